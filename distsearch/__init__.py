@@ -1,0 +1,1 @@
+"""Maximin and maximin-efficient designs for event-related fMRI."""

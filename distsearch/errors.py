@@ -1,0 +1,9 @@
+"""The errors that are the user's to mend, as opposed to faults of the program."""
+
+
+class InputError(ValueError):
+    """Bad input. The message names the file, the key or line, and the mend; the exit code is 2."""
+
+
+class StorageError(OSError):
+    """A file could not be written, as on a full disk. What was stored before is intact."""

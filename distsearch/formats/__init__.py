@@ -1,0 +1,1 @@
+"""Users' files: jobs, and timing files in and out."""

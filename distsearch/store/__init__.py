@@ -1,0 +1,1 @@
+"""HDF5 files: results, checkpoints and the cache of local optima."""

@@ -1,0 +1,1 @@
+"""Whole tasks, put together from the other packages."""
