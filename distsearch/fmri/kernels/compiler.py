@@ -1,0 +1,63 @@
+"""How kernels are compiled, and where the machine code is kept."""
+
+import hashlib
+import os
+import sys
+import tempfile
+from collections.abc import Callable, Iterator
+from functools import cache, partial
+from pathlib import Path
+from typing import Any
+
+import llvmlite.binding as llvm
+import numba
+
+
+def _candidate_folders() -> Iterator[Path]:
+    if chosen := os.environ.get("NUMBA_CACHE_DIR"):
+        yield Path(chosen)
+    yield Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")) / "distsearch"  # noqa: PTH111
+    private = Path(tempfile.gettempdir()) / f"distsearch-{os.getuid()}"
+    private.mkdir(mode=0o700, exist_ok=True)
+    if private.stat().st_uid == os.getuid():  # never load code that another user put there
+        yield private
+
+
+@cache
+def kernel_folder() -> Path | None:
+    """A writable folder for this version of the kernels on this kind of CPU, if there is one.
+
+    numba alone would miss an edit to a function in another file, and would let unlike nodes of a
+    cluster race for one index file.
+    """
+    digest = hashlib.sha256(f"{numba.__version__} {sys.version} {Path(__file__).parent}".encode())
+    digest.update(f"{llvm.get_host_cpu_name()} {llvm.get_host_cpu_features().flatten()}".encode())
+    for source in sorted(Path(__file__).parent.glob("*.py")):
+        digest.update(source.read_bytes())
+    try:
+        for parent in _candidate_folders():
+            folder = parent / f"kernels-{digest.hexdigest()[:16]}"
+            try:
+                folder.mkdir(parents=True, exist_ok=True)
+                tempfile.TemporaryFile(dir=folder).close()
+            except OSError:
+                continue
+            return folder
+    except OSError:
+        pass
+    return None
+
+
+def _compile(function: Callable[..., Any], **options: Any) -> Any:
+    folder, users_folder = kernel_folder(), numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = str(folder or "")
+    try:
+        # Without numba's run time nothing can be allocated, and no array is reference-counted in a hot loop.
+        return numba.njit(cache=folder is not None, error_model="numpy", _nrt=False, **options)(function)
+    finally:
+        numba.config.CACHE_DIR = users_folder
+
+
+# For functions that Python calls, and for the small steps that only kernels call.
+kernel = partial(_compile, nogil=True)
+step = partial(_compile, forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True)

@@ -1,0 +1,184 @@
+"""The Gram matrix of a design's whitened, drift-free columns, built whole or one stimulus at a time.
+
+Type q has three columns: its response and that response's two shape derivatives. Column a of type q
+is row 3 q + a of the Gram matrix. A block is eight scenarios with one rho, one in each lane.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from distsearch.fmri.kernels.compiler import kernel, step
+from distsearch.fmri.kernels.lanes import Lanes, get, lane_array, put, splat
+
+
+class Blocks(NamedTuple):
+    """What a stimulus adds to the columns, in each block of scenarios."""
+
+    first_scan: np.ndarray  # (runs, slots): the first scan at or after each slot's onset
+    pattern: np.ndarray  # (runs, slots, types): which sampling of the response a stimulus there has
+    responses: np.ndarray  # (shape sets, patterns, window, 3, lanes); each window ends in a zero
+    rhos: np.ndarray  # (noises,)
+    basis: np.ndarray  # (noises, scans, terms): orthonormal whitened drift
+    shape_set: np.ndarray  # (blocks,): index into responses
+    noise: np.ndarray  # (blocks,): index into rhos and basis
+
+
+class Sums(NamedTuple):
+    """A design's running sums, and room for one stimulus's share of them."""
+
+    columns: np.ndarray  # (blocks, types, runs * scans, 3, lanes): whitened
+    drift: np.ndarray  # (blocks, types, runs * terms, 3, lanes): basis' columns
+    gram: np.ndarray  # (blocks, 3 types, 3 types, lanes): columns' columns - drift' drift
+    pulse: np.ndarray  # (window, 3, lanes)
+    pulse_drift: np.ndarray  # (terms, 3, lanes)
+
+
+def empty_sums(blocks: Blocks, held: int) -> Sums:
+    """Room for every block's Gram matrix, and for the columns of `held` blocks at a time."""
+    runs, _, types = blocks.pattern.shape
+    _, scans, terms = blocks.basis.shape
+    return Sums(
+        lane_array(held, types, runs * scans, 3),
+        lane_array(held, types, runs * terms, 3),
+        lane_array(len(blocks.noise), 3 * types, 3 * types),
+        lane_array(blocks.responses.shape[2], 3),
+        lane_array(terms, 3),
+    )
+
+
+@step
+def triple(rows: np.ndarray, row: int) -> tuple[Lanes, Lanes, Lanes]:
+    return get(rows, (row, 0)), get(rows, (row, 1)), get(rows, (row, 2))
+
+
+@step
+def plus_times(total: Lanes, factor: Lanes, term: Lanes) -> tuple[Lanes, Lanes, Lanes]:
+    """total + factor * term, for triples."""
+    return total[0] + factor * term[0], total[1] + factor * term[1], total[2] + factor * term[2]
+
+
+@step
+def zero_tile() -> Lanes:
+    zeros = splat(0.0), splat(0.0), splat(0.0)
+    return zeros, zeros, zeros
+
+
+@step
+def add_products(tile: Lanes, left: np.ndarray, right: np.ndarray, start: int, count: int) -> Lanes:
+    """tile + left[:count]' right[start : start + count], a 3 x 3 tile that stays in registers."""
+    first, second, third = tile
+    for row in range(count):
+        a, b = triple(left, row), triple(right, start + row)
+        first, second, third = plus_times(first, a[0], b), plus_times(second, a[1], b), plus_times(third, a[2], b)
+    return first, second, third
+
+
+@step
+def negated(tile: Lanes) -> Lanes:
+    zeros = zero_tile()[0]
+    return plus_times(zeros, -1.0, tile[0]), plus_times(zeros, -1.0, tile[1]), plus_times(zeros, -1.0, tile[2])
+
+
+@step
+def _add_row(gram: np.ndarray, row: int, column: int, factor: float, values: Lanes) -> None:
+    for b in range(3):
+        put(gram, (row, column + b), get(gram, (row, column + b)) + factor * values[b])
+        put(gram, (column + b, row), get(gram, (column + b, row)) + factor * values[b])
+
+
+@step
+def _add_tile(gram: np.ndarray, q: int, other: int, factor: float, tile: Lanes) -> None:
+    """Add factor * tile at types (q, other), and its transpose at (other, q)."""
+    _add_row(gram, 3 * q, 3 * other, factor, tile[0])
+    _add_row(gram, 3 * q + 1, 3 * other, factor, tile[1])
+    _add_row(gram, 3 * q + 2, 3 * other, factor, tile[2])
+
+
+@step
+def whitened_pulse(blocks: Blocks, block: int, run: int, slot: int, q: int, pulse: np.ndarray) -> int:
+    """Write one stimulus's whitened response, from its first scan on, and return how many scans see it."""
+    response = blocks.responses[blocks.shape_set[block], blocks.pattern[run, slot, q]]
+    rho, first = blocks.rhos[blocks.noise[block]], blocks.first_scan[run, slot]
+    count = min(len(response), blocks.basis.shape[1] - first)
+    opening = np.sqrt(1 - rho * rho) if first == 0 else 1.0
+    for a in range(3):
+        put(pulse, (0, a), opening * get(response, (0, a)))
+    for row in range(1, count):
+        for a in range(3):
+            put(pulse, (row, a), get(response, (row, a)) - rho * get(response, (row - 1, a)))
+    return count
+
+
+@step
+def add_rows(total: np.ndarray, start: int, factor: float, rows: np.ndarray, count: int) -> None:
+    for row in range(count):
+        for a in range(3):
+            put(total, (start + row, a), get(total, (start + row, a)) + factor * get(rows, (row, a)))
+
+
+@step
+def project(basis: np.ndarray, first: int, rows: np.ndarray, count: int, out: np.ndarray) -> None:
+    """out = basis[first : first + count]' rows[:count]."""
+    weights = basis[first:]
+    for term in range(basis.shape[1]):
+        total = zero_tile()[0]
+        for row in range(count):
+            total = plus_times(total, weights[row, term], triple(rows, row))
+        for a in range(3):
+            put(out, (term, a), total[a])
+
+
+@step
+def add_to_columns(blocks: Blocks, sums: Sums, block: int, held: int, slot: int, q: int, sign: float) -> None:
+    scans = blocks.basis.shape[1]
+    for run in range(len(blocks.first_scan)):
+        count = whitened_pulse(blocks, block, run, slot, q, sums.pulse)
+        add_rows(sums.columns[held, q], run * scans + blocks.first_scan[run, slot], sign, sums.pulse, count)
+
+
+@kernel
+def build_sums(blocks: Blocks, sums: Sums, design: np.ndarray, start: int, stop: int) -> None:
+    """Compute blocks start..stop of the sums from nothing, and so free of any running rounding."""
+    runs, _, types = blocks.pattern.shape
+    _, scans, terms = blocks.basis.shape
+    for block in range(start, stop):
+        held = block % len(sums.columns)
+        columns, drift, gram = sums.columns[held], sums.drift[held], sums.gram[block]
+        columns.fill(0.0)
+        gram.fill(0.0)
+        for slot in range(len(design)):
+            if design[slot]:
+                add_to_columns(blocks, sums, block, held, slot, design[slot] - 1, 1.0)
+        basis = blocks.basis[blocks.noise[block]]
+        for q in range(types):
+            for run in range(runs):
+                project(basis, 0, columns[q, run * scans :], scans, drift[q, run * terms :])
+            for other in range(q + 1):
+                tile = negated(add_products(zero_tile(), drift[q], drift[other], 0, runs * terms))
+                tile = add_products(tile, columns[q], columns[other], 0, runs * scans)
+                _add_tile(gram, q, other, 0.5 if other == q else 1.0, tile)
+
+
+@step
+def add_stimulus(blocks: Blocks, sums: Sums, block: int, slot: int, q: int, sign: float) -> None:
+    """Add (sign 1) or remove (sign -1) a stimulus: G += sign (v'Y + Y'v) + v'v, less the same for drift.
+
+    Only the band of scans that see the stimulus is read, so the time does not depend on the slots.
+    """
+    runs, _, types = blocks.pattern.shape
+    _, scans, terms = blocks.basis.shape
+    columns, drift, gram = sums.columns[block], sums.drift[block], sums.gram[block]
+    pulse, pulse_drift = sums.pulse, sums.pulse_drift
+    for run in range(runs):
+        first = blocks.first_scan[run, slot]
+        count = whitened_pulse(blocks, block, run, slot, q, pulse)
+        project(blocks.basis[blocks.noise[block]], first, pulse, count, pulse_drift)
+        # Products with the columns half-way through the change include the v'v term.
+        add_rows(columns[q], run * scans + first, sign / 2, pulse, count)
+        add_rows(drift[q], run * terms, sign / 2, pulse_drift, terms)
+        for other in range(types):
+            tile = negated(add_products(zero_tile(), pulse_drift, drift[other], run * terms, terms))
+            _add_tile(gram, q, other, sign, add_products(tile, pulse, columns[other], run * scans + first, count))
+        add_rows(columns[q], run * scans + first, sign / 2, pulse, count)
+        add_rows(drift[q], run * terms, sign / 2, pulse_drift, terms)
