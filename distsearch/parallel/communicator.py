@@ -1,0 +1,194 @@
+"""The collective operations that a run needs, on MPI or in one process. Rank 0 is the root."""
+
+from __future__ import annotations
+
+import os
+import pickle
+import sys
+import time
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from itertools import accumulate, pairwise
+from typing import TYPE_CHECKING, Any, NoReturn, Protocol, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+if TYPE_CHECKING:
+    from mpi4py import MPI
+
+T = TypeVar("T")
+
+SPIN_SECONDS = 200e-6
+LONGEST_NAP_SECONDS = 1e-3
+
+
+class Communicator(Protocol):
+    """Every rank makes the same calls in the same order. Treat what is sent or received as read-only."""
+
+    @property
+    def rank(self) -> int: ...
+
+    @property
+    def size(self) -> int: ...
+
+    def broadcast(self, value: T) -> T:
+        """The root's value, on every rank."""
+
+    def scatter(self, values: Sequence[T] | None) -> T:
+        """This rank's item of the root's `size` values. The other ranks pass None."""
+
+    def gather(self, value: T) -> list[T] | None:
+        """Every rank's value in rank order on the root, and None elsewhere."""
+
+    def allgather(self, value: T) -> list[T]:
+        """Every rank's value in rank order, on every rank."""
+
+    def maximum(self, array: ArrayLike) -> NDArray[np.float64]:
+        """The elementwise maximum over ranks, as a new array. Shapes must agree; NaN is undefined."""
+
+    def abort(self, code: int) -> NoReturn:
+        """End every rank at once with this exit code. One rank may call it alone."""
+
+
+class SingleProcess:
+    """A world of one rank that needs no MPI library."""
+
+    rank = 0
+    size = 1
+
+    def broadcast(self, value: T) -> T:
+        return value
+
+    def scatter(self, values: Sequence[T] | None) -> T:
+        return _one_each(values, self.size)[0]
+
+    def gather(self, value: T) -> list[T] | None:
+        return [value]
+
+    def allgather(self, value: T) -> list[T]:
+        return [value]
+
+    def maximum(self, array: ArrayLike) -> NDArray[np.float64]:
+        return np.array(array, dtype=np.float64)
+
+    def abort(self, code: int) -> NoReturn:
+        raise SystemExit(code)
+
+
+class MpiCommunicator:
+    """Collectives over any mpi4py communicator.
+
+    All are non-blocking underneath: MPI's blocking calls spin on a core that a neighbour may need,
+    and keep Python's signal handlers from running.
+    """
+
+    def __init__(self, comm: MPI.Comm) -> None:
+        self._comm = comm
+        self.rank = comm.Get_rank()
+        self.size = comm.Get_size()
+
+    def broadcast(self, value: T) -> T:
+        data = _pack(value) if self.rank == 0 else bytearray()
+        length = np.array([len(data)], dtype=np.int64)
+        _wait(self._comm.Ibcast(length))
+        if self.rank != 0:
+            data = bytearray(int(length[0]))
+        _wait(self._comm.Ibcast(data))
+        return value if self.rank == 0 else pickle.loads(data)
+
+    def scatter(self, values: Sequence[T] | None) -> T:
+        parts = [_pack(value) for value in _one_each(values, self.size)] if self.rank == 0 else []
+        lengths = [len(part) for part in parts]
+        length = np.zeros(1, dtype=np.int64)
+        _wait(self._comm.Iscatter(np.array(lengths, dtype=np.int64) if parts else None, length))
+        data = bytearray(int(length[0]))
+        _wait(self._comm.Iscatterv((b"".join(parts), lengths) if parts else None, data))
+        return pickle.loads(data)
+
+    def gather(self, value: T) -> list[T] | None:
+        data = _pack(value)
+        lengths = np.zeros(self.size, dtype=np.int64)
+        _wait(self._comm.Igather(np.array([len(data)], dtype=np.int64), lengths))
+        joined = bytearray(int(lengths.sum()))
+        _wait(self._comm.Igatherv(data, (joined, lengths.tolist()) if self.rank == 0 else None))
+        return _unpack_all(joined, lengths.tolist()) if self.rank == 0 else None
+
+    def allgather(self, value: T) -> list[T]:
+        # Two trees of log(size) steps. Iallgatherv may use a ring, with a nap at each of its `size` steps.
+        values = self.broadcast(self.gather(value))
+        assert values is not None
+        return values
+
+    def maximum(self, array: ArrayLike) -> NDArray[np.float64]:
+        from mpi4py import MPI
+
+        mine = np.array(array, dtype=np.float64, order="C")
+        highest = np.empty_like(mine)
+        _wait(self._comm.Iallreduce(mine, highest, op=MPI.MAX))
+        return highest
+
+    def abort(self, code: int) -> NoReturn:
+        for stream in (sys.stdout, sys.stderr):
+            with suppress(OSError, ValueError):
+                stream.flush()
+        time.sleep(0.1)  # Lets the launcher pass on the last message before it kills the job.
+        self._comm.Abort(code)
+
+
+def on_root(comm: Communicator, action: Callable[[], T]) -> T:
+    """Run `action` on the root alone; every rank gets its value, or raises its ValueError or OSError.
+
+    Any other exception leaves the root alone, and the caller must `abort`.
+    """
+    if comm.rank != 0:
+        outcome: tuple[Any, Exception | None] = comm.broadcast((None, None))
+        if outcome[1] is not None:
+            raise outcome[1]
+        return outcome[0]
+    try:
+        value = action()
+    except (ValueError, OSError) as error:
+        comm.broadcast((None, _sendable(error)))
+        raise
+    comm.broadcast((value, None))
+    return value
+
+
+def _sendable(error: Exception) -> Exception:
+    """The error itself if it survives pickling, or else its message in the nearest class that does."""
+    with suppress(Exception):
+        if str(pickle.loads(_pack(error))) == str(error):
+            return error
+    for kind in type(error).__mro__:
+        if issubclass(kind, ValueError | OSError):
+            with suppress(Exception):
+                return pickle.loads(_pack(kind(str(error))))
+    raise AssertionError("ValueError and OSError can always be pickled")
+
+
+def _wait(request: MPI.Request) -> None:
+    """Poll, napping for a small share of the time waited so far, so that short waits stay short."""
+    start = time.perf_counter()
+    while not request.Test():
+        waited = time.perf_counter() - start
+        if waited < SPIN_SECONDS:
+            os.sched_yield()
+        else:
+            time.sleep(min(waited / 20, LONGEST_NAP_SECONDS))
+
+
+def _one_each(values: Sequence[T] | None, size: int) -> Sequence[T]:
+    if values is None or len(values) != size:
+        # Not a ValueError: this is a fault of the program that the other ranks know nothing of.
+        raise RuntimeError(f"the root must scatter exactly {size} values, one for each rank")
+    return values
+
+
+def _pack(value: object) -> bytearray:
+    return bytearray(pickle.dumps(value, pickle.HIGHEST_PROTOCOL))
+
+
+def _unpack_all(joined: bytearray, lengths: list[int]) -> list[Any]:
+    view = memoryview(joined)
+    return [pickle.loads(view[start:end]) for start, end in pairwise(accumulate(lengths, initial=0))]

@@ -1,0 +1,115 @@
+"""Replace a file in one step, so that a reader or a restart sees the old one or the new, never a part."""
+
+from __future__ import annotations
+
+import errno
+import os
+import re
+import secrets
+import socket
+import stat
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from distsearch.errors import StorageError
+
+_TEMPORARY = re.compile(r"\.tmp~(?P<host>[^~]*)~(?P<pid>\d{1,9})~[0-9a-f]{8}~.*", re.DOTALL)
+ABANDONED_SECONDS = 3600.0
+
+
+@contextmanager
+def atomic_path(path: Path, like: Path | None = None) -> Iterator[Path]:
+    """Yield a temporary path with the same suffix, which becomes `path` if the block succeeds.
+
+    A symbolic link is followed. The permissions are those of `like`, or of the file that is replaced.
+    """
+    target = Path(os.path.realpath(path))
+    name = f".tmp~{socket.gethostname()}~{os.getpid()}~{secrets.token_hex(4)}~{target.name[-40:]}"
+    temporary = target.with_name(name)
+    try:
+        if target.exists() and not target.is_file():
+            raise OSError(errno.EINVAL, "it is not a regular file")
+        model = like or target
+        temporary.touch(0o600 if model.exists() else 0o666, exist_ok=False)
+        yield temporary
+        _sync(temporary)
+        copy_permissions(model, temporary)
+        temporary.replace(target)
+        sync_folder(target.parent)
+    except StorageError:
+        raise
+    except OSError as error:
+        raise cannot_write(path, error) from error
+    finally:
+        with suppress(OSError):
+            temporary.unlink()
+
+
+def write_bytes(path: Path, data: bytes, like: Path | None = None) -> None:
+    with atomic_path(path, like) as temporary:
+        temporary.write_bytes(data)
+
+
+def write_text(path: Path, text: str) -> None:
+    """Write UTF-8, with line ends as given."""
+    write_bytes(path, text.encode())
+
+
+def remove_leftovers(folder: Path) -> None:
+    """Delete the temporaries of dead writers: at once for this host's, after an hour for another's."""
+    with suppress(OSError):
+        for path in list(folder.iterdir()):
+            if match := _TEMPORARY.fullmatch(path.name):
+                with suppress(OSError):
+                    old = time.time() - path.stat().st_mtime > ABANDONED_SECONDS
+                    if old or known_dead(match["host"], int(match["pid"])):
+                        path.unlink()
+
+
+def known_dead(host: str, pid: int) -> bool:
+    """Whether this process has surely ended. Nothing is known of another host's."""
+    if host != socket.gethostname():
+        return False
+    try:
+        os.kill(pid, 0)
+    except OSError as error:
+        return error.errno == errno.ESRCH
+    return False
+
+
+def cannot_write(path: Path, error: OSError) -> StorageError:
+    full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+    mend = "Free some space" if full else "Check that the folder exists and may be written"
+    return StorageError(
+        f"{path}: cannot be written ({error.strerror or error}). What was stored before is intact. "
+        f"{mend}, then run the same command again."
+    )
+
+
+def copy_permissions(model: Path, path: Path) -> None:
+    """Give `path` the owner, group and mode of `model`, as far as this user and file system allow."""
+    with suppress(OSError):
+        status = model.stat()
+        for owner, group in ((-1, status.st_gid), (status.st_uid, -1)):
+            with suppress(OSError):
+                os.chown(path, owner, group)
+        mode = stat.S_IMODE(status.st_mode)
+        if path.is_dir():
+            mode |= stat.S_ISGID | (mode & 0o444) >> 2  # Whoever may read it may also enter it.
+        path.chmod(mode)
+
+
+def sync_folder(folder: Path) -> None:
+    """Make a rename durable. Some file systems cannot, and the rename has happened in any case."""
+    with suppress(OSError):
+        _sync(folder)
+
+
+def _sync(path: Path) -> None:
+    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
