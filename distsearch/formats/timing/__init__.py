@@ -1,0 +1,7 @@
+"""Timing files: a design written for other software, and other software's designs read in."""
+
+from distsearch.formats.timing.detect import READ_FORMATS
+from distsearch.formats.timing.export import EXPORT_FORMATS, Exported, export_design
+from distsearch.formats.timing.read import Imported, read_design
+
+__all__ = ["EXPORT_FORMATS", "READ_FORMATS", "Exported", "Imported", "export_design", "read_design"]

@@ -1,0 +1,59 @@
+"""Condition names that are safe as a file name and stay text in a table's cell."""
+
+import hashlib
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Sequence
+
+_LONGEST = 48
+_MONTH = (
+    "jan(uary)?|feb(ruary)?|mar(ch)?|apr(il)?|may|june?|july?|aug(ust)?|sep(t|tember)?|oct(ober)?"
+    "|(nov|dec)(ember)?"
+)
+_PLAIN = re.compile(rf"[A-Za-z][A-Za-z0-9_-]{{0,{_LONGEST - 1}}}")
+_RESERVED = re.compile(
+    r"con|prn|aux|nul|(com|lpt)\d"  # Windows devices
+    r"|na|nan|nat|null|none|true|false|inf|infinity"  # values to pandas, and so to PsychoPy
+    rf"|({_MONTH})(-?\d+){{1,2}}",  # dates to a spreadsheet
+    re.IGNORECASE,
+)
+
+
+def safe_names(conditions: Sequence[str]) -> list[str]:
+    """A name for each condition, distinct even where letter case is ignored. Plain names are kept.
+
+    Clashes are settled by a digest and not by position, so that reordering a job's conditions
+    cannot swap the meaning of files exported earlier.
+    """
+    slugs = [_slug(name) for name in conditions]
+    claims = Counter(slug.lower() for slug in slugs)
+    plain_claims = Counter(name.lower() for name in conditions if _is_plain(name))
+    names: list[str] = []
+    for name, slug in zip(conditions, slugs, strict=True):
+        rivals = plain_claims if _is_plain(name) else claims
+        if not slug or rivals[slug.lower()] > 1:
+            digest = hashlib.sha256(name.encode(errors="surrogatepass")).hexdigest()[:6]
+            slug = f"{slug or 'c'}_{digest}"
+            while claims[slug.lower()]:
+                slug += "x"
+            claims[slug.lower()] += 1
+        names.append(slug)
+    return names
+
+
+def _is_plain(name: str) -> bool:
+    return bool(_PLAIN.fullmatch(name)) and not _RESERVED.fullmatch(name)
+
+
+def _slug(name: str) -> str:
+    if _is_plain(name):
+        return name
+    unaccented = "".join(c for c in unicodedata.normalize("NFKD", name) if not unicodedata.combining(c))
+    slug = "_".join(re.findall("[A-Za-z0-9]+", unaccented))[:_LONGEST]
+    return slug if not slug or _is_plain(slug) else f"c_{slug}"
+
+
+def quoted(text: str) -> str:
+    """User text for a one-line message."""
+    return repr(text if len(text) <= 60 else text[:57] + "...")

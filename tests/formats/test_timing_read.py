@@ -1,0 +1,204 @@
+import re
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from distsearch.errors import InputError
+from distsearch.fmri.experiment import Experiment
+from distsearch.formats.timing import export_design, read_design
+
+JOB = Experiment(("faces", "houses"), 6, 4.0, 2.0, (1.5, 2.0))
+NUMBERED = replace(JOB, conditions=("condition1", "condition2"))
+TWO_RUNS = replace(JOB, run_offsets=(1.0, -0.25))
+TRIALS = [(0.5, 1.5, 1), (7.25, 2, 2), (18, 1.5, 1)]
+CSV = "onset,duration,trial_type\n0.5,1.5,faces\n7.25,2,houses\n18,1.5,faces\n"
+TSV = CSV.replace(",", "\t")
+PAR = "0 0 0.5 1 NULL\n 0.5000  1 1.500 1.0000  faces\n7.25 2 2 1 houses\n18 1 1.5 1 faces\n"
+FACES, HOUSES = "0.5 1.5 1\n18 1.5 1\n", "7.25 2 1\n"
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read_files(files, job=JOB, format=None):
+        for name, content in files.items():
+            (tmp_path / name).parent.mkdir(exist_ok=True)
+            (tmp_path / name).write_bytes(content if isinstance(content, bytes) else content.encode())
+        return read_design([tmp_path / name for name in files], job, format)
+
+    return read_files
+
+
+def listed(run):
+    return list(zip(run.onsets, run.durations, run.labels, strict=True))
+
+
+@pytest.mark.parametrize(
+    "files",
+    [
+        {"a.csv": CSV},
+        {"events.tsv": TSV.replace("\n", "\r\n").encode("utf-16")},
+        {"a.csv": "\ufeff" + CSV.replace(",", ";").replace(".", ",")},
+        {"a.csv": CSV.replace("\n", ",,\n\n,,,,\n").replace("faces", " FACES ")},
+        {"a.txt": CSV.replace(",", "   ")},
+        {"a.csv": 'RT,Type,Onset (s),Duration\nn/a,faces,"0,5","1,5"\n,faces,18,"1,5"\n1,houses,"7,25",2'},
+        {"a.par": PAR},
+        {"a.txt": PAR},
+        {"a.par": "0.5 1 1.5 faces\n2 0 5 NULL\n7.25 2 2 houses\n18 1 1.5 faces"},
+        {"houses.txt": HOUSES, "faces.txt": FACES},
+        {"Houses.txt": "7,25;2;1\n", "faces.txt": "0,5\t1,5\t1\n18\t1,5\t1\n"},
+        {"houses.csv": "7.25,2,1\n", "faces.csv": "0.5, 1.5, 1\n18, 1.5, 1\n"},
+        {"faces.1D": "# onsets\n0.5 18\n", "houses.1D": "7.25 *\n"},
+        {"faces.1D": "0.5\n18\n", "houses.1D": "7.25*1:2\n"},
+        {"faces.1D": "0,5 18\n", "houses.1D": "7,25 *\n"},
+    ],
+)
+def test_one_design_in_many_forms(read, files):
+    imported = read(files)
+    assert [listed(run) for run in imported.runs] == [TRIALS]
+    assert imported.notes == []
+    assert imported.labels is None
+
+
+@pytest.mark.parametrize(
+    ("files", "job", "note"),
+    [
+        ({"a.csv": "Onset time of each run\n\n" + CSV}, JOB, "line 1: skipped"),
+        ({"a.csv": CSV.replace("7.25,2", "7.25,n/a")}, JOB, "1 trial.*take the job's"),
+        ({"a.csv": CSV + "20,1,n/a\n"}, JOB, "line 5.*read as rest"),
+        ({"a.csv": CSV + "20,1,fixation\n"}, JOB, "'fixation'.*rest"),
+        ({"a.csv": CSV.replace("faces", "1").replace("houses", "2.0")}, JOB, "'1' as 'faces'"),
+        ({"a.csv": "onset,type\n18,faces\n7.25,houses\n0.5,faces"}, JOB, "line 4: time goes backwards"),
+        ({"a.csv": CSV}, NUMBERED, "'faces' as 'condition1', 'houses' as 'condition2'"),
+        ({"a.par": PAR.replace("faces", "zebras")}, NUMBERED, "'zebras' as 'condition1'"),
+        ({"b10.txt": HOUSES, "b9.txt": FACES}, NUMBERED, "'b9' as 'condition1'"),
+        ({"ev2.txt": HOUSES, "ev1.txt": FACES}, JOB, "'ev1' as 'faces'"),
+        ({"s1_run-1_houses.txt": HOUSES, "s1_run-1_faces.txt": FACES}, JOB, "'s1_faces' as 'faces'"),
+        ({"faces.txt": "0.5 18", "houses.txt": "7.25"}, JOB, "Read as AFNI"),
+        ({"faces.txt": "Pilot study\n" + FACES, "houses.txt": HOUSES}, JOB, "skipped the title"),
+        ({"a.csv": CSV}, replace(JOB, durations=(1.0, 2.0)), "1.5 s in the files and 1 s in the job"),
+        ({"a.csv": CSV}, replace(JOB, slots=20), "not scans"),
+        ({"a.csv": CSV}, replace(JOB, slots=4), "after the last scan"),
+        (
+            {"a.csv": CSV},
+            Experiment(("faces", "houses", "cars"), 6, 4, 2, (1.5, 2, 0)),
+            "no trials of 'cars'",
+        ),
+    ],
+)
+def test_every_interpretation_is_noted(read, files, job, note):
+    imported = read(files, job)
+    assert listed(imported.runs[0]) == TRIALS
+    assert re.search(note, "\n".join(imported.notes))
+
+
+@pytest.mark.parametrize(
+    ("files", "message"),
+    [
+        ({"a.csv": CSV + "20,1,cars"}, "line 5: 'cars' is not one"),
+        ({"a.csv": CSV.replace("faces", "0").replace("houses", "1")}, "'0' is not one"),
+        ({"a.csv": CSV.replace("houses", "2")}, "'2' is not one"),
+        ({"a.csv": CSV.replace("7.25", "7250")}, "line 3.*milliseconds"),
+        ({"a.csv": CSV.replace("7.25,2", "7.25,2000")}, "line 3.*milliseconds"),
+        ({"a.csv": CSV.replace("7.25,2", "7.25,-2")}, "negative"),
+        ({"a.csv": CSV.replace("duration", "duration_ms")}, "not in seconds"),
+        ({"a.csv": CSV.replace("7.25", "n/a")}, "line 3: the onset"),
+        ({"a.csv": CSV.replace("7.25", "1e999")}, "line 3: the onset"),
+        ({"a.csv": CSV.replace("7.25", "7,25")}, "line 3: 4 cell"),
+        ({"a.tsv": TSV.replace("7.25", "1,250")}, "thousands"),
+        ({"a.csv": CSV.replace("houses", '"houses')}, "line 3.*quotation"),
+        ({"a.csv": CSV.replace("duration", "Onset")}, "two columns"),
+        ({"a.csv": CSV.replace("trial_type", "picture")}, "which condition"),
+        ({"a.csv": CSV + "18,1.5,faces"}, "repeats the trial"),
+        ({"a.csv": CSV.split("\n", 1)[1]}, "header"),
+        ({"a.csv": "onset,trial_type,modulation\n1,faces,0.5"}, "amplitude is 0.5"),
+        ({"a.csv": "onset,trial_type\n"}, "no rows"),
+        ({"a.csv": ""}, "no times"),
+        ({"a.csv": CSV, "b.csv": CSV}, "2 runs, but the job has 1"),
+        ({"a.csv": CSV, "b.par": PAR}, "one design"),
+        ({"a.par": PAR.replace("1.0000", "2")}, "line 2: the weight"),
+        ({"a.par": PAR.replace("18 1", "18 2")}, "one id"),
+        ({"faces.txt": FACES + "20 1 0.5\n"}, "line 3: the weight"),
+        ({"faces.txt": FACES + "20 1\n"}, "line 3: 2 column"),
+        ({"faces.txt": FACES, "cars.txt": HOUSES}, "'cars' is not one"),
+        ({"faces.txt": FACES, "not_faces.txt": HOUSES}, "both give"),
+        ({"run1_faces.txt": FACES, "run2_houses.txt": HOUSES}, "lacks a run"),
+        ({"faces.1D": "3*5,3:12 8"}, "amplitude is 5"),
+        ({"faces.1D": "7,25"}, "decimal"),
+        ({"faces.1D": "1 2\n3 4", "houses.1D": "5 6"}, "houses.1D.*lacks a run"),
+        ({"design.txt": "0 1 2"}, "3 labels"),
+        ({"design.txt": "1 2 0 1 2"}, "5 labels, but the job has 6"),
+        ({"design.txt": "1 2 0\n1 3 0"}, "line 2: '3' is not a label"),
+        ({"design.txt": "1 2 0 1 -1 0"}, "'-1' is not a label"),
+        ({"design.txt": "1 2 0 1 1.5 0"}, "'1.5' is not a label"),
+        ({"design.txt": "1,2,,0,1,1,0"}, "'' is not a label"),
+        ({"design.txt": "0 0 0 0 0 0"}, "no trials"),
+    ],
+)
+def test_what_could_be_misread_is_refused(read, files, message):
+    with pytest.raises(InputError, match=message):
+        read(files)
+
+
+@pytest.mark.parametrize(
+    "text",
+    ["1 0 1 2 0 1", "1,0,1,\n2,0,1", "1 0 1\n2 0 1", "label\n1\n0\n1\n2\n0\n1", "[1, 0, 1, 2.0, 0, 1e0]"],
+)
+def test_label_sequences(read, text):
+    imported = read({"design.txt": text}, TWO_RUNS)
+    assert imported.labels.dtype == np.int8
+    assert imported.labels.tolist() == [1, 0, 1, 2, 0, 1]
+    assert [run.onsets.tolist() for run in imported.runs] == [[1, 9, 13, 21], [-0.25, 7.75, 11.75, 19.75]]
+
+
+def test_one_run_is_repeated_with_the_jobs_shifts(read):
+    imported = read({"a.csv": CSV}, TWO_RUNS)
+    assert [run.onsets.tolist() for run in imported.runs] == [[0.5, 7.25, 18], [-0.75, 6, 16.75]]
+    assert "shifted by -1.25 s" in imported.notes[0]
+
+
+@pytest.mark.parametrize(
+    "files",
+    [
+        {"a.csv": "run,onset,condition\n10,5,houses\n2,3,faces"},
+        {"run-10.csv": "onset,condition\n5,houses", "run-2.csv": "onset,condition\n3,faces"},
+        {"faces.1D": "3\n*", "houses.1D": "*\n5"},
+        {
+            "run2/faces.txt": "",
+            "run2/houses.txt": "5 2 1",
+            "run1/faces.txt": "3 1.5 1",
+            "run1/houses.txt": "0 0 0",
+        },
+    ],
+)
+def test_runs_are_kept_apart_and_in_order(read, files):
+    assert [listed(run) for run in read(files, TWO_RUNS).runs] == [[(3, 1.5, 1)], [(5, 2, 2)]]
+
+
+def test_afni_times_across_runs_are_refused(read):
+    with pytest.raises(InputError, match="across all runs"):
+        read({"faces.1D": "3\n30\n"}, TWO_RUNS)
+
+
+def test_numeric_condition_names_are_names(read):
+    text = "onset,condition\n1,2\n20,1"
+    assert read({"a.csv": text}, replace(JOB, conditions=("2", "1"))).runs[0].labels.tolist() == [1, 2]
+    with pytest.raises(InputError, match="is not one"):
+        read({"a.csv": text}, replace(JOB, conditions=("10", "20")))
+
+
+def test_a_single_condition_needs_no_column(read):
+    job = Experiment(("tone",), 6, 4.0, 2.0, (1.0,))
+    assert listed(read({"a.tsv": "onset\tduration\n20\t1"}, job).runs[0]) == [(20, 1, 1)]
+
+
+def test_format_chooses_within_a_folder(tmp_path):
+    for format in ("spm", "bids", "afni"):
+        export_design(JOB, np.array([1, 0, 2, 0, 0, 1]), format, tmp_path)
+    with pytest.raises(InputError, match="--format"):
+        read_design([tmp_path], JOB)
+    with pytest.raises(InputError, match="no optseq files"):
+        read_design([tmp_path], JOB, "optseq")
+    with pytest.raises(InputError, match="Cannot read the format 'spm'"):
+        read_design([tmp_path], JOB, "spm")
+    assert read_design([tmp_path], JOB, "afni").runs[0].onsets.tolist() == [0, 8, 20]
