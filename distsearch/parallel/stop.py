@@ -65,7 +65,7 @@ def parse_walltime(text: str) -> float:
     seconds = _duration(text)
     if not seconds:
         raise ValueError(
-            f"{text!r} is not a time limit: write a time above zero, like 90s, 20m, 2h, 12:00:00 or 1-00:00:00"
+            f"{text!r} is not a time limit: write one above zero, like 90s, 20m, 2h, 12:00:00 or 1-00:00:00"
         )
     return seconds
 

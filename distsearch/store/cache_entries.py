@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 def round_points(points: ArrayLike) -> NDArray[np.float64]:
     """Points as the cache identifies them: to 9 decimals, and with no negative zero."""
-    return np.round(np.asarray(points, dtype=np.float64), 9) + 0.0
+    return np.asarray(points, dtype=np.float64).round(9) + np.float64(0.0)
 
 
 @dataclass(frozen=True, eq=False)
