@@ -119,6 +119,8 @@ def test_every_interpretation_is_noted(read, files, job, note):
         ({"a.par": PAR.replace("1.0000", "2")}, "line 2: the weight"),
         ({"a.par": PAR.replace("18 1", "18 2")}, "one id"),
         ({"faces.txt": FACES + "20 1 0.5\n"}, "line 3: the weight"),
+        ({"faces.txt": "#DIV/0! 1 1\n" + FACES}, "line 1: the onset"),
+        ({"faces.txt": "about 0.2 1 1\n" + FACES}, "line 1: 4 column"),
         ({"faces.txt": FACES + "20 1\n"}, "line 3: 2 column"),
         ({"faces.txt": FACES, "cars.txt": HOUSES}, "'cars' is not one"),
         ({"faces.txt": FACES, "not_faces.txt": HOUSES}, "both give"),

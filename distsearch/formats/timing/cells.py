@@ -12,6 +12,7 @@ from distsearch.formats.timing.names import quoted
 
 _NUMBER = re.compile(r"[+-]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eE][+-]?[0-9]+)?")
 _THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2},[0-9]{3}")
+_COMMENT = re.compile(r"(^|\s)#(?![A-Z/0]+[!?]|N/A).*")  # but #DIV/0! is a spreadsheet's damaged cell
 _MISSING = {"", "n/a", "na", "nan", "#n/a", "-"}
 
 
@@ -83,7 +84,7 @@ def bare_rows(path: Path, text: str) -> tuple[list[Row], list[str]]:
     lines: dict[str, str] = {}
     notes = []
     for index, raw in enumerate(text.split("\n"), 1):
-        line = re.sub(r"(^|\s)#(?!N/A).*", "", raw).replace('"', "").strip()
+        line = _COMMENT.sub("", raw).replace('"', "").strip()
         if not line.strip(",; \t"):
             continue
         if not lines and _is_title(line):
@@ -108,5 +109,9 @@ def _split(line: str, separator: str) -> list[str]:
 
 
 def _is_title(line: str) -> bool:
-    first = re.split(r"[\s,;]", line)[0]
-    return first[:1].isalpha() and not is_missing(first) and len(re.findall(r"[^\W\d]", line)) > 2
+    """Words, as opposed to a row of numbers whose first cell is damaged."""
+    words = re.findall(r"[^\s,;]+", line)
+    numbers = sum(as_number(word) is not None for word in words)
+    if is_missing(words[0]) or (numbers >= 2 and 2 * numbers >= len(words)):
+        return False
+    return line[0].isalpha() and len(re.findall(r"[^\W\d]", line)) > 2
