@@ -1,0 +1,57 @@
+"""fMRI design as a problem for the search engine."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+
+import numpy as np
+
+from distsearch.fmri.annealing import Annealer, Schedule
+from distsearch.fmri.designs import BLOCK_SIZES, DesignClass
+from distsearch.fmri.objective import Objective
+
+
+class DesignProblem(ABC):
+    """The knowledge-based seeds and immigrants of Kao et al. (2009), for any criterion."""
+
+    def __init__(self, designs: DesignClass, hints: Sequence[np.ndarray] = ()) -> None:
+        """`hints` are further designs to start from; they need not keep the constraints."""
+        self.designs, self.hints = designs, hints
+        self.alphabet, self.immigrant, self.repair = designs.alphabet, designs.immigrant, designs.repair
+
+    @abstractmethod
+    def fitness(self, genome: np.ndarray, floor: float) -> float: ...
+
+    def seeds(self, rng: np.random.Generator, count: int) -> list[np.ndarray]:
+        """An m-sequence, the best block design, a third mixed of both, and random designs."""
+        designs = self.designs
+        best_block, best = None, -np.inf
+        for block in (designs.block(size, rng) for size in BLOCK_SIZES):
+            if (fitness := self.fitness(block, best)) > best:
+                best_block, best = block, fitness
+        seeds = [designs.m_sequence(rng), best_block, *(designs.mixed(rng) for _ in range(count // 3))]
+        seeds += [designs.random(rng) for _ in range(count - len(seeds))]
+        return seeds + [designs.repair(hint[: designs.length], rng) for hint in self.hints]
+
+
+class NonlinearProblem(DesignProblem):
+    """Maximin, maximin-efficient, local and Bayesian designs, which differ only in their objective."""
+
+    def __init__(self, objective: Objective, designs: DesignClass, hints: Sequence[np.ndarray] = ()) -> None:
+        super().__init__(designs, hints)
+        self.objective, self._annealer = objective, Annealer(objective, designs)
+
+    def fitness(self, genome: np.ndarray, floor: float) -> float:
+        return self.objective.value(self.designs.expand(genome), floor)
+
+    def improve(
+        self, genome: np.ndarray, memory: np.ndarray, rng: np.random.Generator
+    ) -> tuple[np.ndarray, float, np.ndarray]:
+        """The memory is the active set, as pairs of a grid point and its pressure."""
+        pressures = {int(point): float(pressure) for point, pressure in memory.reshape(-1, 2)}
+        # From a gentle polish to nearly a fresh start: which pays best depends on the setting.
+        schedule = Schedule(hot=float(np.exp(rng.uniform(*np.log(HOT)))), cold=COLD, effort=EFFORT, checks=CHECKS)
+        found = self._annealer.run(self.designs.expand(genome), schedule, pressures, rng)
+        return found.design[: self.designs.length], found.value, np.ravel(list(found.pressures.items()))
+
+
+HOT, COLD, EFFORT, CHECKS = (0.015, 0.1), 0.003, 120, 4

@@ -1,0 +1,142 @@
+"""The island model. Islands are dealt out to ranks, and nothing they compute depends on the deal."""
+
+import time
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field
+from typing import NamedTuple, Protocol, TypeVar
+
+import numpy as np
+
+from distsearch.search.island import PLAIN_GA, Breeding, Island, found, next_generation
+from distsearch.search.migration import Migration
+from distsearch.search.problem import Problem
+from distsearch.search.stopping import Stopping
+
+T = TypeVar("T")
+
+
+class Ranks(Protocol):
+    """The little that the engine needs of a communicator. An mpi4py communicator has it."""
+
+    @property
+    def rank(self) -> int: ...
+
+    @property
+    def size(self) -> int: ...
+
+    def allgather(self, value: T, /) -> list[T]: ...
+
+
+@dataclass(frozen=True)
+class Plan:
+    """`groups` independent searches of `islands` islands each; nobody migrates between groups."""
+
+    seed: int = 1
+    islands: int = 1
+    breeding: Breeding = PLAIN_GA
+    migration: Migration = field(default_factory=Migration)
+    stopping: Stopping = field(default_factory=Stopping)
+    groups: int = 1
+
+
+@dataclass(frozen=True, eq=False)
+class Progress:
+    """`islands` are this rank's; the rest is the same on every rank."""
+
+    islands: list[Island]
+    generation: int  # that every island has reached
+    best: np.ndarray
+    best_fitness: float
+    finished: bool
+
+
+class _Report(NamedTuple):
+    """What an island tells the others. Plain values, which are quick to send by the thousand."""
+
+    island: int
+    generation: int
+    elites: bytes
+    fitness: list[float]
+    best_before: float
+
+
+def _report(island: Island, plan: Plan) -> _Report:
+    count = max(plan.migration.elites, 1)
+    before = float(island.history[max(island.generation - plan.stopping.patience, 0)])
+    elites = island.genomes[:count].tobytes()
+    return _Report(island.index, island.generation, elites, island.fitness[:count].tolist(), before)
+
+
+def _elites(reports: list[_Report]) -> tuple[np.ndarray, np.ndarray]:
+    fitness = np.array([value for report in reports for value in report.fitness])
+    genomes = np.frombuffer(b"".join(report.elites for report in reports), dtype=np.int8)
+    return genomes.reshape(len(fitness), -1), fitness
+
+
+def _migrate(island: Island, reports: list[_Report], plan: Plan) -> Island:
+    group, position = divmod(island.index, plan.islands)
+    senders = [reports[group * plan.islands + other] for other in plan.migration.topology(position, plan.islands)]
+    if not senders or not plan.migration.elites:
+        return island
+    return island.admit(*_elites(senders), plan.breeding.population)
+
+
+def _is_over(reports: list[_Report], plan: Plan) -> bool:
+    groups = (reports[start : start + plan.islands] for start in range(0, len(reports), plan.islands))
+    return all(
+        plan.stopping.reached(
+            group[0].generation, max(r.fitness[0] for r in group), max(r.best_before for r in group)
+        )
+        for group in groups
+    )
+
+
+def _advance(
+    problem: Problem, plan: Plan, islands: list[Island], goal: int, seconds: float, interrupted: Callable[[], bool]
+) -> list[Island]:
+    """Breed the islands that lag most, until all are at generation `goal` or the time is up."""
+    islands, deadline = list(islands), time.monotonic() + seconds
+    while behind := [at for at, island in enumerate(islands) if island.generation < goal]:
+        at = min(behind, key=lambda at: islands[at].generation)
+        islands[at] = next_generation(problem, plan.breeding, plan.seed, islands[at], interrupted)
+        if interrupted() or time.monotonic() > deadline:
+            break
+    return islands
+
+
+def evolve(
+    problem: Problem,
+    plan: Plan,
+    ranks: Ranks | None = None,
+    *,
+    resume: Iterable[Island] = (),
+    seconds: float = 2.0,
+    interrupted: Callable[[], bool] = lambda: False,
+) -> Iterator[Progress]:
+    """Search, yielding on every rank together: at each migration, and about every `seconds` between.
+
+    Any yield's islands, gathered from all ranks, can be given as `resume` on any number of ranks, and
+    the search ends as it would have. While `interrupted()` holds, it yields without working.
+    """
+    rank, size = (ranks.rank, ranks.size) if ranks else (0, 1)
+    known = {island.index: island for island in resume}
+    islands = [
+        known.get(index) or found(problem, plan.breeding, plan.seed, index)
+        for index in range(rank, plan.groups * plan.islands, size)
+    ]
+    interval, last, goal = plan.migration.interval, plan.stopping.generations, None
+    while True:
+        mine = [_report(island, plan) for island in islands]
+        reports = sorted(report for part in (ranks.allgather(mine) if ranks else [mine]) for report in part)
+        generation = min(report.generation for report in reports)
+        level = all(report.generation == generation for report in reports)
+        meeting = level and generation % interval == 0
+        if meeting and generation == goal:
+            islands = [_migrate(island, reports, plan) for island in islands]
+        finished = (meeting or (level and generation == last)) and _is_over(reports, plan)
+        genomes, fitness = _elites(reports)
+        yield Progress(islands, generation, genomes[fitness.argmax()], float(fitness.max()), finished)
+        if finished:
+            return
+        goal = min((generation // interval + 1) * interval, last or np.iinfo(np.int64).max)
+        islands = _advance(problem, plan, islands, goal, seconds, interrupted)

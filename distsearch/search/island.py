@@ -1,0 +1,95 @@
+"""One subpopulation, and the generation that takes it to the next."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from distsearch.search.operators import (
+    cross_at_one_point,
+    draw_in_proportion,
+    fittest_distinct,
+    graft_stretch,
+    mutate,
+)
+from distsearch.search.problem import Improvable, Problem
+
+Crossover = Callable[[np.ndarray, np.ndarray, np.random.Generator], np.ndarray]
+
+
+@dataclass(frozen=True)
+class Breeding:
+    """What a generation makes. The fittest `population` of parents and newcomers survive."""
+
+    population: int
+    offspring: int
+    immigrants: int
+    mutation: float
+    crossover: Crossover
+    local_search: bool
+
+
+# Kao, Mandal, Lazar and Stufken (2009).
+PLAIN_GA = Breeding(20, 20, 4, 0.01, cross_at_one_point, local_search=False)
+MEMETIC = Breeding(4, 3, 1, 0.0, graft_stretch, local_search=True)
+
+
+@dataclass(frozen=True, eq=False)
+class Island:
+    """All that an island's future depends on, beside the seed. Genomes are ordered best first."""
+
+    index: int
+    genomes: np.ndarray
+    fitness: np.ndarray
+    memory: np.ndarray
+    history: np.ndarray  # the best fitness after each generation, the founders' first
+
+    @property
+    def generation(self) -> int:
+        return len(self.history) - 1
+
+    def admit(self, genomes: np.ndarray, fitness: np.ndarray, population: int) -> "Island":
+        genomes, fitness = np.vstack([self.genomes, genomes]), np.concatenate([self.fitness, fitness])
+        kept = fittest_distinct(genomes, fitness, population)
+        return replace(self, genomes=genomes[kept], fitness=fitness[kept])
+
+
+def random_stream(seed: int, island: int, generation: int) -> np.random.Generator:
+    """Every generation of every island has a stream of its own, so no generator state need be carried."""
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(island, generation)))
+
+
+def found(problem: Problem, breeding: Breeding, seed: int, index: int) -> Island:
+    genomes = np.array(problem.seeds(random_stream(seed, index, 0), breeding.population), dtype=np.int8)
+    fitness = np.array([problem.fitness(genome, -np.inf) for genome in genomes], dtype=float)
+    kept = fittest_distinct(genomes, fitness, breeding.population)
+    return Island(index, genomes[kept], fitness[kept], np.empty(0), fitness[kept[:1]])
+
+
+def _newcomers(problem: Problem, breeding: Breeding, island: Island, rng: np.random.Generator) -> np.ndarray:
+    pairs = -(-breeding.offspring // 2)
+    parents = island.genomes[draw_in_proportion(island.fitness, 2 * pairs, rng)]
+    children = breeding.crossover(parents[:pairs], parents[pairs:], rng)[: breeding.offspring]
+    repaired = [problem.repair(child, rng) for child in mutate(children, breeding.mutation, problem.alphabet, rng)]
+    return np.array(repaired + [problem.immigrant(rng) for _ in range(breeding.immigrants)], dtype=np.int8)
+
+
+def next_generation(
+    problem: Problem, breeding: Breeding, seed: int, island: Island, interrupted: Callable[[], bool]
+) -> Island:
+    """The island a generation later, or just as it was if the work was interrupted."""
+    rng = random_stream(seed, island.index, island.generation + 1)
+    genomes = _newcomers(problem, breeding, island, rng)
+    fitness, memory = np.empty(len(genomes)), island.memory
+    floor = island.fitness[-1] if len(island.fitness) >= breeding.population else -np.inf
+    for at, genome in enumerate(genomes):
+        if interrupted():
+            return island
+        if not breeding.local_search:
+            fitness[at] = problem.fitness(genome, floor)
+        elif isinstance(problem, Improvable):
+            genomes[at], fitness[at], memory = problem.improve(genome, memory, rng)
+        else:
+            raise TypeError("a local search needs a problem with an `improve` method")
+    island = island.admit(genomes, fitness, breeding.population)
+    return replace(island, memory=memory, history=np.append(island.history, island.fitness[0]))

@@ -1,0 +1,38 @@
+"""What the engine asks of a problem. A genome is an int8 array of fixed length."""
+
+from typing import Protocol, runtime_checkable
+
+import numpy as np
+
+
+class Problem(Protocol):
+    """Each answer must depend on the arguments alone, or a seed would not fix the result."""
+
+    @property
+    def alphabet(self) -> int:
+        """Genes are 0..alphabet - 1."""
+
+    def seeds(self, rng: np.random.Generator, count: int) -> list[np.ndarray]:
+        """Valid genomes to begin with; the fittest `count` are kept."""
+
+    def immigrant(self, rng: np.random.Generator) -> np.ndarray:
+        """A new valid genome."""
+
+    def repair(self, genome: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """A valid genome close to one that crossover and mutation made."""
+
+    def fitness(self, genome: np.ndarray, floor: float) -> float:
+        """Higher is better. Once it is sure to be below `floor`, any value below `floor` will do."""
+
+
+@runtime_checkable
+class Improvable(Problem, Protocol):
+    """A problem with a local search."""
+
+    def improve(
+        self, genome: np.ndarray, memory: np.ndarray, rng: np.random.Generator
+    ) -> tuple[np.ndarray, float, np.ndarray]:
+        """A valid genome found from this one, its fitness, and the memory for the island's next call.
+
+        `memory` is a flat float array, empty at first, which is checkpointed with the island.
+        """
