@@ -1,0 +1,79 @@
+"""The designs found so far, with what it takes to score any mixture of them over a grid."""
+
+import numpy as np
+
+from distsearch.fmri.kernels.criterion import fill_phi
+from distsearch.fmri.kernels.gram import build_sums, empty_sums
+from distsearch.fmri.kernels.lanes import LANES
+from distsearch.fmri.model import Scorer, unit
+from distsearch.fmri.space import Grid
+
+MOST_DESIGNS = 48
+MOST_NUMBERS_A_DESIGN = 160_000  # so a full pool takes about 60 MB
+MOST_POINTS = 3_000_000
+BLOCKS_AT_ONCE = 4
+
+
+def thinned(scorer: Scorer, reference: np.ndarray) -> tuple[Scorer, np.ndarray]:
+    """Drop every other rho, p1 or p6 until a pool fits. A bound over fewer points holds for them all."""
+    grid, experiment = scorer.grid, scorer.model.experiment
+    width, terms = 3 * experiment.types, experiment.runs * scorer.blocks.basis.shape[2]
+    room = min(MOST_NUMBERS_A_DESIGN // (width * (width + terms)), MOST_POINTS // len(grid.thetas))
+    rhos, shapes = np.arange(len(grid.rhos)), np.arange(len(grid.shapes))
+    while len(rhos) * len(shapes) > room:
+        axes = [grid.rhos[rhos], *grid.shapes[shapes].T]
+        axis = int(np.argmax([len(np.unique(values)) for values in axes]))
+        levels = np.unique(axes[axis])
+        if len(levels) <= 2:
+            break
+        kept = np.isin(axes[axis], [*levels[::2], levels[-1]])
+        rhos, shapes = (rhos[kept], shapes) if axis == 0 else (rhos, shapes[kept])
+    scenarios = np.add.outer(rhos * len(grid.shapes), shapes).ravel()
+    if len(scenarios) == len(reference):
+        return scorer, reference
+    return Scorer(scorer.model, Grid(grid.rhos[rhos], grid.shapes[shapes], grid.thetas)), reference[scenarios]
+
+
+class Pool:
+    """Up to MOST_DESIGNS designs. Gram matrices mix linearly only with the drift left in, so it is."""
+
+    def __init__(self, scorer: Scorer) -> None:
+        self.scorer, self.count = scorer, 0
+        self._sums, self._sweep = empty_sums(scorer.blocks, BLOCKS_AT_ONCE), scorer.model.sweep()
+        self._thetas = unit(scorer.grid.thetas)
+        blocks, width = self._sums.gram.shape[:2]
+        self.designs = np.zeros((MOST_DESIGNS, scorer.model.experiment.slots), dtype=np.int8)
+        self._grams = np.zeros((MOST_DESIGNS, blocks, width, width, LANES))
+        self._drifts = np.zeros((MOST_DESIGNS, blocks, self._sums.drift.shape[2], width, LANES))
+
+    def holds(self, design: np.ndarray) -> bool:
+        return bool((self.designs[: self.count] == design).all(axis=1).any())
+
+    def put(self, place: int, design: np.ndarray) -> None:
+        """Replace a design, or add one at `count`."""
+        self.designs[place], self.count = design, max(self.count, place + 1)
+        drifts = self._drifts[place]
+        for start in range(0, len(drifts), BLOCKS_AT_ONCE):
+            part = drifts[start : start + BLOCKS_AT_ONCE]
+            build_sums(self.scorer.blocks, self._sums, self.designs[place], start, start + len(part))
+            part[:] = self._sums.drift[: len(part)].swapaxes(1, 2).reshape(part.shape)
+        self._grams[place] = self._sums.gram + _squared(drifts)
+
+    def at(self, scenarios: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Gram matrices (n, designs, 3 types, 3 types) and drifts (n, designs, runs * terms, 3 types)."""
+        grid = self.scorer.grid
+        rho, shape = np.divmod(scenarios, len(grid.shapes))
+        block, lane = rho * (self.scorer.block_count // len(grid.rhos)) + shape // LANES, shape % LANES
+        return self._grams[: self.count, block, :, :, lane], self._drifts[: self.count, block, :, :, lane]
+
+    def phi(self, shares: np.ndarray) -> np.ndarray:
+        """(scenarios, thetas) for the mixture with these shares of the first designs."""
+        grid = self.scorer.grid
+        grams, drifts = (np.tensordot(shares, each[: len(shares)], 1) for each in (self._grams, self._drifts))
+        out = np.empty((len(grams), LANES, len(self._thetas)))
+        fill_phi(self._sweep, grams - _squared(drifts), self._thetas, out)
+        return out.reshape(len(grid.rhos), -1, len(self._thetas))[:, : len(grid.shapes)].reshape(grid.shape)
+
+
+def _squared(drifts: np.ndarray) -> np.ndarray:
+    return np.einsum("bkil,bkjl->bijl", drifts, drifts)
