@@ -4,6 +4,7 @@ from dataclasses import fields, replace
 from functools import cache
 from itertools import islice, product
 
+import dense
 import numpy as np
 import pytest
 
@@ -64,7 +65,8 @@ def dense_columns(model, designs, point):
     return out
 
 
-def dense_phi(model, designs, point):
+def batch_phi(model, designs, point):
+    """Phi of many designs at once, for brute force; `solved` holds the winner against dense.phi."""
     columns, basis = dense_columns(model, designs, point), model.drift_basis(point[0])
     columns = (columns - basis @ (basis.T @ columns)).reshape(len(designs), -1, columns.shape[-1])
     types = model.experiment.types
@@ -102,9 +104,12 @@ def solved(seed):
     """The bounds of a tiny setting, and its true optimum."""
     model, grid, reference = random_setting(seed)
     designs = all_designs(model.experiment.types + 1, model.experiment.slots)
-    values = np.array([dense_phi(model, designs, point) for point in grid.points(np.arange(grid.size))])
-    ratios = values if reference is None else values / reference.reshape(-1, 1)
-    return model, designs, list(islice(tighten(Scorer(model, grid), reference), 25)), ratios.min(axis=0).max()
+    values = np.array([batch_phi(model, designs, point) for point in grid.points(np.arange(grid.size))])
+    divisor = np.ones(grid.shape) if reference is None else reference
+    worst = (values / divisor.reshape(-1, 1)).min(axis=0)
+    winner = dense.phi(model, designs[worst.argmax()], grid) / divisor
+    assert winner.min() == pytest.approx(worst.max(), rel=1e-4)
+    return model, designs, list(islice(tighten(Scorer(model, grid), reference), 25)), worst.max()
 
 
 @pytest.mark.parametrize("seed", SEEDS)
