@@ -1,1 +1,46 @@
-"""Maximin and maximin-efficient designs for event-related fMRI."""
+"""Maximin and maximin-efficient designs for event-related fMRI.
+
+The names below, and those of `distsearch.search`, are the public interface. They load on first use,
+so that the command line starts quickly.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from distsearch.errors import InputError, StorageError
+    from distsearch.fmri.hrf import HrfFamily, register_hrf
+    from distsearch.formats.job import Job
+    from distsearch.formats.job_file import load_job
+    from distsearch.store.result import Result, Surface, load_result
+    from distsearch.workflow.control import Observer, Update
+    from distsearch.workflow.evaluate import evaluate
+    from distsearch.workflow.files import export
+    from distsearch.workflow.run import run
+
+_HOMES = {
+    "HrfFamily": "fmri.hrf",
+    "InputError": "errors",
+    "Job": "formats.job",
+    "Observer": "workflow.control",
+    "Result": "store.result",
+    "StorageError": "errors",
+    "Surface": "store.result",
+    "Update": "workflow.control",
+    "evaluate": "workflow.evaluate",
+    "export": "workflow.files",
+    "load_job": "formats.job_file",
+    "load_result": "store.result",
+    "register_hrf": "fmri.hrf",
+    "run": "workflow.run",
+}
+__all__ = [
+    "HrfFamily", "InputError", "Job", "Observer", "Result", "StorageError", "Surface", "Update",
+    "evaluate", "export", "load_job", "load_result", "register_hrf", "run",
+]  # fmt: skip
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'distsearch' has no attribute {name!r}")
+    return getattr(import_module(f"distsearch.{_HOMES[name]}"), name)

@@ -26,7 +26,8 @@ def double_gamma(t, p1, p6):
 
     step = 1e-30
     return np.stack(
-        [scaled(p1, p6).real, scaled(p1 + step * 1j, p6).imag / step, scaled(p1, p6 + step * 1j).imag / step], -1
+        [scaled(p1, p6).real, scaled(p1 + step * 1j, p6).imag / step, scaled(p1, p6 + step * 1j).imag / step],
+        -1,
     )
 
 
@@ -43,7 +44,9 @@ def response(model, lags, duration, shape):
         out[seen] = curve(end)
     else:
         start = np.maximum(end - duration, 0)
-        mean = fixed_quad(lambda u: curve(start[:, None] + (end - start)[:, None] * u).swapaxes(1, 2), 0, 1, n=80)[0]
+        mean = fixed_quad(
+            lambda u: curve(start[:, None] + (end - start)[:, None] * u).swapaxes(1, 2), 0, 1, n=80
+        )[0]
         out[seen] = mean * (end - start)[:, None]
     return out
 
@@ -85,7 +88,9 @@ def information(model, runs, grid):
             for theta in grid.thetas:
                 slopes = np.einsum("tqa,q->ta", columns[:, :, 1:], theta)
                 cross = e.T @ precision @ slopes
-                row.append(e.T @ precision @ e - cross @ np.linalg.pinv(slopes.T @ precision @ slopes) @ cross.T)
+                row.append(
+                    e.T @ precision @ e - cross @ np.linalg.pinv(slopes.T @ precision @ slopes) @ cross.T
+                )
             out.append(row)
     return np.array(out)
 

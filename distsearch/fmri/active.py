@@ -22,7 +22,11 @@ def _pack(scenarios: list[int], shapes: int) -> tuple[list[list[int]], np.ndarra
         room, rows = -(-len(by_scenario) // LANES) * LANES, 1
         while sum(-(-len(points) // rows) for points in by_scenario.values()) > room:
             rows += 1
-        lanes = [(s, points[at : at + rows]) for s, points in by_scenario.items() for at in range(0, len(points), rows)]
+        lanes = [
+            (s, points[at : at + rows])
+            for s, points in by_scenario.items()
+            for at in range(0, len(points), rows)
+        ]
         lanes += [(lanes[0][0], [])] * (room - len(lanes))
         for index, (scenario, points) in enumerate(lanes):
             if index % LANES == 0:
@@ -45,7 +49,9 @@ class ActiveSet:
         noise, shape = np.divmod(np.array(packed), len(grid.shapes))
         responses = lane_array(len(packed), *whole.responses.shape[1:-1])
         responses[:] = np.moveaxis(whole.responses[shape // LANES, ..., shape % LANES], 1, -1)
-        self.blocks = whole._replace(responses=responses, shape_set=np.arange(len(packed)), noise=noise[:, 0].copy())
+        self.blocks = whole._replace(
+            responses=responses, shape_set=np.arange(len(packed)), noise=noise[:, 0].copy()
+        )
         self.sums = empty_sums(self.blocks, held=len(packed))
         self.thetas = unit(grid.thetas[directions])
         size = len(packed), int(self.row.max()) + 1
@@ -85,5 +91,7 @@ class ActiveSet:
         by_lane = np.zeros((len(self.sums.gram) * LANES, len(self.points)))
         by_lane[self.block * LANES + self.lane, np.arange(len(self.points))] = 1
         pulls = pulls.reshape(*pulls.shape[:2], -1, 3).swapaxes(1, 2)
-        summed = [np.tensordot(by_lane, each, 1).reshape(-1, LANES, *each.shape[1:]) for each in (weights, pulls)]
+        summed = [
+            np.tensordot(by_lane, each, 1).reshape(-1, LANES, *each.shape[1:]) for each in (weights, pulls)
+        ]
         fill_quadratic(self.blocks, *(np.moveaxis(each, 1, -1).copy() for each in summed), out)

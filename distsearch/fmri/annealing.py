@@ -141,7 +141,14 @@ class Annealer:
         for temperature in temperatures:
             margin = temperature if screened and self._fit_screen(active, shares, screen) else np.inf
             squarings = int(np.clip(np.log2(0.02 / temperature), 3, 12))
-            stage = Stage(temperature, squarings, margin, int(work), costs.stimulus, costs.sweep + rows * costs.direction)
+            stage = Stage(
+                temperature,
+                squarings,
+                margin,
+                int(work),
+                costs.stimulus,
+                costs.sweep + rows * costs.direction,
+            )
             targets.pressure[:] = 0
             moves += run_stage(
                 active.blocks, active.sums, self._sweep, targets, screen, self._moves, self.designs.rules,

@@ -24,7 +24,9 @@ class DesignClass:
     The search works on genomes. A genome is the design, or in the cyclic class its first 1/Q.
     """
 
-    def __init__(self, experiment: Experiment, constraints: Constraints | None = None, cyclic: bool = False) -> None:
+    def __init__(
+        self, experiment: Experiment, constraints: Constraints | None = None, cyclic: bool = False
+    ) -> None:
         self.types, self.slots = experiment.types, experiment.slots
         self.rules = (constraints or Constraints()).rules(experiment)
         self.length = -(-self.slots // self.types) if cyclic else self.slots
@@ -86,7 +88,10 @@ class DesignClass:
     def mixed(self, rng: np.random.Generator) -> np.ndarray:
         """Blocks up to a random slot, then an m-sequence."""
         cut = rng.integers(0, self.length + 1)
-        block, sequence = self.block(rng.choice(BLOCK_SIZES), rng), self.m_sequence(rng, rng.integers(self.length))
+        block, sequence = (
+            self.block(rng.choice(BLOCK_SIZES), rng),
+            self.m_sequence(rng, rng.integers(self.length)),
+        )
         return self.repair(np.concatenate([block[:cut], sequence[cut:]]), rng)
 
     def immigrant(self, rng: np.random.Generator) -> np.ndarray:

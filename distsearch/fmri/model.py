@@ -85,12 +85,12 @@ def slot_sampling(experiment: Experiment) -> Sampling:
     return Sampling.of(experiment, experiment.slot_onsets(), np.array(experiment.durations))
 
 
-def check_table_size(sampling: Sampling, shapes: int) -> None:
+def check_table_size(sampling: Sampling, shapes: int, culprit: str, times: str) -> None:
     if sampling.lags.size * shapes > MOST_RESPONSE_SAMPLES:
         raise InputError(
-            f"experiment.isi: with this ISI, TR and these durations the scans see the response at "
-            f"{sampling.lags.size:,} different lags, for each of {shapes:,} shapes; the limit is "
-            f"{MOST_RESPONSE_SAMPLES:,} in all. Give isi and tr fewer decimals, or narrow the [hrf] ranges"
+            f"{culprit}: the scans see the response at {sampling.lags.size:,} different lags, for each of "
+            f"{shapes:,} shapes, and the limit is {MOST_RESPONSE_SAMPLES:,} in all. Give {times} fewer "
+            "decimals, or narrow the ranges in [hrf]"
         )
 
 

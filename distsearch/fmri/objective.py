@@ -9,7 +9,9 @@ from distsearch.fmri.model import Scorer
 class Objective:
     """The least of Phi / `reference` over the scorer's grid, or given `weights`, the sum of weights * Phi."""
 
-    def __init__(self, scorer: Scorer, reference: np.ndarray | None = None, weights: np.ndarray | None = None) -> None:
+    def __init__(
+        self, scorer: Scorer, reference: np.ndarray | None = None, weights: np.ndarray | None = None
+    ) -> None:
         self.scorer, self.weights = scorer, weights
         self.reference = np.broadcast_to(1.0 if reference is None else reference, scorer.grid.shape)
         self._suspects = list(range(scorer.block_count))

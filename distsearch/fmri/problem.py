@@ -49,7 +49,9 @@ class NonlinearProblem(DesignProblem):
         """The memory is the active set, as pairs of a grid point and its pressure."""
         pressures = {int(point): float(pressure) for point, pressure in memory.reshape(-1, 2)}
         # From a gentle polish to nearly a fresh start: which pays best depends on the setting.
-        schedule = Schedule(hot=float(np.exp(rng.uniform(*np.log(HOT)))), cold=COLD, effort=EFFORT, checks=CHECKS)
+        schedule = Schedule(
+            hot=float(np.exp(rng.uniform(*np.log(HOT)))), cold=COLD, effort=EFFORT, checks=CHECKS
+        )
         found = self._annealer.run(self.designs.expand(genome), schedule, pressures, rng)
         return found.design[: self.designs.length], found.value, np.ravel(list(found.pressures.items()))
 

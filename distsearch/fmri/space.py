@@ -75,13 +75,10 @@ def ticks(span: Range, step: float) -> np.ndarray:
 
 def distinct(thetas: np.ndarray) -> np.ndarray:
     """Drop the directions that repeat an earlier one, up to sign."""
-    return thetas[first_occurrences(thetas)]
-
-
-def first_occurrences(thetas: np.ndarray) -> np.ndarray:
     rounded = thetas.round(9)
     leading = rounded[np.arange(len(thetas)), np.argmax(rounded != 0, axis=1)]
-    return np.sort(np.unique(rounded * np.sign(leading)[:, None] + 0.0, axis=0, return_index=True)[1])
+    first = np.unique(rounded * np.sign(leading)[:, None] + 0.0, axis=0, return_index=True)[1]
+    return thetas[np.sort(first)]
 
 
 def corners(types: int) -> np.ndarray:
@@ -114,6 +111,10 @@ def hemisphere(types: int, angle_step: float) -> np.ndarray:
     return distinct(_from_angles(np.array(list(product(angles, repeat=types - 1)))))
 
 
+def hemisphere_with_corners(types: int, angle_step: float) -> np.ndarray:
+    return distinct(np.vstack([hemisphere(types, angle_step), corners(types)]))
+
+
 def _ordered_magnitudes(types: int, step: float, length: float, cap: float) -> Iterator[tuple[float, ...]]:
     """Vectors of this length with cap >= x_1 >= x_2 >= ... >= 0, each angle in steps between its limits."""
     if types == 1 or length < 1e-9:
@@ -137,12 +138,45 @@ def fundamental_directions(types: int, angle_step: float) -> Iterator[np.ndarray
             yield np.array([first, *signed])
 
 
-def fold(thetas: np.ndarray) -> np.ndarray:
-    """Relabel each direction into Theta_0."""
-    ordered = np.take_along_axis(thetas, np.argsort(-np.abs(thetas).round(9), axis=1, kind="stable"), axis=1)
-    return ordered * np.sign(ordered[:, :1])
+@dataclass(frozen=True, eq=False)
+class Orbits:
+    """Directions over the whole hemisphere, each a relabelling of one of a few `base` directions.
 
+    whole[i] is base[source[i]][order[i]], up to sign. A design's Phi there is the Phi at that base
+    direction of the design in which type q has become type order[i, q].
+    """
 
-def relabellings(types: int) -> np.ndarray:
-    """Every permutation of the types, the identity first: (Q!, Q)."""
-    return np.array(list(permutations(range(types))))
+    base: np.ndarray
+    source: np.ndarray
+    order: np.ndarray
+
+    @property
+    def whole(self) -> np.ndarray:
+        return np.take_along_axis(self.base[self.source], self.order, axis=1)
+
+    @classmethod
+    def trivial(cls, thetas: np.ndarray) -> "Orbits":
+        """For types that are not interchangeable: each direction stands for itself."""
+        return cls(thetas, np.arange(len(thetas)), np.tile(np.arange(thetas.shape[1]), (len(thetas), 1)))
+
+    @classmethod
+    def of_theta_0(cls, types: int, angle_step: float) -> "Orbits":
+        """A grid on Theta_0 under every relabelling; for many types, `hemisphere` folded into Theta_0."""
+        if types <= MOST_TYPES_ON_ANGLE_GRID:
+            base = np.array(list(fundamental_directions(types, angle_step)))
+            orders = np.array(list(permutations(range(types))))
+            return cls(base, np.tile(np.arange(len(base)), len(orders)), np.repeat(orders, len(base), axis=0))
+        whole = hemisphere(types, angle_step)
+        ranking = np.argsort(-np.abs(whole), axis=1, kind="stable")
+        folded = np.take_along_axis(whole, ranking, axis=1)
+        folded *= np.sign(folded[:, :1])
+        _, first, source = np.unique(folded.round(9) + 0.0, axis=0, return_index=True, return_inverse=True)
+        return cls(folded[first], source.ravel(), np.argsort(ranking, axis=1))
+
+    def with_zero(self) -> "Orbits":
+        types = self.base.shape[1]
+        return Orbits(
+            np.vstack([np.zeros(types), self.base]),
+            np.append(0, self.source + 1),
+            np.vstack([np.arange(types), self.order]),
+        )

@@ -44,8 +44,13 @@ def band_layout(experiment: Experiment) -> tuple[np.ndarray, np.ndarray, int]:
     look = np.vstack([sampling.pattern[..., 0], first == 0, np.minimum(experiment.scans - first, window)])
     _, examples, row = np.unique(look, axis=1, return_index=True, return_inverse=True)
     # Whitening carries a response one scan past its end.
-    ends = np.minimum(first + sampling.visible.sum(axis=1)[sampling.pattern].max(axis=2) + 1, experiment.scans)
-    reach = [np.searchsorted(starts, end) - 1 - np.arange(len(end)) for starts, end in zip(first, ends, strict=True)]
+    ends = np.minimum(
+        first + sampling.visible.sum(axis=1)[sampling.pattern].max(axis=2) + 1, experiment.scans
+    )
+    reach = [
+        np.searchsorted(starts, end) - 1 - np.arange(len(end))
+        for starts, end in zip(first, ends, strict=True)
+    ]
     return row.ravel(), examples, max(int(np.max(reach)), 0)
 
 

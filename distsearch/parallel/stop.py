@@ -20,6 +20,7 @@ _DURATIONS = (
     r"(?P<d>\d+)-(?P<h>\d+)(?::(?P<m>[0-5]?\d)(?::(?P<s>[0-5]?\d))?)?",
 )
 SQUEUE_TIMEOUT_SECONDS = 10.0
+TIME_LIMIT = "the time limit"
 
 
 class StopRequest:
@@ -48,10 +49,14 @@ class StopRequest:
 
     @property
     def reason(self) -> str | None:
-        """The first reason that this rank saw, such as "SIGUSR1" or "the time limit"; None to go on."""
-        if self.walltime is not None and time.monotonic() - self._start >= self.walltime:
-            self._reason = self._reason or "the time limit"
-        return self._reason
+        """The first signal that this rank saw, such as "SIGUSR1", or else TIME_LIMIT; None to go on."""
+        return self._reason or (
+            TIME_LIMIT if self.walltime is not None and self.elapsed >= self.walltime else None
+        )
+
+    @property
+    def elapsed(self) -> float:
+        return time.monotonic() - self._start
 
     def _note(self, number: int, frame: object) -> None:
         self._reason = self._reason or signal.Signals(number).name

@@ -75,7 +75,9 @@ def _elites(reports: list[_Report]) -> tuple[np.ndarray, np.ndarray]:
 
 def _migrate(island: Island, reports: list[_Report], plan: Plan) -> Island:
     group, position = divmod(island.index, plan.islands)
-    senders = [reports[group * plan.islands + other] for other in plan.migration.topology(position, plan.islands)]
+    senders = [
+        reports[group * plan.islands + other] for other in plan.migration.topology(position, plan.islands)
+    ]
     if not senders or not plan.migration.elites:
         return island
     return island.admit(*_elites(senders), plan.breeding.population)
@@ -92,7 +94,12 @@ def _is_over(reports: list[_Report], plan: Plan) -> bool:
 
 
 def _advance(
-    problem: Problem, plan: Plan, islands: list[Island], goal: int, seconds: float, interrupted: Callable[[], bool]
+    problem: Problem,
+    plan: Plan,
+    islands: list[Island],
+    goal: int,
+    seconds: float,
+    interrupted: Callable[[], bool],
 ) -> list[Island]:
     """Breed the islands that lag most, until all are at generation `goal` or the time is up."""
     islands, deadline = list(islands), time.monotonic() + seconds

@@ -70,7 +70,9 @@ def _newcomers(problem: Problem, breeding: Breeding, island: Island, rng: np.ran
     pairs = -(-breeding.offspring // 2)
     parents = island.genomes[draw_in_proportion(island.fitness, 2 * pairs, rng)]
     children = breeding.crossover(parents[:pairs], parents[pairs:], rng)[: breeding.offspring]
-    repaired = [problem.repair(child, rng) for child in mutate(children, breeding.mutation, problem.alphabet, rng)]
+    repaired = [
+        problem.repair(child, rng) for child in mutate(children, breeding.mutation, problem.alphabet, rng)
+    ]
     return np.array(repaired + [problem.immigrant(rng) for _ in range(breeding.immigrants)], dtype=np.int8)
 
 

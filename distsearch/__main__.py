@@ -1,0 +1,3 @@
+from distsearch.cli.main import main
+
+main()

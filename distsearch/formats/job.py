@@ -1,0 +1,162 @@
+"""The job: its keys, their types and their limits."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
+
+from distsearch.fmri.space import COARSE_ANGLE_STEP, COARSE_SHAPE_STEP, RHO_STEP
+
+MOST_TYPES = 12
+MOST_SLOTS = 50_000
+
+
+def _listed(value: Any) -> Any:
+    return value if isinstance(value, list) else [value]
+
+
+def _as_range(values: list[float]) -> list[float]:
+    if len(values) not in (1, 2) or values[0] > values[-1]:
+        raise ValueError("write one number, or [lowest, highest]")
+    return [values[0], values[-1]]
+
+
+def _numbered(value: Any) -> Any:
+    if isinstance(value, list):
+        return value
+    if type(value) is not int or not 1 <= value <= MOST_TYPES:
+        raise ValueError(
+            f'write a list of names, like ["faces", "houses"], or a number from 1 to {MOST_TYPES}'
+        )
+    return [f"condition{label}" for label in range(1, value + 1)]
+
+
+def _usable_names(names: list[str]) -> list[str]:
+    if len(set(names)) < len(names) or not all(name.strip() and "\0" not in name for name in names):
+        raise ValueError("give each condition a name of its own that is not blank")
+    return names
+
+
+def _weights(value: Any) -> Any:
+    if isinstance(value, str) or (
+        isinstance(value, list) and all(type(x) in (int, float) and abs(x) <= 1e6 for x in value)
+    ):
+        return value
+    raise ValueError(
+        'write a list of contrasts, like [[1, -1]] or ["faces - houses"], with weights up to 1e6'
+    )
+
+
+Names = Annotated[
+    list[str],
+    Field(min_length=1, max_length=MOST_TYPES),
+    BeforeValidator(_numbered),
+    AfterValidator(_usable_names),
+]
+Seconds = Annotated[float, Field(ge=0, le=3600)]
+Step = Annotated[float, Field(ge=0.001, le=3600)]
+Weight = Annotated[float, Field(ge=0, le=1e6)]
+Count = Annotated[int, Field(ge=1, le=MOST_SLOTS)]
+Range = Annotated[list[float], BeforeValidator(_listed), AfterValidator(_as_range)]
+RhoRange = Annotated[
+    list[Annotated[float, Field(gt=-1, lt=1)]], BeforeValidator(_listed), AfterValidator(_as_range)
+]
+Beta = Annotated[list[Annotated[float, Field(ge=0.1, le=100)]], Field(min_length=2, max_length=2)]
+Contrast = Annotated[list[float] | str, BeforeValidator(_weights)]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False, frozen=True)
+
+
+class ExperimentSection(Section):
+    conditions: Names
+    slots: Count
+    isi: Step
+    tr: Annotated[float, Field(ge=0.05, le=60)]
+    run_offsets: Annotated[
+        list[Annotated[float, Field(ge=-3600, le=3600)]], Field(min_length=1, max_length=32)
+    ] = [0.0]
+    durations: Annotated[list[Annotated[float, Field(ge=0, le=120)]], BeforeValidator(_listed)] = [0.0]
+    lead_in: Seconds = 0.0
+    lead_out: Seconds = 0.0
+
+
+class NoiseSection(Section):
+    rho: RhoRange = [0.3, 0.3]
+    drift_order: Annotated[int, Field(ge=0, le=20)] = 2
+    high_pass: Annotated[float, Field(ge=1)] | None = None
+
+
+class HrfSection(Section):
+    family: str = "double-gamma"
+    time_to_peak: Range = [6.0, 9.0]
+    time_to_onset: Range = [0.0, 2.0]
+
+
+class WeightsSection(Section):
+    detection: Weight = 0.0
+    estimation: Weight = 0.0
+    counterbalance: Weight = 0.0
+    frequency: Weight = 0.0
+
+
+class PriorSection(Section):
+    time_to_peak: Beta = [1.0, 1.0]
+    time_to_onset: Beta = [1.0, 1.0]
+    directions: Literal["any", "positive"] = "any"
+
+
+class ObjectiveSection(Section):
+    criterion: Literal["maximin", "maximin-efficient", "local", "bayesian", "linear"] = "maximin"
+    optimality: Literal["A", "D"] = "A"
+    contrasts: Annotated[list[Contrast], Field(min_length=1, max_length=100)] | None = None
+    theta: Annotated[list[Annotated[float, Field(ge=-1e6, le=1e6)]], BeforeValidator(_listed)] | None = None
+    p: Annotated[list[float], Field(min_length=2, max_length=2)] | None = None
+    prior: PriorSection | None = None
+    weights: WeightsSection | None = None
+    proportions: list[Annotated[float, Field(gt=0, le=1e6)]] | None = None
+    lag_step: Step | None = None
+
+
+class ConstraintsSection(Section):
+    counts: Annotated[list[Count], BeforeValidator(_listed)] | None = None
+    max_repeats: Count | None = None
+    min_gap: Seconds = 0.0
+    max_gap: Step | None = None
+    allow_overlap: bool = False
+    not_first: Annotated[list[str], BeforeValidator(_listed)] = []
+    not_last: Annotated[list[str], BeforeValidator(_listed)] = []
+
+
+class OptimaSection(Section):
+    shape_step: Annotated[float, Field(ge=0.02, le=20)] = COARSE_SHAPE_STEP
+    angle_step: Annotated[float, Field(ge=0.025, le=0.5)] = COARSE_ANGLE_STEP
+    rho_step: Annotated[float, Field(ge=0.02, le=2)] = RHO_STEP
+
+
+class SearchSection(Section):
+    strategy: Literal["full", "reduced", "cyclic"] = "full"
+    method: Literal["memetic", "ga"] = "memetic"
+    seed: Annotated[int, Field(ge=0, lt=2**63)] = 1
+    islands: Annotated[int, Field(ge=1, le=16_384)] | None = None
+    generations: Annotated[int, Field(ge=1, le=10**9)] | None = None
+    patience: Annotated[int, Field(ge=1, le=10**9)] | None = None
+    topology: Literal["ring", "all-to-all"] = "ring"
+    migration_interval: Annotated[int, Field(ge=1, le=10**9)] | None = None
+    migrants: Annotated[int, Field(ge=0, le=20)] = 1
+    designs: Annotated[int, Field(ge=1, le=100)] = 1
+    bound: bool = True
+    gap: Annotated[float, Field(gt=0, lt=1)] | None = None
+    checkpoint_every: Annotated[float, Field(ge=0)] = 60.0
+
+
+class Job(Section):
+    """A job file's contents, with every default filled in. `load_job` makes and checks one."""
+
+    experiment: ExperimentSection
+    noise: NoiseSection = NoiseSection()
+    hrf: HrfSection = HrfSection()
+    objective: ObjectiveSection = ObjectiveSection()
+    constraints: ConstraintsSection = ConstraintsSection()
+    optima: OptimaSection = OptimaSection()
+    search: SearchSection = SearchSection()

@@ -1,0 +1,95 @@
+"""A run's result, and its file `result.h5`. docs/results.md has the layout."""
+
+import json
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from distsearch.fmri.space import Grid
+from distsearch.store.hdf5 import read_tree, write_tree
+
+RESULT = "result.h5"
+_KIND = "result"
+_TEXTS = ("job", "summary", "versions")
+_SURFACES = ("phi", "efficiency", "denominators", "optima")
+
+
+@dataclass(frozen=True, eq=False)
+class Surface:
+    """Values over a grid, with axes (rho, time_to_peak, time_to_onset, direction) and their labels."""
+
+    values: np.ndarray
+    rho: np.ndarray
+    time_to_peak: np.ndarray
+    time_to_onset: np.ndarray
+    theta: np.ndarray  # (directions, conditions)
+
+    dims = ("rho", "time_to_peak", "time_to_onset", "direction")
+
+    @classmethod
+    def over(cls, grid: Grid, values: np.ndarray) -> "Surface":
+        peaks, onsets = np.unique(grid.shapes[:, 0]), np.unique(grid.shapes[:, 1])
+        return cls(
+            values.reshape(len(grid.rhos), len(peaks), len(onsets), -1), grid.rhos, peaks, onsets, grid.thetas
+        )
+
+    @property
+    def coords(self) -> dict[str, np.ndarray]:
+        """With `values` and `dims`, what `xarray.DataArray` takes."""
+        axes = self.rho, self.time_to_peak, self.time_to_onset, np.arange(len(self.theta))
+        return dict(zip(self.dims, axes, strict=True))
+
+    @property
+    def grid(self) -> Grid:
+        shapes = np.stack(np.meshgrid(self.time_to_peak, self.time_to_onset, indexing="ij"), axis=-1)
+        return Grid(self.rho, shapes.reshape(-1, 2), self.theta)
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """What a run found. The fields from `efficiency` on are None where they do not apply."""
+
+    job: dict[str, Any]  # with every default filled in
+    summary: dict[str, Any]  # as in summary.json
+    versions: dict[str, str]
+    designs: np.ndarray  # (n, slots): those asked for, best first, then a few runners-up
+    fitness: np.ndarray  # (n,): their objective on the search's own grid
+    history: np.ndarray  # (islands, generations + 1): best fitness; NaN where an island was stopped sooner
+    phi: Surface  # of the best design, on the fine grid
+    efficiency: Surface | None = None  # its RE
+    denominators: Surface | None = None  # on the same grid as `efficiency`
+    optima: Surface | None = None  # the table that the denominators are relabellings of
+    optimal_designs: np.ndarray | None = None  # (optima.values.size, slots)
+    certificate: dict[str, np.ndarray] | None = None  # the multipliers that prove the bound
+
+    @property
+    def design(self) -> np.ndarray:
+        """The best design: a label for each slot, 0 being rest."""
+        return self.designs[0]
+
+    @property
+    def min_phi(self) -> float:
+        return float(self.summary["min_phi"])
+
+    @property
+    def finished(self) -> bool:
+        return bool(self.summary["finished"])
+
+
+def save_result(path: Path, result: Result) -> None:
+    tree = dict(vars(result))
+    tree |= {name: json.dumps(tree[name]) for name in _TEXTS}
+    tree |= {name: vars(tree[name]) for name in _SURFACES if tree[name]}
+    at_a_glance = {"design": result.design, "finished": result.finished, "seed": result.job["search"]["seed"]}
+    write_tree(path, _KIND, at_a_glance | tree)
+
+
+def load_result(path: str | os.PathLike[str]) -> Result:
+    """Read a `result.h5`, or the one in a run's folder."""
+    tree = read_tree(Path(path) / RESULT if Path(path).is_dir() else Path(path), _KIND)
+    tree |= {name: json.loads(tree[name]) for name in _TEXTS}
+    tree |= {name: Surface(**tree[name]) for name in _SURFACES if name in tree}
+    return Result(**{name: tree[name] for name in Result.__dataclass_fields__ if name in tree})

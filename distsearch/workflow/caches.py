@@ -1,0 +1,102 @@
+"""Tasks on a cache of local optima by itself: fill it, list it, and check its entries."""
+
+import json
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from distsearch.errors import InputError
+from distsearch.fmri.model import Scorer
+from distsearch.fmri.optima import FINAL_STAGE, Table, TableLayout
+from distsearch.fmri.setting import Setting
+from distsearch.fmri.space import Grid
+from distsearch.formats.job import Job
+from distsearch.formats.job_file import JobSource, load_job
+from distsearch.store.cache import Optima, OptimaCache
+from distsearch.workflow.control import Control, Stopped
+from distsearch.workflow.objectives import table_layout
+from distsearch.workflow.table import TableFiller, read_table
+from distsearch.workflow.warmup import announcing_compilation, warm_up
+
+# Points are stored to 9 decimals, which moves Phi by about as much.
+VERIFY_TOLERANCE = 1e-7
+
+
+def complete_table(
+    job: Job, cache: OptimaCache | None, control: Control, improve: bool = False
+) -> tuple[TableLayout, Table, int]:
+    """The job's table with every entry finished, and how many points were searched for it."""
+    layout = table_layout(job)
+    filler = TableFiller(layout, control.on_root(lambda: read_table(layout, cache)), cache, control)
+    if improve or filler.table.stages.min() < FINAL_STAGE:
+        warm_up(control, layout.designs.rules.any_apply)
+    control.save = lambda: control.on_root(filler.flush)
+    try:
+        searched = filler.fill(improve)
+        control.save()
+    except Stopped:
+        control.on_root(lambda: cache and cache.consolidate())
+        raise
+    control.on_root(lambda: cache and cache.consolidate())
+    return layout, filler.table, searched
+
+
+def fill_cache(control: Control, source: JobSource, path: Path, improve: bool) -> tuple[Table, int]:
+    job, cache = control.on_root(lambda: load_job(source)), OptimaCache(path)
+    if not control.on_root(lambda: cache.writable):
+        raise InputError(f"{path} is read-only. Allow writing to it and its folder, or use another --cache")
+    with announcing_compilation(control.observer):
+        return complete_table(job, cache, control, improve)[1:]
+
+
+def _tables(path: Path, edited: bool = False) -> dict[str, Optima]:
+    tables = OptimaCache(path, edited).tables()
+    if not tables and not path.exists():
+        raise InputError(f"{path} does not exist. Check the name.")
+    return tables
+
+
+def list_cache(path: Path) -> list[dict[str, Any]]:
+    return [
+        {
+            "setting": json.loads(key),
+            "points": len(optima),
+            "unfinished": int((optima.stages < FINAL_STAGE).sum()),
+            "rhos": np.unique(optima.points[:, 0]).tolist(),
+            "mean_phi": float(optima.values.mean()),
+        }
+        for key, optima in sorted(_tables(path).items())
+    ]
+
+
+def _faults(setting: Setting, optima: Optima) -> Iterator[tuple[int, str]]:
+    model, experiment = setting.model, setting.model.experiment
+    scenarios, members = np.unique(optima.points[:, :3], axis=0, return_inverse=True)
+    for index, scenario in enumerate(scenarios):
+        rows = np.flatnonzero(members.ravel() == index)
+        scorer = Scorer(model, Grid(scenario[:1], scenario[None, 1:], optima.points[rows, 3:]))
+        for column, row in enumerate(rows):
+            design, stored = optima.designs[row], optima.values[row]
+            if len(design) != experiment.slots or not 0 <= design.min() <= design.max() <= experiment.types:
+                yield row, "its design has the wrong length, or labels out of range"
+            elif broken := setting.constraints.broken_by(experiment.trials(design)[0]):
+                yield row, f"its design breaks constraints.{broken[0]}"
+            elif not abs((phi := scorer.phi(design)[0, column]) - stored) <= VERIFY_TOLERANCE * phi:
+                yield row, f"it holds {stored:.9g}, and its design scores {phi:.9g}"
+
+
+def verify_cache(path: Path) -> tuple[int, list[str]]:
+    """Score every design again. Returns the number of entries, and a line for each that is wrong."""
+    tables, problems = sorted(_tables(path, edited=True).items()), []
+    for number, (key, optima) in enumerate(tables, 1):
+        try:
+            faults = list(_faults(Setting.from_key(key), optima))
+        except (ValueError, KeyError, TypeError) as error:
+            problems.append(f"table {number} cannot be checked: {error}")
+        else:
+            problems += [
+                f"table {number}, point {optima.points[row].tolist()}: {fault}" for row, fault in faults
+            ]
+    return sum(len(optima) for _, optima in tables), problems

@@ -1,0 +1,160 @@
+"""A run's output folder: who may use it, what may go on in it, and the files that it ends with."""
+
+import json
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from distsearch.errors import InputError, StorageError
+from distsearch.formats.job import Job
+from distsearch.store import checkpoint
+from distsearch.store.atomic import remove_leftovers, write_text
+from distsearch.store.hdf5_image import FORMAT_VERSION
+from distsearch.store.lock import claim, is_claimed
+from distsearch.store.result import RESULT, Result, load_result, save_result
+from distsearch.workflow.control import Observer, Update
+from distsearch.workflow.state import FINISHED, RunState
+
+SUMMARY, PROGRESS = "summary.json", "progress.json"
+CLAIM_WAIT_SECONDS = 3.0  # the ranks of a killed launcher take a moment to die
+PROGRESS_SECONDS = 2.0
+BUDGET_KEYS = ("search.generations", "search.patience", "search.gap")
+_AFRESH = "choose another --out, or pass --force to discard what is there"
+
+
+def design_file(number: int) -> str:
+    return "design.txt" if number == 1 else f"design-{number}.txt"
+
+
+@contextmanager
+def claim_folder(folder: Path) -> Iterator[None]:
+    with ExitStack() as stack:
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            if not folder.stat().st_mode & 0o222:
+                raise PermissionError(0, "it is read-only")
+            stack.enter_context(claim(folder, CLAIM_WAIT_SECONDS))
+        except OSError as error:
+            cause = getattr(error.__cause__ or error, "strerror", None) or error
+            raise InputError(
+                f"{folder}: cannot write to this folder ({cause}); choose another --out"
+            ) from None
+        remove_leftovers(folder)
+        yield
+
+
+def discard_run(folder: Path) -> None:
+    """Remove a run's own files, the checkpoints last. The cache of optima stays."""
+    numbered = [design_file(number) for number in range(1, 101)]
+    for name in (*numbered, SUMMARY, PROGRESS, RESULT, checkpoint.PREVIOUS, checkpoint.CURRENT):
+        (folder / name).unlink(missing_ok=True)
+
+
+def _flatten(fields: dict[str, Any], prefix: str = "") -> dict[str, Any]:
+    flat: dict[str, Any] = {}
+    for key, value in fields.items():
+        flat |= _flatten(value, f"{prefix}{key}.") if isinstance(value, dict) else {prefix + key: value}
+    return flat
+
+
+def _changes(state: RunState, fresh: RunState) -> dict[str, tuple[Any, Any]]:
+    # Validating again gives an older checkpoint the defaults of keys that have been added since.
+    old, new = _flatten(Job.model_validate(state.job).model_dump()), _flatten(fresh.job)
+    old["search.islands"], new["search.islands"] = (
+        state.island_count,
+        new["search.islands"] or state.island_count,
+    )
+    pairs = {key: (old.get(key), new.get(key)) for key in old | new if key != "search.checkpoint_every"}
+    return {key: pair for key, pair in pairs.items() if pair[0] != pair[1]}
+
+
+def resume_or_start(folder: Path, fresh: RunState, observer: Observer) -> RunState:
+    """The state to go on from. Its phase is FINISHED only if there is nothing left to do."""
+    tree, fallback = checkpoint.load_checkpoint(folder)
+    if tree is None:
+        if found := [name for name in (RESULT, SUMMARY, design_file(1)) if (folder / name).exists()]:
+            raise InputError(f"{folder} already holds {found[0]}, and no checkpoint to go on from; {_AFRESH}")
+        return fresh
+    state = RunState.from_tree(tree)
+    changes = _changes(state, fresh)
+    if fixed := [
+        f"{key} was {old!r} and is now {new!r}"
+        for key, (old, new) in changes.items()
+        if key not in BUDGET_KEYS
+    ]:
+        raise InputError(
+            f"{folder} holds a run of another job: {'; '.join(fixed)}. Change it back, {_AFRESH}"
+        )
+    if state.setting != fresh.setting:
+        raise InputError(
+            f"{folder} holds a run in which hrf.family had other curves. Restore them, {_AFRESH}"
+        )
+    done = max((island.generation for island in state.islands), default=0)
+    if (fresh.job["search"]["generations"] or done) < done:
+        raise InputError(
+            f"{folder} holds a run that is past search.generations, at {done}. Raise it, {_AFRESH}"
+        )
+    if fallback:
+        observer.say(fallback)
+    state.job = fresh.job
+    if (
+        state.phase == FINISHED
+        and not changes
+        and all((folder / name).exists() for name in (RESULT, SUMMARY, design_file(1)))
+    ):
+        observer.say(f"This run has already finished, and {folder} is left as it is.")
+        return state
+    verb = "Extending the finished run" if state.phase == FINISHED and changes else "Resuming"
+    observer.say(f"{verb} from the checkpoint in {folder} ({state.phase}, generation {done}).")
+    state.phase = "start"
+    return state
+
+
+def write_outputs(folder: Path, result: Result) -> None:
+    save_result(folder / RESULT, result)
+    for entry, design in zip(result.summary["designs"], result.designs, strict=False):
+        write_text(folder / entry["file"], " ".join(map(str, design)) + "\n")
+    write_text(folder / SUMMARY, json.dumps(result.summary, indent=2) + "\n")
+
+
+class ProgressFile(Observer):
+    """Passes everything on, and keeps the latest update where `status` finds it."""
+
+    def __init__(self, folder: Path, inner: Observer) -> None:
+        self._path, self._inner, self._written = folder / PROGRESS, inner, -float("inf")
+
+    def say(self, text: str) -> None:
+        self._inner.say(text)
+
+    def update(self, update: Update) -> None:
+        self._inner.update(update)
+        if time.monotonic() - self._written >= PROGRESS_SECONDS:
+            with suppress(StorageError):  # the next checkpoint reports a full disk, on every rank
+                write_text(self._path, json.dumps({"format_version": FORMAT_VERSION} | asdict(update)))
+            self._written = time.monotonic()
+
+
+def status(folder: Path) -> dict[str, Any]:
+    """What a folder's run is doing. Nothing is locked or written."""
+    running = folder.is_dir() and is_claimed(folder)
+    tree, fallback = checkpoint.load_checkpoint(folder) if folder.is_dir() else (None, None)
+    if tree is None and not running:
+        summary = load_result(folder).summary
+        return {"state": FINISHED if summary["finished"] else "stopped", "best": summary["value"]}
+    found: dict[str, Any] = {"state": "running" if running else "stopped", "note": fallback}
+    if tree:
+        state = RunState.from_tree(tree)
+        found |= {"phase": state.phase, "seconds": round(state.seconds, 1), "islands": state.island_count}
+        if state.phase == FINISHED and not running:
+            found["state"] = FINISHED
+        if state.islands:
+            found["generation"] = min(island.generation for island in state.islands)
+            found["best"] = max(float(island.fitness[0]) for island in state.islands)
+        with suppress(OSError):
+            found["checkpoint_age"] = round(time.time() - (folder / checkpoint.CURRENT).stat().st_mtime, 1)
+    with suppress(OSError, ValueError):
+        found["progress"] = json.loads((folder / PROGRESS).read_text()) if running else None
+    return {key: value for key, value in found.items() if value is not None}

@@ -1,0 +1,8 @@
+import os
+
+os.environ["OPENBLAS_NUM_THREADS"] = "1"  # the tests run two at a time
+
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
+settings.load_profile("seeded")

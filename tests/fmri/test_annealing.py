@@ -1,0 +1,89 @@
+import dense
+import numpy as np
+import pytest
+from cases import all_designs, experiment, models, random_design, random_grid
+from hypothesis import given
+from hypothesis import strategies as st
+
+from distsearch.fmri.active import ActiveSet
+from distsearch.fmri.annealing import Annealer, Schedule
+from distsearch.fmri.designs import DesignClass
+from distsearch.fmri.kernels.anneal import Stage, run_stage
+from distsearch.fmri.kernels.chance import new_stream
+from distsearch.fmri.model import Model, Scorer
+from distsearch.fmri.objective import Objective
+from distsearch.fmri.problem import NonlinearProblem
+from distsearch.fmri.space import Space, hemisphere
+from distsearch.fmri.tangent import empty_quadratic, log_phi_gradients
+from distsearch.search import MEMETIC, Plan, Stopping, evolve
+
+generators = st.integers(0, 2**32).map(np.random.default_rng)
+
+
+@given(models(durations=(0.0, 1.0)), generators)
+def test_running_sums_match_fresh_ones_after_many_moves(model, rng):
+    scorer, designs = Scorer(model, random_grid(model, rng)), DesignClass(model.experiment)
+    active, start = ActiveSet(scorer, np.arange(scorer.grid.size)), random_design(model, rng)
+    active.targets.scale[active.places] = scorer.phi(start).min()
+    design = start.copy()
+    active.load(design)
+    _, scored, accepted = run_stage(
+        active.blocks, active.sums, model.sweep(), active.targets, empty_quadratic(model, 0), designs.moves(),
+        designs.rules, Stage(0.01, 4, np.inf, 10**6, 100, 100), new_stream(rng), design, design.copy(),
+    )  # fmt: skip
+    assert 10 < accepted < scored
+    fresh = scorer.grams(design).repeat(len(scorer.grid.thetas), axis=0)
+    assert np.abs(active.grams() - fresh).max() < 1e-10 * np.abs(fresh).max()
+
+
+@given(models(), generators)
+def test_the_screens_gradient_predicts_a_small_change(model, rng):
+    grid = random_grid(model, rng)
+    scorer = Scorer(model, grid)
+    thetas, gram = grid.thetas, scorer.grams(random_design(model, rng))[0]
+    change = 1e-6 * scorer.grams(random_design(model, rng))[0]
+
+    def log_phi(gram, theta):
+        amplitudes = np.kron(np.eye(len(theta)), [[1], [0], [0]])
+        slopes = np.kron(theta[:, None], [[0, 0], [1, 0], [0, 1]])
+        cross = amplitudes.T @ gram @ slopes
+        matrix = amplitudes.T @ gram @ amplitudes - cross @ np.linalg.pinv(slopes.T @ gram @ slopes) @ cross.T
+        return np.log(dense.criterion(model, matrix))
+
+    gradients = log_phi_gradients(model, np.array([gram] * len(thetas)), thetas)
+    actual = [log_phi(gram + change, theta) - log_phi(gram, theta) for theta in thetas]
+    assert (gradients * change).sum(axis=(1, 2)) == pytest.approx(actual, rel=1e-3)
+
+
+@pytest.mark.parametrize("average", [False, True])
+@pytest.mark.parametrize(("types", "slots", "optimality"), [(1, 12, "A"), (2, 8, "A"), (2, 8, "D")])
+def test_the_search_finds_the_optimum_that_brute_force_finds(types, slots, optimality, average):
+    model = Model(experiment(types, slots, isi=6.0, lead_out=10.0), optimality=optimality)
+    grid = Space().grid(1.5, hemisphere(types, 0.1))
+    objective = Objective(Scorer(model, grid), weights=np.full(grid.shape, 1 / grid.size) if average else None)
+    problem = NonlinearProblem(objective, DesignClass(model.experiment))
+    *_, last = evolve(problem, Plan(breeding=MEMETIC, stopping=Stopping(6)))
+    assert last.best_fitness == pytest.approx(max(map(objective.value, all_designs(types, slots))), rel=1e-12)
+    assert last.best_fitness == pytest.approx(objective.summarise(dense.phi(model, last.best, grid)), rel=1e-9)
+
+
+def test_a_floor_never_changes_a_value_above_it():
+    rng, model = np.random.default_rng(0), Model(experiment())
+    grid = Space(rho=(0.0, 0.2)).grid(0.5, hemisphere(2, 0.1))
+    objective = Objective(Scorer(model, grid), rng.uniform(1, 2, grid.shape))
+    for design in (random_design(model, rng) for _ in range(10)):
+        exact = objective.value(design)
+        assert objective.value(design, floor=exact) == exact
+        assert exact <= objective.value(design, floor=1.2 * exact) < 1.2 * exact
+
+
+@pytest.mark.parametrize(("types", "slots"), [(2, 41), (3, 40), (4, 40)])
+def test_annealing_stays_in_the_cyclic_class(types, slots):
+    rng, model = np.random.default_rng(0), Model(experiment(types, slots))
+    designs = DesignClass(model.experiment, cyclic=True)
+    objective = Objective(Scorer(model, Space().grid(1.5, np.ones((1, types)))))
+    start = designs.expand(designs.random(rng))
+    found = Annealer(objective, designs).run(start, Schedule(0.1, 0.01, 20, 2), {}, rng)
+    assert found.value > objective.value(start)
+    early, late = found.design[: slots - designs.length], found.design[designs.length :]
+    assert np.array_equal(late, np.where(early > 0, early % types + 1, 0))

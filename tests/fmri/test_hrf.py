@@ -1,0 +1,33 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from distsearch import HrfFamily, InputError, register_hrf
+from distsearch.fmri.hrf import DOUBLE_GAMMA, INVERSE_LOGIT
+
+
+@pytest.mark.parametrize("family", [DOUBLE_GAMMA, INVERSE_LOGIT], ids=lambda family: family.name)
+@pytest.mark.parametrize("shape", [(3.0, -1.0), (6.0, 0.0), (8.3, 1.7), (14.0, 8.0)])
+def test_the_peak_is_one_and_the_derivatives_are_right(family, shape):
+    assert family.curve(np.linspace(0, 32, 64001), *shape)[:, 0].max() == pytest.approx(1, abs=1e-7)
+    family.check_derivatives()
+
+
+@pytest.mark.parametrize(
+    ("curve", "complaint"),
+    [
+        (lambda t, p1, p6: DOUBLE_GAMMA.curve(t, p1, p6) * [1, 1.01, 1], "not the derivative in p1"),
+        (lambda t, p1, p6: DOUBLE_GAMMA.curve(t, p1, p6) * [1, 1, -1], "not the derivative in p6"),
+        (lambda t, p1, p6: DOUBLE_GAMMA.curve(t, p1, 0.0) * [1, 1, 0], "does not depend on p6"),
+        (lambda t, p1, p6: DOUBLE_GAMMA.curve(t, p1, p6)[:, 0], "shape"),
+    ],
+)
+def test_a_wrong_family_is_refused(curve, complaint):
+    with pytest.raises(InputError, match=complaint):
+        register_hrf(HrfFamily("wrong", curve))
+
+
+def test_the_fingerprint_follows_the_curves_and_not_the_name():
+    assert replace(DOUBLE_GAMMA, name="other").fingerprint() == DOUBLE_GAMMA.fingerprint()
+    assert replace(DOUBLE_GAMMA, curve=INVERSE_LOGIT.curve).fingerprint() != DOUBLE_GAMMA.fingerprint()

@@ -1,0 +1,25 @@
+import importlib
+import pkgutil
+
+from cases import small_job
+from numba.core.dispatcher import Dispatcher
+
+import distsearch
+from distsearch.fmri import kernels
+
+
+def test_no_kernel_is_compiled_twice_for_unlike_jobs(tmp_path):
+    jobs = [
+        small_job(),
+        small_job(experiment={"conditions": 3, "run_offsets": [0.0, 1.0]}, search={"strategy": "cyclic"}),
+        small_job(objective={"criterion": "maximin-efficient", "optimality": "D"}, constraints={"counts": 9}),
+        small_job(objective={"criterion": "bayesian"}, constraints={"min_gap": 7}),
+        small_job(objective={"criterion": "linear", "weights": {"detection": 1, "estimation": 1, "frequency": 1}}),
+    ]
+    for number, job in enumerate(jobs):
+        distsearch.run(job, tmp_path / str(number))
+    modules = [importlib.import_module(each.name) for each in pkgutil.iter_modules(kernels.__path__, f"{kernels.__name__}.")]
+    functions = {each for module in modules for each in vars(module).values() if isinstance(each, Dispatcher)}
+    entry_points = [each for each in functions if not each.targetoptions.get("forceinline")]
+    assert len(entry_points) >= 8
+    assert {each.__name__: each.signatures for each in entry_points if len(each.signatures) > 1} == {}
