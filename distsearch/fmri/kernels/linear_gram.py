@@ -15,7 +15,7 @@ SINGULAR = 1e-10
 
 
 class Regression(NamedTuple):
-    """A stimulus adds `height` to one column of X in each scan that follows it. W is the noise's precision."""
+    """A stimulus adds `height` to one column of X in each scan after it. W is the noise's precision."""
 
     first_scan: np.ndarray  # (runs, slots)
     pattern: np.ndarray  # (runs, slots, types)

@@ -20,8 +20,8 @@ from distsearch.fmri.model import Model, slot_sampling
 from distsearch.fmri.problem import DesignProblem
 
 # Temperatures are relative changes in the fitness, times the number of trials.
-HOT, COLD, STAGES = (0.02, 0.3), 0.005, 24
-EFFORT = 400  # scored moves for each trial
+HOT, COLD, STAGES = (0.015, 0.15), 0.004, 24
+EFFORT = 1000  # scored moves for each trial
 MOST_WORK = 8e8  # well under a second, so that a stop request never waits long
 
 

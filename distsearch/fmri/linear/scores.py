@@ -35,7 +35,7 @@ def _unwhitened_basis(model: Model, rho: float) -> np.ndarray:
 def _regression(
     model: Model, rho: float, sampling: Sampling, lags: int, lag: np.ndarray, height: np.ndarray
 ) -> Regression:
-    """Each type has `lags` parameters. `lag` says to which of them each of the sampling's lags adds `height`."""
+    """Each type has `lags` parameters. `lag` says to which one each sampled lag adds its `height`."""
     experiment, basis = model.experiment, _unwhitened_basis(model, rho)
     runs, terms = len(sampling.first_scan), basis.shape[1]
     # With the types of one lag side by side, C' is block diagonal, and the elimination skips its zeros.
