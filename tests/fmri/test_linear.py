@@ -37,9 +37,7 @@ def dense_efficiency(model, rho, columns, contrasts):
 
 
 def dense_detection(model, rho, runs):
-    return dense_efficiency(
-        model, rho, dense.regressors(model, runs, (6.0, 0.0))[:, :, 0], model.contrast_matrix
-    )
+    return dense_efficiency(model, rho, dense.regressors(model, runs, (6.0, 0.0))[:, :, 0], model.contrast_matrix)
 
 
 def dense_estimation(model, rho, runs, lags):
@@ -118,8 +116,7 @@ def test_scores_and_fitness_agree_with_dense_formulas(name, rho):
 def test_trials_off_the_grid_that_differ_by_run():
     rng, model = np.random.default_rng(2), Model(experiment(2, 100, 2.0, 2.0, run_offsets=(0.0, 0.0)))
     runs = [
-        Trials(np.sort(rng.uniform(-5, 205, n)), rng.choice([0, 0.7, 3], n), rng.integers(1, 3, n))
-        for n in (50, 61)
+        Trials(np.sort(rng.uniform(-5, 205, n)), rng.choice([0, 0.7, 3], n), rng.integers(1, 3, n)) for n in (50, 61)
     ]
     scores = linear_scores(model, EVERYTHING, runs)
     assert scores["detection"] == pytest.approx(dense_detection(model, 0.3, runs), rel=1e-6)
@@ -214,9 +211,7 @@ def test_running_sums_stay_true_while_annealing(name, monkeypatch):
 )
 def test_search_finds_the_optimum_of_brute_force(goal, constraints):
     setting = experiment(2, 8, 8.0, 2.0)
-    problem = LinearProblem(
-        Model(setting), DesignClass(setting, constraints), goal, {"detection": 3, "estimation": 4}
-    )
+    problem = LinearProblem(Model(setting), DesignClass(setting, constraints), goal, {"detection": 3, "estimation": 4})
     every = np.array(list(product(range(3), repeat=8)), dtype=np.int8)
     allowed = [design for design in every if not constraints.broken_by(setting.trials(design)[0])]
     optimum = max(problem.fitness(design, -np.inf) for design in allowed)
@@ -228,9 +223,7 @@ def test_annealing_keeps_constraints_and_a_seed_fixes_it(monkeypatch):
     setting = experiment(3, 400, 0.5, 1.0, (1.0, 2.0, 1.0))
     constraints = Constraints((20, 15, 10), 2, 1.5, 9.0, not_first=(1,), not_last=(2,))
     designs = DesignClass(setting, constraints)
-    problem = LinearProblem(
-        Model(setting), designs, LinearGoal(1, 1, lag_step=4), {"detection": 50, "estimation": 9}
-    )
+    problem = LinearProblem(Model(setting), designs, LinearGoal(1, 1, lag_step=4), {"detection": 50, "estimation": 9})
     for seed in range(3):
         start = designs.random(np.random.default_rng(seed))
         first, again = (problem.improve(start, NO_MEMORY, np.random.default_rng(seed)) for _ in range(2))
@@ -242,15 +235,9 @@ def test_annealing_keeps_constraints_and_a_seed_fixes_it(monkeypatch):
 def test_cyclic_class_and_a_singular_start():
     model, rng = Model(experiment(3, 100, 4.0, 2.0)), np.random.default_rng(5)
     designs, goal = DesignClass(model.experiment, cyclic=True), LinearGoal(detection=1)
-    genome, fitness, _ = LinearProblem(model, designs, goal, {}).improve(
-        np.zeros(34, np.int8), NO_MEMORY, rng
-    )
+    genome, fitness, _ = LinearProblem(model, designs, goal, {}).improve(np.zeros(34, np.int8), NO_MEMORY, rng)
     assert len(genome) == 34
-    assert (
-        0
-        < fitness
-        == pytest.approx(dense_detection(model, 0.3, model.experiment.trials(designs.expand(genome))))
-    )
+    assert 0 < fitness == pytest.approx(dense_detection(model, 0.3, model.experiment.trials(designs.expand(genome))))
 
 
 def test_beats_the_best_values_of_the_toolbox_example():

@@ -38,9 +38,7 @@ def _criterion_work(fit: Regression) -> int:
 class LinearProblem(DesignProblem):
     """`best` holds the best value of each criterion in `goal.needs_scaling()`, by which it is divided."""
 
-    def __init__(
-        self, model: Model, designs: DesignClass, goal: LinearGoal, best: Mapping[str, float]
-    ) -> None:
+    def __init__(self, model: Model, designs: DesignClass, goal: LinearGoal, best: Mapping[str, float]) -> None:
         super().__init__(designs)
         check_linear(model, goal)
         experiment, weights = model.experiment, goal.weights()

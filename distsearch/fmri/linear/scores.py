@@ -42,9 +42,7 @@ def _regression(
     contrasts = _in_lanes(np.kron(np.eye(lags), model.contrast_matrix.T))
     parameters, count = len(contrasts), lags * len(model.contrast_matrix)
     sets, rows = _sets(parameters), runs * terms + parameters + count
-    first_row = np.concatenate(
-        [np.zeros(sets, np.int64), runs * terms + contrasts.any(axis=2).argmax(axis=0)]
-    )
+    first_row = np.concatenate([np.zeros(sets, np.int64), runs * terms + contrasts.any(axis=2).argmax(axis=0)])
     diagonal = np.full(experiment.scans, 1 + rho**2)
     diagonal[[0, -1]] = 1
     return Regression(
