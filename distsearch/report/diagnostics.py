@@ -1,0 +1,61 @@
+"""What the report computes of one design: collinearity, predicted responses and sensitivity to rho."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from distsearch.fmri.experiment import Trials
+from distsearch.fmri.hrf import HRF_SECONDS, HrfFamily, responses
+from distsearch.fmri.model import Model, Scorer
+from distsearch.fmri.space import COARSE_SHAPE_STEP, RHO_STEP, Grid, Space, ticks
+
+USUAL_RHO = (0.0, 0.6)
+_SINGULAR_VIF = 1e8
+
+
+@dataclass(frozen=True, eq=False)
+class Collinearity:
+    """Of the conditions' regressors, whitened and less drift, over all runs. NaN is undefined."""
+
+    correlation: np.ndarray  # (scenarios, types, types)
+    vif: np.ndarray  # (scenarios, types)
+
+
+def collinearity(model: Model, design: np.ndarray, grid: Grid) -> Collinearity:
+    gram = Scorer(model, grid).grams(design)[:, ::3, ::3]  # without the derivatives' columns
+    squares = np.einsum("sqq->sq", gram)
+    seen = squares > 1e-12
+    scale = seen / np.sqrt(np.where(seen, squares, 1.0))
+    correlation = gram * scale[:, :, None] * scale[:, None, :]
+    # A floor under the eigenvalues spoils only the VIFs of the conditions that are confounded.
+    sizes, axes = np.linalg.eigh(correlation)
+    vif = np.einsum("sqk,sk->sq", axes**2, 1 / np.maximum(sizes, 1e-13))
+    return Collinearity(
+        np.where(seen[:, :, None] & seen[:, None, :], correlation, np.nan),
+        np.where(vif < _SINGULAR_VIF, vif, np.nan),
+    )
+
+
+def predicted(family: HrfFamily, run: Trials, types: int, shapes: np.ndarray, times: np.ndarray) -> np.ndarray:
+    """Each condition's response at unit amplitude, at `times` in seconds: (shapes, types, times)."""
+    out = np.zeros((len(shapes), types, len(times)))
+    for duration in np.unique(run.durations):
+        mesh = np.linspace(0, HRF_SECONDS + duration, 1601)
+        curves = responses(family, shapes, mesh, duration)[..., 0]
+        chosen = (run.durations == duration) & (run.onsets <= times[-1])
+        lags, one_hot = times - run.onsets[chosen, None], np.eye(types)[run.labels[chosen] - 1]
+        out += [one_hot.T @ np.interp(lags, mesh, curve, left=0, right=0) for curve in curves]
+    return out
+
+
+def sensitivity_grid(space: Space, thetas: np.ndarray, worst: np.ndarray) -> Grid:
+    """The usual rhos and the job's, the coarse shapes, and the point `worst` (rho, p1, p6, theta...)."""
+    span = min(USUAL_RHO[0], space.rho[0]), max(USUAL_RHO[1], space.rho[1])
+    shapes = np.vstack([space.grid(COARSE_SHAPE_STEP, thetas).shapes, worst[1:3]])
+    return Grid(np.union1d(ticks(span, RHO_STEP), space.rho), shapes, np.vstack([thetas, worst[3:]]))
+
+
+def worst_by_rho(model: Model, grid: Grid, designs: list[np.ndarray]) -> np.ndarray:
+    """The least Phi over shapes and directions: (designs, rhos)."""
+    scorer = Scorer(model, grid)
+    return np.array([scorer.phi(design).reshape(len(grid.rhos), -1).min(axis=1) for design in designs])

@@ -1,0 +1,144 @@
+"""The report's figures. Each function draws one from numbers that it is given."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from distsearch.fmri.experiment import Experiment, Trials
+from distsearch.fmri.hrf import HRF_SECONDS, Range, responses
+from distsearch.fmri.model import Model
+from distsearch.report.diagnostics import predicted
+from distsearch.report.style import GREY, PALETTE, new_figure, plot_text
+from distsearch.store.result import Surface
+
+SLOTS_IN_A_ROW = 130
+RESPONSE_SECONDS = 180.0
+MOST_NAMED_ISLANDS = 8
+_PEAK, _ONSET = "Time to peak parameter (s)", "Time to onset (s)"
+_MARK = {"marker": "X", "markersize": 12, "color": PALETTE[4], "markeredgecolor": "white", "linestyle": "none"}
+
+
+def _labels(experiment: Experiment) -> list[str]:
+    """The number keeps a shortened name unambiguous."""
+    return [f"{label}: {plot_text(name)}" for label, name in enumerate(experiment.conditions, 1)]
+
+
+def _open_frame(axes: Axes) -> None:
+    axes.spines[["top", "right"]].set_visible(False)
+
+
+def sequence(experiment: Experiment, run: Trials) -> Figure:
+    """A lane for each condition, wrapped over a few rows."""
+    types = experiment.types
+    rows = min(-(-experiment.slots // SLOTS_IN_A_ROW), 6 if types <= 6 else 3)
+    figure = new_figure(height=0.4 + rows * (0.55 + 0.2 * types))
+    start = min(0.0, run.onsets.min(initial=0.0))
+    edges = np.linspace(start, max(experiment.seconds, (run.onsets + run.durations).max(initial=0.0)), rows + 1)
+    ends = run.onsets + np.maximum(run.durations, min(0.5 * experiment.isi, (edges[1] - start) / 250))
+    top, bottom = run.labels - 0.38, run.labels + 0.38
+    boxes = np.array([[run.onsets, top], [ends, top], [ends, bottom], [run.onsets, bottom]]).transpose(2, 0, 1)
+    colours = np.array(PALETTE)[run.labels - 1]
+    for row, axes in enumerate(figure.subplots(rows, squeeze=False)[:, 0]):
+        here = (ends >= edges[row]) & (run.onsets <= edges[row + 1])
+        axes.add_collection(PolyCollection(list(boxes[here]), facecolors=list(colours[here]), linewidths=0))
+        axes.set(xlim=edges[row : row + 2], ylim=(types + 0.6, 0.4), axisbelow=True)
+        axes.set_yticks(range(1, types + 1), _labels(experiment))
+        axes.grid(axis="y", color="#e6e6e6")
+        _open_frame(axes)
+    axes.set_xlabel("Seconds from the first scan")
+    return figure
+
+
+def predicted_responses(model: Model, run: Trials, shapes: np.ndarray, worst: np.ndarray) -> Figure:
+    """The HRFs `shapes` (n, 2) and `worst` (2,), and below them each condition's response to the run's start."""
+    experiment, shapes = model.experiment, np.vstack([shapes, worst])
+    lane = max(1.6 / experiment.types, 0.65)
+    figure = new_figure(height=2.9 + lane * experiment.types)
+    above, below = figure.subfigures(2, height_ratios=[2.3, 0.6 + lane * experiment.types])
+    _draw_hrfs(above.subplots(), model, shapes)
+    start = max(run.onsets[0] - 10, 0.0) if len(run.onsets) else 0.0
+    times = np.linspace(start, min(start + RESPONSE_SECONDS, experiment.seconds), 721)
+    series = predicted(model.family, run, experiment.types, shapes, times)
+    lanes = below.subplots(experiment.types, sharex=True, sharey=True, squeeze=False)[:, 0]
+    for index, (axes, label) in enumerate(zip(lanes, _labels(experiment), strict=True)):
+        curves, colour = series[:, index], PALETTE[index]
+        axes.fill_between(times, curves.min(axis=0), curves.max(axis=0), color=colour, alpha=0.3, linewidth=0)
+        axes.plot(times, curves[-1], color=colour, linewidth=1.3)
+        onsets = run.onsets[(run.labels == index + 1) & (run.onsets <= times[-1])]
+        axes.vlines(onsets, 0, 0.1, transform=axes.get_xaxis_transform(), color="black", linewidth=0.8)
+        axes.set_ylabel(label, rotation=0, ha="right", va="center")
+        _open_frame(axes)
+    axes.set(xlabel="Seconds from the first scan", xlim=(times[0], times[-1]))
+    return figure
+
+
+def _draw_hrfs(axes: Axes, model: Model, shapes: np.ndarray) -> None:
+    lags = np.linspace(0, HRF_SECONDS, 321)
+    curves = responses(model.family, shapes, lags, 0)[..., 0]
+    others = axes.plot(lags, curves[:-1].T, color="#bbbbbb", linewidth=0.7)
+    (worst,) = axes.plot(lags, curves[-1], color="black", linewidth=1.8)
+    axes.legend([others[0], worst], ["range of shapes", "worst-case shape"], frameon=False)
+    axes.set(xlabel="Seconds after a brief stimulus", ylabel="Response", xlim=(0, HRF_SECONDS))
+    _open_frame(axes)
+
+
+def over_shape(panels: list[tuple[str, Surface, np.ndarray]]) -> Figure:
+    """For each (label, surface, worst shape), the least value over rho and direction at every shape."""
+    figure = new_figure(height=3.9)
+    for axes, (label, surface, worst) in zip(figure.subplots(1, len(panels), squeeze=False)[0], panels, strict=True):
+        least, peaks, onsets = surface.values.min(axis=(0, 3)), surface.time_to_peak, surface.time_to_onset
+        if min(least.shape) > 1:
+            mesh = axes.pcolormesh(peaks, onsets, least.T, cmap="viridis", shading="nearest", rasterized=True)
+            figure.colorbar(mesh, label=label)
+            axes.set(xlabel=_PEAK, ylabel=_ONSET)
+            spot = worst
+        else:  # one range is a single value
+            along = int(len(onsets) > 1)
+            axes.plot((peaks, onsets)[along], least.ravel(), color=PALETTE[0], marker=".")
+            axes.set(xlabel=(_PEAK, _ONSET)[along], ylabel=label)
+            _open_frame(axes)
+            spot = np.array([worst[along], least.min()])
+        marks = axes.plot(*spot, clip_on=False, zorder=5, **_MARK)
+        text = f"worst: peak {worst[0]:.3g} s, onset {worst[1]:.3g} s"
+        axes.legend(marks, [text], loc="lower left", bbox_to_anchor=(0, 1), frameon=False, borderaxespad=0.2)
+    return figure
+
+
+def convergence(history: np.ndarray, bound: float | None) -> Figure:
+    """`history` is (islands, generations + 1), with NaN where an island has no value."""
+    figure = new_figure(height=3.5)
+    axes, named = figure.subplots(), len(history) <= MOST_NAMED_ISLANDS
+    generations, marker = np.arange(history.shape[1]), "o" if history.shape[1] <= 40 else ""
+    if named:
+        for index, row in enumerate(history):
+            style = {"color": PALETTE[index], "linestyle": ("-", "--", "-.")[index % 3], "markersize": 3}
+            axes.plot(generations, row, marker=marker, label=f"island {index + 1}", **style)
+    else:
+        low, high = np.fmin.reduce(history), np.fmax.reduce(history)
+        axes.fill_between(generations, low, high, color=PALETTE[0], alpha=0.25, label=f"{len(history)} islands")
+        axes.plot(generations, high, color=PALETTE[0], marker=marker, markersize=3, label="best island")
+    if bound is not None:
+        axes.axhline(bound, color="black", linestyle=":", label="proven bound")
+    axes.set(xlabel="Generation", ylabel="Best value in the search")
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    axes.ticklabel_format(axis="y", useOffset=False)
+    _open_frame(axes)
+    figure.legend(loc="outside right upper", frameon=False)
+    return figure
+
+
+def sensitivity(rhos: np.ndarray, curves: dict[str, np.ndarray], assumed: Range) -> Figure:
+    figure = new_figure(height=3.5)
+    axes = figure.subplots()
+    for (name, values), colour, marker in zip(curves.items(), PALETTE, "os^", strict=False):
+        axes.plot(rhos, values, color=colour, marker=marker, markersize=5, label=name, clip_on=False)
+    if assumed[0] < assumed[1]:
+        axes.axvspan(*assumed, color=GREY, alpha=0.15, linewidth=0, label="the job's range")
+    else:
+        axes.axvline(assumed[0], color=GREY, linestyle=":", label="the job's rho")
+    axes.set(xlabel="Noise autocorrelation rho", ylabel="Worst-case precision", ylim=(0, None))
+    _open_frame(axes)
+    figure.legend(loc="outside right upper", frameon=False)
+    return figure

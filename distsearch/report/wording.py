@@ -1,0 +1,75 @@
+"""Numbers as sentences that stay true."""
+
+from decimal import ROUND_CEILING, Context, Decimal
+from typing import Any
+
+import numpy as np
+
+# Past this factor in scan time, a rival is all but singular and a count of minutes would mean nothing.
+LARGEST_FACTOR = 10
+
+
+def number(value: float | None) -> str:
+    if value is None or not np.isfinite(value):
+        return "not available"
+    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:#.4g}" if value else "0"
+
+
+def rounded_up(value: float, digits: int) -> str:
+    """To significant digits, and never less than `value`."""
+    return f"{Context(digits, ROUND_CEILING).create_decimal(Decimal(repr(float(value)))):f}"
+
+
+def listing(items: list[str], last: str = "and") -> str:
+    return f" {last} ".join(filter(None, [", ".join(items[:-1]), items[-1]]))
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def span(limits: list[float], unit: str = "") -> str:
+    low, high = limits
+    return f"{low:g}{unit}" if low == high else f"{low:g} to {high:g}{unit}"
+
+
+def place(point: dict[str, Any]) -> str:
+    parts = [
+        f"time to peak {point['time_to_peak']:.3g} s",
+        f"time to onset {point['time_to_onset']:.3g} s",
+        f"rho {point['rho']:.3g}",
+    ]
+    if not any(point["theta"]):
+        parts.append("no response (theta = 0)")
+    elif len(point["theta"]) > 1:
+        parts.append(f"amplitudes in the proportions ({', '.join(f'{round(x, 2) + 0:.2f}' for x in point['theta'])})")
+    return listing(parts)
+
+
+def proof(summary: dict[str, Any]) -> str | None:
+    if "upper_bound" not in summary:
+        return None
+    measure = {"maximin": "worst-case precision", "local": "precision at the chosen point"}.get(
+        summary["criterion"], "min-RE against this table of optima"
+    )
+    return (
+        f"It is proven to be within {rounded_up(100 * max(summary['gap'], 0), 2)}% of the best possible design: "
+        f"no sequence on these slots has a {measure} above {rounded_up(summary['upper_bound'], 5)}."
+    )
+
+
+def scan_time(design: float, rival: float, minutes: float) -> str:
+    """How long a rival must scan to match `minutes` of the design, if both values grow in step with time."""
+    if rival <= 0:
+        return "Neither design can estimate every condition." if design <= 0 else "It cannot estimate every condition."
+    factor = design / rival
+    if factor > LARGEST_FACTOR:
+        return f"It would need more than {LARGEST_FACTOR} times the scan time."
+    if factor < 1 / LARGEST_FACTOR:
+        return "It is far better than this design."
+    saved = minutes * (factor - 1)
+    if abs(saved) < 0.05:
+        return "It needs the same scan time, to a tenth of a minute."
+    if saved < 0:
+        return f"It is better than this design: it needs {minutes * factor:.1f} min, which is {-saved:.1f} min less."
+    return f"It needs {minutes * factor:.1f} min, so this design saves {saved:.1f} min."
