@@ -1,0 +1,1 @@
+"""Scripts that study results. Run each from the repository as `python -m analysis.NAME`."""

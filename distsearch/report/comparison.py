@@ -1,0 +1,89 @@
+"""A comparison as a text table and as box plots."""
+
+from pathlib import Path
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from distsearch.report.style import PALETTE, new_figure, plot_text, save_figure
+from distsearch.store.atomic import cannot_write
+from distsearch.store.comparison import Comparison, Entry, Measure
+
+_LONGEST_LABEL = 44
+_COLOURS = {"result": PALETTE[0], "own": PALETTE[1]}
+_TRADITIONAL = "lightgrey"
+
+
+def _printable(text: str) -> str:
+    return "".join(each if each.isprintable() else repr(each)[1:-1] for each in text)
+
+
+def _cells(entry: Entry, result: Entry) -> list[str]:
+    share = f"{entry.min_phi / result.min_phi:.1%}" if result.min_phi else "-"
+    cells = [_printable(entry.name), str(entry.counts.sum()), f"{entry.min_phi:.4f}", share, f"{entry.phi[50]:.4f}"]
+    return cells + ([] if entry.efficiency is None else [f"{entry.efficiency[at]:.4f}" for at in (0, 50)])
+
+
+def _measure(comparison: Comparison) -> Measure:
+    """The worst case that the result was searched for."""
+    efficient = comparison.job["objective"]["criterion"] == "maximin-efficient"
+    return "efficiency" if efficient and comparison.denominators else "phi"
+
+
+def comparison_lines(comparison: Comparison) -> list[str]:
+    """A row for each design, the best worst case first, and then the notes."""
+    phi, measure = f"Phi_{comparison.job['objective']['optimality']}", _measure(comparison)
+    header = ["design", "trials", f"min {phi}", "of result", "median"]
+    header += ["min-RE", "median"] if comparison.denominators else []
+    rows = [header, *(_cells(entry, comparison.entries[0]) for entry in comparison.ranked(measure))]
+    first, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
+    table = ["  ".join([name.ljust(first), *map(str.rjust, cells, widths)]) for name, *cells in rows]
+    notes = [f"{entry.name}: {note}" for entry in comparison.entries for note in entry.notes] + comparison.notes
+    order = "efficiency (min-RE)" if measure == "efficiency" else f"precision (min {phi})"
+    return [f"Designs by worst-case {order}; higher is better.", *table, *map(_printable, notes)]
+
+
+def _label(name: str) -> str:
+    """Cut at the start, since the end of a path says most."""
+    return plot_text(name if len(name) <= _LONGEST_LABEL else f"…{name[1 - _LONGEST_LABEL :]}", _LONGEST_LABEL)
+
+
+def draw_boxes(axes: Axes, comparison: Comparison, measure: Measure) -> None:
+    """A box for each design, with whiskers to its extremes; the best worst case is on top."""
+    entries, parts = comparison.ranked(measure), ("whislo", "q1", "med", "q3", "whishi")
+    boxes = [dict(zip(parts, getattr(entry, measure)[::25], strict=True)) for entry in entries]
+    drawn = axes.bxp(
+        boxes, orientation="horizontal", widths=0.6, showfliers=False, patch_artist=True, medianprops={"color": "black"}
+    )
+    for box, entry in zip(drawn["boxes"], entries, strict=True):
+        box.set_facecolor(_COLOURS.get(entry.kind, _TRADITIONAL))
+    axes.axvline(boxes[0]["whislo"], color="black", linestyle=":", linewidth=0.8)
+    labels = [_label(entry.name) for entry in entries]
+    axes.set_yticks(range(1, len(entries) + 1), labels)
+    axes.invert_yaxis()
+    axes.set_xlim(left=0)
+    optimality = comparison.job["objective"]["optimality"]
+    axes.set_xlabel(rf"Precision $\Phi_{optimality}$" if measure == "phi" else "Relative efficiency (RE)")
+
+
+def panel_height(comparison: Comparison) -> float:
+    """In inches."""
+    return 0.9 + 0.28 * len(comparison.entries)
+
+
+def comparison_figure(comparison: Comparison) -> Figure:
+    """A panel for Phi and, if there is RE, one for that."""
+    measures: list[Measure] = ["phi", "efficiency"] if comparison.denominators else ["phi"]
+    figure = new_figure(7.5, len(measures) * panel_height(comparison))
+    for axes, measure in zip(figure.subplots(len(measures), squeeze=False).flat, measures, strict=True):
+        draw_boxes(axes, comparison, measure)
+    return figure
+
+
+def save_into(folder: Path, name: str, figure: Figure) -> None:
+    """As PNG and PDF, making the folder if need be."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise cannot_write(folder, error) from error
+    save_figure(figure, folder / name)

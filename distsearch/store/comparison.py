@@ -1,0 +1,72 @@
+"""A result set against other designs, and its file `comparison.h5`. docs/compare.md has the layout."""
+
+import json
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+
+from distsearch.store.hdf5 import read_tree, write_tree
+from distsearch.store.result import Surface
+
+COMPARISON = "comparison.h5"
+_KIND = "comparison"
+
+Measure = Literal["phi", "efficiency"]
+
+
+@dataclass(frozen=True, eq=False)
+class Entry:
+    """One design. A measure is kept as its 101 percentiles over the grid, the worst case first."""
+
+    name: str
+    kind: str  # result, block, m-sequence, random-phi, random-re, detection, estimation, bi-objective or own
+    notes: list[str]
+    counts: np.ndarray  # (conditions,): trials in the first run
+    phi: np.ndarray
+    efficiency: np.ndarray | None = None
+    design: np.ndarray | None = None  # (slots,); None for trials that were given as times
+
+    @property
+    def min_phi(self) -> float:
+        return float(self.phi[0])
+
+    @property
+    def min_re(self) -> float | None:
+        return None if self.efficiency is None else float(self.efficiency[0])
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    job: dict[str, Any]
+    entries: list[Entry]  # the result's design first
+    notes: list[str]
+    denominators: Surface | None = None  # of every entry's RE
+
+    def ranked(self, measure: Measure) -> list[Entry]:
+        """The entries that have this measure, the best worst case first."""
+        measured = [entry for entry in self.entries if getattr(entry, measure) is not None]
+        return sorted(measured, key=lambda entry: -getattr(entry, measure)[0])
+
+
+def save_comparison(path: Path, comparison: Comparison) -> None:
+    entries = {
+        str(number): vars(entry) | {"notes": json.dumps(entry.notes)} for number, entry in enumerate(comparison.entries)
+    }
+    texts = {"job": json.dumps(comparison.job), "notes": json.dumps(comparison.notes)}
+    denominators = comparison.denominators and vars(comparison.denominators)
+    write_tree(path, _KIND, texts | {"entries": entries, "denominators": denominators})
+
+
+def load_comparison(path: str | os.PathLike[str]) -> Comparison:
+    """Read a `comparison.h5`, or the one in a run's folder."""
+    tree = read_tree(Path(path) / COMPARISON if Path(path).is_dir() else Path(path), _KIND)
+    groups = [tree["entries"][number] for number in sorted(tree["entries"], key=int)]
+    return Comparison(
+        job=json.loads(tree["job"]),
+        entries=[Entry(**group | {"notes": json.loads(group["notes"])}) for group in groups],
+        notes=json.loads(tree["notes"]),
+        denominators=Surface(**tree["denominators"]) if "denominators" in tree else None,
+    )

@@ -1,0 +1,114 @@
+"""The designs that a lab would use without this search, each within the job's constraints."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from distsearch.fmri.designs import DesignClass
+from distsearch.fmri.linear import LinearGoal, LinearProblem
+from distsearch.fmri.linear.goal import estimation_obstacle
+from distsearch.fmri.model import Sampling
+from distsearch.fmri.objective import Objective
+from distsearch.fmri.traditional import block_design, has_m_sequence, m_sequence
+from distsearch.formats.job import Job
+from distsearch.formats.job_values import linear_goal_of, setting_of
+from distsearch.search import MEMETIC, Migration, Plan, Stopping, evolve
+
+# Gives the paper's two block designs: four trials 4 s apart, and six 2.5 s apart.
+BLOCK_SECONDS = 16.0
+LINEAR_GENERATIONS = 4
+# Not the job's seed, so that all results of one experiment meet the same rivals.
+SEED = 0
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    """A design to be scored. `design` labels the job's slots or, if there is one, those of `sampling`."""
+
+    name: str
+    kind: str
+    design: np.ndarray
+    notes: list[str] = field(default_factory=list)
+    sampling: Sampling | None = None
+    counts: np.ndarray | None = None  # in the first run, where `design` spans several
+    admissible: bool = True  # on the job's slots and within its constraints
+
+
+class Baselines:
+    """Makes the traditional designs. `left_out` gathers the reasons for those that do not exist."""
+
+    def __init__(self, job: Job, heartbeat: Callable[[], None] = lambda: None) -> None:
+        """`heartbeat` is called between short steps, and may raise to end the work."""
+        self._job, self._setting, self._heartbeat = job, setting_of(job), heartbeat
+        self._experiment = self._setting.model.experiment
+        self._designs = DesignClass(self._experiment, self._setting.constraints)
+        self.left_out: list[str] = []
+
+    def sequences(self) -> list[Candidate]:
+        """A block design, and an m-sequence where there is one."""
+        types, slots, rng = self._experiment.types, self._experiment.slots, np.random.default_rng(SEED)
+        size = self._block_size()
+        made = [
+            self._labelled(
+                f"blocks of {size}", "block", self._designs.block(size, rng), block_design(types, slots, size)
+            )
+        ]
+        if not has_m_sequence(types):
+            self.left_out.append(f"There is no m-sequence: {types} conditions + 1 is not a prime power.")
+            return made
+        sequence = self._designs.m_sequence(rng)
+        return [*made, self._labelled("m-sequence", "m-sequence", sequence, m_sequence(types, slots))]
+
+    def linear(self, generations: int = LINEAR_GENERATIONS) -> list[Candidate]:
+        """The max-F_d design, and the max-F_e and bi-objective designs where F_e can be estimated."""
+        goal = linear_goal_of(self._job)
+        detector, best_detection = self._search(goal.only("detection"), {}, generations)
+        made = [Candidate("max-Fd", "detection", detector)]
+        if obstacle := estimation_obstacle(self._setting.model, goal.lag_step):
+            # Its last sentence is a mend for jobs that search by F_e themselves.
+            self.left_out.append(f"There is no max-Fe or bi-objective design: {obstacle.rpartition('. ')[0]}.")
+            return made
+        estimator, best_estimation = self._search(goal.only("estimation"), {}, generations)
+        if not best_estimation:
+            self.left_out.append("There is no max-Fe or bi-objective design: none was found that estimates every lag.")
+            return made
+        best = {"detection": best_detection, "estimation": best_estimation}
+        both, _ = self._search(replace(goal.only("detection"), estimation=1.0), best, generations)
+        return [*made, Candidate("max-Fe", "estimation", estimator), Candidate("bi-objective", "bi-objective", both)]
+
+    def random(self, count: int) -> Iterator[np.ndarray]:
+        """The same designs on every call."""
+        rng = np.random.default_rng(SEED)
+        for _ in range(count):
+            self._heartbeat()
+            yield self._designs.random(rng)
+
+    def _block_size(self) -> int:
+        rules = self._designs.rules
+        size = max(round(BLOCK_SECONDS / (int(rules.shortest_gap.max()) * self._experiment.isi)), 1)
+        return min(size, rules.most_repeats or size)
+
+    def _labelled(self, name: str, kind: str, design: np.ndarray, plain: np.ndarray) -> Candidate:
+        if np.array_equal(design, plain):
+            return Candidate(name, kind, design)
+        broken = self._setting.constraints.broken_by(self._experiment.trials(plain)[0])
+        keys = ", ".join(f"constraints.{key}" for key in broken) or "the job's constraints"
+        note = f"The plain sequence was altered to keep {keys}, so it may lack its usual properties."
+        return Candidate(f"{name} (adapted)", kind, design, [note])
+
+    def _search(self, goal: LinearGoal, best: dict[str, float], generations: int) -> tuple[np.ndarray, float]:
+        plan = Plan(SEED, breeding=MEMETIC, migration=Migration(1), stopping=Stopping(generations))
+        for progress in evolve(LinearProblem(self._setting.model, self._designs, goal, best), plan):
+            self._heartbeat()
+            found = progress.best.copy(), progress.best_fitness
+        return found
+
+
+def best_of(designs: Iterable[np.ndarray], objective: Objective) -> np.ndarray:
+    """The first design with the highest value. There must be at least one."""
+    best = -np.inf
+    for design in designs:
+        if (value := objective.value(design, best)) > best:
+            winner, best = design, value
+    return winner

@@ -1,0 +1,230 @@
+"""Set a result against the traditional designs and the user's own."""
+
+import os
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from distsearch.errors import InputError
+from distsearch.fmri.model import Scorer, as_slots, check_table_size
+from distsearch.fmri.objective import Objective
+from distsearch.fmri.optima import FINAL_STAGE, Table, TableLayout
+from distsearch.fmri.space import MOST_TYPES_ON_ANGLE_GRID
+from distsearch.fmri.worst_case import Examiner
+from distsearch.formats.job import Job
+from distsearch.formats.job_values import setting_of, space_of
+from distsearch.report.comparison import comparison_figure, comparison_lines, save_into
+from distsearch.store.atomic import write_text
+from distsearch.store.cache import OptimaCache
+from distsearch.store.comparison import COMPARISON, Comparison, Entry, save_comparison
+from distsearch.store.result import Result, Surface, load_result
+from distsearch.workflow.baselines import Baselines, Candidate, best_of
+from distsearch.workflow.caches import complete_table
+from distsearch.workflow.control import Control, Observer, Stopped, controlled
+from distsearch.workflow.evaluate import PathLike, load_design
+from distsearch.workflow.objectives import efficiency_objective, table_layout
+from distsearch.workflow.run import DEFAULT_CACHE
+from distsearch.workflow.table import store_entries
+from distsearch.workflow.warmup import announcing_compilation
+
+TABLE = "comparison.txt"
+_ROUNDING = 1e-7
+_HOW_TO_GET_RE = "For RE as well, pass --efficiency or --cache FILE. Its table of optima can take minutes to find."
+
+Optima = tuple[TableLayout, Table]
+
+
+def compare(
+    folder: PathLike,
+    designs: Sequence[PathLike] = (),
+    *,
+    format: str | None = None,
+    random: int = 100,
+    cache: PathLike | None = None,
+    efficiency: bool | None = None,
+    observer: Observer | None = None,
+) -> Comparison:
+    """Score a run's design beside the traditional ones, and write the comparison into its folder.
+
+    Each of `designs` is one more design: a timing file, or a folder of them. RE is against the result's
+    own table of optima. Without one it is given if `cache` or `efficiency` is, and the table is searched for.
+    """
+    with controlled(observer=observer) as control:
+        return compare_controlled(control, folder, designs, format, random, cache, efficiency)
+
+
+def compare_controlled(
+    control: Control,
+    folder: PathLike,
+    designs: Sequence[PathLike],
+    format: str | None,
+    random: int,
+    cache: PathLike | None,
+    efficiency: bool | None,
+) -> Comparison:
+    """Every rank helps to fill a table of optima, and gets the comparison."""
+    if random < 0:
+        raise InputError(f"--random: {random} is not a number of designs; give 0 or more")
+    result = control.on_root(lambda: load_result(folder))
+    job, home = Job.model_validate(result.job), Path(folder) if Path(folder).is_dir() else Path(folder).parent
+    control.on_root(lambda: _check_writable(home))
+    paths = [designs] if isinstance(designs, str | os.PathLike) else designs
+    own = control.on_root(lambda: [_own_design(job, Path(path), format) for path in paths])
+
+    def heartbeat() -> None:
+        if control.interrupted():
+            raise Stopped
+
+    def on_root() -> Comparison | None:
+        control.observer.say("Making the traditional designs, three of them by a short search.")
+        try:
+            comparison = _against_baselines(result, own, Baselines(job, heartbeat), random, optima, store)
+        except Stopped:  # on the root alone; the other ranks must hear of it
+            return None
+        if not optima and efficiency is None:
+            comparison.notes.append(_HOW_TO_GET_RE)
+        _write(home, comparison)
+        return comparison
+
+    with announcing_compilation(control.observer):
+        optima, store = _find_optima(control, job, result, home, cache, efficiency)
+        if comparison := control.on_root(on_root):
+            return comparison
+    raise Stopped("a signal or the time limit")
+
+
+def _against_baselines(
+    result: Result,
+    own: list[Candidate],
+    baselines: Baselines,
+    random: int,
+    optima: Optima | None,
+    cache: OptimaCache | None,
+) -> Comparison:
+    job, before = Job.model_validate(result.job), optima[1].values.copy() if optima else None
+    candidates = [Candidate("this result", "result", result.design), *own, *baselines.sequences(), *baselines.linear()]
+    improve_table(optima, candidates)
+    if random:
+        candidates += best_random(job, lambda: baselines.random(random), f"{random:,} random", optima)
+    comparison = score_candidates(job, candidates, optima)
+    notes = _result_notes(result) + baselines.left_out
+    if optima:
+        notes += _keep_improvements(optima, np.flatnonzero(optima[1].values != before), cache)
+    return replace(comparison, notes=notes)
+
+
+def best_random(
+    job: Job, draw: Callable[[], Iterable[np.ndarray]], what: str, optima: Optima | None
+) -> list[Candidate]:
+    """Of the designs that `draw` gives on every call, the best by min Phi and, with `optima`, by min-RE."""
+    objectives = {
+        "Phi": Objective(Scorer(setting_of(job).model, space_of(job).fine_grid(len(job.experiment.conditions))))
+    }
+    if optima:
+        objectives["RE"] = efficiency_objective(*optima)
+    return [
+        Candidate(f"best of {what}, by {name}", f"random-{name.lower()}", best_of(draw(), objective))
+        for name, objective in objectives.items()
+    ]
+
+
+def improve_table(optima: Optima | None, candidates: Sequence[Candidate]) -> None:
+    """Let the designs that the table's own search could have found replace the entries that they beat."""
+    if optima and (admissible := [each.design for each in candidates if each.admissible]):
+        optima[0].offer(optima[1], np.array(admissible))
+
+
+def score_candidates(job: Job, candidates: Sequence[Candidate], optima: Optima | None) -> Comparison:
+    """Phi of each on the fine grid, and RE against `optima`, which they improve first."""
+    improve_table(optima, candidates)
+    model, space = setting_of(job).model, space_of(job)
+    on_slots = Examiner(model, space)
+    entries = [
+        _entry(each, Examiner(model, space, each.sampling) if each.sampling else on_slots, optima)
+        for each in candidates
+    ]
+    denominators = Surface.over(optima[0].whole, optima[0].reference(optima[1])) if optima else None
+    return Comparison(job.model_dump(), entries, [], denominators)
+
+
+def _entry(candidate: Candidate, examiner: Examiner, optima: Optima | None) -> Entry:
+    design, sampling, notes = candidate.design, candidate.sampling, list(candidate.notes)
+    types, efficiency = examiner.model.experiment.types, None
+    phi = np.percentile(examiner.phi(design), range(101))
+    if types > MOST_TYPES_ON_ANGLE_GRID:  # as in a result's min_phi, since the grid is only a sample
+        phi[0] = min(phi[0], examiner.worst(design)[0].phi)
+    if not phi[0]:
+        notes.append("For some responses it cannot estimate every condition.")
+    if optima:
+        layout, table = optima
+        scorer = Scorer(examiner.model, layout.whole, sampling) if sampling else layout.scorer
+        efficiency = np.percentile(scorer.phi(design) / layout.reference(table), range(101))
+        if efficiency[-1] > 1 + _ROUNDING:
+            notes.append(
+                f"Its RE reaches {efficiency[-1]:.3f}, above 1. The optima keep the job's slots and constraints, "
+                "so a design that was given as times, or breaks a constraint, does not replace them."
+            )
+    counts = np.bincount(design, minlength=types + 1)[1:] if candidate.counts is None else candidate.counts
+    return Entry(candidate.name, candidate.kind, notes, counts, phi, efficiency, None if sampling else design)
+
+
+def _check_writable(folder: Path) -> None:
+    if not os.access(folder, os.W_OK) or not folder.stat().st_mode & 0o222:
+        raise InputError(f"{folder}: cannot write the comparison here; copy result.h5 to a folder of your own")
+
+
+def _own_design(job: Job, path: Path, format: str | None) -> Candidate:
+    setting = setting_of(job)
+    experiment = setting.model.experiment
+    given = load_design(path, experiment, format)
+    sampling, labels = (None, given.labels) if given.labels is not None else as_slots(experiment, given.runs)
+    if sampling:
+        check_table_size(sampling, len(space_of(job).fine_grid(1).shapes), str(path), "the onsets and durations")
+    broken = sorted({key for run in given.runs for key in setting.constraints.broken_by(run)})
+    notes = given.notes + [f"It does not keep constraints.{key}." for key in broken]
+    if sampling and not path.is_dir() and (experiment.runs > 1 or len(set(labels.tolist())) < experiment.types):
+        notes.append("This file was read as a whole design. If it is a part of one, give the folder of its files.")
+    counts = np.bincount(given.runs[0].labels, minlength=experiment.types + 1)[1:]
+    name = f"{path} (breaks constraints)" if broken else str(path)
+    return Candidate(name, "own", labels, notes, sampling, counts, admissible=not sampling and not broken)
+
+
+def _find_optima(
+    control: Control, job: Job, result: Result, home: Path, cache: PathLike | None, efficiency: bool | None
+) -> tuple[Optima | None, OptimaCache | None]:
+    """The table for RE, if RE is wanted and can be had, and the cache that takes its improvements."""
+    store = None if cache is None else OptimaCache(Path(cache))
+    if efficiency is False:
+        return None, None
+    if result.optima and result.optimal_designs is not None:
+        values = result.optima.values.flatten()
+        stages = np.full(len(values), FINAL_STAGE, np.int16)
+        return (table_layout(job), Table(values, result.optimal_designs.copy(), stages)), store
+    if not (store or efficiency):
+        return None, None
+    store = store or OptimaCache(home / DEFAULT_CACHE)
+    return complete_table(job, store, control)[:2], store
+
+
+def _result_notes(result: Result) -> list[str]:
+    notes = [] if result.finished else ["This run is unfinished: its design is the best so far."]
+    if (criterion := result.summary["criterion"]) not in ("maximin", "maximin-efficient"):
+        notes.append(f"The result was searched for by the {criterion} criterion, and not by its worst case.")
+    return notes
+
+
+def _keep_improvements(optima: Optima, beaten: np.ndarray, cache: OptimaCache | None) -> list[str]:
+    if not len(beaten):
+        return []
+    if cache:
+        store_entries(*optima, beaten, cache)
+        cache.consolidate()
+    return [f"These designs beat {len(beaten):,} local optima. Every RE here is against the improved table."]
+
+
+def _write(folder: Path, comparison: Comparison) -> None:
+    save_comparison(folder / COMPARISON, comparison)
+    write_text(folder / TABLE, "\n".join(comparison_lines(comparison)) + "\n")
+    save_into(folder / "figures", "comparison", comparison_figure(comparison))
