@@ -42,7 +42,9 @@ def sequence(experiment: Experiment, run: Trials) -> Figure:
     colours = np.array(PALETTE)[run.labels - 1]
     for row, axes in enumerate(figure.subplots(rows, squeeze=False)[:, 0]):
         here = (ends >= edges[row]) & (run.onsets <= edges[row + 1])
-        axes.add_collection(PolyCollection(list(boxes[here]), facecolors=list(colours[here]), linewidths=0))
+        marks = PolyCollection(list(boxes[here]), facecolors=list(colours[here]), linewidths=0)
+        marks.set_snap(False)  # snapping would erase marks that are narrower than a pixel
+        axes.add_collection(marks)
         axes.set(xlim=edges[row : row + 2], ylim=(types + 0.6, 0.4), axisbelow=True)
         axes.set_yticks(range(1, types + 1), _labels(experiment))
         axes.grid(axis="y", color="#e6e6e6")
@@ -67,7 +69,7 @@ def predicted_responses(model: Model, run: Trials, shapes: np.ndarray, worst: np
         axes.fill_between(times, curves.min(axis=0), curves.max(axis=0), color=colour, alpha=0.3, linewidth=0)
         axes.plot(times, curves[-1], color=colour, linewidth=1.3)
         onsets = run.onsets[(run.labels == index + 1) & (run.onsets <= times[-1])]
-        axes.vlines(onsets, 0, 0.1, transform=axes.get_xaxis_transform(), color="black", linewidth=0.8)
+        axes.vlines(onsets, 0, 0.1 / lane, transform=axes.get_xaxis_transform(), color="black", linewidth=0.8)
         axes.set_ylabel(label, rotation=0, ha="right", va="center")
         _open_frame(axes)
     axes.set(xlabel="Seconds from the first scan", xlim=(times[0], times[-1]))
@@ -87,7 +89,8 @@ def _draw_hrfs(axes: Axes, model: Model, shapes: np.ndarray) -> None:
 def over_shape(panels: list[tuple[str, Surface, np.ndarray]]) -> Figure:
     """For each (label, surface, worst shape), the least value over rho and direction at every shape."""
     figure = new_figure(height=3.9)
-    for axes, (label, surface, worst) in zip(figure.subplots(1, len(panels), squeeze=False)[0], panels, strict=True):
+    row = figure.subplots(1, len(panels), squeeze=False, gridspec_kw={"wspace": 0.08})[0]
+    for axes, (label, surface, worst) in zip(row, panels, strict=True):
         least, peaks, onsets = surface.values.min(axis=(0, 3)), surface.time_to_peak, surface.time_to_onset
         if min(least.shape) > 1:
             mesh = axes.pcolormesh(peaks, onsets, least.T, cmap="viridis", shading="nearest", rasterized=True)

@@ -56,21 +56,21 @@ def _timing(job: Job, result: Result) -> str:
     )
     rests = {"before": experiment.lead_in, "after": experiment.lead_out}
     if leads := [f"{seconds:g} s of rest {side}" for side, seconds in rests.items() if seconds]:
-        text += f" and {listing(leads)} the grid"
+        text += f" ({listing(leads)} the grid)"
     shifts = f" shifted by {listing([f'{x:g}' for x in experiment.run_offsets])} s" * any(experiment.run_offsets)
     if experiment.runs > 1:
-        return f"{text}. All {experiment.runs} runs used the same sequence{shifts and ',' + shifts}."
+        return f"{text}. The {experiment.runs} runs used the same sequence{shifts and ',' + shifts}."
     return f"{text}. The onsets were{shifts}." if shifts else f"{text}."
 
 
 def _model(job: Job) -> str:
     noise, hrf = job.noise, job.hrf
-    cosines = f" and a cosine high-pass filter with a cut-off of {noise.high_pass:g} s" if noise.high_pass else ""
+    cosines = f", plus cosines with a high-pass cut-off of {noise.high_pass:g} s" if noise.high_pass else ""
     return (
         f"Designs were evaluated under the nonlinear model of Kao et al. (2013), in which the response amplitudes "
         f"are estimated together with the shape of the haemodynamic response function (HRF; {hrf.family} family, "
         f"time-to-peak parameter {span(hrf.time_to_peak, ' s')}, time to onset {span(hrf.time_to_onset, ' s')}), "
-        f"with AR(1) noise (autocorrelation {span(noise.rho)}), polynomial drift of order {noise.drift_order}"
+        f"with AR(1) noise (autocorrelation {span(noise.rho)}) and polynomial drift of order {noise.drift_order}"
         f"{cosines}."
     )
 

@@ -12,7 +12,7 @@ from threadpoolctl import threadpool_limits
 
 from distsearch.errors import InputError
 from distsearch.fmri.model import Model
-from distsearch.fmri.space import COARSE_SHAPE_STEP, Grid
+from distsearch.fmri.space import COARSE_SHAPE_STEP, MOST_TYPES_ON_ANGLE_GRID, Grid
 from distsearch.formats.job import Job
 from distsearch.formats.job_values import setting_of, space_of
 from distsearch.report import diagnostics, figures, methods, wording
@@ -44,10 +44,8 @@ def write_report(folder: str | os.PathLike[str]) -> Path:
         loader=PackageLoader("distsearch.report", "templates"),
         autoescape=True,
         undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
     )
-    write_text(folder / REPORT, pages.get_template("report.html.j2").render(context, images=images))
+    write_text(folder / REPORT, pages.get_template("report.html.j2").render(context, images=images).lstrip())
     return folder / REPORT
 
 
@@ -75,6 +73,7 @@ def _facts(job: Job, model: Model, result: Result, rivals: Rivals) -> dict[str, 
         "vif": _cells(at_worst.vif[0]),
         "largest_vif": _cells(everywhere.vif.max(axis=0)),
         "correlation": [_cells(row) for row in at_worst.correlation[0]],
+        "sampled_directions": experiment.types > MOST_TYPES_ON_ANGLE_GRID,
         "palette": PALETTE,
         "response_seconds": figures.RESPONSE_SECONDS,
         "coarse_step": COARSE_SHAPE_STEP,

@@ -9,8 +9,9 @@ from distsearch.fmri.designs import DesignClass
 from distsearch.fmri.linear import linear_scores
 from distsearch.fmri.model import Model, Scorer
 from distsearch.fmri.objective import Objective
-from distsearch.fmri.space import RHO_STEP, Grid, ticks
+from distsearch.fmri.space import MOST_TYPES_ON_ANGLE_GRID, RHO_STEP, Grid, ticks
 from distsearch.fmri.traditional import block_design
+from distsearch.fmri.worst_case import Examiner
 from distsearch.formats.job import Job
 from distsearch.formats.job_values import linear_goal_of, local_point_of, prior_of, setting_of, space_of
 from distsearch.store.result import Result
@@ -18,7 +19,7 @@ from distsearch.store.result import Result
 # The rivals of `distsearch compare`, so that the two commands agree.
 BLOCK_SECONDS, SEED = 16.0, 0
 FEWEST_RANDOM, MOST_RANDOM = 5, 101
-_WORK = 3e8  # about two seconds' worth, in the units of `_random_count`
+_WORK = 2e9  # for all the random designs, in the units of `_random_count`
 
 WORST_CASE = "Worst-case precision"
 Score = Callable[[np.ndarray], float]
@@ -59,6 +60,9 @@ def find_rivals(job: Job, result: Result) -> Rivals:
         for name, score in scores.items()
     ]
     typical = randoms[np.argsort(of_randoms[WORST_CASE], kind="stable")[len(randoms) // 2]]
+    if experiment.types > MOST_TYPES_ON_ANGLE_GRID:  # the grid is a sample, and `min_phi` is refined from it
+        examiner = Examiner(setting.model, space_of(job))
+        standings[-1] = Standing(WORST_CASE, result.min_phi, *(examiner.worst(d)[0].phi for d in (typical, block)))
     plain = np.array_equal(block, block_design(experiment.types, experiment.slots, size))
     return Rivals(standings, typical, len(randoms), block, size, plain)
 
@@ -66,7 +70,7 @@ def find_rivals(job: Job, result: Result) -> Rivals:
 def _random_count(model: Model, grid: Grid) -> int:
     """Odd, so that the median is a design; and set by the job's size, not by a clock, so that it repeats."""
     (scenarios, thetas), experiment = grid.shape, model.experiment
-    work = scenarios * experiment.types**2 * (thetas + 3 * experiment.runs * experiment.scans)
+    work = scenarios * experiment.types**2 * (experiment.types * thetas / 4 + 3 * experiment.runs * experiment.scans)
     return int(np.clip(_WORK // work, FEWEST_RANDOM, MOST_RANDOM)) | 1
 
 

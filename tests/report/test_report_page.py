@@ -85,6 +85,7 @@ def test_the_result_file_alone_gives_a_self_contained_page_without_mpi(plain, tm
     assert f"worst-case precision is {number(result.min_phi)}" in text
     assert " ".join(map(str, result.design)) in text
     assert "unfinished" not in text
+    assert "repeats 3 slots of rest and then 3 trials of each condition" in text
     assert "doi:10.1214/13-AOAS658" in text
     percent, bound = map(float, re.search(r"within ([\d.]+)% of the best.*? above ([\d.]+\d)", text).groups())
     assert 100 * result.summary["gap"] <= percent <= 110 * result.summary["gap"]
@@ -114,9 +115,12 @@ def test_rivals_keep_the_constraints_and_match_the_dense_reference_and_compare(t
     assert any(np.array_equal(rivals.random, design) for design in baselines.random(rivals.random_count))
 
 
-def test_names_stay_text(tmp_path):
-    finished(tmp_path, experiment={"conditions": NAMES, "slots": 60}, hrf=ONE_SHAPE, search={"bound": False})
+def test_six_names_stay_text_and_the_comparison_has_the_refined_worst_case(tmp_path):
+    _, result = finished(
+        tmp_path, experiment={"conditions": NAMES, "slots": 60}, hrf=ONE_SHAPE, search={"bound": False}
+    )
     page = write_report(tmp_path)
+    assert f"This design{np.count_nonzero(result.design)}{number(result.min_phi)}" in words(page)
     assert "<script" not in page.read_text(encoding="utf-8")
     for number_, name in enumerate(NAMES, 1):
         assert f"{number_}: {' '.join(name.split())}" in words(page)
