@@ -7,3 +7,7 @@ class InputError(ValueError):
 
 class StorageError(OSError):
     """A file could not be written, as on a full disk. What was stored before is intact."""
+
+
+def exit_code(error: Exception) -> int:
+    return 74 if isinstance(error, StorageError) else 2

@@ -28,15 +28,11 @@ app.add_typer(cache_app, name="cache")
 JobFile = Annotated[Path, typer.Argument(metavar="JOB", help="A job file; `init` writes one.")]
 RunFolder = Annotated[Path, typer.Argument(metavar="DIR", help="A run's output folder.")]
 CacheFile = Annotated[Path, typer.Argument(metavar="FILE")]
-Cache = Annotated[
-    Path | None, typer.Option(metavar="FILE", help="A cache of local optima to use and add to.")
-]
+Cache = Annotated[Path | None, typer.Option(metavar="FILE", help="A cache of local optima to use and add to.")]
 Walltime = Annotated[str | None, typer.Option(metavar="90s|20m|12:00:00", help="Save and stop by then.")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 Force = Annotated[bool, typer.Option("--force", help="Replace what is there.")]
-Format = Annotated[
-    str | None, typer.Option(help="labels, bids, fsl, afni, optseq or csv; detected by default.")
-]
+Format = Annotated[str | None, typer.Option(help="labels, bids, fsl, afni, optseq or csv; detected by default.")]
 
 
 def _print(lines: Iterable[object]) -> None:
@@ -64,16 +60,12 @@ def _on_all_ranks(context: typer.Context, walltime: str | None = None) -> Iterat
         with showing_progress() as observer, controlled(seconds, observer, stop=stop) as control:
             yield control
     except Stopped as reason:
-        _print(
-            [f"Stopped early by {reason}. What was found is in the cache, if any; the same command goes on."]
-        )
+        _print([f"Stopped early by {reason}. What was found is in the cache, if any; the same command goes on."])
         raise typer.Exit(STOPPED_EARLY) from None
 
 
 @app.command()
-def init(
-    job: Annotated[Path, typer.Argument(metavar="[JOB]")] = Path("job.toml"), force: Force = False
-) -> None:
+def init(job: Annotated[Path, typer.Argument(metavar="[JOB]")] = Path("job.toml"), force: Force = False) -> None:
     """Write a commented job file to start from."""
     from distsearch.workflow.files import init_job
 
@@ -97,9 +89,10 @@ def run(
         from distsearch.workflow.run import run_controlled
 
         result = run_controlled(control, job, out, seed, cache, force)
+        finished = control.comm.broadcast(result and result.finished)
     if result:
         _print(run_lines(result.summary, out))
-    if not control.comm.broadcast(result and result.finished):
+    if not finished:
         raise typer.Exit(STOPPED_EARLY)
 
 
@@ -107,9 +100,7 @@ def run(
 def evaluate(
     context: typer.Context,
     job: JobFile,
-    design: Annotated[
-        list[Path], typer.Argument(metavar="DESIGN_FILE...", help="Labels, timing files or a folder.")
-    ],
+    design: Annotated[list[Path], typer.Argument(metavar="DESIGN_FILE...", help="Labels, timing files or a folder.")],
     as_json: Json = False,
     format: Format = None,
     cache: Cache = None,
@@ -137,6 +128,34 @@ def export(
     if _is_root():
         exported = export(folder, format, out, design=design, force=force)
         _print([*(f"Wrote {file}" for file in exported.files), *exported.notes])
+
+
+@app.command()
+def report(folder: RunFolder) -> None:
+    """Write DIR/report.html, and its figures as PNG and PDF."""
+    from distsearch.report.page import write_report
+
+    if _is_root():
+        _print([f"Wrote {write_report(folder)}"])
+
+
+@app.command()
+def compare(
+    context: typer.Context,
+    folder: RunFolder,
+    designs: Annotated[list[Path] | None, typer.Argument(metavar="[DESIGN]...", help="Your own designs.")] = None,
+    format: Format = None,
+    random: Annotated[int, typer.Option(metavar="N", help="Take the best of this many random designs.")] = 100,
+    cache: Cache = None,
+    efficiency: Annotated[bool | None, typer.Option(help="Also compare by RE, which needs a table of optima.")] = None,
+) -> None:
+    """Set a result against the traditional designs and your own."""
+    with _on_all_ranks(context) as control:
+        from distsearch.report.comparison import comparison_lines
+        from distsearch.workflow.compare import compare_controlled
+
+        comparison = compare_controlled(control, folder, designs or [], format, random, cache, efficiency)
+    _print(comparison_lines(comparison))
 
 
 @app.command()
@@ -181,11 +200,8 @@ def optima(
         from distsearch.workflow.caches import fill_cache
 
         table, searched = fill_cache(control, job, cache, improve)
-    _print(
-        [
-            f"{cache} has all {len(table.values):,} points ({searched:,} searched now); mean Phi {table.values.mean():.5f}."
-        ]
-    )
+    size, mean = len(table.values), table.values.mean()
+    _print([f"{cache} has all {size:,} points ({searched:,} searched now); mean Phi {mean:.5f}."])
 
 
 @app.command()

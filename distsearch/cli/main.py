@@ -6,9 +6,10 @@ import sys
 import time
 from contextlib import ExitStack, redirect_stderr, redirect_stdout
 
-from distsearch.errors import InputError, StorageError
+from distsearch.errors import InputError, StorageError, exit_code
 
-FAILED_CHECK, BAD_INPUT, CANNOT_WRITE, STOPPED_EARLY = 1, 2, 74, 75
+FAILED_CHECK, BAD_INPUT, STOPPED_EARLY = 1, 2, 75
+_RESUMABLE = (["run"], ["optima"])
 
 
 def main() -> None:
@@ -18,6 +19,8 @@ def main() -> None:
     from distsearch.parallel.stop import StopRequest
 
     stop = StopRequest()  # its clock starts now
+    if sys.argv[1:2] in _RESUMABLE:
+        stop.__enter__()  # before the slow imports
     from distsearch.cli.commands import app
     from distsearch.parallel.launcher import LauncherError, launcher_rank
 
@@ -31,8 +34,10 @@ def main() -> None:
             app(prog_name="distsearch", obj=stop)
         except (InputError, LauncherError, StorageError) as error:
             print(f"distsearch: {error}", file=sys.stderr, flush=True)
-            sys.exit(CANNOT_WRITE if isinstance(error, StorageError) else BAD_INPUT)
+            sys.exit(exit_code(error))
         except SystemExit as exit:
             if exit.code == BAD_INPUT and launcher_rank():
                 time.sleep(1)  # a launcher ends the job at the first failure: let the root explain first
             raise
+        finally:
+            stop.ignore_signals()

@@ -21,6 +21,7 @@ T = TypeVar("T")
 
 SPIN_SECONDS = 200e-6
 LONGEST_NAP_SECONDS = 1e-3
+_ARRIVAL_TAG = 31013
 
 
 class Communicator(Protocol):
@@ -47,6 +48,9 @@ class Communicator(Protocol):
     def maximum(self, array: ArrayLike) -> NDArray[np.float64]:
         """The elementwise maximum over ranks, as a new array. Shapes must agree; NaN is undefined."""
 
+    def all_arrive(self, seconds: float) -> bool:
+        """Whether every rank calls this within about `seconds`. Some may call it alone; if false, `abort`."""
+
     def abort(self, code: int) -> NoReturn:
         """End every rank at once with this exit code. One rank may call it alone."""
 
@@ -71,6 +75,9 @@ class SingleProcess:
 
     def maximum(self, array: ArrayLike) -> NDArray[np.float64]:
         return np.array(array, dtype=np.float64)
+
+    def all_arrive(self, seconds: float) -> bool:
+        return True
 
     def abort(self, code: int) -> NoReturn:
         raise SystemExit(code)
@@ -128,6 +135,18 @@ class MpiCommunicator:
         _wait(self._comm.Iallreduce(mine, highest, op=MPI.MAX))
         return highest
 
+    def all_arrive(self, seconds: float) -> bool:
+        # Plain messages, which cannot be mistaken for the collective that the other ranks may be in.
+        comm, nothing = self._comm, bytearray()
+        if self.rank != 0:
+            sent = comm.Isend(nothing, 0, _ARRIVAL_TAG)
+            # The root gives up first, and higher ranks last, so that only one of them need explain.
+            deadline = time.perf_counter() + seconds + self.rank.bit_length()
+            return _wait(comm.Irecv(nothing, 0, _ARRIVAL_TAG), deadline) and _wait(sent, deadline)
+        others, deadline = range(1, self.size), time.perf_counter() + seconds
+        arrived = all(_wait(comm.Irecv(nothing, rank, _ARRIVAL_TAG), deadline) for rank in others)
+        return arrived and all(_wait(comm.Isend(nothing, rank, _ARRIVAL_TAG)) for rank in others)
+
     def abort(self, code: int) -> NoReturn:
         for stream in (sys.stdout, sys.stderr):
             with suppress(OSError, ValueError):
@@ -167,15 +186,18 @@ def _sendable(error: Exception) -> Exception:
     raise AssertionError("ValueError and OSError can always be pickled")
 
 
-def _wait(request: MPI.Request) -> None:
+def _wait(request: MPI.Request, deadline: float = float("inf")) -> bool:
     """Poll, napping for a small share of the time waited so far, so that short waits stay short."""
     start = time.perf_counter()
     while not request.Test():
         waited = time.perf_counter() - start
+        if start + waited > deadline:
+            return False
         if waited < SPIN_SECONDS:
             os.sched_yield()
         else:
             time.sleep(min(waited / 20, LONGEST_NAP_SECONDS))
+    return True
 
 
 def _one_each(values: Sequence[T] | None, size: int) -> Sequence[T]:

@@ -148,10 +148,15 @@ def _load_mpi() -> Any:
 
 
 def _initialize(mpi: Any) -> None:
+    """MPICH puts its own USR1 handler in place as it starts, so the signal is held until ours is back."""
     handler = signal.getsignal(signal.SIGUSR1)
-    mpi.Init_thread(mpi.THREAD_FUNNELED)
-    if callable(handler) and threading.current_thread() is threading.main_thread():
-        signal.signal(signal.SIGUSR1, handler)  # MPICH puts its own in place as it starts.
+    blocked = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGUSR1])
+    try:
+        mpi.Init_thread(mpi.THREAD_FUNNELED)
+        if callable(handler) and threading.current_thread() is threading.main_thread():
+            signal.signal(signal.SIGUSR1, handler)
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, blocked)
 
 
 def _would_abort(mpi: Any) -> bool:

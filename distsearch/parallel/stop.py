@@ -20,6 +20,7 @@ _DURATIONS = (
     r"(?P<d>\d+)-(?P<h>\d+)(?::(?P<m>[0-5]?\d)(?::(?P<s>[0-5]?\d))?)?",
 )
 SQUEUE_TIMEOUT_SECONDS = 10.0
+ECHO_SECONDS = 1.0  # one Ctrl-C can arrive twice: from the terminal, and through a launcher
 TIME_LIMIT = "the time limit"
 
 
@@ -27,13 +28,15 @@ class StopRequest:
     """While entered, turns USR1, TERM and INT into a `reason` that the run polls.
 
     `walltime` is in seconds from construction, and may be set later. Ranks see signals at different
-    moments, so they must agree through a collective before any of them stops.
+    moments, so they must agree through a collective before any of them stops. A second Ctrl-C ends the
+    process at once.
     """
 
     def __init__(self, walltime: float | None = None) -> None:
         self.walltime = walltime
         self._start = time.monotonic()
         self._reason: str | None = None
+        self._interrupted_at: float | None = None
         self._previous: dict[signal.Signals, Any] = {}
 
     def __enter__(self) -> StopRequest:
@@ -47,12 +50,15 @@ class StopRequest:
             signal.signal(number, signal.SIG_DFL if handler is None else handler)
         self._previous = {}
 
+    def ignore_signals(self) -> None:
+        """For a process on its way out: Python would drop the handlers, and a late signal spoil the exit code."""
+        for number in self._previous:
+            signal.signal(number, signal.SIG_IGN)
+
     @property
     def reason(self) -> str | None:
         """The first signal that this rank saw, such as "SIGUSR1", or else TIME_LIMIT; None to go on."""
-        return self._reason or (
-            TIME_LIMIT if self.walltime is not None and self.elapsed >= self.walltime else None
-        )
+        return self._reason or (TIME_LIMIT if self.walltime is not None and self.elapsed >= self.walltime else None)
 
     @property
     def elapsed(self) -> float:
@@ -60,6 +66,13 @@ class StopRequest:
 
     def _note(self, number: int, frame: object) -> None:
         self._reason = self._reason or signal.Signals(number).name
+        if number != signal.SIGINT:
+            return
+        if self._interrupted_at is None:
+            self._interrupted_at = self.elapsed
+        elif self.elapsed - self._interrupted_at > ECHO_SECONDS:
+            signal.signal(number, signal.SIG_DFL)
+            signal.raise_signal(number)
 
 
 def parse_walltime(text: str) -> float:

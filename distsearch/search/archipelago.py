@@ -1,5 +1,6 @@
 """The island model. Islands are dealt out to ranks, and nothing they compute depends on the deal."""
 
+import heapq
 import time
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
@@ -75,9 +76,7 @@ def _elites(reports: list[_Report]) -> tuple[np.ndarray, np.ndarray]:
 
 def _migrate(island: Island, reports: list[_Report], plan: Plan) -> Island:
     group, position = divmod(island.index, plan.islands)
-    senders = [
-        reports[group * plan.islands + other] for other in plan.migration.topology(position, plan.islands)
-    ]
+    senders = [reports[group * plan.islands + other] for other in plan.migration.topology(position, plan.islands)]
     if not senders or not plan.migration.elites:
         return island
     return island.admit(*_elites(senders), plan.breeding.population)
@@ -86,9 +85,7 @@ def _migrate(island: Island, reports: list[_Report], plan: Plan) -> Island:
 def _is_over(reports: list[_Report], plan: Plan) -> bool:
     groups = (reports[start : start + plan.islands] for start in range(0, len(reports), plan.islands))
     return all(
-        plan.stopping.reached(
-            group[0].generation, max(r.fitness[0] for r in group), max(r.best_before for r in group)
-        )
+        plan.stopping.reached(group[0].generation, max(r.fitness[0] for r in group), max(r.best_before for r in group))
         for group in groups
     )
 
@@ -103,9 +100,11 @@ def _advance(
 ) -> list[Island]:
     """Breed the islands that lag most, until all are at generation `goal` or the time is up."""
     islands, deadline = list(islands), time.monotonic() + seconds
-    while behind := [at for at, island in enumerate(islands) if island.generation < goal]:
-        at = min(behind, key=lambda at: islands[at].generation)
+    behind = sorted((island.generation, at) for at, island in enumerate(islands))
+    while behind and behind[0][0] < goal:
+        at = behind[0][1]
         islands[at] = next_generation(problem, plan.breeding, plan.seed, islands[at], interrupted)
+        heapq.heapreplace(behind, (islands[at].generation, at))
         if interrupted() or time.monotonic() > deadline:
             break
     return islands

@@ -79,9 +79,12 @@ def known_dead(host: str, pid: int) -> bool:
     return False
 
 
+def is_full(error: OSError) -> bool:
+    return error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+
+
 def cannot_write(path: Path, error: OSError) -> StorageError:
-    full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
-    mend = "Free some space" if full else "Check that the folder exists and may be written"
+    mend = "Free some space" if is_full(error) else "Check that the folder exists and may be written"
     return StorageError(
         f"{path}: cannot be written ({error.strerror or error}). What was stored before is intact. "
         f"{mend}, then run the same command again."

@@ -43,5 +43,5 @@ def load_checkpoint(folder: Path) -> tuple[dict[str, Any] | None, str | None]:
         return None, None
     raise InputError(
         f"No checkpoint can be used: {', and '.join(problems)}. Restore one from a copy; or, to start "
-        "afresh, move them away or choose another output folder."
+        "afresh, pass --force or choose another output folder."
     )

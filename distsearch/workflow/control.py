@@ -6,14 +6,19 @@ import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NoReturn, TypeVar
 
 from threadpoolctl import threadpool_limits
 
-from distsearch.errors import InputError, StorageError
-from distsearch.parallel.communicator import Communicator, MpiCommunicator, SingleProcess, on_root
+from distsearch.errors import InputError, StorageError, exit_code
+from distsearch.parallel.communicator import Communicator, MpiCommunicator, on_root
 from distsearch.parallel.launcher import connect
 from distsearch.parallel.stop import TIME_LIMIT, StopRequest, slurm_seconds_left
+
+T = TypeVar("T")
+
+SAVING_SHARE = 0.01  # of the time, at most, for saves that the job did not ask for
+AGREEMENT_SECONDS = 10.0
 
 
 @dataclass(frozen=True)
@@ -55,6 +60,7 @@ class Control:
         self.save: Callable[[], None] = lambda: None  # collective
         self.save_every = float("inf")
         self._saved_at, self._has_advanced = time.monotonic(), False
+        self._save_seconds = 0.0
 
     @property
     def is_root(self) -> bool:
@@ -62,6 +68,12 @@ class Control:
 
     def on_root(self, action: Callable[[], Any]) -> Any:
         return on_root(self.comm, action)
+
+    def kept_on_root(self, action: Callable[[], T]) -> T | None:
+        """As `on_root`, but the value is not sent: the other ranks get None."""
+        values: list[T] = []
+        self.on_root(lambda: values.append(action()))
+        return values[0] if values else None
 
     def interrupted(self) -> bool:
         """Whether this rank should drop the step in hand.
@@ -72,13 +84,19 @@ class Control:
         return reason is not None and (self._has_advanced or reason != TIME_LIMIT)
 
     def checkpoint(self) -> None:
+        began = time.monotonic()
         self.save()
         self._saved_at = time.monotonic()
+        self._save_seconds = self._saved_at - began
 
     def sync(self, advanced: bool = True, every: float = float("inf")) -> None:
-        """On every rank together: save if it is due (at least `every` seconds), and stop if any rank must."""
+        """On every rank together: save if it is due, and stop if any rank must.
+
+        `every` asks for saves at that shorter interval, as far as they are cheap.
+        """
         self._has_advanced |= advanced
-        due = time.monotonic() - self._saved_at >= min(self.save_every, every)
+        interval = min(self.save_every, max(every, self._save_seconds / SAVING_SHARE))
+        due = time.monotonic() - self._saved_at >= interval
         stopping, due = self.comm.maximum([self.interrupted(), due and self.is_root])
         if stopping or due:
             self.checkpoint()
@@ -91,6 +109,11 @@ def _working_time(limit: float | None, reserve: float) -> float:
     return float("inf") if limit is None else limit - min(max(0.05 * limit, reserve), 60.0)
 
 
+def _end_job(ranks: Communicator, message: str, code: int) -> NoReturn:
+    print(message, file=sys.__stderr__)
+    ranks.abort(code)
+
+
 @contextmanager
 def controlled(
     walltime: float | None = None,
@@ -100,8 +123,8 @@ def controlled(
 ) -> Iterator[Control]:
     """Join the ranks, hold BLAS to one thread and listen for stop requests, unless `stop` does already.
 
-    Bad input is raised on every rank alike. Anything else may have struck one rank alone, and would
-    leave the others waiting for ever, so it aborts the job.
+    Bad input that every rank meets is raised on every rank. An error that strikes only some would leave
+    the others waiting for ever, so it aborts the job.
     """
     with nullcontext(stop) if stop else StopRequest() as request, threadpool_limits(1):
         ranks = MpiCommunicator(comm) if hasattr(comm, "Get_rank") else comm or connect()
@@ -109,13 +132,13 @@ def controlled(
             left = on_root(ranks, slurm_seconds_left)
             request.walltime = min(_working_time(walltime, 0.0), request.elapsed + _working_time(left, 10.0))
             yield Control(ranks, request, observer)
-        except (InputError, StorageError, Stopped):
+        except Stopped:
             raise
-        except Exception:
-            if isinstance(ranks, SingleProcess):
+        except (InputError, StorageError) as error:
+            if not ranks.all_arrive(AGREEMENT_SECONDS):
+                _end_job(ranks, f"distsearch: {error}", exit_code(error))
+            raise
+        except (Exception, SystemExit):
+            if ranks.size == 1:
                 raise
-            print(
-                f"Rank {ranks.rank} failed, which ends the job:\n{traceback.format_exc()}",
-                file=sys.__stderr__,
-            )
-            ranks.abort(1)
+            _end_job(ranks, f"Rank {ranks.rank} failed, which ends the job:\n{traceback.format_exc()}", 1)

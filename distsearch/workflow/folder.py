@@ -11,7 +11,7 @@ from typing import Any
 from distsearch.errors import InputError, StorageError
 from distsearch.formats.job import Job
 from distsearch.store import checkpoint
-from distsearch.store.atomic import remove_leftovers, write_text
+from distsearch.store.atomic import cannot_write, is_full, remove_leftovers, write_text
 from distsearch.store.hdf5_image import FORMAT_VERSION
 from distsearch.store.lock import claim, is_claimed
 from distsearch.store.result import RESULT, Result, load_result, save_result
@@ -21,12 +21,17 @@ from distsearch.workflow.state import FINISHED, RunState
 SUMMARY, PROGRESS = "summary.json", "progress.json"
 CLAIM_WAIT_SECONDS = 3.0  # the ranks of a killed launcher take a moment to die
 PROGRESS_SECONDS = 2.0
+MOST_DESIGNS = 100
 BUDGET_KEYS = ("search.generations", "search.patience", "search.gap")
 _AFRESH = "choose another --out, or pass --force to discard what is there"
 
 
 def design_file(number: int) -> str:
     return "design.txt" if number == 1 else f"design-{number}.txt"
+
+
+def _design_files() -> list[str]:
+    return [design_file(number) for number in range(1, MOST_DESIGNS + 1)]
 
 
 @contextmanager
@@ -38,9 +43,11 @@ def claim_folder(folder: Path) -> Iterator[None]:
                 raise PermissionError(0, "it is read-only")
             stack.enter_context(claim(folder, CLAIM_WAIT_SECONDS))
         except OSError as error:
-            cause = getattr(error.__cause__ or error, "strerror", None) or error
+            cause = error.__cause__ if isinstance(error.__cause__, OSError) else error
+            if is_full(cause):
+                raise cannot_write(folder, cause) from None
             raise InputError(
-                f"{folder}: cannot write to this folder ({cause}); choose another --out"
+                f"{folder}: cannot write to this folder ({cause.strerror or cause}); choose another --out"
             ) from None
         remove_leftovers(folder)
         yield
@@ -48,8 +55,7 @@ def claim_folder(folder: Path) -> Iterator[None]:
 
 def discard_run(folder: Path) -> None:
     """Remove a run's own files, the checkpoints last. The cache of optima stays."""
-    numbered = [design_file(number) for number in range(1, 101)]
-    for name in (*numbered, SUMMARY, PROGRESS, RESULT, checkpoint.PREVIOUS, checkpoint.CURRENT):
+    for name in (*_design_files(), SUMMARY, PROGRESS, RESULT, checkpoint.PREVIOUS, checkpoint.CURRENT):
         (folder / name).unlink(missing_ok=True)
 
 
@@ -71,45 +77,39 @@ def _changes(state: RunState, fresh: RunState) -> dict[str, tuple[Any, Any]]:
     return {key: pair for key, pair in pairs.items() if pair[0] != pair[1]}
 
 
+def _check_same_job(folder: Path, state: RunState, fresh: RunState) -> None:
+    changes = _changes(state, fresh).items()
+    if fixed := [f"{key} was {old!r} and is now {new!r}" for key, (old, new) in changes if key not in BUDGET_KEYS]:
+        raise InputError(f"{folder} holds a run of another job: {'; '.join(fixed)}. Change it back, {_AFRESH}")
+    if state.setting != fresh.setting:
+        raise InputError(f"{folder} holds a run in which hrf.family had other curves. Restore them, {_AFRESH}")
+    done = max((island.generation for island in state.islands), default=0)
+    if (fresh.job["search"]["generations"] or done) < done:
+        raise InputError(f"{folder} holds a run that is past search.generations, at {done}. Raise it, {_AFRESH}")
+
+
 def resume_or_start(folder: Path, fresh: RunState, observer: Observer) -> RunState:
     """The state to go on from. Its phase is FINISHED only if there is nothing left to do."""
     tree, fallback = checkpoint.load_checkpoint(folder)
+    outputs = (RESULT, SUMMARY, design_file(1))
     if tree is None:
-        if found := [name for name in (RESULT, SUMMARY, design_file(1)) if (folder / name).exists()]:
+        if found := [name for name in (*outputs, PROGRESS) if (folder / name).exists()]:
             raise InputError(f"{folder} already holds {found[0]}, and no checkpoint to go on from; {_AFRESH}")
         return fresh
     state = RunState.from_tree(tree)
-    changes = _changes(state, fresh)
-    if fixed := [
-        f"{key} was {old!r} and is now {new!r}"
-        for key, (old, new) in changes.items()
-        if key not in BUDGET_KEYS
-    ]:
-        raise InputError(
-            f"{folder} holds a run of another job: {'; '.join(fixed)}. Change it back, {_AFRESH}"
-        )
-    if state.setting != fresh.setting:
-        raise InputError(
-            f"{folder} holds a run in which hrf.family had other curves. Restore them, {_AFRESH}"
-        )
-    done = max((island.generation for island in state.islands), default=0)
-    if (fresh.job["search"]["generations"] or done) < done:
-        raise InputError(
-            f"{folder} holds a run that is past search.generations, at {done}. Raise it, {_AFRESH}"
-        )
+    _check_same_job(folder, state, fresh)
     if fallback:
         observer.say(fallback)
+    extended = state.phase == FINISHED and _changes(state, fresh)
     state.job = fresh.job
-    if (
-        state.phase == FINISHED
-        and not changes
-        and all((folder / name).exists() for name in (RESULT, SUMMARY, design_file(1)))
-    ):
+    if state.phase == FINISHED and not extended and all((folder / name).exists() for name in outputs):
         observer.say(f"This run has already finished, and {folder} is left as it is.")
         return state
-    verb = "Extending the finished run" if state.phase == FINISHED and changes else "Resuming"
+    verb = "Extending the finished run" if extended else "Resuming"
+    done = min((island.generation for island in state.islands), default=0)
     observer.say(f"{verb} from the checkpoint in {folder} ({state.phase}, generation {done}).")
-    state.phase = "start"
+    if state.phase == FINISHED:
+        state.phase = "search"
     return state
 
 
@@ -118,23 +118,27 @@ def write_outputs(folder: Path, result: Result) -> None:
     for entry, design in zip(result.summary["designs"], result.designs, strict=False):
         write_text(folder / entry["file"], " ".join(map(str, design)) + "\n")
     write_text(folder / SUMMARY, json.dumps(result.summary, indent=2) + "\n")
+    # An earlier stop may have left more designs than there are now.
+    for name in (*_design_files()[len(result.summary["designs"]) : result.job["search"]["designs"]], PROGRESS):
+        (folder / name).unlink(missing_ok=True)
 
 
 class ProgressFile(Observer):
     """Passes everything on, and keeps the latest update where `status` finds it."""
 
     def __init__(self, folder: Path, inner: Observer) -> None:
-        self._path, self._inner, self._written = folder / PROGRESS, inner, -float("inf")
+        self._path, self._inner = folder / PROGRESS, inner
+        self._phase, self._written = "", 0.0
 
     def say(self, text: str) -> None:
         self._inner.say(text)
 
     def update(self, update: Update) -> None:
         self._inner.update(update)
-        if time.monotonic() - self._written >= PROGRESS_SECONDS:
+        if update.phase != self._phase or time.monotonic() - self._written >= PROGRESS_SECONDS:
             with suppress(StorageError):  # the next checkpoint reports a full disk, on every rank
                 write_text(self._path, json.dumps({"format_version": FORMAT_VERSION} | asdict(update)))
-            self._written = time.monotonic()
+            self._phase, self._written = update.phase, time.monotonic()
 
 
 def status(folder: Path) -> dict[str, Any]:
@@ -142,6 +146,8 @@ def status(folder: Path) -> dict[str, Any]:
     running = folder.is_dir() and is_claimed(folder)
     tree, fallback = checkpoint.load_checkpoint(folder) if folder.is_dir() else (None, None)
     if tree is None and not running:
+        if not (folder / RESULT).exists():
+            raise InputError(f"{folder} holds no run. Give the folder that was passed to `distsearch run --out`")
         summary = load_result(folder).summary
         return {"state": FINISHED if summary["finished"] else "stopped", "best": summary["value"]}
     found: dict[str, Any] = {"state": "running" if running else "stopped", "note": fallback}
@@ -157,4 +163,6 @@ def status(folder: Path) -> dict[str, Any]:
             found["checkpoint_age"] = round(time.time() - (folder / checkpoint.CURRENT).stat().st_mtime, 1)
     with suppress(OSError, ValueError):
         found["progress"] = json.loads((folder / PROGRESS).read_text()) if running else None
+    if progress := found.get("progress"):
+        found["phase"] = progress["phase"]  # newer than the checkpoint's
     return {key: value for key, value in found.items() if value is not None}

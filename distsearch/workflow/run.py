@@ -7,21 +7,18 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from distsearch.errors import InputError
 from distsearch.fmri.designs import DesignClass
 from distsearch.fmri.linear import LinearProblem
-from distsearch.fmri.problem import DesignProblem, NonlinearProblem
+from distsearch.fmri.problem import DesignProblem
 from distsearch.formats.job import Job
 from distsearch.formats.job_file import JobSource, job_name, load_job
-from distsearch.formats.job_values import linear_goal_of, setting_of
-from distsearch.search import MEMETIC, Island, evolve
-from distsearch.search.island import found, next_generation
+from distsearch.formats.job_values import linear_goal_of, setting_of, stated_objective
+from distsearch.search import Island, evolve
 from distsearch.store.cache import OptimaCache
 from distsearch.store.checkpoint import save_checkpoint
 from distsearch.store.result import Result, load_result
-from distsearch.workflow import folder, objectives, proof, table
+from distsearch.workflow import folder, objectives, problems, proof, table
 from distsearch.workflow.control import Control, Observer, Stopped, Update, controlled
 from distsearch.workflow.finish import conclude
 from distsearch.workflow.state import FINISHED, RunState, pack, unpack
@@ -29,6 +26,7 @@ from distsearch.workflow.warmup import announcing_compilation, warm_up
 
 DEFAULT_CACHE = "optima.h5"
 SLICE_SECONDS = 2.0
+FINAL_CHECK = "final check"
 
 
 def run(
@@ -78,10 +76,10 @@ class _Run:
             self.setting.model.experiment, self.setting.constraints, job.search.strategy == "cyclic"
         )
         self.layout = objectives.table_layout(job) if job.objective.criterion == "maximin-efficient" else None
-        if job.search.gap and (
-            reason := proof.reason_for_none(job) or not job.search.bound and "bound is false."
-        ):
-            raise InputError(f"search.gap: needs the bound; remove it. {reason}")
+        no_bound = proof.reason_for_none(job) or (None if job.search.bound else "search.bound is false.")
+        if job.search.gap and no_bound:
+            raise InputError(f"search.gap: needs the bound; remove it. {no_bound}")
+        self._has_bound = not no_bound
         self.state = RunState(job.model_dump(), self.setting.key(), job.search.islands or control.comm.size)
         self._filler: table.TableFiller | None = None
         self._own_islands: list[Island] | None = None
@@ -91,26 +89,24 @@ class _Run:
         control = self.control
         self.state = control.on_root(lambda: self._open(force))
         if self.state.phase == FINISHED:
-            control.on_root(lambda: load_result(self.out) and None)
-            return load_result(self.out) if control.is_root else None
+            return control.kept_on_root(lambda: load_result(self.out))
         if control.is_root:
             control.observer = folder.ProgressFile(self.out, control.observer)
         control.save, control.save_every = self._save, self.job.search.checkpoint_every
         control.checkpoint()  # finds a full disk before any work is done
-        warm_up(control, self.designs.rules.any_apply)
-        reason, has_table = None, False
+        warm_up(control, self.designs.rules.any_apply, linear=self.job.objective.criterion == "linear")
+        stopped_by, has_table = None, False
         try:
             self._fill_table()
             has_table = True
             self._prove()
             self._search_all()
-            self.state.phase = "final check"
+            self.state.phase = FINAL_CHECK
             control.checkpoint()
         except Stopped as stopped:
-            reason = str(stopped)
-        results: list[Result] = []
-        control.on_root(lambda: results.append(self._finish(reason, has_table)))
-        return results[0] if results else None
+            stopped_by = str(stopped)
+            control.observer.say(f"Stopped by {stopped_by}, with a checkpoint. Scoring the best design so far.")
+        return control.kept_on_root(lambda: self._finish(stopped_by, has_table))
 
     def _open(self, force: bool) -> RunState:
         if self.layout:  # a damaged cache is refused before anything is discarded or written
@@ -121,9 +117,7 @@ class _Run:
 
     def _save(self) -> None:
         if self._own_islands is not None and (parts := self.control.comm.gather(pack(self._own_islands))):
-            self.state.islands = sorted(
-                (each for part in parts for each in unpack(part)), key=lambda each: each.index
-            )
+            self.state.islands = sorted((each for part in parts for each in unpack(part)), key=lambda each: each.index)
         self.control.on_root(self._write_checkpoint)
 
     def _write_checkpoint(self) -> None:
@@ -146,14 +140,14 @@ class _Run:
 
     def _prove(self) -> None:
         state, control = self.state, self.control
-        if state.bound_tried or not self.job.search.bound or proof.reason_for_none(self.job):
+        if state.bound_tried or not self._has_bound:
             return
         state.phase = proof.PHASE
 
         def on_root() -> Any:
             if self.layout and state.table:
                 return proof.prove(objectives.efficiency_objective(self.layout, state.table), control)
-            return proof.prove(objectives.stated_objective(self.job), control)
+            return proof.prove(stated_objective(self.job), control)
 
         bound = control.on_root(on_root)
         control.sync(advanced=False)  # an interrupted proof is dropped: its seeds would change the search
@@ -162,76 +156,54 @@ class _Run:
 
     def _search_all(self) -> None:
         job, state = self.job, self.state
-        if job.objective.criterion == "linear":
-            goal, model = linear_goal_of(job), self.setting.model
-            for name in goal.needs_scaling():
-                if name not in state.scales:
-                    problem = LinearProblem(model, self.designs, goal.only(name), {})
-                    state.scales[name] = self._search(f"search for the best {name}", problem, groups=1)
-                    state.islands, self._own_islands = [], None
-            self._search("search", LinearProblem(model, self.designs, goal, state.scales), job.search.designs)
-            return
-        if self.layout and state.table:
-            objective = objectives.efficiency_objective(
-                self.layout, state.table, job.search.strategy == "full"
+        if job.objective.criterion != "linear":
+            self._search(
+                "search", problems.nonlinear_problem(job, self.designs, self.layout, state), job.search.designs
             )
-        else:
-            objective = objectives.search_objective(job)
-        # The paper's GA gets only the paper's seeds; and designs that are to differ share none.
-        hints = (
-            state.bound.designs[:1]
-            if state.bound and job.search.method == "memetic" and job.search.designs == 1
-            else []
-        )
-        self._search("search", NonlinearProblem(objective, self.designs, list(hints)), job.search.designs)
+            return
+        goal, model = linear_goal_of(job), self.setting.model
+        for name in goal.needs_scaling():
+            if name not in state.scales:
+                problem = LinearProblem(model, self.designs, goal.only(name), {})
+                state.scales[name] = self._search(f"search for the best {name}", problem, groups=1)
+                state.islands, self._own_islands = [], None
+        self._search("search", LinearProblem(model, self.designs, goal, state.scales), job.search.designs)
 
     def _search(self, phase: str, problem: DesignProblem, groups: int) -> float:
+        """Evolve the islands to their end, and return the best fitness."""
         state, control = self.state, self.control
-        state.phase, steps = phase, 0
-        plan = objectives.search_plan(
-            self.job, state.island_count, state.bound.value if state.bound else None
+        state.phase = phase
+        plan = objectives.search_plan(self.job, state.island_count, state.bound.value if state.bound else None)
+        slices = evolve(
+            problem,
+            replace(plan, groups=groups),
+            control.comm,
+            resume=state.islands,
+            seconds=min(SLICE_SECONDS, self.job.search.checkpoint_every),
+            interrupted=control.interrupted,
         )
-        seconds = min(SLICE_SECONDS, self.job.search.checkpoint_every)
-        for progress in evolve(
-            problem, replace(plan, groups=groups), control.comm,
-            resume=state.islands, seconds=seconds, interrupted=control.interrupted,
-        ):  # fmt: skip
+        for number, progress in enumerate(slices):
             self._own_islands = progress.islands
-            total = plan.stopping.generations
             control.observer.update(
-                Update(phase, progress.generation, total, "generations", progress.best_fitness)
+                Update(phase, progress.generation, plan.stopping.generations, "generations", progress.best_fitness)
             )
             if not progress.finished:
-                control.sync(advanced=steps > 0)
-            steps += 1
+                control.sync(advanced=number > 0)  # the first only reports where the islands stand
         return progress.best_fitness
 
-    def _stand_in(self) -> Island:
-        """A quick maximin design, for a run that was stopped before its search had begun."""
-        job = self.job.model_copy(
-            update={"objective": self.job.objective.model_copy(update={"criterion": "maximin"})}
-        )
-        problem, breeding = (
-            NonlinearProblem(objectives.search_objective(job), self.designs),
-            replace(MEMETIC, offspring=1, immigrants=0),
-        )
-        island = next_generation(
-            problem, breeding, job.search.seed, found(problem, breeding, job.search.seed, 0), lambda: False
-        )
-        return replace(island, fitness=np.full(len(island.fitness), np.nan), history=np.full(1, np.nan))
-
-    def _finish(self, reason: str | None, has_table: bool) -> Result:
-        state = self.state if self.state.islands else replace(self.state, islands=[self._stand_in()])
-        facts = {"finished": reason is None, "stopped_by": reason, "ranks": self.control.comm.size}
-        result = conclude(
-            self.job, state, self.designs, self.layout if has_table else None, self.cache, facts
-        )
+    def _finish(self, stopped_by: str | None, has_table: bool) -> Result:
+        state, finished = self.state, stopped_by is None
+        if finished:
+            self.control.observer.update(Update(FINAL_CHECK, 0, self.job.search.designs, "designs"))
+        if not state.islands:
+            state = replace(state, islands=[problems.stand_in(self.job, self.designs)])
+        facts = {"finished": finished, "stopped_by": stopped_by, "ranks": self.control.comm.size}
+        result = conclude(self.job, state, self.designs, self.layout if has_table else None, self.cache, facts)
         result.summary["seconds"] = round(state.seconds + time.monotonic() - self._clock, 2)
         folder.write_outputs(self.out, result)
-        if reason is None:
-            self.state.phase = FINISHED
-            self._write_checkpoint()
         if self.layout:
             self.cache.consolidate()
-        (self.out / folder.PROGRESS).unlink(missing_ok=True)
+        if finished:  # last, since a finished run is never touched again
+            self.state.phase = FINISHED
+            self._write_checkpoint()
         return result

@@ -43,9 +43,7 @@ class RunState:
         if "table" in tree:
             state.table = Table(**tree["table"])
         if "bound" in tree:
-            state.bound = Bound(
-                **tree["bound"] | {"certificate": Certificate(**tree["bound"]["certificate"])}
-            )
+            state.bound = Bound(**tree["bound"] | {"certificate": Certificate(**tree["bound"]["certificate"])})
         return state
 
 

@@ -41,9 +41,7 @@ class TableFiller:
     Only the root's `table` is current until `fill` returns.
     """
 
-    def __init__(
-        self, layout: TableLayout, table: Table, cache: OptimaCache | None, control: Control
-    ) -> None:
+    def __init__(self, layout: TableLayout, table: Table, cache: OptimaCache | None, control: Control) -> None:
         self.layout, self.table, self._cache, self._control = layout, table, cache, control
         self._unsaved = np.zeros(len(table.values), dtype=bool)
         self._goal, self._seconds_each = FINAL_STAGE, 0.0
@@ -95,8 +93,10 @@ class TableFiller:
             self.layout.anneal(size - 1, start, 2)
             timings.append(time.monotonic() - began)
         self._seconds_each = min(timings)
+        begun = int((self.table.stages >= 2).sum()) - (size - searched)
         say(
-            f"Table of local optima: {size:,} points, {size - searched:,} known and {searched:,} to search; "
+            f"Table of local optima: {size:,} points, {size - searched:,} known and {searched:,} to search"
+            f"{f' ({begun:,} of them begun)' if begun else ''}; "
             f"about {describe_duration(self._seconds_left())} on {self._control.comm.size} rank(s)."
         )
         return self._seconds_each
@@ -110,22 +110,25 @@ class TableFiller:
         while len(waiting):
             count = comm.size * max(round(BATCH_SECONDS / max(self._seconds_each, 1e-4)), 1)
             batch, waiting, began = waiting[:count], waiting[count:], time.monotonic()
-            shares = [(part, table.designs[part]) for part in np.array_split(batch, comm.size)]
-            entries, starts = comm.scatter(shares if control.is_root else None)
-            found = [
-                self.layout.anneal(entry, start, stage) for entry, start in zip(entries, starts, strict=True)
-            ]
-            if gathered := comm.gather(found):
-                values, designs = zip(*(pair for part in gathered for pair in part), strict=True)
-                table.improve(batch, np.array(values), np.array(designs))
-                table.stages[batch], self._unsaved[batch] = stage, True
+            self._anneal_batch(batch, stage)
             seconds_each = (time.monotonic() - began) / -(-len(batch) // comm.size)
             self._seconds_each = comm.broadcast((self._seconds_each + seconds_each) / 2)
             size, label = len(table.values), f"{PHASE}, pass {stage // 2} of {self._goal // 2}"
-            control.observer.update(
-                Update(label, size - len(waiting), size, "points", None, self._seconds_left())
-            )
+            control.observer.update(Update(label, size - len(waiting), size, "points", None, self._seconds_left()))
             control.sync(every=SAVE_SECONDS)
+
+    def _anneal_batch(self, batch: np.ndarray, stage: int) -> None:
+        """Points are dealt out like cards: neighbours cost alike, so every rank gets the same mix."""
+        comm, table, shares = self._control.comm, self.table, None
+        if self._control.is_root:
+            shares = [table.designs[batch[rank :: comm.size]] for rank in range(comm.size)]
+        entries, designs = batch[comm.rank :: comm.size], np.array(comm.scatter(shares))
+        values = np.empty(len(entries))
+        for at, entry in enumerate(entries):
+            values[at], designs[at] = self.layout.anneal(entry, designs[at].copy(), stage)
+        if parts := comm.gather((entries, values, designs)):
+            table.improve(*(np.concatenate(column) for column in zip(*parts, strict=True)))
+            table.stages[batch], self._unsaved[batch] = stage, True
 
     def _share(self, stage: int) -> None:
         """Score every design at every point. Each rank takes some of the designs."""

@@ -12,6 +12,7 @@ from distsearch.fmri.constraints import Constraints
 from distsearch.fmri.designs import DesignClass
 from distsearch.fmri.experiment import Experiment
 from distsearch.fmri.kernels.compiler import kernel_folder
+from distsearch.fmri.linear import LinearGoal, LinearProblem
 from distsearch.fmri.model import Model, Scorer
 from distsearch.fmri.objective import Objective
 from distsearch.fmri.space import Grid
@@ -38,17 +39,19 @@ def announcing_compilation(observer: Observer) -> Iterator[None]:
         yield
 
 
-def _rehearse(constrained: bool) -> None:
+def _rehearse(constrained: bool, linear: bool) -> None:
     model = Model(Experiment(("a",), slots=24, isi=8.0, tr=4.0, durations=(0.0,)))
     designs, rng = DesignClass(model.experiment), np.random.default_rng(0)
     objective = Objective(Scorer(model, Grid.at(np.array([0.3, 6.0, 0.0, 1.0]))))
-    Annealer(objective, designs).run(designs.random(rng), Schedule(0.1, 0.01, effort=20, checks=1), {}, rng)
+    Annealer(objective, designs).run(designs.random(rng), Schedule(0.1, 0.01, effort=20, checks=1), rng)
+    if linear:
+        LinearProblem(model, designs, LinearGoal(detection=1.0), {}).improve(designs.random(rng), np.empty(0), rng)
     if constrained:
         for constraints in (Constraints(counts=(4,)), Constraints(min_gap=16.0)):
             DesignClass(model.experiment, constraints).random(rng)
 
 
-def warm_up(control: Control, constrained: bool) -> None:
-    control.on_root(lambda: _rehearse(constrained))
+def warm_up(control: Control, constrained: bool, linear: bool = False) -> None:
+    control.on_root(lambda: _rehearse(constrained, linear))
     if not control.is_root:
-        _rehearse(constrained)
+        _rehearse(constrained, linear)
