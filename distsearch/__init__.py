@@ -12,7 +12,10 @@ if TYPE_CHECKING:
     from distsearch.fmri.hrf import HrfFamily, register_hrf
     from distsearch.formats.job import Job
     from distsearch.formats.job_file import load_job
+    from distsearch.report.page import write_report
+    from distsearch.store.comparison import load_comparison
     from distsearch.store.result import Result, Surface, load_result
+    from distsearch.workflow.compare import compare
     from distsearch.workflow.control import Observer, Update
     from distsearch.workflow.evaluate import evaluate
     from distsearch.workflow.files import export
@@ -27,16 +30,20 @@ _HOMES = {
     "StorageError": "errors",
     "Surface": "store.result",
     "Update": "workflow.control",
+    "compare": "workflow.compare",
     "evaluate": "workflow.evaluate",
     "export": "workflow.files",
+    "load_comparison": "store.comparison",
     "load_job": "formats.job_file",
     "load_result": "store.result",
     "register_hrf": "fmri.hrf",
     "run": "workflow.run",
+    "write_report": "report.page",
 }
 __all__ = [
     "HrfFamily", "InputError", "Job", "Observer", "Result", "StorageError", "Surface", "Update",
-    "evaluate", "export", "load_job", "load_result", "register_hrf", "run",
+    "compare", "evaluate", "export", "load_comparison", "load_job", "load_result", "register_hrf", "run",
+    "write_report",
 ]  # fmt: skip
 
 

@@ -59,17 +59,13 @@ def figure_lines(figures: dict[str, Any]) -> list[str]:
 
 
 def run_lines(summary: dict[str, Any], folder: object) -> list[str]:
-    effort = (
-        f"{summary['seconds']:.0f} s, {summary['generations']} generations on {summary['islands']} island(s)"
-    )
+    effort = f"{summary['seconds']:.0f} s, {summary['generations']} generations on {summary['islands']} island(s)"
     opening = f"Finished: a {summary['criterion']} design ({effort})."
     if not summary["finished"]:
         opening = f"Stopped early by {summary['stopped_by']} ({effort}). The same command goes on. So far:"
     lines = [opening, *figure_lines(summary)]
     if len(summary["designs"]) > 1:
-        lines += [
-            f"  {entry['file']}: worst-case precision {entry['min_phi']:.4f}" for entry in summary["designs"]
-        ]
+        lines += [f"  {entry['file']}: worst-case precision {entry['min_phi']:.4f}" for entry in summary["designs"]]
         lines.append(
             f"Any two of these differ in at least {math.floor(100 * summary['least_difference'])}% of their trial slots."
         )

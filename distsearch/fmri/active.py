@@ -22,11 +22,7 @@ def _pack(scenarios: list[int], shapes: int) -> tuple[list[list[int]], np.ndarra
         room, rows = -(-len(by_scenario) // LANES) * LANES, 1
         while sum(-(-len(points) // rows) for points in by_scenario.values()) > room:
             rows += 1
-        lanes = [
-            (s, points[at : at + rows])
-            for s, points in by_scenario.items()
-            for at in range(0, len(points), rows)
-        ]
+        lanes = [(s, points[at : at + rows]) for s, points in by_scenario.items() for at in range(0, len(points), rows)]
         lanes += [(lanes[0][0], [])] * (room - len(lanes))
         for index, (scenario, points) in enumerate(lanes):
             if index % LANES == 0:
@@ -38,25 +34,22 @@ def _pack(scenarios: list[int], shapes: int) -> tuple[list[list[int]], np.ndarra
 
 
 class ActiveSet:
-    """The running sums of one design at `points`, which are flat indices into the scorer's grid."""
+    """The running sums of one design at some points: scenarios of the scorer's grid, each with a theta."""
 
-    def __init__(self, scorer: Scorer, points: np.ndarray, average: bool = False) -> None:
+    def __init__(self, scorer: Scorer, scenarios: np.ndarray, thetas: np.ndarray, average: bool = False) -> None:
         grid, whole = scorer.grid, scorer.blocks
-        self.points = points
-        scenarios, directions = np.divmod(points, len(grid.thetas))
         packed, places = _pack(scenarios.tolist(), len(grid.shapes))
         self.block, self.row, self.lane = places.T
         noise, shape = np.divmod(np.array(packed), len(grid.shapes))
         responses = lane_array(len(packed), *whole.responses.shape[1:-1])
         responses[:] = np.moveaxis(whole.responses[shape // LANES, ..., shape % LANES], 1, -1)
-        self.blocks = whole._replace(
-            responses=responses, shape_set=np.arange(len(packed)), noise=noise[:, 0].copy()
-        )
+        self.blocks = whole._replace(responses=responses, shape_set=np.arange(len(packed)), noise=noise[:, 0].copy())
         self.sums = empty_sums(self.blocks, held=len(packed))
-        self.thetas = unit(grid.thetas[directions])
+        self.thetas = unit(thetas)
         size = len(packed), int(self.row.max()) + 1
         self.targets = Targets(
             lane_array(*size, grid.thetas.shape[1]),
+            lane_array(*size),
             lane_array(*size),
             average,
             lane_array(*size),
@@ -81,17 +74,15 @@ class ActiveSet:
     def drifts(self) -> np.ndarray:
         """Its columns' drift coefficients at each point: (points, runs * terms, 3 types)."""
         by_type = self.sums.drift[self.block, ..., self.lane]
-        return by_type.swapaxes(1, 2).reshape(len(self.points), by_type.shape[2], -1)
+        return by_type.swapaxes(1, 2).reshape(len(self.thetas), by_type.shape[2], -1)
 
     def expand(self, weights: np.ndarray, pulls: np.ndarray, out: Quadratic) -> None:
         """Write the sum over points of trace(W Y'Y - 2 pull' U) as a quadratic in the labels.
 
         `weights` W is shaped like `grams()`, and `pulls` like `drifts()`.
         """
-        by_lane = np.zeros((len(self.sums.gram) * LANES, len(self.points)))
-        by_lane[self.block * LANES + self.lane, np.arange(len(self.points))] = 1
+        by_lane = np.zeros((len(self.sums.gram) * LANES, len(self.thetas)))
+        by_lane[self.block * LANES + self.lane, np.arange(len(self.thetas))] = 1
         pulls = pulls.reshape(*pulls.shape[:2], -1, 3).swapaxes(1, 2)
-        summed = [
-            np.tensordot(by_lane, each, 1).reshape(-1, LANES, *each.shape[1:]) for each in (weights, pulls)
-        ]
+        summed = [np.tensordot(by_lane, each, 1).reshape(-1, LANES, *each.shape[1:]) for each in (weights, pulls)]
         fill_quadratic(self.blocks, *(np.moveaxis(each, 1, -1).copy() for each in summed), out)

@@ -1,21 +1,22 @@
 """Annealing against a small active set of points, which checks on the whole grid keep up to date."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from distsearch.fmri.active import ActiveSet
+from distsearch.fmri.binding import Binding
 from distsearch.fmri.designs import DesignClass
 from distsearch.fmri.kernels.anneal import Stage, run_stage
 from distsearch.fmri.kernels.chance import new_stream
 from distsearch.fmri.kernels.quadratic import Quadratic
-from distsearch.fmri.model import Model, slot_sampling, unit
-from distsearch.fmri.objective import Objective
+from distsearch.fmri.model import Model, slot_sampling
+from distsearch.fmri.objective import Objective, Survey
 from distsearch.fmri.tangent import band_layout, empty_quadratic, log_phi_gradients
 
-MOST_ACTIVE = 128
 MOST_WORK = 1e9  # about a second, so that a stop request never waits long
-SCREENS_PER_CHECK = 4
+LEAST_SHARE = 0.1  # of an even share, so that a point that has been slack still counts
+MARGIN = 0.5  # temperatures by which the screen may underrate a move
 
 
 @dataclass(frozen=True)
@@ -26,13 +27,15 @@ class Schedule:
     cold: float
     effort: float  # exactly scored moves per trial
     checks: int  # on the whole grid
+    steps: int = 4  # temperatures between two checks
+    sharpness: float = 0.01  # the power in the soft worst case, times the temperature
 
 
 @dataclass(frozen=True, eq=False)
 class Annealed:
     design: np.ndarray
     value: float  # from the whole grid and the design alone, never from running sums
-    pressures: dict[int, float]  # the active points, and how much each has lately bound
+    memory: np.ndarray  # the binding points, for the next run to begin with
     moves: np.ndarray  # how many were drawn, scored exactly and accepted
 
 
@@ -60,24 +63,15 @@ class _Costs:
             screen=pairs + experiment.slots * samples * (3 * terms + 6) * durations,
         )
 
-    def work(self, effort: float, trials: int) -> float:
-        return min(effort * trials * (self.sweep + 3 * self.stimulus), MOST_WORK)
 
+@dataclass(frozen=True, eq=False)
+class _Walk:
+    """What the kernel changes in place."""
 
-def _update_active(pressures: dict[int, float], values: np.ndarray, thetas: np.ndarray) -> dict[int, float]:
-    """Drop the points that no longer bind, and add the worst violated ones that lie in unlike directions."""
-    binding = sorted((p for p in pressures if pressures[p] > 1e-3), key=lambda p: -pressures[p])[:MOST_ACTIVE]
-    kept = {point: pressures[point] for point in binding}
-    level = values.flat[binding].min() if binding else np.inf
-    worst = values.min(axis=0)
-    for _ in range(max(thetas.shape[1], 3)):
-        direction = int(worst.argmin())
-        if worst[direction] >= level:
-            break
-        kept[int(values[:, direction].argmin()) * len(thetas) + direction] = 1 / (len(binding) + 4)
-        worst[direction] = np.inf
-        worst[np.abs(thetas @ thetas[direction]) > 0.9] = np.inf
-    return kept
+    design: np.ndarray
+    best: np.ndarray  # on the active set, at the latest temperature
+    stream: np.ndarray
+    moves: np.ndarray
 
 
 class Annealer:
@@ -86,76 +80,66 @@ class Annealer:
         self._model = objective.scorer.model
         self._costs = _Costs.of(self._model)
         self._sweep, self._moves = self._model.sweep(), designs.moves()
-        self._thetas = unit(objective.scorer.grid.thetas)
 
     def run(
-        self, start: np.ndarray, schedule: Schedule, pressures: dict[int, float], rng: np.random.Generator
+        self, start: np.ndarray, schedule: Schedule, rng: np.random.Generator, memory: np.ndarray | None = None
     ) -> Annealed:
         """The best design met on the way from the design `start`, which may be `start` itself."""
-        design, candidate, stream = start.copy(), start.copy(), new_stream(rng)
-        values = self.objective.values(design)
-        best, best_value, moves = start, self.objective.summarise(values), np.zeros(3, dtype=np.int64)
-        trials = max(np.count_nonzero(design), self.designs.typical_trials)
-        work = self._costs.work(schedule.effort, trials) / schedule.checks
-        temperatures = np.geomspace(schedule.hot, schedule.cold, schedule.checks * SCREENS_PER_CHECK) / trials
+        walk = _Walk(start.copy(), start.copy(), new_stream(rng), np.zeros(3, dtype=np.int64))
+        binding = Binding.from_flat(np.empty(0) if memory is None else memory, self.designs.types)
+        survey = self.objective.survey(start)
+        best, best_value = start, survey.value
+        trials = max(np.count_nonzero(start), self.designs.typical_trials)
+        # On a fine grid of slots there is more to settle than the number of trials suggests.
+        work = schedule.effort * max(trials, len(start) / 3) * (self._costs.sweep + 3 * self._costs.stimulus)
+        temperatures = np.geomspace(schedule.hot, schedule.cold, schedule.checks * schedule.steps) / trials
         for some in temperatures.reshape(schedule.checks, -1):
-            active, shares = self._activate(pressures, values)
-            active.load(design)
-            shares = self._cool(active, shares, some, work, stream, design, candidate, moves)
-            if self.objective.weights is None:
-                pressures = dict(zip(active.points.tolist(), shares.tolist(), strict=True))
-            values = self.objective.values(candidate)
-            if (value := self.objective.summarise(values)) > best_value:
-                best, best_value = candidate.copy(), value
-        return Annealed(best, best_value, pressures, moves)
+            binding = binding.updated(self.objective, survey)
+            active = self._activate(binding, survey)
+            share_of_work = int(min(work * np.sqrt(len(active.sums.gram)), MOST_WORK) / len(temperatures))
+            shares = self._cool(walk, active, binding.shares, some, schedule.sharpness, share_of_work)
+            binding, survey = replace(binding, shares=shares), self.objective.survey(walk.best)
+            if survey.value > best_value:
+                best, best_value = walk.best.copy(), survey.value
+        return Annealed(best, best_value, binding.flat(), walk.moves)
 
-    def _activate(self, pressures: dict[int, float], values: np.ndarray) -> tuple[ActiveSet, np.ndarray]:
-        objective = self.objective
-        if objective.weights is not None:
-            active = ActiveSet(objective.scorer, np.arange(values.size), average=True)
-            active.targets.scale[active.places] = objective.weights.ravel()
-            return active, objective.weights.ravel()
-        pressures = _update_active(pressures, values, self._thetas)
-        active = ActiveSet(objective.scorer, np.array(list(pressures)))
+    def _activate(self, binding: Binding, survey: Survey) -> ActiveSet:
+        average = self.objective.weights is not None
+        active = ActiveSet(self.objective.scorer, binding.scenarios, binding.thetas, average)
         # Losses near 1 can be raised to a high power without overflow.
-        active.targets.scale[active.places] = objective.reference.flat[active.points] * (values.min() or 1e-6)
-        return active, np.array(list(pressures.values()))
+        scale = binding.shares if average else binding.references * (survey.value or 1e-6)
+        active.targets.scale[active.places] = scale
+        return active
 
     def _cool(
-        self,
-        active: ActiveSet,
-        shares: np.ndarray,
-        temperatures: np.ndarray,
-        work: float,
-        stream: np.ndarray,
-        design: np.ndarray,
-        best: np.ndarray,
-        moves: np.ndarray,
+        self, walk: _Walk, active: ActiveSet, shares: np.ndarray, temperatures: np.ndarray, sharpness: float, work: int
     ) -> np.ndarray:
-        """Walk `design` through the temperatures, leave the best in `best`, and return the points' shares."""
+        """Walk through the temperatures, and return the points' shares in the objective.
+
+        The shares are fed back as weights, as in the method of multipliers: the binding points then
+        level out while the worst case stays soft, and so easy to climb.
+        """
         costs, targets = self._costs, active.targets
         blocks, rows, _ = targets.scale.shape
-        work = min(work * np.sqrt(blocks), MOST_WORK / 4) / len(temperatures)
-        screened = costs.screen * blocks < work
-        screen = empty_quadratic(self._model, None if screened else 0)
-        for temperature in temperatures:
-            margin = temperature if screened and self._fit_screen(active, shares, screen) else np.inf
-            squarings = int(np.clip(np.log2(0.02 / temperature), 3, 12))
-            stage = Stage(
-                temperature,
-                squarings,
-                margin,
-                int(work),
-                costs.stimulus,
-                costs.sweep + rows * costs.direction,
-            )
+        steps_per_fit = -(-2 * costs.screen * blocks // max(work, 1))
+        screened = steps_per_fit <= 2 * len(temperatures)
+        screen, fitted = empty_quadratic(self._model, None if screened else 0), False
+        active.load(walk.design)
+        for step, temperature in enumerate(temperatures):
+            shares = shares / shares.sum()
+            if screened and step % steps_per_fit == 0:
+                fitted = self._fit_screen(active, shares, screen)
             targets.pressure[:] = 0
-            moves += run_stage(
-                active.blocks, active.sums, self._sweep, targets, screen, self._moves, self.designs.rules,
-                stage, stream, design, best,
+            targets.weight[active.places] = shares + LEAST_SHARE / len(shares)
+            squarings = int(np.clip(np.log2(sharpness / temperature), 3, 12))
+            margin = MARGIN * temperature if fitted else np.inf
+            stage = Stage(temperature, squarings, margin, work, costs.stimulus, costs.sweep + rows * costs.direction)
+            walk.moves[:] += run_stage(
+                active.blocks, active.sums, self._sweep, targets, screen._replace(single=screen.single.copy()),
+                self._moves, self.designs.rules, stage, walk.stream, walk.design, walk.best,
             )  # fmt: skip
             if (pressure := targets.pressure[active.places]).any():
-                shares = 0.8 * shares / shares.sum() + 0.2 * pressure / pressure.sum()
+                shares = 0.8 * shares + 0.2 * pressure / pressure.sum()
         return shares
 
     def _fit_screen(self, active: ActiveSet, shares: np.ndarray, screen: Quadratic) -> bool:
@@ -166,6 +150,6 @@ class Annealer:
             return False
         if not np.abs(gradients).max() < 1e3:
             return False
-        weights = gradients * (shares / shares.sum())[:, None, None]
+        weights = gradients * shares[:, None, None]
         active.expand(weights, active.drifts() @ weights, screen)
         return True

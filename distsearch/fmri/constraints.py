@@ -69,9 +69,7 @@ def _orderable_endings(rules: Rules) -> list[int]:
         int(last)
         for last in labels[1:][~rules.barred_last[1:]]
         # Plain Python, so that impossible constraints are refused without waiting for the compiler.
-        if any(
-            can_finish.py_func(rules.counts - (labels == q), q, 1, last, rules.most_repeats) for q in firsts
-        )
+        if any(can_finish.py_func(rules.counts - (labels == q), q, 1, last, rules.most_repeats) for q in firsts)
     ]
 
 
@@ -126,9 +124,7 @@ def _check_counts(rules: Rules, experiment: Experiment) -> None:
         )
     needed = min(_slots_needed(rules, last) for last in endings)
     if needed > experiment.slots:
-        terms = " + ".join(
-            f"{n} x {gap}" for n, gap in zip(rules.counts[1:], rules.shortest_gap[1:], strict=True)
-        )
+        terms = " + ".join(f"{n} x {gap}" for n, gap in zip(rules.counts[1:], rules.shortest_gap[1:], strict=True))
         raise InputError(
             f"constraints.counts: {total} trials with their shortest gaps take {terms} slots; less the last "
             f"gap that is {needed} slots ({needed * experiment.isi:g} s), and there are {experiment.slots} "

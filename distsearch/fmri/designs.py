@@ -14,8 +14,8 @@ BLOCK_SIZES = (1, 2, 3, 4, 5, 6, 8, 10, 12, 16, 20, 32)
 # How often each kind of move is drawn. Reorderings keep the counts.
 _REORDERINGS = {moves.SWAP: 4, moves.SHIFT: 3, moves.REVERSE: 2, moves.ROTATE: 1, moves.EXCHANGE: 1}
 _RECOUNTS = {moves.CHANGE: 12, moves.STRETCH: 3, moves.FILL: 1}
-_SPACED_REORDERINGS = {moves.SWAP: 2, moves.SHIFT: 6, moves.REVERSE: 2, moves.ROTATE: 4, moves.EXCHANGE: 4}
-_SPACED_RECOUNTS = {moves.CHANGE: 4, moves.FILL: 3}
+_SPACED_REORDERINGS = {moves.SWAP: 14, moves.SHIFT: 6, moves.REVERSE: 2, moves.ROTATE: 3, moves.EXCHANGE: 4}
+_SPACED_RECOUNTS = {moves.CHANGE: 8, moves.FILL: 4}
 
 
 class DesignClass:
@@ -24,10 +24,8 @@ class DesignClass:
     The search works on genomes. A genome is the design, or in the cyclic class its first 1/Q.
     """
 
-    def __init__(
-        self, experiment: Experiment, constraints: Constraints | None = None, cyclic: bool = False
-    ) -> None:
-        self.types, self.slots = experiment.types, experiment.slots
+    def __init__(self, experiment: Experiment, constraints: Constraints | None = None, cyclic: bool = False) -> None:
+        self.types, self.slots, self._isi = experiment.types, experiment.slots, experiment.isi
         self.rules = (constraints or Constraints()).rules(experiment)
         self.length = -(-self.slots // self.types) if cyclic else self.slots
         self.alphabet = self.types + 1
@@ -49,7 +47,7 @@ class DesignClass:
             chances = chances | (_SPACED_RECOUNTS if spaced else _RECOUNTS)
         menu = np.repeat(list(chances), list(chances.values()))
         lists = np.zeros((3, (moves.MOST_CHANGES + 1) * self.types), dtype=np.int64)
-        return moves.Moves(menu, self.types, self.length, spaced, 4 if spaced else 8, *lists)
+        return moves.Moves(menu, self.types, self.length, spaced, 14 if spaced else 8, *lists)
 
     def repair(self, genome: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """A genome that keeps the constraints; the same one if it does already."""
@@ -78,6 +76,12 @@ class DesignClass:
         steps, total = -(-self.length // self._stride), int(self.rules.counts.sum())
         rest = max(round(size * self.types * (steps - total) / total), 0) if total else size
         return self._spread(block_design(self.types, steps, size, rest), rng)
+
+    @property
+    def usual_block_size(self) -> int:
+        """Trials in a block of about 16 s, as in both of the paper's block designs, if repeats allow."""
+        size = max(round(16.0 / (self._stride * self._isi)), 1)
+        return min(size, self.rules.most_repeats or size)
 
     def m_sequence(self, rng: np.random.Generator, shift: int = 0) -> np.ndarray:
         """An m-sequence, or a random design where none exists."""

@@ -119,9 +119,7 @@ class Scorer:
     def block_phi(self, design: np.ndarray, start: int, stop: int) -> np.ndarray:
         """(blocks, lanes, thetas) for some blocks; a rho's last block repeats shapes to fill its lanes."""
         build_sums(self.blocks, self._sums, np.array(design, dtype=np.int8), start, stop)
-        out = np.empty((stop - start, LANES, len(self._thetas)))
-        fill_phi(self._sweep, self._sums.gram[start:stop], self._thetas, out)
-        return out
+        return self._sweep_blocks(start, stop, self._thetas)
 
     def phi(self, design: np.ndarray) -> np.ndarray:
         """(scenarios, thetas); 0 where the information matrix is singular."""
@@ -130,7 +128,21 @@ class Scorer:
     def grams(self, design: np.ndarray) -> np.ndarray:
         """(scenarios, 3 types, 3 types): each type's response and two derivatives, whitened, less drift."""
         build_sums(self.blocks, self._sums, np.array(design, dtype=np.int8), 0, self.block_count)
-        return self._by_scenario(np.moveaxis(self._sums.gram, -1, 1)).copy()
+        return self.latest_grams(np.arange(self.grid.shape[0]))
+
+    def latest_grams(self, scenarios: np.ndarray) -> np.ndarray:
+        """Some of `grams`, for the design last scored over the whole grid."""
+        noise, shape = np.divmod(scenarios, len(self.grid.shapes))
+        return self._sums.gram[noise * len(self.blocks.responses) + shape // LANES, :, :, shape % LANES]
+
+    def latest_phi(self, thetas: np.ndarray) -> np.ndarray:
+        """`phi` at other directions, for the design last scored over the whole grid."""
+        return self._by_scenario(self._sweep_blocks(0, self.block_count, unit(thetas)))
+
+    def _sweep_blocks(self, start: int, stop: int, thetas: np.ndarray) -> np.ndarray:
+        out = np.empty((stop - start, LANES, len(thetas)))
+        fill_phi(self._sweep, self._sums.gram[start:stop], thetas, out)
+        return out
 
     def _by_scenario(self, by_lane: np.ndarray) -> np.ndarray:
         rest = by_lane.shape[2:]

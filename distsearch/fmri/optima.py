@@ -17,6 +17,7 @@ from distsearch.fmri.space import Grid, Orbits, Space, hemisphere_with_corners
 # Stage 0 is an empty entry. Odd stages share designs between points, and even ones anneal each point.
 FINAL_STAGE = 7
 MOST_DONORS = 1500
+EFFORT = 9
 
 
 @dataclass(eq=False)
@@ -38,9 +39,7 @@ class Table:
 class TableLayout:
     """The points that need an optimum of their own, and the whole grid that they stand for."""
 
-    def __init__(
-        self, setting: Setting, space: Space, shape_step: float, angle_step: float, rho_step: float
-    ) -> None:
+    def __init__(self, setting: Setting, space: Space, shape_step: float, angle_step: float, rho_step: float) -> None:
         types = setting.model.experiment.types
         if setting.asymmetry():
             orbits = Orbits.trivial(hemisphere_with_corners(types, angle_step))
@@ -99,9 +98,7 @@ class TableLayout:
             image = images[best[:, images].argmax(axis=1)]
             new_labels = np.pad(self.orbits.order[image] + 1, ((0, 0), (1, 0)))
             designs = np.take_along_axis(new_labels, donors[winner[scenarios, image]].astype(int), axis=1)
-            changed.append(
-                table.improve(scenarios * len(self.orbits.base) + base, best[scenarios, image], designs)
-            )
+            changed.append(table.improve(scenarios * len(self.orbits.base) + base, best[scenarios, image], designs))
         return np.concatenate(changed)
 
     def offer(self, table: Table, designs: np.ndarray) -> np.ndarray:
@@ -115,8 +112,5 @@ class TableLayout:
         rng = np.random.default_rng(int(identity.hexdigest(), 16))
         hot = np.exp(rng.uniform(*np.log((0.04, 0.2) if stage == 2 else (0.01, 0.08))))
         annealer = Annealer(Objective(Scorer(self.setting.model, Grid.at(point))), self.designs)
-        found = annealer.run(start, Schedule(hot, cold=0.005, effort=EFFORT, checks=1), {}, rng)
+        found = annealer.run(start, Schedule(hot, cold=0.005, effort=EFFORT, checks=1), rng)
         return found.value, found.design
-
-
-EFFORT = 8

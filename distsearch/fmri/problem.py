@@ -9,6 +9,10 @@ from distsearch.fmri.annealing import Annealer, Schedule
 from distsearch.fmri.designs import BLOCK_SIZES, DesignClass
 from distsearch.fmri.objective import Objective
 
+HOT, COLD = (0.007, 0.06), 0.005
+SHARPNESS = (0.005, 0.025)
+EFFORT, CHECKS, STEPS = 150, 3, 8
+
 
 class DesignProblem(ABC):
     """The knowledge-based seeds and immigrants of Kao et al. (2009), for any criterion."""
@@ -46,14 +50,9 @@ class NonlinearProblem(DesignProblem):
     def improve(
         self, genome: np.ndarray, memory: np.ndarray, rng: np.random.Generator
     ) -> tuple[np.ndarray, float, np.ndarray]:
-        """The memory is the active set, as pairs of a grid point and its pressure."""
-        pressures = {int(point): float(pressure) for point, pressure in memory.reshape(-1, 2)}
+        """The memory is the set of binding points."""
         # From a gentle polish to nearly a fresh start: which pays best depends on the setting.
-        schedule = Schedule(
-            hot=float(np.exp(rng.uniform(*np.log(HOT)))), cold=COLD, effort=EFFORT, checks=CHECKS
-        )
-        found = self._annealer.run(self.designs.expand(genome), schedule, pressures, rng)
-        return found.design[: self.designs.length], found.value, np.ravel(list(found.pressures.items()))
-
-
-HOT, COLD, EFFORT, CHECKS = (0.015, 0.1), 0.003, 120, 4
+        hot, sharpness = np.exp(rng.uniform(*np.log([HOT, SHARPNESS]).T))
+        schedule = Schedule(hot, COLD, EFFORT, CHECKS, STEPS, sharpness)
+        found = self._annealer.run(self.designs.expand(genome), schedule, rng, memory)
+        return found.design[: self.designs.length], found.value, found.memory

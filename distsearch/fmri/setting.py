@@ -94,6 +94,4 @@ class Setting:
         contrasts = tuple(map(tuple, (axes[:, kept] * np.sqrt(sizes[kept])).T))
         drift = Drift(fields["drift_order"], 2 * seconds / (fields["cosines"] + 0.5))
         limits = {k: tuple(v) if isinstance(v, list) else v for k, v in fields["constraints"].items()}
-        return cls(
-            Model(experiment, drift, hrf_family(name), contrasts, fields["optimality"]), Constraints(**limits)
-        )
+        return cls(Model(experiment, drift, hrf_family(name), contrasts, fields["optimality"]), Constraints(**limits))

@@ -28,6 +28,18 @@ def estimators(model: Model, grams: np.ndarray, thetas: np.ndarray) -> tuple[np.
     return mixing @ solved, contrasts @ solved[:, :types]
 
 
+def phi_of_grams(model: Model, grams: np.ndarray, thetas: np.ndarray) -> np.ndarray:
+    """Phi for n Gram matrices and directions, to steer a search by; all 0 if any is singular."""
+    try:
+        covariance = estimators(model, grams, thetas)[1]
+    except np.linalg.LinAlgError:
+        return np.zeros(len(grams))
+    with np.errstate(all="ignore"):
+        if model.optimality == "D":
+            return np.nan_to_num(np.linalg.det(covariance) ** (-1 / covariance.shape[1]))
+        return np.nan_to_num(1 / np.trace(covariance, axis1=1, axis2=2))
+
+
 def log_phi_gradients(model: Model, grams: np.ndarray, thetas: np.ndarray) -> np.ndarray:
     """d log Phi / dG for n Gram matrices and directions: (n, 3 types, 3 types)."""
     weights, covariance = estimators(model, grams, thetas)
@@ -44,13 +56,8 @@ def band_layout(experiment: Experiment) -> tuple[np.ndarray, np.ndarray, int]:
     look = np.vstack([sampling.pattern[..., 0], first == 0, np.minimum(experiment.scans - first, window)])
     _, examples, row = np.unique(look, axis=1, return_index=True, return_inverse=True)
     # Whitening carries a response one scan past its end.
-    ends = np.minimum(
-        first + sampling.visible.sum(axis=1)[sampling.pattern].max(axis=2) + 1, experiment.scans
-    )
-    reach = [
-        np.searchsorted(starts, end) - 1 - np.arange(len(end))
-        for starts, end in zip(first, ends, strict=True)
-    ]
+    ends = np.minimum(first + sampling.visible.sum(axis=1)[sampling.pattern].max(axis=2) + 1, experiment.scans)
+    reach = [np.searchsorted(starts, end) - 1 - np.arange(len(end)) for starts, end in zip(first, ends, strict=True)]
     return row.ravel(), examples, max(int(np.max(reach)), 0)
 
 

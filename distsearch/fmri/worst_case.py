@@ -59,9 +59,7 @@ class Examiner:
             nudged = np.concatenate([[phi[3 * varies, 0]], phi[1:3, 0], phi[0, 1:]])
             return phi[0, 0], (nudged - phi[0, 0]) / NUDGE
 
-        box = [self.space.rho, self.space.time_to_peak, self.space.time_to_onset] + [(-2, 2)] * (
-            len(start) - 3
-        )
+        box = [self.space.rho, self.space.time_to_peak, self.space.time_to_onset] + [(-2, 2)] * (len(start) - 3)
         options = {"maxfun": 60, "ftol": 1e-11, "gtol": 1e-6}
         point = minimize(value_and_slope, start, jac=True, bounds=box, method="L-BFGS-B", options=options).x
         point[3:] = unit(point[3:]) * (-1 if point[3] < 0 else 1)

@@ -10,9 +10,7 @@ import numpy as np
 def parse_contrast(text: str, conditions: Sequence[str]) -> list[float]:
     """The row of weights. The text is parsed and never run; of two names that fit, the longer wins."""
     names = "|".join(re.escape(name) for name in sorted(conditions, key=len, reverse=True))
-    plain, found = re.subn(
-        rf"(?<![\w.])(?:{names})(?![\w.])", lambda name: f" _{conditions.index(name[0])} ", text
-    )
+    plain, found = re.subn(rf"(?<![\w.])(?:{names})(?![\w.])", lambda name: f" _{conditions.index(name[0])} ", text)
     rows = {f"_{index}": row for index, row in enumerate(np.eye(len(conditions)))}
     try:
         if len(text) > 1000 or "#" in plain or plain.count("_") != found:

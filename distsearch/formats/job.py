@@ -24,9 +24,7 @@ def _numbered(value: Any) -> Any:
     if isinstance(value, list):
         return value
     if type(value) is not int or not 1 <= value <= MOST_TYPES:
-        raise ValueError(
-            f'write a list of names, like ["faces", "houses"], or a number from 1 to {MOST_TYPES}'
-        )
+        raise ValueError(f'write a list of names, like ["faces", "houses"], or a number from 1 to {MOST_TYPES}')
     return [f"condition{label}" for label in range(1, value + 1)]
 
 
@@ -41,9 +39,7 @@ def _weights(value: Any) -> Any:
         isinstance(value, list) and all(type(x) in (int, float) and abs(x) <= 1e6 for x in value)
     ):
         return value
-    raise ValueError(
-        'write a list of contrasts, like [[1, -1]] or ["faces - houses"], with weights up to 1e6'
-    )
+    raise ValueError('write a list of contrasts, like [[1, -1]] or ["faces - houses"], with weights up to 1e6')
 
 
 Names = Annotated[
@@ -57,9 +53,7 @@ Step = Annotated[float, Field(ge=0.001, le=3600)]
 Weight = Annotated[float, Field(ge=0, le=1e6)]
 Count = Annotated[int, Field(ge=1, le=MOST_SLOTS)]
 Range = Annotated[list[float], BeforeValidator(_listed), AfterValidator(_as_range)]
-RhoRange = Annotated[
-    list[Annotated[float, Field(gt=-1, lt=1)]], BeforeValidator(_listed), AfterValidator(_as_range)
-]
+RhoRange = Annotated[list[Annotated[float, Field(gt=-1, lt=1)]], BeforeValidator(_listed), AfterValidator(_as_range)]
 Beta = Annotated[list[Annotated[float, Field(ge=0.1, le=100)]], Field(min_length=2, max_length=2)]
 Contrast = Annotated[list[float] | str, BeforeValidator(_weights)]
 
@@ -73,9 +67,7 @@ class ExperimentSection(Section):
     slots: Count
     isi: Step
     tr: Annotated[float, Field(ge=0.05, le=60)]
-    run_offsets: Annotated[
-        list[Annotated[float, Field(ge=-3600, le=3600)]], Field(min_length=1, max_length=32)
-    ] = [0.0]
+    run_offsets: Annotated[list[Annotated[float, Field(ge=-3600, le=3600)]], Field(min_length=1, max_length=32)] = [0.0]
     durations: Annotated[list[Annotated[float, Field(ge=0, le=120)]], BeforeValidator(_listed)] = [0.0]
     lead_in: Seconds = 0.0
     lead_out: Seconds = 0.0

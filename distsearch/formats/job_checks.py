@@ -87,9 +87,7 @@ def _check_objective(job: Job, model: Model) -> None:
     objective = job.objective
     for key, criterion in _CRITERION_OF_KEY.items():
         if getattr(objective, key) is not None and objective.criterion != criterion:
-            raise InputError(
-                f'objective.{key}: is for criterion = "{criterion}"; remove it, or change the criterion'
-            )
+            raise InputError(f'objective.{key}: is for criterion = "{criterion}"; remove it, or change the criterion')
     contrasts = model.contrast_matrix
     if model.optimality == "D" and np.linalg.matrix_rank(contrasts, rtol=1e-5) < len(contrasts):
         raise InputError(

@@ -76,9 +76,7 @@ def _keys(section: type[Section], prefix: str = "") -> list[str]:
 
 def _suggest(key: str) -> str:
     section, _, name = key.rpartition(".")
-    siblings = {
-        known.rpartition(".")[2]: known for known in _keys(Job) if known.rpartition(".")[0] == section
-    }
+    siblings = {known.rpartition(".")[2]: known for known in _keys(Job) if known.rpartition(".")[0] == section}
     elsewhere = [known for known in _keys(Job) if known.rpartition(".")[2] == name.lower()]
     close = [siblings[match] for match in difflib.get_close_matches(name.lower(), siblings, n=1)]
     if guesses := elsewhere + close:

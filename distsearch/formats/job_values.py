@@ -2,16 +2,19 @@
 
 from typing import Any
 
+import numpy as np
+
 from distsearch.errors import InputError
 from distsearch.fmri.constraints import Constraints
 from distsearch.fmri.experiment import Experiment
 from distsearch.fmri.hrf import hrf_family
 from distsearch.fmri.linear import LinearGoal
-from distsearch.fmri.model import Model
+from distsearch.fmri.model import Model, Sampling, Scorer
 from distsearch.fmri.noise import Drift
+from distsearch.fmri.objective import Objective
 from distsearch.fmri.prior import Prior
 from distsearch.fmri.setting import Setting
-from distsearch.fmri.space import Space
+from distsearch.fmri.space import RHO_STEP, Grid, Space, ticks
 from distsearch.formats.contrasts import parse_contrast
 from distsearch.formats.job import Job, PriorSection, WeightsSection
 
@@ -19,9 +22,7 @@ from distsearch.formats.job import Job, PriorSection, WeightsSection
 def _one_each(job: Job, key: str, values: list[Any]) -> tuple[Any, ...]:
     types = len(job.experiment.conditions)
     if len(values) not in (1, types):
-        raise InputError(
-            f"{key}: has {len(values)} entries for {types} conditions; write one each, or one for all"
-        )
+        raise InputError(f"{key}: has {len(values)} entries for {types} conditions; write one each, or one for all")
     return tuple(values * (types // len(values)))
 
 
@@ -60,9 +61,7 @@ def experiment_of(job: Job) -> Experiment:
 
 def setting_of(job: Job) -> Setting:
     drift, given = Drift(job.noise.drift_order, job.noise.high_pass), job.constraints
-    model = Model(
-        experiment_of(job), drift, hrf_family(job.hrf.family), _contrasts(job), job.objective.optimality
-    )
+    model = Model(experiment_of(job), drift, hrf_family(job.hrf.family), _contrasts(job), job.objective.optimality)
     constraints = Constraints(
         counts=None if given.counts is None else _one_each(job, "constraints.counts", given.counts),
         max_repeats=given.max_repeats,
@@ -83,15 +82,25 @@ def space_of(job: Job) -> Space:
 def local_point_of(job: Job) -> tuple[list[float], tuple[float, ...]]:
     """p and theta of a local design: by default the earliest shape, and equal amplitudes."""
     shape = job.objective.p or [job.hrf.time_to_peak[0], job.hrf.time_to_onset[0]]
-    return shape, _one_each(
-        job, "objective.theta", [1.0] if job.objective.theta is None else job.objective.theta
-    )
+    return shape, _one_each(job, "objective.theta", [1.0] if job.objective.theta is None else job.objective.theta)
 
 
 def prior_of(job: Job) -> Prior:
     given = job.objective.prior or PriorSection()
     (a, b), (c, d) = given.time_to_peak, given.time_to_onset
     return Prior((a, b), (c, d), given.directions == "positive")
+
+
+def stated_objective(job: Job, sampling: Sampling | None = None) -> Objective:
+    """A local or Bayesian criterion, or the worst case on the fine grid."""
+    model, space, types = setting_of(job).model, space_of(job), len(job.experiment.conditions)
+    grid, weights = space.fine_grid(types), None
+    if job.objective.criterion == "local":
+        shape, theta = local_point_of(job)
+        grid = Grid(ticks(space.rho, RHO_STEP), np.array([shape]), np.array([theta]))
+    elif job.objective.criterion == "bayesian":
+        grid, weights = prior_of(job).quadrature(space, types)
+    return Objective(Scorer(model, grid, sampling), weights=weights)
 
 
 def linear_goal_of(job: Job) -> LinearGoal:

@@ -9,19 +9,20 @@ from distsearch.fmri.designs import DesignClass
 from distsearch.fmri.linear import linear_scores
 from distsearch.fmri.model import Model, Scorer
 from distsearch.fmri.objective import Objective
-from distsearch.fmri.space import MOST_TYPES_ON_ANGLE_GRID, RHO_STEP, Grid, ticks
+from distsearch.fmri.space import MOST_TYPES_ON_ANGLE_GRID, Grid
 from distsearch.fmri.traditional import block_design
 from distsearch.fmri.worst_case import Examiner
 from distsearch.formats.job import Job
-from distsearch.formats.job_values import linear_goal_of, local_point_of, prior_of, setting_of, space_of
+from distsearch.formats.job_values import linear_goal_of, setting_of, space_of, stated_objective
 from distsearch.store.result import Result
 
 # The rivals of `distsearch compare`, so that the two commands agree.
-BLOCK_SECONDS, SEED = 16.0, 0
+SEED = 0
 FEWEST_RANDOM, MOST_RANDOM = 5, 101
 _WORK = 2e9  # for all the random designs, in the units of `_random_count`
 
 WORST_CASE = "Worst-case precision"
+_STATED = {"local": "Precision at the chosen point", "bayesian": "Expected precision"}
 Score = Callable[[np.ndarray], float]
 
 
@@ -49,8 +50,7 @@ def find_rivals(job: Job, result: Result) -> Rivals:
     setting, grid = setting_of(job), result.phi.grid
     experiment = setting.model.experiment
     members = DesignClass(experiment, setting.constraints)
-    size = max(round(BLOCK_SECONDS / (int(members.rules.shortest_gap.max()) * experiment.isi)), 1)
-    size = min(size, members.rules.most_repeats or size)
+    size = members.usual_block_size
     block, rng = members.block(size, np.random.default_rng(SEED)), np.random.default_rng(SEED)
     randoms = [members.random(rng) for _ in range(_random_count(setting.model, grid))]
     scores = _own_measures(job, result, setting.model) | {WORST_CASE: Objective(Scorer(setting.model, grid)).value}
@@ -76,17 +76,12 @@ def _random_count(model: Model, grid: Grid) -> int:
 
 def _own_measures(job: Job, result: Result, model: Model) -> dict[str, Score]:
     """What the search aimed at, where that is not the worst-case precision."""
-    space, criterion = space_of(job), job.objective.criterion
+    criterion = job.objective.criterion
     if table := result.denominators:
         reference = table.values.reshape(table.grid.shape)
         return {"Worst-case efficiency (min-RE)": Objective(Scorer(model, table.grid), reference).value}
-    if criterion == "local":
-        shape, theta = local_point_of(job)
-        grid = Grid(ticks(space.rho, RHO_STEP), np.array([shape]), np.array([theta]))
-        return {"Precision at the chosen point": Objective(Scorer(model, grid)).value}
-    if criterion == "bayesian":
-        grid, weights = prior_of(job).quadrature(space, model.experiment.types)
-        return {"Expected precision": Objective(Scorer(model, grid), weights=weights).value}
+    if criterion in _STATED:
+        return {_STATED[criterion]: stated_objective(job).value}
     if criterion == "linear":
         goal = linear_goal_of(job)
 

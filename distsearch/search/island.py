@@ -22,6 +22,7 @@ class Breeding:
     """What a generation makes. The fittest `population` of parents and newcomers survive."""
 
     population: int
+    breeders: int  # how many of the fittest may be parents
     offspring: int
     immigrants: int
     mutation: float
@@ -30,8 +31,8 @@ class Breeding:
 
 
 # Kao, Mandal, Lazar and Stufken (2009).
-PLAIN_GA = Breeding(20, 20, 4, 0.01, cross_at_one_point, local_search=False)
-MEMETIC = Breeding(4, 3, 1, 0.0, graft_stretch, local_search=True)
+PLAIN_GA = Breeding(20, 20, 20, 4, 0.01, cross_at_one_point, local_search=False)
+MEMETIC = Breeding(5, 2, 3, 1, 0.0, graft_stretch, local_search=True)
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,11 +69,9 @@ def found(problem: Problem, breeding: Breeding, seed: int, index: int) -> Island
 
 def _newcomers(problem: Problem, breeding: Breeding, island: Island, rng: np.random.Generator) -> np.ndarray:
     pairs = -(-breeding.offspring // 2)
-    parents = island.genomes[draw_in_proportion(island.fitness, 2 * pairs, rng)]
+    parents = island.genomes[draw_in_proportion(island.fitness[: breeding.breeders], 2 * pairs, rng)]
     children = breeding.crossover(parents[:pairs], parents[pairs:], rng)[: breeding.offspring]
-    repaired = [
-        problem.repair(child, rng) for child in mutate(children, breeding.mutation, problem.alphabet, rng)
-    ]
+    repaired = [problem.repair(child, rng) for child in mutate(children, breeding.mutation, problem.alphabet, rng)]
     return np.array(repaired + [problem.immigrant(rng) for _ in range(breeding.immigrants)], dtype=np.int8)
 
 

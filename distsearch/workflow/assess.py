@@ -12,9 +12,9 @@ from distsearch.fmri.optima import Table, TableLayout
 from distsearch.fmri.space import FINE_ANGLE_STEP, FINE_SHAPE_STEP, MOST_TYPES_ON_ANGLE_GRID
 from distsearch.fmri.worst_case import Examiner, Worst, least
 from distsearch.formats.job import Job
-from distsearch.formats.job_values import linear_goal_of, setting_of, space_of
+from distsearch.formats.job_values import linear_goal_of, setting_of, space_of, stated_objective
 from distsearch.store.result import Surface
-from distsearch.workflow.objectives import maximin_orbits, stated_objective
+from distsearch.workflow.objectives import maximin_orbits
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,17 +33,13 @@ def _describe_grid(shape_step: float, angle_step: float, types: int, points: int
     directions = f"every {angle_step:g} pi over the whole hemisphere"
     if types > MOST_TYPES_ON_ANGLE_GRID:
         directions = "at the corners and a quasi-random sample of the whole hemisphere"
-    return f"{points:,} points: shapes every {shape_step:g} s" + (
-        f", directions {directions}" if types > 1 else ""
-    )
+    return f"{points:,} points: shapes every {shape_step:g} s" + (f", directions {directions}" if types > 1 else "")
 
 
 class Assessor:
     """For designs on the job's slots or, given their `sampling`, for trials at any times."""
 
-    def __init__(
-        self, job: Job, optima: tuple[TableLayout, Table] | None, sampling: Sampling | None = None
-    ) -> None:
+    def __init__(self, job: Job, optima: tuple[TableLayout, Table] | None, sampling: Sampling | None = None) -> None:
         self._job, self._optima, self._sampling = job, optima, sampling
         self._setting = setting_of(job)
         self._examiner = Examiner(self._setting.model, space_of(job), sampling)
@@ -62,9 +58,7 @@ class Assessor:
             + (", then refined between them" if types > MOST_TYPES_ON_ANGLE_GRID else ""),
             "refined_min_phi": refined.phi,
             "refined_worst": _place(refined),
-            "counts": {
-                name: int((runs[0].labels == q).sum()) for q, name in enumerate(job.experiment.conditions, 1)
-            },
+            "counts": {name: int((runs[0].labels == q).sum()) for q, name in enumerate(job.experiment.conditions, 1)},
         }
         if criterion in ("local", "bayesian"):
             figures["value"] = stated_objective(job, self._sampling).value(design)
@@ -79,9 +73,7 @@ class Assessor:
         if not self._optima:
             return None
         (layout, table), steps = self._optima, self._job.optima
-        scorer = (
-            Scorer(self._setting.model, layout.whole, self._sampling) if self._sampling else layout.scorer
-        )
+        scorer = Scorer(self._setting.model, layout.whole, self._sampling) if self._sampling else layout.scorer
         values = scorer.phi(design) / layout.reference(table)
         worst, types = least(layout.whole, values), layout.whole.thetas.shape[1]
         grid = _describe_grid(steps.shape_step, steps.angle_step, types, layout.whole.size)
@@ -92,9 +84,7 @@ class Assessor:
             "re_grid": f"{grid}, and theta = 0",
         }
         if self._job.search.strategy != "full":
-            reduced = (
-                Scorer(self._setting.model, layout.grid, self._sampling).phi(design).ravel() / table.values
-            )
+            reduced = Scorer(self._setting.model, layout.grid, self._sampling).phi(design).ravel() / table.values
             figures["min_rg"] = _ratio(worst.phi, reduced.min())
         return Surface.over(layout.whole, values)
 

@@ -15,8 +15,6 @@ from distsearch.formats.job import Job
 from distsearch.formats.job_values import linear_goal_of, setting_of
 from distsearch.search import MEMETIC, Migration, Plan, Stopping, evolve
 
-# Gives the paper's two block designs: four trials 4 s apart, and six 2.5 s apart.
-BLOCK_SECONDS = 16.0
 LINEAR_GENERATIONS = 4
 # Not the job's seed, so that all results of one experiment meet the same rivals.
 SEED = 0
@@ -48,7 +46,7 @@ class Baselines:
     def sequences(self) -> list[Candidate]:
         """A block design, and an m-sequence where there is one."""
         types, slots, rng = self._experiment.types, self._experiment.slots, np.random.default_rng(SEED)
-        size = self._block_size()
+        size = self._designs.usual_block_size
         made = [
             self._labelled(
                 f"blocks of {size}", "block", self._designs.block(size, rng), block_design(types, slots, size)
@@ -83,11 +81,6 @@ class Baselines:
         for _ in range(count):
             self._heartbeat()
             yield self._designs.random(rng)
-
-    def _block_size(self) -> int:
-        rules = self._designs.rules
-        size = max(round(BLOCK_SECONDS / (int(rules.shortest_gap.max()) * self._experiment.isi)), 1)
-        return min(size, rules.most_repeats or size)
 
     def _labelled(self, name: str, kind: str, design: np.ndarray, plain: np.ndarray) -> Candidate:
         if np.array_equal(design, plain):

@@ -11,7 +11,7 @@ from distsearch.errors import InputError
 from distsearch.fmri.experiment import Experiment
 from distsearch.fmri.model import as_slots, check_table_size
 from distsearch.formats.job_file import JobSource, load_job
-from distsearch.formats.job_values import setting_of, space_of
+from distsearch.formats.job_values import setting_of, space_of, stated_objective
 from distsearch.formats.timing import Imported, read_design
 from distsearch.store.cache import OptimaCache
 from distsearch.store.hdf5_image import FORMAT_VERSION
@@ -59,9 +59,7 @@ def evaluate(
     cache beside the design's file; what is missing is searched for.
     """
     with controlled(observer=observer) as control:
-        return evaluate_controlled(
-            control, job, design, format, None if cache is None else Path(cache), bound
-        )
+        return evaluate_controlled(control, job, design, format, None if cache is None else Path(cache), bound)
 
 
 def evaluate_controlled(
@@ -89,11 +87,7 @@ def evaluate_controlled(
     beside = [path for path in (file.parent / DEFAULT_CACHE for file in _paths(design)) if path.is_file()]
     store = OptimaCache(path) if (path := cache or next(iter(beside), None)) else None
     with announcing_compilation(control.observer):
-        optima = (
-            complete_table(job, store, control)[:2]
-            if job.objective.criterion == "maximin-efficient"
-            else None
-        )
+        optima = complete_table(job, store, control)[:2] if job.objective.criterion == "maximin-efficient" else None
 
         def on_root() -> dict[str, Any]:
             if optima and store and not sampling and not broken:
@@ -103,13 +97,9 @@ def evaluate_controlled(
             if bound and sampling:
                 figures["bound_note"] = "The bound holds for designs on the job's slots, given as labels."
             elif bound:
-                objective = (
-                    objectives.efficiency_objective(*optima) if optima else objectives.stated_objective(job)
-                )
+                objective = objectives.efficiency_objective(*optima) if optima else stated_objective(job)
                 found = None if proof.reason_for_none(job) else proof.prove(objective, control)
                 figures |= proof.bound_figures(job, found, figures["value"])
-            return (
-                {"format_version": FORMAT_VERSION} | figures | {"broken_constraints": broken, "notes": notes}
-            )
+            return {"format_version": FORMAT_VERSION} | figures | {"broken_constraints": broken, "notes": notes}
 
         return control.on_root(on_root)

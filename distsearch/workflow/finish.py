@@ -32,17 +32,11 @@ def difference(one: np.ndarray, other: np.ndarray) -> float:
 
 
 def _ranked(islands: list[Island], designs: DesignClass) -> list[tuple[float, np.ndarray]]:
-    members = [
-        pair for island in islands for pair in zip(island.fitness.tolist(), island.genomes, strict=True)
-    ]
-    return [
-        (fitness, designs.expand(genome)) for fitness, genome in sorted(members, key=lambda pair: -pair[0])
-    ]
+    members = [pair for island in islands for pair in zip(island.fitness.tolist(), island.genomes, strict=True)]
+    return [(fitness, designs.expand(genome)) for fitness, genome in sorted(members, key=lambda pair: -pair[0])]
 
 
-def _choose(
-    islands: list[Island], per_group: int, designs: DesignClass
-) -> tuple[list[tuple[float, np.ndarray]], int]:
+def _choose(islands: list[Island], per_group: int, designs: DesignClass) -> tuple[list[tuple[float, np.ndarray]], int]:
     """Each group's best that is unlike those before it, then runners-up; and how many are of the first kind."""
     groups = [_ranked(islands[at : at + per_group], designs) for at in range(0, len(islands), per_group)]
     chosen: list[tuple[float, np.ndarray]] = []
@@ -108,9 +102,7 @@ def conclude(
         best = assessor.assess(designs[number - 1], runs)
         if "linear" in best.figures and facts["finished"]:  # weighted by scales that only the search has
             best.figures["value"] = float(fitness[number - 1])
-        listed.insert(
-            0, {"file": design_file(number)} | {key: best.figures[key] for key in ("value", "min_phi")}
-        )
+        listed.insert(0, {"file": design_file(number)} | {key: best.figures[key] for key in ("value", "min_phi")})
     if facts["finished"] and not best.figures["value"]:
         raise InputError(
             "experiment.slots: no design was found that can estimate every condition for every response "

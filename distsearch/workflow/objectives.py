@@ -1,9 +1,7 @@
 """From a job to the grids that it is searched and judged on, and to the plan of its search."""
 
-import numpy as np
-
 from distsearch.errors import InputError
-from distsearch.fmri.model import Sampling, Scorer
+from distsearch.fmri.model import Scorer
 from distsearch.fmri.objective import Objective
 from distsearch.fmri.optima import Table, TableLayout
 from distsearch.fmri.space import (
@@ -11,14 +9,11 @@ from distsearch.fmri.space import (
     COARSE_SHAPE_STEP,
     FINE_ANGLE_STEP,
     FINE_SHAPE_STEP,
-    RHO_STEP,
-    Grid,
     Orbits,
     hemisphere_with_corners,
-    ticks,
 )
 from distsearch.formats.job import Job
-from distsearch.formats.job_values import local_point_of, prior_of, setting_of, space_of
+from distsearch.formats.job_values import setting_of, space_of, stated_objective
 from distsearch.search import MEMETIC, PLAIN_GA, Migration, Plan, Stopping, all_to_all, ring
 
 MOST_TABLE_POINTS = 200_000
@@ -51,18 +46,6 @@ def _angle_step(job: Job) -> float:
     return FINE_ANGLE_STEP if fine else COARSE_ANGLE_STEP
 
 
-def stated_objective(job: Job, sampling: Sampling | None = None) -> Objective:
-    """A local or Bayesian criterion, or the worst case on the fine grid."""
-    model, space, types = setting_of(job).model, space_of(job), len(job.experiment.conditions)
-    grid, weights = space.fine_grid(types), None
-    if job.objective.criterion == "local":
-        shape, theta = local_point_of(job)
-        grid = Grid(ticks(space.rho, RHO_STEP), np.array([shape]), np.array([theta]))
-    elif job.objective.criterion == "bayesian":
-        grid, weights = prior_of(job).quadrature(space, types)
-    return Objective(Scorer(model, grid, sampling), weights=weights)
-
-
 def efficiency_objective(layout: TableLayout, table: Table, whole: bool = True) -> Objective:
     """min-RE over the whole hemisphere, or over the table's own directions alone."""
     if whole:
@@ -74,12 +57,11 @@ def search_objective(job: Job) -> Objective:
     """For any nonlinear criterion that needs no table. The paper's GA keeps to the paper's coarse grid."""
     if job.objective.criterion != "maximin":
         return stated_objective(job)
-    if job.search.strategy == "full":
-        thetas = hemisphere_with_corners(len(job.experiment.conditions), _angle_step(job))
-    else:
-        thetas = maximin_orbits(job).base
-    shape_step = COARSE_SHAPE_STEP if job.search.method == "ga" else FINE_SHAPE_STEP
-    return Objective(Scorer(setting_of(job).model, space_of(job).grid(shape_step, thetas)))
+    types, is_full, is_ga = len(job.experiment.conditions), job.search.strategy == "full", job.search.method == "ga"
+    thetas = hemisphere_with_corners(types, _angle_step(job)) if is_full else maximin_orbits(job).base
+    grid = space_of(job).grid(COARSE_SHAPE_STEP if is_ga else FINE_SHAPE_STEP, thetas)
+    between = is_full and not is_ga and types > MOST_FINE_SEARCH_TYPES
+    return Objective(Scorer(setting_of(job).model, grid), between=between)
 
 
 def search_plan(job: Job, islands: int, upper_bound: float | None = None) -> Plan:

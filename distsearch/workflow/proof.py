@@ -11,11 +11,10 @@ from distsearch.fmri.model import Scorer
 from distsearch.fmri.objective import Objective
 from distsearch.fmri.space import Grid
 from distsearch.formats.job import Job
-from distsearch.formats.job_values import setting_of
+from distsearch.formats.job_values import setting_of, stated_objective
 from distsearch.store.result import load_result
 from distsearch.workflow.assess import Assessor
 from distsearch.workflow.control import Control, Update
-from distsearch.workflow.objectives import stated_objective
 
 PHASE = "bound"
 
@@ -49,9 +48,7 @@ def bound_figures(job: Job, bound: Bound | None, value: float | None) -> dict[st
 def _flat_indices(grid: Grid, points: np.ndarray) -> np.ndarray:
     """Where in the grid each point is; -1 for one that is not on it."""
     flat, found = np.zeros(len(points), dtype=np.int64), np.ones(len(points), dtype=bool)
-    for axis, part in zip(
-        (grid.rhos[:, None], grid.shapes, grid.thetas), np.split(points, [1, 3], 1), strict=True
-    ):
+    for axis, part in zip((grid.rhos[:, None], grid.shapes, grid.thetas), np.split(points, [1, 3], 1), strict=True):
         distances = np.abs(part[:, None] - axis).max(axis=2)
         flat, found = flat * len(axis) + distances.argmin(axis=1), found & (distances.min(axis=1) < 1e-12)
     return np.where(found, flat, -1)
@@ -77,9 +74,5 @@ def verify(path: str | os.PathLike[str]) -> dict[str, tuple[float, float]]:
         at = _flat_indices(objective.scorer.grid, certificate.points)
         # A smaller reference only raises the bound; the table may have improved after the proof.
         if (at < 0).any() or (certificate.references > objective.reference.flat[at]).any():
-            raise InputError(
-                f"{path}: the certificate's points or references are not this job's; run it again"
-            )
-    return {
-        name: (summary[name], again[name]) for name in ("min_phi", "min_re", "upper_bound") if name in summary
-    }
+            raise InputError(f"{path}: the certificate's points or references are not this job's; run it again")
+    return {name: (summary[name], again[name]) for name in ("min_phi", "min_re", "upper_bound") if name in summary}

@@ -23,7 +23,9 @@ generators = st.integers(0, 2**32).map(np.random.default_rng)
 @given(models(durations=(0.0, 1.0)), generators)
 def test_running_sums_match_fresh_ones_after_many_moves(model, rng):
     scorer, designs = Scorer(model, random_grid(model, rng)), DesignClass(model.experiment)
-    active, start = ActiveSet(scorer, np.arange(scorer.grid.size)), random_design(model, rng)
+    scenarios, directions = np.indices(scorer.grid.shape).reshape(2, -1)
+    active, start = ActiveSet(scorer, scenarios, scorer.grid.thetas[directions]), random_design(model, rng)
+    active.targets.weight[active.places] = 1
     active.targets.scale[active.places] = scorer.phi(start).min()
     design = start.copy()
     active.load(design)
@@ -64,7 +66,19 @@ def test_the_search_finds_the_optimum_that_brute_force_finds(types, slots, optim
     problem = NonlinearProblem(objective, DesignClass(model.experiment))
     *_, last = evolve(problem, Plan(breeding=MEMETIC, stopping=Stopping(6)))
     assert last.best_fitness == pytest.approx(max(map(objective.value, all_designs(types, slots))), rel=1e-12)
-    assert last.best_fitness == pytest.approx(objective.summarise(dense.phi(model, last.best, grid)), rel=1e-9)
+    reference = dense.phi(model, last.best, grid)
+    assert last.best_fitness == pytest.approx(reference.mean() if average else reference.min(), rel=1e-9)
+
+
+@pytest.mark.parametrize("optimality", "AD")
+def test_worse_directions_between_a_coarse_grids_are_found_and_real(optimality):
+    rng, model = np.random.default_rng(0), Model(experiment(6, 42, isi=5.0), optimality=optimality)
+    design, grid = random_design(model, rng), Space().grid(3.0, hemisphere(6, 0.1))
+    survey = Objective(Scorer(model, grid), between=True).survey(design)
+    sampled = Scorer(model, grid.with_thetas(rng.normal(size=(200_000, 6)))).phi(design).min()
+    assert survey.value < sampled < Scorer(model, grid).phi(design).min()
+    worst = survey.thetas[survey.values.min(axis=0).argmin()]
+    assert survey.value == pytest.approx(dense.phi(model, design, grid.with_thetas(worst)).min(), rel=1e-9)
 
 
 def test_a_floor_never_changes_a_value_above_it():
@@ -83,7 +97,7 @@ def test_annealing_stays_in_the_cyclic_class(types, slots):
     designs = DesignClass(model.experiment, cyclic=True)
     objective = Objective(Scorer(model, Space().grid(1.5, np.ones((1, types)))))
     start = designs.expand(designs.random(rng))
-    found = Annealer(objective, designs).run(start, Schedule(0.1, 0.01, 20, 2), {}, rng)
+    found = Annealer(objective, designs).run(start, Schedule(0.1, 0.01, 20, 2), rng)
     assert found.value > objective.value(start)
     early, late = found.design[: slots - designs.length], found.design[designs.length :]
     assert np.array_equal(late, np.where(early > 0, early % types + 1, 0))

@@ -76,16 +76,12 @@ def batch_phi(model, designs, point):
     regular = spectrum[:, 0] > 1e-11 * np.maximum(spectrum[:, -1], 1)
     information[~regular] = np.eye(columns.shape[-1])
     contrasts = model.contrast_matrix
-    return regular / np.einsum(
-        "rq,nqp,rp->n", contrasts, np.linalg.inv(information)[:, :types, :types], contrasts
-    )
+    return regular / np.einsum("rq,nqp,rp->n", contrasts, np.linalg.inv(information)[:, :types, :types], contrasts)
 
 
 def dense_right_side(model, certificate, designs):
     total = 0
-    for point, weight, reference, by_amplitude, by_shape, drift in zip(
-        *vars(certificate).values(), strict=True
-    ):
+    for point, weight, reference, by_amplitude, by_shape, drift in zip(*vars(certificate).values(), strict=True):
         residual = dense_columns(model, designs, point) @ np.vstack([by_amplitude, -by_shape]) - drift
         total += weight / reference * (residual**2).sum(axis=(1, 2, 3))
     return total
@@ -144,9 +140,7 @@ def test_the_quadratic_is_the_dense_sum_of_squares(seed):
     bases = [model.drift_basis(rho) for rho in points[:, 0]]
     drift = np.array([basis @ rng.normal(size=(experiment.runs, basis.shape[1], rows)) for basis in bases])
     weights, references = rng.dirichlet(np.ones(count)), rng.uniform(1, 2, count)
-    certificate = Certificate(
-        points, weights, references, by_amplitude, rng.normal(size=(count, 2, rows)), drift
-    )
+    certificate = Certificate(points, weights, references, by_amplitude, rng.normal(size=(count, 2, rows)), drift)
     form, constant = as_quadratic(model, certificate, whole_band(experiment))
     designs = rng.integers(0, types + 1, (20, experiment.slots))
     expected = dense_right_side(model, certificate, designs)
@@ -181,9 +175,7 @@ def test_the_papers_designs_lie_just_below_the_bound(types, slots, published):
 
 @pytest.fixture(scope="module")
 def proven():
-    scorer = Scorer(
-        paper_model(2, 40, isi=8.0), Space(rho=(0.1, 0.4)).grid(0.5, np.array([[1.0, 1], [1, -1]]))
-    )
+    scorer = Scorer(paper_model(2, 40, isi=8.0), Space(rho=(0.1, 0.4)).grid(0.5, np.array([[1.0, 1], [1, -1]])))
     *_, bound = tighten(scorer)
     return scorer, bound
 

@@ -39,7 +39,10 @@ CHANGES = [
     {"objective": {"contrasts": [[1, -1]]}},
     {"objective": {"contrasts": [[1, -1], [2, 0.3]], "optimality": "D"}},
     *({"constraints": {key: value}} for key, value in [("counts", 9), ("max_repeats", 2), ("min_gap", 7.0)]),
-    *({"constraints": {key: value}} for key, value in [("max_gap", 12.0), ("not_first", "faces"), ("not_last", "faces")]),
+    *(
+        {"constraints": {key: value}}
+        for key, value in [("max_gap", 12.0), ("not_first", "faces"), ("not_last", "faces")]
+    ),
 ]
 
 

@@ -99,9 +99,7 @@ def test_spm_holds_cell_arrays_without_empty_entries(tmp_path):
 
 
 def test_optseq_rows_tile_the_run(tmp_path):
-    table = pd.read_table(
-        export_design(JOB, DESIGN, "optseq", tmp_path).files[0], header=None, na_filter=False
-    )
+    table = pd.read_table(export_design(JOB, DESIGN, "optseq", tmp_path).files[0], header=None, na_filter=False)
     np.testing.assert_allclose([0, *np.cumsum(table[2])], [*table[0], 16.12])
     assert table[table[1] > 0][0].tolist() == ONSETS[0]
     assert set(zip(table[1], table[4], strict=True)) == {(0, "NULL"), (1, "faces"), (2, "houses")}
@@ -124,9 +122,7 @@ def test_awkward_names_stay_apart_inside_the_folder(tmp_path, format):
     exported = export_design(job, design, format, folder)
     assert {path for path in tmp_path.rglob("*") if path.is_file()} == set(exported.files)
     assert {path.parent for path in exported.files} == {folder}
-    assert len({path.name.lower() for path in exported.files}) == {"fsl": 2 * count, "afni": count}.get(
-        format, 2
-    )
+    assert len({path.name.lower() for path in exported.files}) == {"fsl": 2 * count, "afni": count}.get(format, 2)
     assert any("'=cmd()' is written as cmd" in note for note in exported.notes)
     if format != "spm":
         assert_round_trip(job, design, format, folder)

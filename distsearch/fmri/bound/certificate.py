@@ -77,8 +77,8 @@ def _traces(model: Model, certificate: Certificate) -> np.ndarray:
 def _active_set(model: Model, points: np.ndarray) -> ActiveSet:
     rhos, rho = np.unique(points[:, 0], return_inverse=True)
     shapes, shape = np.unique(points[:, 1:3], axis=0, return_inverse=True)
-    scenario, count = rho * len(shapes) + shape.ravel(), len(points)
-    return ActiveSet(Scorer(model, Grid(rhos, shapes, points[:, 3:])), scenario * count + np.arange(count))
+    scenarios, thetas = rho * len(shapes) + shape.ravel(), points[:, 3:]
+    return ActiveSet(Scorer(model, Grid(rhos, shapes, thetas)), scenarios, thetas)
 
 
 def as_quadratic(model: Model, certificate: Certificate, band: int) -> tuple[Quadratic, float]:
@@ -94,9 +94,7 @@ def as_quadratic(model: Model, certificate: Certificate, band: int) -> tuple[Qua
     series = zip(points[:, 0], certificate.drift_series, strict=True)
     by_drift = np.array([model.drift_basis(rho).T @ each for rho, each in series]).reshape(count, -1, rows)
     form = empty_quadratic(model, band)
-    _active_set(model, points).expand(
-        shares * by_column @ by_column.mT, shares * by_drift @ by_column.mT, form
-    )
+    _active_set(model, points).expand(shares * by_column @ by_column.mT, shares * by_drift @ by_column.mT, form)
     return form, float((shares * by_drift**2).sum())
 
 

@@ -73,9 +73,7 @@ def _starting_designs(scorer: Scorer) -> list[np.ndarray]:
     designs = rng.integers(0, experiment.types + 1, (TRIES + STARTS, experiment.slots)).astype(np.int8)
     for index in range(min(TRIES, 1 + int(MOST_WORK / 8 / _scoring_work(scorer)))):
         if scorer.phi(designs[index]).min() > 0:
-            blocks = [
-                np.repeat(designs[index + size], size)[: experiment.slots] for size in range(2, STARTS + 1)
-            ]
+            blocks = [np.repeat(designs[index + size], size)[: experiment.slots] for size in range(2, STARTS + 1)]
             return [designs[index], *blocks]
     return []
 
@@ -112,9 +110,7 @@ class _Generation:
         self._check_grid(mixture.level)
         self._admit(design)
         newton_step = 600_000 + 20 * (master.grams.size + master.drifts.size)
-        self.work += (
-            steps(model.experiment, band) + _scoring_work(self.scorer) + mixture.newton_steps * newton_step
-        )
+        self.work += steps(model.experiment, band) + _scoring_work(self.scorer) + mixture.newton_steps * newton_step
         self.passes += 1
         return value, mixture
 

@@ -37,13 +37,9 @@ class Master:
         mixing = mixing.reshape(count, 1, 3 * types, types + 2)
         self._squares, self._trends = mixing.mT @ self.grams @ mixing, self.drifts @ mixing
         self._squares[~self.thetas.any(axis=1), :, types:, types:] = np.eye(2)
-        self._contrasts = np.vstack(
-            [self.model.contrast_matrix.T, np.zeros((2, len(self.model.contrast_matrix)))]
-        )
+        self._contrasts = np.vstack([self.model.contrast_matrix.T, np.zeros((2, len(self.model.contrast_matrix)))])
 
-    def _derivatives(
-        self, shares: np.ndarray, weights: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def _derivatives(self, shares: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Each point's log(Phi / reference) and its gradient, and minus the weighted sum of the Hessians."""
         trend = _mix(shares, self._trends)
         root = np.linalg.inv(np.linalg.cholesky(_mix(shares, self._squares) - trend.mT @ trend))
@@ -55,9 +51,7 @@ class Master:
         misfit = _times(self._trends, solved) - fitted[:, None]
         rest = _times(self._squares, solved) - _times(self._trends.mT, fitted) - _times_left(trend.mT, misfit)
         gradients = np.einsum("njpr,npr->nj", rest, solved)
-        spread = (
-            np.concatenate([misfit, _times_left(root, rest)], axis=2) * np.sqrt(weights)[:, None, None, None]
-        )
+        spread = np.concatenate([misfit, _times_left(root, rest)], axis=2) * np.sqrt(weights)[:, None, None, None]
         spread = spread.swapaxes(0, 1).reshape(len(shares), -1)
         curvature = 2 * spread @ spread.T - gradients.T * weights @ gradients
         return -np.log(variance * self.references), gradients, curvature
@@ -103,16 +97,12 @@ class Master:
 
     def _certificate(self, shares: np.ndarray, weights: np.ndarray) -> Certificate:
         drift = _mix(shares, self.drifts)
-        by_column, covariance = estimators(
-            self.model, _mix(shares, self.grams) - drift.mT @ drift, self.thetas
-        )
+        by_column, covariance = estimators(self.model, _mix(shares, self.grams) - drift.mT @ drift, self.thetas)
         by_column /= np.trace(covariance, axis1=1, axis2=2)[:, None, None]
         count, _, rows = by_column.shape
         by_type = by_column.reshape(count, -1, 3, rows)
         by_drift = (drift @ by_column).reshape(count, self.model.experiment.runs, -1, rows)
-        series = [
-            self.model.drift_basis(rho) @ each for rho, each in zip(self.points[:, 0], by_drift, strict=True)
-        ]
+        series = [self.model.drift_basis(rho) @ each for rho, each in zip(self.points[:, 0], by_drift, strict=True)]
         return Certificate(
             self.points.astype(float),
             weights / weights.sum(),

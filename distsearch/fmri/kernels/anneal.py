@@ -14,7 +14,7 @@ from distsearch.fmri.kernels.quadratic import Quadratic, gain, move_fields
 from distsearch.fmri.kernels.rules import Rules
 
 # Work is counted in vector operations, not seconds, so that a seed gives the same design every time.
-PROPOSAL_WORK, CHANGE_WORK = 50, 40
+PROPOSAL_WORK, CHANGE_WORK = 70, 30
 
 
 class Targets(NamedTuple):
@@ -22,6 +22,7 @@ class Targets(NamedTuple):
 
     thetas: np.ndarray  # (blocks, rows, types, lanes)
     scale: np.ndarray  # (blocks, rows, lanes): a point's loss is scale / Phi; 0 marks no point
+    weight: np.ndarray  # like scale: each point's weight in the soft worst case
     average: bool  # maximise the sum of scale * Phi instead of the worst case
     terms: np.ndarray  # like scale: each point's part in the objective of the design last scored
     pressure: np.ndarray  # like scale: those parts as shares, summed over the accepted designs
@@ -31,7 +32,7 @@ class Targets(NamedTuple):
 
 class Stage(NamedTuple):
     temperature: float
-    squarings: int  # the soft worst case is the 2^squarings norm of the losses
+    squarings: int  # the soft worst case is the weighted 2^squarings norm of the losses
     margin: float  # how far below the threshold the screen still lets a move through
     work: int
     stimulus_work: int
@@ -60,6 +61,7 @@ def _score(sweep: Sweep, sums: Sums, targets: Targets, stage: Stage, block: int,
             term = if_above(term, floor, term, floor)  # denormal numbers are slow
             for _ in range(stage.squarings):
                 term *= term
+            term *= get(targets.weight, (block, row))
         put(targets.terms, (block, row), term)
         total += term
     return lane_sum(total), lane_max(worst)
@@ -124,7 +126,7 @@ def run_stage(
         if scored:
             slot = slot + 1 if slot + 1 < moves.period else 0
             count = propose(moves, design, stream, slot)
-            drawn, work = drawn + 1, work + PROPOSAL_WORK + CHANGE_WORK * count
+            drawn, work = drawn + (count > 0), work + PROPOSAL_WORK + CHANGE_WORK * count
             if count == 0:
                 continue
             shortfall = -gain(screen, moves, count) - stage.margin

@@ -96,9 +96,7 @@ def bare_rows(path: Path, text: str) -> tuple[list[Row], list[str]]:
     if not spaced and all(re.fullmatch(r"-?\d+(,\d+)?", line) for line in lines.values()):
         for place, line in lines.items():
             if "," in line:
-                raise InputError(
-                    f"{place}: {line} may be one number or two. Use decimal points, and spaces between."
-                )
+                raise InputError(f"{place}: {line} may be one number or two. Use decimal points, and spaces between.")
     separator = r";|,?\s+" if spaced else r"\s*,\s*"
     return [Row(place, _split(line, separator)) for place, line in lines.items()], notes
 

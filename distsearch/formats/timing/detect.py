@@ -60,8 +60,7 @@ def _folder_files(folder: Path, format: str | None, notes: list[str]) -> list[Pa
         )
     if len(suffixes := sorted({path.suffix.lower() for path in chosen})) > 1:
         raise InputError(
-            f"{folder}: holds files of several kinds ({', '.join(suffixes)}). "
-            "Choose with --format, or name the files."
+            f"{folder}: holds files of several kinds ({', '.join(suffixes)}). Choose with --format, or name the files."
         )
     if skipped := [path.name for path in present if path not in chosen]:
         notes.append(f"{folder}: did not read {', '.join(skipped[:5])}{', ...' * (len(skipped) > 5)}.")

@@ -63,9 +63,7 @@ def match_conditions(
         if len(set(labels.values())) < len(conditions):
             raise _unknown(mention, conditions, len(first))
         count = sum(other.name == mention.name for other in mentions)
-        notes.append(
-            f"{mention.place}: {quoted(mention.name)} is no condition; read as rest ({count} in all)."
-        )
+        notes.append(f"{mention.place}: {quoted(mention.name)} is no condition; read as rest ({count} in all).")
     return labels | {mention.name: 0 for mention in rests}
 
 

@@ -48,9 +48,7 @@ def read_design(paths: Sequence[Path], experiment: Experiment, format: str | Non
     if not any(len(run.onsets) for run in runs):
         raise InputError(f"{source}: there are no trials. Check that this is the right design.")
     runs = _for_every_run(runs, experiment, source, notes)
-    return Imported(
-        runs, labels, notes + _coverage_notes(runs, experiment) + boundary_notes(experiment, runs)
-    )
+    return Imported(runs, labels, notes + _coverage_notes(runs, experiment) + boundary_notes(experiment, runs))
 
 
 def _read_sequence(texts: dict[Path, str], experiment: Experiment, notes: list[str]) -> np.ndarray:
@@ -65,9 +63,7 @@ def _read_sequence(texts: dict[Path, str], experiment: Experiment, notes: list[s
     return read_labels(path, rows, experiment)
 
 
-def _read_trials(
-    texts: dict[Path, str], format: str, experiment: Experiment, notes: list[str]
-) -> list[Trials]:
+def _read_trials(texts: dict[Path, str], format: str, experiment: Experiment, notes: list[str]) -> list[Trials]:
     runs, labels = read_runs(texts, format, experiment, notes)
     trials = []
     for run in runs:
@@ -116,9 +112,7 @@ def _in_order(events: list[Event], labels: dict[str, int], notes: list[str]) -> 
     )
 
 
-def _settle_durations(
-    runs: list[Trials], experiment: Experiment, format: str, notes: list[str]
-) -> list[Trials]:
+def _settle_durations(runs: list[Trials], experiment: Experiment, format: str, notes: list[str]) -> list[Trials]:
     durations = np.concatenate([run.durations for run in runs])
     labels = np.concatenate([run.labels for run in runs])
     if format != "afni" and (absent := int(np.isnan(durations).sum())):

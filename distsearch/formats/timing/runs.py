@@ -86,11 +86,7 @@ def _from_condition_files(
         runs.setdefault(run, []).extend(events)
     for (label, _), path in sources.items():
         if any((label, run) not in sources for run in runs):
-            mend = (
-                "a row for each run, * if empty"
-                if format == "afni"
-                else "a file for each run, 0 0 0 if empty"
-            )
+            mend = "a row for each run, * if empty" if format == "afni" else "a file for each run, 0 0 0 if empty"
             raise InputError(f"{path}: this condition lacks a run that others have. Give it {mend}.")
     return [runs[run] for run in sorted(runs, key=lambda run: run or 0)], labels
 

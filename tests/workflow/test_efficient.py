@@ -1,0 +1,123 @@
+from dataclasses import replace
+
+import dense
+import numpy as np
+import pytest
+from cases import all_designs, small_job
+
+import distsearch
+from distsearch import InputError
+from distsearch.fmri.model import Scorer
+from distsearch.fmri.optima import TableLayout
+from distsearch.fmri.space import Grid
+from distsearch.formats.job_values import setting_of
+from distsearch.store.cache import OptimaCache
+from distsearch.workflow.caches import list_cache, verify_cache
+
+
+def efficient(**sections):
+    sections["objective"] = {"criterion": "maximin-efficient"} | sections.get("objective", {})
+    sections["hrf"] = {"time_to_peak": [6.0, 6.2], "time_to_onset": 0.4} | sections.get("hrf", {})
+    return distsearch.load_job(small_job(**sections))
+
+
+@pytest.fixture
+def searched(monkeypatch):
+    """The points that have been annealed."""
+    points, anneal = set(), TableLayout.anneal
+
+    def spy(layout, entry, *rest):
+        points.add(tuple(layout.grid.points(entry).round(6)))
+        return anneal(layout, entry, *rest)
+
+    monkeypatch.setattr(TableLayout, "anneal", spy)
+    return points
+
+
+@pytest.mark.parametrize(
+    ("sections", "directions"),
+    [
+        ({"experiment": {"conditions": 3}, "optima": {"angle_step": 0.25}}, 12),
+        ({"experiment": {"conditions": 5, "slots": 50}, "optima": {"angle_step": 0.5}}, 21),
+        ({"search": {"strategy": "cyclic"}}, 7),
+        ({"search": {"strategy": "reduced"}, "objective": {"optimality": "D"}, "noise": {"rho": [0.2, 0.3]}}, 7),
+        ({"constraints": {"counts": [14, 8], "max_repeats": 3}}, 13),
+    ],
+    ids=str,
+)
+def test_every_denominator_is_a_real_designs_phi(tmp_path, sections, directions):
+    job = efficient(**sections)
+    setting, result = setting_of(job), distsearch.run(job, tmp_path)
+    model, table = setting.model, result.optima
+    assert len(table.theta) == directions
+    for entry in range(0, table.values.size, 3):
+        design, at = result.optimal_designs[entry], Grid.at(table.grid.points(entry))
+        assert table.values.flat[entry] == pytest.approx(dense.phi(model, design, at).item(), rel=1e-9)
+        assert not setting.constraints.broken_by(model.experiment.trials(design)[0])
+    efficiency = dense.phi(model, result.design, result.denominators.grid).ravel() / result.denominators.values.ravel()
+    assert result.summary["min_re"] == pytest.approx(efficiency.min(), rel=1e-9)
+    assert result.efficiency.values.max() <= 1 + 1e-11
+    assert result.summary.get("upper_bound", 1) >= result.summary["min_re"]
+    assert distsearch.evaluate(job, tmp_path / "design.txt")["min_re"] == result.summary["min_re"]
+    assert verify_cache(tmp_path / "optima.h5") == (table.values.size, [])
+
+
+@pytest.mark.parametrize("contrasts", [None, [[1, 0], [1, -1]]])
+def test_the_table_and_the_design_are_those_of_brute_force(tmp_path, contrasts):
+    job = efficient(
+        experiment={"slots": 7, "lead_out": 12.0}, objective={"contrasts": contrasts}, search={"generations": 6}
+    )
+    result = distsearch.run(job, tmp_path)
+    scorer = Scorer(setting_of(job).model, result.denominators.grid)
+    every = np.array([scorer.phi(design).ravel() for design in all_designs(2, 7)])
+    assert result.denominators.values.ravel() == pytest.approx(every.max(axis=0), rel=1e-9)
+    assert result.summary["min_re"] == pytest.approx((every / every.max(axis=0)).min(axis=1).max(), rel=1e-9)
+
+
+def test_only_missing_points_are_searched(tmp_path, searched):
+    def newly_searched(name, **sections):
+        searched.clear()
+        distsearch.run(efficient(**sections), tmp_path / name, cache=tmp_path / "cache.h5")
+        return {point[:3] for point in searched}
+
+    assert newly_searched("cold") == {(0.3, 6.0, 0.4), (0.3, 6.2, 0.4)}
+    assert newly_searched("warm", search={"seed": 8}, experiment={"conditions": ["x", "y"]}) == set()
+    assert newly_searched("finer", optima={"shape_step": 0.1}) - {(0.3, 6.2, 0.4)} == {(0.3, 6.1, 0.4)}
+    assert newly_searched("rho", noise={"rho": 0.4}) == {(0.4, 6.0, 0.4), (0.4, 6.2, 0.4)}
+    assert len(newly_searched("tr", experiment={"tr": 1.5})) == 2
+    assert sorted(table["points"] for table in list_cache(tmp_path / "cache.h5")) == [14, 35]
+
+
+def test_a_weak_table_is_improved_and_never_flatters(tmp_path):
+    job = efficient()
+    strong = distsearch.run(job, tmp_path / "strong")
+    ((key, optima),) = OptimaCache(tmp_path / "strong/optima.h5").tables().items()
+    poor = np.array([1, 2, 0] * 12)
+    values = [Scorer(setting_of(job).model, Grid.at(point)).phi(poor).item() for point in optima.points]
+    cache = OptimaCache(tmp_path / "weak.h5")
+    cache.add(key, replace(optima, values=values, designs=np.tile(poor, (len(values), 1))))
+
+    result = distsearch.run(job, tmp_path / "weak", cache=cache.path)
+    assert result.fitness[0] > 1 >= result.summary["min_re"] - 1e-12
+    assert "improved table" in result.summary["notes"][0]
+    assert (cache.read(key).values > values).all()
+    cache.merge_from(OptimaCache(tmp_path / "strong/optima.h5"))
+    assert cache.read(key).values.sum() >= strong.optima.values.sum()
+    assert distsearch.load_result(tmp_path / "weak").denominators.values.tolist() == result.denominators.values.tolist()
+
+
+def test_verify_names_a_wrong_entry(tmp_path):
+    distsearch.run(efficient(), tmp_path)
+    cache = OptimaCache(tmp_path / "optima.h5")
+    ((key, optima),) = cache.tables().items()
+    cache.add(key, replace(optima, values=optima.values * np.where(np.arange(len(optima)) == 3, 1.0001, 1)))
+    (problem,) = verify_cache(cache.path)[1]
+    assert str(optima.points[3].tolist()) in problem
+
+
+def test_too_large_a_table_is_refused_before_anything_is_written(tmp_path):
+    job = efficient(experiment={"conditions": 4}, hrf={"time_to_peak": [5, 11], "time_to_onset": [0, 3]},
+                    optima={"shape_step": 0.1})  # fmt: skip
+    with pytest.raises(InputError, match="limit is 200,000"):
+        distsearch.run(job, tmp_path / "out")
+    assert not (tmp_path / "out").exists()
