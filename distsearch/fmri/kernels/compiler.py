@@ -5,6 +5,7 @@ import os
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from functools import cache, partial
 from pathlib import Path
 from typing import Any
@@ -48,12 +49,25 @@ def kernel_folder() -> Path | None:
     return None
 
 
+def _forgive_full_disk(dispatcher: Any) -> Any:
+    """numba would fail the call whose machine code it cannot save, as in a home folder at its quota."""
+    if save := getattr(getattr(dispatcher, "_cache", None), "save_overload", None):
+
+        def try_to_save(*arguments: Any) -> None:
+            with suppress(OSError):
+                save(*arguments)
+
+        dispatcher._cache.save_overload = try_to_save
+    return dispatcher
+
+
 def _compile(function: Callable[..., Any], **options: Any) -> Any:
     folder, users_folder = kernel_folder(), numba.config.CACHE_DIR
     numba.config.CACHE_DIR = str(folder or "")
     try:
         # Without numba's run time nothing can be allocated, and no array is reference-counted in a hot loop.
-        return numba.njit(cache=folder is not None, error_model="numpy", _nrt=False, **options)(function)
+        jit = numba.njit(cache=folder is not None, error_model="numpy", _nrt=False, **options)
+        return _forgive_full_disk(jit(function))
     finally:
         numba.config.CACHE_DIR = users_folder
 
