@@ -40,7 +40,7 @@ class Annealed:
 
 
 @dataclass(frozen=True)
-class _Costs:
+class Costs:
     """Rough counts of vector operations."""
 
     stimulus: int
@@ -49,7 +49,7 @@ class _Costs:
     screen: int
 
     @classmethod
-    def of(cls, model: Model) -> "_Costs":
+    def of(cls, model: Model) -> "Costs":
         experiment = model.experiment
         types, terms = experiment.types, model.drift.terms(experiment.scans, experiment.tr)
         samples = experiment.runs * slot_sampling(experiment).lags.shape[1]
@@ -62,6 +62,10 @@ class _Costs:
             direction=30 + 6 * types * (types + 1) + (150 if model.optimality == "D" else 0),
             screen=pairs + experiment.slots * samples * (3 * terms + 6) * durations,
         )
+
+    def work(self, effort: float, trials: int, slots: int) -> float:
+        """Of one anneal. On a fine grid of slots there is more to settle than the trials suggest."""
+        return min(effort * max(trials, slots / 3) * (self.sweep + 3 * self.stimulus), MOST_WORK)
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,7 +82,7 @@ class Annealer:
     def __init__(self, objective: Objective, designs: DesignClass) -> None:
         self.objective, self.designs = objective, designs
         self._model = objective.scorer.model
-        self._costs = _Costs.of(self._model)
+        self._costs = Costs.of(self._model)
         self._sweep, self._moves = self._model.sweep(), designs.moves()
 
     def run(
@@ -90,8 +94,7 @@ class Annealer:
         survey = self.objective.survey(start)
         best, best_value = start, survey.value
         trials = max(np.count_nonzero(start), self.designs.typical_trials)
-        # On a fine grid of slots there is more to settle than the number of trials suggests.
-        work = schedule.effort * max(trials, len(start) / 3) * (self._costs.sweep + 3 * self._costs.stimulus)
+        work = self._costs.work(schedule.effort, trials, len(start))
         temperatures = np.geomspace(schedule.hot, schedule.cold, schedule.checks * schedule.steps) / trials
         for some in temperatures.reshape(schedule.checks, -1):
             binding = binding.updated(self.objective, survey)

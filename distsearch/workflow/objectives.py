@@ -1,9 +1,11 @@
 """From a job to the grids that it is searched and judged on, and to the plan of its search."""
 
 from distsearch.errors import InputError
+from distsearch.fmri.designs import DesignClass
 from distsearch.fmri.model import Scorer
 from distsearch.fmri.objective import Objective
 from distsearch.fmri.optima import Table, TableLayout
+from distsearch.fmri.problem import default_patience
 from distsearch.fmri.space import (
     COARSE_ANGLE_STEP,
     COARSE_SHAPE_STEP,
@@ -18,9 +20,6 @@ from distsearch.search import MEMETIC, PLAIN_GA, Migration, Plan, Stopping, all_
 
 MOST_TABLE_POINTS = 200_000
 MOST_FINE_SEARCH_TYPES = 3
-
-# Breeding, generations between migrations, patience and tolerance.
-_METHODS = {"ga": (PLAIN_GA, 50, 200, 1e-7), "memetic": (MEMETIC, 1, 8, 1e-4)}
 
 
 def table_layout(job: Job) -> TableLayout:
@@ -66,7 +65,11 @@ def search_objective(job: Job) -> Objective:
 
 def search_plan(job: Job, islands: int, upper_bound: float | None = None) -> Plan:
     search = job.search
-    breeding, interval, patience, tolerance = _METHODS[search.method]
+    breeding, interval, patience, tolerance = PLAIN_GA, 50, 200, 1e-7
+    if search.method == "memetic":
+        setting = setting_of(job)
+        patience = default_patience(setting.model, DesignClass(setting.model.experiment, setting.constraints))
+        breeding, interval, tolerance = MEMETIC, 1, 2e-4
     topology = ring if search.topology == "ring" else all_to_all
     target = (1 - search.gap) * upper_bound if search.gap and upper_bound else None
     return Plan(
