@@ -1,0 +1,187 @@
+"""Measure parallel efficiency on 2 ranks at Q = 3, and project it to 64 and 1,024. Use a quiet machine."""
+
+import argparse
+import json
+import math
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections import defaultdict
+from functools import wraps
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+import distsearch
+from analysis.output import markdown_table
+from analysis.scaling_root import Cost, checkpoint_cost, migration_cost, table_cost
+from analysis.soak import MPIEXEC
+from distsearch.fmri.optima import FINAL_STAGE, TableLayout
+from distsearch.search import all_to_all, archipelago, ring
+from distsearch.store.checkpoint import load_checkpoint
+from distsearch.workflow import proof
+from distsearch.workflow.control import Control
+from distsearch.workflow.objectives import table_layout
+from distsearch.workflow.run import _Run
+from distsearch.workflow.state import RunState
+from distsearch.workflow.table import BATCH_SECONDS, TableFiller
+
+PAPER = {"experiment": {"conditions": 3, "slots": 255, "isi": 4.0, "tr": 2.0}}
+EFFICIENT = PAPER | {"objective": {"criterion": "maximin-efficient"}}
+TABLE_SHAPES = {"time_to_peak": [7.0, 7.6], "time_to_onset": [0.8, 1.4]}
+GENERATIONS = 12
+PROJECTED_RANKS = (64, 1024)
+# Assumed, and on the slow side: a waiting rank polls every millisecond.
+HOP_SECONDS, BYTES_A_SECOND = 1e-3, 1e9
+EXCHANGES_A_BATCH, EXCHANGES_A_GENERATION = 7, 5
+
+Timings = dict[str, list[float]]
+
+
+def _time_calls(timings: Timings, name: str, owner: object, attribute: str) -> None:
+    function = getattr(owner, attribute)
+
+    @wraps(function)
+    def timed(*arguments: Any, **options: Any) -> Any:
+        began = time.perf_counter()
+        value = function(*arguments, **options)
+        timings[name].append(time.perf_counter() - began)
+        return value
+
+    setattr(owner, attribute, timed)
+
+
+def _work(job: dict[str, Any], out: Path) -> None:
+    """On every rank: an ordinary run, with a clock around its parts."""
+    timings: Timings = defaultdict(list)
+    for name, owner, attribute in [
+        ("table", TableFiller, "fill"),
+        ("point", TableLayout, "anneal"),
+        ("bound", proof, "prove"),
+        ("search", _Run, "_search"),
+        ("generation", archipelago, "next_generation"),
+        ("checkpoint", Control, "checkpoint"),
+        ("final check", _Run, "_finish"),
+    ]:
+        _time_calls(timings, name, owner, attribute)
+    distsearch.run(job, out)
+    if timings["final check"]:  # only on the root
+        (out / "timings.json").write_text(json.dumps(timings))
+
+
+def _measure(job: dict[str, Any], ranks: int, out: Path) -> Timings:
+    command = [MPIEXEC, "-n", str(ranks), sys.executable, "-m", "analysis.scaling", "--work", json.dumps(job), str(out)]
+    began = time.perf_counter()
+    subprocess.run(command, check=True, env=os.environ | {"OPENBLAS_NUM_THREADS": "1"})
+    return json.loads((out / "timings.json").read_text()) | {"all": [time.perf_counter() - began]}
+
+
+def _slowest(durations: list[float], ranks: int, each: int) -> float:
+    """The expected time until the last of `ranks` has done `each` steps, drawn from those measured."""
+    return float(np.random.default_rng(0).choice(durations, (50, ranks, each)).sum(axis=2).max(axis=1).mean())
+
+
+def _overhead(cost: Cost, ranks: int, exchanges: int) -> float:
+    return cost.seconds + cost.bytes / BYTES_A_SECOND + exchanges * math.log2(ranks) * HOP_SECONDS
+
+
+def _row(name: str, ranks: int, work: float, waited: float, cost: Cost, exchanges: int) -> list[str]:
+    seconds = waited + _overhead(cost, ranks, exchanges)
+    root = [f"{1e3 * cost.seconds:,.1f} ms", f"{cost.bytes / 1e6:.2f} MB"]
+    return [name, f"{ranks:,}", *root, f"{seconds:.2f} s", f"{work / ranks / seconds:.0%}"]
+
+
+def _project_table(points: list[float], ranks: int) -> list[str]:
+    job = distsearch.load_job(EFFICIENT)
+    layout, passes = table_layout(job), FINAL_STAGE // 2
+    size = layout.grid.size
+    designs = np.random.default_rng(0).integers(4, size=(size, job.experiment.slots), dtype=np.int8)
+    donors = len(layout.donors(designs))
+    layout.scorer.phi(designs[0])
+    began = time.perf_counter()
+    layout.best_offers(enumerate(designs[:20]))
+    scoring = (time.perf_counter() - began) / 20
+    each = max(round(BATCH_SECONDS / np.mean(points)), 1)
+    batches = [math.ceil(min(size - start, ranks * each) / ranks) for start in range(0, size, ranks * each)]
+    work = passes * (size * float(np.mean(points)) + donors * scoring)
+    waited = passes * (sum(_slowest(points, ranks, count) for count in batches) + math.ceil(donors / ranks) * scoring)
+    exchanges = passes * (len(batches) + 1) * EXCHANGES_A_BATCH
+    return _row(f"table of {size:,} points", ranks, work, waited, table_cost(job, ranks), exchanges)
+
+
+def _project_islands(generations: list[float], ranks: int) -> list[list[str]]:
+    work, waited = ranks * float(np.mean(generations)), _slowest(generations, ranks, 1)
+    costs = {name: migration_cost(255, ranks, way) for name, way in (("ring", ring), ("all-to-all", all_to_all))}
+    return [_row(f"a generation, {name}", ranks, work, waited, costs[name], EXCHANGES_A_GENERATION) for name in costs]
+
+
+def _project_checkpoints(out: Path, folder: Path) -> str:
+    state = RunState.from_tree(load_checkpoint(out)[0] or {})
+    job = distsearch.load_job(EFFICIENT)
+    state.table, parts = table_layout(job).empty_table(), []
+    for ranks in PROJECTED_RANKS:
+        seconds = _overhead(checkpoint_cost(state, state.islands[0], ranks, folder), ranks, 4)
+        parts.append(
+            f"{seconds:.2f} s on {ranks:,} ranks ({seconds / job.search.checkpoint_every:.2%} of its interval)"
+        )
+    return f"A checkpoint of every island and the whole table would take {' and '.join(parts)}."
+
+
+def _measured(tables: list[Timings], searches: list[Timings]) -> str:
+    rows = []
+    for name, part, (one, two) in (("table", "table", tables), ("2 islands", "search", searches)):
+        alone, shared, saving = sum(one[part]), sum(two[part]), sum(two["checkpoint"]) / sum(two["all"])
+        rows.append([name, f"{alone:.1f} s", f"{shared:.1f} s", f"{alone / 2 / shared:.0%}", f"{saving:.2%}"])
+    return markdown_table(["part", "1 rank", "2 ranks", "efficiency", "checkpoints' share of the run"], rows)
+
+
+def _serial(timings: Timings) -> str:
+    bound, final, search = (sum(timings[name]) for name in ("bound", "final check", "search"))
+    return (
+        f"More ranks do not shorten the bound ({bound:.1f} s), the final check ({final:.1f} s), or start-up and "
+        f"exit ({sum(timings['all']) - bound - final - search:.1f} s). These are measured, on the maximin job."
+    )
+
+
+def report(folder: Path, generations: int) -> str:
+    brief = {"islands": 2, "generations": 1, "bound": False}
+    distsearch.run(PAPER | {"hrf": TABLE_SHAPES, "search": brief}, folder / "compile")
+    table_job = EFFICIENT | {"hrf": TABLE_SHAPES, "search": brief}
+    search_job = PAPER | {"search": {"islands": 2, "generations": generations}}
+    tables = [_measure(table_job, ranks, folder / f"table-{ranks}") for ranks in (1, 2)]
+    searches = [_measure(search_job, ranks, folder / f"search-{ranks}") for ranks in (1, 2)]
+    rows = [_project_table(tables[0]["point"], ranks) for ranks in PROJECTED_RANKS]
+    rows += [row for ranks in PROJECTED_RANKS for row in _project_islands(searches[0]["generation"], ranks)]
+    points = table_layout(distsearch.load_job(table_job)).grid.size
+    sections = [
+        f"### Measured\n\nQ = 3: a table of {points} points, and {generations} generations of a maximin search.",
+        _measured(tables, searches),
+        "### Projection\n\nNot measured on so many ranks. The root's time and bytes come from running its code on "
+        "that many messages, and the wait for the slowest rank from resampling the measured steps. Each level of "
+        f"a collective is assumed to take {1e3 * HOP_SECONDS:.0f} ms, at {BYTES_A_SECOND / 1e9:.0f} GB/s. "
+        "The search has one island a rank.",
+        markdown_table(["part", "ranks", "root's time", "root's messages", "projected time", "efficiency"], rows),
+        _project_checkpoints(folder / "search-2", folder),
+        _serial(searches[1]),
+    ]
+    return "\n\n".join(sections)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m analysis.scaling", description=__doc__)
+    parser.add_argument("--generations", type=int, default=GENERATIONS)
+    parser.add_argument("--work", nargs=2, help=argparse.SUPPRESS)
+    options = parser.parse_args()
+    if options.work:
+        _work(json.loads(options.work[0]), Path(options.work[1]))
+        return
+    with tempfile.TemporaryDirectory(prefix="distsearch-scaling-") as folder, threadpool_limits(1):
+        print(report(Path(folder), options.generations))
+
+
+if __name__ == "__main__":
+    main()
