@@ -21,8 +21,9 @@ def nonlinear_problem(job: Job, designs: DesignClass, layout: TableLayout | None
     else:
         objective = objectives.search_objective(job)
     # The paper's GA gets only the paper's seeds; and designs that are to differ share none.
-    hints = state.bound.designs[:1] if state.bound and search.method == "memetic" and search.designs == 1 else []
-    return NonlinearProblem(objective, designs, list(hints))
+    if state.bound and search.method == "memetic" and search.designs == 1:
+        return NonlinearProblem(objective, designs, list(state.bound.designs[:1]))
+    return NonlinearProblem(objective, designs)
 
 
 def stand_in(job: Job, designs: DesignClass) -> Island:

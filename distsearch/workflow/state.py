@@ -39,7 +39,8 @@ class RunState:
 
     @classmethod
     def from_tree(cls, tree: dict[str, Any]) -> "RunState":
-        state = cls(**tree | {"job": json.loads(tree["job"]), "islands": unpack(tree["islands"])})
+        fields: dict[str, Any] = tree | {"job": json.loads(tree["job"]), "islands": unpack(tree["islands"])}
+        state = cls(**fields)
         if "table" in tree:
             state.table = Table(**tree["table"])
         if "bound" in tree:
