@@ -14,9 +14,7 @@ def unscaled_double_gamma(x, p1):
 
 
 def double_gamma(t, p1, p6):
-    top = minimize_scalar(
-        lambda x: -unscaled_double_gamma(np.array(x), p1), bounds=(1, p1), options={"xatol": 1e-12}
-    ).x
+    top = minimize_scalar(lambda x: -unscaled_double_gamma(np.array(x), p1), bounds=(1, p1), options={"xatol": 1e-12}).x
     for _ in range(2):  # a search on heights finds the place to 8 digits; Newton on slopes gives the rest
         slopes = unscaled_double_gamma(top + np.array([0, 1e-6]) + 1e-30j, p1).imag
         top -= slopes[0] * 1e-6 / (slopes[1] - slopes[0])
@@ -44,9 +42,7 @@ def response(model, lags, duration, shape):
         out[seen] = curve(end)
     else:
         start = np.maximum(end - duration, 0)
-        mean = fixed_quad(
-            lambda u: curve(start[:, None] + (end - start)[:, None] * u).swapaxes(1, 2), 0, 1, n=80
-        )[0]
+        mean = fixed_quad(lambda u: curve(start[:, None] + (end - start)[:, None] * u).swapaxes(1, 2), 0, 1, n=80)[0]
         out[seen] = mean * (end - start)[:, None]
     return out
 
@@ -88,9 +84,7 @@ def information(model, runs, grid):
             for theta in grid.thetas:
                 slopes = np.einsum("tqa,q->ta", columns[:, :, 1:], theta)
                 cross = e.T @ precision @ slopes
-                row.append(
-                    e.T @ precision @ e - cross @ np.linalg.pinv(slopes.T @ precision @ slopes) @ cross.T
-                )
+                row.append(e.T @ precision @ e - cross @ np.linalg.pinv(slopes.T @ precision @ slopes) @ cross.T)
             out.append(row)
     return np.array(out)
 

@@ -17,7 +17,7 @@ from distsearch.fmri.space import Grid, Orbits, Space, hemisphere_with_corners
 # Stage 0 is an empty entry. Odd stages share designs between points, and even ones anneal each point.
 FINAL_STAGE = 7
 MOST_DONORS = 1500
-EFFORT = 9
+EFFORT = 15
 
 
 @dataclass(eq=False)
@@ -110,7 +110,7 @@ class TableLayout:
         point = self.grid.points(entry)
         identity = hashlib.sha256(f"{self.key} {(point.round(9) + 0.0).tolist()} {stage}".encode())
         rng = np.random.default_rng(int(identity.hexdigest(), 16))
-        hot = np.exp(rng.uniform(*np.log((0.04, 0.2) if stage == 2 else (0.01, 0.08))))
+        hot = np.exp(rng.uniform(*np.log((0.025, 0.12) if stage == 2 else (0.008, 0.05))))
         annealer = Annealer(Objective(Scorer(self.setting.model, Grid.at(point))), self.designs)
-        found = annealer.run(start, Schedule(hot, cold=0.005, effort=EFFORT, checks=1), rng)
+        found = annealer.run(start, Schedule(hot, cold=0.003, effort=EFFORT, checks=1), rng)
         return found.value, found.design

@@ -10,14 +10,14 @@ from distsearch.fmri.designs import BLOCK_SIZES, DesignClass
 from distsearch.fmri.model import Model
 from distsearch.fmri.objective import Objective
 
-HOT, COLD = (0.007, 0.06), 0.005
-SHARPNESS = (0.005, 0.025)
+HOT, COLD = (0.005, 0.06), 0.0015
+SHARPNESS = (0.001, 0.012)
 EFFORT, CHECKS, STEPS = 150, 3, 8
 
 
 def default_patience(model: Model, designs: DesignClass) -> int:
     """Generations without gain before a memetic search stops: more where they are cheap."""
-    return int(np.clip(1.8e9 / Costs.of(model).work(EFFORT, designs.typical_trials, designs.slots), 5, 16))
+    return int(np.clip(1.8e9 / Costs.of(model).work(EFFORT, designs.typical_trials, designs.slots), 5, 12))
 
 
 class DesignProblem(ABC):

@@ -32,9 +32,7 @@ class Surface:
     @classmethod
     def over(cls, grid: Grid, values: np.ndarray) -> "Surface":
         peaks, onsets = np.unique(grid.shapes[:, 0]), np.unique(grid.shapes[:, 1])
-        return cls(
-            values.reshape(len(grid.rhos), len(peaks), len(onsets), -1), grid.rhos, peaks, onsets, grid.thetas
-        )
+        return cls(values.reshape(len(grid.rhos), len(peaks), len(onsets), -1), grid.rhos, peaks, onsets, grid.thetas)
 
     @property
     def coords(self) -> dict[str, np.ndarray]:

@@ -96,7 +96,5 @@ def verify_cache(path: Path) -> tuple[int, list[str]]:
         except (ValueError, KeyError, TypeError) as error:
             problems.append(f"table {number} cannot be checked: {error}")
         else:
-            problems += [
-                f"table {number}, point {optima.points[row].tolist()}: {fault}" for row, fault in faults
-            ]
+            problems += [f"table {number}, point {optima.points[row].tolist()}: {fault}" for row, fault in faults]
     return sum(len(optima) for _, optima in tables), problems

@@ -33,13 +33,9 @@ def export(
     """Write the timing files of a run's design, or of its `design`-th. Read the notes that come back."""
     result = load_result(folder)
     if not 1 <= design <= len(result.summary["designs"]):
-        raise InputError(
-            f"{folder} has {len(result.summary['designs'])} design(s); --design {design} is not one"
-        )
+        raise InputError(f"{folder} has {len(result.summary['designs'])} design(s); --design {design} is not one")
     experiment = experiment_of(Job.model_validate(result.job))
     exported = export_design(experiment, result.designs[design - 1], format, Path(out), overwrite=force)
     if result.finished:
         return exported
-    return replace(
-        exported, notes=[*exported.notes, "This run is unfinished: its design is the best so far."]
-    )
+    return replace(exported, notes=[*exported.notes, "This run is unfinished: its design is the best so far."])
