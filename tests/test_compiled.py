@@ -18,9 +18,8 @@ def test_no_kernel_is_compiled_twice_for_unlike_jobs(tmp_path):
     ]
     for number, job in enumerate(jobs):
         distsearch.run(job, tmp_path / str(number))
-    modules = [
-        importlib.import_module(each.name) for each in pkgutil.iter_modules(kernels.__path__, f"{kernels.__name__}.")
-    ]
+    found = pkgutil.iter_modules(kernels.__path__, f"{kernels.__name__}.")
+    modules = [importlib.import_module(each.name) for each in found]
     functions = {each for module in modules for each in vars(module).values() if isinstance(each, Dispatcher)}
     entry_points = [each for each in functions if not each.targetoptions.get("forceinline")]
     assert len(entry_points) >= 8

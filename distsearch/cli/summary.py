@@ -46,9 +46,7 @@ def figure_lines(figures: dict[str, Any]) -> list[str]:
             f"  on a grid of {figures['re_grid']}.",
         ]
     if "min_rg" in figures:
-        lines.append(
-            f"min R_g is {figures['min_rg']:.4f}: searching only Theta_0 costs at most {1 - figures['min_rg']:.2%}."
-        )
+        lines.append(f"min R_g: {figures['min_rg']:.4f}. A design that is best on Theta_0 is at least this efficient.")
     if "upper_bound" in figures:
         percent = math.ceil(figures["gap"] * 1e4) / 100  # rounded up, so that it stays true
         lines.append(
@@ -67,7 +65,7 @@ def run_lines(summary: dict[str, Any], folder: object) -> list[str]:
     if len(summary["designs"]) > 1:
         lines += [f"  {entry['file']}: worst-case precision {entry['min_phi']:.4f}" for entry in summary["designs"]]
         lines.append(
-            f"Any two of these differ in at least {math.floor(100 * summary['least_difference'])}% of their trial slots."
+            f"Any two differ in at least {math.floor(100 * summary['least_difference'])}% of their trial slots."
         )
     return [
         *lines,

@@ -17,7 +17,8 @@ def _pack(scenarios: list[int], shapes: int) -> tuple[list[list[int]], np.ndarra
     members: dict[int, dict[int, list[int]]] = {}
     for point, scenario in enumerate(scenarios):
         members.setdefault(scenario // shapes, {}).setdefault(scenario, []).append(point)
-    blocks, places = [], np.empty((len(scenarios), 3), dtype=np.int64)
+    blocks: list[list[int]] = []
+    places = np.empty((len(scenarios), 3), dtype=np.int64)
     for by_scenario in members.values():
         room, rows = -(-len(by_scenario) // LANES) * LANES, 1
         while sum(-(-len(points) // rows) for points in by_scenario.values()) > room:

@@ -93,7 +93,7 @@ class Annealer:
         binding = Binding.from_flat(np.empty(0) if memory is None else memory, self.designs.types)
         survey = self.objective.survey(start)
         best, best_value = start, survey.value
-        trials = max(np.count_nonzero(start), self.designs.typical_trials)
+        trials = max(int(np.count_nonzero(start)), self.designs.typical_trials)
         work = self._costs.work(schedule.effort, trials, len(start))
         temperatures = np.geomspace(schedule.hot, schedule.cold, schedule.checks * schedule.steps) / trials
         for some in temperatures.reshape(schedule.checks, -1):

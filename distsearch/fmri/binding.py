@@ -41,7 +41,7 @@ class Binding:
         if len(kept):
             phi = phi_of_grams(scorer.model, scorer.latest_grams(self.scenarios[kept]), self.thetas[kept])
             level = (phi / self.references[kept]).min() * (1 - 1e-9)
-        directions = unlike_worst(values.min(axis=0), survey.thetas, max(types, 3), level)
+        directions = np.array(unlike_worst(values.min(axis=0), survey.thetas, max(types, 3), level), dtype=int)
         scenarios = values[:, directions].argmin(axis=0)
         return Binding(
             np.append(self.scenarios[kept], scenarios),

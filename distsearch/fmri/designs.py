@@ -83,10 +83,11 @@ class DesignClass:
         size = max(round(16.0 / (self._stride * self._isi)), 1)
         return min(size, self.rules.most_repeats or size)
 
-    def m_sequence(self, rng: np.random.Generator, shift: int = 0) -> np.ndarray:
-        """An m-sequence, or a random design where none exists."""
+    def m_sequence(self, rng: np.random.Generator, shifted: bool = False) -> np.ndarray:
+        """An m-sequence, `shifted` to a random start; or a random design where none exists."""
         if not has_m_sequence(self.types):
             return self.random(rng)
+        shift = rng.integers(self.length) if shifted else 0
         return self._spread(np.roll(m_sequence(self.types, -(-self.length // self._stride)), shift), rng)
 
     def mixed(self, rng: np.random.Generator) -> np.ndarray:
@@ -94,7 +95,7 @@ class DesignClass:
         cut = rng.integers(0, self.length + 1)
         block, sequence = (
             self.block(rng.choice(BLOCK_SIZES), rng),
-            self.m_sequence(rng, rng.integers(self.length)),
+            self.m_sequence(rng, shifted=True),
         )
         return self.repair(np.concatenate([block[:cut], sequence[cut:]]), rng)
 
@@ -105,7 +106,7 @@ class DesignClass:
             case 1:
                 return self.block(rng.choice(BLOCK_SIZES), rng)
             case 2:
-                return self.m_sequence(rng, rng.integers(self.length))
+                return self.m_sequence(rng, shifted=True)
         return self.mixed(rng)
 
     def _spread(self, sequence: np.ndarray, rng: np.random.Generator) -> np.ndarray:

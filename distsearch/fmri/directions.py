@@ -9,7 +9,8 @@ ROUNDS = 12
 
 def unlike_worst(by_direction: np.ndarray, thetas: np.ndarray, count: int, level: float = np.inf) -> list[int]:
     """Up to `count` directions with values below `level`, worst first, no two within 25 degrees."""
-    left, chosen = by_direction.copy(), []
+    left = by_direction.copy()
+    chosen: list[int] = []
     while len(chosen) < count and left.min() < level:
         chosen.append(int(left.argmin()))
         left[chosen[-1]] = np.inf

@@ -32,7 +32,7 @@ class HrfFamily:
 
     def _probes(self) -> list[tuple[float, float]]:
         inside = [np.interp([0.03, 0.41, 0.97], [0, 1], r) for r in (self.time_to_peak, self.time_to_onset)]
-        return list(product(*inside))
+        return [(float(p1), float(p6)) for p1, p6 in product(*inside)]
 
     def fingerprint(self) -> str:
         """Changes when the curves do, so that an edited family never reuses cached optima."""
@@ -71,7 +71,7 @@ def _unit_peak(unscaled: Callable[[np.ndarray, float], np.ndarray]) -> Curve:
         for _ in range(8):  # zoom in on the zero of the slope beside the highest point
             x = np.linspace(low, high, 129)
             height, _, slope = unscaled(x, p1)
-            rising = np.argmax(height) - 1 if high == HRF_SECONDS else np.argmax(slope <= 0) - 1
+            rising = int(np.argmax(height if high == HRF_SECONDS else slope <= 0)) - 1
             low, high = x[max(rising, 0)], x[min(rising + 2, 128)]
         return unscaled(np.array([low]), p1)[:2, 0]
 

@@ -15,6 +15,12 @@ SHARPNESS = (0.001, 0.012)
 EFFORT, CHECKS, STEPS = 150, 3, 8
 
 
+def draw_schedule(rng: np.random.Generator) -> Schedule:
+    """From a gentle polish to nearly a fresh start: which pays best depends on the setting."""
+    hot, sharpness = np.exp(rng.uniform(*np.log([HOT, SHARPNESS]).T))
+    return Schedule(hot, COLD, EFFORT, CHECKS, STEPS, sharpness)
+
+
 def default_patience(model: Model, designs: DesignClass) -> int:
     """Generations without gain before a memetic search stops: more where they are cheap."""
     return int(np.clip(1.8e9 / Costs.of(model).work(EFFORT, designs.typical_trials, designs.slots), 5, 12))
@@ -34,8 +40,9 @@ class DesignProblem(ABC):
     def seeds(self, rng: np.random.Generator, count: int) -> list[np.ndarray]:
         """An m-sequence, the best block design, a third mixed of both, and random designs."""
         designs = self.designs
-        best_block, best = None, -np.inf
-        for block in (designs.block(size, rng) for size in BLOCK_SIZES):
+        blocks = [designs.block(size, rng) for size in BLOCK_SIZES]
+        best_block, best = blocks[0], -np.inf
+        for block in blocks:
             if (fitness := self.fitness(block, best)) > best:
                 best_block, best = block, fitness
         seeds = [designs.m_sequence(rng), best_block, *(designs.mixed(rng) for _ in range(count // 3))]
@@ -57,8 +64,5 @@ class NonlinearProblem(DesignProblem):
         self, genome: np.ndarray, memory: np.ndarray, rng: np.random.Generator
     ) -> tuple[np.ndarray, float, np.ndarray]:
         """The memory is the set of binding points."""
-        # From a gentle polish to nearly a fresh start: which pays best depends on the setting.
-        hot, sharpness = np.exp(rng.uniform(*np.log([HOT, SHARPNESS]).T))
-        schedule = Schedule(hot, COLD, EFFORT, CHECKS, STEPS, sharpness)
-        found = self._annealer.run(self.designs.expand(genome), schedule, rng, memory)
+        found = self._annealer.run(self.designs.expand(genome), draw_schedule(rng), rng, memory)
         return found.design[: self.designs.length], found.value, found.memory

@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import asdict, dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -93,5 +94,5 @@ class Setting:
         kept = sizes > 1e-10 * sizes[-1]
         contrasts = tuple(map(tuple, (axes[:, kept] * np.sqrt(sizes[kept])).T))
         drift = Drift(fields["drift_order"], 2 * seconds / (fields["cosines"] + 0.5))
-        limits = {k: tuple(v) if isinstance(v, list) else v for k, v in fields["constraints"].items()}
+        limits: dict[str, Any] = {k: tuple(v) if isinstance(v, list) else v for k, v in fields["constraints"].items()}
         return cls(Model(experiment, drift, hrf_family(name), contrasts, fields["optimality"]), Constraints(**limits))

@@ -68,7 +68,8 @@ class Examiner:
 
 def _unlike_minima(grid: Grid, values: np.ndarray) -> list[np.ndarray]:
     """The worst few points, no two of which are close in both scenario and direction."""
-    values, starts = values.copy(), []
+    values = values.copy()
+    starts: list[np.ndarray] = []
     scenarios = grid.points(np.arange(len(values)) * len(grid.thetas))[:, :3] * [4, 1, 1]
     while len(starts) < STARTS and values.min() < np.inf:
         starts.append(least(grid, values).point)

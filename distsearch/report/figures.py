@@ -58,7 +58,7 @@ def predicted_responses(model: Model, run: Trials, shapes: np.ndarray, worst: np
     experiment, shapes = model.experiment, np.vstack([shapes, worst])
     lane = max(1.6 / experiment.types, 0.65)
     figure = new_figure(height=2.9 + lane * experiment.types)
-    above, below = figure.subfigures(2, height_ratios=[2.3, 0.6 + lane * experiment.types])
+    above, below = figure.subfigures(2, squeeze=False, height_ratios=[2.3, 0.6 + lane * experiment.types])[:, 0]
     _draw_hrfs(above.subplots(), model, shapes)
     start = max(run.onsets[0] - 10, 0.0) if len(run.onsets) else 0.0
     times = np.linspace(start, min(start + RESPONSE_SECONDS, experiment.seconds), 721)
@@ -116,8 +116,8 @@ def convergence(history: np.ndarray, bound: float | None) -> Figure:
     generations, marker = np.arange(history.shape[1]), "o" if history.shape[1] <= 40 else ""
     if named:
         for index, row in enumerate(history):
-            style = {"color": PALETTE[index], "linestyle": ("-", "--", "-.")[index % 3], "markersize": 3}
-            axes.plot(generations, row, marker=marker, label=f"island {index + 1}", **style)
+            dashes, label = ("-", "--", "-.")[index % 3], f"island {index + 1}"
+            axes.plot(generations, row, marker=marker, label=label, color=PALETTE[index], ls=dashes, markersize=3)
     else:
         low, high = np.fmin.reduce(history), np.fmax.reduce(history)
         axes.fill_between(generations, low, high, color=PALETTE[0], alpha=0.25, label=f"{len(history)} islands")

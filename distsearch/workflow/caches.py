@@ -33,13 +33,14 @@ def complete_table(
     if improve or filler.table.stages.min() < FINAL_STAGE:
         warm_up(control, layout.designs.rules.any_apply)
     control.save = lambda: control.on_root(filler.flush)
+    consolidate = cache.consolidate if cache else lambda: None
     try:
         searched = filler.fill(improve)
-        control.save()
     except Stopped:
-        control.on_root(lambda: cache and cache.consolidate())
+        control.on_root(consolidate)
         raise
-    control.on_root(lambda: cache and cache.consolidate())
+    control.save()
+    control.on_root(consolidate)
     return layout, filler.table, searched
 
 
@@ -77,7 +78,7 @@ def _faults(setting: Setting, optima: Optima) -> Iterator[tuple[int, str]]:
     for index, scenario in enumerate(scenarios):
         rows = np.flatnonzero(members.ravel() == index)
         scorer = Scorer(model, Grid(scenario[:1], scenario[None, 1:], optima.points[rows, 3:]))
-        for column, row in enumerate(rows):
+        for column, row in enumerate(rows.tolist()):
             design, stored = optima.designs[row], optima.values[row]
             if len(design) != experiment.slots or not 0 <= design.min() <= design.max() <= experiment.types:
                 yield row, "its design has the wrong length, or labels out of range"

@@ -15,7 +15,7 @@ from distsearch.search import Island
 from distsearch.store.cache import OptimaCache
 from distsearch.store.hdf5_image import FORMAT_VERSION
 from distsearch.store.result import Result, Surface
-from distsearch.workflow.assess import Assessor
+from distsearch.workflow.assess import Assessment, Assessor
 from distsearch.workflow.folder import design_file
 from distsearch.workflow.proof import bound_figures
 from distsearch.workflow.state import RunState
@@ -28,7 +28,7 @@ _LIBRARIES = ("distsearch", "numpy", "scipy", "numba", "h5py", "mpi4py")
 
 def difference(one: np.ndarray, other: np.ndarray) -> float:
     """Of the slots with a trial in either design, the share in which they differ."""
-    return np.count_nonzero(one != other) / max(np.count_nonzero(one | other), 1)
+    return float(np.count_nonzero(one != other) / (np.count_nonzero(one | other) or 1))
 
 
 def _ranked(islands: list[Island], designs: DesignClass) -> list[tuple[float, np.ndarray]]:
@@ -73,6 +73,33 @@ def _improved_table(
     return table
 
 
+def _stored_table(layout: TableLayout, table: Table) -> dict[str, Any]:
+    return {
+        "denominators": Surface.over(layout.whole, layout.reference(table)),
+        "optima": Surface.over(layout.grid, table.values),
+        "optimal_designs": table.designs,
+    }
+
+
+def _assess(
+    job: Job, optima: tuple[TableLayout, Table] | None, chosen: list[tuple[float, np.ndarray]], finished: bool
+) -> tuple[Assessment, list[dict[str, Any]]]:
+    """The first design's whole assessment, and a short entry for each."""
+    setting, assessor = setting_of(job), Assessor(job, optima)
+    first, listed = None, []
+    for number, (fitness, design) in enumerate(chosen, 1):
+        runs = setting.model.experiment.trials(design)
+        if broken := setting.constraints.broken_by(runs[0]):
+            raise AssertionError(f"the search broke the constraints {broken}")
+        assessment = assessor.assess(design, runs)
+        if "linear" in assessment.figures and finished:  # weighted by scales that only the search has
+            assessment.figures["value"] = fitness
+        listed.append({"file": design_file(number)} | {key: assessment.figures[key] for key in ("value", "min_phi")})
+        first = first or assessment
+    assert first is not None
+    return first, listed
+
+
 def conclude(
     job: Job,
     state: RunState,
@@ -82,27 +109,11 @@ def conclude(
     facts: dict[str, Any],
 ) -> Result:
     """`layout` is None unless the table is complete. `facts` are added to the summary."""
-    setting, notes = setting_of(job), []
+    notes: list[str] = []
     chosen, asked = _choose(state.islands, state.island_count, members)
     designs, fitness = np.array([design for _, design in chosen]), np.array([value for value, _ in chosen])
-    optima, tables = None, {}
-    if layout and state.table:
-        table = _improved_table(layout, state.table, designs, cache, notes)
-        optima = layout, table
-        tables = {
-            "denominators": Surface.over(layout.whole, layout.reference(table)),
-            "optima": Surface.over(layout.grid, table.values),
-            "optimal_designs": table.designs,
-        }
-    assessor, listed = Assessor(job, optima), []
-    for number in range(asked, 0, -1):  # the best comes last, and only its grids are kept
-        runs = setting.model.experiment.trials(designs[number - 1])
-        if broken := setting.constraints.broken_by(runs[0]):
-            raise AssertionError(f"the search broke the constraints {broken}")
-        best = assessor.assess(designs[number - 1], runs)
-        if "linear" in best.figures and facts["finished"]:  # weighted by scales that only the search has
-            best.figures["value"] = float(fitness[number - 1])
-        listed.insert(0, {"file": design_file(number)} | {key: best.figures[key] for key in ("value", "min_phi")})
+    optima = (layout, _improved_table(layout, state.table, designs, cache, notes)) if layout and state.table else None
+    best, listed = _assess(job, optima, chosen[:asked], facts["finished"])
     if facts["finished"] and not best.figures["value"]:
         raise InputError(
             "experiment.slots: no design was found that can estimate every condition for every response "
@@ -132,5 +143,5 @@ def conclude(
         phi=best.phi,
         efficiency=best.efficiency,
         certificate=vars(state.bound.certificate) if state.bound else None,
-        **tables,
+        **(_stored_table(*optima) if optima else {}),
     )

@@ -12,7 +12,7 @@ from distsearch.fmri.kernels.chance import below
 from distsearch.fmri.kernels.compiler import step
 from distsearch.fmri.kernels.rules import Rules, holds_around
 
-CHANGE, SWAP, FILL, EXCHANGE, SHIFT, ROTATE, REVERSE, RELABEL, STRETCH = range(9)
+CHANGE, SWAP, FILL, EXCHANGE, SHIFT, ROTATE, REVERSE, STRETCH = range(8)
 MOST_CHANGES = 48
 
 
@@ -82,11 +82,10 @@ def _reverse(moves: Moves, design: np.ndarray, start: int, stop: int) -> int:
 
 
 @step
-def _relabel(moves: Moves, design: np.ndarray, count: int, start: int, stop: int, one: int, other: int) -> int:
-    """Let two labels trade places within design[start:stop]."""
+def _fill(moves: Moves, design: np.ndarray, start: int, stop: int, label: int) -> int:
+    count = 0
     for slot in range(start, stop):
-        label = design[slot]
-        count = _set(moves, design, count, slot, other if label == one else one if label == other else label)
+        count = _set(moves, design, count, slot, label)
     return count
 
 
@@ -107,7 +106,7 @@ def _unit_move(moves: Moves, design: np.ndarray, stream: np.ndarray, kind: int, 
         return _exchange(moves, design, start, _unit_start(moves, design, below(stream, moves.period)))
     if kind == FILL:
         stop = start + 1 if moves.spaced else _after_units(moves, design, start, 1)
-        return _relabel(moves, design, 0, start, stop, design[start], _other_label(moves, stream, design[start]))
+        return _fill(moves, design, start, stop, _other_label(moves, stream, design[start]))
     stop = _after_units(moves, design, start, 1 + below(stream, moves.reach))
     if kind == SHIFT:  # the stretch slides by one slot, and the slot it covers goes to its other end
         if below(stream, 2):
@@ -120,9 +119,7 @@ def _unit_move(moves: Moves, design: np.ndarray, stream: np.ndarray, kind: int, 
         return count
     if kind == ROTATE:
         return _rotate(moves, design, start, stop, _after_units(moves, design, stop, 1 + below(stream, 2)))
-    if kind == REVERSE:
-        return _reverse(moves, design, start, min(_after_units(moves, design, stop, 1) + moves.spaced, moves.period))
-    return _relabel(moves, design, 0, start, stop, design[start], _other_label(moves, stream, design[start]))
+    return _reverse(moves, design, start, min(_after_units(moves, design, stop, 1) + moves.spaced, moves.period))
 
 
 @step

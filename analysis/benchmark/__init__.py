@@ -1,0 +1,1 @@
+"""Side-by-side measurements for docs/benchmarks.md. Each part returns Markdown."""

@@ -1,0 +1,56 @@
+"""What the parts of the benchmark share."""
+
+import os
+import subprocess
+import sys
+import time
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from analysis.soak import MPIEXEC
+from distsearch import Job, load_job
+from distsearch.fmri.designs import DesignClass
+from distsearch.fmri.problem import NonlinearProblem
+from distsearch.formats.job_values import setting_of
+from distsearch.workflow.objectives import search_objective
+
+JOBS = Path(__file__).parents[2] / "jobs"
+
+
+def job_file(name: str) -> Path:
+    return JOBS / f"{name}.toml"
+
+
+def changed(name: str, **sections: dict[str, Any]) -> Job:
+    """An example job with some keys replaced."""
+    fields = load_job(job_file(name)).model_dump()
+    return load_job({key: fields[key] | sections.get(key, {}) for key in fields})
+
+
+def problem_of(job: Job) -> NonlinearProblem:
+    setting = setting_of(job)
+    designs = DesignClass(setting.model.experiment, setting.constraints, job.search.strategy == "cyclic")
+    return NonlinearProblem(search_objective(job), designs)
+
+
+class Usage(NamedTuple):
+    seconds: float
+    megabytes: float  # the peak of the largest process
+
+
+def command(*arguments: object, ranks: int = 1, **environment: str) -> Usage:
+    """Run the command line as a user would, start-up included."""
+    launcher = [MPIEXEC, "-n", str(ranks)] if ranks > 1 else []
+    line = [*launcher, sys.executable, "-m", "distsearch", *map(str, arguments)]
+    # A child's peak starts from its parent's size, so a small process in between does the measuring.
+    measure = (
+        "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True, stdout=sys.stderr);"
+        "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
+    )
+    began = time.perf_counter()
+    done = subprocess.run(
+        [sys.executable, "-S", "-c", measure, *line], env=os.environ | environment, capture_output=True, text=True
+    )
+    if done.returncode:
+        raise RuntimeError(f"{' '.join(line)} failed:\n{done.stderr}")
+    return Usage(time.perf_counter() - began, int(done.stdout) / (1e6 if sys.platform == "darwin" else 1e3))

@@ -1,0 +1,94 @@
+"""Whole commands on two ranks, as a user would type them."""
+
+import shutil
+from pathlib import Path
+
+import numpy as np
+
+from analysis.benchmark.common import JOBS, changed, command, job_file, problem_of
+from analysis.output import markdown_table
+from distsearch import load_result
+from distsearch.formats.job_values import stated_objective
+from distsearch.workflow.caches import list_cache
+
+CASES = ("paper-q1", "paper-q2", "paper-q3", "paper-two-run")
+SEEDS = 3
+RANDOM_DESIGNS = 10_000
+
+
+def _run(job: Path, out: Path, *options: object) -> tuple[dict, float, float]:
+    usage = command("run", job, "--out", out, "--force", *options, ranks=2)
+    return load_result(out).summary, *usage
+
+
+def defaults(folder: Path) -> str:
+    rows = []
+    for name in (*CASES, "six-types"):
+        seeds = range(1, 1 + (SEEDS if name in CASES else 1))
+        summaries, seconds, megabytes = zip(
+            *(_run(job_file(name), folder / name, "--seed", s) for s in seeds), strict=True
+        )
+        bound = summaries[0].get("upper_bound")
+        rows.append(
+            [
+                f"`{name}`",
+                ", ".join(f"{each['min_phi']:.3f}" for each in summaries),
+                f"{bound:.3f}" if bound else "none",
+                ", ".join(f"{each:.0f}" for each in seconds),
+                f"{max(megabytes):.0f} MB",
+            ]
+        )
+    return markdown_table(["job", "min Phi by seed", "proven bound", "seconds", "a rank's peak memory"], rows)
+
+
+def tables(folder: Path) -> str:
+    rows = []
+    for name in CASES:
+        job, cache = job_file(f"{name}-efficient"), folder / f"{name}.h5"
+        cache.unlink(missing_ok=True)
+        shutil.rmtree(f"{cache}.journal", ignore_errors=True)
+        filling = command("optima", job, "--cache", cache, ranks=2).seconds
+        summary, seconds, _ = _run(job, folder / name, "--cache", cache)
+        figures = [f"{summary['min_re']:.4f}", f"{summary['upper_bound']:.4f}"]
+        rows.append(
+            [f"`{job.stem}`", f"{list_cache(cache)[0]['points']:,}", f"{filling:.0f} s", f"{seconds:.0f} s", *figures]
+        )
+    return markdown_table(["job", "points", "the table", "a run on that cache", "min-RE", "proven bound"], rows)
+
+
+def labs(folder: Path) -> str:
+    rows = []
+    for path in sorted(JOBS.glob("lab-*.toml")):
+        summary, seconds, _ = _run(path, folder / path.stem)
+        job, rng, best = changed(path.stem), np.random.default_rng(0), 0.0
+        designs, objective = problem_of(job).designs, stated_objective(job)
+        for _ in range(RANDOM_DESIGNS):
+            best = max(best, objective.value(designs.random(rng), floor=best))
+        ours = summary["min_phi"]
+        rows.append([f"`{path.stem}`", f"{seconds:.0f} s", f"{ours:.2f}", f"{best:.2f}", f"{ours / best - 1:+.0%}"])
+    return markdown_table(["job", "time", "min Phi", f"best of {RANDOM_DESIGNS:,} random", "margin"], rows)
+
+
+def linear(folder: Path) -> str:
+    summary, seconds, _ = _run(job_file("linear"), folder / "run")
+    scales = summary["linear_scales"]
+    row = [f"{scales['detection']:.3f}", f"{scales['estimation']:.4f}", f"{summary['value']:.4f}", f"{seconds:.0f} s"]
+    return markdown_table(["best F_d", "best F_e", "weighted criterion", "all three searches"], [row])
+
+
+def start_up(folder: Path) -> str:
+    (job := folder / "tiny.toml").write_text(
+        "[experiment]\nconditions = 1\nslots = 20\nisi = 4\ntr = 2\n[search]\ngenerations = 1\n"
+    )
+    shutil.rmtree(folder / "kernels", ignore_errors=True)
+    arguments, where = ("run", job, "--out", folder / "run", "--force"), str(folder / "kernels")
+    cold, warm = (command(*arguments, ranks=2, NUMBA_CACHE_DIR=where) for _ in range(2))
+    rows = [
+        [name, f"{usage.seconds:.1f} s", f"{usage.megabytes:.0f} MB"]
+        for name, usage in (
+            ("the first run of a tiny job", cold),
+            ("the second", warm),
+            ("`--help`", command("--help")),
+        )
+    ]
+    return markdown_table(["command", "from start to exit", "a rank's peak memory"], rows)
