@@ -112,5 +112,6 @@ class TableLayout:
         rng = np.random.default_rng(int(identity.hexdigest(), 16))
         hot = np.exp(rng.uniform(*np.log((0.025, 0.12) if stage == 2 else (0.008, 0.05))))
         annealer = Annealer(Objective(Scorer(self.setting.model, Grid.at(point))), self.designs)
-        found = annealer.run(start, Schedule(hot, cold=0.003, effort=EFFORT, checks=1), rng)
+        effort = EFFORT * max(64 / self.designs.typical_trials, 1)  # a short design would get too few moves
+        found = annealer.run(start, Schedule(hot, cold=0.003, effort=effort, checks=1), rng)
         return found.value, found.design

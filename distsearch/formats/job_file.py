@@ -59,7 +59,7 @@ def _read_toml(path: Path) -> dict[str, Any]:
         place = re.search(r"at line (\d+)", str(error))
         line = text.split("\n")[int(place[1]) - 1].strip()[:80] if place else ""
         raise InputError(
-            f"{path}: not valid TOML: {error}{f', in `{line}`' if line else ''}. Write each key once as key = value, "
+            f"{path}: not valid TOML: {error}{f', in {line!r}' if line else ''}. Write each key once as key = value, "
             'with text in straight "quotes" and a decimal point, not a comma'
         ) from None
 

@@ -1,0 +1,49 @@
+"""Files that released versions wrote must keep opening. Add a folder for each format version; never rewrite one."""
+
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import distsearch
+from distsearch.fmri.optima import TableLayout
+from distsearch.workflow.caches import verify_cache
+from distsearch.workflow.folder import status
+from distsearch.workflow.proof import verify
+
+
+@pytest.fixture(params=sorted(Path(__file__).with_name("stored").iterdir()), ids=lambda path: path.name)
+def stored(request, tmp_path):
+    return shutil.copytree(request.param, tmp_path / "run")
+
+
+def test_the_result_opens_whole_and_is_still_true(stored):
+    result = distsearch.load_result(stored)
+    assert result.summary == json.loads((stored / "summary.json").read_text())
+    assert result.design.tolist() == np.loadtxt(stored / "design.txt").tolist()
+    assert all(value is not None for value in vars(result).values())
+    pairs = verify(stored)
+    assert list(pairs) == ["min_phi", "min_re", "upper_bound"]
+    assert all(then == pytest.approx(now, rel=1e-8) for then, now in pairs.values())
+
+
+def test_the_cache_is_still_true_and_still_found(stored, tmp_path, monkeypatch):
+    assert verify_cache(stored / "optima.h5") == (28, [])
+    monkeypatch.delattr(TableLayout, "anneal")
+    assert distsearch.run(stored / "job.toml", tmp_path / "new", cache=stored / "optima.h5").finished
+
+
+def test_the_checkpoint_can_be_gone_on_from(stored):
+    assert status(stored)["generation"] == 2
+    before, job = distsearch.load_result(stored), distsearch.load_job(stored / "job.toml").model_dump()
+    job["search"]["generations"] = 3
+    extended = distsearch.run(job, stored)
+    assert np.array_equal(extended.history[:, :3], before.history)
+    assert extended.history.shape == (2, 4)
+    assert extended.summary["upper_bound"] == before.summary["upper_bound"]
+
+
+def test_the_comparison_opens(stored):
+    assert "max-Fd" in repr(distsearch.load_comparison(stored / "comparison.h5"))
