@@ -16,6 +16,7 @@ from distsearch.fmri.tangent import band_layout, empty_quadratic, log_phi_gradie
 
 MOST_WORK = 1e9  # about a second, so that a stop request never waits long
 LEAST_SHARE = 0.1  # of an even share, so that a point that has been slack still counts
+ONE_TYPE_HEAT = 2.0  # with one type, designs freeze into regular patterns while it is still hot
 MARGIN = 0.5  # temperatures by which the screen may underrate a move
 
 
@@ -95,12 +96,13 @@ class Annealer:
         best, best_value = start, survey.value
         trials = max(int(np.count_nonzero(start)), self.designs.typical_trials)
         work = self._costs.work(schedule.effort, trials, len(start))
-        temperatures = np.geomspace(schedule.hot, schedule.cold, schedule.checks * schedule.steps) / trials
+        heat = ONE_TYPE_HEAT if self.designs.types == 1 else 1.0
+        temperatures = heat * np.geomspace(schedule.hot, schedule.cold, schedule.checks * schedule.steps) / trials
         for some in temperatures.reshape(schedule.checks, -1):
             binding = binding.updated(self.objective, survey)
             active = self._activate(binding, survey)
             share_of_work = int(min(work * np.sqrt(len(active.sums.gram)), MOST_WORK) / len(temperatures))
-            shares = self._cool(walk, active, binding.shares, some, schedule.sharpness, share_of_work)
+            shares = self._cool(walk, active, binding.shares, some, heat * schedule.sharpness, share_of_work)
             binding, survey = replace(binding, shares=shares), self.objective.survey(walk.best)
             if survey.value > best_value:
                 best, best_value = walk.best.copy(), survey.value

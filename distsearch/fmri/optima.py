@@ -112,6 +112,7 @@ class TableLayout:
         rng = np.random.default_rng(int(identity.hexdigest(), 16))
         hot = np.exp(rng.uniform(*np.log((0.025, 0.12) if stage == 2 else (0.008, 0.05))))
         annealer = Annealer(Objective(Scorer(self.setting.model, Grid.at(point))), self.designs)
-        effort = EFFORT * max(64 / self.designs.typical_trials, 1)  # a short design would get too few moves
+        # Short designs would get too few moves; and with one type, moves are cheap and there is little to share.
+        effort = EFFORT * max(64 / self.designs.typical_trials, 3 if self.designs.types == 1 else 1)
         found = annealer.run(start, Schedule(hot, cold=0.003, effort=effort, checks=1), rng)
         return found.value, found.design
