@@ -41,7 +41,8 @@ def response(model, lags, duration, shape):
     if duration == 0:
         out[seen] = curve(end)
     else:
-        start = np.maximum(end - duration, 0)
+        earliest = shape[1] if model.family.name == "double-gamma" else model.family.time_to_onset[0]
+        start = np.clip(earliest, end - duration, end)
         mean = fixed_quad(lambda u: curve(start[:, None] + (end - start)[:, None] * u).swapaxes(1, 2), 0, 1, n=80)[0]
         out[seen] = mean * (end - start)[:, None]
     return out

@@ -40,6 +40,8 @@ def main() -> None:
         experiment.create_manual_design([label - 1 for label in labels], [0.0, *(np.diff(onsets) - lasting)])
         for onsets, labels in given["ours"]
     ]
+    for design, (onsets, _) in zip(ours, given["ours"], strict=True):
+        np.testing.assert_allclose(np.diff(design.event_onsets), np.diff(onsets))
     found = {
         "seconds": seconds,
         "generations": generations,

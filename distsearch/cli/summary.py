@@ -10,6 +10,22 @@ _VALUES = {
 }
 
 
+def _decimals(value: float) -> int:
+    """Four, or as many as show four digits."""
+    return max(4, 3 - math.floor(math.log10(abs(value)))) if value else 4
+
+
+def _number(value: float) -> str:
+    return f"{value:.{_decimals(value)}f}"
+
+
+def _listed(entry: dict[str, Any], criterion: str) -> str:
+    value = (
+        "" if criterion == "maximin" or entry["value"] is None else f"{criterion} criterion {_number(entry['value'])}, "
+    )
+    return f"  {entry['file']}: {value}worst-case precision {_number(entry['min_phi'])}"
+
+
 def _where(place: dict[str, Any]) -> str:
     amplitudes = ", ".join(f"{x:.2f}" for x in place["theta"])
     return (
@@ -24,35 +40,36 @@ def figure_lines(figures: dict[str, Any]) -> list[str]:
     )
     lines = [
         f"Trials in a run: {counts}.",
-        f"Worst-case precision (min Phi_{figures['optimality']}; higher is better): {figures['min_phi']:.4f}",
+        f"Worst-case precision (min Phi_{figures['optimality']}; higher is better): {_number(figures['min_phi'])}",
     ]
     if figures["min_phi"]:
         lines += [
             f"  at {_where(figures['worst'])},",
             f"  on a grid of {figures['grid']}.",
-            f"  Between the grid's points it falls to {figures['refined_min_phi']:.4f},",
+            f"  Between the grid's points it falls to {_number(figures['refined_min_phi'])},",
             f"  at {_where(figures['refined_worst'])}.",
         ]
     else:
         lines.append("  This design cannot estimate every condition; one may have too few trials, or none.")
     if figures["criterion"] in _VALUES and figures["value"] is not None:
-        lines.append(f"{_VALUES[figures['criterion']]}: {figures['value']:.4f}")
+        lines.append(f"{_VALUES[figures['criterion']]}: {_number(figures['value'])}")
     if "linear" in figures:
-        lines.append("  " + ", ".join(f"{name} {value:.4f}" for name, value in figures["linear"].items()))
+        lines.append("  " + ", ".join(f"{name} {_number(value)}" for name, value in figures["linear"].items()))
     if "min_re" in figures:
         lines += [
-            f"Worst-case efficiency (min-RE): {figures['min_re']:.4f} of the best design known for each shape,",
+            f"Worst-case efficiency (min-RE): {_number(figures['min_re'])} of the best design known for each shape,",
             f"  at {_where(figures['min_re_at'])},",
             f"  on a grid of {figures['re_grid']}.",
         ]
     if "min_rg" in figures:
-        lines.append(f"min R_g: {figures['min_rg']:.4f}. A design that is best on Theta_0 is at least this efficient.")
-    if "upper_bound" in figures:
-        percent = math.ceil(figures["gap"] * 1e4) / 100  # rounded up, so that it stays true
         lines.append(
-            f"Proven within {percent:.2f}% of the best possible design: none can exceed "
-            f"{math.ceil(figures['upper_bound'] * 1e4) / 1e4:.4f}."
+            f"min R_g: {_number(figures['min_rg'])}. A design that is best on Theta_0 is at least this efficient."
         )
+    if "upper_bound" in figures:
+        percent = math.ceil(figures["gap"] * 1e4) / 100  # both are rounded up, so that they stay true
+        digits = _decimals(figures["upper_bound"])
+        bound = math.ceil(figures["upper_bound"] * 10**digits) / 10**digits
+        lines.append(f"Proven within {percent:.2f}% of the best possible design: none can exceed {bound:.{digits}f}.")
     return [*lines, *filter(None, [figures.get("bound_note")]), *figures["notes"]]
 
 
@@ -63,7 +80,7 @@ def run_lines(summary: dict[str, Any], folder: object) -> list[str]:
         opening = f"Stopped early by {summary['stopped_by']} ({effort}). The same command goes on. So far:"
     lines = [opening, *figure_lines(summary)]
     if len(summary["designs"]) > 1:
-        lines += [f"  {entry['file']}: worst-case precision {entry['min_phi']:.4f}" for entry in summary["designs"]]
+        lines += [_listed(entry, summary["criterion"]) for entry in summary["designs"]]
         lines.append(
             f"Any two differ in at least {math.floor(100 * summary['least_difference'])}% of their trial slots."
         )

@@ -89,7 +89,7 @@ def check_feasible(constraints: Constraints, experiment: Experiment) -> None:
         raise InputError(
             f"constraints.max_gap: onsets lie on slots {isi:g} s apart, and min_gap and the durations keep "
             f"them at least {widest} x {isi:g} = {widest * isi:g} s apart, which is more than max_gap = "
-            f"{constraints.max_gap:g} s. Raise max_gap, or lower min_gap or isi"
+            f"{constraints.max_gap:g} s. Raise max_gap, or lower min_gap, the durations or isi"
         )
     if constraints.counts:
         _check_counts(rules, experiment)

@@ -12,6 +12,7 @@ from scipy.special import digamma, expit, gammaln
 from distsearch.errors import InputError
 
 HRF_SECONDS = 32.0
+MESH_SECONDS = 0.025
 
 Curve = Callable[[np.ndarray, float, float], np.ndarray]
 Range = tuple[float, float]
@@ -21,8 +22,9 @@ Range = tuple[float, float]
 class HrfFamily:
     """Responses to an impulse, indexed by a time to peak p1 and a time to onset p6.
 
-    `curve(t, p1, p6)` takes n times in seconds, none negative, and returns an (n, 3) array: the
-    response, and its derivatives in p1 and in p6. The two ranges are the values it accepts.
+    `curve(t, p1, p6)` takes n times in seconds and returns an (n, 3) array: the response, and its
+    derivatives in p1 and in p6. The two ranges are the values it accepts. No time is earlier than
+    both 0 and the least time to onset.
     """
 
     name: str
@@ -133,8 +135,8 @@ def responses(family: HrfFamily, shapes: np.ndarray, lags: np.ndarray, duration:
         return np.array([family.curve(lags, *shape) for shape in shapes])
     from scipy.interpolate import CubicSpline  # slow to import, and impulses do without
 
-    end = max(lags.max(initial=0.0), 1.0)
-    mesh = np.linspace(0, end, int(end / 0.025) + 2)
+    start, end = min(family.time_to_onset[0], 0.0), max(lags.max(initial=0.0), 1.0)
+    mesh = start + MESH_SECONDS * np.arange(int((end - start) / MESH_SECONDS) + 2)
     heights = np.array([family.curve(mesh, *shape) for shape in shapes])
     area = CubicSpline(mesh, heights, axis=1).antiderivative()
-    return area(lags) - area(np.maximum(lags - duration, 0))
+    return area(lags) - area(np.maximum(lags - duration, start))

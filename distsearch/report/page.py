@@ -16,12 +16,12 @@ from distsearch.fmri.space import COARSE_SHAPE_STEP, MOST_TYPES_ON_ANGLE_GRID, G
 from distsearch.formats.job import Job
 from distsearch.formats.job_values import setting_of, space_of
 from distsearch.report import diagnostics, figures, methods, wording
+from distsearch.report.files import FIGURES, REPORT
 from distsearch.report.rivals import Rivals, find_rivals
 from distsearch.report.style import PALETTE, save_figure
 from distsearch.store.atomic import cannot_write, remove_leftovers, write_text
 from distsearch.store.result import RESULT, Result, load_result
 
-REPORT, FIGURES = "report.html", "figures"
 _DRAWN_SHAPE_STEP = 0.5
 
 

@@ -63,7 +63,10 @@ class Assessor:
         if criterion in ("local", "bayesian"):
             figures["value"] = stated_objective(job, self._sampling).value(design)
         if criterion == "linear":
-            figures["linear"] = linear_scores(model, linear_goal_of(job), runs)
+            goal = linear_goal_of(job)
+            scores = figures["linear"] = linear_scores(model, goal, runs)
+            if not goal.needs_scaling():
+                figures["value"] = sum(weight * scores[name] for name, weight in goal.weights().items())
         efficiency = self._efficiency(design, figures)
         if job.search.strategy != "full" and criterion == "maximin":
             figures["min_rg"] = self._maximin_ratio(design, on_grid.phi)

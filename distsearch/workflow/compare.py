@@ -16,6 +16,7 @@ from distsearch.fmri.worst_case import Examiner
 from distsearch.formats.job import Job
 from distsearch.formats.job_values import setting_of, space_of
 from distsearch.report.comparison import comparison_figure, comparison_lines, save_into
+from distsearch.report.files import COMPARISON_TABLE, FIGURES
 from distsearch.store.atomic import write_text
 from distsearch.store.cache import OptimaCache
 from distsearch.store.comparison import COMPARISON, Comparison, Entry, save_comparison
@@ -29,7 +30,6 @@ from distsearch.workflow.run import DEFAULT_CACHE
 from distsearch.workflow.table import store_entries
 from distsearch.workflow.warmup import announcing_compilation
 
-TABLE = "comparison.txt"
 _ROUNDING = 1e-7
 _HOW_TO_GET_RE = "For RE as well, pass --efficiency or --cache FILE. Its table of optima can take minutes to find."
 
@@ -226,5 +226,5 @@ def _keep_improvements(optima: Optima, beaten: np.ndarray, cache: OptimaCache | 
 
 def _write(folder: Path, comparison: Comparison) -> None:
     save_comparison(folder / COMPARISON, comparison)
-    write_text(folder / TABLE, "\n".join(comparison_lines(comparison)) + "\n")
-    save_into(folder / "figures", "comparison", comparison_figure(comparison))
+    write_text(folder / COMPARISON_TABLE, "\n".join(comparison_lines(comparison)) + "\n")
+    save_into(folder / FIGURES, "comparison", comparison_figure(comparison))

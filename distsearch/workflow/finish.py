@@ -16,7 +16,7 @@ from distsearch.store.cache import OptimaCache
 from distsearch.store.hdf5_image import FORMAT_VERSION
 from distsearch.store.result import Result, Surface
 from distsearch.workflow.assess import Assessment, Assessor
-from distsearch.workflow.folder import design_file
+from distsearch.workflow.outputs import design_file
 from distsearch.workflow.proof import bound_figures
 from distsearch.workflow.state import RunState
 from distsearch.workflow.table import store_entries
@@ -47,7 +47,6 @@ def _choose(islands: list[Island], per_group: int, designs: DesignClass) -> tupl
     for group in sorted(groups, key=lambda group: -group[0][0]):
         if novelty(member := max(group, key=novelty)):
             chosen.append(member)
-    chosen.sort(key=lambda member: -member[0])
     asked = len(chosen)
     for member in _ranked(islands, designs):
         if len(chosen) < asked + RUNNERS_UP and novelty(member):
@@ -83,21 +82,30 @@ def _stored_table(layout: TableLayout, table: Table) -> dict[str, Any]:
 
 def _assess(
     job: Job, optima: tuple[TableLayout, Table] | None, chosen: list[tuple[float, np.ndarray]], finished: bool
-) -> tuple[Assessment, list[dict[str, Any]]]:
-    """The first design's whole assessment, and a short entry for each."""
+) -> tuple[Assessment, list[dict[str, Any]], list[int]]:
+    """The best design's whole assessment; then, best first, a short entry for each design and its place in `chosen`.
+
+    The job's criterion decides, since a search may have looked at only part of the space.
+    """
     setting, assessor = setting_of(job), Assessor(job, optima)
-    first, listed = None, []
-    for number, (fitness, design) in enumerate(chosen, 1):
+    best, entries = None, []
+    merits: list[float] = []
+    for fitness, design in chosen:
         runs = setting.model.experiment.trials(design)
         if broken := setting.constraints.broken_by(runs[0]):
             raise AssertionError(f"the search broke the constraints {broken}")
         assessment = assessor.assess(design, runs)
-        if "linear" in assessment.figures and finished:  # weighted by scales that only the search has
-            assessment.figures["value"] = fitness
-        listed.append({"file": design_file(number)} | {key: assessment.figures[key] for key in ("value", "min_phi")})
-        first = first or assessment
-    assert first is not None
-    return first, listed
+        figures = assessment.figures
+        if "linear" in figures and figures["value"] is None and finished:  # by scales that only the search has
+            figures["value"] = fitness
+        merit = fitness if figures["value"] is None else figures["value"]
+        if best is None or merit > max(merits):
+            best = assessment
+        merits.append(merit)
+        entries.append({key: figures[key] for key in ("value", "min_phi")})
+    assert best is not None
+    order = sorted(range(len(chosen)), key=lambda at: -merits[at])
+    return best, [{"file": design_file(number)} | entries[at] for number, at in enumerate(order, 1)], order
 
 
 def conclude(
@@ -113,7 +121,8 @@ def conclude(
     chosen, asked = _choose(state.islands, state.island_count, members)
     designs, fitness = np.array([design for _, design in chosen]), np.array([value for value, _ in chosen])
     optima = (layout, _improved_table(layout, state.table, designs, cache, notes)) if layout and state.table else None
-    best, listed = _assess(job, optima, chosen[:asked], facts["finished"])
+    best, listed, order = _assess(job, optima, chosen[:asked], facts["finished"])
+    designs[:asked], fitness[:asked] = designs[order], fitness[order]
     if facts["finished"] and not best.figures["value"]:
         raise InputError(
             "experiment.slots: no design was found that can estimate every condition for every response "

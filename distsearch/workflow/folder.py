@@ -1,4 +1,4 @@
-"""A run's output folder: who may use it, what may go on in it, and the files that it ends with."""
+"""A run's output folder: who may use it, what may go on in it, and how far it has come."""
 
 import json
 import time
@@ -14,24 +14,15 @@ from distsearch.store import checkpoint
 from distsearch.store.atomic import cannot_write, is_full, remove_leftovers, write_text
 from distsearch.store.hdf5_image import FORMAT_VERSION
 from distsearch.store.lock import claim, is_claimed
-from distsearch.store.result import RESULT, Result, load_result, save_result
+from distsearch.store.result import RESULT, load_result
 from distsearch.workflow.control import Observer, Update
+from distsearch.workflow.outputs import PROGRESS, SUMMARY, design_file, design_files
 from distsearch.workflow.state import FINISHED, RunState
 
-SUMMARY, PROGRESS = "summary.json", "progress.json"
 CLAIM_WAIT_SECONDS = 3.0  # the ranks of a killed launcher take a moment to die
 PROGRESS_SECONDS = 2.0
-MOST_DESIGNS = 100
 BUDGET_KEYS = ("search.generations", "search.patience", "search.gap")
 _AFRESH = "choose another --out, or pass --force to discard what is there"
-
-
-def design_file(number: int) -> str:
-    return "design.txt" if number == 1 else f"design-{number}.txt"
-
-
-def _design_files() -> list[str]:
-    return [design_file(number) for number in range(1, MOST_DESIGNS + 1)]
 
 
 @contextmanager
@@ -51,12 +42,6 @@ def claim_folder(folder: Path) -> Iterator[None]:
             ) from None
         remove_leftovers(folder)
         yield
-
-
-def discard_run(folder: Path) -> None:
-    """Remove a run's own files, the checkpoints last. The cache of optima stays."""
-    for name in (*_design_files(), SUMMARY, PROGRESS, RESULT, checkpoint.PREVIOUS, checkpoint.CURRENT):
-        (folder / name).unlink(missing_ok=True)
 
 
 def _flatten(fields: dict[str, Any], prefix: str = "") -> dict[str, Any]:
@@ -93,7 +78,8 @@ def resume_or_start(folder: Path, fresh: RunState, observer: Observer) -> RunSta
     tree, fallback = checkpoint.load_checkpoint(folder)
     outputs = (RESULT, SUMMARY, design_file(1))
     if tree is None:
-        if found := [name for name in (*outputs, PROGRESS) if (folder / name).exists()]:
+        wanted = (*outputs, *design_files(fresh.job["search"]["designs"]), PROGRESS)
+        if found := [name for name in wanted if (folder / name).exists()]:
             raise InputError(f"{folder} already holds {found[0]}, and no checkpoint to go on from; {_AFRESH}")
         return fresh
     state = RunState.from_tree(tree)
@@ -111,16 +97,6 @@ def resume_or_start(folder: Path, fresh: RunState, observer: Observer) -> RunSta
     if state.phase == FINISHED:
         state.phase = "search"
     return state
-
-
-def write_outputs(folder: Path, result: Result) -> None:
-    save_result(folder / RESULT, result)
-    for entry, design in zip(result.summary["designs"], result.designs, strict=False):
-        write_text(folder / entry["file"], " ".join(map(str, design)) + "\n")
-    write_text(folder / SUMMARY, json.dumps(result.summary, indent=2) + "\n")
-    # An earlier stop may have left more designs than there are now.
-    for name in (*_design_files()[len(result.summary["designs"]) : result.job["search"]["designs"]], PROGRESS):
-        (folder / name).unlink(missing_ok=True)
 
 
 class ProgressFile(Observer):

@@ -18,7 +18,7 @@ from distsearch.search import Island, evolve
 from distsearch.store.cache import OptimaCache
 from distsearch.store.checkpoint import save_checkpoint
 from distsearch.store.result import Result, load_result
-from distsearch.workflow import folder, objectives, problems, proof, table
+from distsearch.workflow import folder, objectives, outputs, problems, proof, table
 from distsearch.workflow.control import Control, Observer, Stopped, Update, controlled
 from distsearch.workflow.finish import conclude
 from distsearch.workflow.state import FINISHED, RunState, pack, unpack
@@ -112,7 +112,7 @@ class _Run:
         if self.layout:  # a damaged cache is refused before anything is discarded or written
             self.state.table = table.read_table(self.layout, self.cache)
         if force:
-            folder.discard_run(self.out)
+            outputs.discard_run(self.out, self.job.search.designs, self.control.observer)
         return folder.resume_or_start(self.out, self.state, self.control.observer)
 
     def _save(self) -> None:
@@ -200,7 +200,7 @@ class _Run:
         facts = {"finished": finished, "stopped_by": stopped_by, "ranks": self.control.comm.size}
         result = conclude(self.job, state, self.designs, self.layout if has_table else None, self.cache, facts)
         result.summary["seconds"] = round(state.seconds + time.monotonic() - self._clock, 2)
-        folder.write_outputs(self.out, result)
+        outputs.write_outputs(self.out, result, self.control.observer)
         if self.layout:
             self.cache.consolidate()
         if finished:  # last, since a finished run is never touched again

@@ -1,10 +1,12 @@
 from dataclasses import replace
 
+import dense
 import numpy as np
 import pytest
+from scipy.integrate import quad_vec
 
 from distsearch import HrfFamily, InputError, register_hrf
-from distsearch.fmri.hrf import DOUBLE_GAMMA, INVERSE_LOGIT
+from distsearch.fmri.hrf import DOUBLE_GAMMA, INVERSE_LOGIT, responses
 
 
 @pytest.mark.parametrize("family", [DOUBLE_GAMMA, INVERSE_LOGIT], ids=lambda family: family.name)
@@ -31,3 +33,10 @@ def test_a_wrong_family_is_refused(curve, complaint):
 def test_the_fingerprint_follows_the_curves_and_not_the_name():
     assert replace(DOUBLE_GAMMA, name="other").fingerprint() == DOUBLE_GAMMA.fingerprint()
     assert replace(DOUBLE_GAMMA, curve=INVERSE_LOGIT.curve).fingerprint() != DOUBLE_GAMMA.fingerprint()
+
+
+@pytest.mark.parametrize("shape", [(6.0, -2.0), (4.0, -1.0), (7.3, 1.7)])
+def test_a_lasting_stimulus_is_the_integral_of_impulses(shape):
+    lags, duration = np.array([0.0, 1.3, 4.0, 9.5, 35.0]), 4.0
+    expected, _ = quad_vec(lambda u: dense.double_gamma(lags - u, *shape), 0, duration, epsabs=1e-8)
+    assert responses(DOUBLE_GAMMA, np.array([shape]), lags, duration)[0] == pytest.approx(expected, abs=1e-6)

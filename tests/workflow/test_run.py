@@ -92,6 +92,12 @@ def test_a_bayesian_design_has_the_expectation_that_it_reports(tmp_path, optimal
     assert "upper_bound" not in result.summary
 
 
+@pytest.mark.parametrize("weights", [{"detection": 2.0}, {"counterbalance": 3.0, "frequency": 1.0}], ids=str)
+def test_a_linear_criterion_without_scales_can_be_evaluated(tmp_path, weights):
+    job, _, result = run(tmp_path, objective={"criterion": "linear", "weights": weights})
+    assert distsearch.evaluate(job, result.design)["value"] == pytest.approx(result.fitness[0], rel=1e-9)
+
+
 def test_a_linear_design_reports_its_weighted_sum(tmp_path):
     weights = {"detection": 2, "estimation": 1, "frequency": 1}
     _, _, result = run(

@@ -1,0 +1,12 @@
+"""The files that `report` and `compare` add to a run's folder. Naming them needs no plotting library."""
+
+from distsearch.store.comparison import COMPARISON
+
+REPORT, COMPARISON_TABLE, FIGURES = "report.html", "comparison.txt", "figures"
+_DRAWN = ("sequence", "responses", "shape", "convergence", "rho", "comparison")
+DERIVED = (
+    REPORT,
+    COMPARISON,
+    COMPARISON_TABLE,
+    *(f"{FIGURES}/{name}.{kind}" for name in _DRAWN for kind in ("png", "pdf")),
+)

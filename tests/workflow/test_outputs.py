@@ -1,0 +1,52 @@
+import numpy as np
+import pytest
+from cases import small_job
+
+import distsearch
+from distsearch import InputError
+from distsearch.cli.summary import run_lines
+from distsearch.report.files import DERIVED
+
+
+def files_in(folder):
+    return {str(path.relative_to(folder)) for path in folder.rglob("*") if path.is_file()}
+
+
+@pytest.mark.parametrize(("search", "force"), [({"seed": 2}, True), ({"generations": 3}, False)])
+def test_a_new_result_sets_the_old_report_and_comparison_aside(tmp_path, search, force):
+    distsearch.run(small_job(), tmp_path)
+    own = files_in(tmp_path)
+    distsearch.write_report(tmp_path)
+    distsearch.compare(tmp_path)
+    assert files_in(tmp_path) - own == set(DERIVED)
+    (tmp_path / "figures/mine.png").write_text("mine")
+    distsearch.run(small_job(search=search), tmp_path, force=force)
+    assert files_in(tmp_path) - own == {"figures/mine.png", *(f"outdated/{name}" for name in DERIVED)}
+
+
+def test_the_users_own_design_files_are_kept(tmp_path):
+    for name in ("design-2.txt", "design-7.txt"):
+        (tmp_path / name).write_text("mine")
+    with pytest.raises(InputError, match=r"design-2\.txt"):
+        distsearch.run(small_job(search={"designs": 2}), tmp_path)
+    assert (tmp_path / "design-2.txt").read_text() == "mine"
+    for designs in (3, 1):
+        distsearch.run(small_job(search={"designs": designs}), tmp_path, force=True)
+    assert {path.name for path in tmp_path.glob("design*")} == {"design.txt", "design-7.txt"}
+
+
+def test_several_designs_are_ranked_by_the_whole_space(tmp_path):
+    search = {"strategy": "reduced", "method": "ga", "designs": 6}
+    job = small_job(experiment={"conditions": 3}, search=search)
+    result = distsearch.run(job, tmp_path)
+    values = [distsearch.evaluate(job, tmp_path / entry["file"])["min_phi"] for entry in result.summary["designs"]]
+    assert values == [entry["value"] for entry in result.summary["designs"]] == sorted(values, reverse=True)
+    assert result.min_phi == values[0] == result.phi.values.min()
+    assert (np.diff(result.fitness[:6]) > 0).any(), "the search ranked them in the same order"
+
+
+def test_the_summary_lists_designs_by_the_jobs_criterion_with_enough_digits(tmp_path):
+    job = small_job(objective={"criterion": "local", "contrasts": [[1000, -1000]]}, search={"designs": 2})
+    summary = distsearch.run(job, tmp_path).summary
+    (line,) = (line for line in run_lines(summary, tmp_path) if "design-2.txt" in line)
+    assert float(line.split()[3].rstrip(",")) == pytest.approx(summary["designs"][1]["value"], rel=1e-3)
