@@ -4,6 +4,7 @@ import argparse
 import json
 import math
 import os
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -21,6 +22,7 @@ from analysis.output import markdown_table
 from analysis.scaling_root import Cost, checkpoint_cost, migration_cost, table_cost
 from analysis.soak import MPIEXEC
 from distsearch.fmri.optima import FINAL_STAGE, TableLayout
+from distsearch.parallel.launcher import connect
 from distsearch.search import all_to_all, archipelago, ring
 from distsearch.store.checkpoint import load_checkpoint
 from distsearch.workflow import proof
@@ -33,13 +35,14 @@ from distsearch.workflow.table import BATCH_SECONDS, TableFiller
 PAPER = {"experiment": {"conditions": 3, "slots": 255, "isi": 4.0, "tr": 2.0}}
 EFFICIENT = PAPER | {"objective": {"criterion": "maximin-efficient"}}
 TABLE_SHAPES = {"time_to_peak": [7.0, 7.6], "time_to_onset": [0.8, 1.4]}
-GENERATIONS = 12
+GENERATIONS, REPEATS = 12, 3
 PROJECTED_RANKS = (64, 1024)
 # Assumed, and on the slow side: a waiting rank polls every millisecond.
 HOP_SECONDS, BYTES_A_SECOND = 1e-3, 1e9
 EXCHANGES_A_BATCH, EXCHANGES_A_GENERATION = 7, 5
 
 Timings = dict[str, list[float]]
+Pair = list[Timings]  # on 1 rank and on 2
 
 
 def _time_calls(timings: Timings, name: str, owner: object, attribute: str) -> None:
@@ -69,11 +72,14 @@ def _work(job: dict[str, Any], out: Path) -> None:
     ]:
         _time_calls(timings, name, owner, attribute)
     distsearch.run(job, out)
+    for name in ("point", "generation"):
+        timings[name] = [each for part in connect().allgather(timings[name]) for each in part]
     if timings["final check"]:  # only on the root
         (out / "timings.json").write_text(json.dumps(timings))
 
 
 def _measure(job: dict[str, Any], ranks: int, out: Path) -> Timings:
+    shutil.rmtree(out, ignore_errors=True)  # a finished run would be left as it is, and take no time
     command = [MPIEXEC, "-n", str(ranks), sys.executable, "-m", "analysis.scaling", "--work", json.dumps(job), str(out)]
     began = time.perf_counter()
     subprocess.run(command, check=True, env=os.environ | {"OPENBLAS_NUM_THREADS": "1"})
@@ -131,12 +137,20 @@ def _project_checkpoints(out: Path, folder: Path) -> str:
     return f"A checkpoint of every island and the whole table would take {' and '.join(parts)}."
 
 
-def _measured(tables: list[Timings], searches: list[Timings]) -> str:
+def _measured(tables: list[Pair], searches: list[Pair]) -> str:
     rows = []
-    for name, part, (one, two) in (("table", "table", tables), ("2 islands", "search", searches)):
-        alone, shared, saving = sum(one[part]), sum(two[part]), sum(two["checkpoint"]) / sum(two["all"])
-        rows.append([name, f"{alone:.1f} s", f"{shared:.1f} s", f"{alone / 2 / shared:.0%}", f"{saving:.2%}"])
-    return markdown_table(["part", "1 rank", "2 ranks", "efficiency", "checkpoints' share of the run"], rows)
+    for name, part, step, pairs in (
+        ("table", "table", "point", tables),
+        ("2 islands", "search", "generation", searches),
+    ):
+        alone, shared = np.array([[sum(each[part]) for each in pair] for pair in pairs]).T
+        efficiencies = ", ".join(f"{each:.0%}" for each in alone / 2 / shared)
+        busy = np.mean([sum(two[step]) / 2 / sum(two[part]) for _, two in pairs])
+        saving = max(sum(two["checkpoint"]) / sum(two["all"]) for _, two in pairs)
+        times = f"{alone.mean():.1f} s", f"{shared.mean():.1f} s"
+        rows.append([name, *times, efficiencies, f"{busy:.0%}", f"{saving:.2%}"])
+    header = ["part", "1 rank", "2 ranks", "efficiency by repeat", "time spent searching", "time spent on checkpoints"]
+    return markdown_table(header, rows)
 
 
 def _serial(timings: Timings) -> str:
@@ -152,10 +166,12 @@ def report(folder: Path, generations: int) -> str:
     distsearch.run(PAPER | {"hrf": TABLE_SHAPES, "search": brief}, folder / "compile")
     table_job = EFFICIENT | {"hrf": TABLE_SHAPES, "search": brief}
     search_job = PAPER | {"search": {"islands": 2, "generations": generations}}
-    tables = [_measure(table_job, ranks, folder / f"table-{ranks}") for ranks in (1, 2)]
-    searches = [_measure(search_job, ranks, folder / f"search-{ranks}") for ranks in (1, 2)]
-    rows = [_project_table(tables[0]["point"], ranks) for ranks in PROJECTED_RANKS]
-    rows += [row for ranks in PROJECTED_RANKS for row in _project_islands(searches[0]["generation"], ranks)]
+    tables, searches = (
+        [[_measure(job, ranks, folder / f"{name}-{ranks}-{repeat}") for ranks in (1, 2)] for repeat in range(REPEATS)]
+        for name, job in (("table", table_job), ("search", search_job))
+    )
+    rows = [_project_table(tables[0][0]["point"], ranks) for ranks in PROJECTED_RANKS]
+    rows += [row for ranks in PROJECTED_RANKS for row in _project_islands(searches[0][0]["generation"], ranks)]
     points = table_layout(distsearch.load_job(table_job)).grid.size
     sections = [
         f"### Measured\n\nQ = 3: a table of {points} points, and {generations} generations of a maximin search.",
@@ -165,8 +181,8 @@ def report(folder: Path, generations: int) -> str:
         f"a collective is assumed to take {1e3 * HOP_SECONDS:.0f} ms, at {BYTES_A_SECOND / 1e9:.0f} GB/s. "
         "The search has one island a rank.",
         markdown_table(["part", "ranks", "root's time", "root's messages", "projected time", "efficiency"], rows),
-        _project_checkpoints(folder / "search-2", folder),
-        _serial(searches[1]),
+        _project_checkpoints(folder / "search-2-0", folder),
+        _serial(searches[0][1]),
     ]
     return "\n\n".join(sections)
 

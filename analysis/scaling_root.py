@@ -44,10 +44,6 @@ class Crowd(SingleProcess):
         pickle.loads(self._packed(value, self._levels))
         return value
 
-    def scatter(self, values: Sequence[Any] | None) -> Any:
-        parts = [self._packed(value, 1) for value in values or []]
-        return pickle.loads(parts[0])
-
     def gather(self, value: Any) -> list[Any]:
         data = self._packed(value, self.size)
         return [pickle.loads(data) for _ in range(self.size)]
@@ -58,6 +54,19 @@ class Crowd(SingleProcess):
     def maximum(self, array: Any) -> np.ndarray:
         self._packed(array, self._levels)
         return super().maximum(array)
+
+
+class _TableCrowd(Crowd):
+    """Every rank returns its whole share of points, with the value that the root found for its own first."""
+
+    def scatter(self, values: Sequence[Any] | None) -> Any:
+        self._shares = [self._packed(value, 1) for value in values or []]
+        return pickle.loads(self._shares[0])
+
+    def gather(self, value: Any) -> list[Any]:
+        shares = map(pickle.loads, self._shares)
+        replies = ((entries, np.full(len(entries), value[1][0]), designs) for entries, designs in shares)
+        return [pickle.loads(self._packed(reply, 1)) for reply in replies]
 
 
 class _InstantLayout(TableLayout):
@@ -89,7 +98,7 @@ class _InstantProblem:
 
 def table_cost(job: Job, ranks: int) -> Cost:
     """For the job's whole table, without the searches and the scoring, which the ranks share."""
-    layout, crowd = table_layout(job), Crowd(ranks)
+    layout, crowd = table_layout(job), _TableCrowd(ranks)
     layout.__class__ = _InstantLayout
     table = layout.empty_table()
     table.designs[:] = np.random.default_rng(0).integers(layout.designs.alphabet, size=table.designs.shape)

@@ -12,6 +12,7 @@ from distsearch.workflow.control import Control, Update, describe_duration
 
 PHASE = "table of optima"
 BATCH_SECONDS = 1.0
+SPARE = 1.5  # times the points that a rank is expected to get through in a batch
 SAVE_SECONDS = 3.0
 SHARING_COST = 0.25  # of the annealing's time, for the first estimate
 
@@ -106,29 +107,34 @@ class TableFiller:
 
     def _anneal(self, stage: int) -> None:
         control, comm, table = self._control, self._control.comm, self.table
-        waiting = comm.broadcast(np.flatnonzero(table.stages < stage))
-        while len(waiting):
-            count = comm.size * max(round(BATCH_SECONDS / max(self._seconds_each, 1e-4)), 1)
-            batch, waiting, began = waiting[:count], waiting[count:], time.monotonic()
-            self._anneal_batch(batch, stage)
-            seconds_each = (time.monotonic() - began) / -(-len(batch) // comm.size)
-            self._seconds_each = comm.broadcast((self._seconds_each + seconds_each) / 2)
-            size, label = len(table.values), f"{PHASE}, pass {stage // 2} of {self._goal // 2}"
-            control.observer.update(Update(label, size - len(waiting), size, "points", None, self._seconds_left()))
+        size, label = len(table.values), f"{PHASE}, pass {stage // 2} of {self._goal // 2}"
+        while comm.broadcast(bool((table.stages < stage).any())):
+            began = time.monotonic()
+            entries, designs = comm.scatter(self._deal(stage) if control.is_root else None)
+            if parts := comm.gather(self._anneal_batch(entries, designs, stage)):
+                entries, values, designs = (np.concatenate(column) for column in zip(*parts, strict=True))
+                table.improve(entries, values, designs)
+                table.stages[entries], self._unsaved[entries] = stage, True
+                seconds_each = (time.monotonic() - began) / -(-len(entries) // comm.size)
+                self._seconds_each = (self._seconds_each + seconds_each) / 2
+                done = int((table.stages >= stage).sum())
+                control.observer.update(Update(label, done, size, "points", None, self._seconds_left()))
             control.sync(every=SAVE_SECONDS)
 
-    def _anneal_batch(self, batch: np.ndarray, stage: int) -> None:
+    def _deal(self, stage: int) -> list[tuple[np.ndarray, np.ndarray]]:
         """Points are dealt out like cards: neighbours cost alike, so every rank gets the same mix."""
-        comm, table, shares = self._control.comm, self.table, None
-        if self._control.is_root:
-            shares = [table.designs[batch[rank :: comm.size]] for rank in range(comm.size)]
-        entries, designs = batch[comm.rank :: comm.size], np.array(comm.scatter(shares))
-        values = np.empty(len(entries))
-        for at, entry in enumerate(entries):
-            values[at], designs[at] = self.layout.anneal(entry, designs[at].copy(), stage)
-        if parts := comm.gather((entries, values, designs)):
-            table.improve(*(np.concatenate(column) for column in zip(*parts, strict=True)))
-            table.stages[batch], self._unsaved[batch] = stage, True
+        ranks, each = self._control.comm.size, 1 + int(SPARE * BATCH_SECONDS / max(self._seconds_each, 1e-4))
+        batch = np.flatnonzero(self.table.stages < stage)[: ranks * each]
+        return [(batch[rank::ranks], self.table.designs[batch[rank::ranks]]) for rank in range(ranks)]
+
+    def _anneal_batch(self, entries: np.ndarray, starts: np.ndarray, stage: int) -> tuple[np.ndarray, ...]:
+        """As many as there is time for, so that a fast rank does not wait for a slow one."""
+        deadline, values, designs = time.monotonic() + BATCH_SECONDS, np.empty(len(entries)), starts.copy()
+        done = 0
+        while done < len(entries) and (not done or time.monotonic() < deadline):
+            values[done], designs[done] = self.layout.anneal(entries[done], starts[done].copy(), stage)
+            done += 1
+        return entries[:done], values[:done], designs[:done]
 
     def _share(self, stage: int) -> None:
         """Score every design at every point. Each rank takes some of the designs."""
