@@ -12,7 +12,7 @@ from distsearch.formats.job_values import stated_objective
 from distsearch.workflow.caches import list_cache
 
 CASES = ("paper-q1", "paper-q2", "paper-q3", "paper-two-run")
-SEEDS = 3
+SEEDS = dict.fromkeys(CASES, 10) | {"six-types": 3}
 RANDOM_DESIGNS = 10_000
 
 
@@ -23,22 +23,15 @@ def _run(job: Path, out: Path, *options: object) -> tuple[dict, float, float]:
 
 def defaults(folder: Path) -> str:
     rows = []
-    for name in (*CASES, "six-types"):
-        seeds = range(1, 1 + (SEEDS if name in CASES else 1))
-        summaries, seconds, megabytes = zip(
-            *(_run(job_file(name), folder / name, "--seed", s) for s in seeds), strict=True
-        )
-        bound = summaries[0].get("upper_bound")
-        rows.append(
-            [
-                f"`{name}`",
-                ", ".join(f"{each['min_phi']:.3f}" for each in summaries),
-                f"{bound:.3f}" if bound else "none",
-                ", ".join(f"{each:.0f}" for each in seconds),
-                f"{max(megabytes):.0f} MB",
-            ]
-        )
-    return markdown_table(["job", "min Phi by seed", "proven bound", "seconds", "a rank's peak memory"], rows)
+    for name, count in SEEDS.items():
+        runs = (_run(job_file(name), folder / name, "--seed", seed) for seed in range(1, count + 1))
+        summaries, seconds, megabytes = zip(*runs, strict=True)
+        values, bound = [each["min_phi"] for each in summaries], summaries[0].get("upper_bound")
+        quality = [f"{np.mean(values):.3f}", f"{min(values):.3f}", f"{bound:.3f}" if bound else "none"]
+        usage = [f"{np.median(seconds):.0f} s", f"{max(seconds):.0f} s", f"{max(megabytes):.0f} MB"]
+        rows.append([f"`{name}`", str(count), *quality, *usage])
+    header = ["job", "seeds", "mean min Phi", "least", "proven bound", "median time", "longest", "a rank's peak memory"]
+    return markdown_table(header, rows)
 
 
 def tables(folder: Path) -> str:
