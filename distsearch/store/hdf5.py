@@ -10,6 +10,7 @@ import errno
 import hashlib
 import json
 import os
+import stat
 import subprocess
 import sys
 from collections.abc import Mapping
@@ -95,7 +96,7 @@ def _is_intact(image: bytes) -> bool:
 def _read(path: Path, kind: str, retries: int = 3) -> bytes:
     """The whole file, unless its start shows that it is something else, which could be huge."""
     try:
-        if path.exists() and not path.is_file():
+        if not stat.S_ISREG(path.stat().st_mode):  # One look: another job may remove the file at any time.
             raise damaged(path, f"is not a distsearch {kind} file")
         with path.open("rb") as file:
             start = file.read(USER_BLOCK + len(_SIGNATURE))

@@ -1,4 +1,5 @@
 import time
+from pathlib import Path
 
 import h5py
 import numpy as np
@@ -160,6 +161,21 @@ def test_a_consolidation_in_the_middle_of_a_read_hides_nothing(cache, monkeypatc
 
     monkeypatch.setattr(cache_module, "read_tree", interrupted)
     assert points(cache) == {0, 1}
+
+
+def test_a_journal_file_that_vanishes_once_looked_at_is_not_called_damaged(cache, monkeypatch):
+    stat, vanished = Path.stat, []
+
+    def interrupted(path, **options):
+        status = stat(path, **options)
+        if path.parent.suffix == ".journal" and not vanished:
+            vanished.append(path)
+            OptimaCache(cache.path).consolidate()
+        return status
+
+    monkeypatch.setattr(Path, "stat", interrupted)
+    assert points(cache) == {0, 1}
+    assert not vanished[0].exists()
 
 
 def test_killed_writers_and_a_reader_lose_nothing(tmp_path, spawn):
