@@ -30,7 +30,7 @@ def test_empty_dos_and_joined_files(tmp_path, data, text):
     [
         ("a\rb\r\nGesäß\n".encode("cp1252"), "line 3: byte 0xe4.*code page.*as UTF-8"),
         (TEXT.encode("utf-16")[:-1], "line 2.*cut short"),
-        (gzip.compress(b"text"), "gzip"),
+        (gzip.compress(b"text", mtime=0), "gzip"),
         (b"PK\x03\x04rest", "spreadsheet"),
         (bytes(range(256)), "binary"),
         (bytes(64), "binary"),
