@@ -28,6 +28,7 @@ Tables = dict[str, Optima]
 _KIND = "cache"
 _COLUMNS = [field.name for field in fields(Optima)]
 CLAIM_WAIT_SECONDS = 10.0
+ACCESS_TRIES = 5
 
 
 class OptimaCache:
@@ -145,9 +146,12 @@ class OptimaCache:
 
 
 def _may_write(path: Path) -> bool:
-    """The mode is checked as well, because root has access to everything."""
+    """The mode is checked as well, because root has access to everything.
+
+    Other jobs remove the journal and make it again, and access is refused in between, so a refusal must repeat.
+    """
     try:
-        return bool(path.stat().st_mode & 0o222) and (os.access(path, os.W_OK) or not path.exists())
+        return any(path.stat().st_mode & 0o222 and os.access(path, os.W_OK) for _ in range(ACCESS_TRIES))
     except OSError as error:
         return isinstance(error, FileNotFoundError)
 

@@ -1,3 +1,4 @@
+import os
 import time
 from pathlib import Path
 
@@ -176,6 +177,25 @@ def test_a_journal_file_that_vanishes_once_looked_at_is_not_called_damaged(cache
     monkeypatch.setattr(Path, "stat", interrupted)
     assert points(cache) == {0, 1}
     assert not vanished[0].exists()
+
+
+def test_a_journal_that_is_removed_and_made_again_is_not_taken_for_read_only(cache, monkeypatch):
+    access, answers = os.access, []
+
+    def interrupted(path, mode):
+        if path.suffix != ".journal" or answers:
+            return access(path, mode)
+        answers.append(None)
+        other = OptimaCache(cache.path)
+        other.consolidate()
+        answers[0] = access(path, mode)
+        other.add("s", entry(2))
+        return answers[0]
+
+    monkeypatch.setattr(os, "access", interrupted)
+    cache.add("s", entry(3))
+    assert answers == [False]
+    assert points(cache) == {0, 1, 2, 3}
 
 
 def test_killed_writers_and_a_reader_lose_nothing(tmp_path, spawn):
