@@ -79,6 +79,11 @@ def known_dead(host: str, pid: int) -> bool:
     return False
 
 
+def allows_writing(path: Path) -> bool:
+    """The mode is checked as well, because root has access to everything. A missing path raises."""
+    return bool(path.stat().st_mode & 0o222) and os.access(path, os.W_OK)
+
+
 def is_full(error: OSError) -> bool:
     return error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 

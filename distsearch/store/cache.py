@@ -16,7 +16,7 @@ from pathlib import Path
 import numpy as np
 
 from distsearch.errors import InputError, StorageError
-from distsearch.store.atomic import cannot_write, copy_permissions, remove_leftovers, sync_folder
+from distsearch.store.atomic import allows_writing, cannot_write, copy_permissions, remove_leftovers, sync_folder
 from distsearch.store.cache_entries import Optima, best_of, round_points
 from distsearch.store.hdf5 import Accept, MissingFile, damaged, read_tree, write_tree
 from distsearch.store.lock import Busy, claim
@@ -146,12 +146,9 @@ class OptimaCache:
 
 
 def _may_write(path: Path) -> bool:
-    """The mode is checked as well, because root has access to everything.
-
-    Other jobs remove the journal and make it again, and access is refused in between, so a refusal must repeat.
-    """
+    """Other jobs remove the journal and remake it. Access is refused in between, so a refusal must repeat."""
     try:
-        return any(path.stat().st_mode & 0o222 and os.access(path, os.W_OK) for _ in range(ACCESS_TRIES))
+        return any(allows_writing(path) for _ in range(ACCESS_TRIES))
     except OSError as error:
         return isinstance(error, FileNotFoundError)
 

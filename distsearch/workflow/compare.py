@@ -17,7 +17,7 @@ from distsearch.formats.job import Job
 from distsearch.formats.job_values import setting_of, space_of
 from distsearch.report.comparison import comparison_figure, comparison_lines, save_into
 from distsearch.report.files import COMPARISON_TABLE, FIGURES
-from distsearch.store.atomic import write_text
+from distsearch.store.atomic import allows_writing, write_text
 from distsearch.store.cache import OptimaCache
 from distsearch.store.comparison import COMPARISON, Comparison, Entry, save_comparison
 from distsearch.store.result import Result, Surface, load_result
@@ -171,7 +171,7 @@ def _entry(candidate: Candidate, examiner: Examiner, optima: Optima | None) -> E
 
 
 def _check_writable(folder: Path) -> None:
-    if not os.access(folder, os.W_OK) or not folder.stat().st_mode & 0o222:
+    if not allows_writing(folder):
         raise InputError(f"{folder}: cannot write the comparison here; copy result.h5 to a folder of your own")
 
 
