@@ -4,8 +4,12 @@ import os
 import subprocess
 import sys
 import time
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
 from pathlib import Path
 from typing import Any, NamedTuple
+
+from threadpoolctl import threadpool_limits
 
 from analysis.soak import MPIEXEC
 from distsearch import Job, load_job
@@ -23,8 +27,12 @@ def job_file(name: str) -> Path:
 
 def changed(name: str, **sections: dict[str, Any]) -> Job:
     """An example job with some keys replaced."""
-    fields = load_job(job_file(name)).model_dump()
-    return load_job({key: fields[key] | sections.get(key, {}) for key in fields})
+    return with_keys(load_job(job_file(name)), **sections)
+
+
+def with_keys(job: Job, **sections: dict[str, Any]) -> Job:
+    fields = job.model_dump()
+    return load_job(fields | {name: fields[name] | keys for name, keys in sections.items()})
 
 
 def problem_of(job: Job) -> NonlinearProblem:
@@ -37,6 +45,11 @@ def ranking_of(job: Job) -> Objective:
     """min Phi on the fine grid."""
     study = study_of(job)
     return study.designs.ranking(study.space)
+
+
+def two_workers() -> ProcessPoolExecutor:
+    """Each keeps to one core."""
+    return ProcessPoolExecutor(2, get_context("spawn"), threadpool_limits, (1,))
 
 
 class Usage(NamedTuple):

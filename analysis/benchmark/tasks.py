@@ -1,15 +1,12 @@
 """Every shipped task by default on two ranks, against the best of many shuffles."""
 
 from collections.abc import Iterable, Iterator
-from concurrent.futures import ProcessPoolExecutor
 from itertools import islice
-from multiprocessing import get_context
 from pathlib import Path
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
-from analysis.benchmark.common import Usage, command
+from analysis.benchmark.common import Usage, command, two_workers
 from analysis.output import markdown_table
 from distsearch import load_result
 from distsearch.fmri.anneal.objective import Objective
@@ -37,7 +34,7 @@ def measure(folder: Path) -> str:
     outs = [folder / job.stem for job in jobs]
     usages = [command("run", job, "--out", out, "--force", ranks=2) for job, out in zip(jobs, outs, strict=True)]
     # Only now, so that the shuffles do not slow the runs that are timed.
-    with ProcessPoolExecutor(2, get_context("spawn"), threadpool_limits, (1,)) as pool:
+    with two_workers() as pool:
         rows = list(pool.map(_row, jobs, outs, usages, [SHUFFLES] * len(outs)))
     return f"{markdown_table(header, rows)}\n\n{METHOD}"
 

@@ -1,0 +1,150 @@
+from contextlib import nullcontext
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+from analysis.benchmark import __main__ as benchmark
+from analysis.benchmark import experts, peer, practice, price
+from analysis.benchmark.common import changed
+from analysis.benchmark.entrants import best_of_random, from_onsets, scores_of
+from analysis.benchmark.peer_driver import keeps_rules
+from distsearch import InputError, evaluate, load_job
+from distsearch.fmri.kernels.trial_layout import PAUSES
+from distsearch.formats.job_file import load_study
+
+JOB = """
+experiment = { tr = 2, iti = 2, lead_out = 12, blocks = 2, rest = 10 }
+trials = [{ names = ["a", "b"], count = 4, duration = 1 }]
+objective.contrasts = ["a - b"]
+search.generations = 1
+"""
+EVENTS = [(3, "a"), (6, "b"), (10.5, "b"), (13, "a"), (16, "message"), (27, "b"), (30, "a"), (35, "b"), (38, "a")]
+CUED = {
+    "experiment": {"tr": 2, "lead_out": 12, "iti": {"law": "exponential", "min": 1, "mean": 2, "max": 6}},
+    "trials": [
+        {
+            "names": ["a", "b"],
+            "count": 6,
+            "events": [{"name": "cue", "duration": 0.4, "pause": 3}, {"name": "{trial}", "duration": 1.2}],
+        }
+    ],
+    "objective": {"contrasts": ["a - b"]},
+    "constraints": {"max_repeats": 2},
+}
+
+
+def given_folder(folder, events=EVENTS, duration=1):
+    (folder / "task.toml").write_text(JOB)
+    lines = "".join(f"{onset}\t{duration}\t{name}\n" for onset, name in events)
+    (folder / "task.tsv").write_text(f"onset\tduration\ttrial_type\n{lines}")
+    return load_job(folder / "task.toml"), folder / "task.tsv"
+
+
+def test_the_scores_are_those_that_evaluate_gives():
+    study = load_study(CUED)
+    design = study.designs.random(np.random.default_rng(0))
+    figures = evaluate(CUED, design)
+    wanted = figures["min_phi"], figures["contrasts"][0]["canonical_efficiency"], figures["predictability"]
+    assert scores_of(study, design) == pytest.approx(wanted)
+
+
+def test_a_design_gains_no_scans_by_a_long_last_pause():
+    study = load_study(CUED)
+    design = study.designs.random(np.random.default_rng(0))
+    longer = design.copy()
+    study.designs.genes(longer)[-1, PAUSES + 1] += 20_000_000
+    assert scores_of(study, longer)[:2] == scores_of(study, design)[:2]
+
+
+def test_the_random_pick_is_the_most_efficient():
+    study, rng = load_study(CUED), np.random.default_rng(0)
+    designs = [study.designs.random(rng) for _ in range(6)]
+    best = max(designs, key=lambda design: scores_of(study, design).canonical)
+    assert best is not designs[0]
+    np.testing.assert_array_equal(best_of_random(study.job, 6).design, best)
+
+
+def test_onsets_of_several_events_a_trial_give_the_design_back():
+    trials = load_study(CUED).designs
+    design = trials.random(np.random.default_rng(0))
+    back = from_onsets(trials, trials.orders(design)[0].tolist(), trials.events(design)[0].onsets.tolist())
+    np.testing.assert_array_equal(back[:-1], design[:-1])
+    assert back[-1] == trials.genes(design)[:-1, PAUSES + 1].min()
+
+
+def test_the_peers_templates_keep_the_time_between_onsets(monkeypatch):
+    monkeypatch.setattr(peer, "FRESH_ORDERS", 1)
+    given = peer.description(load_study(CUED), 0.5)
+    assert given["templates"][1]["events"] == [
+        {"category": "cue", "code": 0, "duration": 0.5},
+        {"category": "b", "code": 2, "duration": 1.0},
+    ]
+    assert dict(given["inner_pauses"]) == pytest.approx({("cue", "a"): 2.9, ("cue", "b"): 2.9})
+    assert given["iti"] == pytest.approx({"model": "exponential", "min": 1.2, "mean": 2.2, "max": 6.2})
+    assert given["contrasts"] == [[0, 1, -1]]
+
+
+def test_the_peer_is_held_to_the_jobs_rules(monkeypatch):
+    monkeypatch.setattr(peer, "FRESH_ORDERS", 1)
+    study = load_study(CUED | {"experiment": CUED["experiment"] | {"blocks": 2}})
+    given, ordering = peer.description(study, 0.5), study.designs.task.ordering
+    orders = np.random.default_rng(0).integers(2, size=(500, 12)).tolist()
+    kept = [keeps_rules(given, order) for order in orders]
+    assert any(kept)
+    assert kept == [not ordering.broken_by([order]) for order in orders]
+
+
+def test_only_jobs_that_the_peer_can_express_are_put_to_it(monkeypatch):
+    monkeypatch.setattr(peer, "FRESH_ORDERS", 1)
+    described = [peer.description(load_study(job), practice.GRAINS[name]) for name, job in practice.jobs().items()]
+    assert [len(given["templates"][0]["events"]) for given in described] == [1, 1, 3]
+    with pytest.raises(ValueError, match="no outcomes, no rules but max_repeats"):
+        peer.description(load_study(changed("tasks/stop-signal")), 0.5)
+
+
+def test_the_experts_job_has_their_own_pauses(tmp_path):
+    job, design = experts.own_job(*given_folder(tmp_path))
+    trials = load_study(job).designs
+    assert job.experiment.iti == [1.5, 1.5, 2, 2, 2, 3, 3.5, 4]
+    assert trials.broken_by(design) == []
+    assert trials.events(design)[0].onsets.tolist() == [onset for onset, name in EVENTS if name != "message"]
+
+
+@pytest.mark.parametrize(
+    ("events", "duration", "words"),
+    [(EVENTS[1:], 1, "trials.count"), (EVENTS, 2, "durations"), ([*EVENTS[:5], (20, "b"), *EVENTS[6:]], 1, "a rest")],
+)
+def test_events_that_are_not_the_jobs_are_refused(tmp_path, events, duration, words):
+    with pytest.raises(InputError, match=words):
+        experts.own_job(*given_folder(tmp_path, events, duration))
+
+
+def test_the_experts_part_reports_the_gain(tmp_path, monkeypatch):
+    monkeypatch.setattr(experts, "two_workers", lambda: nullcontext(SimpleNamespace(map=map)))
+    monkeypatch.setattr(experts, "compile_search", lambda folder: None)
+    job, design = experts.own_job(*given_folder(tmp_path))
+    theirs, ours = (line.split("|")[4:9] for line in experts.measure(tmp_path, tmp_path).splitlines()[2:4])
+    assert float(theirs[0]) == pytest.approx(evaluate(job, design)["min_phi"], rel=1e-3)
+    assert float(ours[0]) == pytest.approx(evaluate(job, tmp_path / "task/design.tsv")["min_phi"], rel=1e-3)
+    for column in (0, 1):
+        gain = float(ours[column]) / float(theirs[column]) - 1
+        assert float(ours[3 + column].strip(" %")) == pytest.approx(100 * gain, abs=0.2)
+
+
+def test_without_their_folder_the_experts_are_skipped_and_not_taken_for_done(tmp_path, capsys):
+    benchmark.main(["--out", str(tmp_path), "--only", "experts"])
+    assert "Skipped: it needs --experts DIR." in capsys.readouterr().out
+    assert not list(tmp_path.iterdir())
+
+
+def test_the_price_shows_each_limits_own_design(monkeypatch):
+    monkeypatch.setattr(price, "LIMITS", (0, "none"))
+    monkeypatch.setattr(price, "SHUFFLES", 3)
+    study, rng = load_study(CUED), np.random.default_rng(0)
+    designs = [study.designs.random(rng) for _ in price.LIMITS]
+    curve = price.curve_of("cued", study, designs)
+    drawn = price.draw([curve]).axes[0].lines[0].get_ydata()
+    assert drawn.tolist() == [scores_of(study, design).min_phi for design in designs]
+    for design, line in zip(designs, price.table(curve).splitlines()[-2:], strict=True):
+        assert "".join("AB"[kind] for kind in study.designs.orders(design)[0]) in line
