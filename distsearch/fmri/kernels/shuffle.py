@@ -29,32 +29,24 @@ def draw_cuts(stream: np.ndarray, start: int, stop: int) -> tuple[int, int, int,
     return (start + a, start + b, start + c, start + d) if a < b and c < d else (start, start, start, start)
 
 
-@kernel
-def _rewrite(rules: OrderRules, order: Order, saved: np.ndarray, cuts: tuple[int, int, int, int], room: float) -> int:
-    """Trade two stretches, or with b == a reverse a..d. It is undone if it adds more than `room` breaches."""
+@step
+def _rewrite(
+    rules: OrderRules, order: Order, saved: np.ndarray, cuts: tuple[int, int, int, int], stride: int, room: float
+) -> int:
+    """Trade two stretches, or with b == a reverse a..d. It is undone if it adds more than `room` breaches.
+
+    Only every `stride`-th place is rewritten, so a reversal that strides from end to end is a swap.
+    """
     a, b, _, d = cuts
-    for place in range(a, d):
+    for place in range(a, d, stride):
         saved[place] = order.kinds[place]
     for undo in (False, True):
         breaches = 0
-        for place in range(a, d):
+        for place in range(a, d, stride):
             source = place if undo else a + d - 1 - place if a == b else exchanged(cuts, place)
             breaches += set_kind(rules, order, place, saved[source])
         if not undo:
             change = with_partners(rules, order, rules.run_of[a], breaches, room)
-            if change <= room:
-                return change
-    return 0
-
-
-@step
-def _swap(rules: OrderRules, order: Order, place: int, other: int, room: float) -> int:
-    """As `_rewrite`, for two trials."""
-    for undo in (False, True):
-        one, two = order.kinds[place], order.kinds[other]
-        breaches = set_kind(rules, order, place, two) + set_kind(rules, order, other, one)
-        if not undo:
-            change = with_partners(rules, order, rules.run_of[place], breaches, room)
             if change <= room:
                 return change
     return 0
@@ -82,19 +74,22 @@ def walk(
         start, stop = rules.run_start[run], rules.run_start[run + 1]
         room = -temperature * np.log(uniform(stream)) if temperature else 0.0
         if below(stream, stop - start + 4) < 2:
-            a, b, c, d = draw_cuts(stream, start, stop)
-            if a < d:
-                cuts = (a, b, c, d) if below(stream, 2) else (a, a, a, d)
-                breaches += _rewrite(rules, order, saved, cuts, room)
+            cuts, stride = draw_cuts(stream, start, stop), 1
+            a, _, _, d = cuts
+            wanted = a < d
+            if wanted and not below(stream, 2):
+                cuts = a, a, a, d
         elif rules.balanced and below(stream, 4):
-            cuts = draw_cuts(stream, start, stop)
-            if cuts[0] < cuts[3] and exchange_breaches(rules, order, cuts) <= room:
-                breaches += _rewrite(rules, order, saved, cuts, room)
+            cuts, stride = draw_cuts(stream, start, stop), 1
+            wanted = cuts[0] < cuts[3] and exchange_breaches(rules, order, cuts) <= room
         else:
             near = len(rules.partner_lags) > 0 and below(stream, 2) > 0  # a far swap rarely keeps partners together
             other = place + 1 + below(stream, NEAR) if near else start + below(stream, stop - start)
-            if other < stop and kinds[place] != kinds[other]:
-                breaches += _swap(rules, order, place, other, room)
+            low, high = min(place, other), max(place, other)
+            cuts, stride = (low, low, low, high + 1), high - low
+            wanted = other < stop and kinds[place] != kinds[other]
+        if wanted:
+            breaches += _rewrite(rules, order, saved, cuts, stride, room)
         if mending and not breaches:
             break
     return breaches
