@@ -20,12 +20,9 @@ from distsearch.parallel.environment import (
     SRUN,
     Launcher,
     find_launcher,
-    launcher_rank,
     pmi_line_is_dead,
     speaks_for_host,
 )
-
-__all__ = ["LauncherError", "connect", "describe", "launcher_rank"]
 
 PATIENCE_SECONDS = 30
 

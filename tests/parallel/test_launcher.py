@@ -25,7 +25,8 @@ MATCHED = [
 
 CONNECT = """
 import sys
-from distsearch.parallel.launcher import LauncherError, connect, launcher_rank
+from distsearch.parallel.environment import launcher_rank
+from distsearch.parallel.launcher import LauncherError, connect
 try:
     comm = connect()
 except LauncherError as error:
