@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 
 from distsearch.parallel.communicator import Communicator
-from distsearch.parallel.environment import RUN_ALONE
+from distsearch.parallel.environment import ALONE, RUN_ALONE
 from distsearch.parallel.launcher import LauncherError
 
 
@@ -23,11 +23,24 @@ def require_same_command(comm: Communicator, arguments: Sequence[str]) -> None:
         difference = f"rank 0 has `{shlex.join(roots_arguments)}` and rank {comm.rank} has `{shlex.join(arguments)}`"
     elif _chose_another_folder(roots_folder):
         difference = f"rank 0 is in {roots_folder} and rank {comm.rank} is in {here}"
-    if refusal := explain_difference(comm, difference):
+    if refusal := _explain_difference(comm, difference):
         raise LauncherError(f"{refusal} {RUN_ALONE}")
 
 
-def explain_difference(comm: Communicator, difference: str | None) -> str | None:
+def refusal_of_script(comm: Communicator, differing: Sequence[str]) -> str | None:
+    """For calls from Python. Every rank names what it has that is not the root's, and all get the same answer."""
+    difference = f"rank {comm.rank} has another {differing[0]} than rank 0" if differing else None
+    refusal = _explain_difference(comm, difference)
+    return refusal and f"{refusal} Pass comm=MPI.COMM_SELF, or set {ALONE}=1."
+
+
+def unlike_roots(comm: Communicator, **arguments: object) -> list[str]:
+    """Every rank calls it, and gets the names of its arguments that differ from the root's."""
+    roots = comm.broadcast(arguments)
+    return [name for name, value in arguments.items() if value != roots[name]]
+
+
+def _explain_difference(comm: Communicator, difference: str | None) -> str | None:
     """Every rank says how its task differs from the root's, if it does, and all get the same answer."""
     found = next(filter(None, comm.allgather(difference)), None)
     return found and (

@@ -14,8 +14,7 @@ import numpy as np
 
 from distsearch.errors import InputError
 from distsearch.parallel.communicator import Communicator
-from distsearch.parallel.environment import ALONE
-from distsearch.parallel.same_task import explain_difference
+from distsearch.parallel.same_task import refusal_of_script
 from distsearch.runner.control import controlled
 from distsearch.runner.folder import PROGRESS, RESULT, SEARCH_RESULT, claim_folder, differences
 from distsearch.runner.phases import Runner
@@ -99,8 +98,8 @@ def _require_one_search(comm: Communicator, own: _SearchState) -> None:
     roots = comm.broadcast(own)
     keys = [] if comm.rank == 0 or own.has_problem_of(roots) else ["problem"]
     keys += differences(json.loads(roots.plan), json.loads(own.plan))
-    if refusal := explain_difference(comm, f"rank {comm.rank} has another {keys[0]} than rank 0" if keys else None):
-        raise InputError(f"{refusal} Pass comm=MPI.COMM_SELF, or set {ALONE}=1.")
+    if refusal := refusal_of_script(comm, keys):
+        raise InputError(refusal)
 
 
 def _open(folder: Path, fresh: _SearchState) -> _SearchState:

@@ -10,6 +10,7 @@ from distsearch.errors import InputError
 from distsearch.fmri.criteria import Findings
 from distsearch.formats.job_file import JobSource, blaming
 from distsearch.formats.job_study import Study
+from distsearch.parallel.same_task import refusal_of_script, unlike_roots
 from distsearch.runner.control import Control, Observer, Update, controlled
 from distsearch.runner.folder import claim_folder
 from distsearch.runner.phases import Runner
@@ -44,6 +45,8 @@ def run(
     `force` discards the run that is in `out`.
     """
     with controlled(walltime, observer, comm) as control:
+        if refusal := refusal_of_script(control.comm, unlike_roots(control.comm, seed=seed, folder=Path(out))):
+            raise InputError(refusal)
         result = run_controlled(control, job, Path(out), seed, None if cache is None else Path(cache), force)
         return control.comm.broadcast(result)  # type: ignore[return-value]
 

@@ -99,6 +99,21 @@ def test_ranks_with_searches_of_their_own_are_refused(out, own, difference):
     assert f"rank 1 has {difference}" in log
 
 
+OWN_RUN = """
+import os, sys, distsearch
+job, out, own = sys.argv[1:]
+rank = int(os.environ["PMI_RANK"])
+distsearch.run(job, f"{out}/{rank * (own == 'folder')}", seed=rank * (own == "seed"))
+"""
+
+
+@pytest.mark.parametrize("own", ["seed", "folder"])
+def test_ranks_with_runs_of_their_own_are_refused(job, out, own):
+    code, log = command(on(2), job, out, own, program=[sys.executable, "-c", OWN_RUN])
+    assert (code, out.exists()) == (1, False)
+    assert f"rank 1 has another {own}" in log
+
+
 def test_ranks_that_a_run_starts_stop_on_a_signal_and_go_on(job, out, undisturbed):
     with held([], "search:1", "run", job, "--out", out, "--ranks", 2, "--alone", environment=SECOND_TASK) as launch:
         launch.send("launcher", signal.SIGTERM)
