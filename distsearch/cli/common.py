@@ -18,11 +18,16 @@ JobFile = Annotated[Path, typer.Argument(metavar="JOB", help="A job file; `init`
 RunFolder = Annotated[Path, typer.Argument(metavar="DIR", help="A run's output folder.")]
 CacheFile = Annotated[Path, typer.Argument(metavar="FILE")]
 Cache = Annotated[Path | None, typer.Option(metavar="FILE", help="A cache of local optima to use and add to.")]
-Walltime = Annotated[str | None, typer.Option(metavar="90s|20m|12:00:00", help="Save and stop by then.")]
+Walltime = Annotated[
+    str | None,
+    typer.Option(metavar="90s|20m|12:00:00", help="Save and stop by then: work ends 5% sooner, or a minute at most."),
+]
 Ranks = Annotated[int | None, typer.Option(metavar="N", min=1, help="Start this many ranks on this machine.")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 Force = Annotated[bool, typer.Option("--force", help="Replace what is there.")]
-Format = Annotated[str | None, typer.Option(help="labels, bids, fsl, afni, optseq, spm or csv; detected by default.")]
+Format = Annotated[
+    str | None, typer.Option(help="bids, csv, psychopy, fsl, afni, spm, optseq or labels; detected by default.")
+]
 
 
 def show(lines: Iterable[object]) -> None:

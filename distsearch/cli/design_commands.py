@@ -37,7 +37,8 @@ def init(
     tr: Tr = None,
     contrast: Contrasts = None,
     trial_start: Annotated[
-        list[str] | None, typer.Option(metavar="NAME", help="With --from: an event that opens a trial of several.")
+        list[str] | None,
+        typer.Option(metavar="NAME", help="With --from: an event that opens a trial; '*' makes each row one."),
     ] = None,
     format: Format = None,
     *,

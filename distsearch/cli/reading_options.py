@@ -11,18 +11,23 @@ Options = dict[str, Any]  # for `Reading.of`
 
 _LIST = list[str] | None
 _OPTIONS: dict[str, tuple[Any, str, str]] = {
-    "scans": (_LIST, "N[,N...]", "The scans in each run, or in all."),
+    "scans": (_LIST, "N[,N...]", "The scans in each run, or one number for all. They replace a job's."),
     "ignore": (_LIST, "NAME", "Leave out the rows of this name; * stands for any text. May be repeated."),
     "merge": (_LIST, "NEW=A,B", "Read several names as one condition. May be repeated."),
-    "keep": (_LIST, "NAME", "Without a job, score rows that would pass for rest, such as baseline."),
+    "keep": (_LIST, "NAME", "Without a job, score rows that would pass for rest, or for a misspelling."),
     "onset_column": (_LIST, "HEADER", "Repeat it where a row holds several events."),
     "duration_column": (str | None, "HEADER", "Or none."),
     "condition_column": (_LIST, "HEADER", "Or none. Repeat it to cross factors."),
     "run_column": (str | None, "HEADER", "Or none."),
     "weight_column": (str | None, "HEADER", "Multiplies each response. Or none."),
-    "modulator": (_LIST, "HEADER", "Without a job, add a parametric regressor. May be repeated."),
+    "modulator": (
+        _LIST,
+        "HEADER",
+        "Without a job, add CONDITION_by_HEADER wherever this column varies: standardised, with n/a as the mean. "
+        "May be repeated.",
+    ),
     "duration": (float | None, "SECONDS", "For trials that the files give none."),
-    "unit": (str | None, "s|ms|scans", "Of the files' times."),
+    "unit": (str | None, "s|ms|scans", "Of the files' times, unless a header such as onset_ms gives it."),
     "start": (_LIST, "S[,S...]", "The first scan's time on the files' clock, in seconds, for each run or all."),
     "sheet": (str | None, "NAME", "The sheet of a workbook."),
 }

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from distsearch.cli.common import Force, RunFolder, is_root, show
+from distsearch.cli.score_command import Alpha, Effect, Spread, Tsnr
 from distsearch.errors import FAILED_CHECK
 
 
@@ -26,10 +27,10 @@ def export(
 
 def report(
     folder: RunFolder,
-    tsnr: Annotated[float | None, typer.Option(help="For power: the temporal SNR, such as 80.")] = None,
-    effect: Annotated[float | None, typer.Option(help="For power: the effect, in percent signal change.")] = None,
-    spread: Annotated[float | None, typer.Option(help="For power: its SD between people, likewise.")] = None,
-    alpha: Annotated[float | None, typer.Option(help="For power: the two-sided level; 0.05 by default.")] = None,
+    tsnr: Tsnr = None,
+    effect: Effect = None,
+    spread: Spread = None,
+    alpha: Alpha = None,
 ) -> None:
     """Write DIR/report.html, and its figures as PNG and PDF."""
     from distsearch.cli.summary import power_lines
