@@ -1,4 +1,4 @@
-"""A problem that is not fMRI: the ground state of a frustrated chain of spins. docs/architecture.md shows it."""
+"""A problem that is not fMRI: the ground state of a frustrated chain of spins."""
 
 import numpy as np
 

@@ -29,11 +29,12 @@ def test_links_lead_to_files_and_headings(page):
             assert anchor in [re.sub(r"[^\w -]", "", each).lower().replace(" ", "-") for each in headings]
 
 
-@pytest.mark.parametrize(("page", "index"), [("architecture.md", 0), ("python.md", 0), ("python.md", 1)])
-def test_python_examples_run(page, index, tmp_path, monkeypatch, capsys):
+def test_python_examples_run_in_their_order(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    exec(blocks(page, "python")[index], {})
-    assert re.search(r"\d\.\d", capsys.readouterr().out)
+    names = {}
+    for block in blocks("python.md", "python"):
+        exec(block, names)
+        assert re.search(r"\d\.\d", capsys.readouterr().out)
 
 
 def test_the_tutorial_reaches_a_design_matrix(tmp_path, monkeypatch):

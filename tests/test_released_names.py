@@ -12,6 +12,8 @@ ARGUMENTS = {
     "distsearch.run": "job out seed walltime cache force comm observer",
     "distsearch.load_job": "source seed",
     "distsearch.evaluate": "job design format cache bound observer",
+    "distsearch.score": "files tr",
+    "distsearch.run_search": "problem plan out walltime comm",
     "distsearch.export": "folder format out design force",
     "distsearch.compare": "folder designs format random cache efficiency observer",
     "distsearch.workflow.compare.compare": "folder designs format random cache efficiency observer",

@@ -1,4 +1,4 @@
-"""A result set against other designs, and its file `comparison.h5`. docs/compare.md has the layout."""
+"""A result set against other designs, and its file `comparison.h5`. docs/results.md has the layout."""
 
 import json
 import os
@@ -22,7 +22,7 @@ class Entry:
     """One design. A measure is kept as its 101 percentiles over the grid, the worst case first."""
 
     name: str
-    kind: str  # result, own, or a rival's: docs/compare.md lists them
+    kind: str  # result, own, or a rival's: docs/results.md lists them
     notes: list[str]
     counts: np.ndarray  # (conditions,): trials in the first run
     phi: np.ndarray

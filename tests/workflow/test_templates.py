@@ -90,7 +90,7 @@ def test_a_task_loads_by_itself_and_a_shuffle_keeps_its_rules(init, name):
 
 def test_the_page_lists_every_task_and_agrees_on_which_are_unconfirmed():
     rows = re.findall(r"^\| \[`(.*?)`\](.*)", (ROOT / "docs/tasks.md").read_text(), re.MULTILINE)
-    on_page = {name: bool(cells.split("|")[4].strip()) for name, cells in rows}
+    on_page = {name: "†" in cells for name, cells in rows}
     assert on_page == {name: "# Unconfirmed: " in path.read_text() for name, path in task_jobs().items()}
     assert len(on_page) >= 28
 

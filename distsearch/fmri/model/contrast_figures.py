@@ -1,4 +1,4 @@
-"""What a lab asks about each contrast of any events. docs/contrasts.md defines the figures."""
+"""What a lab asks about each contrast of any events. docs/report.md defines the figures."""
 
 from collections.abc import Sequence
 from dataclasses import replace

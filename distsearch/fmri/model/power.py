@@ -1,4 +1,4 @@
-"""Standard errors and power in a lab's units. docs/contrasts.md states the assumptions."""
+"""Standard errors and power in a lab's units. docs/report.md states the assumptions."""
 
 from bisect import bisect_left
 from collections.abc import Sequence
