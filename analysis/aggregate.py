@@ -16,7 +16,7 @@ from distsearch.errors import InputError
 from distsearch.formats.job_file import read_job
 from distsearch.store.result import RESULT, Result, Surface, load_result
 
-_AS_STORED = ("min_phi", "refined_min_phi", "min_rg", "seconds")
+_AS_STORED = ("min_phi", "refined_min_phi", "min_re_proven", "min_rg", "seconds")
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +61,8 @@ def _settings(job: Mapping[str, Any]) -> dict[str, str]:
     """The keys that bear on the outcome, apart from the seed."""
     sections = {name: each if isinstance(each, dict) else dict(enumerate(each, 1)) for name, each in job.items()}
     flat = {f"{name}.{key}": json.dumps(value) for name, section in sections.items() for key, value in section.items()}
-    return {key: value for key, value in flat.items() if key not in ("search.seed", "search.checkpoint_every")}
+    idle = ("search.seed", "search.checkpoint_every", "optima.prove")
+    return {key: value for key, value in flat.items() if key not in idle}
 
 
 def _identity(job: Mapping[str, Any], ignoring: str | None = None) -> tuple[tuple[str, str], ...]:

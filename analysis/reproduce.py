@@ -23,7 +23,6 @@ from distsearch.errors import STOPPED_EARLY, InputError
 from distsearch.runner.control import Stopped
 from distsearch.runner.folder import claim_folder
 from distsearch.store.atomic import write_text
-from distsearch.store.hdf5_image import FORMAT_VERSION
 
 FRAGMENT, SCALE = "paper.md", "scale.json"
 
@@ -56,7 +55,7 @@ def _workers(jobs: int, say: Say) -> Iterator[Callable[[str, Steps], list[Any]]]
 
 
 def _check_scale(out: Path, scale: Scale) -> None:
-    path, text = out / SCALE, json.dumps({"format_version": FORMAT_VERSION} | asdict(scale), indent=2) + "\n"
+    path, text = out / SCALE, json.dumps({"format_version": 2} | asdict(scale), indent=2) + "\n"
     if path.exists() and path.read_bytes() != text.encode():
         raise InputError(f"{out} holds a reproduction with other budgets (see {SCALE}); choose another --out")
     if not path.exists() and any(not each.name.startswith(".") for each in out.iterdir()):

@@ -25,12 +25,13 @@ from distsearch.fmri.optima import FINAL_STAGE, TableLayout
 from distsearch.formats.job_study import study_of
 from distsearch.parallel.launcher import connect
 from distsearch.runner.control import Control
+from distsearch.runner.dealing import BATCH_SECONDS
 from distsearch.search import all_to_all, archipelago, ring
 from distsearch.store.checkpoint import load_checkpoint
 from distsearch.workflow import proof
 from distsearch.workflow.run import _Run
 from distsearch.workflow.run_state import RunState
-from distsearch.workflow.table_filling import BATCH_SECONDS, TableFiller
+from distsearch.workflow.table_filling import TableFiller
 
 PAPER = {"experiment": {"conditions": 3, "slots": 255, "isi": 4.0, "tr": 2.0}}
 EFFICIENT = PAPER | {"objective": {"criterion": "maximin-efficient"}}

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import distsearch
+from distsearch.fmri.bound import Prover
 from distsearch.fmri.optima import TableLayout
 from distsearch.runner.folder import status
 from distsearch.workflow.cache_tasks import verify_cache
@@ -59,7 +60,20 @@ def test_an_unfinished_checkpoint_resumes_and_ends_as_it_did_then(stopped, tmp_p
     assert result.finished
     # Another kind of CPU rounds differently, and so ends on another design of about the same worth.
     assert result.summary["value"] == pytest.approx(ending["value"], rel=0.03)
+    assert result.summary.get("min_re_proven", 0) == pytest.approx(ending.get("min_re_proven", 0), rel=0.03)
     assert result.summary["generations"] == ending["generations"]
+
+
+def test_a_stored_proof_of_min_re_opens_whole_and_is_still_true(tmp_path, monkeypatch):
+    folder = shutil.copytree(STORED / "v3", tmp_path / "run")
+    before, pairs = distsearch.load_result(folder), verify(folder)
+    assert before.summary == json.loads((folder / "summary.json").read_text())
+    assert "min_re_proven" in pairs
+    assert all(then == pytest.approx(now, rel=1e-8) for then, now in pairs.values())
+    assert verify_cache(folder / "optima.h5") == (before.optima.values.size, [])
+    monkeypatch.delattr(Prover, "descend")
+    figures = distsearch.evaluate(folder / "job.toml", folder / "design.txt")
+    assert figures["min_re_proven"] == pytest.approx(before.summary["min_re_proven"], rel=1e-8)
 
 
 def test_a_stored_trial_run_opens_whole_and_can_be_gone_on_from(tmp_path):

@@ -20,8 +20,9 @@ def list_cache(file: CacheFile, as_json: Json = False) -> None:
 
     tables = list_cache(file)
     lines = (
-        f"table {number}: {table['points']:,} points ({table['unfinished']:,} unfinished), mean Phi "
-        f"{table['mean_phi']:.5f}, rho {table['rhos']}\n  {json.dumps(table['setting'])}"
+        f"table {number}: {table['points']:,} points ({table['unfinished']:,} unfinished), "
+        + f"{table['ceilings']:,} with a ceiling, " * bool(table["ceilings"])
+        + f"mean Phi {table['mean_phi']:.5f}, rho {table['rhos']}\n  {json.dumps(table['setting'])}"
         for number, table in enumerate(tables, 1)
     )
     show([json.dumps(tables, indent=2)] if as_json else lines)
@@ -37,7 +38,7 @@ def merge(target: Path, sources: list[Path]) -> None:
 
 
 def verify_cache(file: CacheFile) -> None:
-    """Score every design again, and name the wrong entries."""
+    """Score every design and prove every ceiling again, and name the wrong entries."""
     from distsearch.workflow.cache_tasks import verify_cache
 
     entries, problems = verify_cache(file)

@@ -54,13 +54,17 @@ def optima(
     walltime: Walltime = None,
     ranks: Ranks = None,
 ) -> None:
-    """Only fill or improve a job's table of local optima."""
+    """Only fill or improve a job's table of local optima, and with optima.prove bound them."""
     with on_all_ranks(context, walltime, ranks) as control:
         from distsearch.workflow.cache_tasks import fill_cache
 
-        table, searched = fill_cache(control, job, cache, improve)
+        table, searched, ceilings = fill_cache(control, job, cache, improve)
     size, mean = len(table.values), table.values.mean()
     show([f"{cache} has all {size:,} points ({searched:,} searched now); mean Phi {mean:.5f}."])
+    if ceilings is not None:
+        from distsearch.cli.summary import ceiling_line
+
+        show([ceiling_line(table.values / ceilings)])
 
 
 def status(folder: RunFolder, as_json: Json = False) -> None:

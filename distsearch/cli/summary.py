@@ -5,9 +5,11 @@ import textwrap
 from collections.abc import Iterable
 from typing import Any
 
+import numpy as np
+
 from distsearch.fmri.criteria import CRITERIA
 from distsearch.report import tables
-from distsearch.report.wording import gain_sentences, predictability
+from distsearch.report.wording import gain_sentences, predictability, rounded_down
 from distsearch.wording import counted, span
 
 WIDTH = 116
@@ -91,6 +93,9 @@ def _criterion_lines(figures: dict[str, Any]) -> list[str]:
         lines.append(
             f"Worst-case efficiency (min-RE): {_number(figures['min_re'])} of the best design known for each shape."
         )
+    if "min_re_proven" in figures:
+        proven = rounded_down(figures["min_re_proven"], 4)
+        lines.append(f"  Against the best possible design for each, it is proven to be at least {proven}.")
     if "min_rg" in figures:
         lines.append(
             f"min R_g: {_number(figures['min_rg'])}. A design that is best on Theta_0 is at least this efficient."
@@ -101,6 +106,12 @@ def _criterion_lines(figures: dict[str, Any]) -> list[str]:
         bound = math.ceil(figures["upper_bound"] * 10**digits) / 10**digits
         lines.append(f"Proven within {percent:.2f}% of the best possible design: none can exceed {bound:.{digits}f}.")
     return [*lines, *filter(None, [figures.get("bound_note")])]
+
+
+def ceiling_line(shares: np.ndarray) -> str:
+    """`shares` are a table's values over their ceilings."""
+    least, mean = (rounded_down(100 * float(share), 4) for share in (shares.min(), shares.mean()))
+    return f"Each is proven to be at least {least}% of the true optimum, and on average {mean}%."
 
 
 def _runs(figures: dict[str, Any]) -> str:

@@ -90,7 +90,17 @@ class TableLayout:
 
     def reference(self, table: Table) -> np.ndarray:
         """The optimum at each point of the whole grid."""
-        return table.values.reshape(self.grid.shape)[:, self.orbits.source]
+        return self.spread(table.values)
+
+    def spread(self, by_entry: np.ndarray) -> np.ndarray:
+        """Over the whole grid, the value of the entry that stands for each point."""
+        return by_entry.reshape(self.grid.shape)[:, self.orbits.source]
+
+    def least_by_entry(self, whole: np.ndarray) -> np.ndarray:
+        """For each entry, the least of the values at the points that it stands for."""
+        least = np.full(self.grid.shape, np.inf)
+        np.minimum.at(least.T, self.orbits.source, whole.T)
+        return least.ravel()
 
     def donors(self, designs: np.ndarray) -> np.ndarray:
         """The different designs among these, thinned evenly if scoring them all would take too long."""

@@ -126,6 +126,12 @@ class OptimaSection(Section):
     shape_step: Annotated[float, Field(ge=0.02, le=20)] = COARSE_SHAPE_STEP
     angle_step: Annotated[float, Field(ge=0.025, le=0.5)] = COARSE_ANGLE_STEP
     rho_step: Annotated[float, Field(ge=0.02, le=2)] = RHO_STEP
+    prove: bool = False
+
+    @model_serializer(mode="wrap")
+    def _prove_only_if_set(self, dump: Callable[["OptimaSection"], dict[str, Any]]) -> dict[str, Any]:
+        """Older versions refuse a key that they do not know, and must still read results that have no proof."""
+        return {key: value for key, value in dump(self).items() if key != "prove" or value}
 
 
 class SearchSection(Section):

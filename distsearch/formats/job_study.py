@@ -63,6 +63,8 @@ def study_of(job: Job) -> Study:
     criterion = _criterion(job, frame)
     if frame.reduced:
         _check_reducible(search.strategy, criterion)
+    if steps.prove:
+        _check_provable(criterion)
     return Study(job, frame, criterion)
 
 
@@ -85,6 +87,16 @@ def _criterion(job: Job, frame: Frame) -> Criterion:
             "of the others. Remove it"
         )
     return CRITERIA[job.objective.criterion](frame, given)
+
+
+def _check_provable(criterion: Criterion) -> None:
+    if not criterion.needs_table:
+        raise InputError(
+            f'optima.prove: proves min-RE, which criterion = "{criterion.name}" does not have. Remove it, or use '
+            'criterion = "maximin-efficient"'
+        )
+    if reason := criterion.why_no_bound():
+        raise InputError(f"optima.prove: the local optima of this job cannot be bounded; remove it. {reason}")
 
 
 def _check_reducible(strategy: str, criterion: Criterion) -> None:

@@ -3,7 +3,7 @@
 from distsearch.formats.job import Job
 from distsearch.formats.job_study import Study
 from distsearch.report.account import Account
-from distsearch.report.wording import counted, listing, number, rounded_up, score, span
+from distsearch.report.wording import counted, listing, number, rounded_down, rounded_up, score, span
 from distsearch.store.result import Result
 
 CITATION = (
@@ -69,6 +69,9 @@ def _outcome(study: Study, result: Result) -> str:
     text = f"In the worst case, the design's {summary['optimality']}-optimality criterion was {number(result.min_phi)}"
     if "min_re" in summary:
         text += f", and its minimum relative efficiency was {number(summary['min_re'])} (on {summary['re_grid']})"
+        if "min_re_proven" in summary:
+            proven = rounded_down(summary["min_re_proven"], 4)
+            text += f" against the best designs found, and at least {proven} against upper bounds on the true optima"
     elif study.criterion.measure and not study.criterion.parts(summary) and summary["value"] is not None:
         text += f", and the value that was maximised was {number(summary['value'])}"
     if "predictability" in summary:

@@ -1,7 +1,7 @@
 """Numbers as sentences that stay true."""
 
 import math
-from decimal import ROUND_CEILING, Context, Decimal
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 from typing import Any
 
 from distsearch.fmri.criteria import CRITERIA
@@ -17,6 +17,11 @@ LARGEST_FACTOR = 10
 def rounded_up(value: float, digits: int) -> str:
     """To significant digits, and never less than `value`."""
     return f"{Context(digits, ROUND_CEILING).create_decimal(Decimal(repr(float(value)))):f}"
+
+
+def rounded_down(value: float, digits: int) -> str:
+    """To significant digits, and never more than `value`."""
+    return f"{Context(digits, ROUND_FLOOR).create_decimal(Decimal(repr(float(value)))):f}"
 
 
 def percent(share: float) -> str:

@@ -10,25 +10,24 @@ import os
 import secrets
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
-from dataclasses import fields
 from pathlib import Path
 
 import numpy as np
 
 from distsearch.errors import InputError, StorageError
 from distsearch.store.atomic import allows_writing, cannot_write, copy_permissions, remove_leftovers, sync_folder
-from distsearch.store.cache_entries import Optima, best_of, round_points
+from distsearch.store.cache_entries import CachedCeilings, Optima, best_of, round_points
 from distsearch.store.hdf5 import Accept, MissingFile, damaged, read_tree, write_tree
 from distsearch.store.lock import Busy, ClaimLost, claim, confirm_claim
 from distsearch.store.lock_lease import Holder
 from distsearch.store.stale import is_stale, retry_if_stale
 
-__all__ = ["Optima", "OptimaCache", "best_of", "round_points"]
+__all__ = ["CachedCeilings", "Optima", "OptimaCache", "best_of", "round_points"]
 
 Tables = dict[str, Optima]
 
 _KIND = "cache"
-_COLUMNS = [field.name for field in fields(Optima)]
+_COLUMNS = ("points", "values", "designs", "stages")
 CLAIM_WAIT_SECONDS = 10.0
 ACCESS_TRIES = 5
 
@@ -168,6 +167,7 @@ def _to_tree(tables: Tables) -> dict[str, object]:
     return {
         hashlib.sha256(setting.encode()).hexdigest()[:32]: {"setting": setting}
         | {name: getattr(optima, name) for name in _COLUMNS}
+        | {"ceilings": vars(optima.ceilings) if optima.ceilings else None}
         for setting, optima in sorted(tables.items())
     }
 
@@ -177,7 +177,9 @@ def _read_tables(path: Path, accept: Accept) -> list[tuple[str, Optima]]:
     for name, group in retry_if_stale(lambda: read_tree(path, _KIND, accept)).items():
         if isinstance(group, dict):
             try:
-                tables.append((str(group["setting"]), Optima(*(group[column] for column in _COLUMNS))))
+                columns = {column: group[column] for column in _COLUMNS}
+                ceilings = CachedCeilings(**group["ceilings"]) if "ceilings" in group else None
+                tables.append((str(group["setting"]), Optima(**columns, ceilings=ceilings)))
             except (KeyError, TypeError, ValueError) as error:
                 raise damaged(path, f"is damaged (the group {name} is not a table: {error})") from error
     return tables

@@ -53,10 +53,13 @@ def write_tree(path: Path, kind: str, tree: Mapping[str, Any], like: Path | None
 
 
 def _least_version(tree: Mapping[str, Any]) -> int:
-    """Version 2 is for designs of trials, whose genes are int32. All else stays open to the readers of version 1."""
+    """Version 2 is for designs of trials, whose genes are int32, and 3 for ceilings, which older writers would drop.
+
+    All else stays open to the readers of version 1.
+    """
     nested = (_least_version(each) for each in tree.values() if isinstance(each, Mapping))
     wide = any(getattr(tree.get(name), "dtype", None) == "int32" for name in ("design", "designs", "genomes"))
-    return max([1 + wide, *nested])
+    return max([3 if tree.get("ceilings") else 1 + wide, *nested])
 
 
 def read_tree(path: Path, kind: str, accept: Accept | None = None) -> dict[str, Any]:

@@ -2,7 +2,7 @@
 
 import json
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -48,7 +48,7 @@ class Surface:
 
 @dataclass(frozen=True, eq=False)
 class Result:
-    """What a run found. The fields from `efficiency` on are None where they do not apply."""
+    """What a run found. The fields from `efficiency` on are None or empty where they do not apply."""
 
     job: dict[str, Any]  # with every default filled in
     summary: dict[str, Any]  # as in summary.json
@@ -62,6 +62,7 @@ class Result:
     optima: Surface | None = None  # the table that the denominators are relabellings of
     optimal_designs: np.ndarray | None = None  # (optima.values.size, slots)
     certificate: dict[str, np.ndarray] | None = None  # the multipliers that prove the bound
+    ceilings: dict[str, np.ndarray] = field(default_factory=dict)  # on `optima`, with the multipliers that prove them
 
     @property
     def design(self) -> np.ndarray:
@@ -78,7 +79,7 @@ class Result:
 
 
 def save_result(path: Path, result: Result) -> None:
-    tree = dict(vars(result))
+    tree = vars(result) | {"ceilings": result.ceilings or None}
     tree |= {name: json.dumps(tree[name]) for name in _TEXTS}
     tree |= {name: vars(tree[name]) for name in _SURFACES if tree[name]}
     at_a_glance = {"design": result.design, "finished": result.finished, "seed": result.job["search"]["seed"]}

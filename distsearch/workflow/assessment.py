@@ -38,9 +38,12 @@ def assess(study: Study, runs: list[Events], found: Findings) -> Assessment:
     }
     if found.table:
         layout = study.frame.layout
-        values = scorer.phi(layout.whole) / layout.reference(found.table)
+        phi = scorer.phi(layout.whole)
+        values = phi / layout.reference(found.table)
         worst, efficiency = least(layout.whole, values), Surface.over(layout.whole, values)
         figures |= {"min_re": worst.phi, "min_re_at": worst.place(), "re_grid": layout.words}
+        if found.ceilings is not None:
+            figures["min_re_proven"] = float((phi / layout.spread(found.ceilings)).min())
     figures |= study.criterion.figures(scorer, figures, found)
     return Assessment(figures, Surface.over(examined.grid, examined.values), efficiency)
 

@@ -1,25 +1,44 @@
 """Tasks on a cache of local optima by itself: fill it, list it, and check its entries."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from distsearch.errors import InputError
+from distsearch.fmri.bound import Prover
 from distsearch.fmri.designs.space import DesignSpace
+from distsearch.fmri.model.events import Events
 from distsearch.fmri.model.parameters import Grid
 from distsearch.fmri.optima import FINAL_STAGE, Table
 from distsearch.formats.job_file import JobSource
 from distsearch.formats.job_study import Study, designs_of
 from distsearch.runner.control import Control, Stopped
-from distsearch.store.cache import Optima, OptimaCache
+from distsearch.store.cache import CachedCeilings, Optima, OptimaCache
 from distsearch.workflow.table_filling import TableFiller, read_table
+from distsearch.workflow.table_proving import TableProver, read_ceilings
 from distsearch.workflow.warmup import announcing_compilation, shared_study, warm_up
 
 # Points are stored to 9 decimals, which moves Phi by about as much.
 VERIFY_TOLERANCE = 1e-7
+PROVEN_WITHIN = 0.01  # what a table's ceilings aim at, before any design shows which of them matter
+
+
+@contextmanager
+def _saving(control: Control, flush: Callable[[], None], cache: OptimaCache | None) -> Iterator[None]:
+    """Without a checkpoint, the cache is all that keeps the work."""
+    control.save = lambda: control.on_root(flush)
+    consolidate = cache.consolidate if cache else lambda: None
+    try:
+        yield
+    except Stopped:
+        control.on_root(consolidate)
+        raise
+    control.save()
+    control.on_root(consolidate)
 
 
 def complete_table(
@@ -30,24 +49,33 @@ def complete_table(
     filler = TableFiller(layout, control.on_root(lambda: read_table(layout, cache)), cache, control)
     if improve or filler.table.stages.min() < FINAL_STAGE:
         warm_up(control, study.designs.rehearse)
-    control.save = lambda: control.on_root(filler.flush)
-    consolidate = cache.consolidate if cache else lambda: None
-    try:
+    with _saving(control, filler.flush, cache):
         searched = filler.fill(improve)
-    except Stopped:
-        control.on_root(consolidate)
-        raise
-    control.save()
-    control.on_root(consolidate)
     return filler.table, searched
 
 
-def fill_cache(control: Control, source: JobSource, path: Path, improve: bool) -> tuple[Table, int]:
+def complete_ceilings(
+    study: Study, table: Table, cache: OptimaCache | None, control: Control, runs: list[Events] | None = None
+) -> np.ndarray:
+    """A ceiling for each entry of the table, as low as the design with these `runs` needs it."""
+    layout = study.frame.layout
+    prover = TableProver(layout, table, control.on_root(lambda: read_ceilings(layout, cache)), cache, control)
+    with _saving(control, prover.flush, cache):
+        if runs is None:
+            prover.prove_within(PROVEN_WITHIN)
+        else:
+            prover.prove_for([runs])
+    return control.comm.broadcast(prover.ceilings.values)
+
+
+def fill_cache(control: Control, source: JobSource, path: Path, improve: bool) -> tuple[Table, int, np.ndarray | None]:
+    """As `complete_table`; and the ceilings, if the job asks for them."""
     study, cache = shared_study(control, source), OptimaCache(path)
     if not control.on_root(lambda: cache.writable):
         raise InputError(f"{path} is read-only. Allow writing to it and its folder, or use another --cache")
     with announcing_compilation(control.observer):
-        return complete_table(study, cache, control, improve)
+        table, searched = complete_table(study, cache, control, improve)
+        return table, searched, complete_ceilings(study, table, cache, control) if study.job.optima.prove else None
 
 
 def _tables(path: Path, edited: bool = False) -> dict[str, Optima]:
@@ -63,6 +91,7 @@ def list_cache(path: Path) -> list[dict[str, Any]]:
             "setting": json.loads(key),
             "points": len(optima),
             "unfinished": int((optima.stages < FINAL_STAGE).sum()),
+            "ceilings": len(optima.ceilings or ()),
             "rhos": np.unique(optima.points[:, 0]).tolist(),
             "mean_phi": float(optima.values.mean()),
         }
@@ -85,14 +114,28 @@ def _faults(designs: DesignSpace, optima: Optima) -> Iterator[tuple[int, str]]:
                 yield row, f"it holds {stored:.9g}, and its design scores {phi:.9g}"
 
 
+def _ceiling_faults(designs: DesignSpace, ceilings: CachedCeilings) -> Iterator[tuple[np.ndarray, str]]:
+    prover = Prover(designs.model)
+    for point, stored, _, band, multipliers in zip(*vars(ceilings).values(), strict=True):
+        try:
+            proven = prover.recheck(point, int(band), multipliers)
+        except InputError as error:
+            yield point, str(error)
+        else:
+            if not abs(proven - stored) <= VERIFY_TOLERANCE * proven:
+                yield point, f"its ceiling is {stored:.9g}, and its multipliers prove {proven:.9g}"
+
+
 def verify_cache(path: Path) -> tuple[int, list[str]]:
-    """Score every design again. Returns the number of entries, and a line for each that is wrong."""
+    """Score every design and prove every ceiling again. Returns the number of entries, and a line for each fault."""
     tables, problems = sorted(_tables(path, edited=True).items()), []
     for number, (key, optima) in enumerate(tables, 1):
         try:
-            faults = list(_faults(designs_of(key), optima))
+            designs = designs_of(key)
+            faults = [(optima.points[row], fault) for row, fault in _faults(designs, optima)]
+            faults += _ceiling_faults(designs, optima.ceilings) if optima.ceilings else []
         except (ValueError, KeyError, TypeError) as error:
             problems.append(f"table {number} cannot be checked: {error}")
         else:
-            problems += [f"table {number}, point {optima.points[row].tolist()}: {fault}" for row, fault in faults]
+            problems += [f"table {number}, point {point.tolist()}: {fault}" for point, fault in faults]
     return sum(len(optima) for _, optima in tables), problems

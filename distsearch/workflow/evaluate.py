@@ -14,7 +14,7 @@ from distsearch.runner.control import Control, Observer, controlled
 from distsearch.store.cache import OptimaCache
 from distsearch.workflow import proof
 from distsearch.workflow.assessment import assess, explained
-from distsearch.workflow.cache_tasks import complete_table
+from distsearch.workflow.cache_tasks import complete_ceilings, complete_table
 from distsearch.workflow.given_designs import DesignSource, PathLike, load_design, paths_of
 from distsearch.workflow.run import DEFAULT_CACHE
 from distsearch.workflow.table_filling import store_entries
@@ -34,7 +34,8 @@ def evaluate(
     """The figures of summary.json for a design given as slot labels or as timing files.
 
     A criterion that needs a table of optima takes it from `cache`, or else from a run's
-    cache beside the design's file; what is missing is searched for. `reading` is as for `score`.
+    cache beside the design's file; what is missing is searched for, and with `optima.prove` bounded.
+    `reading` is as for `score`.
     """
     with controlled(observer=observer) as control:
         store = None if cache is None else Path(cache)
@@ -57,7 +58,13 @@ def evaluate_controlled(
         given, criterion = control.on_root(lambda: load_design(design, study.designs, format, reading)), study.criterion
         beside = [path for path in (file.parent / DEFAULT_CACHE for file in paths_of(design)) if path.is_file()]
         store = OptimaCache(path) if (path := cache or next(iter(beside), None)) else None
-        found = Findings(complete_table(study, store, control)[0] if criterion.needs_table else None)
+        table = complete_table(study, store, control)[0] if criterion.needs_table else None
+        found = Findings(
+            table,
+            ceilings=complete_ceilings(study, table, store, control, given.runs)
+            if table and study.job.optima.prove
+            else None,
+        )
 
         def on_root() -> dict[str, Any]:
             if found.table and store and given.design is not None and not given.broken:
@@ -74,7 +81,8 @@ def evaluate_controlled(
             elif bound:
                 proven = None if criterion.why_no_bound() else proof.prove(criterion, found, control)
                 figures |= proof.bound_figures(study, proven, figures["value"])
-            notes = figures.pop("notes") + [f"The design does not keep {key}." for key in given.broken]
+            notes = figures.pop("notes") + proof.proof_notes(study, figures)
+            notes += [f"The design does not keep {key}." for key in given.broken]
             broken = [key.removeprefix("constraints.") for key in given.broken]
             return (
                 {"format_version": study.designs.format_version}

@@ -17,7 +17,7 @@ from distsearch.search.island import found, next_generation
 from distsearch.store.cache import OptimaCache
 from distsearch.store.result import Result, Surface
 from distsearch.workflow.assessment import Assessment, assess, explained
-from distsearch.workflow.proof import bound_figures
+from distsearch.workflow.proof import bound_figures, proof_notes
 from distsearch.workflow.result_files import design_files
 from distsearch.workflow.run_state import RunState
 from distsearch.workflow.table_filling import store_entries
@@ -57,6 +57,12 @@ def _choose(islands: list[Island], per_group: int, designs: DesignSpace) -> tupl
         if len(chosen) < asked + RUNNERS_UP and novelty(member):
             chosen.append(member)
     return chosen, asked
+
+
+def contenders(study: Study, state: RunState) -> list[np.ndarray]:
+    """The designs of which `conclude` will report the best."""
+    chosen, asked = _choose(state.islands, state.island_count, study.designs)
+    return [design for _, design in chosen[:asked]]
 
 
 def _improved_table(
@@ -103,13 +109,14 @@ def _assess(
 
 
 def conclude(study: Study, state: RunState, cache: OptimaCache | None, facts: dict[str, Any]) -> Result:
-    """The state has a table only if that is complete. `facts` are added to the summary."""
+    """The state has a table and ceilings only if they are complete. `facts` are added to the summary."""
     notes: list[str] = []
     state, options = replace(state, islands=state.islands or [_stand_in(study)]), study.job.search
     chosen, asked = _choose(state.islands, state.island_count, study.designs)
     designs, fitness = np.array([design for _, design in chosen]), np.array([value for value, _ in chosen])
     table = state.table and _improved_table(study.frame.layout, state.table, designs, cache, notes)
-    best, listed, order = _assess(study, Findings(table, state.scales), chosen[:asked])
+    findings = Findings(table, state.scales, ceilings=state.ceilings.values if state.ceilings else None)
+    best, listed, order = _assess(study, findings, chosen[:asked])
     designs[:asked], fitness[:asked] = designs[order], fitness[order]
     if facts["finished"] and not best.figures["value"]:
         key, mend = study.designs.too_small
@@ -136,7 +143,7 @@ def conclude(study: Study, state: RunState, cache: OptimaCache | None, facts: di
         summary["least_difference"] = min(study.designs.difference(*pair) for pair in pairs)
     tables = _stored_table(study.frame.layout, table) if table else {}
     summary = explained(study, study.designs.events(designs[0]), summary, designs[0], tables.get("denominators"))
-    notes += summary.pop("notes")
+    notes += summary.pop("notes") + proof_notes(study, summary)
     return Result(
         job=state.job | {"search": state.job["search"] | {"islands": state.island_count}},
         summary=summary | {"designs": listed, "notes": notes},
@@ -147,5 +154,6 @@ def conclude(study: Study, state: RunState, cache: OptimaCache | None, facts: di
         phi=best.phi,
         efficiency=best.efficiency,
         certificate=vars(state.bound.certificate) if state.bound else None,
+        ceilings=vars(state.ceilings) if state.ceilings else {},
         **tables,
     )

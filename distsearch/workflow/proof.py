@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from distsearch.errors import InputError
-from distsearch.fmri.bound import Bound, Certificate, recheck, tighten
+from distsearch.fmri.bound import Bound, Ceilings, Certificate, Prover, recheck, tighten
 from distsearch.fmri.criteria import Aim, Criterion, Findings
 from distsearch.fmri.designs.slots.scorer import Scorer
 from distsearch.fmri.designs.slots.space import SlotSpace
@@ -34,9 +34,19 @@ def bound_figures(study: Study, bound: Bound | None, value: float | None) -> dic
     if bound is None or value is None:
         return {"bound_note": study.criterion.why_no_bound() or "No bound was computed."}
     figures: dict[str, Any] = {"upper_bound": bound.value, "gap": 1 - value / bound.value}
-    if isinstance(study.designs, SlotSpace) and study.designs.members.rules.any_apply:
+    if _is_constrained(study):
         figures["bound_note"] = "The bound ignores the constraints, so it is looser: the true gap is smaller."
     return figures
+
+
+def proof_notes(study: Study, figures: dict[str, Any]) -> list[str]:
+    if "min_re_proven" not in figures or not _is_constrained(study):
+        return []
+    return ["The proven min-RE is against all designs, even those that break the constraints, so it is cautious."]
+
+
+def _is_constrained(study: Study) -> bool:
+    return isinstance(study.designs, SlotSpace) and study.designs.members.rules.any_apply
 
 
 def _flat_indices(grid: Grid, points: np.ndarray) -> np.ndarray:
@@ -46,6 +56,18 @@ def _flat_indices(grid: Grid, points: np.ndarray) -> np.ndarray:
         distances = np.abs(part[:, None] - axis).max(axis=2)
         flat, found = flat * len(axis) + distances.argmin(axis=1), found & (distances.min(axis=1) < 1e-12)
     return np.where(found, flat, -1)
+
+
+def _ceilings_again(study: Study, stored: dict[str, np.ndarray], path: object) -> np.ndarray:
+    """What the stored multipliers prove at the job's own points."""
+    grid, prover = study.frame.layout.grid, Prover(study.model)
+    shapes = {name: column.shape for name, column in vars(prover.no_ceilings(grid.size)).items()}
+    if {name: np.shape(column) for name, column in stored.items()} != shapes:
+        raise InputError(f"{path}: the ceilings are not those of this job's table; run it again")
+    ceilings, again = Ceilings(**stored), np.full(grid.size, np.inf)
+    for entry in np.flatnonzero(ceilings.values != np.inf).tolist():
+        again[entry] = prover.recheck(grid.points(entry), int(ceilings.bands[entry]), ceilings.multipliers[entry])
+    return again
 
 
 def verify(path: str | os.PathLike[str]) -> dict[str, tuple[float, float]]:
@@ -68,4 +90,11 @@ def verify(path: str | os.PathLike[str]) -> dict[str, tuple[float, float]]:
         # A smaller reference only raises the bound; the table may have improved after the proof.
         if (at < 0).any() or (certificate.references > (1 if aim.reference is None else aim.reference.flat[at])).any():
             raise InputError(f"{path}: the certificate's points or references are not this job's; run it again")
+    if "min_re_proven" in summary:
+        layout, ceilings = study.frame.layout, _ceilings_again(study, result.ceilings, path)
+        again["min_re_proven"] = Aim(layout.whole, layout.spread(ceilings)).value(scorer)
+        if len(proven := np.flatnonzero(np.isfinite(ceilings))):
+            worst = proven[np.abs(result.ceilings["values"][proven] / ceilings[proven] - 1).argmax()]
+            name = f"of {len(proven):,} ceilings, the one that agrees least"
+            summary, again[name] = summary | {name: float(result.ceilings["values"][worst])}, float(ceilings[worst])
     return {name: (summary[name], value) for name, value in again.items() if name in summary}

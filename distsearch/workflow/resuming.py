@@ -11,7 +11,7 @@ from distsearch.store import checkpoint
 from distsearch.workflow.result_files import SUMMARY
 from distsearch.workflow.run_state import RunState
 
-BUDGET_KEYS = ("search.generations", "search.patience", "search.gap")
+BUDGET_KEYS = ("search.generations", "search.patience", "search.gap", "optima.prove")
 _AFRESH = "choose another --out, or pass --force to discard what is there"
 
 

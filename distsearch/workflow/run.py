@@ -1,4 +1,4 @@
-"""One run, phase by phase: table of optima, bound, search, final check."""
+"""One run, phase by phase: table of optima, bound, search, proof of the optima, final check."""
 
 import os
 from contextlib import ExitStack
@@ -17,8 +17,8 @@ from distsearch.runner.phases import Runner
 from distsearch.runner.state import FINISHED
 from distsearch.store.cache import OptimaCache
 from distsearch.store.result import Result, load_result
-from distsearch.workflow import proof, result_files, table_filling
-from distsearch.workflow.final_check import conclude
+from distsearch.workflow import proof, result_files, table_filling, table_proving
+from distsearch.workflow.final_check import conclude, contenders
 from distsearch.workflow.resuming import resume_or_start
 from distsearch.workflow.run_state import RunState
 from distsearch.workflow.warmup import announcing_compilation, shared_study, warm_up
@@ -72,7 +72,7 @@ class _Run:
         no_bound = self.criterion.why_no_bound() or (None if self.options.bound else "search.bound is false.")
         if self.options.gap and no_bound:
             raise InputError(f"search.gap: needs the bound; remove it. {no_bound}")
-        self._has_bound, self._has_table = not no_bound, False
+        self._has_bound, self._has_table, self._has_ceilings = not no_bound, False, False
         islands = self.options.islands or control.comm.size
         self.state = RunState(job=study.job.model_dump(), setting=study.designs.key(), island_count=islands)
 
@@ -88,6 +88,7 @@ class _Run:
             self._prove,
             self._scale,
             self._search,
+            self._prove_optima,
         )
         if stopped_by := self.runner.run(phases):
             control.observer.say(f"Stopped by {stopped_by}, with a checkpoint. Scoring the best design so far.")
@@ -139,12 +140,26 @@ class _Run:
         self.runner.search("search", self.criterion.problem(Findings(state.table, state.scales, hints)), plan)
         state.phase = FINAL_CHECK
 
+    def _prove_optima(self) -> None:
+        study, state, control, layout = self.study, self.state, self.control, self.layout
+        if not (study.job.optima.prove and layout and state.table):
+            return
+        state.phase = table_proving.PHASE
+        control.checkpoint()  # gathers the islands
+        state.ceilings = state.ceilings or control.on_root(lambda: table_proving.read_ceilings(layout, self.cache))
+        prover = table_proving.TableProver(layout, state.table, state.ceilings, self.cache, control)
+        self.runner.after_save = prover.flush
+        control.on_root(prover.catch_up)
+        prover.prove_for([study.designs.events(each) for each in contenders(study, state)] if control.is_root else [])
+        state.phase, self._has_ceilings = FINAL_CHECK, True
+
     def _finish(self, stopped_by: str | None) -> Result:
         finished = stopped_by is None
         if finished:
             self.control.observer.update(Update(FINAL_CHECK, 0, self.options.designs, "designs"))
         facts = {"finished": finished, "stopped_by": stopped_by, "ranks": self.control.comm.size}
         state = self.state if self._has_table else replace(self.state, table=None)
+        state = state if self._has_ceilings else replace(state, ceilings=None)
         result = conclude(self.study, state, self.cache, facts)
         result.summary["seconds"] = round(self.runner.seconds, 2)
         result_files.write_outputs(self.out, result, self.study.designs, self.control.observer)

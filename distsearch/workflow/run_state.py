@@ -4,7 +4,7 @@ import json
 from dataclasses import dataclass, field
 from typing import Any, Self
 
-from distsearch.fmri.bound import Bound, Certificate
+from distsearch.fmri.bound import Bound, Ceilings, Certificate
 from distsearch.fmri.optima import Table
 from distsearch.runner.state import State
 
@@ -17,6 +17,7 @@ class RunState(State):
     bound_tried: bool = False
     bound: Bound | None = None
     scales: dict[str, float] = field(default_factory=dict)  # what the criterion's earlier searches found
+    ceilings: Ceilings | None = None
 
     def to_tree(self) -> dict[str, Any]:
         bound = self.bound and vars(self.bound) | {"certificate": vars(self.bound.certificate)}
@@ -24,6 +25,7 @@ class RunState(State):
             "job": json.dumps(self.job),
             "table": self.table and vars(self.table),
             "bound": bound,
+            "ceilings": self.ceilings and vars(self.ceilings),
         }
 
     @classmethod
@@ -33,4 +35,6 @@ class RunState(State):
             state.table = Table(**tree["table"])
         if "bound" in tree:
             state.bound = Bound(**tree["bound"] | {"certificate": Certificate(**tree["bound"]["certificate"])})
+        if "ceilings" in tree:
+            state.ceilings = Ceilings(**tree["ceilings"])
         return state

@@ -21,7 +21,6 @@ from distsearch.formats.job_model import drift_terms
 from distsearch.formats.timing import Discovered, Reading, discover_design
 from distsearch.formats.timing.structure import predictability_figures
 from distsearch.runner.control import Observer
-from distsearch.store.hdf5_image import FORMAT_VERSION
 from distsearch.workflow.given_designs import PathLike, paths_of
 from distsearch.workflow.warmup import announcing_compilation
 
@@ -64,7 +63,7 @@ def score(
         order = predictability_figures(design.trials)
     warnings = lookalike_notes(scorer, space) or _shape_notes(each)
     return {
-        "format_version": FORMAT_VERSION,
+        "format_version": 2,
         "conditions": list(design.shown),
         "counts": design.counts(),
         "regressors": list(design.conditions),

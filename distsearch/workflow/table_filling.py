@@ -8,31 +8,40 @@ import numpy as np
 from distsearch.errors import InputError
 from distsearch.fmri.optima import FINAL_STAGE, Table, TableLayout
 from distsearch.runner.control import Control, Update, describe_duration
-from distsearch.store.cache import Optima, OptimaCache, round_points
+from distsearch.runner.dealing import SAVE_SECONDS, Dealer
+from distsearch.store.cache import CachedCeilings, Optima, OptimaCache, round_points
 
 PHASE = "table of optima"
-BATCH_SECONDS = 1.0
-SPARE = 1.5  # times the points that a rank is expected to get through in a batch
-SAVE_SECONDS = 3.0
 SHARING_COST = 0.25  # of the annealing's time, for the first estimate
+
+
+def cached_rows(layout: TableLayout, points: np.ndarray) -> np.ndarray:
+    """For each entry of the layout, its row among a cache's points; -1 if it has none."""
+    rows = {point.tobytes(): row for row, point in enumerate(points)}
+    wanted = round_points(layout.grid.points(np.arange(layout.grid.size)))
+    return np.array([rows.get(point.tobytes(), -1) for point in wanted])
 
 
 def read_table(layout: TableLayout, cache: OptimaCache | None) -> Table:
     """The layout's table, with whatever entries the cache has."""
     table, known = layout.empty_table(), cache.read(layout.key) if cache else None
     if known:
-        rows = {point.tobytes(): row for row, point in enumerate(known.points)}
-        wanted = round_points(layout.grid.points(np.arange(layout.grid.size)))
-        found = np.array([rows.get(point.tobytes(), -1) for point in wanted])
+        found = cached_rows(layout, known.points)
         for name in ("values", "designs", "stages"):
             getattr(table, name)[found >= 0] = getattr(known, name)[found[found >= 0]]
     return table
 
 
-def store_entries(layout: TableLayout, table: Table, entries: np.ndarray, cache: OptimaCache | None) -> None:
+def store_entries(
+    layout: TableLayout,
+    table: Table,
+    entries: np.ndarray,
+    cache: OptimaCache | None,
+    ceilings: CachedCeilings | None = None,
+) -> None:
     if cache:
         columns = table.values[entries], table.designs[entries], table.stages[entries]
-        cache.add(layout.key, Optima(layout.grid.points(entries), *columns))
+        cache.add(layout.key, Optima(layout.grid.points(entries), *columns, ceilings))
 
 
 class TableFiller:
@@ -45,7 +54,7 @@ class TableFiller:
     def __init__(self, layout: TableLayout, table: Table, cache: OptimaCache | None, control: Control) -> None:
         self.layout, self.table, self._cache, self._control = layout, table, cache, control
         self._unsaved = np.zeros(len(table.values), dtype=bool)
-        self._goal, self._seconds_each = FINAL_STAGE, 0.0
+        self._goal, self._dealer = FINAL_STAGE, Dealer(control)
 
     def flush(self) -> None:
         """On the root: put the changed entries into the cache."""
@@ -63,7 +72,7 @@ class TableFiller:
         control, lowest = self._control, int(self.table.stages.min())
         self._goal = max(FINAL_STAGE, (lowest + 1) | 1 if improve else 0)
         searched = int((self.table.stages < self._goal - 1).sum())
-        self._seconds_each = control.on_root(lambda: self._announce(searched))
+        control.on_root(lambda: self._announce(searched))
         for stage in range(lowest + 1, self._goal + 1):
             if stage % 2:
                 self._share(stage)
@@ -81,60 +90,37 @@ class TableFiller:
     def _searches_left(self) -> int:
         return int(np.maximum(self._goal // 2 - self.table.stages // 2, 0).sum())
 
-    def _announce(self, searched: int) -> float:
+    def _announce(self, searched: int) -> None:
         size, say = len(self.table.values), self._control.observer.say
         if self._cache and not self._cache.writable:
             say(f"The cache {self._cache.path} is read-only: it is used, and new optima are not saved in it.")
         if not searched:
             say(f"Table of local optima: all {size:,} points are known; none is searched again.")
-            return 0.0
+            return
         start, timings = self.layout.starting_designs[-1], []
         for _ in range(2):  # the first call also sets things up
             began = time.monotonic()
             self.layout.anneal(size - 1, start, 2)
             timings.append(time.monotonic() - began)
-        self._seconds_each = min(timings)
+        self._dealer.seconds_each = min(timings)
         begun = int((self.table.stages >= 2).sum()) - (size - searched)
         say(
             f"Table of local optima: {size:,} points, {size - searched:,} known and {searched:,} to search"
             f"{f' ({begun:,} of them begun)' if begun else ''}; "
             f"about {describe_duration(self._seconds_left())} on {self._control.comm.size} rank(s)."
         )
-        return self._seconds_each
 
     def _seconds_left(self) -> float:
-        return self._searches_left() * self._seconds_each * (1 + SHARING_COST) / self._control.comm.size
+        return self._searches_left() * self._dealer.seconds_each * (1 + SHARING_COST) / self._control.comm.size
 
     def _anneal(self, stage: int) -> None:
-        control, comm, table = self._control, self._control.comm, self.table
-        size, label = len(table.values), f"{PHASE}, pass {stage // 2} of {self._goal // 2}"
-        while comm.broadcast(bool((table.stages < stage).any())):
-            began = time.monotonic()
-            entries, designs = comm.scatter(self._deal(stage) if control.is_root else None)
-            if parts := comm.gather(self._anneal_batch(entries, designs, stage)):
-                entries, values, designs = (np.concatenate(column) for column in zip(*parts, strict=True))
-                table.improve(entries, values, designs)
-                table.stages[entries], self._unsaved[entries] = stage, True
-                seconds_each = (time.monotonic() - began) / -(-len(entries) // comm.size)
-                self._seconds_each = (self._seconds_each + seconds_each) / 2
-                done = int((table.stages >= stage).sum())
-                control.observer.update(Update(label, done, size, "points", None, self._seconds_left()))
-            control.sync(every=SAVE_SECONDS)
-
-    def _deal(self, stage: int) -> list[tuple[np.ndarray, np.ndarray]]:
-        """Points are dealt out like cards: neighbours cost alike, so every rank gets the same mix."""
-        ranks, each = self._control.comm.size, 1 + int(SPARE * BATCH_SECONDS / max(self._seconds_each, 1e-4))
-        batch = np.flatnonzero(self.table.stages < stage)[: ranks * each]
-        return [(batch[rank::ranks], self.table.designs[batch[rank::ranks]]) for rank in range(ranks)]
-
-    def _anneal_batch(self, entries: np.ndarray, starts: np.ndarray, stage: int) -> tuple[np.ndarray, ...]:
-        """As many as there is time for, so that a fast rank does not wait for a slow one."""
-        deadline, values, designs = time.monotonic() + BATCH_SECONDS, np.empty(len(entries)), starts.copy()
-        done = 0
-        while done < len(entries) and (not done or time.monotonic() < deadline):
-            values[done], designs[done] = self.layout.anneal(entries[done], starts[done].copy(), stage)
-            done += 1
-        return entries[:done], values[:done], designs[:done]
+        table, size, label = self.table, len(self.table.values), f"{PHASE}, pass {stage // 2} of {self._goal // 2}"
+        tasks = {int(entry): (table.designs[entry].copy(), stage) for entry in np.flatnonzero(table.stages < stage)}
+        for answers in self._dealer.deal(tasks, self.layout.anneal):
+            entries = np.array(list(answers))
+            table.improve(entries, *map(np.array, zip(*answers.values(), strict=True)))
+            table.stages[entries], self._unsaved[entries] = stage, True
+            self._control.observer.update(Update(label, size - len(tasks), size, "points", None, self._seconds_left()))
 
     def _share(self, stage: int) -> None:
         """Score every design at every point. Each rank takes some of the designs."""

@@ -12,7 +12,7 @@ from distsearch.cli import progress
 from distsearch.cli.main import main
 from distsearch.errors import InputError
 from distsearch.parallel.environment import launcher_rank
-from distsearch.runner import control
+from distsearch.runner import control, dealing
 from distsearch.search import archipelago
 from distsearch.workflow import table_filling as table
 
@@ -30,7 +30,8 @@ def fail(*arguments):
     raise {"bug": ZeroDivisionError, "input": InputError}[os.environ["FAIL"]]("struck one rank")
 
 
-table.BATCH_SECONDS, table.SAVE_SECONDS, control.SAVING_SHARE = 0.0, 0.0, float("inf")
+dealing.BATCH_SECONDS = dealing.SAVE_SECONDS = table.SAVE_SECONDS = 0.0
+control.SAVING_SHARE = float("inf")
 if "HOLD" in os.environ:
     progress.LogLines.update = hold
 if "FAIL" in os.environ and launcher_rank() == 1:

@@ -62,6 +62,17 @@ def test_kills_in_every_phase(job, out, undisturbed):
     assert_same_end(out, undisturbed)
 
 
+def test_the_proof_of_the_optima_survives_a_kill_and_another_number_of_ranks(tmp_path, out):
+    job = write_job(tmp_path / "job.toml", efficient_job(generations=1) | {"optima": {"prove": True}})
+    run_here(job, tmp_path / "undisturbed")
+    with held(on(2), "proof:6", "run", job, "--out", out) as launch:
+        launch.send("other rank")
+        launch.finish()
+    assert "(proof of the optima, generation 1)" in run_here(job, out)
+    assert summary(out)["min_re_proven"] > 0
+    assert_same_end(out, tmp_path / "undisturbed")
+
+
 def test_kills_at_random_moments(tmp_path, job):
     _, counts = soak(job_subject(job, job.read_text()), tmp_path, kills=2, seed=1)
     assert counts["mid-write"] + counts["between writes"] == 2

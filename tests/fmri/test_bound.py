@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 
 from distsearch.errors import InputError
-from distsearch.fmri.bound import Certificate, pool, recheck, tighten, why_no_bound
-from distsearch.fmri.bound.certificate import as_quadratic
+from distsearch.fmri.bound import Certificate, Prover, pool, recheck, tighten, why_no_bound
+from distsearch.fmri.bound.certificate import as_quadratic, highest, narrowest_band
 from distsearch.fmri.bound.limits import whole_band
 from distsearch.fmri.designs.slots.experiment import Experiment
 from distsearch.fmri.designs.slots.scorer import Scorer
@@ -249,3 +249,29 @@ def test_nothing_is_yielded_without_a_regular_design():
 def test_a_reference_must_be_positive(proven):
     with pytest.raises(ValueError, match="positive"):
         next(tighten(proven[0], np.zeros(proven[0].grid.shape)))
+
+
+@pytest.mark.parametrize("seed", SEEDS[:18])
+def test_no_design_passes_a_ceiling(seed):
+    model, grid, _ = random_setting(seed)
+    designs, point = all_designs(model.types + 1, model.experiment.slots), grid.points(grid.size - 1)
+    values, prover = batch_phi(model, designs, point), Prover(model)
+    # A middling start, so that a ceiling that only echoed it would be far too low.
+    ceilings = list(islice(prover.descend(point, designs[np.abs(values - values.max() / 2).argmin()]), 12))
+    assert ceilings[-1].value >= values.max()
+    if values.max():
+        assert ceilings[-1].value < 4 * values.max()
+        assert prover.recheck(point, ceilings[-1].band, ceilings[-1].multipliers) == ceilings[-1].value
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_narrower_band_still_bounds_a_quadratic_within_its_stated_loss(seed):
+    rng, slots = np.random.default_rng(seed), np.arange(7)
+    single, pair = rng.normal(size=(7, 3)), rng.normal(size=(7, 6, 3, 3)) / 3.0 ** np.arange(6)[:, None, None]
+    single[:, 0] = pair[:, :, 0] = pair[:, :, :, 0] = 0
+    form = Quadratic(slots, slots, single, pair, np.zeros((2, 1, 3, 8)), np.zeros((1, 3, 8)))
+    largest = quadratic_values(form, all_designs(3, 7)).max()
+    for loss, band in ((0.0, 5), (1e3, 1)):
+        assert narrowest_band(form, loss) == band
+    for loss in (0.0, 0.1, 0.5, 2.0, 20.0):
+        assert largest <= highest(form, 0.0, narrowest_band(form, loss))[0] <= largest + loss + 1e-6

@@ -31,8 +31,15 @@ NAMES = ["<script>alert(1)</script>", r"$\oops{$ or $5", "_hidden", "顔\tkao", 
 ONE_SHAPE = {"time_to_peak": 6.0, "time_to_onset": 0.0}
 CASES = {
     "efficient": (
-        {"objective": {"criterion": "maximin-efficient"}, "experiment": {"conditions": 1}},
-        ["min-RE) is", "and theta = 0", "(a maximin-efficient design)", "no regressor correlations"],
+        {"objective": {"criterion": "maximin-efficient"}, "experiment": {"conditions": 1}, "optima": {"prove": True}},
+        [
+            "min-RE) is",
+            "proven to be at least 0.",
+            "upper bounds on the true optima",
+            "and theta = 0",
+            "(a maximin-efficient design)",
+            "no regressor correlations",
+        ],
     ),
     "local": (
         {"objective": {"criterion": "local", "theta": [1, 2]}, "hrf": ONE_SHAPE, "search": {"designs": 2}},

@@ -1,7 +1,8 @@
-"""A proven upper bound on the worst-case Phi_A of every possible design. docs/bound.md has the argument."""
+"""Proven upper bounds on the Phi_A of every possible design. docs/bound.md has the argument."""
 
+from distsearch.fmri.bound.ceilings import Ceiling, Ceilings, Prover
 from distsearch.fmri.bound.certificate import Certificate, recheck
 from distsearch.fmri.bound.generation import Bound, tighten
 from distsearch.fmri.bound.limits import why_no_bound
 
-__all__ = ["Bound", "Certificate", "recheck", "tighten", "why_no_bound"]
+__all__ = ["Bound", "Ceiling", "Ceilings", "Certificate", "Prover", "recheck", "tighten", "why_no_bound"]

@@ -34,8 +34,8 @@ class Certificate:
     drift_series: np.ndarray  # (n, runs, scans, r): S G, which unlike G is the same in any basis of the drift
 
 
-def recheck(model: SlotModel, certificate: Certificate) -> float:
-    """The bound that the certificate proves on the least Phi_A / reference over its points.
+def recheck(model: SlotModel, certificate: Certificate, band: int | None = None) -> float:
+    """The bound that the certificate proves on the least Phi_A / reference over its points; `band` is as in `highest`.
 
     Whether those points and references belong to a job is for the caller to check.
     """
@@ -44,7 +44,8 @@ def recheck(model: SlotModel, certificate: Certificate) -> float:
     if fault := _fault(model, certificate):
         raise InputError(f"the bound's certificate proves nothing: {fault}; run the job again for a new one")
     with np.errstate(all="ignore"):
-        value, _ = highest(model, certificate, whole_band(model.experiment))
+        form, constant = as_quadratic(model, certificate, whole_band(model.experiment))
+        value, _ = highest(form, constant, band or whole_band(model.experiment))
     if not np.isfinite(value):
         raise InputError("the bound's certificate gives no finite value; run the job again for a new one")
     return value
@@ -101,10 +102,20 @@ def as_quadratic(model: SlotModel, certificate: Certificate, band: int) -> tuple
     return form, float((shares * by_drift**2).sum())
 
 
-def highest(model: SlotModel, certificate: Certificate, band: int) -> tuple[float, np.ndarray]:
-    """The right side's maximum, and a design that has it. It is a bound only with the whole band."""
-    form, constant = as_quadratic(model, certificate, band)
-    design = np.empty(model.experiment.slots, dtype=np.int8)
-    largest = maximise(form, empty_trellis(form), design)
+def highest(form: Quadratic, constant: float, band: int) -> tuple[float, np.ndarray]:
+    """A number that the quadratic plus the constant exceeds for no design, and a design that comes near it.
+
+    Slots up to `band` apart, which is at least 1, are followed exactly. Each pair that is further apart counts
+    with its largest term, which is never negative, since a rest adds nothing.
+    """
+    near = form._replace(pair=form.pair[:, : band + 1].copy())
+    design = np.empty(len(form.single), dtype=np.int8)
+    largest = maximise(near, empty_trellis(near), design) + form.pair[:, band + 1 :].max(axis=(2, 3))[form.row].sum()
     sizes = np.abs(form.single).max(axis=1).sum() + np.abs(form.pair).max(axis=(2, 3))[form.row].sum()
     return float(largest + constant + ROUNDING_ALLOWANCE * (sizes + constant)), design
+
+
+def narrowest_band(form: Quadratic, loss: float) -> int:
+    """The least band with which `highest` is sure to be within `loss` of the true maximum."""
+    by_lag = np.ptp(form.pair[:, 2:], axis=(2, 3))[form.row].sum(axis=0)
+    return 1 + int((np.cumsum(by_lag[::-1]) > loss).sum())

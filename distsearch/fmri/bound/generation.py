@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from distsearch.fmri.bound.certificate import Certificate, highest
+from distsearch.fmri.bound.certificate import Certificate, as_quadratic, highest
 from distsearch.fmri.bound.limits import steps, whole_band, why_no_bound
 from distsearch.fmri.bound.mixture import Master, Mixture
 from distsearch.fmri.bound.pool import MOST_DESIGNS, Pool, thinned
@@ -103,7 +103,7 @@ class _Generation:
         model = self.scorer.model
         master = Master(self.pool, self.points, self.reference.flat[self.points])
         mixture = master.solve(self.shares, min(self.gap, 0.05) / 5)
-        value, design = highest(model, mixture.certificate, band)
+        value, design = highest(*as_quadratic(model, mixture.certificate, band), band)
         self.shares, weights = mixture.shares.copy(), mixture.certificate.weights
         heaviest = np.argsort(-weights, kind="stable")[: MOST_POINTS - NEW_POINTS]
         self.points = self.points[heaviest[weights[heaviest] > min(self.gap, 0.05) / 50]]

@@ -56,6 +56,7 @@ class Findings:
     table: Table | None = None
     scales: Mapping[str, float] = field(default_factory=dict)  # the best value of each of `scalings`
     hints: Sequence[np.ndarray] = ()  # designs to start from
+    ceilings: np.ndarray | None = None  # for each entry of the table, a Phi that no design exceeds
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,0 +1,113 @@
+"""Ceilings: for single points, a Phi_A that no design can exceed there."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from distsearch.errors import InputError
+from distsearch.fmri.bound.certificate import Certificate, as_quadratic, highest, narrowest_band, recheck
+from distsearch.fmri.bound.limits import whole_band
+from distsearch.fmri.bound.mixture import Master
+from distsearch.fmri.bound.pool import MOST_DESIGNS, Pool
+from distsearch.fmri.designs.slots.experiment import SlotModel
+from distsearch.fmri.designs.slots.scorer import Scorer
+from distsearch.fmri.model.parameters import Grid
+
+TOLERANCE = 3e-4  # a ceiling has settled once no multipliers could lower it by more than this share
+FIRST_GAP = 0.02
+
+
+class Ceiling(NamedTuple):
+    value: float
+    settled: bool  # more rounds would not lower it
+    band: int  # of the dynamic program that gave the value
+    multipliers: np.ndarray  # (types + 2 + runs * terms, types): N, B and G, one below the other
+
+
+@dataclass(eq=False)
+class Ceilings:
+    """A `Ceiling` for each point of a table. A point that has none yet holds infinity."""
+
+    values: np.ndarray
+    settled: np.ndarray
+    bands: np.ndarray
+    multipliers: np.ndarray
+
+    def put(self, entry: int, ceiling: Ceiling) -> None:
+        """Keep the lower of the two."""
+        self.settled[entry] |= ceiling.settled
+        if ceiling.value < self.values[entry]:
+            self.values[entry], _, self.bands[entry], self.multipliers[entry] = ceiling
+
+
+class Prover:
+    """Jobs that share a table may spell their contrasts and order their runs differently, and the multipliers
+    must suit them all. So it works with the runs sorted, and with the symmetric root of C'C for the contrasts.
+    """
+
+    def __init__(self, model: SlotModel) -> None:
+        _, sizes, axes = np.linalg.svd(model.contrast_matrix, full_matrices=False)
+        experiment = replace(model.experiment, run_offsets=tuple(sorted(model.experiment.run_offsets)))
+        self.model = replace(model, experiment=experiment, contrasts=tuple(map(tuple, axes.T * sizes @ axes)))
+        terms = experiment.runs * model.drift.terms(experiment.scans, experiment.tr)
+        self._shape = model.types + 2 + terms, model.types
+
+    def no_ceilings(self, count: int) -> Ceilings:
+        return Ceilings(
+            np.full(count, np.inf), np.zeros(count, bool), np.zeros(count, np.int16), np.zeros((count, *self._shape))
+        )
+
+    def descend(self, point: np.ndarray, start: np.ndarray) -> Iterator[Ceiling]:
+        """The lowest ceiling so far after each round of column generation from a good design. The last is settled."""
+        pool, shares, gap = Pool(Scorer(self.model, Grid.at(point))), np.ones(1), FIRST_GAP
+        pool.put(0, start)
+        best, whole = Ceiling(np.inf, False, 0, np.zeros(self._shape)), whole_band(self.model.experiment)
+        while gap > TOLERANCE and pool.count < MOST_DESIGNS:
+            try:
+                mixture = Master(pool, np.zeros(1, int), np.ones(1)).solve(shares, min(gap, FIRST_GAP) / 5)
+            except np.linalg.LinAlgError:  # the best mixture is all but singular; what is proven stands
+                break
+            multipliers = self._packed(mixture.certificate)
+            form, constant = as_quadratic(self.model, self._certificate(point, multipliers), whole)
+            band = narrowest_band(form, mixture.level * min(gap, FIRST_GAP) / 3)
+            value, design = highest(form, constant, band)
+            if value < best.value:
+                best = Ceiling(value, False, band, multipliers)
+            yield best
+            gap, shares = best.value / mixture.level - 1, np.append(mixture.shares, 0.0)
+            pool.put(pool.count, design)
+        yield best._replace(settled=True)
+
+    def recheck(self, point: np.ndarray, band: int, multipliers: np.ndarray) -> float:
+        """The ceiling that these multipliers prove, however they were found."""
+        if multipliers.shape != self._shape or band < 1:
+            raise InputError(
+                f"a ceiling proves nothing: it needs a band of at least 1 and multipliers of shape {self._shape}; "
+                "run the job again with a new cache"
+            )
+        return recheck(self.model, self._certificate(point, multipliers), band)
+
+    def _packed(self, certificate: Certificate) -> np.ndarray:
+        by_drift = _drift_frame(self.model, certificate.points[0, 0]).T @ certificate.drift_series[0]
+        return np.vstack([certificate.amplitude_multipliers[0], certificate.shape_multipliers[0], *by_drift])
+
+    def _certificate(self, point: np.ndarray, multipliers: np.ndarray) -> Certificate:
+        types, runs = self.model.types, self.model.experiment.runs
+        by_amplitude, by_shape, by_drift = np.split(multipliers, [types, types + 2])
+        series = _drift_frame(self.model, point[0]) @ by_drift.reshape(runs, -1, types)
+        return Certificate(point[None], np.ones(1), np.ones(1), by_amplitude[None], by_shape[None], series[None])
+
+
+@lru_cache(maxsize=16)
+def _drift_frame(model: SlotModel, rho: float) -> np.ndarray:
+    """The orthonormal basis of the drift that is nearest to the slowest cosines.
+
+    The model's own has whatever signs the linear algebra library gave it, so G could not be stored in that.
+    """
+    basis = model.drift_basis(model.experiment.scans, rho)
+    scans, terms = basis.shape
+    left, _, right = np.linalg.svd(basis.T @ np.cos(np.pi / scans * np.outer(np.arange(scans) + 0.5, range(terms))))
+    return basis @ left @ right
