@@ -53,7 +53,10 @@ def test_the_trial_template_is_valid_with_its_examples_on_too(init):
 def test_the_slot_template_is_valid_with_its_examples_on_too(init):
     assert init("--slots") == 0
     assert load_job("job.toml").constraints.counts is None
-    assert with_examples_on().constraints.counts == [40, 40]
+    path = Path("job.toml")  # the example under [optima] says that it needs this criterion
+    path.write_text(path.read_text().replace('criterion = "maximin"', 'criterion = "maximin-efficient"'))
+    job = with_examples_on()
+    assert (job.constraints.counts, job.optima.prove) == ([40, 40], True)
 
 
 @pytest.mark.parametrize(
