@@ -2,12 +2,13 @@
 
 import argparse
 from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
 from analysis import scaling
-from analysis.benchmark import experts, kernels, migration, practice, price, race, runs, tasks
+from analysis.benchmark import experts, kernels, migration, peer, practice, price, race, runs, tasks
 from analysis.benchmark.common import job_file
 from analysis.output import one_message
 from distsearch import run
@@ -25,26 +26,49 @@ PARTS: dict[str, Callable[[Path], str]] = {
     "length": kernels.length,
     "ranks": lambda folder: scaling.report(folder, scaling.GENERATIONS),
     "migration": migration.measure,
-    "practice": practice.measure,
-    "price": price.measure,
+    "peer": peer.measure,
 }
+TASKS = {"practice": practice.TASKS, "price": price.TASKS, "experts": tuple(experts.TASKS)}  # the parts that have some
+
+
+def _measure(name: str, folder: Path, chosen: list[str], given: argparse.Namespace) -> str:
+    own: dict[str, Callable[[Path], str]] = {
+        "peer": partial(peer.measure, environment=given.peer),
+        "practice": partial(practice.measure, environment=given.peer, names=chosen),
+        "price": partial(price.measure, names=chosen),
+        "experts": partial(experts.measure, given=given.experts, names=chosen),
+    }
+    run(job_file("local"), given.out / "compile")
+    folder.mkdir(exist_ok=True)
+    return (PARTS | own)[name](folder)
+
+
+def _section(name: str, given: argparse.Namespace) -> str:
+    every = list(TASKS.get(name, ()))
+    chosen = [task for task in every if task in given.tasks]
+    if every and not chosen:
+        return f"## {name}\n\nSkipped: its tasks are {', '.join(every)}.\n"
+    stem = name if chosen == every else "-".join([name, *chosen])  # so that a subset is not taken for the whole
+    page = given.out / f"{stem}.md"
+    if not page.exists():
+        if name == "experts" and not given.experts:
+            return f"## {name}\n\nSkipped: it needs --experts DIR, {experts.SOURCE}.\n"
+        write_text(page, f"## {name}\n\n{_measure(name, given.out / stem, chosen, given)}\n")
+    return page.read_text()
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
     parser = argparse.ArgumentParser(prog="python -m analysis.benchmark", description=__doc__)
     parser.add_argument("--out", type=Path, required=True, metavar="DIR", help="parts that are done there are kept")
-    parser.add_argument("--only", nargs="+", choices=[*PARTS, "experts"], default=[*PARTS, "experts"])
-    parser.add_argument("--experts", type=Path, metavar="DIR", help="pairs of a job, NAME.toml, and events, NAME.tsv")
+    parts, all_tasks = [*PARTS, *TASKS], sorted({task for own in TASKS.values() for task in own})
+    parser.add_argument("--only", nargs="+", choices=parts, default=parts)
+    parser.add_argument("--tasks", nargs="+", choices=all_tasks, default=all_tasks, help=f"for {', '.join(TASKS)}")
+    parser.add_argument("--experts", type=Path, metavar="DIR", help=experts.SOURCE)
+    parser.add_argument("--peer", type=Path, metavar="DIR", help="a virtual environment to keep neurodesign-plus in")
     given = parser.parse_args(arguments)
-    parts = PARTS | ({"experts": lambda folder: experts.measure(folder, given.experts)} if given.experts else {})
     with threadpool_limits(1), one_message():
         for name in given.only:
-            page, folder = given.out / f"{name}.md", given.out / name
-            if not page.exists() and name in parts:
-                run(job_file("local"), given.out / "compile")
-                folder.mkdir(exist_ok=True)
-                write_text(page, f"## {name}\n\n{parts[name](folder)}\n")
-            print(page.read_text() if page.exists() else f"## {name}\n\nSkipped: it needs --{name} DIR.\n", flush=True)
+            print(_section(name, given), flush=True)
 
 
 if __name__ == "__main__":

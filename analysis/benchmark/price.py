@@ -1,5 +1,6 @@
 """What an order that cannot be guessed costs: precision against `max_predictability`."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from string import ascii_uppercase
 from typing import NamedTuple
@@ -16,7 +17,7 @@ from distsearch.formats.job_study import Study, study_of
 from distsearch.report.style import GREY, PALETTE, colour_of, new_figure, open_frame, save_figure
 
 TASKS = ("go-nogo", "four-conditions")
-LIMITS = (0, 0.5, 1, 2, 4, 8, 16, "none")
+LIMITS = (0, 1, 3, 10, 30, "none")
 SHUFFLES = 60
 SHOWN_TRIALS, SHOWN_SECONDS = 48, 160
 
@@ -87,7 +88,7 @@ def table(curve: Curve) -> str:
     return f"`{curve.name}`: {key}. {shuffles}\n\n{markdown_table(header, rows)}"
 
 
-def measure(folder: Path) -> str:
+def measure(folder: Path, names: Sequence[str]) -> str:
     compile_search(folder)
     with two_workers() as pool:
         found = {
@@ -99,7 +100,7 @@ def measure(folder: Path) -> str:
                 )
                 for limit in LIMITS
             ]
-            for name in TASKS
+            for name in names
         }
     curves = [
         curve_of(name, study_of(changed(f"tasks/{name}")), [each.result().design for each in searches])

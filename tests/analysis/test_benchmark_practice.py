@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 
 from analysis.benchmark import __main__ as benchmark
-from analysis.benchmark import experts, peer, practice, price
+from analysis.benchmark import experts, practice, price, templates
 from analysis.benchmark.common import changed
 from analysis.benchmark.entrants import best_of_random, from_onsets, scores_of
-from analysis.benchmark.peer_driver import keeps_rules
+from analysis.benchmark.templates_driver import keeps_rules, with_counts
 from distsearch import InputError, evaluate, load_job
 from distsearch.fmri.kernels.trial_layout import PAUSES
 from distsearch.formats.job_file import load_study
@@ -17,6 +17,7 @@ JOB = """
 experiment = { tr = 2, iti = 2, lead_out = 12, blocks = 2, rest = 10 }
 trials = [{ names = ["a", "b"], count = 4, duration = 1 }]
 objective.contrasts = ["a - b"]
+hrf = { time_to_peak = [6.0, 6.4], time_to_onset = 0.0 }
 search.generations = 1
 """
 EVENTS = [(3, "a"), (6, "b"), (10.5, "b"), (13, "a"), (16, "message"), (27, "b"), (30, "a"), (35, "b"), (38, "a")]
@@ -31,14 +32,15 @@ CUED = {
     ],
     "objective": {"contrasts": ["a - b"]},
     "constraints": {"max_repeats": 2},
+    "hrf": {"time_to_peak": [6.0, 6.4], "time_to_onset": 0.0},
 }
 
 
 def given_folder(folder, events=EVENTS, duration=1):
     (folder / "task.toml").write_text(JOB)
-    lines = "".join(f"{onset}\t{duration}\t{name}\n" for onset, name in events)
-    (folder / "task.tsv").write_text(f"onset\tduration\ttrial_type\n{lines}")
-    return load_job(folder / "task.toml"), folder / "task.tsv"
+    lines = "".join(f"{row},{onset},{name},{duration}\n" for row, (onset, name) in enumerate(events))
+    (folder / "task.csv").write_text(f",onset,trial_type,duration\n{lines}")
+    return load_job(folder / "task.toml"), folder / "task.csv"
 
 
 def test_the_scores_are_those_that_evaluate_gives():
@@ -74,8 +76,8 @@ def test_onsets_of_several_events_a_trial_give_the_design_back():
 
 
 def test_the_peers_templates_keep_the_time_between_onsets(monkeypatch):
-    monkeypatch.setattr(peer, "FRESH_ORDERS", 1)
-    given = peer.description(load_study(CUED), 0.5)
+    monkeypatch.setattr(templates, "FRESH_ORDERS", 1)
+    given = templates.description(load_study(CUED), 0.5)
     assert given["templates"][1]["events"] == [
         {"category": "cue", "code": 0, "duration": 0.5},
         {"category": "b", "code": 2, "duration": 1.0},
@@ -86,21 +88,30 @@ def test_the_peers_templates_keep_the_time_between_onsets(monkeypatch):
 
 
 def test_the_peer_is_held_to_the_jobs_rules(monkeypatch):
-    monkeypatch.setattr(peer, "FRESH_ORDERS", 1)
+    monkeypatch.setattr(templates, "FRESH_ORDERS", 1)
     study = load_study(CUED | {"experiment": CUED["experiment"] | {"blocks": 2}})
-    given, ordering = peer.description(study, 0.5), study.designs.task.ordering
+    given, ordering = templates.description(study, 0.5), study.designs.task.ordering
     orders = np.random.default_rng(0).integers(2, size=(500, 12)).tolist()
     kept = [keeps_rules(given, order) for order in orders]
     assert any(kept)
     assert kept == [not ordering.broken_by([order]) for order in orders]
 
 
+def test_the_peers_offspring_get_the_jobs_counts_by_the_fewest_changes():
+    given, rng = {"blocks": [(6, [3, 2, 1], [3, 2, 1])] * 2}, np.random.default_rng(0)
+    for order in rng.integers(3, size=(20, 2, 6)):
+        mended = np.reshape(with_counts(given, order.ravel().tolist(), rng), (2, 6))
+        for before, after in zip(order, mended, strict=True):
+            assert np.bincount(after).tolist() == [3, 2, 1]
+            assert (before != after).sum() == abs(np.bincount(before, minlength=3) - [3, 2, 1]).sum() / 2
+
+
 def test_only_jobs_that_the_peer_can_express_are_put_to_it(monkeypatch):
-    monkeypatch.setattr(peer, "FRESH_ORDERS", 1)
-    described = [peer.description(load_study(job), practice.GRAINS[name]) for name, job in practice.jobs().items()]
+    monkeypatch.setattr(templates, "FRESH_ORDERS", 1)
+    described = [templates.description(load_study(job), practice.GRAINS[name]) for name, job in practice.jobs().items()]
     assert [len(given["templates"][0]["events"]) for given in described] == [1, 1, 3]
     with pytest.raises(ValueError, match="no outcomes, no rules but max_repeats"):
-        peer.description(load_study(changed("tasks/stop-signal")), 0.5)
+        templates.description(load_study(changed("tasks/stop-signal")), 0.5)
 
 
 def test_the_experts_job_has_their_own_pauses(tmp_path):
@@ -123,19 +134,51 @@ def test_events_that_are_not_the_jobs_are_refused(tmp_path, events, duration, wo
 def test_the_experts_part_reports_the_gain(tmp_path, monkeypatch):
     monkeypatch.setattr(experts, "two_workers", lambda: nullcontext(SimpleNamespace(map=map)))
     monkeypatch.setattr(experts, "compile_search", lambda folder: None)
-    job, design = experts.own_job(*given_folder(tmp_path))
-    theirs, ours = (line.split("|")[4:9] for line in experts.measure(tmp_path, tmp_path).splitlines()[2:4])
+    monkeypatch.setattr("distsearch.fmri.designs.trials.problem.WORK", 1e7)
+    plain, events = given_folder(tmp_path)
+    monkeypatch.setattr(experts, "TASKS", {"task": experts.Pick(events.name, {})})
+    monkeypatch.setattr(experts, "battery_job", lambda counts: plain)
+    job, design = experts.own_job(plain, events)
+    theirs, ours = (line.split("|")[4:10] for line in experts.measure(tmp_path, tmp_path, ["task"]).splitlines()[2:4])
     assert float(theirs[0]) == pytest.approx(evaluate(job, design)["min_phi"], rel=1e-3)
     assert float(ours[0]) == pytest.approx(evaluate(job, tmp_path / "task/design.tsv")["min_phi"], rel=1e-3)
     for column in (0, 1):
         gain = float(ours[column]) / float(theirs[column]) - 1
         assert float(ours[3 + column].strip(" %")) == pytest.approx(100 * gain, abs=0.2)
+    alone = job.model_dump() | {"objective": {}}
+    change = evaluate(alone, tmp_path / "task/design.tsv")["min_phi"] / evaluate(alone, design)["min_phi"] - 1
+    assert float(ours[5].strip(" %")) == pytest.approx(100 * change, abs=0.06)
+
+
+def test_the_batterys_jobs_have_their_own_trials_and_contrast():
+    study = load_study(experts.battery_job(experts.TASKS["stop-signal"].counts))
+    assert study.designs.task.ordering.counts.tolist() == [[120, 60]]
+    assert study.model.contrast_matrix.tolist() == [[-1, 1]]
 
 
 def test_without_their_folder_the_experts_are_skipped_and_not_taken_for_done(tmp_path, capsys):
     benchmark.main(["--out", str(tmp_path), "--only", "experts"])
-    assert "Skipped: it needs --experts DIR." in capsys.readouterr().out
+    assert "Skipped: it needs --experts DIR" in capsys.readouterr().out
     assert not list(tmp_path.iterdir())
+
+
+def test_a_subset_of_the_tasks_is_not_taken_for_the_whole(tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr(benchmark, "run", lambda job, out: out.mkdir(exist_ok=True))
+    monkeypatch.setattr(price, "measure", lambda folder, names: f"measured {names}")
+    for tasks in (["--tasks", "go-nogo"], [], ["--tasks", "flanker"]):
+        benchmark.main(["--out", str(tmp_path), "--only", "price", *tasks])
+    assert [line for line in capsys.readouterr().out.splitlines() if line and line != "## price"] == [
+        "measured ['go-nogo']",
+        "measured ['go-nogo', 'four-conditions']",
+        "Skipped: its tasks are go-nogo, four-conditions.",
+    ]
+
+
+def test_the_released_part_on_the_peer_is_still_there(tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr(benchmark, "run", lambda job, out: None)
+    monkeypatch.setattr(benchmark.peer, "measure", lambda folder, environment: f"{folder.name} in {environment}")
+    benchmark.main(["--out", str(tmp_path), "--only", "peer", "--peer", "venv"])
+    assert (tmp_path / "peer.md").read_text() == "## peer\n\npeer in venv\n"
 
 
 def test_the_price_shows_each_limits_own_design(monkeypatch):
