@@ -2,18 +2,22 @@ PYTHON ?= python3
 VENV ?= .venv
 RANKS ?= 2
 export PATH := $(abspath $(VENV))/bin:$(PATH)
+# The tests start Python some hundred times. Each module is compiled when it is first needed, and only then.
+unexport PYTHONDONTWRITEBYTECODE
 
 FLOORS := $(VENV)/floors
 
-.PHONY: run test lint floors
+.PHONY: run setup test lint floors
 
 run: $(VENV)/.run
 	mpiexec -n $(RANKS) distsearch run jobs/paper-q3.toml --out results/paper-q3
 
+setup: $(VENV)/.dev $(FLOORS)/.installed
+
 # The first command compiles the kernels once, for all the test processes.
 test: $(VENV)/.dev
 	pytest -q tests/test_compiled.py
-	pytest -q -n 2 --ignore tests/mpi --ignore tests/smoke --ignore tests/test_compiled.py
+	pytest -q -n 2 --dist worksteal --ignore tests/mpi --ignore tests/smoke --ignore tests/test_compiled.py
 	mpiexec -n 2 pytest -q --with-mpi -p no:cacheprovider tests/mpi
 
 lint: $(VENV)/.dev
@@ -40,5 +44,5 @@ $(VENV)/.run: pyproject.toml | $(VENV)/pyvenv.cfg
 	touch $@
 
 $(VENV)/.dev: pyproject.toml | $(VENV)/pyvenv.cfg
-	$(VENV)/bin/pip install --quiet --editable ".[mpich,dev]"
+	$(VENV)/bin/pip install --quiet --no-compile --editable ".[mpich,dev]"
 	touch $@ $(VENV)/.run

@@ -2,9 +2,7 @@
 
 import inspect
 import pkgutil
-import subprocess
-import sys
-from pathlib import Path
+import runpy
 
 import pytest
 
@@ -44,8 +42,10 @@ def test_a_released_call_keeps_its_arguments_in_their_order(name):
     assert list(inspect.signature(pkgutil.resolve_name(name)).parameters)[: len(released)] == released
 
 
+@pytest.mark.filterwarnings("ignore:.*found in sys.modules:RuntimeWarning")
 @pytest.mark.parametrize("script", SCRIPTS)
-def test_a_released_script_starts(script):
-    line = [sys.executable, "-m", f"analysis.{script}", "--help"]
-    done = subprocess.run(line, cwd=Path(__file__).parents[1], capture_output=True, text=True, check=True)
-    assert done.stdout.startswith("usage:")
+def test_a_released_script_starts(script, monkeypatch, capsys):
+    monkeypatch.setattr("sys.argv", [script, "--help"])
+    with pytest.raises(SystemExit, match=r"^0$"):
+        runpy.run_module(f"analysis.{script}", run_name="__main__")
+    assert capsys.readouterr().out.startswith("usage:")

@@ -118,9 +118,8 @@ def test_a_full_disk_loses_nothing(job, out, tmp_path, undisturbed):
         script = ["unshare", "-m", "sh", "-c", FULL_DISK, "sh", str(disk), str(out), *on(2), *COMMAND]
         code, log = command([], "run", job, program=script)
     else:
-        code, log = command(
-            [], "run", job, "--out", out, program=["sh", "-c", 'ulimit -f 2; exec "$@"', "sh", *COMMAND]
-        )
+        script = ["sh", "-c", 'ulimit -f 2; PYTHONDONTWRITEBYTECODE=1 exec "$@"', "sh", *COMMAND]
+        code, log = command([], "run", job, "--out", out, program=script)
     assert (code, log.count("Free some space"), log.count("Traceback")) == (74, 1, 0), log
     assert "Resuming" in run_here(job, out)
     assert_same_end(out, undisturbed)

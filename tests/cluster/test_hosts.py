@@ -1,4 +1,6 @@
-"""Ranks on two hosts, over TCP. Only the root's host has the job file, the output folder and the kernels."""
+"""Ranks on two hosts, over TCP. Only the root's host has the job file, the output folder and all the kernels."""
+
+import shutil
 
 import pytest
 from cases import write_job
@@ -6,6 +8,8 @@ from cluster.hosts import two_hosts, why_not_allowed
 from cluster.processes import assert_same_end, command, efficient_job, held, summary
 
 from distsearch.fmri.kernels.compiler import kernel_folder
+
+MISSING = "criterion.*"  # the kernels that the far host must compile; all of them would take it a minute
 
 
 @pytest.fixture
@@ -15,10 +19,12 @@ def disk(tmp_path):
 
 
 @pytest.fixture
-def hosts(tmp_path, disk):
+def hosts(tmp_path, disk, undisturbed):
     if reason := why_not_allowed():
         pytest.skip(reason)
+    others = shutil.copytree(kernel_folder(), tmp_path / "kernels", ignore=shutil.ignore_patterns(MISSING, "*tmp*"))
     with two_hosts(tmp_path, hidden=[disk, kernel_folder()]) as hosts:
+        hosts.far.do("cp", "-aT", others, kernel_folder())
         yield hosts
 
 
@@ -49,4 +55,4 @@ def test_a_run_outlives_a_dead_host_and_a_cut_link(hosts, disk, undisturbed):
     assert (code, log.count("(search, generation"), summary(out)["ranks"]) == (0, 1, 4), log
     assert_same_end(out, undisturbed)
     assert hosts.far.do("ls", "-A", disk) == ""
-    assert ".nbc" in hosts.far.do("find", kernel_folder())
+    assert ".nbc" in hosts.far.do("find", kernel_folder(), "-name", MISSING)

@@ -17,8 +17,9 @@ print(double(21), len(list(kernel_folder().rglob("*.nbc"))), kernel_folder().par
 
 
 def compile_one(folder, mode, environment):
+    """Without bytecode, which a full disk would cut short."""
     (script := folder / "kernel.py").write_text(KERNEL)
-    return command([], script, mode, program=[sys.executable], environment=environment)
+    return command([], script, mode, program=[sys.executable, "-B"], environment=environment)
 
 
 def test_a_full_disk_only_stops_kernels_from_being_kept(tmp_path):

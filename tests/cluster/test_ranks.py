@@ -32,12 +32,13 @@ def only_table(path):
     return optima
 
 
-def test_sixteen_ranks_for_fewer_points_and_islands(tmp_path, out):
-    job = write_job(tmp_path / "job.toml", efficient_job() | {"hrf": {"time_to_peak": 6.0, "time_to_onset": 0.0}})
+def test_more_ranks_than_points_and_islands(tmp_path, out):
+    few_points = {"hrf": {"time_to_peak": 6.0, "time_to_onset": 0.0}, "optima": {"angle_step": 0.5}}
+    job = write_job(tmp_path / "job.toml", efficient_job() | few_points)
     run_here(job, tmp_path / "alone")
-    code, log = command(on(16), "run", job, "--out", out)
-    assert (code, summary(out)["ranks"]) == (0, 16), log
-    assert len(only_table(out / "optima.h5")) < 16
+    code, log = command(on(5), "run", job, "--out", out)
+    assert (code, summary(out)["ranks"]) == (0, 5), log
+    assert len(only_table(out / "optima.h5")) < 5
     assert_same_end(out, tmp_path / "alone")
 
 

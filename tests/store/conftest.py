@@ -24,8 +24,9 @@ def spawn():
 
 
 @pytest.fixture
-def full_disk():
+def full_disk(monkeypatch):
     """A context in which the kernel refuses to let a file grow past 1,000 bytes."""
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)  # an import would leave it cut short
 
     @contextmanager
     def limit():

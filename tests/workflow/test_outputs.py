@@ -1,3 +1,5 @@
+import shutil
+
 import numpy as np
 import pytest
 from cases import small_job
@@ -12,12 +14,21 @@ def files_in(folder):
     return {str(path.relative_to(folder)) for path in folder.rglob("*") if path.is_file()}
 
 
+@pytest.fixture(scope="module")
+def reported(tmp_path_factory):
+    """A folder with a report and a comparison, and the files that the run alone had written."""
+    folder = tmp_path_factory.mktemp("reported")
+    distsearch.run(small_job(), folder)
+    own = files_in(folder)
+    distsearch.write_report(folder)
+    distsearch.compare(folder)
+    return folder, own
+
+
 @pytest.mark.parametrize(("search", "force"), [({"seed": 2}, True), ({"generations": 3}, False)])
-def test_a_new_result_sets_the_old_report_and_comparison_aside(tmp_path, search, force):
-    distsearch.run(small_job(), tmp_path)
-    own = files_in(tmp_path)
-    distsearch.write_report(tmp_path)
-    distsearch.compare(tmp_path)
+def test_a_new_result_sets_the_old_report_and_comparison_aside(reported, tmp_path, search, force):
+    folder, own = reported
+    shutil.copytree(folder, tmp_path, dirs_exist_ok=True)
     assert files_in(tmp_path) - own == set(DERIVED)
     (tmp_path / "figures/mine.png").write_text("mine")
     distsearch.run(small_job(search=search), tmp_path, force=force)
