@@ -23,7 +23,7 @@ def draw_schedule(rng: np.random.Generator) -> Schedule:
 
 def default_patience(model: SlotModel, designs: DesignClass) -> int:
     """Generations without gain before a memetic search stops: more where they are cheap."""
-    return int(np.clip(1.8e9 / Costs.of(model).work(EFFORT, designs.typical_trials, designs.slots), 5, 12))
+    return int(np.clip(4.5e8 / Costs.of(model).work(EFFORT, designs.typical_trials, designs.slots), 4, 12))
 
 
 class DesignProblem(ABC):
