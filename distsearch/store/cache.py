@@ -22,7 +22,7 @@ from distsearch.store.lock import Busy, ClaimLost, claim, confirm_claim
 from distsearch.store.lock_lease import Holder
 from distsearch.store.stale import is_stale, retry_if_stale
 
-__all__ = ["CachedCeilings", "Optima", "OptimaCache", "best_of", "round_points"]
+__all__ = ["CachedCeilings", "Optima", "OptimaCache", "round_points"]
 
 Tables = dict[str, Optima]
 
@@ -55,9 +55,6 @@ class OptimaCache:
     def read(self, setting: str) -> Optima | None:
         """The best entries so far, sorted by point; None if there are none."""
         return self.tables().get(setting)
-
-    def settings(self) -> list[str]:
-        return sorted(self.tables())
 
     def tables(self) -> Tables:
         """Every setting's entries, in one pass over the files."""

@@ -8,7 +8,8 @@ import pytest
 
 from distsearch.errors import InputError, StorageError
 from distsearch.store import cache as cache_module
-from distsearch.store.cache import Optima, OptimaCache, best_of
+from distsearch.store.cache import Optima, OptimaCache
+from distsearch.store.cache_entries import best_of
 from distsearch.store.hdf5 import DamagedFile
 from distsearch.store.lock_lease import Holder
 
@@ -77,7 +78,7 @@ def test_adding_leaves_the_main_file_alone_and_consolidating_leaves_nothing_else
     assert cache.path.stat().st_ino == before
     cache.consolidate()
     assert list(cache.path.parent.iterdir()) == [cache.path]
-    assert (cache.settings(), points(cache)) == (["s", "t"], {0, 1})
+    assert (sorted(cache.tables()), points(cache)) == (["s", "t"], {0, 1})
 
 
 @pytest.mark.parametrize("bad", [entry(2, value=np.nan), entry(2, design=(1, 1, 1))])
@@ -128,7 +129,7 @@ def test_a_link_and_the_permissions_are_kept(cache, tmp_path):
 def test_a_damaged_or_foreign_file_is_named_and_untouched(cache, tmp_path, harm):
     cache.path.write_bytes(harm(cache.path.read_bytes()))
     before, fresh = snapshot(tmp_path), OptimaCache(cache.path)
-    for action in (fresh.settings, fresh.consolidate, lambda: fresh.add("s", entry(2))):
+    for action in (fresh.tables, fresh.consolidate, lambda: fresh.add("s", entry(2))):
         with pytest.raises(DamagedFile, match=r"cache\.h5 is"):
             action()
     assert snapshot(tmp_path) == before
