@@ -105,7 +105,7 @@ def _row(name: str, ranks: int, work: float, waited: float, cost: Cost, exchange
 def _project_table(points: list[float], ranks: int) -> list[str]:
     job = distsearch.load_job(EFFICIENT)
     layout, passes = study_of(job).frame.layout, FINAL_STAGE // 2
-    size = layout.grid.size
+    size = int(layout.due(2).sum())  # in a pass
     designs = np.random.default_rng(0).integers(4, size=(size, job.experiment.slots), dtype=np.int8)
     donors = len(layout.donors(designs))
     layout.scorer.phi(designs[0])
@@ -117,7 +117,7 @@ def _project_table(points: list[float], ranks: int) -> list[str]:
     work = passes * (size * float(np.mean(points)) + donors * scoring)
     waited = passes * (sum(_slowest(points, ranks, count) for count in batches) + math.ceil(donors / ranks) * scoring)
     exchanges = passes * (len(batches) + 1) * EXCHANGES_A_BATCH
-    return _row(f"table of {size:,} points", ranks, work, waited, table_cost(job, ranks), exchanges)
+    return _row(f"table of {layout.grid.size:,} points", ranks, work, waited, table_cost(job, ranks), exchanges)
 
 
 def _project_islands(generations: list[float], ranks: int) -> list[list[str]]:

@@ -1,6 +1,7 @@
 """The table of locally optimal designs: the denominators of relative efficiency."""
 
 import hashlib
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,13 +11,14 @@ import numpy as np
 from distsearch.errors import InputError
 from distsearch.fmri.anneal.scorer import GenomeScorer
 from distsearch.fmri.designs.space import DesignSpace
-from distsearch.fmri.model.parameters import Orbits, Space, hemisphere_with_corners
+from distsearch.fmri.model.parameters import COARSE_SHAPE_STEP, Orbits, Space, hemisphere_with_corners
 from distsearch.fmri.model.worst_case import describe_grid
 
-# Stage 0 is an empty entry. Odd stages share designs between points, and even ones anneal each point.
+# Stage 0 is an empty entry. Odd stages share designs between points, and even ones anneal points.
 FINAL_STAGE = 7
 MOST_DONORS = 1500
 MOST_POINTS = 200_000
+FEWEST_SHAPES_FOR_TURNS, MOST_TURNS = 64, 5
 
 
 @dataclass(eq=False)
@@ -64,6 +66,9 @@ class TableLayout:
         self.grid = space.grid(shape_step, self.orbits.base, rho_step)
         self.whole = self.grid.with_thetas(self.orbits.whole)
         self.words = describe_grid(shape_step, angle_step, self.whole) + ", and theta = 0" * (not space.shape_known)
+        dense = shape_step <= COARSE_SHAPE_STEP and len(self.grid.shapes) >= FEWEST_SHAPES_FOR_TURNS
+        turns = min(math.ceil(math.sqrt(len(self.grid.thetas))), MOST_TURNS)  # more directions, more neighbours
+        self.turns = turns if dense and designs.neighbours_share_optima else 1
         if self.grid.size > MOST_POINTS:
             scenarios, directions = self.grid.shape
             raise InputError(
@@ -102,10 +107,25 @@ class TableLayout:
         np.minimum.at(least.T, self.orbits.source, whole.T)
         return least.ravel()
 
+    def due(self, stage: int) -> np.ndarray:
+        """Which entries an even stage anneals.
+
+        On a dense grid a point gains more from its neighbours' new designs than from another anneal of its own, so
+        neighbours take turns. The earliest and the latest peak never sit out: their optima are the most unusual,
+        so min-RE binds there.
+        """
+        if self.turns == 1 or stage > FINAL_STAGE:
+            return np.ones(self.grid.size, dtype=bool)
+        peak, onset = (np.unique(axis, return_inverse=True)[1] for axis in self.grid.shapes.T)
+        rho, shape, direction = np.indices((len(self.grid.rhos), len(peak), len(self.grid.thetas))).reshape(3, -1)
+        in_turn = (rho + peak[shape] + onset[shape] + direction - stage // 2) % self.turns == 0
+        return in_turn | np.isin(peak, (0, peak.max()))[shape]
+
     def donors(self, designs: np.ndarray) -> np.ndarray:
         """The different designs among these, thinned evenly if scoring them all would take too long."""
         first = list({design.tobytes(): at for at, design in enumerate(designs)}.values())
         most = int(np.clip(MOST_DONORS * 40_000 // self.whole.size, 32, MOST_DONORS))
+        most *= 2 if self.turns > 1 else 1  # the points that sat out have nothing else
         return designs[first[:: len(first) // most + 1]]
 
     def best_offers(self, numbered: Iterable[tuple[int, np.ndarray]]) -> tuple[np.ndarray, np.ndarray]:

@@ -6,6 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from distsearch.errors import InputError
+from distsearch.fmri.bound.patterns import regular_designs
+from distsearch.fmri.designs.slots.space import SlotSpace
 from distsearch.fmri.optima import FINAL_STAGE, Table, TableLayout
 from distsearch.runner.control import Control, Update, describe_duration
 from distsearch.runner.dealing import SAVE_SECONDS, Dealer
@@ -88,7 +90,10 @@ class TableFiller:
         return searched
 
     def _searches_left(self) -> int:
-        return int(np.maximum(self._goal // 2 - self.table.stages // 2, 0).sum())
+        return sum(len(self._waiting(stage)) for stage in range(2, self._goal, 2))
+
+    def _waiting(self, stage: int) -> np.ndarray:
+        return np.flatnonzero(self.layout.due(stage) & (self.table.stages < stage))
 
     def _announce(self, searched: int) -> None:
         size, say = len(self.table.values), self._control.observer.say
@@ -114,8 +119,9 @@ class TableFiller:
         return self._searches_left() * self._dealer.seconds_each * (1 + SHARING_COST) / self._control.comm.size
 
     def _anneal(self, stage: int) -> None:
-        table, size, label = self.table, len(self.table.values), f"{PHASE}, pass {stage // 2} of {self._goal // 2}"
-        tasks = {int(entry): (table.designs[entry].copy(), stage) for entry in np.flatnonzero(table.stages < stage)}
+        table, label = self.table, f"{PHASE}, pass {stage // 2} of {self._goal // 2}"
+        size = int(self.layout.due(stage).sum())
+        tasks = {int(entry): (table.designs[entry].copy(), stage) for entry in self._waiting(stage)}
         for answers in self._dealer.deal(tasks, self.layout.anneal):
             entries = np.array(list(answers))
             table.improve(entries, *map(np.array, zip(*answers.values(), strict=True)))
@@ -144,5 +150,10 @@ class TableFiller:
         control.sync(every=SAVE_SECONDS)
 
     def _donors(self, stage: int) -> np.ndarray:
-        known = self.layout.donors(self.table.designs[self.table.stages > 0])
-        return np.vstack([known, self.layout.starting_designs]) if stage == 1 else known
+        layout, designs, begun = self.layout, self.table.designs, self.table.stages > 0
+        if stage > 1:
+            return layout.donors(designs[begun & layout.due(stage - 1)])
+        starts = list(layout.starting_designs)
+        if layout.turns > 1 and isinstance(layout.designs, SlotSpace):
+            starts += regular_designs(layout.designs, layout.grid, starts[-1])
+        return np.vstack([layout.donors(designs[begun]), *starts])

@@ -7,6 +7,7 @@ from cases import all_designs, small_job
 
 import distsearch
 from distsearch import InputError
+from distsearch.fmri.bound.patterns import regular_designs
 from distsearch.fmri.designs.slots.scorer import Scorer
 from distsearch.fmri.model.parameters import Grid
 from distsearch.fmri.optima import TableLayout
@@ -86,6 +87,35 @@ def test_only_missing_points_are_searched(tmp_path, searched):
     assert newly_searched("rho", noise={"rho": 0.4}) == {(0.4, 6.0, 0.4), (0.4, 6.2, 0.4)}
     assert len(newly_searched("tr", experiment={"tr": 1.5})) == 2
     assert sorted(table["points"] for table in list_cache(tmp_path / "cache.h5")) == [14, 35]
+
+
+@pytest.mark.parametrize("constraints", [{}, {"counts": 4}], ids=str)
+def test_points_that_take_turns_end_on_the_optima_of_brute_force(tmp_path, monkeypatch, constraints):
+    monkeypatch.setattr("distsearch.fmri.optima.FEWEST_SHAPES_FOR_TURNS", 4)
+    monkeypatch.setattr("distsearch.fmri.bound.patterns.POINTS", 3)
+    annealed, anneal = [], TableLayout.anneal
+    monkeypatch.setattr(TableLayout, "anneal", lambda *words: annealed.append(words[1::2]) or anneal(*words))
+    experiment, search = {"conditions": 1, "slots": 9, "lead_out": 12.0}, {"generations": 1, "bound": False}
+    job = efficient(experiment=experiment, hrf={"time_to_peak": [6.0, 6.8]}, constraints=constraints, search=search)
+    result, designs = distsearch.run(job, tmp_path / "whole"), study_of(job).designs
+    by_peak = np.bincount([entry // 2 for entry, _ in set(annealed)])
+    assert by_peak.tolist() == [6, 3, 3, 3, 6]
+    scorer = Scorer(designs.model, result.optima.grid)
+    every = [scorer.phi(design).ravel() for design in all_designs(1, 9) if not designs.broken_by(design)]
+    assert result.optima.values.ravel() == pytest.approx(np.max(every, axis=0), rel=1e-9)
+    assert list_cache(tmp_path / "whole/optima.h5")[0]["unfinished"] == 0
+
+    monkeypatch.setattr("distsearch.runner.dealing.BATCH_SECONDS", 0.0)
+    for _ in range(3):
+        assert not distsearch.run(job, tmp_path / "stopped", walltime=1e-9).finished
+    assert np.array_equal(distsearch.run(job, tmp_path / "stopped").optimal_designs, result.optimal_designs)
+
+
+def test_one_condition_starts_from_designs_that_beat_blocks_and_chance():
+    layout = study_of(efficient(experiment={"conditions": 1, "slots": 60})).frame.layout
+    regular = regular_designs(layout.designs, layout.grid, layout.starting_designs[-1])
+    best, plain = (layout.best_offers(enumerate(each))[0] for each in (regular, layout.starting_designs))
+    assert (best > plain).all()
 
 
 def test_a_weak_table_is_improved_and_never_flatters(tmp_path):

@@ -62,8 +62,21 @@ class Prover:
 
     def descend(self, point: np.ndarray, start: np.ndarray) -> Iterator[Ceiling]:
         """The lowest ceiling so far after each round of column generation from a good design. The last is settled."""
-        pool, shares, gap = Pool(Scorer(self.model, Grid.at(point))), np.ones(1), FIRST_GAP
+        return self._rounds(point, self._pool(point, start))
+
+    def designs_met(self, point: np.ndarray, start: np.ndarray) -> np.ndarray:
+        """Those that the dynamic program finds on the way to a settled ceiling."""
+        for _ in self._rounds(point, pool := self._pool(point, start)):
+            pass
+        return pool.designs[1 : pool.count]
+
+    def _pool(self, point: np.ndarray, start: np.ndarray) -> Pool:
+        pool = Pool(Scorer(self.model, Grid.at(point)))
         pool.put(0, start)
+        return pool
+
+    def _rounds(self, point: np.ndarray, pool: Pool) -> Iterator[Ceiling]:
+        shares, gap = np.ones(1), FIRST_GAP
         best, whole = Ceiling(np.inf, False, 0, np.zeros(self._shape)), whole_band(self.model.experiment)
         while gap > TOLERANCE and pool.count < MOST_DESIGNS:
             try:

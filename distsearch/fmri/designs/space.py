@@ -24,6 +24,7 @@ class DesignSpace(ABC):
     suffix: ClassVar[str]  # of a design's file
     places: ClassVar[str]  # what `difference` counts, in words
     too_small: ClassVar[tuple[str, str]]  # where no design estimates everything: the job key to blame, and the mend
+    neighbours_share_optima: ClassVar[bool] = False  # whether a table's points may rely on designs from close by
 
     @property
     @abstractmethod

@@ -49,6 +49,7 @@ class SlotSpace(DesignSpace):
     format_version, suffix = 1, ".txt"
     places = "trial slots"
     too_small = "experiment.slots", "Add slots or lead_out, or loosen the constraints"
+    neighbours_share_optima = True
 
     @cached_property
     def members(self) -> DesignClass:
