@@ -32,7 +32,7 @@ def main() -> None:
     search, began = Optimisation(experiment, [0, 1, 0, 0], preruncycles=0, cycles=0, seed=1), time.perf_counter()
     search.add_new_designs()
     generations = 0
-    while time.perf_counter() - began < given["budget"]:
+    while not generations or time.perf_counter() - began < given["budget"]:
         search.to_next_generation(seed=generations)
         generations += 1
     seconds, best = time.perf_counter() - began, search.bestdesign

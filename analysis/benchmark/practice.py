@@ -12,7 +12,7 @@ from distsearch import Job
 from distsearch.formats.job_study import study_of
 
 RANDOM_DESIGNS = 100_000
-PEER_SECONDS = 75  # for each of its two stages
+PEER_SECONDS = 120  # for each of its two stages
 # The peer's resolution must divide the TR, and its time and memory grow fast as that gets finer.
 GRAINS = {"go-nogo": 0.149, "stroop": 0.5, "reappraisal": 0.25}
 TASKS = tuple(GRAINS)

@@ -14,42 +14,30 @@ from analysis.benchmark.entrants import SCORE_COLUMNS, Scores, compile_search, s
 from analysis.output import markdown_table
 from distsearch.fmri.designs.trials.plan import PlannedRun
 from distsearch.formats.job_study import Study, study_of
-from distsearch.report.style import GREY, PALETTE, colour_of, new_figure, open_frame, save_figure
+from distsearch.report.style import GREY, colour_of, new_figure, open_frame, save_figure
 
 TASKS = ("go-nogo", "four-conditions")
 LIMITS = (0, 1, 3, 10, 30, "none")
-SHUFFLES = 60
+SHUFFLES = 61  # odd, so that one of them is the median
 SHOWN_TRIALS, SHOWN_SECONDS = 48, 160
+DARK, LIGHT, PALE = "#222222", "#A6A6A6", "#DDDDDD"  # the colours are for the kinds of trial
 
 
 class Curve(NamedTuple):
-    """One task at each of the limits."""
+    """One task's rows: the median of shuffles that have the first limit's pauses, then a design for each limit."""
 
     name: str
     kinds: tuple[str, ...]
     scores: list[Scores]
     runs: list[PlannedRun]  # each design's first
-    shuffled: float  # the median min Phi of shuffles with the pauses of the design at the first limit
 
 
 def curve_of(name: str, study: Study, designs: list[np.ndarray]) -> Curve:
     trials, rng = trials_of(study), np.random.default_rng(0)
-    ranking = trials.ranking(study.space)
-    shuffled = np.median([ranking.value(trials.random(rng, designs[0])) for _ in range(SHUFFLES)])
-    scores, runs = [scores_of(study, each) for each in designs], [trials.planned(each)[0] for each in designs]
-    return Curve(name, trials.task.ordering.names, scores, runs, float(shuffled))
-
-
-def _draw_precision(axes: Axes, curve: Curve) -> None:
-    values = np.array([each.min_phi for each in curve.scores])
-    axes.plot(values, "o-", color=PALETTE[0], label="default search")
-    axes.axhline(curve.shuffled, color=GREY, linestyle=":", label="median shuffle")
-    for at, value in enumerate(values[1:], 1):
-        gain = f"{value / values[0] - 1:+z.0%}"
-        axes.annotate(gain, (at, value), (-3, 7), textcoords="offset points", ha="center", size="small", color=GREY)
-    axes.set_xticks(range(len(LIMITS)), map(str, LIMITS))
-    axes.set(title=curve.name, xlabel="max_predictability", ylim=(0, 1.15 * values.max()))
-    axes.legend(loc="lower right", frameon=False)
+    shuffles = sorted((trials.random(rng, designs[0]) for _ in range(SHUFFLES)), key=trials.ranking(study.space).value)
+    rows = [shuffles[SHUFFLES // 2], *designs]
+    scores, runs = [scores_of(study, each) for each in rows], [trials.planned(each)[0] for each in rows]
+    return Curve(name, trials.task.ordering.names, scores, runs)
 
 
 def _draw_orders(axes: Axes, curve: Curve) -> None:
@@ -57,34 +45,49 @@ def _draw_orders(axes: Axes, curve: Curve) -> None:
         for row, run in enumerate(curve.runs):
             events = [event for trial in run.trials if trial.name == name for event in trial.events]
             spans = [(event.onset, event.duration) for event in events]
-            axes.broken_barh(spans, (row - 0.35, 0.7), color=colour_of(kind), lw=0, label=None if row else name)
-    axes.set_yticks(range(len(LIMITS)), map(str, LIMITS))
-    axes.set(xlim=(0, SHOWN_SECONDS), xlabel="seconds from the start of the run")
-    axes.invert_yaxis()
-    axes.legend(loc="lower center", bbox_to_anchor=(0.5, 0.97), ncols=len(curve.kinds), frameon=False, handlelength=1)
+            axes.broken_barh(spans, (row - 0.36, 0.72), color=colour_of(kind), lw=0, label=None if row else name)
+    labels = axes.set_yticks(range(len(curve.runs)), ["shuffled", "0 (default)", *map(str, LIMITS[1:])])
+    labels[1].label1.set_fontweight("bold")
+    axes.set(xlim=(0, SHOWN_SECONDS), ylim=(len(curve.runs) - 0.4, -0.6), ylabel="max_predictability")
+    axes.set_title(curve.name, loc="left", weight="bold")
+    style = {"frameon": False, "handlelength": 0.8, "handletextpad": 0.4, "columnspacing": 1.2, "borderpad": 0}
+    axes.legend(loc="lower right", bbox_to_anchor=(1, 0.99), ncols=len(curve.kinds), **style)
+
+
+def _draw_precision(axes: Axes, curve: Curve) -> None:
+    values = [each.min_phi for each in curve.scores]
+    bars = axes.barh(range(len(values)), values, 0.72, color=[PALE, DARK, *[LIGHT] * len(LIMITS[1:])])
+    gains = ["", *(f"{value / values[0] - 1:+z.0%}" for value in values[1:])]
+    axes.bar_label(bars, gains, padding=4)[1].set_fontweight("bold")
+    axes.axvline(values[0], color=GREY, linestyle=":", linewidth=1)
+    axes.set_xlim(0, 1.25 * max(values))
 
 
 def draw(curves: list[Curve]) -> Figure:
-    figure = new_figure(10, 5.8)
-    panels = figure.subplots(2, len(curves), squeeze=False, height_ratios=[5, 4])
-    for (upper, lower), curve in zip(panels.T, curves, strict=True):
-        _draw_precision(upper, curve)
-        _draw_orders(lower, curve)
+    figure = new_figure(10, 2.75 * len(curves))
+    figure.set_layout_engine("constrained", h_pad=0.1, w_pad=0.1)
+    panels = figure.subplots(len(curves), 2, squeeze=False, sharey="row", width_ratios=[5, 2])
+    for (left, right), curve in zip(panels, curves, strict=True):
+        _draw_orders(left, curve)
+        _draw_precision(right, curve)
     for axes in panels.flat:
         open_frame(axes)
-    panels[0, 0].set_ylabel("worst-case precision (min Phi)")
-    panels[1, 0].set_ylabel("max_predictability")
+        axes.spines["left"].set_visible(False)
+        axes.tick_params(left=False)
+    panels[0, 1].set_title("gain over a shuffled order", loc="left", size="medium")
+    panels[-1, 0].set_xlabel("seconds from the start of the run")
+    panels[-1, 1].set_xlabel("worst-case precision (min Phi)")
     return figure
 
 
 def table(curve: Curve) -> str:
     letters, rows = dict(zip(curve.kinds, ascii_uppercase, strict=False)), []
-    for limit, scores, run in zip(LIMITS, curve.scores, curve.runs, strict=True):
+    for limit, scores, run in zip(["shuffled", *LIMITS], curve.scores, curve.runs, strict=True):
         order = "".join(letters[trial.name] for trial in run.trials[:SHOWN_TRIALS])
-        rows.append([str(limit), *scores.cells(), f"{scores.min_phi / curve.scores[0].min_phi - 1:+.1%}", f"`{order}`"])
+        rows.append([str(limit), *scores.cells(), f"{scores.min_phi / curve.scores[1].min_phi - 1:+.1%}", f"`{order}`"])
     key = ", ".join(f"{letter} is {name}" for name, letter in letters.items())
-    header = ["limit", *SCORE_COLUMNS, "gain in min Phi", "the first trials"]
-    shuffles = f"The median of {SHUFFLES} shuffles with the first design's pauses has {curve.shuffled:#.4g}."
+    header = ["limit", *SCORE_COLUMNS, "min Phi against the default", "the first trials"]
+    shuffles = f"The first row is the median of {SHUFFLES} shuffles of the second's trials and pauses."
     return f"`{curve.name}`: {key}. {shuffles}\n\n{markdown_table(header, rows)}"
 
 

@@ -187,7 +187,9 @@ def test_the_price_shows_each_limits_own_design(monkeypatch):
     study, rng = load_study(CUED), np.random.default_rng(0)
     designs = [study.designs.random(rng) for _ in price.LIMITS]
     curve = price.curve_of("cued", study, designs)
-    drawn = price.draw([curve]).axes[0].lines[0].get_ydata()
-    assert drawn.tolist() == [scores_of(study, design).min_phi for design in designs]
+    shuffled, *drawn = (bar.get_width() for bar in price.draw([curve]).axes[1].patches)
+    assert drawn == [scores_of(study, design).min_phi for design in designs]
+    rng = np.random.default_rng(0)
+    assert shuffled == np.median([scores_of(study, study.designs.random(rng, designs[0])).min_phi for _ in range(3)])
     for design, line in zip(designs, price.table(curve).splitlines()[-2:], strict=True):
         assert "".join("AB"[kind] for kind in study.designs.orders(design)[0]) in line
