@@ -3,8 +3,20 @@ import os
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"  # the tests run two at a time
 
+import pytest
 from hypothesis import settings
 
 gc.set_threshold(100_000)  # imports and numba's compiler make millions of objects, and little garbage
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="module")
+def short_linear_searches():
+    """For the linear model's designs that `compare` finds, which take most of its time."""
+    from distsearch.workflow.baselines import Baselines
+
+    with pytest.MonkeyPatch.context() as patch:
+        linear = Baselines.linear
+        patch.setattr(Baselines, "linear", lambda self, generations=0: linear(self, generations))
+        yield

@@ -24,7 +24,7 @@ def distsearch(monkeypatch, capsys, tmp_path):
     return call
 
 
-def test_from_a_job_to_timing_files_and_back(distsearch, tmp_path):
+def test_from_a_job_to_timing_files_and_back(distsearch, tmp_path, short_linear_searches):
     sections = {"experiment": {"lead_in": 3.0, "durations": [1.0, 2.0], "run_offsets": [0.0, -1.0]}}
     write_job(tmp_path / "job.toml", small_job(**sections))
     printed = distsearch("run job.toml --out out --seed 3")

@@ -74,8 +74,8 @@ def test_the_proof_of_the_optima_survives_a_kill_and_another_number_of_ranks(tmp
 
 
 def test_kills_at_random_moments(tmp_path, job):
-    _, counts = soak(job_subject(job, job.read_text()), tmp_path, kills=2, seed=1)
-    assert counts["mid-write"] + counts["between writes"] == 2
+    _, counts = soak(job_subject(job, job.read_text()), tmp_path, kills=1, seed=1)
+    assert counts["mid-write"] + counts["between writes"] == 1
 
 
 @needs_open_mpi

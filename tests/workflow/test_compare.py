@@ -20,11 +20,7 @@ from distsearch.workflow.compare import compare
 JOB = small_job(search={"bound": False}, optima={"shape_step": 0.4, "angle_step": 0.25})
 EFFICIENT_JOB = JOB | {"objective": {"criterion": "maximin-efficient"}}
 
-
-@pytest.fixture(autouse=True)
-def short_linear_searches(monkeypatch):
-    linear = Baselines.linear
-    monkeypatch.setattr(Baselines, "linear", lambda self, generations=0: linear(self, generations))
+pytestmark = pytest.mark.usefixtures("short_linear_searches")
 
 
 @pytest.fixture(scope="module")

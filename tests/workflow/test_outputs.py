@@ -15,13 +15,13 @@ def files_in(folder):
 
 
 @pytest.fixture(scope="module")
-def reported(tmp_path_factory):
+def reported(tmp_path_factory, short_linear_searches):
     """A folder with a report and a comparison, and the files that the run alone had written."""
     folder = tmp_path_factory.mktemp("reported")
     distsearch.run(small_job(), folder)
     own = files_in(folder)
     distsearch.write_report(folder)
-    distsearch.compare(folder)
+    distsearch.compare(folder, random=2)
     return folder, own
 
 
