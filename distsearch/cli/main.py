@@ -1,5 +1,7 @@
 """The entry point: it prepares the process, runs a command, and turns errors into exit codes."""
 
+import atexit
+import gc
 import io
 import os
 import sys
@@ -14,6 +16,7 @@ def main() -> None:
     # Before NumPy loads, or every rank would start a thread for every core.
     for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
         os.environ[variable] = "1"
+    atexit.register(gc.freeze)  # or leaving takes a third of a second, to collect what numba and SciPy are made of
     from distsearch.parallel.stop import StopRequest
 
     stop = StopRequest()  # its clock starts now
