@@ -18,6 +18,7 @@ PARTS: dict[str, Callable[[Path], str]] = {
     "race": race.measure,
     "defaults": runs.defaults,
     "tables": runs.tables,
+    "proofs": runs.proofs,
     "labs": runs.labs,
     "tasks": tasks.measure,
     "linear": runs.linear,

@@ -48,6 +48,19 @@ def tables(folder: Path) -> str:
     return markdown_table(["job", "points", "the table", "a run on that cache", "min-RE", "proven bound"], rows)
 
 
+def proofs(folder: Path) -> str:
+    rows = []
+    for name in CASES:
+        job, out = folder / f"{name}.toml", folder / name
+        job.write_text(job_file(f"{name}-efficient").read_text() + "\n[optima]\nprove = true\n")
+        shutil.rmtree(out, ignore_errors=True)  # with its cache
+        summary, seconds, _ = _run(job, out)
+        low, high = summary["min_re_proven"], summary["min_re"]
+        times = [f"{seconds:.0f} s", f"{command('verify', out).seconds:.0f} s"]
+        rows.append([f"`{name}-efficient`", f"{low:.4f}", f"{high:.4f}", f"{1 - low / high:.2%}", *times])
+    return markdown_table(["job", "proven min-RE", "min-RE", "width", "the run, from an empty cache", "`verify`"], rows)
+
+
 def labs(folder: Path) -> str:
     rows = []
     for path in sorted(JOBS.glob("lab-*.toml")):
