@@ -12,8 +12,8 @@ from distsearch import load_result
 from distsearch.fmri.anneal.objective import Objective
 from distsearch.fmri.designs.trials.genomes import Genomes
 from distsearch.fmri.designs.trials.space import TrialSpace
-from distsearch.fmri.kernels.trial_anneal import NONE
 from distsearch.fmri.kernels.trial_layout import KIND, PAUSES, ROW
+from distsearch.fmri.kernels.trial_watch import NONE
 from distsearch.formats.job_file import load_study
 from distsearch.workflow.templates import task_jobs
 

@@ -39,12 +39,12 @@ def test_after_thousands_of_moves_the_running_sums_are_those_from_nothing(name, 
     trials, objective = study.designs, study.designs.worst_case(study.space, False)
     genomes, scorer = trials.genomes, objective.scorer
 
-    def checked(recipes, rules, sweep, sampler, targets, watch, moves, settings, stream, walker):
-        counts = stage(recipes, rules, sweep, sampler, targets, watch, moves, settings, stream, walker)
-        genes, blocks, patterns = walker.laid.genes[0].copy(), len(walker.sums.gram), genomes.judge.new_patterns()
-        scorer.load(genes, sampler, fresh := scorer.new_sums(blocks, blocks), scorer.new_laid(), 0, blocks)
-        np.testing.assert_allclose(walker.sums.gram, fresh.gram, atol=1e-5 * fresh.gram.max())  # short power series
-        np.testing.assert_allclose(walker.sums.columns, fresh.columns, atol=1e-3)
+    def checked(recipes, rules, exact, screen, watch, moves, settings, stream, walker):
+        counts = stage(recipes, rules, exact, screen, watch, moves, settings, stream, walker)
+        genes, blocks, patterns = walker.laid.genes[0].copy(), len(exact.sums.gram), genomes.judge.new_patterns()
+        scorer.load(genes, exact.sampler, fresh := scorer.new_sums(blocks, blocks), scorer.new_laid(), 0, blocks)
+        np.testing.assert_allclose(exact.sums.gram, fresh.gram, atol=1e-5 * fresh.gram.max())  # short power series
+        np.testing.assert_allclose(exact.sums.columns, fresh.columns, atol=1e-3)
         numbers = genomes.numbers(genes)[0]
         genomes.judge.load(
             patterns, genes[:, 0], numbers, replace(genomes.judge.chance(numbers, True), short=walker.patterns.short)

@@ -8,14 +8,17 @@ from typing import NamedTuple
 import numpy as np
 
 from distsearch.fmri.kernels.chance import below, uniform
-from distsearch.fmri.kernels.compiler import kernel, step
+from distsearch.fmri.kernels.compiler import step
 from distsearch.fmri.kernels.order import Order, OrderRules, exchange_breaches, exchanged
 from distsearch.fmri.kernels.shuffle import draw_cuts
-from distsearch.fmri.kernels.trial_layout import KIND, MICROSECOND, NEW, NOW, PAUSES, ROW, Laid, Recipes
+from distsearch.fmri.kernels.trial_layout import KIND, MICROSECOND, NEW, NOW, PAUSES, ROW, Recipes
 
 FAR_KINDS, NEAR_KINDS, ROWS, ROWS_ACROSS_RUNS, PAUSE_SWAP, PAUSE_SHARE, ROTATE, REVERSE, TWINS, REJOIN = range(10)
+MOVE_KINDS = REJOIN + 1
+SPENT, MOVED = range(2)
 MOST_SHIFTED = 24  # trials that one move may push along
 TRIES = 12
+REJOIN_SPAN = 2  # trials on either side for each kind, among which equal joins can be found
 
 
 class TrialMoves(NamedTuple):
@@ -23,6 +26,9 @@ class TrialMoves(NamedTuple):
     pool_limits: np.ndarray  # (pools, 3): least, most and step in microseconds; a step of 0 for a pool that is given
     rarity: np.ndarray  # (kinds,): the rarest kind's count over each one's
     stretches: np.ndarray  # (2, 2): low and high
+    record: (
+        np.ndarray
+    )  # (kinds of move, 2): the work SPENT on each, and by how many temperatures it MOVED the objective
 
 
 @step
@@ -168,12 +174,17 @@ def _trade(moves: TrialMoves, genes: np.ndarray, cuts: tuple[int, int, int, int]
     return _one(moves, cuts[0], cuts[3])
 
 
-@kernel
+@step
 def propose_trials(
-    recipes: Recipes, rules: OrderRules, order: Order, moves: TrialMoves, laid: Laid, stream: np.ndarray
+    recipes: Recipes,
+    rules: OrderRules,
+    order: Order,
+    moves: TrialMoves,
+    genes: np.ndarray,
+    stream: np.ndarray,
+    kind: int,
 ) -> int:
-    """Draw a move, and return how many stretches it has touched; 0 is no move."""
-    genes, kind = laid.genes, moves.menu[below(stream, len(moves.menu))]
+    """Draw a move of this kind, and return how many stretches it has touched; 0 is no move."""
     place = _draw_place(moves, genes, stream)
     start, stop = recipes.run_start[recipes.run_of[place]], recipes.run_start[recipes.run_of[place] + 1]
     near, far = place + _reach(stream), start + below(stream, stop - start)
@@ -185,8 +196,9 @@ def propose_trials(
     if kind == TWINS:
         return _trade_twins(recipes, moves, genes, stream, place, start, stop)
     if kind == REJOIN:  # a trade of stretches that keeps the pairs
+        span = REJOIN_SPAN * len(recipes.group) + MOST_SHIFTED // 2
         for _ in range(2 * len(recipes.group) ** 2):
-            cuts = draw_cuts(stream, start, stop)
+            cuts = draw_cuts(stream, max(start, place - span), min(stop, place + span))
             if cuts[0] < cuts[3] and exchange_breaches(rules, order, cuts) <= 0:
                 return _trade(moves, genes, cuts)
         return 0

@@ -7,17 +7,15 @@ import numpy as np
 from distsearch.fmri.anneal.binding import Binding
 from distsearch.fmri.anneal.every_direction import EveryDirection
 from distsearch.fmri.anneal.objective import Objective, Survey
-from distsearch.fmri.anneal.points import ActivePoints
+from distsearch.fmri.designs.trials.active import ActiveSums
 from distsearch.fmri.designs.trials.genomes import Genomes
-from distsearch.fmri.designs.trials.pauses import microseconds
+from distsearch.fmri.designs.trials.menu import Menu
 from distsearch.fmri.designs.trials.scorer import TrialScorer
-from distsearch.fmri.kernels import trial_moves
-from distsearch.fmri.kernels.anneal import Targets
+from distsearch.fmri.designs.trials.screen import TrialScreen
 from distsearch.fmri.kernels.chance import new_stream
-from distsearch.fmri.kernels.lanes import lane_array
-from distsearch.fmri.kernels.trial_anneal import REVIEW, TrialStage, Walker, Watch, run_trial_stage
-from distsearch.fmri.kernels.trial_gram import Sampler
+from distsearch.fmri.kernels.trial_anneal import REVIEW, TrialStage, Walker, run_trial_stage
 from distsearch.fmri.kernels.trial_layout import KIND, NOW
+from distsearch.fmri.kernels.trial_watch import Watch
 
 SINGULAR = -1e6  # the fitness of a design that cannot estimate everything, whatever its order
 LOOSE_SHARE = 0.5  # of an anneal, in which pools and runs' rows may change; the shuffles then have to be drawn again
@@ -25,13 +23,12 @@ LENIENCY = (0.5, 0.1)  # at the start and at the end
 STEPS = 4  # temperatures between two checks
 SHARPNESS = 0.01  # the power in the soft worst case, times the temperature
 CLIMBS = 1
-LEAST_SHARE = 0.1  # of an even share, so that a point that has been slack still counts
 LANDINGS = 6  # further stages, ever dearer and warmer, for a walk that ends over its limit
 FIRST_PRICE = 10.0  # temperatures
 FELT_PRICE = 0.002  # for a long design, whose temperatures are too low to price anything by
 PRICE_PACE = 1.0  # about the most by which the log of a price changes at one temperature
-SEARCH_POWERS = 3
-TYPICAL_SCANS, SCORED_SHARE = 100, 1 / 3  # that a move changes; of the moves that are drawn
+DRAW_WORK = 1000  # about what a drawn move takes
+TYPICAL_SCANS = 100  # that a move changes
 
 
 @dataclass(frozen=True)
@@ -57,7 +54,10 @@ class _Walk:
     genes: np.ndarray
     stream: np.ndarray
     prices: np.ndarray
+    menu: Menu
+    work: float  # at each temperature
     moves: np.ndarray
+    margin: np.ndarray
 
 
 def fitness_of(value: float, excess: float) -> float:
@@ -67,35 +67,12 @@ def fitness_of(value: float, excess: float) -> float:
     return -excess - 1e-7 / (1 + value) if excess else value
 
 
-def _moves(genomes: Genomes, loose: bool) -> trial_moves.TrialMoves:
-    """The moves that can change something in this task, in proportion to how often each pays."""
-    task = genomes.task
-    several, pools = len(task.kinds) > 1, [pool for pool in task.pools if pool.varies]
-    rows = genomes.recipes.row_weights.shape[2] > 1
-    chances = {
-        trial_moves.FAR_KINDS: 6 * several,
-        trial_moves.NEAR_KINDS: 4 * several,
-        trial_moves.ROWS: 8 * rows,
-        trial_moves.ROWS_ACROSS_RUNS: 4 * (rows and loose and task.runs > 1),
-        trial_moves.PAUSE_SWAP: 6 * bool(pools),
-        trial_moves.PAUSE_SHARE: 8 * (loose and any(pool.is_free for pool in pools)),
-        trial_moves.ROTATE: 2,
-        trial_moves.REVERSE: 2,
-        trial_moves.TWINS: 2 * (not task.is_self_paced),
-        trial_moves.REJOIN: 6 * genomes.shuffler.rules.balanced,
-    }
-    limits = np.array([microseconds((pool.low, pool.high, pool.step * pool.is_free)) for pool in task.pools])
-    menu, counts = np.repeat(list(chances), list(chances.values())), task.ordering.counts.sum(axis=0)
-    return trial_moves.TrialMoves(menu, limits, counts.min() / counts, np.zeros((2, 2), np.int64))
-
-
 class TrialAnnealer:
     def __init__(self, objective: Objective, genomes: Genomes) -> None:
         assert isinstance(objective.scorer, TrialScorer)
         self.objective, self.genomes, self._scorer = objective, genomes, objective.scorer
         self._laid, self._patterns = self._scorer.new_laid(), genomes.judge.new_patterns()
-        self._moves = [_moves(genomes, loose) for loose in (False, True)]
-        self._can_loosen = len(self._moves[True].menu) > len(self._moves[False].menu)
+        self._screen = TrialScreen(self._scorer)
 
     def fitness(self, genes: np.ndarray, floor: float = -np.inf) -> float:
         if (value := self.objective.value(genes, floor)) < floor:
@@ -107,17 +84,15 @@ class TrialAnnealer:
         survey, binding = self.objective.survey(start), Binding.from_flat(np.empty(0), self._scorer.model.types)
         best, best_fitness = start, fitness_of(survey.value, self.genomes.excess(start))
         temperatures = np.geomspace(cooling.hot, cooling.cold, cooling.checks * STEPS) / len(start)
-        prices = (
-            prices.copy()
-            if len(prices)
-            else np.full(len(self.genomes.judge.tests), max(FIRST_PRICE * temperatures[0], FELT_PRICE))
-        )
-        walk = _Walk(start, new_stream(rng), prices, np.zeros(3, dtype=np.int64))
+        first_prices = np.full(len(self.genomes.judge.tests), max(FIRST_PRICE * temperatures[0], FELT_PRICE))
+        prices, work = prices.copy() if len(prices) else first_prices, cooling.work / len(temperatures)
+        walk = _Walk(start, new_stream(rng), prices, Menu(self.genomes), work, np.zeros(3, np.int64), np.ones(1))
+        self._screen.forget()
         stages = np.column_stack([temperatures, np.geomspace(*LENIENCY, len(temperatures))]).reshape(-1, STEPS, 2)
         for check, some in enumerate(stages, 1):
-            loose = self._can_loosen and check <= LOOSE_SHARE * cooling.checks
-            binding, work = self._binding(survey, binding), cooling.work / len(temperatures)
-            found, shares = self._cool(walk, binding, survey, some, work, loose, check == len(stages))
+            loose = walk.menu.can_loosen and check <= LOOSE_SHARE * cooling.checks
+            binding = self._binding(survey, binding)
+            found, shares = self._cool(walk, binding, survey, some, loose, check == len(stages))
             binding, survey = replace(binding, shares=shares), self.objective.survey(found)
             promising = not loose and (best_fitness < 0 or survey.value > best_fitness)
             if promising and (fitness := fitness_of(survey.value, self.genomes.excess(found))) > best_fitness:
@@ -125,50 +100,36 @@ class TrialAnnealer:
         return Cooled(best, best_fitness, prices, walk.moves)
 
     def _cool(
-        self, walk: _Walk, binding: Binding, survey: Survey, stages: np.ndarray, work: float, loose: bool, last: bool
+        self, walk: _Walk, binding: Binding, survey: Survey, stages: np.ndarray, loose: bool, last: bool
     ) -> tuple[np.ndarray, np.ndarray]:
         """Walk through (temperature, leniency) stages. Returns the last one's best design, and the points' shares."""
-        points = ActivePoints(self._scorer, binding.scenarios, binding.thetas)
-        sampler, walker, targets = self._prepare(walk.genes, points)
-        # Losses near 1 can be raised to a high power without overflow.
-        targets.scale[points.places] = (
-            binding.shares if targets.average else binding.references * (survey.value or 1e-6)
-        )
-        watch, shares = self._watch(walk.genes, walk.prices, rough=loose), binding.shares
+        self._laid.genes[:] = walk.genes
+        active = ActiveSums(self._scorer, self._laid, binding, self.objective.weights is not None, survey.value)
+        order = self.genomes.shuffler.loaded(walk.genes[:, KIND])[0]
+        walker = Walker(self._laid, order, self._patterns, walk.genes.copy(), walk.margin)
+        model = self.genomes.recipes, self.genomes.shuffler.rules, active.exact, self._screen.tables
+        watch, rows = self._watch(walk.genes, walk.prices, rough=loose), active.exact.targets.scale.shape[1]
 
-        def step(watch: Watch, temperature: float, leniency: float) -> None:
-            model = self.genomes.recipes, self.genomes.shuffler.rules, self._scorer.sweep, sampler, targets
-            stage = self._stage(targets, temperature, leniency, work)
-            walk.moves += run_trial_stage(*model, watch, self._moves[loose], stage, walk.stream, walker)
+        def step(watch: Watch, temperature: float, leniency: float, work: float = walk.work) -> None:
+            stage = self._stage(rows, temperature, leniency, work)
+            walk.moves += run_trial_stage(*model, watch, walk.menu.moves(loose), stage, walk.stream, walker)
 
+        step(watch, stages[0, 0], stages[0, 1], 1)  # only to see how much each point counts
         for temperature, leniency in stages:
-            shares, targets.pressure[:] = shares / shares.sum(), 0
-            targets.weight[points.places] = shares + LEAST_SHARE / len(shares)
+            self._screen.follow(active.pressing())
+            active.level_out()
             step(watch, temperature, leniency)
-            if (pressure := targets.pressure[points.places]).any():
-                shares = 0.7 * shares + 0.3 * pressure / pressure.sum()
         for raises in range(1, 1 + LANDINGS * last):
             if not self.genomes.excess(walker.best):
                 break
             step(watch._replace(price=(watch.price + FELT_PRICE) * 3.0**raises), temperature * 2**raises, 0.0)
         walk.genes = self._laid.genes[NOW].copy()
-        return walker.best, shares
+        return walker.best, active.shares
 
     def _binding(self, survey: Survey, before: Binding) -> Binding:
         if isinstance(self.objective, EveryDirection):
             return self.objective.binding(survey, before)
         return before.updated(self.objective, survey)
-
-    def _prepare(self, genes: np.ndarray, points: ActivePoints) -> tuple[Sampler, Walker, Targets]:
-        scorer, blocks = self._scorer, len(points.noise)
-        own = {"shape_set": np.arange(blocks), "noise": points.noise, "powers": SEARCH_POWERS}
-        sampler = scorer.sampler._replace(areas=points.pick(scorer.sampler.areas[:, :SEARCH_POWERS]), **own)  # type: ignore[arg-type]
-        sums = scorer.new_sums(blocks, held=blocks)
-        scorer.load(genes, sampler, sums, self._laid, 0, blocks)
-        targets = points.new_targets(self.objective.weights is not None, sums)
-        order, saved = self.genomes.shuffler.loaded(genes[:, KIND])[0], lane_array(*targets.thetas.shape[:-1])
-        walker = Walker(self._laid, order, self._patterns, sums, scorer.segments, scorer.own, saved, genes.copy())
-        return sampler, walker, targets
 
     def _watch(self, genes: np.ndarray, prices: np.ndarray, rough: bool) -> Watch:
         genomes, limit = self.genomes, self.genomes.task.max_predictability
@@ -200,9 +161,8 @@ class TrialAnnealer:
         scan, criterion = self._works(rows)
         return criterion + TYPICAL_SCANS * scan * len(self.genomes.recipes.paced)
 
-    def _stage(self, targets: Targets, temperature: float, leniency: float, work: float) -> TrialStage:
-        rows, climbs = targets.scale.shape[1], CLIMBS * isinstance(self.objective, EveryDirection)
+    def _stage(self, rows: int, temperature: float, leniency: float, work: float) -> TrialStage:
+        climbs = CLIMBS * isinstance(self.objective, EveryDirection)
         squarings = int(np.clip(np.log2(SHARPNESS / temperature), 3, 12))
-        reviews = work / (REVIEW * SCORED_SHARE * self._move_work(rows))
-        haste = min(PRICE_PACE / reviews, 0.05)
+        haste = min(PRICE_PACE * REVIEW * DRAW_WORK / work, 0.05)
         return TrialStage(temperature, squarings, climbs, leniency, haste, int(work), *self._works(rows))

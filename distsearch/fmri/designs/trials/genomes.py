@@ -10,9 +10,10 @@ from distsearch.fmri.designs.shuffles import Shuffler
 from distsearch.fmri.designs.trials.pauses import PER_SECOND
 from distsearch.fmri.designs.trials.recipes import modulating_columns, recipes_of
 from distsearch.fmri.designs.trials.task import Task
-from distsearch.fmri.kernels.trial_anneal import NONE
 from distsearch.fmri.kernels.trial_layout import KIND, PAUSES, ROW
+from distsearch.fmri.kernels.trial_watch import NONE
 
+GRAFTED_RUNS = 8  # a cross takes one run, and one more in so many
 CROSSINGS = 8  # that are tried, for one that keeps the rules
 
 
@@ -99,11 +100,11 @@ class Genomes:
         return broken
 
     def cross(self, mother: np.ndarray, father: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        """Some whole runs of each parent; or, of one run, her start and then what is left in his order."""
+        """Hers with a few whole runs of his; or, of one run, her start and then what is left in his order."""
         task = self.task
         for _ in range(CROSSINGS):
             if task.runs > 1:
-                his = np.isin(task.ordering.run_of, rng.permutation(task.runs)[: rng.integers(1, task.runs)])
+                his = np.isin(task.ordering.run_of, rng.permutation(task.runs)[: 1 + task.runs // GRAFTED_RUNS])
                 child = np.where(his[:, None], father, mother)
             else:
                 child = self._spliced(mother, father, int(rng.integers(len(mother))))

@@ -7,10 +7,13 @@ from distsearch.fmri.designs.trials.annealing import Cooling, TrialAnnealer
 from distsearch.fmri.designs.trials.genomes import Genomes
 from distsearch.fmri.designs.trials.timing import genes_of
 
-HOT, COLD, CHECKS = (0.012, 0.07), 0.0015, 8
-EFFORT = 280  # scored moves for each trial
+MELTING, REHEAT, COLD, CHECKS = 0.07, (0.004, 0.03), 0.0015, 8
+FEW_TRIALS = 64  # only in so short a task does a fresh start catch up with a design that has been annealed many times
+EFFORT = 280  # the work of so many scored moves for each trial
 LEAST_WORK = 3e7
-WORK = 2.5e9  # at most: about two seconds, so that a stop request never waits long
+WORK = 2e9  # at most: a few seconds, so that a stop request never waits long
+MELTING_EFFORT = 40  # that it takes to set again what has been melted
+GRAFTS = 8
 
 
 class TrialProblem:
@@ -26,7 +29,14 @@ class TrialProblem:
         return self.genomes.random(rng).ravel()
 
     def cross_genomes(self, mother: np.ndarray, father: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        return self.genomes.cross(self._genes(mother), self._genes(father), rng).ravel()
+        """The better parent, with those grafts from the other that make it more precise. Most would not."""
+        other, child = sorted((self._genes(mother), self._genes(father)), key=self.objective.value)
+        best = self.objective.value(child)
+        for _ in range(0 if np.array_equal(child, other) else GRAFTS):
+            grafted = self.genomes.cross(child, other, rng)
+            if (value := self.objective.value(grafted, best)) > best:
+                child, best = grafted, value
+        return child.ravel()
 
     def mutate_genome(self, genome: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """The anneal that follows is the mutation."""
@@ -43,11 +53,14 @@ class TrialProblem:
         self, genome: np.ndarray, memory: np.ndarray, rng: np.random.Generator
     ) -> tuple[np.ndarray, float, np.ndarray]:
         """The memory is the tests' prices."""
-        wanted = max(EFFORT * self.annealer.sweep_work, LEAST_WORK)
+        genes, sweep = self._genes(genome), self.annealer.sweep_work
+        hottest = MELTING if len(genes) <= FEW_TRIALS or self.genomes.excess(genes) else REHEAT[1]
+        hot = np.exp(rng.uniform(np.log(REHEAT[0]), np.log(hottest))) if len(memory) else MELTING
         # What there is no time to anneal is not melted; it goes on settling from one generation to the next.
-        share, hot = min(WORK / wanted, 1.0), np.exp(rng.uniform(*np.log(HOT))) if len(memory) else HOT[1]
-        cooling = Cooling(hot * share, COLD * share, wanted * share, CHECKS)
-        found = self.annealer.run(self._genes(genome), cooling, rng, memory)
+        share = min(WORK / (MELTING_EFFORT * sweep), 1.0)
+        work = min(max(EFFORT * sweep, LEAST_WORK), WORK)
+        cooling = Cooling(hot * share, COLD * share, work, CHECKS)
+        found = self.annealer.run(genes, cooling, rng, memory)
         return found.genes.ravel(), found.fitness, found.prices
 
     def _genes(self, genome: np.ndarray) -> np.ndarray:

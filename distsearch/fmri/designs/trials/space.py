@@ -18,7 +18,7 @@ from distsearch.fmri.designs.trials import timing
 from distsearch.fmri.designs.trials.annealing import Cooling, TrialAnnealer
 from distsearch.fmri.designs.trials.genomes import Genomes
 from distsearch.fmri.designs.trials.plan import PlannedRun, design_text, planned_runs
-from distsearch.fmri.designs.trials.problem import WORK, TrialProblem
+from distsearch.fmri.designs.trials.problem import FEW_TRIALS, WORK, TrialProblem
 from distsearch.fmri.designs.trials.scorer import TrialScorer
 from distsearch.fmri.designs.trials.task import TrialModel
 from distsearch.fmri.kernels.trial_layout import KIND, PAUSES, ROW
@@ -32,7 +32,6 @@ from distsearch.search import MEMETIC, Breeding, Stopping
 PEAK_STEP, ONSET_STEP, RHO_STEP = 0.5, 0.2, 0.2
 TABLE_EFFORT = 30  # scored moves for each trial, in one pass over a table of optima
 TABLE_STARTS = 6
-FEW_TRIALS = 40
 
 
 class TrialSpace(DesignSpace):
@@ -133,8 +132,10 @@ class TrialSpace(DesignSpace):
         return TrialProblem(objective, self.genomes)
 
     def memetic(self) -> tuple[Breeding, Stopping]:
-        """Only in a short task does a fresh shuffle catch up with designs that have been annealed many times."""
-        return replace(MEMETIC, immigrants=int(self.task.trials <= FEW_TRIALS)), Stopping(patience=2, tolerance=1e-3)
+        """In a long task, anneals in a row gain more than as many side by side."""
+        if self.task.trials <= FEW_TRIALS:
+            return MEMETIC, Stopping(patience=3, tolerance=1e-3)
+        return replace(MEMETIC, offspring=1, immigrants=0), Stopping(patience=4, tolerance=1e-3)
 
     def rehearse(self) -> None:
         grid, rng = Grid.at(np.array([0.3, 6.0, 0.0, *np.ones(self.model.types)])), np.random.default_rng(0)
