@@ -58,15 +58,15 @@ class Crowd(SingleProcess):
 
 
 class _TableCrowd(Crowd):
-    """Every rank returns its whole share of points, with the value that the root found for its own first."""
+    """Every rank returns its whole share of points, with the value that the root found for its first."""
 
     def scatter(self, values: Sequence[Any] | None) -> Any:
         self._shares = [self._packed(value, 1) for value in values or []]
         return pickle.loads(self._shares[0])
 
     def gather(self, value: Any) -> list[Any]:
-        shares = map(pickle.loads, self._shares)
-        replies = ((entries, np.full(len(entries), value[1][0]), designs) for entries, designs in shares)
+        phi, _ = next(iter(value.values()))
+        replies = ({entry: (phi, start) for entry, (start, _) in pickle.loads(share)} for share in self._shares)
         return [pickle.loads(self._packed(reply, 1)) for reply in replies]
 
 
