@@ -8,7 +8,7 @@ from pathlib import Path
 from threadpoolctl import threadpool_limits
 
 from analysis import scaling
-from analysis.benchmark import experts, kernels, migration, peer, practice, price, race, runs, tasks
+from analysis.benchmark import experts, growth, islands, kernels, migration, peer, practice, price, race, runs, tasks
 from analysis.benchmark.common import job_file
 from analysis.output import one_message
 from distsearch import run
@@ -25,8 +25,10 @@ PARTS: dict[str, Callable[[Path], str]] = {
     "start-up": runs.start_up,
     "moves": kernels.moves,
     "length": kernels.length,
+    "growth": growth.measure,
     "ranks": lambda folder: scaling.report(folder, scaling.GENERATIONS),
     "migration": migration.measure,
+    "islands": islands.measure,
     "peer": peer.measure,
 }
 TASKS = {"practice": practice.TASKS, "price": price.TASKS, "experts": tuple(experts.TASKS)}  # the parts that have some

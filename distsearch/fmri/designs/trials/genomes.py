@@ -13,7 +13,7 @@ from distsearch.fmri.designs.trials.task import Task
 from distsearch.fmri.kernels.trial_layout import KIND, PAUSES, ROW
 from distsearch.fmri.kernels.trial_watch import NONE
 
-GRAFTED_RUNS = 8  # a cross takes one run, and one more in so many
+GRAFTED_RUNS = 8  # a cross takes one run in so many
 CROSSINGS = 8  # that are tried, for one that keeps the rules
 
 
@@ -104,7 +104,7 @@ class Genomes:
         task = self.task
         for _ in range(CROSSINGS):
             if task.runs > 1:
-                his = np.isin(task.ordering.run_of, rng.permutation(task.runs)[: 1 + task.runs // GRAFTED_RUNS])
+                his = np.isin(task.ordering.run_of, rng.permutation(task.runs)[: max(task.runs // GRAFTED_RUNS, 1)])
                 child = np.where(his[:, None], father, mother)
             else:
                 child = self._spliced(mother, father, int(rng.integers(len(mother))))

@@ -19,8 +19,9 @@ GRAFTS = 8
 class TrialProblem:
     alphabet = 2**31  # a gene may be a pause in microseconds
 
-    def __init__(self, objective: Objective, genomes: Genomes) -> None:
+    def __init__(self, objective: Objective, genomes: Genomes, most_work: float = WORK) -> None:
         self.objective, self.genomes, self.annealer = objective, genomes, TrialAnnealer(objective, genomes)
+        self._most_work = most_work
 
     def seeds(self, rng: np.random.Generator, count: int) -> list[np.ndarray]:
         return [self.immigrant(rng) for _ in range(count)]
@@ -57,8 +58,8 @@ class TrialProblem:
         hottest = MELTING if len(genes) <= FEW_TRIALS or self.genomes.excess(genes) else REHEAT[1]
         hot = np.exp(rng.uniform(np.log(REHEAT[0]), np.log(hottest))) if len(memory) else MELTING
         # What there is no time to anneal is not melted; it goes on settling from one generation to the next.
-        share = min(WORK / (MELTING_EFFORT * sweep), 1.0)
-        work = min(max(EFFORT * sweep, LEAST_WORK), WORK)
+        share = min(self._most_work / (MELTING_EFFORT * sweep), 1.0)
+        work = min(max(EFFORT * sweep, LEAST_WORK), self._most_work)
         cooling = Cooling(hot * share, COLD * share, work, CHECKS)
         found = self.annealer.run(genes, cooling, rng, memory)
         return found.genes.ravel(), found.fitness, found.prices

@@ -1,0 +1,43 @@
+"""How the cost of a trial search's move grows with the trials and the regressors."""
+
+import time
+from pathlib import Path
+
+import numpy as np
+
+from analysis.benchmark.entrants import compile_search, trials_of
+from analysis.output import markdown_table
+from distsearch.fmri.designs.trials.annealing import Cooling, TrialAnnealer
+from distsearch.fmri.designs.trials.problem import CHECKS, COLD, REHEAT, WORK
+from distsearch.formats.job_file import load_study
+
+CASES = [(4, 96, 1), (4, 960, 1), (4, 96, 10), (16, 96, 10), (32, 96, 10)]  # regressors, trials a run, runs
+
+
+def _row(regressors: int, trials: int, runs: int) -> list[str]:
+    experiment = {"tr": 2, "runs": runs, "iti": {"law": "exponential", "min": 1, "mean": 3, "max": 8}}
+    kinds = {"names": [f"kind{at}" for at in range(regressors)], "count": trials // regressors, "duration": 1}
+    study, rng = load_study({"experiment": experiment, "trials": [kinds]}), np.random.default_rng(0)
+    genomes = trials_of(study).genomes
+    annealer, cooling = (
+        TrialAnnealer(study.designs.ranking(study.space), genomes),
+        Cooling(REHEAT[0], COLD, WORK, CHECKS),
+    )
+    warm = annealer.run(genomes.random(rng), cooling, rng, np.empty(0))
+    began = time.process_time()
+    drawn, scored, _ = annealer.run(warm.genes, cooling, rng, warm.prices).moves
+    seconds = time.process_time() - began
+    return [
+        str(regressors),
+        f"{runs} x {trials}",
+        f"{1e6 * seconds / drawn:.1f} µs",
+        f"{scored / drawn:.0%}",
+        f"{seconds:.1f} s",
+    ]
+
+
+def measure(folder: Path) -> str:
+    compile_search(folder)
+    return markdown_table(
+        ["regressors", "runs x trials", "a move", "scored exactly", "an anneal"], [_row(*case) for case in CASES]
+    )
