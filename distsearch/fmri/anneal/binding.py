@@ -10,6 +10,11 @@ from distsearch.fmri.model.directions import unlike_worst
 
 MOST_POINTS = 128
 LEAST_SHARE = 1e-4
+LEAST_WEIGHT = 0.1  # of an even share, so that a point that has been slack still counts
+
+
+def weights_of(shares: np.ndarray) -> np.ndarray:
+    return shares + LEAST_WEIGHT / len(shares)
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from distsearch.fmri.anneal.binding import Binding
+from distsearch.fmri.anneal.binding import Binding, weights_of
 from distsearch.fmri.anneal.objective import Objective, Survey
 from distsearch.fmri.anneal.tangent import log_phi_gradients
 from distsearch.fmri.designs.slots.active import ActiveSet
@@ -17,7 +17,6 @@ from distsearch.fmri.kernels.chance import new_stream
 from distsearch.fmri.kernels.quadratic import Quadratic
 
 MOST_WORK = 1e9  # about a second, so that a stop request never waits long
-LEAST_SHARE = 0.1  # of an even share, so that a point that has been slack still counts
 ONE_TYPE_HEAT = 2.0  # with one type, designs freeze into regular patterns while it is still hot
 MARGIN = 0.5  # temperatures by which the screen may underrate a move
 
@@ -138,7 +137,7 @@ class Annealer:
             if screened and step % steps_per_fit == 0:
                 fitted = self._fit_screen(active, shares, screen)
             targets.pressure[:] = 0
-            targets.weight[active.places] = shares + LEAST_SHARE / len(shares)
+            targets.weight[active.places] = weights_of(shares)
             squarings = int(np.clip(np.log2(sharpness / temperature), 3, 12))
             margin = MARGIN * temperature if fitted else np.inf
             stage = Stage(temperature, squarings, margin, work, costs.stimulus, costs.sweep + rows * costs.direction)

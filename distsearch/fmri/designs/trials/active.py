@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from distsearch.fmri.anneal.binding import Binding
+from distsearch.fmri.anneal.binding import Binding, weights_of
 from distsearch.fmri.anneal.points import ActivePoints
 from distsearch.fmri.designs.trials.scorer import TrialScorer
 from distsearch.fmri.kernels.lanes import lane_array
@@ -12,7 +12,6 @@ from distsearch.fmri.kernels.trial_anneal import Exact
 from distsearch.fmri.kernels.trial_layout import NOW, Laid
 
 SEARCH_POWERS = 3
-LEAST_SHARE = 0.1  # of an even share, so that a point that has been slack still counts
 TANGENT_POINTS = 16
 
 
@@ -45,7 +44,7 @@ class ActiveSums:
         if (pressure := targets.pressure[places]).any():
             shares = 0.7 * shares + 0.3 * pressure / pressure.sum()
         self.shares, targets.pressure[:] = shares, 0
-        targets.weight[places] = shares + LEAST_SHARE / len(shares)
+        targets.weight[places] = weights_of(shares)
 
     def pressing(self) -> Pressing:
         """A sample of the points in proportion to their recent parts."""

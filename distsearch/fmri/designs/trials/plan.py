@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from distsearch.fmri.designs.trials.pauses import PER_SECOND, ResponseTime
+from distsearch.fmri.designs.trials.pauses import PER_SECOND
 from distsearch.fmri.designs.trials.task import Block, Step, Task
 from distsearch.fmri.designs.trials.timing import onsets_of
 from distsearch.fmri.kernels.trial_layout import KIND, PAUSES, ROW
@@ -22,7 +22,6 @@ class PlannedEvent:
     pause: float
     pool: int  # of the task's, that the pause is from
     weights: dict[str, float]  # of its modulators, by column
-    response: ResponseTime | None
 
 
 @dataclass(frozen=True)
@@ -76,7 +75,6 @@ def _run(task: Task, run: int, genes: list[list[int]], times: list[list[float]])
                     pause / PER_SECOND,
                     step.pool,
                     _weights(task, step, previous, order[place], row),
-                    step.duration if isinstance(step.duration, ResponseTime) else None,
                 )
                 for step, onset, pause in zip(kind.steps, times[place], genes[place][PAUSES:], strict=False)
             )
