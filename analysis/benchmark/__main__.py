@@ -8,7 +8,20 @@ from pathlib import Path
 from threadpoolctl import threadpool_limits
 
 from analysis import scaling
-from analysis.benchmark import experts, growth, islands, kernels, migration, peer, practice, price, race, runs, tasks
+from analysis.benchmark import (
+    experts,
+    growth,
+    islands,
+    kernels,
+    longer,
+    migration,
+    peer,
+    practice,
+    price,
+    race,
+    runs,
+    tasks,
+)
 from analysis.benchmark.common import job_file
 from analysis.output import one_message
 from distsearch import run
@@ -21,6 +34,7 @@ PARTS: dict[str, Callable[[Path], str]] = {
     "proofs": runs.proofs,
     "labs": runs.labs,
     "tasks": tasks.measure,
+    "longer": longer.measure,
     "linear": runs.linear,
     "start-up": runs.start_up,
     "moves": kernels.moves,

@@ -7,7 +7,7 @@ import numpy as np
 from analysis.benchmark.common import changed, two_workers
 from analysis.benchmark.entrants import trials_of
 from analysis.output import markdown_table
-from distsearch.fmri.designs.trials.problem import WORK, TrialProblem
+from distsearch.fmri.designs.trials.problem import TrialProblem
 from distsearch.formats.job_study import study_of
 from distsearch.search import evolve
 
@@ -20,7 +20,7 @@ TOPOLOGIES = ("all-to-all",)
 def _island_bests(name: str, islands: int, search: dict) -> list[float]:
     study = study_of(changed(f"tasks/{name}", search=search | {"generations": GENERATIONS}))
     trials = trials_of(study)
-    problem = TrialProblem(trials.ranking(study.space), trials.genomes, WORK_SHARE * WORK)
+    problem = TrialProblem(trials.ranking(study.space), trials.genomes, WORK_SHARE)
     *_, last = evolve(problem, study.plan(islands))
     return [island.fitness[0] for island in last.islands]
 

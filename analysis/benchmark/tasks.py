@@ -1,5 +1,6 @@
 """Every shipped task by default on two ranks, against the best of many shuffles."""
 
+import time
 from collections.abc import Iterable, Iterator
 from itertools import islice
 from pathlib import Path
@@ -19,7 +20,7 @@ from distsearch.workflow.templates import task_jobs
 
 SHUFFLES = 1000
 PER_SPLIT = 100  # shuffles that share one split of the rows among the runs, since each split is judged afresh
-PATIENCE = 20_000  # failures in a row, after which we take it that no shuffle keeps the limit
+PATIENCE = 20.0  # seconds, for all of a task's shuffles within the limit
 METHOD = (
     "Shuffles keep the job's rules and have the design's own pools of pauses. Those within the limit of predictability "
     "are too rare to draw whole, so the order is drawn until it passes its tests, and then each pool and each group's "
@@ -52,7 +53,7 @@ def _row(job: Path, out: Path, usage: Usage, shuffles: int) -> list[str]:
         f"{result.min_phi:.4g}",
         f"{result.summary['predictability']:.2f}",
         f"{within:.4g}" + f" (of {len(kept)})" * (len(kept) < shuffles) if kept else "none found",
-        f"{ranking.value(result.design) / within - 1:+.1%}" if kept else "",
+        f"{ranking.value(result.design) / within - 1:+z.1%}" if kept else "",
         f"{free:.4g}",
     ]
 
@@ -65,18 +66,19 @@ def _best(ranking: Objective, designs: Iterable[np.ndarray]) -> float:
 
 
 def unpredictable_shuffles(trials: TrialSpace, like: np.ndarray, rng: np.random.Generator) -> Iterator[np.ndarray]:
-    """Designs that keep every rule and the limit, made with no look at Phi. Ends only if they cannot be found."""
+    """Designs that keep every rule and the limit, made with no look at Phi. Ends when its time is up."""
+    deadline = time.monotonic() + PATIENCE
     while True:
         split = trials.genes(trials.random(rng, like))
         for _ in range(PER_SPLIT):
-            if (genes := _passing(trials.genomes, split, rng)) is None:
+            if (genes := _passing(trials.genomes, split, rng, deadline)) is None:
                 return
             yield genes.ravel()
 
 
-def _passing(genomes: Genomes, split: np.ndarray, rng: np.random.Generator) -> np.ndarray | None:
+def _passing(genomes: Genomes, split: np.ndarray, rng: np.random.Generator, deadline: float) -> np.ndarray | None:
     failing: set[str | None] = {None}  # the series that fail a test; None stands for the order
-    for _ in range(PATIENCE):
+    while time.monotonic() < deadline:
         if None in failing:
             genes, failing = _reordered(genomes, split, rng), set(genomes.series)
         for series, source in zip(genomes.series, genomes.sources, strict=True):

@@ -19,6 +19,7 @@ JOB = {
 
 def test_the_rival_shuffles_keep_the_rules_the_limit_and_the_designs_pools(monkeypatch):
     monkeypatch.setattr(tasks, "PER_SPLIT", 10)
+    monkeypatch.setattr(tasks, "PATIENCE", np.inf)
     trials, rng = load_study(JOB).designs, np.random.default_rng(0)
     like = trials.random(rng)
     pauses = np.flatnonzero(trials.genes(like)[:14, -1] > 1e6)[:2]
@@ -35,9 +36,9 @@ def test_the_rival_shuffles_keep_the_rules_the_limit_and_the_designs_pools(monke
         assert trials.describe(design)["predictability"] <= 0
 
 
-@pytest.mark.parametrize(("limit", "count"), [(-1, 0), ("none", 3)])
-def test_it_ends_where_no_shuffle_keeps_the_limit(monkeypatch, limit, count):
-    monkeypatch.setattr(tasks, "PATIENCE", 50)
+@pytest.mark.parametrize(("limit", "patience", "count"), [(-1, 0.2, 0), ("none", np.inf, 3)])
+def test_it_ends_where_no_shuffle_keeps_the_limit(monkeypatch, limit, patience, count):
+    monkeypatch.setattr(tasks, "PATIENCE", patience)
     trials = load_study(JOB | {"constraints": {"max_predictability": limit}}).designs
     rng = np.random.default_rng(0)
     assert len(list(islice(tasks.unpredictable_shuffles(trials, trials.random(rng), rng), 3))) == count

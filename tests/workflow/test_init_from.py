@@ -30,7 +30,7 @@ def single(**counts):
 def test_two_commands_show_the_gain(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr("signal.signal", lambda *arguments: None)
-    monkeypatch.setattr("distsearch.fmri.designs.trials.problem.WORK", 1e7, raising=False)
+    monkeypatch.setattr("distsearch.fmri.designs.trials.problem.WORK", 1e7)
     files = [write_run(tmp_path / f"run-{run}.tsv", run, single(a=9, b=9)).name for run in (1, 2)]
     monkeypatch.setattr(
         "sys.argv", ["distsearch", "init", "my.toml", "--from", *files, "--tr", "2", "--contrast", "a-b"]

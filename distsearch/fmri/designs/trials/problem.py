@@ -19,9 +19,9 @@ GRAFTS = 8
 class TrialProblem:
     alphabet = 2**31  # a gene may be a pause in microseconds
 
-    def __init__(self, objective: Objective, genomes: Genomes, most_work: float = WORK) -> None:
+    def __init__(self, objective: Objective, genomes: Genomes, work_share: float = 1.0) -> None:
         self.objective, self.genomes, self.annealer = objective, genomes, TrialAnnealer(objective, genomes)
-        self._most_work = most_work
+        self._most_work = work_share * WORK
 
     def seeds(self, rng: np.random.Generator, count: int) -> list[np.ndarray]:
         return [self.immigrant(rng) for _ in range(count)]

@@ -1,0 +1,40 @@
+"""What a default trial search leaves behind: other seeds, and ten times the generations."""
+
+from pathlib import Path
+
+import numpy as np
+
+from analysis.benchmark.common import command, job_file
+from analysis.output import markdown_table
+from distsearch import load_result
+
+TASKS = (
+    "slow-actions",
+    "stop-signal",
+    "go-nogo",
+    "four-conditions",
+    "mixed-gambles",
+    "reappraisal",
+    "incentive-delay",
+)
+SEEDS, TIMES = (1, 2, 3), 10
+
+
+def _run(job: Path, out: Path, seed: int) -> tuple[float, int, float]:
+    seconds = command("run", job, "--out", out, "--force", "--seed", seed, ranks=2).seconds
+    result = load_result(out)
+    return result.min_phi, result.summary["generations"], seconds
+
+
+def _row(name: str, folder: Path) -> list[str]:
+    job, long_job = job_file(f"tasks/{name}"), folder / f"{name}.toml"
+    values, generations, seconds = np.transpose([_run(job, folder / f"{name}-{seed}", seed) for seed in SEEDS])
+    long_job.write_text(f"{job.read_text()}\n[search]\ngenerations = {round(TIMES * np.median(generations))}\n")
+    best, _, long_seconds = _run(long_job, folder / f"{name}-long", SEEDS[0])
+    default = [f"{np.median(seconds):.0f} s", f"{values.min():.4g}", f"{values.mean():.4g}"]
+    return [f"`{name}`", *default, f"{long_seconds:.0f} s", f"{best:.4g}", f"{best / values.mean() - 1:+.1%}"]
+
+
+def measure(folder: Path) -> str:
+    header = ["job", "median time", "least min Phi", "mean", f"time for {TIMES} times the generations", "min Phi"]
+    return markdown_table([*header, "over the mean"], [_row(name, folder) for name in TASKS])
