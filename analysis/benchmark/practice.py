@@ -17,10 +17,11 @@ PEER_SECONDS = 120  # for each of its two stages
 GRAINS = {"go-nogo": 0.149, "stroop": 0.5, "reappraisal": 0.25}
 TASKS = tuple(GRAINS)
 NO_LIMIT = {"constraints": {"max_predictability": "none"}}
+CANONICAL_GLM = {"hrf": {"time_to_peak": 6.0, "time_to_onset": 0.0, "estimate": False}}
 OURS: dict[str, dict] = {
     "distsearch": {},
     "distsearch, no limit": NO_LIMIT,
-    "distsearch, no limit, canonical response": NO_LIMIT | {"hrf": {"time_to_peak": 6.0, "time_to_onset": 0.0}},
+    "distsearch, no limit, canonical response": NO_LIMIT | CANONICAL_GLM,
 }
 CAVEATS = """\
 All sides have the same trials, order rules, laws of pauses, scans, TR, contrasts, rho and drift, and one seed. \

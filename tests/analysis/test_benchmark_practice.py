@@ -6,12 +6,13 @@ import pytest
 
 from analysis.benchmark import __main__ as benchmark
 from analysis.benchmark import experts, practice, price, templates
-from analysis.benchmark.common import changed
+from analysis.benchmark.common import changed, with_keys
 from analysis.benchmark.entrants import best_of_random, from_onsets, scores_of
 from analysis.benchmark.templates_driver import keeps_rules, with_counts
 from distsearch import InputError, evaluate, load_job
 from distsearch.fmri.kernels.trial_layout import PAUSES
 from distsearch.formats.job_file import load_study
+from distsearch.formats.job_study import study_of
 
 JOB = """
 experiment = { tr = 2, iti = 2, lead_out = 12, blocks = 2, rest = 10 }
@@ -193,3 +194,11 @@ def test_the_price_shows_each_limits_own_design(monkeypatch):
     assert shuffled == np.median([scores_of(study, study.designs.random(rng, designs[0])).min_phi for _ in range(3)])
     for design, line in zip(designs, price.table(curve).splitlines()[-2:], strict=True):
         assert "".join("AB"[kind] for kind in study.designs.orders(design)[0]) in line
+
+
+def test_our_canonical_entrant_maximises_what_the_rivals_do():
+    job = practice.jobs()["go-nogo"]
+    own = study_of(with_keys(job, **practice.OURS["distsearch, no limit, canonical response"]))
+    design = own.designs.random(np.random.default_rng(0))
+    canonical = scores_of(study_of(job), design).canonical
+    assert own.designs.ranking(own.space).value(design) == pytest.approx(canonical, rel=1e-3)
