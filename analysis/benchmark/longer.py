@@ -17,7 +17,7 @@ TASKS = (
     "reappraisal",
     "incentive-delay",
 )
-SEEDS, TIMES = (1, 2, 3), 10
+SEEDS, TIMES = (1, 2), 10
 
 
 def _run(job: Path, out: Path, seed: int) -> tuple[float, int, float]:
@@ -29,12 +29,12 @@ def _run(job: Path, out: Path, seed: int) -> tuple[float, int, float]:
 def _row(name: str, folder: Path) -> list[str]:
     job, long_job = job_file(f"tasks/{name}"), folder / f"{name}.toml"
     values, generations, seconds = np.transpose([_run(job, folder / f"{name}-{seed}", seed) for seed in SEEDS])
-    long_job.write_text(f"{job.read_text()}\n[search]\ngenerations = {round(TIMES * np.median(generations))}\n")
+    long_job.write_text(f"{job.read_text()}\n[search]\ngenerations = {round(TIMES * generations.mean())}\n")
     best, _, long_seconds = _run(long_job, folder / f"{name}-long", SEEDS[0])
-    default = [f"{np.median(seconds):.0f} s", f"{values.min():.4g}", f"{values.mean():.4g}"]
+    default = [f"{seconds.mean():.0f} s", f"{values.min():.4g}", f"{values.mean():.4g}"]
     return [f"`{name}`", *default, f"{long_seconds:.0f} s", f"{best:.4g}", f"{best / values.mean() - 1:+.1%}"]
 
 
 def measure(folder: Path) -> str:
-    header = ["job", "median time", "least min Phi", "mean", f"time for {TIMES} times the generations", "min Phi"]
+    header = ["job", "mean time", "least min Phi", "mean", f"time for {TIMES} times the generations", "min Phi"]
     return markdown_table([*header, "over the mean"], [_row(name, folder) for name in TASKS])
