@@ -24,13 +24,13 @@ PATIENCE = 20.0  # seconds, for all of a task's shuffles within the limit
 METHOD = (
     "Shuffles keep the job's rules and have the design's own pools of pauses. Those within the limit of predictability "
     "are too rare to draw whole, so the order is drawn until it passes its tests, and then each pool and each group's "
-    "rows are dealt until they pass theirs. The margin is over the best of these."
+    "rows are dealt until they pass theirs. Each margin is over the best of its shuffles, on the search's grid."
 )
 
 
 def measure(folder: Path) -> str:
     header = ["job", "time", "a rank's peak memory", "min Phi", "predictability"]
-    header += [f"best of {SHUFFLES:,} shuffles within the limit", "margin", "best of as many with no limit"]
+    header += [f"best of {SHUFFLES:,} shuffles within the limit", "margin", "best of as many with no limit", "margin"]
     jobs = task_jobs().values()
     outs = [folder / job.stem for job in jobs]
     usages = [command("run", job, "--out", out, "--force", ranks=2) for job, out in zip(jobs, outs, strict=True)]
@@ -55,6 +55,7 @@ def _row(job: Path, out: Path, usage: Usage, shuffles: int) -> list[str]:
         f"{within:.4g}" + f" (of {len(kept)})" * (len(kept) < shuffles) if kept else "none found",
         f"{ranking.value(result.design) / within - 1:+z.1%}" if kept else "",
         f"{free:.4g}",
+        f"{ranking.value(result.design) / free - 1:+z.1%}",
     ]
 
 
