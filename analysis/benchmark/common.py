@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 from threadpoolctl import threadpool_limits
 
 from analysis.soak import MPIEXEC
-from distsearch import Job, load_job
+from distsearch import Job, load_job, load_result
 from distsearch.fmri.anneal.objective import Objective
 from distsearch.fmri.criteria import Findings
 from distsearch.fmri.designs.slots.problem import NonlinearProblem
@@ -73,3 +73,9 @@ def command(*arguments: object, ranks: int = 1, **environment: str) -> Usage:
     if done.returncode:
         raise RuntimeError(f"{' '.join(line)} failed:\n{done.stderr}")
     return Usage(time.perf_counter() - began, int(done.stdout) / (1e6 if sys.platform == "darwin" else 1e3))
+
+
+def whole_run(job: Path, out: Path, *options: object) -> tuple[dict, float, float]:
+    """The summary, seconds and megabytes of a fresh run on two ranks."""
+    usage = command("run", job, "--out", out, "--force", *options, ranks=2)
+    return load_result(out).summary, *usage

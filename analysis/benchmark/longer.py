@@ -4,9 +4,8 @@ from pathlib import Path
 
 import numpy as np
 
-from analysis.benchmark.common import command, job_file
+from analysis.benchmark.common import job_file, whole_run
 from analysis.output import markdown_table
-from distsearch import load_result
 
 TASKS = (
     "slow-actions",
@@ -21,9 +20,8 @@ SEEDS, TIMES = (1, 2), 10
 
 
 def _run(job: Path, out: Path, seed: int) -> tuple[float, int, float]:
-    seconds = command("run", job, "--out", out, "--force", "--seed", seed, ranks=2).seconds
-    result = load_result(out)
-    return result.min_phi, result.summary["generations"], seconds
+    summary, seconds, _ = whole_run(job, out, "--seed", seed)
+    return summary["min_phi"], summary["generations"], seconds
 
 
 def _row(name: str, folder: Path) -> list[str]:

@@ -5,9 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from analysis.benchmark.common import JOBS, changed, command, job_file, problem_of, ranking_of
+from analysis.benchmark.common import JOBS, changed, command, job_file, problem_of, ranking_of, whole_run
 from analysis.output import markdown_table
-from distsearch import load_result
 from distsearch.workflow.cache_tasks import list_cache
 
 CASES = ("paper-q1", "paper-q2", "paper-q3", "paper-two-run")
@@ -15,15 +14,10 @@ SEEDS = dict.fromkeys(CASES, 10) | {"six-types": 3}
 RANDOM_DESIGNS = 10_000
 
 
-def _run(job: Path, out: Path, *options: object) -> tuple[dict, float, float]:
-    usage = command("run", job, "--out", out, "--force", *options, ranks=2)
-    return load_result(out).summary, *usage
-
-
 def defaults(folder: Path) -> str:
     rows = []
     for name, count in SEEDS.items():
-        runs = (_run(job_file(name), folder / name, "--seed", seed) for seed in range(1, count + 1))
+        runs = (whole_run(job_file(name), folder / name, "--seed", seed) for seed in range(1, count + 1))
         summaries, seconds, megabytes = zip(*runs, strict=True)
         values, bound = [each["min_phi"] for each in summaries], summaries[0].get("upper_bound")
         quality = [f"{np.mean(values):.3f}", f"{min(values):.3f}", f"{bound:.3f}" if bound else "none"]
@@ -40,7 +34,7 @@ def tables(folder: Path) -> str:
         cache.unlink(missing_ok=True)
         shutil.rmtree(f"{cache}.journal", ignore_errors=True)
         filling = command("optima", job, "--cache", cache, ranks=2).seconds
-        summary, seconds, _ = _run(job, folder / name, "--cache", cache)
+        summary, seconds, _ = whole_run(job, folder / name, "--cache", cache)
         figures = [f"{summary['min_re']:.4f}", f"{summary['upper_bound']:.4f}"]
         rows.append(
             [f"`{job.stem}`", f"{list_cache(cache)[0]['points']:,}", f"{filling:.0f} s", f"{seconds:.0f} s", *figures]
@@ -54,7 +48,7 @@ def proofs(folder: Path) -> str:
         job, out = folder / f"{name}.toml", folder / name
         job.write_text(job_file(f"{name}-efficient").read_text() + "\n[optima]\nprove = true\n")
         shutil.rmtree(out, ignore_errors=True)  # with its cache
-        summary, seconds, _ = _run(job, out)
+        summary, seconds, _ = whole_run(job, out)
         low, high = summary["min_re_proven"], summary["min_re"]
         times = [f"{seconds:.0f} s", f"{command('verify', out).seconds:.0f} s"]
         rows.append([f"`{name}-efficient`", f"{low:.4f}", f"{high:.4f}", f"{1 - low / high:.2%}", *times])
@@ -64,7 +58,7 @@ def proofs(folder: Path) -> str:
 def labs(folder: Path) -> str:
     rows = []
     for path in sorted(JOBS.glob("lab-*.toml")):
-        summary, seconds, _ = _run(path, folder / path.stem)
+        summary, seconds, _ = whole_run(path, folder / path.stem)
         job, rng, best = changed(path.stem), np.random.default_rng(0), 0.0
         designs, objective = problem_of(job).designs, ranking_of(job)
         for _ in range(RANDOM_DESIGNS):
@@ -78,7 +72,7 @@ def labs(folder: Path) -> str:
 
 
 def linear(folder: Path) -> str:
-    summary, seconds, _ = _run(job_file("linear"), folder / "run")
+    summary, seconds, _ = whole_run(job_file("linear"), folder / "run")
     scales = summary["linear_scales"]
     row = [f"{scales['detection']:.3f}", f"{scales['estimation']:.4f}", f"{summary['value']:.4f}", f"{seconds:.0f} s"]
     return markdown_table(["best F_d", "best F_e", "weighted criterion", "all three searches"], [row])

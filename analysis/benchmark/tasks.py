@@ -46,6 +46,7 @@ def _row(job: Path, out: Path, usage: Usage, shuffles: int) -> list[str]:
     assert isinstance(trials, TrialSpace)
     kept = list(islice(unpredictable_shuffles(trials, result.design, rng), shuffles))
     within, free = _best(ranking, kept), _best(ranking, (trials.random(rng, result.design) for _ in range(shuffles)))
+    ours = ranking.value(result.design)
     return [
         f"`{job.stem}`",
         f"{usage.seconds:.0f} s",
@@ -53,9 +54,9 @@ def _row(job: Path, out: Path, usage: Usage, shuffles: int) -> list[str]:
         f"{result.min_phi:.4g}",
         f"{result.summary['predictability']:.2f}",
         f"{within:.4g}" + f" (of {len(kept)})" * (len(kept) < shuffles) if kept else "none found",
-        f"{ranking.value(result.design) / within - 1:+z.1%}" if kept else "",
+        f"{ours / within - 1:+z.1%}" if kept else "",
         f"{free:.4g}",
-        f"{ranking.value(result.design) / free - 1:+z.1%}",
+        f"{ours / free - 1:+z.1%}",
     ]
 
 

@@ -19,7 +19,7 @@ JOB = {
 
 def test_the_rival_shuffles_keep_the_rules_the_limit_and_the_designs_pools(monkeypatch):
     monkeypatch.setattr(tasks, "PER_SPLIT", 10)
-    monkeypatch.setattr(tasks, "PATIENCE", np.inf)
+    monkeypatch.setattr(tasks, "PATIENCE", 300)
     trials, rng = load_study(JOB).designs, np.random.default_rng(0)
     like = trials.random(rng)
     pauses = np.flatnonzero(trials.genes(like)[:14, -1] > 1e6)[:2]
@@ -36,7 +36,7 @@ def test_the_rival_shuffles_keep_the_rules_the_limit_and_the_designs_pools(monke
         assert trials.describe(design)["predictability"] <= 0
 
 
-@pytest.mark.parametrize(("limit", "patience", "count"), [(-1, 0.2, 0), ("none", np.inf, 3)])
+@pytest.mark.parametrize(("limit", "patience", "count"), [(-1, 0.2, 0), ("none", 300, 3)])
 def test_it_ends_where_no_shuffle_keeps_the_limit(monkeypatch, limit, patience, count):
     monkeypatch.setattr(tasks, "PATIENCE", patience)
     trials = load_study(JOB | {"constraints": {"max_predictability": limit}}).designs
