@@ -22,16 +22,16 @@ from analysis.output import markdown_table
 from analysis.scaling_root import Cost, checkpoint_cost, migration_cost, table_cost
 from analysis.soak import MPIEXEC
 from distsearch.fmri.optima import FINAL_STAGE, TableLayout
-from distsearch.formats.job_study import study_of
+from distsearch.formats.job.study.study import study_of
 from distsearch.parallel.launcher import connect
 from distsearch.runner.control import Control
 from distsearch.runner.dealing import BATCH_SECONDS
 from distsearch.search import all_to_all, archipelago, ring
 from distsearch.store.checkpoint import load_checkpoint
-from distsearch.workflow import proof
+from distsearch.workflow.phases import proof
+from distsearch.workflow.phases.state import RunState
+from distsearch.workflow.phases.table_filling import TableFiller
 from distsearch.workflow.run import _Run
-from distsearch.workflow.run_state import RunState
-from distsearch.workflow.table_filling import TableFiller
 
 PAPER = {"experiment": {"conditions": 3, "slots": 255, "isi": 4.0, "tr": 2.0}}
 EFFICIENT = PAPER | {"objective": {"criterion": "maximin-efficient"}}

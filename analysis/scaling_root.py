@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from distsearch.fmri.optima import TableLayout
-from distsearch.formats.job import Job
-from distsearch.formats.job_study import study_of
+from distsearch.formats.job.schema.common import Job
+from distsearch.formats.job.study.study import study_of
 from distsearch.parallel.communicator import SingleProcess
 from distsearch.parallel.stop import StopRequest
 from distsearch.runner.control import Control
@@ -19,8 +19,8 @@ from distsearch.runner.state import pack, unpack
 from distsearch.search import MEMETIC, Island, Migration, Plan, Stopping, evolve
 from distsearch.search.migration import Topology
 from distsearch.store.checkpoint import save_checkpoint
-from distsearch.workflow.run_state import RunState
-from distsearch.workflow.table_filling import TableFiller
+from distsearch.workflow.phases.state import RunState
+from distsearch.workflow.phases.table_filling import TableFiller
 
 GENERATIONS = 20
 
@@ -102,7 +102,7 @@ def table_cost(job: Job, ranks: int) -> Cost:
     layout, crowd = study_of(job).frame.layout, _TableCrowd(ranks)
     layout.__class__ = _InstantLayout
     table = layout.empty_table()
-    table.designs[:] = np.random.default_rng(0).integers(layout.designs.model.types + 1, size=table.designs.shape)
+    table.designs[:] = np.random.default_rng(0).integers(layout.designs.model.regressors + 1, size=table.designs.shape)
     table.stages[:], table.values[:] = 1, 2.0  # so that the designs stay different, as real optima are
     began = time.perf_counter()
     TableFiller(layout, table, None, Control(crowd, StopRequest(), None)).fill()

@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from distsearch.errors import InputError, StorageError
     from distsearch.fmri.model.hrf import HrfFamily, register_hrf
-    from distsearch.formats.job import Job
-    from distsearch.formats.job_file import load_job
+    from distsearch.formats.job.read import load_job
+    from distsearch.formats.job.schema.common import Job
     from distsearch.report.page import write_report
     from distsearch.runner.control import Observer, Update
     from distsearch.runner.search import run_search
@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 _HOMES = {
     "HrfFamily": "fmri.model.hrf",
     "InputError": "errors",
-    "Job": "formats.job",
+    "Job": "formats.job.schema.common",
     "Observer": "runner.control",
     "Result": "store.result",
     "StorageError": "errors",
@@ -36,7 +36,7 @@ _HOMES = {
     "evaluate": "workflow.evaluate",
     "export": "workflow.export",
     "load_comparison": "store.comparison",
-    "load_job": "formats.job_file",
+    "load_job": "formats.job.read",
     "load_result": "store.result",
     "register_hrf": "fmri.model.hrf",
     "run": "workflow.run",

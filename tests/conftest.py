@@ -14,7 +14,7 @@ settings.load_profile("seeded")
 @pytest.fixture(scope="module")
 def short_linear_searches():
     """For the linear model's designs that `compare` finds, which take most of its time."""
-    from distsearch.workflow.baselines import Baselines
+    from distsearch.statistics.baselines import Baselines
 
     with pytest.MonkeyPatch.context() as patch:
         linear = Baselines.linear

@@ -63,12 +63,12 @@ def residual_precision(model, rho, scans=None):
 def regressors(model, runs, shape):
     """(runs * scans, types, 3), before whitening."""
     experiment = model.experiment
-    out = [np.zeros((run.scans, model.types, 3)) for run in runs]
+    out = [np.zeros((run.scans, model.regressors, 3)) for run in runs]
     for columns, run in zip(out, runs, strict=True):
         lags = experiment.tr * np.arange(run.scans)[:, None] - run.onsets
         for duration in set(run.durations):
             chosen = run.durations == duration
-            one_hot = np.eye(model.types)[run.labels[chosen] - 1] * run.weights[chosen, None]
+            one_hot = np.eye(model.regressors)[run.labels[chosen] - 1] * run.weights[chosen, None]
             columns += np.einsum("tea,eq->tqa", response(model, lags[:, chosen], duration, shape), one_hot)
     return np.concatenate(out)
 

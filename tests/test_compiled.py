@@ -22,7 +22,7 @@ def test_no_kernel_is_compiled_twice_for_unlike_jobs(tmp_path, monkeypatch):
     ]
     for number, job in enumerate(jobs):
         distsearch.run(job, tmp_path / str(number))
-    found = pkgutil.iter_modules(kernels.__path__, f"{kernels.__name__}.")
+    found = pkgutil.walk_packages(kernels.__path__, f"{kernels.__name__}.")
     modules = [importlib.import_module(each.name) for each in found]
     functions = {each for module in modules for each in vars(module).values() if isinstance(each, Dispatcher)}
     entry_points = [each for each in functions if not each.targetoptions.get("forceinline")]

@@ -9,7 +9,7 @@ import pytest
 
 import distsearch
 from distsearch.cli.main import main
-from distsearch.formats.job_file import load_study
+from distsearch.formats.job.read import load_study
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]

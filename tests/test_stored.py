@@ -12,7 +12,7 @@ from distsearch.fmri.bound import Prover
 from distsearch.fmri.optima import TableLayout
 from distsearch.runner.folder import status
 from distsearch.workflow.cache_tasks import verify_cache
-from distsearch.workflow.proof import verify
+from distsearch.workflow.phases.proof import verify
 
 STORED = Path(__file__).with_name("stored")
 
@@ -72,8 +72,8 @@ def test_a_stored_proof_of_min_re_opens_whole_and_is_still_true(tmp_path, monkey
     assert all(then == pytest.approx(now, rel=1e-8) for then, now in pairs.values())
     assert verify_cache(folder / "optima.h5") == (before.optima.values.size, [])
     monkeypatch.delattr(Prover, "descend")
-    figures = distsearch.evaluate(folder / "job.toml", folder / "design.txt")
-    assert figures["min_re_proven"] == pytest.approx(before.summary["min_re_proven"], rel=1e-8)
+    metrics = distsearch.evaluate(folder / "job.toml", folder / "design.txt")
+    assert metrics["min_re_proven"] == pytest.approx(before.summary["min_re_proven"], rel=1e-8)
 
 
 def test_a_stored_trial_run_opens_whole_and_can_be_gone_on_from(tmp_path):

@@ -10,11 +10,11 @@ import numpy as np
 from distsearch import Job, load_job, run
 from distsearch.fmri.designs.trials.pauses import microseconds
 from distsearch.fmri.designs.trials.space import TrialSpace
-from distsearch.fmri.kernels.trial_layout import KIND, PAUSES
-from distsearch.fmri.model.contrast_figures import CANONICAL
+from distsearch.fmri.kernels.trials.event_table import KIND, PAUSES
+from distsearch.fmri.model.contrast_metrics import CANONICAL
 from distsearch.fmri.model.parameters import Grid
 from distsearch.fmri.model.scorer import EventScorer
-from distsearch.formats.job_study import Study, study_of
+from distsearch.formats.job.study.study import Study, study_of
 
 TINY = {
     "experiment": {"tr": 2, "iti": [2, 4], "lead_out": 12},
@@ -47,7 +47,7 @@ def trials_of(study: Study) -> TrialSpace:
 
 def canonical_grid(study: Study) -> Grid:
     """At theta = 0 nothing is spent on estimating the shape, which leaves the usual GLM's efficiency."""
-    return Grid(np.unique(study.space.rho), CANONICAL, np.zeros((1, study.model.types)))
+    return Grid(np.unique(study.space.rho), CANONICAL, np.zeros((1, study.model.regressors)))
 
 
 def scores_of(study: Study, design: np.ndarray) -> Scores:

@@ -12,8 +12,8 @@ from analysis.benchmark.entrants import SCORE_COLUMNS, compile_search, from_onse
 from analysis.output import markdown_table
 from distsearch import InputError, Job, load_job
 from distsearch.fmri.designs.trials.pauses import PER_SECOND
-from distsearch.fmri.kernels.trial_layout import PAUSES
-from distsearch.formats.job_study import study_of
+from distsearch.fmri.kernels.trials.event_table import PAUSES
+from distsearch.formats.job.study.study import study_of
 
 SOURCE = "the folder final_designs of https://github.com/jmumford/efficiency_model_mockups at commit 97bec8b"
 

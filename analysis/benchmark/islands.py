@@ -8,7 +8,7 @@ from analysis.benchmark.common import changed, two_workers
 from analysis.benchmark.entrants import trials_of
 from analysis.output import markdown_table
 from distsearch.fmri.designs.trials.problem import TrialProblem
-from distsearch.formats.job_study import study_of
+from distsearch.formats.job.study.study import study_of
 from distsearch.search import evolve
 
 TASKS = ("four-conditions", "face-repetition")

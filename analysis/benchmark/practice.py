@@ -9,7 +9,7 @@ from analysis.benchmark.entrants import SCORE_COLUMNS, best_of_random, compile_s
 from analysis.benchmark.peer_process import installed
 from analysis.output import markdown_table
 from distsearch import Job
-from distsearch.formats.job_study import study_of
+from distsearch.formats.job.study.study import study_of
 
 RANDOM_DESIGNS = 100_000
 PEER_SECONDS = 120  # for each of its two stages

@@ -35,9 +35,9 @@ def tables(folder: Path) -> str:
         shutil.rmtree(f"{cache}.journal", ignore_errors=True)
         filling = command("optima", job, "--cache", cache, ranks=2).seconds
         summary, seconds, _ = whole_run(job, folder / name, "--cache", cache)
-        figures = [f"{summary['min_re']:.4f}", f"{summary['upper_bound']:.4f}"]
+        metrics = [f"{summary['min_re']:.4f}", f"{summary['upper_bound']:.4f}"]
         rows.append(
-            [f"`{job.stem}`", f"{list_cache(cache)[0]['points']:,}", f"{filling:.0f} s", f"{seconds:.0f} s", *figures]
+            [f"`{job.stem}`", f"{list_cache(cache)[0]['points']:,}", f"{filling:.0f} s", f"{seconds:.0f} s", *metrics]
         )
     return markdown_table(["job", "points", "the table", "a run on that cache", "min-RE", "proven bound"], rows)
 

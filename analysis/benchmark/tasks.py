@@ -13,9 +13,9 @@ from distsearch import load_result
 from distsearch.fmri.anneal.objective import Objective
 from distsearch.fmri.designs.trials.genomes import Genomes
 from distsearch.fmri.designs.trials.space import TrialSpace
-from distsearch.fmri.kernels.trial_layout import KIND, PAUSES, ROW
-from distsearch.fmri.kernels.trial_watch import NONE
-from distsearch.formats.job_file import load_study
+from distsearch.fmri.kernels.trials.event_table import KIND, PAUSES, ROW
+from distsearch.fmri.kernels.trials.penalty import NONE
+from distsearch.formats.job.read import load_study
 from distsearch.workflow.templates import task_jobs
 
 SHUFFLES = 1000

@@ -9,9 +9,9 @@ import numpy as np
 from analysis.benchmark.entrants import Entrant, from_onsets, trials_of
 from analysis.benchmark.peer_process import drive
 from distsearch import Job
-from distsearch.fmri.designs.trials.pauses import Pool
+from distsearch.fmri.designs.trials.pauses import PausePool
 from distsearch.fmri.designs.trials.task import Task
-from distsearch.formats.job_study import Study, study_of
+from distsearch.formats.job.study.study import Study, study_of
 
 FRESH_ORDERS = 2000
 
@@ -35,7 +35,7 @@ def _check_expressible(study: Study) -> None:
         raise ValueError(f"the peer cannot be given this job: it has no {', no '.join(missing)}")
 
 
-def _rule(pool: Pool, shift: float) -> float | dict[str, Any]:
+def _rule(pool: PausePool, shift: float) -> float | dict[str, Any]:
     if not pool.law:
         return pool.listed[0] + shift
     mean = {"mean": pool.mean + shift} if pool.law == "exponential" else {}

@@ -27,14 +27,14 @@ from analysis.paper.plan import (
 )
 from distsearch.fmri.anneal.objective import Objective
 from distsearch.fmri.designs.slots.traditional import permuted_design
-from distsearch.fmri.optima import Table, TableLayout
-from distsearch.formats.job_study import study_of
+from distsearch.fmri.optima import OptimaTable, TableLayout
+from distsearch.formats.job.study.study import study_of
+from distsearch.statistics.baselines import SEED, Baselines, Candidate
 from distsearch.store.cache import OptimaCache
 from distsearch.store.comparison import save_comparison
 from distsearch.store.result import Result, load_result
-from distsearch.workflow.baselines import SEED, Baselines, Candidate
 from distsearch.workflow.compare import Optima, best_random, improve_table, score_candidates
-from distsearch.workflow.table_filling import read_table
+from distsearch.workflow.phases.table_filling import read_table
 
 MEASURE = {MAXIMIN: "min_phi", EFFICIENT: "min_re"}
 METHOD_NAMES = {GA: "paper's GA", DEFAULT: "default"}
@@ -65,7 +65,7 @@ def judge(out: Path, scale: Scale, case: str) -> Findings:
         return findings
 
 
-def efficiency_objective(layout: TableLayout, table: Table, whole: bool = True) -> Objective:
+def efficiency_objective(layout: TableLayout, table: OptimaTable, whole: bool = True) -> Objective:
     """min-RE over the whole hemisphere, or over the table's own directions alone."""
     if whole:
         return Objective(layout.scorer, layout.reference(table))

@@ -27,15 +27,15 @@ def seed_table(runs: list[Row], scale: Scale, criterion: str) -> list[Row]:
             key, cell = (criterion, case, strategy), {"case": case, "strategy": strategy}
             if key in published.TABLES:
                 best, mean, error, minutes = published.TABLES[key]
-                figures = {"seeds": 10, "max": best, "mean": mean, "std_err": error, "min": None}
+                metrics = {"seeds": 10, "max": best, "mean": mean, "std_err": error, "min": None}
                 rest = {"least_min_rg": published.LEAST_RG.get(key), "mean_seconds": round(60 * minutes, 1)}
-                rows.append(cell | {"source": "paper"} | figures | rest)
+                rows.append(cell | {"source": "paper"} | metrics | rest)
             for method in METHODS:
                 if found := _where(runs, **cell, criterion=criterion, method=method, bound=False):
-                    figures = {"seeds": len(found)} | statistics([run[MEASURE[criterion]] for run in found])
+                    metrics = {"seeds": len(found)} | statistics([run[MEASURE[criterion]] for run in found])
                     least = None if strategy == "full" else min(run["min_rg"] for run in found)
                     rest = {"least_min_rg": least, "mean_seconds": float(np.mean([run["seconds"] for run in found]))}
-                    rows.append(cell | {"source": METHOD_NAMES[method]} | figures | rest)
+                    rows.append(cell | {"source": METHOD_NAMES[method]} | metrics | rest)
     return rows
 
 

@@ -89,15 +89,15 @@ def evaluate(
 ) -> None:
     """Score an existing design under a job's model."""
     with on_all_ranks(context) as control:
-        from distsearch.cli.summary import detail_lines, figure_lines
+        from distsearch.cli.summary import detail_lines, metric_lines
         from distsearch.formats.timing import Reading
         from distsearch.workflow.evaluate import evaluate_controlled
 
         power = {"tsnr": tsnr, "effect": effect, "spread": spread, "alpha": alpha}
-        figures = evaluate_controlled(control, job, design, format, cache, bound, Reading.of(reading), power)
-    lines = figure_lines(figures)
-    lines = lines if verbose else lines[: len(lines) - len(detail_lines(figures))]
-    show([json.dumps(figures, indent=2)] if as_json else lines)
+        metrics = evaluate_controlled(control, job, design, format, cache, bound, Reading.of(reading), power)
+    lines = metric_lines(metrics)
+    lines = lines if verbose else lines[: len(lines) - len(detail_lines(metrics))]
+    show([json.dumps(metrics, indent=2)] if as_json else lines)
 
 
 @with_reading_options

@@ -43,7 +43,7 @@ def report(
 
 def verify(folder: RunFolder) -> None:
     """Compute a result's figures and its bounds again, from result.h5 alone."""
-    from distsearch.workflow.proof import verify
+    from distsearch.workflow.phases.proof import verify
 
     pairs = verify(folder)
     agree = {name: abs(stored - again) <= 1e-7 * abs(again) for name, (stored, again) in pairs.items()}

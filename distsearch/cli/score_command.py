@@ -50,32 +50,32 @@ def score(
     from distsearch.workflow.score import score as score_files
 
     with showing_progress() as observer:
-        figures = score_files(
+        metrics = score_files(
             files, tr, contrasts=contrast, rho=rhos, drift_order=drift_order, high_pass=high_pass,
             known_shape=known_shape, tsnr=tsnr, effect=effect, spread=spread, alpha=alpha, format=format,
             reading=reading, observer=observer,
         )  # fmt: skip
-    show([json.dumps(figures, indent=2)] if as_json else _lines(figures, verbose))
+    show([json.dumps(metrics, indent=2)] if as_json else _lines(metrics, verbose))
 
 
-def _lines(figures: dict[str, Any], verbose: bool) -> list[str]:
+def _lines(metrics: dict[str, Any], verbose: bool) -> list[str]:
     from distsearch.cli import summary
     from distsearch.report.tables import printable
     from distsearch.wording import counted, span
 
-    scans, tr, noise = figures["scans"], figures["tr"], figures["noise"]
-    trials = zip(figures["counts"], figures["conditions"], strict=True)
+    scans, tr, noise = metrics["scans"], metrics["tr"], metrics["noise"]
+    trials = zip(metrics["counts"], metrics["conditions"], strict=True)
     filtered = f", high-pass {noise['high_pass']:g} s" if noise["high_pass"] else ""
     return [
         f"{counted(len(scans), 'run')} of {span([min(scans), max(scans)])} scans at TR {tr:g} s: "
         f"{sum(scans) * tr / 60:.1f} minutes.",
         f"Trials: {', '.join(f'{count} {printable(name)}' for count, name in trials)}.",
         f"Noise: autocorrelation {span(noise['rho'])}, drift of order {noise['drift_order']}{filtered}.",
-        *summary.leading_lines(figures),
+        *summary.leading_lines(metrics),
         "",
-        *summary.precision_lines(figures),
-        *summary.contrast_lines(figures),
-        *(summary.detail_lines(figures) if verbose else []),
+        *summary.precision_lines(metrics),
+        *summary.contrast_lines(metrics),
+        *(summary.detail_lines(metrics) if verbose else []),
         "",
         "To see what a better order would gain: `distsearch init --from` with the same files, then `distsearch run`.",
     ]

@@ -40,72 +40,72 @@ def _wrapped(sentences: Iterable[str]) -> list[str]:
     return [line for each in sentences for line in textwrap.wrap(each, WIDTH, subsequent_indent="  ")]
 
 
-def leading_lines(figures: dict[str, Any]) -> list[str]:
+def leading_lines(metrics: dict[str, Any]) -> list[str]:
     """The gain, the predictability and the notes, of which any may be absent."""
-    lines = [*gain_sentences(figures), *filter(None, [predictability(figures)])]
-    return lines + [f"Note: {note}" for note in figures.get("notes", [])]
+    lines = [*gain_sentences(metrics), *filter(None, [predictability(metrics)])]
+    return lines + [f"Note: {note}" for note in metrics.get("notes", [])]
 
 
-def precision_lines(figures: dict[str, Any]) -> list[str]:
-    lines = [f"Worst-case precision (min Phi_{figures['optimality']}; higher is better): {_number(figures['min_phi'])}"]
-    if not figures["min_phi"]:
+def precision_lines(metrics: dict[str, Any]) -> list[str]:
+    lines = [f"Worst-case precision (min Phi_{metrics['optimality']}; higher is better): {_number(metrics['min_phi'])}"]
+    if not metrics["min_phi"]:
         lines.append("  This design cannot estimate every condition; one may have too few trials, or none.")
     return lines
 
 
-def contrast_lines(figures: dict[str, Any]) -> list[str]:
+def contrast_lines(metrics: dict[str, Any]) -> list[str]:
     """The tables of `contrasts` and of `power`, where there are such, each after an empty line."""
     lines = []
-    if contrasts := figures.get("contrasts", []):
+    if contrasts := metrics.get("contrasts", []):
         lines += ["", *tables.aligned(tables.contrast_rows(contrasts)), *_wrapped(tables.contrast_notes(contrasts))]
-    return [*lines, "", *power] if (power := power_lines(figures)) else lines
+    return [*lines, "", *power] if (power := power_lines(metrics)) else lines
 
 
-def power_lines(figures: dict[str, Any]) -> list[str]:
-    if not (power := figures.get("power")):
+def power_lines(metrics: dict[str, Any]) -> list[str]:
+    if not (power := metrics.get("power")):
         return []
-    notes = _wrapped(tables.power_notes(figures["contrasts"]))
+    notes = _wrapped(tables.power_notes(metrics["contrasts"]))
     return [f"{tables.power_heading(power)}:", *tables.aligned(tables.power_rows(power)), *notes]
 
 
-def detail_lines(figures: dict[str, Any]) -> list[str]:
+def detail_lines(metrics: dict[str, Any]) -> list[str]:
     """Where the worst cases lie, and on what grids."""
     lines = []
-    if figures["min_phi"]:
-        lines += [f"The worst case is at {_where(figures['worst'])},", f"  on a grid of {figures['grid']}."]
-        if figures["refined_min_phi"] < figures["min_phi"] * (1 - 1e-6):
+    if metrics["min_phi"]:
+        lines += [f"The worst case is at {_where(metrics['worst'])},", f"  on a grid of {metrics['grid']}."]
+        if metrics["refined_min_phi"] < metrics["min_phi"] * (1 - 1e-6):
             lines += [
-                f"  Between the grid's points it falls to {_number(figures['refined_min_phi'])},",
-                f"  at {_where(figures['refined_worst'])}.",
+                f"  Between the grid's points it falls to {_number(metrics['refined_min_phi'])},",
+                f"  at {_where(metrics['refined_worst'])}.",
             ]
-    if "min_re" in figures:
-        lines += [f"min-RE is at {_where(figures['min_re_at'])},", f"  on a grid of {figures['re_grid']}."]
+    if "min_re" in metrics:
+        lines += [f"min-RE is at {_where(metrics['min_re_at'])},", f"  on a grid of {metrics['re_grid']}."]
     return ["", *_wrapped(lines)] if lines else []
 
 
-def _criterion_lines(figures: dict[str, Any]) -> list[str]:
-    criterion, lines = CRITERIA[figures["criterion"]], []
-    if criterion.measure and figures["value"] is not None:
-        lines.append(f"{criterion.measure}: {_number(figures['value'])}")
-    if parts := criterion.parts(figures):
+def _criterion_lines(metrics: dict[str, Any]) -> list[str]:
+    criterion, lines = CRITERIA[metrics["criterion"]], []
+    if criterion.measure and metrics["value"] is not None:
+        lines.append(f"{criterion.measure}: {_number(metrics['value'])}")
+    if parts := criterion.parts(metrics):
         lines.append("  " + ", ".join(f"{name} {_number(value)}" for name, value in parts.items()))
-    if "min_re" in figures:
+    if "min_re" in metrics:
         lines.append(
-            f"Worst-case efficiency (min-RE): {_number(figures['min_re'])} of the best design known for each shape."
+            f"Worst-case efficiency (min-RE): {_number(metrics['min_re'])} of the best design known for each shape."
         )
-    if "min_re_proven" in figures:
-        proven = rounded_down(figures["min_re_proven"], 4)
+    if "min_re_proven" in metrics:
+        proven = rounded_down(metrics["min_re_proven"], 4)
         lines.append(f"  Against the best possible design for each, it is proven to be at least {proven}.")
-    if "min_rg" in figures:
+    if "min_rg" in metrics:
         lines.append(
-            f"min R_g: {_number(figures['min_rg'])}. A design that is best on Theta_0 is at least this efficient."
+            f"min R_g: {_number(metrics['min_rg'])}. A design that is best on Theta_0 is at least this efficient."
         )
-    if "upper_bound" in figures:
-        percent = math.ceil(figures["gap"] * 1e4) / 100  # both are rounded up, so that they stay true
-        digits = _decimals(figures["upper_bound"])
-        bound = math.ceil(figures["upper_bound"] * 10**digits) / 10**digits
+    if "upper_bound" in metrics:
+        percent = math.ceil(metrics["gap"] * 1e4) / 100  # both are rounded up, so that they stay true
+        digits = _decimals(metrics["upper_bound"])
+        bound = math.ceil(metrics["upper_bound"] * 10**digits) / 10**digits
         lines.append(f"Proven within {percent:.2f}% of the best possible design: none can exceed {bound:.{digits}f}.")
-    return [*lines, *filter(None, [figures.get("bound_note")])]
+    return [*lines, *filter(None, [metrics.get("bound_note")])]
 
 
 def ceiling_line(shares: np.ndarray) -> str:
@@ -114,25 +114,25 @@ def ceiling_line(shares: np.ndarray) -> str:
     return f"Each is proven to be at least {least}% of the true optimum, and on average {mean}%."
 
 
-def _runs(figures: dict[str, Any]) -> str:
-    if not (seconds := [round(run["seconds"], 2) for run in figures.get("runs", [])]):
-        return "Events in a run" if "regressors" in figures else "Trials in a run"
+def _runs(metrics: dict[str, Any]) -> str:
+    if not (seconds := [round(run["seconds"], 2) for run in metrics.get("runs", [])]):
+        return "Events in a run" if "regressors" in metrics else "Trials in a run"
     lasting = f"{counted(len(seconds), 'run')} of {span([min(seconds), max(seconds)], ' s')}"
     return f"{lasting}. Trials{' in the first' * (len(seconds) > 1)}"
 
 
-def figure_lines(figures: dict[str, Any]) -> list[str]:
+def metric_lines(metrics: dict[str, Any]) -> list[str]:
     """What a psychologist needs comes first, and the grids last."""
-    counts = ", ".join(f"{count} {tables.printable(name)}" for name, count in figures["counts"].items())
-    leading = leading_lines(figures)
+    counts = ", ".join(f"{count} {tables.printable(name)}" for name, count in metrics["counts"].items())
+    leading = leading_lines(metrics)
     return [
         *leading,
         *[""] * bool(leading),
-        f"{_runs(figures)}: {counts}.",
-        *precision_lines(figures),
-        *_criterion_lines(figures),
-        *contrast_lines(figures),
-        *detail_lines(figures),
+        f"{_runs(metrics)}: {counts}.",
+        *precision_lines(metrics),
+        *_criterion_lines(metrics),
+        *contrast_lines(metrics),
+        *detail_lines(metrics),
     ]
 
 
@@ -142,7 +142,7 @@ def run_lines(summary: dict[str, Any], folder: object) -> list[str]:
     opening = f"Finished: a {summary['criterion']} design ({effort})."
     if not summary["finished"]:
         opening = f"Stopped early by {summary['stopped_by']} ({effort}). The same command goes on. So far:"
-    lines = [opening, *figure_lines(summary)]
+    lines = [opening, *metric_lines(summary)]
     if len(summary["designs"]) > 1:
         lines += [_listed(entry, summary["criterion"]) for entry in summary["designs"]]
         places = "trials" if "runs" in summary else "trial slots"

@@ -11,7 +11,7 @@ import numpy as np
 from distsearch.errors import InputError
 from distsearch.fmri.anneal.scorer import GenomeScorer
 from distsearch.fmri.designs.space import DesignSpace
-from distsearch.fmri.model.parameters import COARSE_SHAPE_STEP, Orbits, Space, hemisphere_with_corners
+from distsearch.fmri.model.parameters import COARSE_SHAPE_STEP, Orbits, ParameterSpace, hemisphere_with_corners
 from distsearch.fmri.model.worst_case import describe_grid
 
 # Stage 0 is an empty entry. Odd stages share designs between points, and even ones anneal points.
@@ -22,7 +22,7 @@ FEWEST_SHAPES_FOR_TURNS, MOST_TURNS = 64, 5
 
 
 @dataclass(eq=False)
-class Table:
+class OptimaTable:
     """One entry for each point of a layout's grid, in its flat order."""
 
     values: np.ndarray
@@ -37,13 +37,13 @@ class Table:
         return entries[better]
 
 
-def _check_corners(space: Space, types: int, shape_step: float, rho_step: float) -> None:
+def _check_corners(space: ParameterSpace, regressors: int, shape_step: float, rho_step: float) -> None:
     """Refuse by arithmetic a table whose corners alone are too many to list."""
-    scenarios = space.grid(shape_step, np.zeros((0, types)), rho_step).shape[0]
-    if types > 12 and scenarios * 2 ** (types - 1) > MOST_POINTS:
+    scenarios = space.grid(shape_step, np.zeros((0, regressors)), rho_step).shape[0]
+    if regressors > 12 and scenarios * 2 ** (regressors - 1) > MOST_POINTS:
         raise InputError(
-            f"objective.criterion: with {types} regressors the table of local optima would have {scenarios:,} shapes "
-            f"and rhos x more than {2 ** (types - 1):,} directions, and the limit is {MOST_POINTS:,} points. "
+            f"objective.criterion: with {regressors} regressors the table of local optima would have {scenarios:,} "
+            f"shapes and rhos x more than {2 ** (regressors - 1):,} directions, and the limit is {MOST_POINTS:,} points. "
             "Use a criterion that needs no table"
         )
 
@@ -52,16 +52,16 @@ class TableLayout:
     """The points that need an optimum of their own, and the whole grid that they stand for."""
 
     def __init__(
-        self, designs: DesignSpace, space: Space, shape_step: float, angle_step: float, rho_step: float
+        self, designs: DesignSpace, space: ParameterSpace, shape_step: float, angle_step: float, rho_step: float
     ) -> None:
-        types = designs.model.types
+        regressors = designs.model.regressors
         if space.shape_known:
-            orbits = Orbits.trivial(np.zeros((0, types)))
+            orbits = Orbits.trivial(np.zeros((0, regressors)))
         elif designs.asymmetry():
-            _check_corners(space, types, shape_step, rho_step)
-            orbits = Orbits.trivial(hemisphere_with_corners(types, angle_step))
+            _check_corners(space, regressors, shape_step, rho_step)
+            orbits = Orbits.trivial(hemisphere_with_corners(regressors, angle_step))
         else:
-            orbits = Orbits.of_theta_0(types, angle_step)
+            orbits = Orbits.of_theta_0(regressors, angle_step)
         self.designs, self.orbits = designs, orbits.with_zero()
         self.grid = space.grid(shape_step, self.orbits.base, rho_step)
         self.whole = self.grid.with_thetas(self.orbits.whole)
@@ -89,11 +89,11 @@ class TableLayout:
     def starting_designs(self) -> np.ndarray:
         return self.designs.starting_designs()
 
-    def empty_table(self) -> Table:
+    def empty_table(self) -> OptimaTable:
         size, like = self.grid.size, self.designs.blank
-        return Table(np.zeros(size), np.tile(like, (size, 1)), np.zeros(size, np.int16))
+        return OptimaTable(np.zeros(size), np.tile(like, (size, 1)), np.zeros(size, np.int16))
 
-    def reference(self, table: Table) -> np.ndarray:
+    def reference(self, table: OptimaTable) -> np.ndarray:
         """The optimum at each point of the whole grid."""
         return self.spread(table.values)
 
@@ -137,7 +137,7 @@ class TableLayout:
             np.maximum(best, phi, out=best)
         return best, winner
 
-    def accept(self, table: Table, donors: np.ndarray, best: np.ndarray, winner: np.ndarray) -> np.ndarray:
+    def accept(self, table: OptimaTable, donors: np.ndarray, best: np.ndarray, winner: np.ndarray) -> np.ndarray:
         """Relabel the winning donors into the entries that they beat, and return those entries."""
         scenarios, changed = np.arange(len(best)), []
         for base in range(len(self.orbits.base)):
@@ -147,7 +147,7 @@ class TableLayout:
             changed.append(table.improve(scenarios * len(self.orbits.base) + base, best[scenarios, image], designs))
         return np.concatenate(changed)
 
-    def offer(self, table: Table, designs: np.ndarray) -> np.ndarray:
+    def offer(self, table: OptimaTable, designs: np.ndarray) -> np.ndarray:
         """Let valid designs improve the table, under every relabelling; return the entries that changed."""
         designs = designs[[not self.designs.shortfall(design) for design in designs]]
         return self.accept(table, designs, *self.best_offers(enumerate(designs))) if len(designs) else np.empty(0, int)

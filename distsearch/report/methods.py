@@ -1,8 +1,8 @@
 """A methods paragraph that says what this job did, and nothing else."""
 
-from distsearch.formats.job import Job
-from distsearch.formats.job_study import Study
-from distsearch.report.account import Account
+from distsearch.formats.job.schema.common import Job
+from distsearch.formats.job.study.study import Study
+from distsearch.report.data import ReportData
 from distsearch.report.wording import counted, listing, number, rounded_down, rounded_up, score, span
 from distsearch.store.result import Result
 
@@ -18,7 +18,7 @@ _STRATEGIES = {
 }
 
 
-def methods(account: Account, result: Result) -> str:
+def methods(account: ReportData, result: Result) -> str:
     study, kept = account.study, account.constraints()
     constraints = f"The sequence was constrained to have {'; '.join(kept)}." if kept else ""
     parts = account.timing(), constraints, _model(study), _aim(study), _search(study.job, result)

@@ -12,20 +12,21 @@ from threadpoolctl import threadpool_limits
 
 from distsearch.errors import InputError
 from distsearch.fmri.designs.trials.space import TrialSpace
-from distsearch.fmri.model.contrast_figures import SURVEY_STEP
+from distsearch.fmri.model.contrast_metrics import SURVEY_STEP
 from distsearch.fmri.model.cut_off import cut_off_notes
 from distsearch.fmri.model.expected import counts_and_seconds
 from distsearch.fmri.model.parameters import COARSE_SHAPE_STEP, Grid
-from distsearch.formats.job_file import stored_study
-from distsearch.formats.job_study import Study
-from distsearch.report import diagnostics, figures, methods, tables, wording
-from distsearch.report.account import Account
-from distsearch.report.answers import contrast_answers, power_settings
+from distsearch.formats.job.read import stored_study
+from distsearch.formats.job.study.study import Study
+from distsearch.report import methods, plots, tables, wording
+from distsearch.report.data import ReportData
 from distsearch.report.files import FIGURES, REPORT
 from distsearch.report.rivals import Standings, find_guesses, find_standings
-from distsearch.report.slot_account import SlotAccount
+from distsearch.report.slot_data import SlotReportData
 from distsearch.report.style import colour_of, save_figure
-from distsearch.report.trial_account import TrialAccount
+from distsearch.report.trial_data import TrialReportData
+from distsearch.statistics import diagnostics
+from distsearch.statistics.answers import contrast_answers, power_settings
 from distsearch.store.atomic import cannot_write, remove_leftovers, write_text
 from distsearch.store.result import RESULT, Result, load_result
 
@@ -67,8 +68,8 @@ def write_page(folder: Path, power: dict[str, float | None]) -> tuple[Path, dict
     return folder / REPORT, summary
 
 
-def account_of(study: Study, design: np.ndarray) -> Account:
-    return (TrialAccount if isinstance(study.designs, TrialSpace) else SlotAccount)(study, design)
+def account_of(study: Study, design: np.ndarray) -> ReportData:
+    return (TrialReportData if isinstance(study.designs, TrialSpace) else SlotReportData)(study, design)
 
 
 def _completed(study: Study, result: Result, power: dict[str, Any]) -> dict[str, Any]:
@@ -83,7 +84,7 @@ def _point(place: dict[str, Any]) -> np.ndarray:
     return np.array([place["rho"], place["time_to_peak"], place["time_to_onset"], *place["theta"]])
 
 
-def _facts(account: Account, result: Result, standings: Standings) -> dict[str, Any]:
+def _facts(account: ReportData, result: Result, standings: Standings) -> dict[str, Any]:
     study, model = account.study, account.study.model
     runs = study.designs.events(result.design)
     at_worst = diagnostics.collinearity(model, runs, Grid.at(_point(result.summary["worst"])))
@@ -103,21 +104,21 @@ def _facts(account: Account, result: Result, standings: Standings) -> dict[str, 
         "standings": standings,
         "predictabilities": [study.designs.describe(rival.design)["predictability"] for rival in standings.rivals],
         "guesses": find_guesses(account),
-        "regressors": np.column_stack(counts_and_seconds(runs, model.types)).tolist(),
+        "regressors": np.column_stack(counts_and_seconds(runs, model.regressors)).tolist(),
         "vif": at_worst.vif[0],
         "largest_vif": np.maximum(everywhere.vif.max(axis=0), at_worst.vif[0]),
         "correlation": at_worst.correlation[0],
         "below_the_map": result.min_phi < 0.9999 * result.phi.values.min(),
         "penalised": bool((np.nan_to_num(result.history, neginf=0) < 0).any()),
         "colour_of": colour_of,
-        "response_seconds": figures.RESPONSE_SECONDS,
+        "response_seconds": plots.RESPONSE_SECONDS,
         "survey_step": SURVEY_STEP,
         "methods": methods.methods(account, result),
         "citation": methods.CITATION,
     }
 
 
-def _draw(account: Account, result: Result, standings: Standings) -> dict[str, Figure | None]:
+def _draw(account: ReportData, result: Result, standings: Standings) -> dict[str, Figure | None]:
     """Every figure by name; None for one that this result has nothing to show in."""
     study, summary = account.study, result.summary
     model, space, run = study.model, study.space, study.designs.events(result.design)[0]
@@ -131,12 +132,12 @@ def _draw(account: Account, result: Result, standings: Standings) -> dict[str, F
     by_rho = dict(zip(designs, diagnostics.worst_by_rho(model, grid, events), strict=True))
     shapes = space.grid(SURVEY_STEP, result.phi.theta).shapes
     return {
-        "sequence": figures.sequence(model, run),
-        "pauses": figures.pause_histograms(pools) if (pools := account.pauses()) else None,
-        "responses": figures.predicted_responses(model, run, shapes, worst[1:3]),
-        "shape": figures.over_shape(panels) if len(shapes) > 1 else None,
-        "convergence": None if np.isnan(history).all() else figures.convergence(history, summary.get("upper_bound")),
-        "rho": figures.sensitivity(grid.rhos, by_rho, space.rho),
+        "sequence": plots.sequence(model, run),
+        "pauses": plots.pause_histograms(pools) if (pools := account.pauses()) else None,
+        "responses": plots.predicted_responses(model, run, shapes, worst[1:3]),
+        "shape": plots.over_shape(panels) if len(shapes) > 1 else None,
+        "convergence": None if np.isnan(history).all() else plots.convergence(history, summary.get("upper_bound")),
+        "rho": plots.sensitivity(grid.rhos, by_rho, space.rho),
     }
 
 

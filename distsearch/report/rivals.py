@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from distsearch.fmri.designs.learner import share_guessed
-from distsearch.report.account import Account, Rival
-from distsearch.report.gain import WORST_CASE, Field, gain_figures, own_measures, worst_case
+from distsearch.report.data import Baseline, ReportData
+from distsearch.statistics.gain import WORST_CASE, RandomBaseline, gain_metrics, own_measures, worst_case
 from distsearch.store.result import Result
 
 TYPICAL = "Typical random design"
@@ -17,7 +17,7 @@ SHUFFLES = 100
 @dataclass(frozen=True, eq=False)
 class Standings:
     gain: dict[str, Any]  # as in the summary
-    rivals: list[Rival]  # the typical random design first
+    rivals: list[Baseline]  # the typical random design first
     # By measure, the job's own first and the worst case last: the design's value, then each rival's.
     # Every measure grows in proportion to scan time.
     values: dict[str, list[float]]
@@ -26,17 +26,17 @@ class Standings:
         return self.values[WORST_CASE]
 
 
-def find_standings(account: Account, result: Result) -> Standings:
-    study, field = account.study, Field.drawn(account.study, account.study.designs.random)
+def find_standings(account: ReportData, result: Result) -> Standings:
+    study, field = account.study, RandomBaseline.drawn(account.study, account.study.designs.random)
     runs, others = study.designs.events(result.design), account.rivals()
-    gain = gain_figures(study, runs, result.summary, result.design, result.denominators, field)
+    gain = gain_metrics(study, runs, result.summary, result.design, result.denominators, field)
     scores = own_measures(study, result.denominators) | {WORST_CASE: lambda design: worst_case(study, design)}
     values = {
         each["measure"]: [each["design"], each["random"], *(scores[each["measure"]](rival.design) for rival in others)]
         for each in gain["measures"]
     }
     definition = f"The typical random design is the median of {len(field.designs)} with {account.usual_practice()}."
-    return Standings(gain, [Rival(TYPICAL, field.typical, definition), *others], values)
+    return Standings(gain, [Baseline(TYPICAL, field.typical, definition), *others], values)
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +55,7 @@ class Guesses:
         return float(np.percentile(self.shuffles, percentile))
 
 
-def find_guesses(account: Account) -> Guesses | None:
+def find_guesses(account: ReportData) -> Guesses | None:
     """None if there is nothing to guess."""
     kinds, pauses = account.order(account.design)
     if len(np.unique(np.concatenate(kinds))) < 2:

@@ -43,11 +43,11 @@ def contrast_notes(contrasts: Sequence[dict[str, Any]]) -> list[str]:
 
 
 def power_rows(power: dict[str, Any]) -> Rows:
-    def cells(figures: dict[str, Any]) -> list[str]:
-        if figures["standard_error"] is None:
+    def cells(metrics: dict[str, Any]) -> list[str]:
+        if metrics["standard_error"] is None:
             return ["-"] * 3
-        people = f"{figures['people']:,}" if figures["people"] else f"over {MOST_PEOPLE:,}"
-        return [f"{figures[key]:#.3g}".rstrip(".") + "%" for key in ("standard_error", "smallest_effect")] + [people]
+        people = f"{metrics['people']:,}" if metrics["people"] else f"over {MOST_PEOPLE:,}"
+        return [f"{metrics[key]:#.3g}".rstrip(".") + "%" for key in ("standard_error", "smallest_effect")] + [people]
 
     rows = [["Contrast", "Standard error", "Smallest effect in one person", "People needed"]] + [
         [each["name"], *map("{} ({})".format, cells(each), cells(each["canonical"]))] for each in power["contrasts"]

@@ -6,7 +6,7 @@ from itertools import product
 import numpy as np
 
 from distsearch.fmri.designs.ordering import Ordering, Pin
-from distsearch.fmri.designs.trials.pauses import Pool, ResponseTime
+from distsearch.fmri.designs.trials.pauses import PausePool, ResponseTime
 from distsearch.fmri.designs.trials.task import Group, Step, Task
 from distsearch.wording import counted, listing, span
 
@@ -72,11 +72,11 @@ def _step(step: Step, group: Group) -> str:
     return f"{listing(names, 'or')} ({lasts}{modulated})"
 
 
-def _lasts(pool: Pool) -> bool:
+def _lasts(pool: PausePool) -> bool:
     return any(pool.listed) or not pool.listed
 
 
-def _law(pool: Pool) -> str:
+def _law(pool: PausePool) -> str:
     if not pool.varies:
         return f"{pool.listed[0]:g} s"
     if (values := sorted(set(pool.listed))) and len(values) <= MOST_LISTED:

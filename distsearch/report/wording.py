@@ -83,9 +83,9 @@ def scan_time(design: float, rival: float, minutes: float) -> str:
     return f"It needs {minutes * factor:.1f} min, so this design saves {saved:.1f} min."
 
 
-def gain_sentences(figures: dict[str, Any]) -> list[str]:
+def gain_sentences(metrics: dict[str, Any]) -> list[str]:
     """What the design gains over a random one, by each measure in `gain`; the first in full."""
-    gain = figures.get("gain", {"measures": []})
+    gain = metrics.get("gain", {"measures": []})
     return [_gain(each, gain["minutes"], not index) for index, each in enumerate(gain["measures"])]
 
 
@@ -106,8 +106,8 @@ def _gain(standing: dict[str, Any], minutes: float, in_full: bool) -> str:
     )
 
 
-def predictability(figures: dict[str, Any]) -> str | None:
-    if (value := figures.get("predictability")) is None:
+def predictability(metrics: dict[str, Any]) -> str | None:
+    if (value := metrics.get("predictability")) is None:
         return None
     return (
         f"Predictability: {score(value)} (0 or less is no more patterned than an average shuffle; "

@@ -13,14 +13,14 @@ from distsearch.fmri.bound import Prover
 from distsearch.fmri.designs.space import DesignSpace
 from distsearch.fmri.model.events import Events
 from distsearch.fmri.model.parameters import Grid
-from distsearch.fmri.optima import FINAL_STAGE, Table
-from distsearch.formats.job_file import JobSource
-from distsearch.formats.job_study import Study, designs_of
+from distsearch.fmri.optima import FINAL_STAGE, OptimaTable
+from distsearch.formats.job.read import JobSource
+from distsearch.formats.job.study.study import Study, designs_of
 from distsearch.runner.control import Control, Stopped
 from distsearch.store.cache import CachedCeilings, Optima, OptimaCache
-from distsearch.workflow.table_filling import TableFiller, read_table
-from distsearch.workflow.table_proving import TableProver, read_ceilings
-from distsearch.workflow.warmup import announcing_compilation, shared_study, warm_up
+from distsearch.workflow.phases.table_filling import TableFiller, read_table
+from distsearch.workflow.phases.table_proving import TableProver, read_ceilings
+from distsearch.workflow.phases.warmup import announcing_compilation, shared_study, warm_up
 
 # Points are stored to 9 decimals, which moves Phi by about as much.
 VERIFY_TOLERANCE = 1e-7
@@ -43,19 +43,19 @@ def _saving(control: Control, flush: Callable[[], None], cache: OptimaCache | No
 
 def complete_table(
     study: Study, cache: OptimaCache | None, control: Control, improve: bool = False
-) -> tuple[Table, int]:
+) -> tuple[OptimaTable, int]:
     """The job's table with every entry finished, and how many points were searched for it."""
     layout = study.frame.layout
     filler = TableFiller(layout, control.on_root(lambda: read_table(layout, cache)), cache, control)
     if improve or filler.table.stages.min() < FINAL_STAGE:
-        warm_up(control, study.designs.rehearse)
+        warm_up(control, study.designs.compile_kernels)
     with _saving(control, filler.flush, cache):
         searched = filler.fill(improve)
     return filler.table, searched
 
 
 def complete_ceilings(
-    study: Study, table: Table, cache: OptimaCache | None, control: Control, runs: list[Events] | None = None
+    study: Study, table: OptimaTable, cache: OptimaCache | None, control: Control, runs: list[Events] | None = None
 ) -> np.ndarray:
     """A ceiling for each entry of the table, as low as the design with these `runs` needs it."""
     layout = study.frame.layout
@@ -68,7 +68,9 @@ def complete_ceilings(
     return control.comm.broadcast(prover.ceilings.values)
 
 
-def fill_cache(control: Control, source: JobSource, path: Path, improve: bool) -> tuple[Table, int, np.ndarray | None]:
+def fill_cache(
+    control: Control, source: JobSource, path: Path, improve: bool
+) -> tuple[OptimaTable, int, np.ndarray | None]:
     """As `complete_table`; and the ceilings, if the job asks for them."""
     study, cache = shared_study(control, source), OptimaCache(path)
     if not control.on_root(lambda: cache.writable):

@@ -11,29 +11,29 @@ from distsearch.errors import InputError
 from distsearch.fmri.criteria import CRITERIA, Aim
 from distsearch.fmri.designs.trials.space import TrialSpace
 from distsearch.fmri.model.scorer import EventScorer
-from distsearch.fmri.optima import FINAL_STAGE, Table, TableLayout
-from distsearch.formats.job_file import stored_study
-from distsearch.formats.job_study import Study
+from distsearch.fmri.optima import FINAL_STAGE, OptimaTable, TableLayout
+from distsearch.formats.job.read import stored_study
+from distsearch.formats.job.study.study import Study
 from distsearch.formats.timing import Reading
 from distsearch.report.comparison import comparison_figure, comparison_lines, save_into
 from distsearch.report.files import COMPARISON_TABLE, FIGURES
-from distsearch.report.gain import best_of
 from distsearch.runner.control import Control, Observer, Stopped, controlled
+from distsearch.statistics.baselines import Candidate, Rivals, rivals_for
+from distsearch.statistics.gain import best_of
 from distsearch.store.atomic import allows_writing, write_text
 from distsearch.store.cache import OptimaCache
 from distsearch.store.comparison import COMPARISON, Comparison, Entry, save_comparison
 from distsearch.store.result import Result, Surface, load_result
-from distsearch.workflow.baselines import Candidate, Rivals, rivals_for
 from distsearch.workflow.cache_tasks import complete_table
 from distsearch.workflow.given_designs import PathLike, load_design
+from distsearch.workflow.phases.table_filling import store_entries
+from distsearch.workflow.phases.warmup import announcing_compilation
 from distsearch.workflow.run import DEFAULT_CACHE
-from distsearch.workflow.table_filling import store_entries
-from distsearch.workflow.warmup import announcing_compilation
 
 _ROUNDING = 1e-7
 _HOW_TO_GET_RE = "For RE as well, pass --efficiency or --cache FILE. Its table of optima can take minutes to find."
 
-Optima = tuple[TableLayout, Table]
+Optima = tuple[TableLayout, OptimaTable]
 
 
 def compare(
@@ -181,13 +181,13 @@ def _check_writable(folder: Path) -> None:
 
 def _own_design(study: Study, path: Path, format: str | None, reading: Reading | None) -> Candidate:
     given = load_design(path, study.designs, format, reading)
-    notes = given.figures["notes"] + [f"It does not keep {key}." for key in given.broken]
-    counts = np.array(list(given.figures["counts"].values()))
+    notes = given.metrics["notes"] + [f"It does not keep {key}." for key in given.broken]
+    counts = np.array(list(given.metrics["counts"].values()))
     if given.design is None and not path.is_dir() and (len(given.runs) > 1 or not counts.all()):
         notes.append("This file was read as a whole design. If it is a part of one, give the folder of its files.")
     name = f"{path} (breaks constraints)" if given.broken else str(path)
     admissible = given.design is not None and not given.broken
-    return Candidate(name, "own", given.design, notes, given.runs, counts, admissible, given.figures["predictability"])
+    return Candidate(name, "own", given.design, notes, given.runs, counts, admissible, given.metrics["predictability"])
 
 
 def _find_optima(
@@ -200,7 +200,7 @@ def _find_optima(
     if result.optima and result.optimal_designs is not None:
         values = result.optima.values.flatten()
         stages = np.full(len(values), FINAL_STAGE, np.int16)
-        return (study.frame.layout, Table(values, result.optimal_designs.copy(), stages)), store
+        return (study.frame.layout, OptimaTable(values, result.optimal_designs.copy(), stages)), store
     if not (store or efficiency):
         return None, None
     store = store or OptimaCache(home / DEFAULT_CACHE)

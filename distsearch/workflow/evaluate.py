@@ -7,18 +7,18 @@ from typing import Any
 from distsearch.fmri.criteria import Findings
 from distsearch.fmri.model.lookalikes import lookalike_notes
 from distsearch.fmri.model.scorer import EventScorer
-from distsearch.formats.job_file import JobSource
+from distsearch.formats.job.read import JobSource
 from distsearch.formats.timing import Reading
-from distsearch.report.answers import contrast_answers, power_settings
 from distsearch.runner.control import Control, Observer, controlled
+from distsearch.statistics.answers import contrast_answers, power_settings
+from distsearch.statistics.assessment import assess, explained
 from distsearch.store.cache import OptimaCache
-from distsearch.workflow import proof
-from distsearch.workflow.assessment import assess, explained
 from distsearch.workflow.cache_tasks import complete_ceilings, complete_table
 from distsearch.workflow.given_designs import DesignSource, PathLike, load_design, paths_of
+from distsearch.workflow.phases import proof
+from distsearch.workflow.phases.table_filling import store_entries
+from distsearch.workflow.phases.warmup import announcing_compilation, shared_study
 from distsearch.workflow.run import DEFAULT_CACHE
-from distsearch.workflow.table_filling import store_entries
-from distsearch.workflow.warmup import announcing_compilation, shared_study
 
 
 def evaluate(
@@ -71,22 +71,22 @@ def evaluate_controlled(
                 layout = study.frame.layout
                 store_entries(layout, found.table, layout.offer(found.table, given.design[None]), store)
                 store.consolidate()
-            figures = assess(study, given.runs, found).figures | given.figures
-            figures = explained(study, given.runs, figures, given.design)
-            figures |= contrast_answers(study, given.runs, figures, settings)
+            metrics = assess(study, given.runs, found).metrics | given.metrics
+            metrics = explained(study, given.runs, metrics, given.design)
+            metrics |= contrast_answers(study, given.runs, metrics, settings)
             if given.design is None:
-                figures["notes"] = lookalike_notes(EventScorer(study.model, given.runs), study.space) + figures["notes"]
+                metrics["notes"] = lookalike_notes(EventScorer(study.model, given.runs), study.space) + metrics["notes"]
             if bound and given.design is None and not criterion.why_no_bound():
-                figures["bound_note"] = "The bound holds for designs on the job's slots, given as labels."
+                metrics["bound_note"] = "The bound holds for designs on the job's slots, given as labels."
             elif bound:
                 proven = None if criterion.why_no_bound() else proof.prove(criterion, found, control)
-                figures |= proof.bound_figures(study, proven, figures["value"])
-            notes = figures.pop("notes") + proof.proof_notes(study, figures)
+                metrics |= proof.bound_metrics(study, proven, metrics["value"])
+            notes = metrics.pop("notes") + proof.proof_notes(study, metrics)
             notes += [f"The design does not keep {key}." for key in given.broken]
             broken = [key.removeprefix("constraints.") for key in given.broken]
             return (
                 {"format_version": study.designs.format_version}
-                | figures
+                | metrics
                 | {"broken_constraints": broken, "notes": notes}
             )
 

@@ -15,10 +15,10 @@ from distsearch.fmri.designs.space import DesignSpace
 from distsearch.fmri.designs.trials.space import TrialSpace
 from distsearch.fmri.designs.trials.task import Task
 from distsearch.fmri.model.events import Events
-from distsearch.formats.design_table import is_design_table, read_design_table
 from distsearch.formats.timing import Imported, Reading, read_design
-from distsearch.formats.timing.plans import planned_design
-from distsearch.formats.timing.trial_designs import order_figures, read_trial_files
+from distsearch.formats.timing.read.design_table import is_design_table, read_design_table
+from distsearch.formats.timing.read.plans import planned_design
+from distsearch.formats.timing.read.trial_designs import order_metrics, read_trial_files
 
 PathLike = str | os.PathLike[str]
 DesignSource = PathLike | Sequence[PathLike] | Sequence[int] | np.ndarray
@@ -29,7 +29,7 @@ class Given:
     runs: list[Events]
     design: np.ndarray | None  # if it was given as a member of the job's space, and not as times
     broken: list[str]  # the job keys of the rules that it breaks
-    figures: dict[str, Any]  # as from `DesignSpace.describe`; the notes include the reader's
+    metrics: dict[str, Any]  # as from `DesignSpace.describe`; the notes include the reader's
 
 
 def paths_of(source: DesignSource) -> list[Path]:
@@ -65,21 +65,21 @@ def _of_trials(source: DesignSource, trials: TrialSpace, format: str | None, rea
         raise InputError("design: for a trial job, give a design.tsv or the `design` of one of its results")
     design = design.astype(np.int32)
     broken = trials.broken_by(design) + ["constraints.max_predictability"] * bool(trials.shortfall(design))
-    figures = trials.describe(design)
-    return Given(trials.events(design), design, broken, figures | {"notes": figures["notes"] + notes})
+    metrics = trials.describe(design)
+    return Given(trials.events(design), design, broken, metrics | {"notes": metrics["notes"] + notes})
 
 
 def _timed(paths: list[Path], task: Task, format: str | None, reading: Reading) -> Given:
     """Timing files have events, and do not say which kind of trial each is part of."""
     read = read_trial_files(paths, task, format, reading)
-    order = order_figures(read.trials, task)
+    order = order_metrics(read.trials, task)
     notes = [*order["notes"], *read.notes]
     notes.append("The job's counts, pauses and order rules are not checked on these files.")
     if (ratio := sum(run.scans for run in read.runs) / sum(map(task.scans, task.seconds))) != 1:
         notes.append(f"These runs take {ratio:.0%} of the job's scans, and precision grows with their number.")
     counts = Counter(event.condition for event in read.trials[0])
-    figures = {"counts": dict(sorted(counts.items())), "regressors": list(task.conditions)} | order | {"notes": notes}
-    return Given(read.runs, None, [], figures)
+    metrics = {"counts": dict(sorted(counts.items())), "regressors": list(task.conditions)} | order | {"notes": notes}
+    return Given(read.runs, None, [], metrics)
 
 
 def _on_slots(source: DesignSource, slots: SlotSpace, format: str | None, reading: Reading) -> Given:
@@ -93,5 +93,5 @@ def _on_slots(source: DesignSource, slots: SlotSpace, format: str | None, readin
             f"design: give {experiment.slots} whole numbers from 0 to {experiment.types}, one for each slot"
         )
     broken = sorted({f"constraints.{key}" for run in read.runs for key in slots.constraints.broken_by(run)})
-    figures = slots.describe_events(read.runs)
-    return Given(read.runs, read.labels, broken, figures | {"notes": read.notes + figures["notes"]})
+    metrics = slots.describe_events(read.runs)
+    return Given(read.runs, read.labels, broken, metrics | {"notes": read.notes + metrics["notes"]})

@@ -9,16 +9,16 @@ from typing import Any
 
 from distsearch.errors import InputError
 from distsearch.fmri.designs.pattern_words import NOTICEABLE
-from distsearch.fmri.model.contrast_figures import spelt
+from distsearch.fmri.model.contrast_metrics import spelt
 from distsearch.fmri.model.model import Model
-from distsearch.fmri.model.parameters import Space
+from distsearch.fmri.model.parameters import ParameterSpace
 from distsearch.fmri.model.scorer import EventScorer
 from distsearch.fmri.model.worst_case import examine_all
-from distsearch.formats.job_draft import draft_job
-from distsearch.formats.job_file import load_study
+from distsearch.formats.draft.text import draft_job
+from distsearch.formats.job.read import load_study
 from distsearch.formats.timing import Discovered, Reading, discover_design
 from distsearch.formats.timing.names import quoted, safe_names
-from distsearch.formats.timing.structure import predictability_of, trials_of
+from distsearch.formats.timing.read.structure import predictability_of, trials_of
 from distsearch.wording import number
 from distsearch.workflow.score import contrast_rows
 
@@ -49,7 +49,7 @@ def job_from_files(
             f"{paths[0]}: these trials do not make a job ({str(error).removeprefix('job: ')}). "
             "Try --ignore, --merge or --trial-start."
         ) from None
-    now = examine_all(EventScorer(Model(found, contrasts=rows), found.events()), Space()).worst.phi
+    now = examine_all(EventScorer(Model(found, contrasts=rows), found.events()), ParameterSpace()).worst.phi
     predictability, pattern = predictability_of(runs)
     if predictability > NOTICEABLE:
         notes.append(

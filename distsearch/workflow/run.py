@@ -8,8 +8,8 @@ from typing import Any
 
 from distsearch.errors import InputError
 from distsearch.fmri.criteria import Findings
-from distsearch.formats.job_file import JobSource, blaming
-from distsearch.formats.job_study import Study
+from distsearch.formats.job.read import JobSource, blaming
+from distsearch.formats.job.study.study import Study
 from distsearch.parallel.same_task import refusal_of_script, unlike_roots
 from distsearch.runner.control import Control, Observer, Update, controlled
 from distsearch.runner.folder import claim_folder
@@ -17,11 +17,11 @@ from distsearch.runner.phases import Runner
 from distsearch.runner.state import FINISHED
 from distsearch.store.cache import OptimaCache
 from distsearch.store.result import Result, load_result
-from distsearch.workflow import proof, result_files, table_filling, table_proving
-from distsearch.workflow.final_check import conclude, contenders
-from distsearch.workflow.resuming import resume_or_start
-from distsearch.workflow.run_state import RunState
-from distsearch.workflow.warmup import announcing_compilation, shared_study, warm_up
+from distsearch.workflow.phases import proof, result_files, table_filling, table_proving
+from distsearch.workflow.phases.final_check import conclude, contenders
+from distsearch.workflow.phases.resuming import resume_or_start
+from distsearch.workflow.phases.state import RunState
+from distsearch.workflow.phases.warmup import announcing_compilation, shared_study, warm_up
 
 DEFAULT_CACHE = "optima.h5"
 FINAL_CHECK = "final check"
@@ -83,7 +83,7 @@ class _Run:
             return control.kept_on_root(lambda: load_result(self.out))
         self.runner = Runner(control, self.out, self.state, self.options.checkpoint_every)
         phases = (
-            lambda: warm_up(control, self.criterion.rehearse),
+            lambda: warm_up(control, self.criterion.compile_kernels),
             self._fill_table,
             self._prove,
             self._scale,

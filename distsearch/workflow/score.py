@@ -6,23 +6,23 @@ from typing import Any
 from pydantic import ValidationError
 
 from distsearch.errors import InputError
-from distsearch.fmri.model.contrast_figures import contrast_figures
+from distsearch.fmri.model.contrast_metrics import contrast_metrics
 from distsearch.fmri.model.cut_off import cut_off_notes
 from distsearch.fmri.model.lookalikes import lookalike_notes
 from distsearch.fmri.model.model import Model
 from distsearch.fmri.model.noise import Drift
-from distsearch.fmri.model.parameters import Space
-from distsearch.fmri.model.power import check_power, power_figures
+from distsearch.fmri.model.parameters import ParameterSpace
+from distsearch.fmri.model.power import check_power, power_metrics
 from distsearch.fmri.model.scorer import EventScorer
 from distsearch.fmri.model.worst_case import examine_all
 from distsearch.formats.contrasts import parse_contrast
-from distsearch.formats.job import NoiseSection
-from distsearch.formats.job_model import drift_terms
+from distsearch.formats.job.schema.common import NoiseSection
+from distsearch.formats.job.study.model import drift_terms
 from distsearch.formats.timing import Discovered, Reading, discover_design
-from distsearch.formats.timing.structure import predictability_figures
+from distsearch.formats.timing.read.structure import predictability_metrics
 from distsearch.runner.control import Observer
 from distsearch.workflow.given_designs import PathLike, paths_of
-from distsearch.workflow.warmup import announcing_compilation
+from distsearch.workflow.phases.warmup import announcing_compilation
 
 
 def score(
@@ -55,12 +55,12 @@ def score(
     contrasts = [contrasts] if isinstance(contrasts, str) else contrasts or None
     model = Model(design, Drift(noise.drift_order, noise.high_pass), contrasts=contrast_rows(contrasts, design))
     _check_lengths(model)
-    space, runs = Space((noise.rho[0], noise.rho[1]), shape_known=known_shape), design.events()
+    space, runs = ParameterSpace((noise.rho[0], noise.rho[1]), shape_known=known_shape), design.events()
     with announcing_compilation(observer or Observer()):
         scorer = EventScorer(model, runs)
         examined = examine_all(scorer, space)
-        each = contrast_figures(model, runs, space, contrasts, examined.worst.place())
-        order = predictability_figures(design.trials)
+        each = contrast_metrics(model, runs, space, contrasts, examined.worst.place())
+        order = predictability_metrics(design.trials)
     warnings = lookalike_notes(scorer, space) or _shape_notes(each)
     return {
         "format_version": 2,
@@ -78,7 +78,7 @@ def score(
         "refined_worst": examined.refined.place(),
         "predictability": order["predictability"],
         "contrasts": each,
-        **({"power": power_figures(each, **power)} if power else {}),
+        **({"power": power_metrics(each, **power)} if power else {}),
         "notes": [
             *warnings,
             *order["notes"],

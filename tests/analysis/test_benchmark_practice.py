@@ -10,9 +10,9 @@ from analysis.benchmark.common import changed, with_keys
 from analysis.benchmark.entrants import best_of_random, from_onsets, scores_of
 from analysis.benchmark.templates_driver import keeps_rules, with_counts
 from distsearch import InputError, evaluate, load_job
-from distsearch.fmri.kernels.trial_layout import PAUSES
-from distsearch.formats.job_file import load_study
-from distsearch.formats.job_study import study_of
+from distsearch.fmri.kernels.trials.event_table import PAUSES
+from distsearch.formats.job.read import load_study
+from distsearch.formats.job.study.study import study_of
 
 JOB = """
 experiment = { tr = 2, iti = 2, lead_out = 12, blocks = 2, rest = 10 }
@@ -47,8 +47,8 @@ def given_folder(folder, events=EVENTS, duration=1):
 def test_the_scores_are_those_that_evaluate_gives():
     study = load_study(CUED)
     design = study.designs.random(np.random.default_rng(0))
-    figures = evaluate(CUED, design)
-    wanted = figures["min_phi"], figures["contrasts"][0]["canonical_efficiency"], figures["predictability"]
+    metrics = evaluate(CUED, design)
+    wanted = metrics["min_phi"], metrics["contrasts"][0]["canonical_efficiency"], metrics["predictability"]
     assert scores_of(study, design) == pytest.approx(wanted)
 
 

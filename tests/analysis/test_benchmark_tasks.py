@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from analysis.benchmark import tasks
-from distsearch.formats.job_file import load_study
+from distsearch.formats.job.read import load_study
 
 EVENTS = [{"name": "cue", "pause": [1, 2, 3], "modulators": ["size"]}, {"name": "{trial}", "duration": 1}]
 JOB = {

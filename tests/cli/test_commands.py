@@ -34,10 +34,10 @@ def test_from_a_job_to_timing_files_and_back(distsearch, tmp_path, short_linear_
     assert summary["seed"] == 3
     for format in ("bids", "fsl", "afni", "optseq", "psychopy"):
         distsearch(f"export out --format {format} --out {format}")
-        figures = json.loads(distsearch(f"evaluate job.toml {format} --json"))
-        assert figures["min_phi"] == pytest.approx(summary["min_phi"], rel=1e-9)
-    figures = json.loads(distsearch("evaluate job.toml out/design.txt --json --bound"))
-    assert figures["upper_bound"] == summary["upper_bound"]
+        metrics = json.loads(distsearch(f"evaluate job.toml {format} --json"))
+        assert metrics["min_phi"] == pytest.approx(summary["min_phi"], rel=1e-9)
+    metrics = json.loads(distsearch("evaluate job.toml out/design.txt --json --bound"))
+    assert metrics["upper_bound"] == summary["upper_bound"]
     assert distsearch("verify out").count(": ok") == 3
     assert "state: finished" in distsearch("status out")
     assert "blocks of" in distsearch("compare out bids --random 5")

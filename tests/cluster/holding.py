@@ -14,7 +14,7 @@ from distsearch.errors import InputError
 from distsearch.parallel.environment import launcher_rank
 from distsearch.runner import control, dealing
 from distsearch.search import archipelago
-from distsearch.workflow import table_filling as table
+from distsearch.workflow.phases import table_filling as table
 
 
 def hold(self, update):

@@ -8,15 +8,15 @@ from hypothesis import strategies as st
 from distsearch.fmri.anneal.objective import Objective
 from distsearch.fmri.anneal.tangent import log_phi_gradients
 from distsearch.fmri.designs.slots.active import ActiveSet
-from distsearch.fmri.designs.slots.annealing import Annealer, Schedule
+from distsearch.fmri.designs.slots.annealing import Annealer, CoolingSchedule
 from distsearch.fmri.designs.slots.band import empty_quadratic
 from distsearch.fmri.designs.slots.problem import NonlinearProblem
 from distsearch.fmri.designs.slots.scorer import Scorer
 from distsearch.fmri.designs.slots.sequences import DesignClass
-from distsearch.fmri.kernels.anneal import Stage, run_stage
-from distsearch.fmri.kernels.chance import new_stream
+from distsearch.fmri.kernels.rng import new_stream
+from distsearch.fmri.kernels.slots.anneal import Stage, run_stage
 from distsearch.fmri.model.model import Model
-from distsearch.fmri.model.parameters import Space, hemisphere
+from distsearch.fmri.model.parameters import ParameterSpace, hemisphere
 from distsearch.search import MEMETIC, Plan, Stopping, evolve
 
 generators = st.integers(0, 2**32).map(np.random.default_rng)
@@ -63,7 +63,7 @@ def test_the_screens_gradient_predicts_a_small_change(model, rng):
 @pytest.mark.parametrize(("types", "slots", "optimality"), [(1, 12, "A"), (2, 8, "A"), (2, 8, "D")])
 def test_the_search_finds_the_optimum_that_brute_force_finds(types, slots, optimality, average):
     model = Model(experiment(types, slots, isi=6.0, lead_out=10.0), optimality=optimality)
-    grid = Space().grid(1.5, hemisphere(types, 0.1))
+    grid = ParameterSpace().grid(1.5, hemisphere(types, 0.1))
     objective = Objective(Scorer(model, grid), weights=np.full(grid.shape, 1 / grid.size) if average else None)
     problem = NonlinearProblem(objective, DesignClass(model.experiment))
     *_, last = evolve(problem, Plan(breeding=MEMETIC, stopping=Stopping(6)))
@@ -75,7 +75,7 @@ def test_the_search_finds_the_optimum_that_brute_force_finds(types, slots, optim
 @pytest.mark.parametrize("optimality", "AD")
 def test_worse_directions_between_a_coarse_grids_are_found_and_real(optimality):
     rng, model = np.random.default_rng(0), Model(experiment(6, 42, isi=5.0), optimality=optimality)
-    design, grid = random_design(model, rng), Space().grid(3.0, hemisphere(6, 0.1))
+    design, grid = random_design(model, rng), ParameterSpace().grid(3.0, hemisphere(6, 0.1))
     survey = Objective(Scorer(model, grid), between=True).survey(design)
     sampled = Scorer(model, grid.with_thetas(rng.normal(size=(200_000, 6)))).phi(design).min()
     assert survey.value < sampled < Scorer(model, grid).phi(design).min()
@@ -85,7 +85,7 @@ def test_worse_directions_between_a_coarse_grids_are_found_and_real(optimality):
 
 def test_a_floor_never_changes_a_value_above_it():
     rng, model = np.random.default_rng(0), Model(experiment())
-    grid = Space(rho=(0.0, 0.2)).grid(0.5, hemisphere(2, 0.1))
+    grid = ParameterSpace(rho=(0.0, 0.2)).grid(0.5, hemisphere(2, 0.1))
     objective = Objective(Scorer(model, grid), rng.uniform(1, 2, grid.shape))
     for design in (random_design(model, rng) for _ in range(10)):
         exact = objective.value(design)
@@ -97,9 +97,9 @@ def test_a_floor_never_changes_a_value_above_it():
 def test_annealing_stays_in_the_cyclic_class(types, slots):
     rng, model = np.random.default_rng(0), Model(experiment(types, slots))
     designs = DesignClass(model.experiment, cyclic=True)
-    objective = Objective(Scorer(model, Space().grid(1.5, np.ones((1, types)))))
+    objective = Objective(Scorer(model, ParameterSpace().grid(1.5, np.ones((1, types)))))
     start = designs.expand(designs.random(rng))
-    found = Annealer(objective, designs).run(start, Schedule(0.1, 0.01, 20, 2), rng)
+    found = Annealer(objective, designs).run(start, CoolingSchedule(0.1, 0.01, 20, 2), rng)
     assert found.value > objective.value(start)
     early, late = found.design[: slots - designs.length], found.design[designs.length :]
     assert np.array_equal(late, np.where(early > 0, early % types + 1, 0))

@@ -14,12 +14,12 @@ from distsearch.fmri.bound.certificate import as_quadratic, highest, narrowest_b
 from distsearch.fmri.bound.limits import whole_band
 from distsearch.fmri.designs.slots.experiment import Experiment
 from distsearch.fmri.designs.slots.scorer import Scorer
-from distsearch.fmri.kernels.dynamic import empty_trellis, maximise
-from distsearch.fmri.kernels.quadratic import Quadratic
+from distsearch.fmri.kernels.slots.dynamic import empty_trellis, maximise
+from distsearch.fmri.kernels.slots.quadratic import Quadratic
 from distsearch.fmri.model.hrf import responses
 from distsearch.fmri.model.model import Model
 from distsearch.fmri.model.noise import Drift, whiten
-from distsearch.fmri.model.parameters import Grid, Space, unit
+from distsearch.fmri.model.parameters import Grid, ParameterSpace, unit
 
 SEEDS = range(40)
 
@@ -170,13 +170,15 @@ def paper_model(types, slots=255, isi=4.0, **options):
 
 @pytest.mark.parametrize(("types", "slots", "published"), [(1, 255, 75.67), (2, 242, 25.67), (3, 255, 14.41)])
 def test_the_papers_designs_lie_just_below_the_bound(types, slots, published):
-    *_, bound = tighten(Scorer(paper_model(types, slots), Space().fine_grid(types)))
+    *_, bound = tighten(Scorer(paper_model(types, slots), ParameterSpace().fine_grid(types)))
     assert published < bound.value < 1.026 * published
 
 
 @pytest.fixture(scope="module")
 def proven():
-    scorer = Scorer(paper_model(2, 40, isi=8.0), Space(rho=(0.1, 0.4)).grid(0.5, np.array([[1.0, 1], [1, -1]])))
+    scorer = Scorer(
+        paper_model(2, 40, isi=8.0), ParameterSpace(rho=(0.1, 0.4)).grid(0.5, np.array([[1.0, 1], [1, -1]]))
+    )
     *_, bound = tighten(scorer)
     return scorer, bound
 
@@ -243,7 +245,7 @@ def test_where_there_is_no_bound_the_reason_is_given(proven):
 
 
 def test_nothing_is_yielded_without_a_regular_design():
-    assert not list(tighten(Scorer(paper_model(3, slots=2), Space().grid(1.0, np.eye(3)))))
+    assert not list(tighten(Scorer(paper_model(3, slots=2), ParameterSpace().grid(1.0, np.eye(3)))))
 
 
 def test_a_reference_must_be_positive(proven):
@@ -254,7 +256,7 @@ def test_a_reference_must_be_positive(proven):
 @pytest.mark.parametrize("seed", SEEDS[:18])
 def test_no_design_passes_a_ceiling(seed):
     model, grid, _ = random_setting(seed)
-    designs, point = all_designs(model.types + 1, model.experiment.slots), grid.points(grid.size - 1)
+    designs, point = all_designs(model.regressors + 1, model.experiment.slots), grid.points(grid.size - 1)
     values, prover = batch_phi(model, designs, point), Prover(model)
     # A middling start, so that a ceiling that only echoed it would be far too low.
     ceilings = list(islice(prover.descend(point, designs[np.abs(values - values.max() / 2).argmin()]), 12))

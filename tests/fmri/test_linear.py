@@ -14,7 +14,7 @@ from distsearch.errors import InputError
 from distsearch.fmri.designs.slots.constraints import Constraints
 from distsearch.fmri.designs.slots.experiment import Experiment
 from distsearch.fmri.designs.slots.sequences import DesignClass
-from distsearch.fmri.kernels.linear_anneal import anneal
+from distsearch.fmri.kernels.slots.linear_anneal import anneal
 from distsearch.fmri.linear import LinearGoal, LinearProblem, check_linear, linear_scores
 from distsearch.fmri.linear import problem as problem_module
 from distsearch.fmri.model.events import Events

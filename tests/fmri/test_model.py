@@ -13,7 +13,7 @@ from distsearch.fmri.designs.slots.traditional import block_design
 from distsearch.fmri.model.events import Events
 from distsearch.fmri.model.hrf import DOUBLE_GAMMA, INVERSE_LOGIT
 from distsearch.fmri.model.model import Model
-from distsearch.fmri.model.parameters import Grid, Space
+from distsearch.fmri.model.parameters import Grid, ParameterSpace
 from distsearch.fmri.model.scorer import EventScorer
 
 generators = st.integers(0, 2**32).map(np.random.default_rng)
@@ -39,7 +39,7 @@ def test_events_of_any_time_weight_and_run_length_agree_with_the_dense_reference
         Events(
             rng.uniform(-5, 125, count),
             rng.choice([0.0, 1.3, rng.uniform(0, 20)], count),
-            1 + np.arange(count) % model.types,
+            1 + np.arange(count) % model.regressors,
             rng.normal(size=count),
             round(seconds / model.experiment.tr),
         )
@@ -89,7 +89,7 @@ def test_a_design_can_be_regular_at_zero_alone():
 
 @pytest.mark.parametrize(("types", "slots", "known"), [(1, 255, 42.89), (2, 242, 11.12), (3, 255, 4.67)])
 def test_blocks_of_four_score_their_known_values(types, slots, known):
-    phi = Scorer(Model(experiment(types, slots)), Space().fine_grid(types)).phi(block_design(types, slots, 4))
+    phi = Scorer(Model(experiment(types, slots)), ParameterSpace().fine_grid(types)).phi(block_design(types, slots, 4))
     assert phi.min() == pytest.approx(known, abs=0.005)
 
 

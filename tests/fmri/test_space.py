@@ -6,7 +6,7 @@ from scipy.stats import beta
 
 from distsearch.fmri.designs.slots.scorer import Scorer
 from distsearch.fmri.model.model import Model
-from distsearch.fmri.model.parameters import Grid, Orbits, Space, corners, hemisphere, ticks, unit
+from distsearch.fmri.model.parameters import Grid, Orbits, ParameterSpace, corners, hemisphere, ticks, unit
 from distsearch.fmri.model.prior import Prior
 from distsearch.fmri.model.scorer import EventScorer
 from distsearch.fmri.model.worst_case import examine
@@ -14,7 +14,7 @@ from distsearch.fmri.model.worst_case import examine
 
 @pytest.mark.parametrize(("types", "points"), [(1, 352), (2, 1232), (3, 5984)])
 def test_tables_have_the_papers_sizes(types, points):
-    assert Space().grid(0.2, Orbits.of_theta_0(types, 0.1).with_zero().base).size == points
+    assert ParameterSpace().grid(0.2, Orbits.of_theta_0(types, 0.1).with_zero().base).size == points
 
 
 @pytest.mark.parametrize("types", [2, 3, 4, 5, 6])
@@ -42,7 +42,7 @@ def test_overlapping_ranges_share_their_points():
 
 @pytest.mark.parametrize("types", [1, 3, 5])
 def test_the_refined_worst_case_is_real_and_no_sampled_point_is_worse(types):
-    rng, space = np.random.default_rng(types), Space(rho=(0.1, 0.25))
+    rng, space = np.random.default_rng(types), ParameterSpace(rho=(0.1, 0.25))
     model = Model(experiment(types, 60))
     design = random_design(model, rng)
     examined = examine(EventScorer(model, model.experiment.events(design)), space)
@@ -62,7 +62,7 @@ def test_the_refined_worst_case_is_real_and_no_sampled_point_is_worse(types):
 def test_quadrature_agrees_with_a_dense_midpoint_sum(types, prior):
     rng, model = np.random.default_rng(0), Model(experiment(types, 60))
     design = random_design(model, rng)
-    grid, weights = prior.quadrature(Space(), types)
+    grid, weights = prior.quadrature(ParameterSpace(), types)
     expected = (dense.phi(model, design, grid) * weights).sum()
 
     middles = (np.arange(30) + 0.5) / 30

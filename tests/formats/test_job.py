@@ -6,8 +6,8 @@ from cases import small_job, write_job
 
 from distsearch import InputError, load_job
 from distsearch.formats.contrasts import parse_contrast
-from distsearch.formats.job import Job
-from distsearch.formats.job_file import _keys
+from distsearch.formats.job.read import _keys
+from distsearch.formats.job.schema.common import Job
 
 ROOT = Path(__file__).parents[2]
 

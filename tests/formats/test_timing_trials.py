@@ -10,9 +10,9 @@ from scipy.io import loadmat
 
 from distsearch.errors import InputError
 from distsearch.fmri.model.scorer import EventScorer
-from distsearch.formats.job_file import load_study
+from distsearch.formats.job.read import load_study
 from distsearch.formats.timing import EXPORT_FORMATS, export_schedule
-from distsearch.formats.timing.trial_designs import trial_schedule
+from distsearch.formats.timing.read.trial_designs import trial_schedule
 from distsearch.workflow.given_designs import load_design
 
 EXPERIMENT = {"tr": 1.5, "runs": 2, "iti": [1.0, 2.5, 4.0], "lead_in": 3.0, "lead_out": 10.0}
@@ -103,7 +103,7 @@ def test_a_jobs_own_tables_give_its_design_back(name, format, tmp_path):
     space, design, _ = exported(name, format, tmp_path)
     given = load_design(tmp_path, space)
     assert np.array_equal(given.design, design)
-    assert given.figures["predictability"] == space.describe(design)["predictability"]
+    assert given.metrics["predictability"] == space.describe(design)["predictability"]
 
 
 def test_an_edited_plan_is_scored_as_it_stands(tmp_path):
@@ -122,15 +122,15 @@ def test_only_patterns_that_the_job_leaves_free_are_called_guessable(tmp_path):
     events = [{"name": "cue_{trial}", "duration": 1.0, "pause": 2.0}, {"name": "target", "duration": 1.0}]
     job = {"experiment": {"tr": 2.0, "iti": 2.0}, "trials": [{"names": ["a", "b"], "count": 16, "events": events}]}
 
-    def figures(order, **more):
+    def metrics(order, **more):
         rows = [f"{6 * at},1,cue_{kind}\n{6 * at + 3},1,target\n" for at, kind in enumerate(order)]
         (tmp_path / "log.csv").write_text("onset,duration,trial_type\n" + "".join(rows))
-        found = load_design(tmp_path / "log.csv", load_study(job | more).designs).figures
+        found = load_design(tmp_path / "log.csv", load_study(job | more).designs).metrics
         return found["predictability"], any("could guess" in note for note in found["notes"])
 
-    assert not figures(np.random.default_rng(0).permutation(list("ab" * 16)))[1]
-    assert figures("ab" * 16)[1]
-    assert figures("ab" * 16, constraints={"max_repeats": 1}) == (None, False)
+    assert not metrics(np.random.default_rng(0).permutation(list("ab" * 16)))[1]
+    assert metrics("ab" * 16)[1]
+    assert metrics("ab" * 16, constraints={"max_repeats": 1}) == (None, False)
 
 
 def test_events_labelled_after_the_scan_are_scored_as_they_happened(tmp_path):

@@ -11,16 +11,16 @@ from hypothesis import given, settings
 from scipy.linalg import block_diag
 from scipy.optimize import linprog, minimize
 
-from distsearch.fmri.model.contrast_figures import contrast_figures, spelt
+from distsearch.fmri.model.contrast_metrics import contrast_metrics, spelt
 from distsearch.fmri.model.contrast_variance import worst_variances
 from distsearch.fmri.model.cut_off import cut_off_notes
 from distsearch.fmri.model.events import Events, Uncertainty
 from distsearch.fmri.model.model import Model
-from distsearch.fmri.model.parameters import Grid, Space, hemisphere
+from distsearch.fmri.model.parameters import Grid, ParameterSpace, hemisphere
 from distsearch.fmri.model.scorer import EventScorer, phi_at
 from distsearch.formats.contrasts import parse_contrast
 
-LATE = Space((0.2, 0.2), (7.5, 7.5), (1.0, 1.0))
+LATE = ParameterSpace((0.2, 0.2), (7.5, 7.5), (1.0, 1.0))
 
 
 def alone(model, row):
@@ -43,7 +43,7 @@ def test_no_search_over_directions_finds_a_larger_variance(model):
     runs = model.experiment.events(random_design(model, rng))
     grams = EventScorer(model, runs).grams(np.array([0.3]), np.array([[7.0, 0.5]]))
     for row, found in zip(model.contrast_matrix, worst_variances(grams, model.contrast_matrix)[0], strict=True):
-        one, thetas = alone(model, row), hemisphere(model.types, 0.05)
+        one, thetas = alone(model, row), hemisphere(model.regressors, 0.05)
         start = thetas[phi_at(one, grams, thetas).argmin()]
         least = minimize(lambda theta, one=one: np.log(phi_at(one, grams, theta[None]).item()), start, tol=1e-9)
         assert found == pytest.approx(np.exp(-least.fun), rel=1e-5)
@@ -51,8 +51,8 @@ def test_no_search_over_directions_finds_a_larger_variance(model):
 
 def test_a_contrasts_precision_is_its_least_over_the_fine_grid():
     model = Model(experiment(2, slots=80, isi=3.0), contrasts=((1.0, -1.0), (0.0, 2.0)))
-    runs, space = model.experiment.events(random_design(model, np.random.default_rng(1))), Space((0.1, 0.3))
-    for row, found in zip(model.contrast_matrix, contrast_figures(model, runs, space), strict=True):
+    runs, space = model.experiment.events(random_design(model, np.random.default_rng(1))), ParameterSpace((0.1, 0.3))
+    for row, found in zip(model.contrast_matrix, contrast_metrics(model, runs, space), strict=True):
         least = EventScorer(alone(model, row), runs).phi(space.grid(0.1, hemisphere(2, 0.005))).min()
         assert found["precision"] == pytest.approx(least, rel=2e-4)
 
@@ -64,7 +64,7 @@ def test_the_canonical_glms_figures_are_those_of_its_design_matrix():
     covariance = np.linalg.inv(fitted.T @ precision @ fitted)
     centred = np.vstack([part - part.mean(axis=0) for part in np.split(fitted, [90])])
     gram = np.corrcoef(centred.T)
-    for c, found in zip(model.contrast_matrix, contrast_figures(model, runs, LATE), strict=True):
+    for c, found in zip(model.contrast_matrix, contrast_metrics(model, runs, LATE), strict=True):
         error = c @ covariance @ fitted.T @ precision @ true - c
         expected = {
             "canonical_efficiency": 1 / (c @ covariance @ c),
@@ -79,8 +79,8 @@ def test_the_right_hrf_causes_no_bias_with_uncertain_events_either():
     run = uneven_runs()[1]
     own = np.column_stack([np.arange(40)] * 2)
     doubtful = replace(run, uncertainty=Uncertainty(np.full(40, 0.6), np.arange(40), own, np.full(40, 0.24)))
-    model, space = Model(experiment(3)), Space((0.3, 0.3), (6.0, 6.0), (0.0, 0.0))
-    for row, found in zip(np.eye(3), contrast_figures(model, [doubtful], space), strict=True):
+    model, space = Model(experiment(3)), ParameterSpace((0.3, 0.3), (6.0, 6.0), (0.0, 0.0))
+    for row, found in zip(np.eye(3), contrast_metrics(model, [doubtful], space), strict=True):
         assert found["bias"] < 1e-8
         expected = EventScorer(alone(model, row), [doubtful]).phi(Grid.at(np.array([0.3, 6, 0, 0, 0, 0]))).item()
         assert found["canonical_efficiency"] == pytest.approx(expected)
@@ -90,8 +90,8 @@ def test_only_the_contrasts_that_a_singularity_touches_are_lost():
     onsets = np.sort(np.random.default_rng(0).uniform(0, 280, 50))
     labels = np.r_[np.tile([1, 2], 25), np.full(25, 3)]  # c comes with b, and d never comes
     runs = [Events.plain(np.r_[onsets, onsets[1::2]], np.zeros(75), labels, 150)]
-    found = contrast_figures(Model(experiment(4)), runs, LATE)
-    (expected, _) = contrast_figures(Model(experiment(2)), [Events.plain(onsets, 0 * onsets, labels[:50], 150)], LATE)
+    found = contrast_metrics(Model(experiment(4)), runs, LATE)
+    (expected, _) = contrast_metrics(Model(experiment(2)), [Events.plain(onsets, 0 * onsets, labels[:50], 150)], LATE)
     for key in ("precision", "canonical_efficiency", "vif", "noise_gain"):
         assert found[0][key] == pytest.approx(expected[key], rel=1e-4)
         assert not any(each[key] for each in found[1:])
@@ -110,7 +110,7 @@ def test_a_cut_off_response_is_noted_unless_little_is_lost(trials, duration, spa
     model, scans = Model(experiment(1, tr=0.5)), 80 * trials + 1
     onsets = 40.0 * np.arange(1, trials + 1) - duration - spare
     runs = [Events.plain(onsets, np.full(trials, duration), np.ones(trials, int), scans)]
-    notes = cut_off_notes(model, runs, Space())
+    notes = cut_off_notes(model, runs, ParameterSpace())
     assert bool(notes) == noted
     if noted:
         seen, whole = (
@@ -119,4 +119,4 @@ def test_a_cut_off_response_is_noted_unless_little_is_lost(trials, duration, spa
         )
         assert float(notes[0].split("%")[0].split()[-1]) == pytest.approx(100 * (1 - seen / whole), abs=1.5)
         longer = replace(runs[0], scans=scans + 2 * int(notes[0].split(" s longer")[0].split()[-1]))
-        assert not cut_off_notes(model, [longer], Space())
+        assert not cut_off_notes(model, [longer], ParameterSpace())

@@ -11,11 +11,11 @@ from scipy.signal import lfilter
 from scipy.stats import ttest_1samp
 
 from distsearch.errors import InputError
-from distsearch.fmri.model.contrast_figures import contrast_figures
+from distsearch.fmri.model.contrast_metrics import contrast_metrics
 from distsearch.fmri.model.events import Events
 from distsearch.fmri.model.model import Model
-from distsearch.fmri.model.parameters import Grid, Space
-from distsearch.fmri.model.power import check_power, people_needed, power_figures
+from distsearch.fmri.model.parameters import Grid, ParameterSpace
+from distsearch.fmri.model.power import check_power, people_needed, power_metrics
 
 RHO, SCANS, TSNR = 0.5, 400, 80.0
 
@@ -44,8 +44,8 @@ def test_the_canonical_standard_error_is_the_scatter_of_nilearns_fits(duration, 
         values = rng.normal(size=60)
         weights, row = np.r_[np.ones(60), (values - values.mean()) / values.std()], np.array([0.0, 1.0])
         run = Events(np.tile(run.onsets, 2), np.full(120, duration), np.repeat([1, 2], 60), weights, SCANS)
-    contrasts = contrast_figures(Model(experiment(2), contrasts=(tuple(row),)), [run], Space((RHO, RHO)))
-    stated = power_figures(contrasts, TSNR)["contrasts"][0]["canonical"]
+    contrasts = contrast_metrics(Model(experiment(2), contrasts=(tuple(row),)), [run], ParameterSpace((RHO, RHO)))
+    stated = power_metrics(contrasts, TSNR)["contrasts"][0]["canonical"]
     names = np.array(["a", "b"])[run.labels - 1]
     matrix = nilearn_matrix(2.0 * np.arange(SCANS), run.onsets, duration, names, run.weights).to_numpy()
     peak = nilearn_matrix(np.arange(0, 60, 0.1), [5.0], duration, ["a"])["a"].max()
@@ -60,8 +60,8 @@ def test_the_canonical_standard_error_is_the_scatter_of_nilearns_fits(duration, 
 def test_the_worst_case_standard_error_is_the_scatter_of_nonlinear_fits():
     rng, shape, row, tsnr = np.random.default_rng(1), (7.0, 1.0), np.array([1.0, 0.0]), 400.0
     model, run = Model(experiment(2), contrasts=(tuple(row),)), design(0.0, rng)
-    contrasts = contrast_figures(model, [run], Space((RHO, RHO), (7.0, 7.0), (1.0, 1.0)))
-    stated = power_figures(contrasts, tsnr)["contrasts"][0]["standard_error"]
+    contrasts = contrast_metrics(model, [run], ParameterSpace((RHO, RHO), (7.0, 7.0), (1.0, 1.0)))
+    stated = power_metrics(contrasts, tsnr)["contrasts"][0]["standard_error"]
 
     def phi(angle):
         return dense.phi(model, [run], Grid.at(np.array([RHO, *shape, np.cos(angle), np.sin(angle)]))).item()
@@ -91,7 +91,7 @@ def test_the_people_needed_are_the_fewest_that_give_80_percent(size, alpha):
 
 def test_spread_and_error_add_as_variances_and_extremes_have_answers():
     entry = {"name": "a", "noise_gain": 0.3, "canonical_noise_gain": None, "degrees_of_freedom": 300}
-    (found,) = power_figures([entry], tsnr=100, effect=0.25, spread=0.4)["contrasts"]
+    (found,) = power_metrics([entry], tsnr=100, effect=0.25, spread=0.4)["contrasts"]
     assert found["people"] == people_needed(0.5, 0.05) == 34
     assert found["canonical"] == {"standard_error": None, "smallest_effect": None, "people": None}
     assert (people_needed(1e4, 0.05), people_needed(1e-4, 1e-12)) == (2, None)

@@ -11,8 +11,9 @@ from hypothesis import strategies as st
 from scipy.linalg import block_diag
 
 from distsearch.fmri.model.model import Model
-from distsearch.fmri.model.parameters import Grid, Space, hemisphere
-from distsearch.report import diagnostics, wording
+from distsearch.fmri.model.parameters import Grid, ParameterSpace, hemisphere
+from distsearch.report import wording
+from distsearch.statistics import diagnostics
 
 POINT = Grid.at(np.array([0.3, 6.5, 0.5, 1.0, 0.0, 0.0]))
 
@@ -52,7 +53,7 @@ def test_predicted_responses_are_the_dense_regressors():
 
 
 def test_sensitivity_covers_the_jobs_rhos_and_matches_the_dense_criterion():
-    model, space = Model(experiment(2)), Space((-0.15, 0.25), (6.0, 6.2), (0.0, 0.0))
+    model, space = Model(experiment(2)), ParameterSpace((-0.15, 0.25), (6.0, 6.2), (0.0, 0.0))
     design = random_design(model, np.random.default_rng(2))
     grid = diagnostics.sensitivity_grid(space, np.array([0.25, 6.1, 0.0, 0.6, 0.8]))
     assert {-0.15, 0.0, 0.25, 0.6} <= set(grid.rhos)

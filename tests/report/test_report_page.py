@@ -15,15 +15,15 @@ import pytest
 from cases import small_job
 
 import distsearch
-from distsearch.formats.job_study import study_of
-from distsearch.report import figures
+from distsearch.formats.job.study.study import study_of
+from distsearch.report import plots
 from distsearch.report.methods import methods
 from distsearch.report.page import account_of, write_report
 from distsearch.report.rivals import find_standings
 from distsearch.report.style import new_figure, plot_text, save_figure
 from distsearch.report.wording import number, score
+from distsearch.statistics.baselines import Baselines
 from distsearch.store.result import save_result
-from distsearch.workflow.baselines import Baselines
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
 
@@ -150,7 +150,7 @@ def test_a_label_is_drawn_as_it_is_spelt(name, tmp_path):
 def test_the_map_shows_each_shapes_least_value_with_the_worst_marked(plain):
     _, job, result = plain
     spot = [result.summary["worst"][key] for key in ("time_to_peak", "time_to_onset")]
-    axes = figures.over_shape([("Precision", result.phi, np.array(spot))]).axes[0]
+    axes = plots.over_shape([("Precision", result.phi, np.array(spot))]).axes[0]
     mesh = axes.collections[0]
     row, column = np.unravel_index(mesh.get_array().argmin(), mesh.get_array().shape)
     centre = mesh.get_coordinates()[row : row + 2, column : column + 2].mean(axis=(0, 1))

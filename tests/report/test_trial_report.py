@@ -10,12 +10,13 @@ import pytest
 import distsearch
 from distsearch.cli.summary import run_lines
 from distsearch.fmri.model.parameters import hemisphere
-from distsearch.formats.job_study import study_of
-from distsearch.report import diagnostics, figures
-from distsearch.report.gain import Field
+from distsearch.formats.job.study.study import study_of
+from distsearch.report import plots
 from distsearch.report.page import account_of, write_report
 from distsearch.report.rivals import find_standings
 from distsearch.report.wording import number
+from distsearch.statistics import diagnostics
+from distsearch.statistics.gain import RandomBaseline
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
 
@@ -55,8 +56,8 @@ def words(page):
 
 @pytest.fixture(autouse=True)
 def fewer_rivals(monkeypatch):
-    monkeypatch.setattr("distsearch.report.trial_account.MANY", 100)
-    monkeypatch.setattr("distsearch.report.trial_account.DRAWS", 60)
+    monkeypatch.setattr("distsearch.report.trial_data.MANY", 100)
+    monkeypatch.setattr("distsearch.report.trial_data.DRAWS", 60)
 
 
 def quick_run(job, folder):
@@ -106,7 +107,7 @@ def test_compare_meets_the_reports_typical_design(chosen):
     folder, study, result = chosen
     distsearch.compare(folder, [folder / "design.tsv"], random=150)
     entries = {entry.kind: entry for entry in distsearch.load_comparison(folder).entries}
-    assert np.array_equal(entries["typical"].design, Field.drawn(study, study.designs.random).typical)
+    assert np.array_equal(entries["typical"].design, RandomBaseline.drawn(study, study.designs.random).typical)
     assert entries["typical"].min_phi == pytest.approx(result.summary["gain"]["measures"][0]["random"])
     assert entries["own"].min_phi == entries["result"].min_phi > entries["shuffle"].min_phi
     assert entries["result"].predictability == result.summary["predictability"]
@@ -148,6 +149,6 @@ def test_the_learner_is_given_the_pause_before_each_trial():
 def test_a_histogram_counts_every_pause(chosen):
     _, study, result = chosen
     (pool,) = account_of(study, result.design).pauses()
-    (bars,) = figures.pause_histograms([pool]).axes[0].containers
+    (bars,) = plots.pause_histograms([pool]).axes[0].containers
     assert sum(bars.datavalues) == 40
     assert np.average([bar.get_center()[0] for bar in bars], weights=bars.datavalues) == pytest.approx(2.0, abs=0.1)

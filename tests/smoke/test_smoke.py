@@ -77,5 +77,5 @@ def test_a_trial_job_is_searched(tmp_path, monkeypatch):
 
 def test_a_stored_design_scores_as_it_did():
     stored = STORED / "v1"
-    figures = distsearch.evaluate(stored / "job.toml", stored / "design.txt")
-    assert figures["min_phi"] == pytest.approx(distsearch.load_result(stored).summary["min_phi"], rel=1e-6)
+    metrics = distsearch.evaluate(stored / "job.toml", stored / "design.txt")
+    assert metrics["min_phi"] == pytest.approx(distsearch.load_result(stored).summary["min_phi"], rel=1e-6)

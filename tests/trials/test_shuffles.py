@@ -15,7 +15,7 @@ import distsearch
 from distsearch import InputError
 from distsearch.fmri.designs.feasibility import check_ordering
 from distsearch.fmri.designs.ordering import Ordering, Partners, Pin, Quota
-from distsearch.fmri.designs.predictability import Judge
+from distsearch.fmri.designs.predictability import PermutationTests
 from distsearch.fmri.designs.shuffles import Shuffler
 
 FREE = Ordering(("a", "b", "c"), np.array([[3, 2, 2]]))
@@ -105,7 +105,7 @@ def test_scores_are_those_of_all_orders_and_deals():
         for deal in set(permutations(pool))
     ]
     every = [dense_trials.pattern_sums(2, [order], [[numbers]]) for order, numbers in deals]
-    judge, (order, numbers) = Judge(Shuffler(ordering), ["x"], np.array([[True, False]])), deals[17]
+    judge, (order, numbers) = PermutationTests(Shuffler(ordering), ["x"], np.array([[True, False]])), deals[17]
     scores, expected = judge.verdict(np.array(order), np.array([numbers], dtype=float)).scores, {}
     for test, sums in zip(judge.tests, map(np.array, zip(*every, strict=True)), strict=True):
         if (variance := sums.var(axis=0)).max() > 1e-9:
@@ -148,12 +148,12 @@ def test_a_test_that_a_rule_fixes_is_dropped():
     ],
 )
 def test_a_patterned_slot_design_is_named_and_pointed_to_trial_jobs(design, words):
-    figures = distsearch.evaluate(small_job(), design)
-    assert figures["predictability"] > 6
-    assert any(words in note and "trial job" in note for note in figures["notes"])
+    metrics = distsearch.evaluate(small_job(), design)
+    assert metrics["predictability"] > 6
+    assert any(words in note and "trial job" in note for note in metrics["notes"])
 
 
 def test_a_shuffled_slot_design_gets_no_such_note():
-    figures = distsearch.evaluate(small_job(), np.random.default_rng(0).permutation([0, 1, 2] * 12))
-    assert figures["predictability"] < 6
-    assert not any("guess" in note for note in figures["notes"])
+    metrics = distsearch.evaluate(small_job(), np.random.default_rng(0).permutation([0, 1, 2] * 12))
+    assert metrics["predictability"] < 6
+    assert not any("guess" in note for note in metrics["notes"])

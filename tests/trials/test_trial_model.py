@@ -7,11 +7,11 @@ from scipy.stats import truncexpon
 from trials import dense_trials
 from trials.tasks import JOBS, job, simple, space
 
-from distsearch.fmri.designs.trials.pauses import Pool
+from distsearch.fmri.designs.trials.pauses import PausePool
 from distsearch.fmri.model.directions import worst_directions
 from distsearch.fmri.model.parameters import Grid
 from distsearch.fmri.model.scorer import EventScorer
-from distsearch.formats.job_file import load_study
+from distsearch.formats.job.read import load_study
 
 RHO, SHAPE = np.array([0.25]), np.array([[6.7, 0.63]])
 EXACT = [name for name in JOBS if "self-paced" not in name]
@@ -35,7 +35,7 @@ def test_both_scorers_give_the_dense_gram_matrix(name):
     assert_close(
         EventScorer(trials.model, trials.events(design)).grams(RHO, SHAPE)[0], expected, 1e-4 if timed else 1e-7
     )
-    searched = trials.scorer(Grid(RHO, SHAPE, np.ones((1, trials.model.types)))).grams(design)[0]
+    searched = trials.scorer(Grid(RHO, SHAPE, np.ones((1, trials.model.regressors)))).grams(design)[0]
     assert_close(searched, expected, 1e-3 if timed else 1e-7)
 
 
@@ -79,7 +79,7 @@ def test_no_direction_is_worse_than_the_one_that_is_found(optimality):
 @pytest.mark.parametrize("count", [1, 7, 64, 1000])
 @pytest.mark.parametrize("mean", [1.05, 2.0, 3.5, 5.2])
 def test_an_exponential_pool_keeps_its_mean_limits_and_grain(count, mean):
-    pauses = Pool("", "", (), "exponential", 1.0, mean, 6.0, 0.125).pauses(count) / 1e6
+    pauses = PausePool("", "", (), "exponential", 1.0, mean, 6.0, 0.125).pauses(count) / 1e6
     assert 1.0 <= pauses.min() <= pauses.max() <= 6.0
     assert abs(pauses.sum() - mean * count) <= 0.125
     assert not (pauses * 8 % 1).any()
@@ -87,7 +87,7 @@ def test_an_exponential_pool_keeps_its_mean_limits_and_grain(count, mean):
 
 def test_an_exponential_pool_is_the_laws_quantiles():
     law = truncexpon(b=4.0, loc=1.0, scale=1.25)
-    pauses = Pool("", "", (), "exponential", 1.0, law.mean(), 6.0, 0.01).pauses(500) / 1e6
+    pauses = PausePool("", "", (), "exponential", 1.0, law.mean(), 6.0, 0.01).pauses(500) / 1e6
     assert np.sort(pauses) == pytest.approx(law.ppf((np.arange(500) + 0.5) / 500), abs=0.015)
 
 

@@ -7,13 +7,13 @@ from trials.tasks import JOBS, simple, space
 
 from distsearch.fmri.anneal.objective import Objective
 from distsearch.fmri.designs.trials.active import Pressing
-from distsearch.fmri.designs.trials.menu import Menu
-from distsearch.fmri.designs.trials.screen import TrialScreen
-from distsearch.fmri.kernels.trial_layout import NEW, lay_out
-from distsearch.fmri.kernels.trial_moves import MOVED, PAUSE_SWAP, REVERSE, ROWS, SPENT
-from distsearch.fmri.kernels.trial_screen import estimate, load_screen
+from distsearch.fmri.designs.trials.move_probabilities import MoveProbabilities
+from distsearch.fmri.designs.trials.surrogate import TrialScreen
+from distsearch.fmri.kernels.trials.event_table import NEW, lay_out
+from distsearch.fmri.kernels.trials.moves import MOVED, PAUSE_SWAP, REVERSE, ROWS, SPENT
+from distsearch.fmri.kernels.trials.surrogate import estimate, load_screen
 from distsearch.fmri.model.parameters import Grid
-from distsearch.formats.job_file import load_study
+from distsearch.formats.job.read import load_study
 
 
 def longer(name, times):
@@ -23,9 +23,9 @@ def longer(name, times):
 
 
 @numba.njit
-def estimated(recipes, screen, laid, stretches):
-    load_screen(recipes, screen, laid)
-    return estimate(recipes, screen, laid, stretches)
+def estimated(templates, screen, laid, stretches):
+    load_screen(templates, screen, laid)
+    return estimate(templates, screen, laid, stretches)
 
 
 @pytest.mark.parametrize(
@@ -33,8 +33,8 @@ def estimated(recipes, screen, laid, stretches):
 )
 def test_the_screen_foretells_what_a_move_does_to_phi(fields):
     trials, rng = space(fields), np.random.default_rng(0)
-    recipes, genes = trials.genomes.recipes, trials.genomes.random(rng)
-    scorer = trials.scorer(Grid.at(np.array([0.3, 6.0, 0.0, *np.ones(trials.model.types)])))
+    templates, genes = trials.genomes.templates, trials.genomes.random(rng)
+    scorer = trials.scorer(Grid.at(np.array([0.3, 6.0, 0.0, *np.ones(trials.model.regressors)])))
     before, first = np.log(scorer.phi(genes).item()), np.zeros(1, int)
     tangent = Pressing(first, scorer.latest_grams(first), scorer.grid.thetas, np.ones(1))
     laid, sums, pairs = scorer.new_laid(), scorer.new_sums(1, 1), []
@@ -42,15 +42,15 @@ def test_the_screen_foretells_what_a_move_does_to_phi(fields):
         (screen := TrialScreen(scorer)).follow(tangent)
         scorer.load(genes, scorer.sampler, sums, laid, 0, 1)
         laid.genes[NEW, low : low + 3] = genes[low : low + 3][::-1]
-        lay_out(recipes, laid, low, low + 4)
-        gain = estimated(recipes, screen.tables, laid, np.array([[low, low + 4]]))[0]
+        lay_out(templates, laid, low, low + 4)
+        gain = estimated(templates, screen.tables, laid, np.array([[low, low + 4]]))[0]
         pairs.append((gain, np.log(scorer.phi(laid.genes[NEW].copy()).item()) - before))
     gains, exact = np.transpose(pairs)
     assert np.std(gains - exact) < 0.35 * np.std(exact)
 
 
 def test_a_move_that_pays_is_drawn_more_and_none_is_given_up():
-    menu = Menu(space(simple()).genomes)
+    menu = MoveProbabilities(space(simple()).genomes)
     first = menu.moves(loose=False)
     first.record[:, SPENT], first.record[REVERSE, MOVED] = 1e6, 1e4
     before, after = np.bincount(first.menu), np.bincount(menu.moves(loose=False).menu)

@@ -14,9 +14,9 @@ import distsearch
 from distsearch.fmri.designs.trials import annealing
 from distsearch.fmri.model.parameters import Grid
 from distsearch.fmri.model.scorer import EventScorer
-from distsearch.formats.job_file import load_study
+from distsearch.formats.job.read import load_study
 from distsearch.workflow.cache_tasks import verify_cache
-from distsearch.workflow.proof import verify
+from distsearch.workflow.phases.proof import verify
 
 QUICK = {"generations": 1}
 
@@ -39,8 +39,8 @@ def test_after_thousands_of_moves_the_running_sums_are_those_from_nothing(name, 
     trials, objective = study.designs, study.designs.worst_case(study.space, False)
     genomes, scorer = trials.genomes, objective.scorer
 
-    def checked(recipes, rules, exact, screen, watch, moves, settings, stream, walker):
-        counts = stage(recipes, rules, exact, screen, watch, moves, settings, stream, walker)
+    def checked(templates, rules, exact, screen, watch, moves, settings, stream, walker):
+        counts = stage(templates, rules, exact, screen, watch, moves, settings, stream, walker)
         genes, blocks, patterns = walker.laid.genes[0].copy(), len(exact.sums.gram), genomes.judge.new_patterns()
         scorer.load(genes, exact.sampler, fresh := scorer.new_sums(blocks, blocks), scorer.new_laid(), 0, blocks)
         np.testing.assert_allclose(exact.sums.gram, fresh.gram, atol=1e-5 * fresh.gram.max())  # short power series
@@ -132,8 +132,8 @@ def test_several_designs_differ_and_each_keeps_the_limit(tmp_path):
     result = distsearch.run(fields, tmp_path)
     assert result.summary["least_difference"] >= 0.25
     for entry in result.summary["designs"]:
-        figures = distsearch.evaluate(fields, tmp_path / entry["file"])
-        assert (figures["min_phi"], figures["broken_constraints"]) == (entry["min_phi"], [])
+        metrics = distsearch.evaluate(fields, tmp_path / entry["file"])
+        assert (metrics["min_phi"], metrics["broken_constraints"]) == (entry["min_phi"], [])
     assert [entry["file"] for entry in result.summary["designs"]] == ["design.tsv", "design-2.tsv"]
 
 

@@ -9,12 +9,12 @@ from cases import small_job
 import distsearch
 from distsearch.errors import InputError
 from distsearch.fmri.designs.slots.sequences import DesignClass
-from distsearch.formats.job_file import load_study
+from distsearch.formats.job.read import load_study
 from distsearch.report.comparison import comparison_figure, comparison_lines
+from distsearch.statistics import baselines
+from distsearch.statistics.baselines import Baselines
 from distsearch.store.comparison import load_comparison
 from distsearch.store.result import save_result
-from distsearch.workflow import baselines
-from distsearch.workflow.baselines import Baselines
 from distsearch.workflow.compare import compare
 
 JOB = small_job(search={"bound": False}, optima={"shape_step": 0.4, "angle_step": 0.25})

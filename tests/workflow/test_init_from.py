@@ -6,7 +6,7 @@ import pytest
 
 import distsearch
 from distsearch.cli.main import main
-from distsearch.formats.job_file import load_study
+from distsearch.formats.job.read import load_study
 from distsearch.workflow.init_from import job_from_files
 
 PAUSES = [1.0, 1.5, 1.5, 2.0, 3.5, 6.0]

@@ -14,7 +14,7 @@ from distsearch import InputError
 from distsearch.cli.main import main
 from distsearch.fmri.bound import Prover
 from distsearch.fmri.designs.slots.scorer import Scorer
-from distsearch.formats.job_study import study_of
+from distsearch.formats.job.study.study import study_of
 from distsearch.store.cache import OptimaCache
 from distsearch.store.result import save_result
 from distsearch.workflow.cache_tasks import list_cache, verify_cache
@@ -72,7 +72,7 @@ def test_the_interval_holds_the_min_re_of_brute_force(tmp_path, sections):
 
 
 def test_the_figure_is_that_of_ceilings_that_have_all_settled(tmp_path, monkeypatch):
-    monkeypatch.setattr("distsearch.workflow.table_proving.SCOUTS", 1)
+    monkeypatch.setattr("distsearch.workflow.phases.table_proving.SCOUTS", 1)
     result = distsearch.run(job := distsearch.load_job(proving()), tmp_path)
     layout, prover = study_of(job).frame.layout, Prover(study_of(job).model)
     starts = zip(layout.grid.points(np.arange(layout.grid.size)), result.optimal_designs, strict=True)
@@ -101,8 +101,8 @@ def test_jobs_that_spell_a_setting_differently_share_their_ceilings(tmp_path, mo
     first = distsearch.run(spelt([0.0, 1.0], [[1, -1]]), tmp_path / "first", cache=tmp_path / "cache.h5")
     monkeypatch.delattr(Prover, "descend")
     other = spelt([1.0, 0.0], [[-0.6, 0.6], [0.8, -0.8]])
-    figures = distsearch.evaluate(other, first.design, cache=tmp_path / "cache.h5")
-    assert figures["min_re_proven"] == pytest.approx(first.summary["min_re_proven"], rel=1e-9)
+    metrics = distsearch.evaluate(other, first.design, cache=tmp_path / "cache.h5")
+    assert metrics["min_re_proven"] == pytest.approx(first.summary["min_re_proven"], rel=1e-9)
     save_result(tmp_path / "result.h5", replace(first, job=distsearch.load_job(other).model_dump()))
     assert command("verify", tmp_path)[0] == 0
     assert verify_cache(tmp_path / "cache.h5")[1] == []

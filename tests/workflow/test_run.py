@@ -12,9 +12,9 @@ from distsearch import HrfFamily, InputError
 from distsearch.fmri.model.hrf import DOUBLE_GAMMA
 from distsearch.fmri.model.parameters import Grid, Orbits
 from distsearch.fmri.model.prior import Prior
-from distsearch.formats.job_study import study_of
+from distsearch.formats.job.study.study import study_of
 from distsearch.store.result import save_result
-from distsearch.workflow.proof import verify
+from distsearch.workflow.phases.proof import verify
 
 
 def run(tmp_path, **sections):
@@ -119,11 +119,11 @@ def test_many_types_report_the_refined_worst_case(tmp_path):
 def test_several_designs_differ_and_are_about_as_good(tmp_path):
     job, _, result = run(tmp_path, search={"designs": 3, "generations": 4}, constraints={"counts": 12})
     files = [tmp_path / entry["file"] for entry in result.summary["designs"]]
-    figures = [distsearch.evaluate(job, file) for file in files]
-    assert [each["min_phi"] for each in figures] == [entry["min_phi"] for entry in result.summary["designs"]]
+    metrics = [distsearch.evaluate(job, file) for file in files]
+    assert [each["min_phi"] for each in metrics] == [entry["min_phi"] for entry in result.summary["designs"]]
     assert len(files) == 3
-    assert figures[2]["min_phi"] > 0.98 * figures[0]["min_phi"]
-    assert not any(each["broken_constraints"] for each in figures)
+    assert metrics[2]["min_phi"] > 0.98 * metrics[0]["min_phi"]
+    assert not any(each["broken_constraints"] for each in metrics)
     assert result.summary["least_difference"] >= 0.25
 
 

@@ -36,9 +36,9 @@ def test_the_command_agrees_with_the_dense_reference(tmp_path, monkeypatch, caps
     monkeypatch.setattr("sys.argv", ["distsearch", "score", str(tmp_path), *options.split(), *contrasts])
     with pytest.raises(SystemExit, match="0"):
         main()
-    figures = json.loads(capsys.readouterr().out)
-    assert (figures["conditions"], figures["counts"], figures["scans"]) == (["a", "b"], [23, 23], scans)
-    assert [each["name"] for each in figures["contrasts"]] == ["a - b", "a_by_stake"]
+    metrics = json.loads(capsys.readouterr().out)
+    assert (metrics["conditions"], metrics["counts"], metrics["scans"]) == (["a", "b"], [23, 23], scans)
+    assert [each["name"] for each in metrics["contrasts"]] == ["a - b", "a_by_stake"]
 
     stakes = {name: [row[3] for own in rows for row in own if row[2] == name] for name in "ab"}
     runs = []
@@ -48,13 +48,13 @@ def test_the_command_agrees_with_the_dense_reference(tmp_path, monkeypatch, caps
         labels = 1 + (names == "b")
         both = np.r_[labels, labels + 2], np.r_[np.ones(len(own)), weights]
         runs.append(Events(np.tile(onsets, 2), np.tile(durations, 2), *both, count))
-    experiment = Experiment(tuple(figures["regressors"]), 1, 1.0, 0.68, (0.0,) * 4)
+    experiment = Experiment(tuple(metrics["regressors"]), 1, 1.0, 0.68, (0.0,) * 4)
     model = Model(experiment, Drift(2, 100), contrasts=((1, -1, 0, 0), (0, 0, 1, 0)))
-    worst = figures["worst"]
+    worst = metrics["worst"]
     point = np.array([0.2, worst["time_to_peak"], worst["time_to_onset"], *worst["theta"]])
-    assert figures["min_phi"] == pytest.approx(dense.phi(model, runs, Grid.at(point)).item(), rel=1e-5)
+    assert metrics["min_phi"] == pytest.approx(dense.phi(model, runs, Grid.at(point)).item(), rel=1e-5)
     elsewhere = Grid(point[:1], np.array([[6, 0], [6, 2], [9, 1]]), np.random.default_rng(0).normal(size=(20, 4)))
-    assert figures["min_phi"] <= dense.phi(model, runs, elsewhere).min()
+    assert metrics["min_phi"] <= dense.phi(model, runs, elsewhere).min()
 
 
 def test_score_and_evaluate_read_alike(tmp_path):
@@ -72,8 +72,8 @@ def test_responses_and_rows_that_start_together_are_no_pattern(tmp_path):
     alone = distsearch.score(write(tmp_path / "a.tsv", rows), 2)["predictability"]
     more = [(onset + 0.6, 0, "press") for onset, _, _ in rows[::3] + rows[1::3]]
     more += [(onset, 1, "tone") for onset, _, name in rows if name == "a"]
-    figures = distsearch.score(write(tmp_path / "a_events.tsv", rows + more), 2)
-    assert figures["predictability"] == pytest.approx(alone, abs=0.5)
+    metrics = distsearch.score(write(tmp_path / "a_events.tsv", rows + more), 2)
+    assert metrics["predictability"] == pytest.approx(alone, abs=0.5)
 
 
 def test_a_logs_frame_errors_are_no_pattern(tmp_path):
@@ -88,9 +88,9 @@ def test_a_slot_job_with_too_many_conditions_points_to_score(tmp_path):
     file = write(tmp_path / "a.tsv", [(onset, 0, name) for onset, _, name, _ in random_rows(6, 64, names)])
     with pytest.raises(distsearch.InputError, match=r"16 conditions; the limit is 12.*`score`"):
         distsearch.evaluate({"experiment": {"conditions": names, "slots": 200, "isi": 2.0, "tr": 2.0}}, file)
-    figures = distsearch.score(file, 2)
-    assert (figures["conditions"], figures["counts"]) == (names, [4] * 16)
-    assert 0 < figures["min_phi"] < distsearch.score(file, 2, known_shape=True)["min_phi"]
+    metrics = distsearch.score(file, 2)
+    assert (metrics["conditions"], metrics["counts"]) == (names, [4] * 16)
+    assert 0 < metrics["min_phi"] < distsearch.score(file, 2, known_shape=True)["min_phi"]
 
 
 @pytest.mark.parametrize(
@@ -100,9 +100,9 @@ def test_a_slot_job_with_too_many_conditions_points_to_score(tmp_path):
 def test_conditions_that_cannot_be_told_apart_are_named(tmp_path, copied, lag, verdict):
     rows = [(onset, 0, name) for onset, _, name, _ in random_rows(4, 30, "abc")]
     rows += [(onset + lag, 0, "x") for onset, _, name in rows if name in copied]
-    figures = distsearch.score(write(tmp_path / "a_events.tsv", rows), 2)
-    assert figures["notes"][0].startswith(verdict)
-    assert (figures["min_phi"] == 0) == (lag == 0)
+    metrics = distsearch.score(write(tmp_path / "a_events.tsv", rows), 2)
+    assert metrics["notes"][0].startswith(verdict)
+    assert (metrics["min_phi"] == 0) == (lag == 0)
 
 
 @pytest.mark.parametrize(

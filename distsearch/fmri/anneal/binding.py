@@ -28,8 +28,8 @@ class Binding:
         return np.column_stack([self.scenarios, self.references, self.shares, self.thetas]).ravel()
 
     @classmethod
-    def from_flat(cls, numbers: np.ndarray, types: int) -> "Binding":
-        rows = np.reshape(numbers, (-1, 3 + types))
+    def from_flat(cls, numbers: np.ndarray, regressors: int) -> "Binding":
+        rows = np.reshape(numbers, (-1, 3 + regressors))
         return cls(rows[:, 0].astype(np.int64), rows[:, 1].copy(), rows[:, 2].copy(), rows[:, 3:].copy())
 
     def updated(self, objective: Objective, survey: Survey) -> "Binding":
@@ -37,7 +37,7 @@ class Binding:
 
         In an average every point counts.
         """
-        values, types = survey.values, self.thetas.shape[1]
+        values, regressors = survey.values, self.thetas.shape[1]
         if objective.weights is not None:
             scenarios, directions = np.indices(values.shape).reshape(2, -1)
             return Binding(scenarios, survey.reference.ravel(), objective.weights.ravel(), survey.thetas[directions])
@@ -46,7 +46,7 @@ class Binding:
         if len(kept):
             phi = phi_of_grams(scorer.model, scorer.latest_grams(self.scenarios[kept]), self.thetas[kept])
             level = (phi / self.references[kept]).min() * (1 - 1e-9)
-        directions = np.array(unlike_worst(values.min(axis=0), survey.thetas, max(types, 3), level), dtype=int)
+        directions = np.array(unlike_worst(values.min(axis=0), survey.thetas, max(regressors, 3), level), dtype=int)
         scenarios = values[:, directions].argmin(axis=0)
         return Binding(
             np.append(self.scenarios[kept], scenarios),

@@ -16,11 +16,11 @@ KEPT_SHARE = 0.03
 
 
 class EveryDirection(Objective):
-    """In its surveys, each scenario has directions of its own: `thetas` is (scenarios, directions, types)."""
+    """In its surveys, each scenario has directions of its own: `thetas` is (scenarios, directions, regressors)."""
 
     def __init__(self, scorer: GenomeScorer) -> None:
         super().__init__(scorer)
-        self._starts = starting_directions(scorer.model.types, RANDOM_STARTS, axes=False)
+        self._starts = starting_directions(scorer.model.regressors, RANDOM_STARTS, axes=False)
 
     def survey(self, design: np.ndarray) -> Survey:
         values, thetas = map(self.scorer.by_scenario, self._climb(design, 0, self.scorer.block_count))

@@ -19,7 +19,7 @@ class Survey(NamedTuple):
 
     values: np.ndarray  # (scenarios, directions)
     reference: np.ndarray  # likewise
-    thetas: np.ndarray  # (directions, types), of length 1 or 0
+    thetas: np.ndarray  # (directions, regressors), of length 1 or 0
     value: float  # the objective
 
 

@@ -3,9 +3,9 @@
 import numpy as np
 
 from distsearch.fmri.anneal.scorer import GenomeScorer
-from distsearch.fmri.kernels.anneal import Targets
 from distsearch.fmri.kernels.gram import Sums
 from distsearch.fmri.kernels.lanes import LANES, lane_array
+from distsearch.fmri.kernels.slots.anneal import Targets
 from distsearch.fmri.model.parameters import unit
 
 

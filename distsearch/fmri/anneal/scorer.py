@@ -13,7 +13,7 @@ from distsearch.fmri.model.parameters import Grid, unit
 class GenomeScorer(ABC):
     """Scenarios are held in blocks: eight shapes with one rho. Every value is computed afresh from the design."""
 
-    gram: np.ndarray  # (blocks, 3 types, 3 types, lanes), of the design last built
+    gram: np.ndarray  # (blocks, 3 regressors, 3 regressors, lanes), of the design last built
 
     def __init__(self, model: Model, grid: Grid) -> None:
         self.model, self.grid = model, grid
@@ -36,7 +36,7 @@ class GenomeScorer(ABC):
         return self.by_scenario(self.block_phi(design, 0, self.block_count))
 
     def grams(self, design: np.ndarray) -> np.ndarray:
-        """(scenarios, 3 types, 3 types): each type's response and two derivatives, whitened, less drift."""
+        """(scenarios, 3 regressors, 3 regressors): each type's response and two derivatives, whitened, less drift."""
         self.build(design, 0, self.block_count)
         return self.latest_grams(np.arange(self.grid.shape[0]))
 

@@ -6,21 +6,21 @@ from distsearch.fmri.model.model import Model
 
 
 def estimators(model: Model, grams: np.ndarray, thetas: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """For n Gram matrices and directions: X (n, 3 types, r), and the covariance C M^-1 C' (n, r, r).
+    """For n Gram matrices and directions: X (n, 3 regressors, r), and the covariance C M^-1 C' (n, r, r).
 
     The columns times X are the best linear unbiased estimators' weights on the scans, so a change
     dG in the Gram matrix changes the covariance by -X' dG X.
     """
-    count, types = thetas.shape
-    mixing = np.zeros((count, types, 3, types + 2))
-    mixing[:, np.arange(types), 0, np.arange(types)] = 1
-    mixing[:, :, 1, types] = mixing[:, :, 2, types + 1] = thetas
-    mixing = mixing.reshape(count, 3 * types, types + 2)
+    count, regressors = thetas.shape
+    mixing = np.zeros((count, regressors, 3, regressors + 2))
+    mixing[:, np.arange(regressors), 0, np.arange(regressors)] = 1
+    mixing[:, :, 1, regressors] = mixing[:, :, 2, regressors + 1] = thetas
+    mixing = mixing.reshape(count, 3 * regressors, regressors + 2)
     information = mixing.mT @ grams @ mixing
-    information[~thetas.any(axis=1), types:, types:] = np.eye(2)
+    information[~thetas.any(axis=1), regressors:, regressors:] = np.eye(2)
     contrasts = model.contrast_matrix
-    solved = np.linalg.inv(information)[:, :, :types] @ contrasts.T
-    return mixing @ solved, contrasts @ solved[:, :types]
+    solved = np.linalg.inv(information)[:, :, :regressors] @ contrasts.T
+    return mixing @ solved, contrasts @ solved[:, :regressors]
 
 
 def phi_of_grams(model: Model, grams: np.ndarray, thetas: np.ndarray) -> np.ndarray:
@@ -36,7 +36,7 @@ def phi_of_grams(model: Model, grams: np.ndarray, thetas: np.ndarray) -> np.ndar
 
 
 def log_phi_gradients(model: Model, grams: np.ndarray, thetas: np.ndarray) -> np.ndarray:
-    """d log Phi / dG for n Gram matrices and directions: (n, 3 types, 3 types)."""
+    """d log Phi / dG for n Gram matrices and directions: (n, 3 regressors, 3 regressors)."""
     weights, covariance = estimators(model, grams, thetas)
     if model.optimality == "D":
         return weights @ np.linalg.solve(covariance, weights.mT) / covariance.shape[1]

@@ -11,7 +11,7 @@ from distsearch.errors import InputError
 from distsearch.fmri.bound.certificate import Certificate, as_quadratic, highest, narrowest_band, recheck
 from distsearch.fmri.bound.limits import whole_band
 from distsearch.fmri.bound.mixture import Master
-from distsearch.fmri.bound.pool import MOST_DESIGNS, Pool
+from distsearch.fmri.bound.pool import MOST_DESIGNS, DesignPool
 from distsearch.fmri.designs.slots.experiment import SlotModel
 from distsearch.fmri.designs.slots.scorer import Scorer
 from distsearch.fmri.model.parameters import Grid
@@ -53,7 +53,7 @@ class Prover:
         experiment = replace(model.experiment, run_offsets=tuple(sorted(model.experiment.run_offsets)))
         self.model = replace(model, experiment=experiment, contrasts=tuple(map(tuple, axes.T * sizes @ axes)))
         terms = experiment.runs * model.drift.terms(experiment.scans, experiment.tr)
-        self._shape = model.types + 2 + terms, model.types
+        self._shape = model.regressors + 2 + terms, model.regressors
 
     def no_ceilings(self, count: int) -> Ceilings:
         return Ceilings(
@@ -70,12 +70,12 @@ class Prover:
             pass
         return pool.designs[1 : pool.count]
 
-    def _pool(self, point: np.ndarray, start: np.ndarray) -> Pool:
-        pool = Pool(Scorer(self.model, Grid.at(point)))
+    def _pool(self, point: np.ndarray, start: np.ndarray) -> DesignPool:
+        pool = DesignPool(Scorer(self.model, Grid.at(point)))
         pool.put(0, start)
         return pool
 
-    def _rounds(self, point: np.ndarray, pool: Pool) -> Iterator[Ceiling]:
+    def _rounds(self, point: np.ndarray, pool: DesignPool) -> Iterator[Ceiling]:
         shares, gap = np.ones(1), FIRST_GAP
         best, whole = Ceiling(np.inf, False, 0, np.zeros(self._shape)), whole_band(self.model.experiment)
         while gap > TOLERANCE and pool.count < MOST_DESIGNS:
@@ -108,7 +108,7 @@ class Prover:
         return np.vstack([certificate.amplitude_multipliers[0], certificate.shape_multipliers[0], *by_drift])
 
     def _certificate(self, point: np.ndarray, multipliers: np.ndarray) -> Certificate:
-        types, runs = self.model.types, self.model.experiment.runs
+        types, runs = self.model.regressors, self.model.experiment.runs
         by_amplitude, by_shape, by_drift = np.split(multipliers, [types, types + 2])
         series = _drift_frame(self.model, point[0]) @ by_drift.reshape(runs, -1, types)
         return Certificate(point[None], np.ones(1), np.ones(1), by_amplitude[None], by_shape[None], series[None])

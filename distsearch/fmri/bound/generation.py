@@ -8,7 +8,7 @@ import numpy as np
 from distsearch.fmri.bound.certificate import Certificate, as_quadratic, highest
 from distsearch.fmri.bound.limits import steps, whole_band, why_no_bound
 from distsearch.fmri.bound.mixture import Master, Mixture
-from distsearch.fmri.bound.pool import MOST_DESIGNS, Pool, thinned
+from distsearch.fmri.bound.pool import MOST_DESIGNS, DesignPool, thinned
 from distsearch.fmri.designs.slots.scorer import Scorer
 from distsearch.fmri.model.parameters import Grid, unit
 
@@ -88,7 +88,7 @@ def _scoring_work(scorer: Scorer) -> int:
 
 class _Generation:
     def __init__(self, scorer: Scorer, reference: np.ndarray, starts: list[np.ndarray]) -> None:
-        self.scorer, self.reference, self.pool = scorer, reference, Pool(scorer)
+        self.scorer, self.reference, self.pool = scorer, reference, DesignPool(scorer)
         for place, design in enumerate(starts):
             self.pool.put(place, design)
         self.shares = np.full(len(starts), 1 / len(starts))

@@ -6,7 +6,7 @@ import numpy as np
 
 from distsearch.fmri.anneal.tangent import estimators
 from distsearch.fmri.bound.certificate import Certificate
-from distsearch.fmri.bound.pool import Pool
+from distsearch.fmri.bound.pool import DesignPool
 from distsearch.fmri.model.parameters import unit
 
 MOST_NEWTON_STEPS = 30
@@ -24,7 +24,7 @@ class Mixture:
 class Master:
     """Maximise the least log(Phi / reference) at `points` of the grid, which is concave in the shares."""
 
-    def __init__(self, pool: Pool, points: np.ndarray, references: np.ndarray) -> None:
+    def __init__(self, pool: DesignPool, points: np.ndarray, references: np.ndarray) -> None:
         self.model, grid = pool.scorer.model, pool.scorer.grid
         self.points, self.references = grid.points(points), references
         self.thetas = unit(self.points[:, 3:])

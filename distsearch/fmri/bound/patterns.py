@@ -17,7 +17,7 @@ def regular_designs(designs: SlotSpace, grid: Grid, start: np.ndarray) -> list[n
     With more types its designs leave some out, and are of use only in a mixture; so there are none.
     """
     model, experiment = designs.model, designs.model.experiment
-    if model.types > 1 or why_no_bound(model) or steps(experiment, whole_band(experiment)) > QUICK_STEPS:
+    if model.regressors > 1 or why_no_bound(model) or steps(experiment, whole_band(experiment)) > QUICK_STEPS:
         return []
     prover, points = Prover(model), grid.points(np.unique(np.linspace(0, grid.size - 1, POINTS).astype(int)))
     met = np.unique(np.vstack([prover.designs_met(point, start) for point in points]), axis=0)

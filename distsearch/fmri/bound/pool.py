@@ -34,7 +34,7 @@ def thinned(scorer: Scorer, reference: np.ndarray) -> tuple[Scorer, np.ndarray]:
     return Scorer(scorer.model, Grid(grid.rhos[rhos], grid.shapes[shapes], grid.thetas)), reference[scenarios]
 
 
-class Pool:
+class DesignPool:
     """Up to MOST_DESIGNS designs. Gram matrices mix linearly only with the drift left in, so it is."""
 
     def __init__(self, scorer: Scorer) -> None:

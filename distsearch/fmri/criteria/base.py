@@ -14,14 +14,14 @@ from distsearch.fmri.bound import why_no_bound
 from distsearch.fmri.designs.slots.space import SlotSpace
 from distsearch.fmri.designs.space import DesignSpace
 from distsearch.fmri.linear import LinearGoal
-from distsearch.fmri.model.parameters import Grid, Space
+from distsearch.fmri.model.parameters import Grid, ParameterSpace
 from distsearch.fmri.model.scorer import EventScorer
 from distsearch.fmri.model.sparse import HIDDEN_SHAPE, hidden_share
-from distsearch.fmri.optima import Table, TableLayout
+from distsearch.fmri.optima import OptimaTable, TableLayout
 from distsearch.search import Problem
 from distsearch.wording import listing
 
-Figures = dict[str, Any]
+Metrics = dict[str, Any]
 Measure = Callable[[np.ndarray], float]
 
 
@@ -30,7 +30,7 @@ class Frame:
     """What a job says outside a criterion's own keys."""
 
     designs: DesignSpace
-    space: Space
+    space: ParameterSpace
     table_steps: tuple[float, float, float]  # in shape, angle and rho
     reduced: bool = False  # search on Theta_0 alone
     coarse: bool = False  # search on the paper's coarse grid
@@ -40,20 +40,22 @@ class Frame:
         return TableLayout(self.designs, self.space, *self.table_steps)
 
     def one_each(self, key: str, values: Sequence[Any]) -> tuple[Any, ...]:
-        return one_each(key, values, self.designs.model.types)
+        return one_each(key, values, self.designs.model.regressors)
 
 
-def one_each(key: str, values: Sequence[Any], types: int) -> tuple[Any, ...]:
-    if len(values) not in (1, types):
-        raise InputError(f"{key}: has {len(values)} entries for {types} conditions; write one each, or one for all")
-    return tuple(values) * (types // len(values))
+def one_each(key: str, values: Sequence[Any], regressors: int) -> tuple[Any, ...]:
+    if len(values) not in (1, regressors):
+        raise InputError(
+            f"{key}: has {len(values)} entries for {regressors} conditions; write one each, or one for all"
+        )
+    return tuple(values) * (regressors // len(values))
 
 
 @dataclass(frozen=True, eq=False)
 class Findings:
     """What a run's earlier phases have found."""
 
-    table: Table | None = None
+    table: OptimaTable | None = None
     scales: Mapping[str, float] = field(default_factory=dict)  # the best value of each of `scalings`
     hints: Sequence[np.ndarray] = ()  # designs to start from
     ceilings: np.ndarray | None = None  # for each entry of the table, a Phi that no design exceeds
@@ -128,15 +130,15 @@ class Criterion(ABC):
         if self.estimates_shape and all(hidden_share(scorer, self.frame.space) > bearable for scorer in scorers):
             raise InputError(f"experiment.tr: {HIDDEN_SHAPE}")
 
-    def rehearse(self) -> None:
-        self.designs.rehearse()
+    def compile_kernels(self) -> None:
+        self.designs.compile_kernels()
 
     def why_no_bound(self) -> str | None:
         if isinstance(self.designs, SlotSpace):
             return why_no_bound(self.designs.model)
         return "How far it is from the best possible design is not proven: the proof is for slot designs only."
 
-    def figures(self, scorer: EventScorer, known: Figures, found: Findings) -> Figures:
+    def metrics(self, scorer: EventScorer, known: Metrics, found: Findings) -> Metrics:
         """`value`, or None if it cannot be told yet, and any figures of its own. `known` has the others."""
         return {"value": self.aim(found).value(scorer)}
 
@@ -149,7 +151,7 @@ class Criterion(ABC):
         return LinearGoal(detection=1.0, rho=sum(self.frame.space.rho) / 2)
 
     @classmethod
-    def parts(cls, figures: Figures) -> dict[str, float]:
+    def parts(cls, metrics: Metrics) -> dict[str, float]:
         """The terms that its value is made of, if it is a sum."""
         return {}
 
@@ -157,7 +159,7 @@ class Criterion(ABC):
         space = self.frame.space
         unknowns = ["HRF shapes"] * any(low < high for low, high in (space.time_to_peak, space.time_to_onset))
         unknowns += ["autocorrelations"] * space.rho_varies
-        unknowns += ["relative amplitudes"] * (self.designs.model.types > 1 and not space.shape_known)
+        unknowns += ["relative amplitudes"] * (self.designs.model.regressors > 1 and not space.shape_known)
         return f" in the worst case over {listing(unknowns)}" if unknowns else ""
 
 

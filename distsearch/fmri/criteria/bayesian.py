@@ -19,7 +19,7 @@ class Bayesian(Criterion):
             self.prior = Prior((a, b), (c, d), prior["directions"] == "positive")
 
     def aim(self, found: Findings) -> Aim:
-        grid, weights = self.prior.quadrature(self.frame.space, self.designs.model.types)
+        grid, weights = self.prior.quadrature(self.frame.space, self.designs.model.regressors)
         return Aim(grid, weights=weights)
 
     def why_no_bound(self) -> str:

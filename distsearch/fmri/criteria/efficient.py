@@ -1,7 +1,7 @@
 """The worst precision relative to the best design known for each point."""
 
 from distsearch.fmri.anneal.objective import Objective
-from distsearch.fmri.criteria.base import Aim, Criterion, Figures, Findings, ratio
+from distsearch.fmri.criteria.base import Aim, Criterion, Findings, Metrics, ratio
 from distsearch.fmri.criteria.maximin import Maximin
 from distsearch.fmri.model.scorer import EventScorer
 
@@ -20,7 +20,7 @@ class MaximinEfficient(Criterion):
     def stand_in(self) -> Objective:
         return Maximin(self.frame, {}).stand_in()
 
-    def figures(self, scorer: EventScorer, known: Figures, found: Findings) -> Figures:
+    def metrics(self, scorer: EventScorer, known: Metrics, found: Findings) -> Metrics:
         if not (found.table and self.frame.reduced):
             return {"value": known.get("min_re")}
         return {"value": known["min_re"], "min_rg": ratio(known["min_re"], self._on_theta_0(found).value(scorer))}

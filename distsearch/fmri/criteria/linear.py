@@ -7,7 +7,7 @@ import numpy as np
 
 from distsearch.errors import InputError
 from distsearch.fmri.anneal.objective import Objective
-from distsearch.fmri.criteria.base import Aim, Criterion, Figures, Findings, Frame, Measure
+from distsearch.fmri.criteria.base import Aim, Criterion, Findings, Frame, Measure, Metrics
 from distsearch.fmri.designs.slots.space import TINY, SlotSpace
 from distsearch.fmri.linear import LinearGoal, LinearProblem, check_linear, linear_scores
 from distsearch.fmri.linear.goal import EFFICIENCIES
@@ -73,8 +73,8 @@ class Linear(Criterion):
     def stand_in(self) -> Objective:
         return self.designs.worst_case(self.frame.space, coarse=False)
 
-    def rehearse(self) -> None:
-        super().rehearse()
+    def compile_kernels(self) -> None:
+        super().compile_kernels()
         if self._slots:
             problem, rng = LinearProblem(TINY.model, TINY.members, LinearGoal(1.0), {}), np.random.default_rng(0)
             problem.improve(TINY.random(rng), np.empty(0), rng)
@@ -82,7 +82,7 @@ class Linear(Criterion):
     def why_no_bound(self) -> str:
         return f"There is no bound for the {self.name} criterion."
 
-    def figures(self, scorer: EventScorer, known: Figures, found: Findings) -> Figures:
+    def metrics(self, scorer: EventScorer, known: Metrics, found: Findings) -> Metrics:
         scores, needed = self._scores(scorer), self.goal.needs_scaling()
         value = None
         if all(name in found.scales for name in needed):
@@ -101,8 +101,8 @@ class Linear(Criterion):
         return self.goal
 
     @classmethod
-    def parts(cls, figures: Figures) -> dict[str, float]:
-        return dict(figures[cls.name])
+    def parts(cls, metrics: Metrics) -> dict[str, float]:
+        return dict(metrics[cls.name])
 
     def phrase(self, value: str) -> str:
         weights = listing([f"{name} {weight:.3g}" for name, weight in self.goal.weights().items()])

@@ -1,7 +1,7 @@
 """The worst precision over shapes, directions and rho."""
 
 from distsearch.fmri.anneal.objective import Objective
-from distsearch.fmri.criteria.base import Aim, Criterion, Figures, Findings, ratio
+from distsearch.fmri.criteria.base import Aim, Criterion, Findings, Metrics, ratio
 from distsearch.fmri.model.parameters import COARSE_SHAPE_STEP, FINE_SHAPE_STEP, Orbits, search_angle_step
 from distsearch.fmri.model.scorer import EventScorer
 
@@ -11,7 +11,7 @@ class Maximin(Criterion):
     reducible = is_min_phi = True
 
     def aim(self, found: Findings) -> Aim:
-        return Aim(self.frame.space.fine_grid(self.designs.model.types))
+        return Aim(self.frame.space.fine_grid(self.designs.model.regressors))
 
     def objective(self, found: Findings) -> Objective:
         frame = self.frame
@@ -20,7 +20,7 @@ class Maximin(Criterion):
         grid = frame.space.grid(COARSE_SHAPE_STEP if frame.coarse else FINE_SHAPE_STEP, self._orbits().base)
         return Aim(grid).objective(self.designs)
 
-    def figures(self, scorer: EventScorer, known: Figures, found: Findings) -> Figures:
+    def metrics(self, scorer: EventScorer, known: Metrics, found: Findings) -> Metrics:
         if not self.frame.reduced:
             return {"value": known["min_phi"]}
         orbits = self._orbits()
@@ -34,5 +34,5 @@ class Maximin(Criterion):
 
     def _orbits(self) -> Orbits:
         """Theta_0 as Strategies 1 and 2 search it."""
-        types = self.designs.model.types
-        return Orbits.of_theta_0(types, search_angle_step(types, self.frame.coarse))
+        regressors = self.designs.model.regressors
+        return Orbits.of_theta_0(regressors, search_angle_step(regressors, self.frame.coarse))

@@ -7,7 +7,7 @@ import numpy as np
 
 from distsearch.fmri.designs.ordering import Ordering, Pin
 from distsearch.fmri.designs.pattern_words import NOTICEABLE, pattern_words
-from distsearch.fmri.designs.predictability import Judge
+from distsearch.fmri.designs.predictability import PermutationTests
 from distsearch.fmri.designs.shuffles import Shuffler
 from distsearch.fmri.model.events import Events
 
@@ -31,7 +31,7 @@ def predictability_of_events(
         ordering = free
     gaps = _gaps([(run.onsets[at], run.durations[at]) for run, at in zip(runs, sortings, strict=True)])
     series = ["the pause"] * bool(gaps.std() > 1e-6)
-    judge = Judge(Shuffler(ordering, kinds), series, np.ones((len(series), len(names))))
+    judge = PermutationTests(Shuffler(ordering, kinds), series, np.ones((len(series), len(names))))
     verdict = judge.verdict(kinds, (gaps - gaps.mean())[None][: len(series)])
     return verdict.value, pattern_words(verdict, names, orders) if verdict.value > NOTICEABLE else None
 

@@ -5,13 +5,13 @@ from itertools import groupby
 
 import numpy as np
 
-from distsearch.fmri.designs.predictability import Trait, Verdict
+from distsearch.fmri.designs.predictability import PatternScores, Statistic
 
 NOTICEABLE = 6.0  # the predictability above which a summary names the pattern
 _LONGEST_PERIOD = 24
 
 
-def pattern_words(verdict: Verdict, names: Sequence[str], orders: Sequence[np.ndarray]) -> str:
+def pattern_words(verdict: PatternScores, names: Sequence[str], orders: Sequence[np.ndarray]) -> str:
     """A repeated stretch is the plainest thing to say, so it comes before the highest score."""
     of_kinds = any(score > NOTICEABLE for each, score in verdict.scores.items() if not each.series)
     length, unit = _longest_cycle(orders)
@@ -36,7 +36,7 @@ def pattern_words(verdict: Verdict, names: Sequence[str], orders: Sequence[np.nd
     return f"a trial is the same as the one {'before it' if lag == 1 else f'{lag} back'} {often}"
 
 
-def _of_series(test: Trait, at: int, above: bool, names: Sequence[str]) -> str:
+def _of_series(test: Statistic, at: int, above: bool, names: Sequence[str]) -> str:
     size = "larger" if above else "smaller"
     if test.name == "links":
         return "one pause foretells the length of the next, in another part of the trial"

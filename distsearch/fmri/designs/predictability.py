@@ -7,8 +7,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from distsearch.fmri.designs.shuffles import Shuffler
-from distsearch.fmri.kernels.chance import new_stream
-from distsearch.fmri.kernels.patterns import (
+from distsearch.fmri.kernels.orders.patterns import (
     KIND_LAGS,
     LONGEST_STREAK,
     NUMBER_LAGS,
@@ -18,6 +17,7 @@ from distsearch.fmri.kernels.patterns import (
     load_patterns,
     shuffled_sums,
 )
+from distsearch.fmri.kernels.rng import new_stream
 
 FEWEST_SHUFFLES, MOST_SHUFFLES, SHUFFLED_TRIALS = 1000, 4000, 16_000_000
 ROUGH_SHUFFLES = 200
@@ -28,7 +28,7 @@ _LEAST_SPREAD = 0.05
 
 
 @dataclass(frozen=True)
-class Trait:
+class Statistic:
     """One test."""
 
     name: str
@@ -38,7 +38,7 @@ class Trait:
 
 
 @dataclass(frozen=True, eq=False)
-class Chance:
+class NullDistribution:
     """What the shuffles give."""
 
     mean: np.ndarray  # (cells,)
@@ -49,28 +49,28 @@ class Chance:
 
 
 @dataclass(frozen=True, eq=False)
-class Verdict:
-    scores: dict[Trait, float]  # of the tests that can vary
-    surplus: dict[Trait, np.ndarray]  # each one's sums less their means over the shuffles
+class PatternScores:
+    scores: dict[Statistic, float]  # of the tests that can vary
+    surplus: dict[Statistic, np.ndarray]  # each one's sums less their means over the shuffles
 
     @property
     def value(self) -> float:
         return max(self.scores.values(), default=0.0)
 
 
-def _kind_tests(kinds: int) -> list[Trait]:
+def _kind_tests(kinds: int) -> list[Statistic]:
     cells = {"pairs": kinds**2, "triples": kinds**3} | {f"same {lag} back": 1 for lag in (1, 2, 3, 4)}
     cells |= {"same far back": KIND_LAGS - 4, "streaks": LONGEST_STREAK + 1, "cycle": 1, "place": kinds}
-    return [Trait(name, None, count) for name, count in cells.items()]
+    return [Statistic(name, None, count) for name, count in cells.items()]
 
 
-def _series_tests(kinds: int, series: str) -> list[Trait]:
+def _series_tests(kinds: int, series: str) -> list[Statistic]:
     cells = {"1 back": 1, "2 back": 1, "3 back": 1, "far back": NUMBER_LAGS - 3}
     cells |= {"by kind": kinds, "by next kind": kinds, "by repeat": 1}
     # Rare kinds add little to the sums above, so a search would set them side by side with the shortest pause between.
     return [
-        *(Trait(name, series, count) for name, count in cells.items()),
-        Trait("short repeats", series, kinds, SHORT_REPEATS_ALLOWANCE),
+        *(Statistic(name, series, count) for name, count in cells.items()),
+        Statistic("short repeats", series, kinds, SHORT_REPEATS_ALLOWANCE),
     ]
 
 
@@ -84,11 +84,11 @@ def _short(pools: np.ndarray) -> np.ndarray:
     return out
 
 
-def _edges(tests: list[Trait]) -> np.ndarray:
+def _edges(tests: list[Statistic]) -> np.ndarray:
     return np.cumsum([0] + [test.cells for test in tests])
 
 
-class Judge:
+class PermutationTests:
     """For designs with the shuffler's trials, whose `series` of numbers are on the kinds that `has` marks."""
 
     def __init__(self, shuffler: Shuffler, series: Sequence[str], has: np.ndarray, pools: int = 0) -> None:
@@ -98,7 +98,7 @@ class Judge:
         kinds, self._starts = len(shuffler.ordering.names), shuffler.rules.run_start
         self._of_kinds = _kind_tests(kinds)
         self._of_series = [test for name in series for test in _series_tests(kinds, name)]
-        self._of_series += [Trait("links", "one pause", link_cells(pools))] * (pools > 1)
+        self._of_series += [Statistic("links", "one pause", link_cells(pools))] * (pools > 1)
         self.tests = self._of_kinds + self._of_series
         self._edges, self._patterns = _edges(self.tests), self.new_patterns()
         self._known_chance = lru_cache(maxsize=32)(self._chance_of_pools)
@@ -106,33 +106,33 @@ class Judge:
     def new_patterns(self) -> Patterns:
         return empty_patterns(len(self.shuffler.ordering.names), self._starts, len(self._has), self._pools)
 
-    def load(self, patterns: Patterns, kinds: np.ndarray, numbers: np.ndarray, chance: Chance) -> np.ndarray:
+    def load(self, patterns: Patterns, kinds: np.ndarray, numbers: np.ndarray, chance: NullDistribution) -> np.ndarray:
         """Put a design into `patterns`, and return each test's distance. `numbers` are centred."""
         patterns.kinds[:], patterns.numbers[:], patterns.short[:] = kinds, numbers, chance.short
         load_patterns(patterns, True, True)
         return np.add.reduceat(chance.weight * (patterns.sums[: self._edges[-1]] - chance.mean) ** 2, self._edges[:-1])
 
-    def verdict(self, kinds: np.ndarray, numbers: np.ndarray) -> Verdict:
+    def verdict(self, kinds: np.ndarray, numbers: np.ndarray) -> PatternScores:
         chance = self.chance(numbers)
         scores = (self.load(self._patterns, kinds, numbers, chance) - chance.usual) * chance.scale
         surplus = np.split(self._patterns.sums[: self._edges[-1]] - chance.mean, self._edges[1:-1])
         varying = {self.tests[at]: at for at in np.flatnonzero(chance.scale)}
-        return Verdict(
+        return PatternScores(
             {k: float(scores[at]) for k, at in varying.items()}, {k: surplus[at] for k, at in varying.items()}
         )
 
-    def chance(self, numbers: np.ndarray, rough: bool = False) -> Chance:
+    def chance(self, numbers: np.ndarray, rough: bool = False) -> NullDistribution:
         """Each run's numbers are dealt out within it, so this depends on which it holds, but not on their order."""
         if not self._of_series:
             return self._chance_of_kinds
         pools = np.hstack([np.sort(run, axis=1) for run in np.split(numbers, self._starts[1:-1], axis=1)])
         return self._known_chance((pools.round(9) + 0.0).tobytes(), rough)
 
-    def _chance_of_pools(self, pools: bytes, rough: bool) -> Chance:
+    def _chance_of_pools(self, pools: bytes, rough: bool) -> NullDistribution:
         orders = self._orders[:: max(len(self._orders) // ROUGH_SHUFFLES, 1)] if rough else self._orders
         own = self._measure(self._of_series, orders, np.frombuffer(pools).reshape(len(self._has), -1))
         pairs = zip(vars(self._chance_of_kinds).values(), vars(own).values(), strict=True)
-        return Chance(*map(np.concatenate, pairs))
+        return NullDistribution(*map(np.concatenate, pairs))
 
     @cached_property
     def _orders(self) -> np.ndarray:
@@ -142,10 +142,10 @@ class Judge:
         return self.shuffler.many(int(np.clip(affordable, FEWEST_SHUFFLES, MOST_SHUFFLES)))
 
     @cached_property
-    def _chance_of_kinds(self) -> Chance:
+    def _chance_of_kinds(self) -> NullDistribution:
         return self._measure(self._of_kinds, self._orders, np.zeros((0, self._starts[-1])))
 
-    def _measure(self, tests: list[Trait], orders: np.ndarray, pools: np.ndarray) -> Chance:
+    def _measure(self, tests: list[Statistic], orders: np.ndarray, pools: np.ndarray) -> NullDistribution:
         edges, short = _edges(tests), _short(pools)
         self._patterns.short[: len(short)] = short
         step, firsts, sizes = max(_SUMS_AT_ONCE // edges[-1], 1), edges[:-1], np.diff(edges)
@@ -168,4 +168,4 @@ class Judge:
         distances = np.vstack([np.add.reduceat(weight * (s - mean) ** 2, firsts, axis=1) for s in kept or batches()])
         usual, spread = distances.mean(axis=0), distances.std(axis=0)
         scale = (spread > _LEAST_SPREAD * usual) / np.maximum(spread, 1e-300)
-        return Chance(mean, weight, usual + spread * [test.allowance for test in tests], scale, short)
+        return NullDistribution(mean, weight, usual + spread * [test.allowance for test in tests], scale, short)

@@ -8,9 +8,9 @@ import numpy as np
 
 from distsearch.errors import InputError
 from distsearch.fmri.designs.ordering import Ordering
-from distsearch.fmri.kernels.chance import new_stream
-from distsearch.fmri.kernels.order import Order, OrderRules, empty_order, load_order
-from distsearch.fmri.kernels.shuffle import draw_orders, walk
+from distsearch.fmri.kernels.orders.rules import Order, OrderRules, empty_order, load_order
+from distsearch.fmri.kernels.orders.shuffle import draw_orders, walk
+from distsearch.fmri.kernels.rng import new_stream
 from distsearch.wording import listing
 
 UNLIMITED = 10**9

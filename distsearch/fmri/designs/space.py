@@ -10,7 +10,7 @@ from distsearch.fmri.anneal.objective import Objective
 from distsearch.fmri.anneal.scorer import GenomeScorer
 from distsearch.fmri.model.events import Events
 from distsearch.fmri.model.model import Model
-from distsearch.fmri.model.parameters import Grid, Space
+from distsearch.fmri.model.parameters import Grid, ParameterSpace
 from distsearch.fmri.model.scorer import EventScorer
 from distsearch.fmri.model.worst_case import Examination
 from distsearch.search import Breeding, Problem, Stopping
@@ -64,18 +64,18 @@ class DesignSpace(ABC):
         """From 0 for the same design to 1."""
 
     @abstractmethod
-    def examine(self, scorer: EventScorer, space: Space) -> Examination:
+    def examine(self, scorer: EventScorer, space: ParameterSpace) -> Examination:
         """The worst case, as it is reported for such designs."""
 
     @abstractmethod
     def scorer(self, grid: Grid) -> GenomeScorer: ...
 
     @abstractmethod
-    def worst_case(self, space: Space, coarse: bool) -> Objective:
+    def worst_case(self, space: ParameterSpace, coarse: bool) -> Objective:
         """The least Phi over shapes and directions, as a search takes it."""
 
     @abstractmethod
-    def ranking(self, space: Space) -> Objective:
+    def ranking(self, space: ParameterSpace) -> Objective:
         """The same, as close to the reported figure as is quick: for picking the best of many designs."""
 
     @abstractmethod
@@ -87,7 +87,7 @@ class DesignSpace(ABC):
         """What a generation of the default search makes, and when the search has stopped gaining."""
 
     @abstractmethod
-    def rehearse(self) -> None:
+    def compile_kernels(self) -> None:
         """Call the kernels that a search will, so that they are compiled."""
 
     @abstractmethod

@@ -18,19 +18,22 @@ SINGULAR = 1e-11
 class Sweep(NamedTuple):
     """The criterion's settings, and room for what it computes once per block."""
 
-    contrasts: np.ndarray  # (r, types)
+    contrasts: np.ndarray  # (r, regressors)
     determinant: bool  # D-optimality
-    order: np.ndarray  # (3 types,): Gram rows with the amplitudes first, then by p1, then by p6
-    matrix: np.ndarray  # (3 types + r, 3 types + r, lanes): lower triangle
+    order: np.ndarray  # (3 regressors,): Gram rows with the amplitudes first, then by p1, then by p6
+    matrix: np.ndarray  # (3 regressors + r, 3 regressors + r, lanes): lower triangle
     forms: np.ndarray  # (type pairs, 6, lanes): coefficients of S and U = H'H in theta_i theta_j
-    theta: np.ndarray  # (types, lanes)
+    theta: np.ndarray  # (regressors, lanes)
 
 
 def new_sweep(contrasts: np.ndarray, determinant: bool) -> Sweep:
-    rows, types = contrasts.shape
-    order = np.arange(3 * types).reshape(types, 3).T.ravel()
-    matrix, forms = lane_array(3 * types + rows, 3 * types + rows), lane_array(types * (types + 1) // 2, 6)
-    return Sweep(np.array(contrasts, dtype=float, order="C"), determinant, order, matrix, forms, lane_array(types))
+    rows, regressors = contrasts.shape
+    order = np.arange(3 * regressors).reshape(regressors, 3).T.ravel()
+    matrix, forms = (
+        lane_array(3 * regressors + rows, 3 * regressors + rows),
+        lane_array(regressors * (regressors + 1) // 2, 6),
+    )
+    return Sweep(np.array(contrasts, dtype=float, order="C"), determinant, order, matrix, forms, lane_array(regressors))
 
 
 @step
@@ -44,32 +47,32 @@ def eliminate(matrix: np.ndarray, pivot: int) -> None:
 
 
 @step
-def _whiten_contrasts(matrix: np.ndarray, types: int) -> Lanes:
+def _whiten_contrasts(matrix: np.ndarray, regressors: int) -> Lanes:
     """Eliminate within [H, -V], so that H'H becomes H' V^-1 H, and return det V."""
     determinant = splat(1.0)
-    for pivot in range(3 * types, len(matrix)):
+    for pivot in range(3 * regressors, len(matrix)):
         variance = 0.0 - get(matrix, (pivot, pivot))
         determinant *= variance
         for row in range(pivot + 1, len(matrix)):
             factor = get(matrix, (row, pivot)) / variance
-            for column in range(types, 3 * types):
+            for column in range(regressors, 3 * regressors):
                 put(matrix, (row, column), get(matrix, (row, column)) + factor * get(matrix, (pivot, column)))
             for column in range(pivot + 1, row + 1):
                 put(matrix, (row, column), get(matrix, (row, column)) + factor * get(matrix, (column, pivot)))
         scale = power(variance, -0.5)
-        for column in range(types, 3 * types):
+        for column in range(regressors, 3 * regressors):
             put(matrix, (pivot, column), scale * get(matrix, (pivot, column)))
     return determinant
 
 
 @step
-def _collect_forms(matrix: np.ndarray, types: int, forms: np.ndarray) -> None:
+def _collect_forms(matrix: np.ndarray, regressors: int, forms: np.ndarray) -> None:
     pair = 0
-    for i in range(types):
+    for i in range(regressors):
         for j in range(i + 1):
-            i1, j1, i6, j6 = types + i, types + j, 2 * types + i, 2 * types + j
+            i1, j1, i6, j6 = regressors + i, regressors + j, 2 * regressors + i, 2 * regressors + j
             u11 = u16 = u66 = splat(0.0)
-            for row in range(3 * types, len(matrix)):
+            for row in range(3 * regressors, len(matrix)):
                 a1, b1 = get(matrix, (row, i1)), get(matrix, (row, j1))
                 a6, b6 = get(matrix, (row, i6)), get(matrix, (row, j6))
                 u11, u16, u66 = u11 + a1 * b1, u16 + a1 * b6 + b1 * a6, u66 + a6 * b6
@@ -86,29 +89,29 @@ def _collect_forms(matrix: np.ndarray, types: int, forms: np.ndarray) -> None:
 @step
 def sweep_amplitudes(sweep: Sweep, gram: np.ndarray) -> tuple[Lanes, Lanes]:
     """Fill `sweep.forms`; return trace V or det V (infinite if A is singular), and the singular level."""
-    rows, types = sweep.contrasts.shape
+    rows, regressors = sweep.contrasts.shape
     matrix, order = sweep.matrix, sweep.order
-    for row in range(3 * types):
+    for row in range(3 * regressors):
         for column in range(row + 1):
             put(matrix, (row, column), get(gram, (order[row], order[column])))
     # Bordered by C, the elimination of A leaves -V in the corner and -C B beside it.
     for row in range(rows):
-        for column in range(3 * types + row + 1):
-            put(matrix, (3 * types + row, column), sweep.contrasts[row, column] if column < types else 0.0)
+        for column in range(3 * regressors + row + 1):
+            put(matrix, (3 * regressors + row, column), sweep.contrasts[row, column] if column < regressors else 0.0)
     largest, broken = splat(0.0), splat(0.0)
-    for q in range(types):
+    for q in range(regressors):
         largest = if_above(get(matrix, (q, q)), largest, get(matrix, (q, q)), largest)
     level = SINGULAR * if_above(largest, 1.0, largest, 1.0)
-    for q in range(types):
+    for q in range(regressors):
         broken = if_above(get(matrix, (q, q)), level, broken, 1.0)
         eliminate(matrix, q)
     base = splat(0.0)
     if sweep.determinant:
-        base = _whiten_contrasts(matrix, types)
+        base = _whiten_contrasts(matrix, regressors)
     else:
-        for row in range(3 * types, len(matrix)):
+        for row in range(3 * regressors, len(matrix)):
             base -= get(matrix, (row, row))
-    _collect_forms(matrix, types, sweep.forms)
+    _collect_forms(matrix, regressors, sweep.forms)
     return if_above(broken, 0.0, np.inf, base), level
 
 

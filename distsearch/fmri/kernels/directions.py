@@ -39,39 +39,39 @@ def _mixed(forms: np.ndarray, pair: int, first: int, weights: Lanes) -> Lanes:
 
 @kernel
 def climb(sweep: Sweep, theta: np.ndarray) -> None:
-    """One step for `theta` (types, lanes), on the block that was last swept. A lane with no answer stays as it is."""
-    types, forms = len(theta), sweep.forms
+    """One step for `theta` (regressors, lanes), on the block that was last swept. A lane with no answer stays."""
+    regressors, forms = len(theta), sweep.forms
     n, q = _step_weights(sweep, theta)
-    matrix = sweep.matrix[: types + 1]  # free after the sweep; its last row is the right-hand side
+    matrix = sweep.matrix[: regressors + 1]  # free after the sweep; its last row is the right-hand side
     pair, length = 0, splat(0.0)
-    for i in range(types):
+    for i in range(regressors):
         pull = splat(0.0)
         for j in range(i):
             put(matrix, (i, j), 0.5 * _mixed(forms, pair, 0, q))
             half = 0.5 * _mixed(forms, pair, 3, n)
-            put(matrix, (types, j), get(matrix, (types, j)) + half * get(theta, (i,)))
+            put(matrix, (regressors, j), get(matrix, (regressors, j)) + half * get(theta, (i,)))
             pull, pair = pull + half * get(theta, (j,)), pair + 1
         put(matrix, (i, i), (1 + 1e-12) * _mixed(forms, pair, 0, q))
-        put(matrix, (types, i), pull + _mixed(forms, pair, 3, n) * get(theta, (i,)))
+        put(matrix, (regressors, i), pull + _mixed(forms, pair, 3, n) * get(theta, (i,)))
         pair += 1
-    for pivot in range(types):
+    for pivot in range(regressors):
         eliminate(matrix, pivot)
-    for i in range(types - 1, -1, -1):
-        left = get(matrix, (types, i))
-        for j in range(i + 1, types):
-            left -= get(matrix, (j, i)) * get(matrix, (types, j))
-        put(matrix, (types, i), left / get(matrix, (i, i)))
-        length += get(matrix, (types, i)) * get(matrix, (types, i))
+    for i in range(regressors - 1, -1, -1):
+        left = get(matrix, (regressors, i))
+        for j in range(i + 1, regressors):
+            left -= get(matrix, (j, i)) * get(matrix, (regressors, j))
+        put(matrix, (regressors, i), left / get(matrix, (i, i)))
+        length += get(matrix, (regressors, i)) * get(matrix, (regressors, i))
     scale = 1.0 / root(length)
-    for i in range(types):
-        put(theta, (i,), if_above(length * scale, 0.0, scale * get(matrix, (types, i)), get(theta, (i,))))
+    for i in range(regressors):
+        put(theta, (i,), if_above(length * scale, 0.0, scale * get(matrix, (regressors, i)), get(theta, (i,))))
 
 
 @kernel
 def climb_all(
     sweep: Sweep, grams: np.ndarray, thetas: np.ndarray, rounds: int, tolerance: float, out: np.ndarray
 ) -> None:
-    """Take unit `thetas` (blocks, starts, types, lanes) to the worst that each meets; `out` gets their Phi."""
+    """Take unit `thetas` (blocks, starts, regressors, lanes) to the worst that each meets; `out` gets their Phi."""
     theta = sweep.theta
     for block in range(len(grams)):
         base, level = sweep_amplitudes(sweep, grams[block])

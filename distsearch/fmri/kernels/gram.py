@@ -16,7 +16,7 @@ class Blocks(NamedTuple):
     """What a stimulus adds to the columns, in each block of scenarios."""
 
     first_scan: np.ndarray  # (runs, slots): the first scan at or after each slot's onset
-    pattern: np.ndarray  # (runs, slots, types): which sampling of the response a stimulus there has
+    pattern: np.ndarray  # (runs, slots, regressors): which sampling of the response a stimulus there has
     responses: np.ndarray  # (shape sets, patterns, window, 3, lanes); each window ends in a zero
     rhos: np.ndarray  # (noises,)
     basis: np.ndarray  # (noises, scans, terms): orthonormal whitened drift
@@ -27,21 +27,21 @@ class Blocks(NamedTuple):
 class Sums(NamedTuple):
     """A design's running sums, and room for one stimulus's share of them."""
 
-    columns: np.ndarray  # (blocks, types, runs * scans, 3, lanes): whitened
-    drift: np.ndarray  # (blocks, types, runs * terms, 3, lanes): basis' columns
-    gram: np.ndarray  # (blocks, 3 types, 3 types, lanes): columns' columns - drift' drift
+    columns: np.ndarray  # (blocks, regressors, runs * scans, 3, lanes): whitened
+    drift: np.ndarray  # (blocks, regressors, runs * terms, 3, lanes): basis' columns
+    gram: np.ndarray  # (blocks, 3 regressors, 3 regressors, lanes): columns' columns - drift' drift
     pulse: np.ndarray  # (window, 3, lanes)
     pulse_drift: np.ndarray  # (terms, 3, lanes)
 
 
 def empty_sums(blocks: Blocks, held: int) -> Sums:
     """Room for every block's Gram matrix, and for the columns of `held` blocks at a time."""
-    runs, _, types = blocks.pattern.shape
+    runs, _, regressors = blocks.pattern.shape
     _, scans, terms = blocks.basis.shape
     return Sums(
-        lane_array(held, types, runs * scans, 3),
-        lane_array(held, types, runs * terms, 3),
-        lane_array(len(blocks.noise), 3 * types, 3 * types),
+        lane_array(held, regressors, runs * scans, 3),
+        lane_array(held, regressors, runs * terms, 3),
+        lane_array(len(blocks.noise), 3 * regressors, 3 * regressors),
         lane_array(blocks.responses.shape[2], 3),
         lane_array(terms, 3),
     )
@@ -140,7 +140,7 @@ def add_to_columns(blocks: Blocks, sums: Sums, block: int, held: int, slot: int,
 @kernel
 def build_sums(blocks: Blocks, sums: Sums, design: np.ndarray, start: int, stop: int) -> None:
     """Compute blocks start..stop of the sums from nothing, and so free of any running rounding."""
-    runs, _, types = blocks.pattern.shape
+    runs, _, regressors = blocks.pattern.shape
     _, scans, terms = blocks.basis.shape
     for block in range(start, stop):
         held = block % len(sums.columns)
@@ -151,7 +151,7 @@ def build_sums(blocks: Blocks, sums: Sums, design: np.ndarray, start: int, stop:
             if design[slot]:
                 add_to_columns(blocks, sums, block, held, slot, design[slot] - 1, 1.0)
         basis = blocks.basis[blocks.noise[block]]
-        for q in range(types):
+        for q in range(regressors):
             for run in range(runs):
                 project(basis, 0, columns[q, run * scans :], scans, drift[q, run * terms :])
         add_own_products(columns, drift, gram)

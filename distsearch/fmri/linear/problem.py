@@ -8,9 +8,9 @@ from distsearch.fmri.designs.slots.experiment import SlotModel
 from distsearch.fmri.designs.slots.problem import DesignProblem
 from distsearch.fmri.designs.slots.scorer import slot_sampling
 from distsearch.fmri.designs.slots.sequences import DesignClass
-from distsearch.fmri.kernels.chance import new_stream
-from distsearch.fmri.kernels.linear_anneal import Blend, anneal, imbalances
-from distsearch.fmri.kernels.linear_gram import Regression
+from distsearch.fmri.kernels.rng import new_stream
+from distsearch.fmri.kernels.slots.linear_anneal import Blend, anneal, imbalances
+from distsearch.fmri.kernels.slots.linear_gram import Regression
 from distsearch.fmri.linear.goal import BALANCES, EFFICIENCIES, LinearGoal, check_linear, onset_sampling
 from distsearch.fmri.linear.scores import (
     detection_fit,

@@ -8,8 +8,8 @@ from distsearch.fmri.designs.slots.experiment import SlotModel
 from distsearch.fmri.designs.slots.scorer import Sampling
 from distsearch.fmri.kernels.criterion import SINGULAR
 from distsearch.fmri.kernels.lanes import LANES, lane_array
-from distsearch.fmri.kernels.linear_anneal import DISTANCES, Balance, imbalances
-from distsearch.fmri.kernels.linear_gram import Regression, efficiency, load
+from distsearch.fmri.kernels.slots.linear_anneal import DISTANCES, Balance, imbalances
+from distsearch.fmri.kernels.slots.linear_gram import Regression, efficiency, load
 from distsearch.fmri.linear.goal import BALANCES, LinearGoal, estimated_lags, estimation_obstacle
 from distsearch.fmri.model.events import TIME_SLACK, Events
 from distsearch.fmri.model.model import Model
@@ -109,7 +109,7 @@ def detection_efficiency(model: Model, rho: float, runs: list[Events]) -> float:
 
 
 def canonical_point(model: Model, rho: float) -> Grid:
-    return Grid.at(np.array([rho, *CANONICAL_SHAPE, *np.zeros(model.types)]))
+    return Grid.at(np.array([rho, *CANONICAL_SHAPE, *np.zeros(model.regressors)]))
 
 
 def contrast_factor(model: Model) -> int:
@@ -118,7 +118,7 @@ def contrast_factor(model: Model) -> int:
 
 def _estimation(model: SlotModel, goal: LinearGoal, runs: list[Events]) -> float:
     """F_e. A scan counts for the nearest estimated lag, at a tie the later."""
-    lags, types = estimated_lags(model.experiment, goal.lag_step), model.types
+    lags, types = estimated_lags(model.experiment, goal.lag_step), model.regressors
     information = np.zeros((len(lags) * types,) * 2)
     for run in runs:
         event, scan, lag = sightings(replace(run, durations=0.0 * run.durations), model.experiment.tr)

@@ -17,7 +17,7 @@ def ridged(grams: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def fixed_variances(grams: np.ndarray, contrasts: np.ndarray) -> np.ndarray:
-    """c A^-1 c' for the amplitudes' blocks A (n, types, types): (n, contrasts). Infinite if it cannot be estimated."""
+    """c A^-1 c' for the amplitudes' blocks A (n, regressors, regressors): (n, contrasts), infinite if singular."""
     amplitudes, lengths = ridged(grams)
     rows = contrasts / lengths[:, None]
     return _or_infinite(np.einsum("nrq,nqr->nr", rows, np.linalg.solve(amplitudes, rows.mT)), rows)
@@ -29,16 +29,16 @@ def worst_variances(grams: np.ndarray, contrasts: np.ndarray) -> np.ndarray:
     In the terms of kernels/criterion.py, one row's extra variance H S^-1 H' is the maximum over z in the plane of
     (H z)^2 / z'Sz. For a given z the worst theta is the solution of a linear system, so only z's angle is searched.
     """
-    count, types = len(grams), contrasts.shape[1]
+    count, regressors = len(grams), contrasts.shape[1]
     scaled, lengths = ridged(grams)
-    by_type, lengths = scaled.reshape(count, types, 3, types, 3), lengths.reshape(count, types, 3)
-    amplitudes, cross = by_type[:, :, 0, :, 0], by_type[:, :, 0, :, 1:].reshape(count, types, -1)
+    by_type, lengths = scaled.reshape(count, regressors, 3, regressors, 3), lengths.reshape(count, regressors, 3)
+    amplitudes, cross = by_type[:, :, 0, :, 0], by_type[:, :, 0, :, 1:].reshape(count, regressors, -1)
     rows, regression = contrasts / lengths[:, None, :, 0], np.linalg.solve(amplitudes, cross)
-    swept = by_type[:, :, 1:, :, 1:] - (cross.mT @ regression).reshape(count, types, 2, types, 2)
+    swept = by_type[:, :, 1:, :, 1:] - (cross.mT @ regression).reshape(count, regressors, 2, regressors, 2)
     # One z serves all regressors, so each one's two derivatives get back their relative lengths.
     slopes = lengths[..., 1:] / np.linalg.norm(lengths[..., 1:], axis=-1, keepdims=True)
     swept *= slopes[:, :, :, None, None] * slopes[:, None, None]
-    leak = (rows @ regression).reshape(count, -1, types, 2) * slopes[:, None]
+    leak = (rows @ regression).reshape(count, -1, regressors, 2) * slopes[:, None]
     # The two derivatives are much alike. In a basis where they are not, the peak over angles is broad.
     basis = np.linalg.inv(np.linalg.cholesky(np.einsum("nqaqb->nab", swept))).mT
     swept, leak = np.einsum("nqapb,nac,nbd->ncdqp", swept, basis, basis, optimize=True), leak @ basis[:, None]
@@ -47,7 +47,7 @@ def worst_variances(grams: np.ndarray, contrasts: np.ndarray) -> np.ndarray:
 
 
 def _largest_extra(swept: np.ndarray, leak: np.ndarray) -> np.ndarray:
-    """For one scenario's `swept` (2, 2, types, types) and `leak` (contrasts, types, 2): (contrasts,)."""
+    """For one scenario's `swept` (2, 2, regressors, regressors) and `leak` (contrasts, regressors, 2): (contrasts,)."""
 
     def systems(angles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         z = np.stack([np.cos(angles), np.sin(angles)], axis=-1)

@@ -9,7 +9,7 @@ from distsearch.fmri.model.events import Events
 from distsearch.fmri.model.expected import chances_of
 from distsearch.fmri.model.hrf import HRF_SECONDS
 from distsearch.fmri.model.model import Model
-from distsearch.fmri.model.parameters import Space
+from distsearch.fmri.model.parameters import ParameterSpace
 
 NOTABLE = 0.025  # of one regressor's signal: a whole trial in forty
 CAUGHT = 0.95  # of a response, by the scans that the note asks for
@@ -17,16 +17,16 @@ _STEP = 0.05
 _LAGS = np.arange(0, HRF_SECONDS, _STEP)
 
 
-def cut_off_notes(model: Model, runs: Sequence[Events], space: Space) -> list[str]:
+def cut_off_notes(model: Model, runs: Sequence[Events], space: ParameterSpace) -> list[str]:
     """One sentence if some regressor loses a notable share of its signal, at the middle of the space's shapes."""
     squares = model.family.curve(_LAGS, sum(space.time_to_peak) / 2, sum(space.time_to_onset) / 2)[:, 0] ** 2
     to_come = 1 - np.cumsum(squares) / squares.sum()
-    lost, whole, gap = np.zeros(model.types), np.zeros(model.types), np.inf
+    lost, whole, gap = np.zeros(model.regressors), np.zeros(model.regressors), np.inf
     for run in runs:
         left = (run.scans - 1) * model.experiment.tr - run.onsets
         sizes = run.share * chances_of(run) * np.abs(run.weights) * np.where(run.durations > 0, run.durations, 1.0)
-        lost += np.bincount(run.labels - 1, sizes * _unseen(to_come, left, run.durations), model.types)
-        whole += np.bincount(run.labels - 1, sizes, model.types)
+        lost += np.bincount(run.labels - 1, sizes * _unseen(to_come, left, run.durations), model.regressors)
+        whole += np.bincount(run.labels - 1, sizes, model.regressors)
         gap = min(gap, (left - run.durations).min(initial=np.inf))
     shares = lost / np.where(whole > 0, whole, 1.0)
     if shares.max() < NOTABLE:

@@ -14,18 +14,18 @@ RANDOM_STARTS, POLISHED = 48, 2
 SCOUTED, HANDED_ON = 48, 16  # scenarios that get every start, and the directions found there that the rest start from
 
 
-def starting_directions(types: int, random: int, axes: bool = True) -> np.ndarray:
+def starting_directions(regressors: int, random: int, axes: bool = True) -> np.ndarray:
     """Equal amplitudes, perhaps the axes, and a seeded sample."""
-    sample = np.random.default_rng(0).normal(size=(min(random, 4 * types), types))
-    return unit(np.vstack([np.ones(types), np.eye(types)[: types * axes], sample]))
+    sample = np.random.default_rng(0).normal(size=(min(random, 4 * regressors), regressors))
+    return unit(np.vstack([np.ones(regressors), np.eye(regressors)[: regressors * axes], sample]))
 
 
 def climbed(
     sweep: Sweep, blocks: np.ndarray, starts: np.ndarray, rounds: int, tolerance: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Phi (blocks, lanes, starts) at the worst directions met from `starts`, and those (blocks, lanes, starts, types).
+    """Phi (blocks, lanes, starts) at the worst directions met from `starts`, and those (..., regressors).
 
-    `starts` is (starts, types), or like the latter.
+    `starts` is (starts, regressors), or like the latter.
     """
     thetas = lane_array(len(blocks), *starts.shape[-2:])
     by_lane, values = np.moveaxis(thetas, -1, 1), lane_array(len(blocks), starts.shape[-2])
@@ -35,15 +35,15 @@ def climbed(
 
 
 def worst_directions(model: Model, grams: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """For n Gram matrices, the least Phi over all directions (n,), and those directions (n, types)."""
-    sweep, blocks, starts = model.sweep(), in_lanes(grams), starting_directions(model.types, RANDOM_STARTS)
+    """For n Gram matrices, the least Phi over all directions (n,), and those directions (n, regressors)."""
+    sweep, blocks, starts = model.sweep(), in_lanes(grams), starting_directions(model.regressors, RANDOM_STARTS)
     if len(grams) > 2 * SCOUTED and len(starts) > HANDED_ON:  # neighbouring scenarios have much the same worst ones
         scouted = in_lanes(grams[np.linspace(0, len(grams) - 1, SCOUTED).round().astype(int)])
         values, thetas = climbed(sweep, scouted, starts, 40, 1e-5)
         ranks = (
             values / np.maximum(values.min(axis=2, keepdims=True), 1e-300) + 1e-3 * values / (values.max() or 1)
         ).ravel()
-        thetas = thetas.reshape(-1, model.types)
+        thetas = thetas.reshape(-1, model.regressors)
         starts = thetas[unlike_worst(ranks, thetas, HANDED_ON)]
     values, thetas = climbed(sweep, blocks, starts, 60, 1e-6)
     worst = np.take_along_axis(thetas, np.argsort(values, axis=2, kind="stable")[..., :POLISHED, None], axis=2)
@@ -65,21 +65,21 @@ def unlike_worst(by_direction: np.ndarray, thetas: np.ndarray, count: int, level
 
 
 def worsen(model: Model, grams: np.ndarray, thetas: np.ndarray) -> np.ndarray:
-    """For n regular Gram matrices and directions, nearby directions of larger variance: (n, types).
+    """For n regular Gram matrices and directions, nearby directions of larger variance: (n, regressors).
 
     In the terms of kernels/criterion.py, trace(H S^-1 H') is the maximum over X of 2 trace(H X) -
     trace(X' S X). That is quadratic in X and in theta, so each is solved for in turn. Under D-optimality
     the same steps, on whitened contrasts, are right to first order.
     """
-    count, types = thetas.shape
-    by_type = grams.reshape(count, types, 3, types, 3)
-    amplitudes, cross = by_type[:, :, 0, :, 0], by_type[:, :, 0, :, 1:].reshape(count, types, -1)
+    count, regressors = thetas.shape
+    by_type = grams.reshape(count, regressors, 3, regressors, 3)
+    amplitudes, cross = by_type[:, :, 0, :, 0], by_type[:, :, 0, :, 1:].reshape(count, regressors, -1)
     regression, contrasts = np.linalg.solve(amplitudes, cross), model.contrast_matrix
-    swept = by_type[:, :, 1:, :, 1:] - (cross.mT @ regression).reshape(count, types, 2, types, 2)
+    swept = by_type[:, :, 1:, :, 1:] - (cross.mT @ regression).reshape(count, regressors, 2, regressors, 2)
     leak = contrasts @ regression
     if model.optimality == "D":
         leak = np.linalg.solve(np.linalg.cholesky(contrasts @ np.linalg.inv(amplitudes) @ contrasts.T), leak)
-    leak = leak.reshape(count, -1, types, 2)
+    leak = leak.reshape(count, -1, regressors, 2)
     for _ in range(ROUNDS):
         s = np.einsum("nq,nqab->nab", thetas, np.einsum("nqapb,np->nqab", swept, thetas))
         x = np.linalg.solve(s, np.einsum("nrqa,nq->nar", leak, thetas))

@@ -6,6 +6,7 @@ import numpy as np
 
 # Seconds. Keeps decimal times, such as a TR of 0.68, on the right side of a boundary.
 TIME_SLACK = 1e-9
+MOST_SCANS = 50_000  # in one run
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from distsearch.fmri.model.parameters import Space
+from distsearch.fmri.model.parameters import ParameterSpace
 from distsearch.fmri.model.scorer import EventScorer
 from distsearch.wording import listing
 
@@ -11,7 +11,7 @@ from distsearch.wording import listing
 _SAME, _ALIKE = 1e-10, 0.01
 
 
-def lookalike_notes(scorer: EventScorer, space: Space) -> list[str]:
+def lookalike_notes(scorer: EventScorer, space: ParameterSpace) -> list[str]:
     """A sentence for each set of regressors of which one is a weighted sum of the others, or all but."""
     shape = np.array([[space.time_to_peak[0], space.time_to_onset[0]]])
     gram = scorer.grams(np.array(space.rho[:1]), shape)[0, ::3, ::3]

@@ -34,12 +34,12 @@ class Model(Generic[E]):
     optimality: str = "A"
 
     @property
-    def types(self) -> int:
+    def regressors(self) -> int:
         return len(self.experiment.conditions)
 
     @property
     def contrast_matrix(self) -> np.ndarray:
-        return np.eye(self.types) if self.contrasts is None else np.array(self.contrasts, float)
+        return np.eye(self.regressors) if self.contrasts is None else np.array(self.contrasts, float)
 
     def sweep(self) -> Sweep:
         return new_sweep(self.contrast_matrix, self.optimality == "D")

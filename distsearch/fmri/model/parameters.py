@@ -50,7 +50,7 @@ class Grid:
 
 
 @dataclass(frozen=True)
-class Space:
+class ParameterSpace:
     """The box of rho and shape that a design must be good over."""
 
     rho: Range = (0.3, 0.3)
@@ -66,9 +66,9 @@ class Space:
         shapes = product(ticks(self.time_to_peak, shape_step), ticks(self.time_to_onset, shape_step))
         return Grid(ticks(self.rho, rho_step), np.array(list(shapes)), thetas)
 
-    def fine_grid(self, types: int) -> Grid:
+    def fine_grid(self, regressors: int) -> Grid:
         """Where `min_phi` is taken."""
-        thetas = np.zeros((1, types)) if self.shape_known else hemisphere(types, FINE_ANGLE_STEP)
+        thetas = np.zeros((1, regressors)) if self.shape_known else hemisphere(regressors, FINE_ANGLE_STEP)
         return self.grid(FINE_SHAPE_STEP, thetas)
 
 
@@ -93,16 +93,16 @@ def distinct(thetas: np.ndarray) -> np.ndarray:
     return thetas[np.sort(first)]
 
 
-def corners(types: int) -> np.ndarray:
+def corners(regressors: int) -> np.ndarray:
     """The directions (1, +-1, ..., +-1), where the worst case often lies."""
-    return np.array([(1, *signs) for signs in product((1, -1), repeat=types - 1)]) / np.sqrt(types)
+    return np.array([(1, *signs) for signs in product((1, -1), repeat=regressors - 1)]) / np.sqrt(regressors)
 
 
-def sphere_sample(types: int, count: int) -> np.ndarray:
+def sphere_sample(regressors: int, count: int) -> np.ndarray:
     """Evenly spread unit directions, the same on every call."""
     from scipy.stats import norm, qmc  # slow to import, and few jobs need it
 
-    normal = norm.ppf(qmc.Sobol(types, rng=np.random.default_rng(0)).random(count))
+    normal = norm.ppf(qmc.Sobol(regressors, rng=np.random.default_rng(0)).random(count))
     return normal / np.linalg.norm(normal, axis=1, keepdims=True)
 
 
@@ -112,44 +112,44 @@ def _from_angles(angles: np.ndarray) -> np.ndarray:
     return np.hstack([np.cos(angles), ones]) * np.hstack([ones, np.cumprod(np.sin(angles), axis=1)])
 
 
-def hemisphere(types: int, angle_step: float) -> np.ndarray:
-    """Directions whose angles are `angle_step` pi apart; for many types, corners and a sample instead."""
-    if types > MOST_TYPES_ON_ANGLE_GRID:
-        axes = np.eye(types)
+def hemisphere(regressors: int, angle_step: float) -> np.ndarray:
+    """Directions whose angles are `angle_step` pi apart; for many regressors, corners and a sample instead."""
+    if regressors > MOST_TYPES_ON_ANGLE_GRID:
+        axes = np.eye(regressors)
         edges = [(a + sign * b) / np.sqrt(2) for a, b in combinations(axes, 2) for sign in (1, -1)]
         count = 2 ** round(np.log2(SAMPLED_DIRECTIONS * (FINE_ANGLE_STEP / angle_step) ** 4))
-        return np.vstack([corners(types), axes, edges, sphere_sample(types, max(int(count), 1))])
+        return np.vstack([corners(regressors), axes, edges, sphere_sample(regressors, max(int(count), 1))])
     angles = np.pi * ticks((-0.5, 0.5), angle_step)[1:]
-    return distinct(_from_angles(np.array(list(product(angles, repeat=types - 1)))))
+    return distinct(_from_angles(np.array(list(product(angles, repeat=regressors - 1)))))
 
 
-def search_angle_step(types: int, coarse: bool) -> float:
-    return COARSE_ANGLE_STEP if coarse or types > MOST_TYPES_ON_FINE_SEARCH else FINE_ANGLE_STEP
+def search_angle_step(regressors: int, coarse: bool) -> float:
+    return COARSE_ANGLE_STEP if coarse or regressors > MOST_TYPES_ON_FINE_SEARCH else FINE_ANGLE_STEP
 
 
-def hemisphere_with_corners(types: int, angle_step: float) -> np.ndarray:
-    return distinct(np.vstack([hemisphere(types, angle_step), corners(types)]))
+def hemisphere_with_corners(regressors: int, angle_step: float) -> np.ndarray:
+    return distinct(np.vstack([hemisphere(regressors, angle_step), corners(regressors)]))
 
 
-def _ordered_magnitudes(types: int, step: float, length: float, cap: float) -> Iterator[tuple[float, ...]]:
+def _ordered_magnitudes(regressors: int, step: float, length: float, cap: float) -> Iterator[tuple[float, ...]]:
     """Vectors of this length with cap >= x_1 >= x_2 >= ... >= 0, each angle in steps between its limits."""
-    if types == 1 or length < 1e-9:
-        yield (length, *[0.0] * (types - 1))
+    if regressors == 1 or length < 1e-9:
+        yield (length, *[0.0] * (regressors - 1))
         return
-    low, high = np.arccos(min(cap / length, 1.0)), np.arccos(types**-0.5)
+    low, high = np.arccos(min(cap / length, 1.0)), np.arccos(regressors**-0.5)
     for angle in [*np.arange(low, high - step / 10, step), high]:
         first = length * np.cos(angle)
-        for rest in _ordered_magnitudes(types - 1, step, length * np.sin(angle), first):
+        for rest in _ordered_magnitudes(regressors - 1, step, length * np.sin(angle), first):
             yield (first, *rest)
 
 
-def fundamental_directions(types: int, angle_step: float) -> Iterator[np.ndarray]:
+def fundamental_directions(regressors: int, angle_step: float) -> Iterator[np.ndarray]:
     """A grid on Theta_0, where theta_1 >= |theta_2| >= ... >= |theta_Q|, corners included."""
-    if types == 2:  # one arc, which the paper walks from end to end
+    if regressors == 2:  # one arc, which the paper walks from end to end
         angles = np.pi * (ticks((0.0, 0.5), angle_step) - 0.25)
         yield from _from_angles(angles[:, None])
         return
-    for first, *rest in _ordered_magnitudes(types, np.pi * angle_step, 1.0, 1.0):
+    for first, *rest in _ordered_magnitudes(regressors, np.pi * angle_step, 1.0, 1.0):
         for signed in product(*[(x, -x) if x > 1e-9 else (0.0,) for x in rest]):
             yield np.array([first, *signed])
 
@@ -176,13 +176,13 @@ class Orbits:
         return cls(thetas, np.arange(len(thetas)), np.tile(np.arange(thetas.shape[1]), (len(thetas), 1)))
 
     @classmethod
-    def of_theta_0(cls, types: int, angle_step: float) -> "Orbits":
-        """A grid on Theta_0 under every relabelling; for many types, `hemisphere` folded into Theta_0."""
-        if types <= MOST_TYPES_ON_ANGLE_GRID:
-            base = np.array(list(fundamental_directions(types, angle_step)))
-            orders = np.array(list(permutations(range(types))))
+    def of_theta_0(cls, regressors: int, angle_step: float) -> "Orbits":
+        """A grid on Theta_0 under every relabelling; for many regressors, `hemisphere` folded into Theta_0."""
+        if regressors <= MOST_TYPES_ON_ANGLE_GRID:
+            base = np.array(list(fundamental_directions(regressors, angle_step)))
+            orders = np.array(list(permutations(range(regressors))))
             return cls(base, np.tile(np.arange(len(base)), len(orders)), np.repeat(orders, len(base), axis=0))
-        whole = hemisphere(types, angle_step)
+        whole = hemisphere(regressors, angle_step)
         ranking = np.argsort(-np.abs(whole), axis=1, kind="stable")
         folded = np.take_along_axis(whole, ranking, axis=1)
         folded *= np.sign(folded[:, :1])
@@ -190,9 +190,9 @@ class Orbits:
         return cls(folded[first], source.ravel(), np.argsort(ranking, axis=1))
 
     def with_zero(self) -> "Orbits":
-        types = self.base.shape[1]
+        regressors = self.base.shape[1]
         return Orbits(
-            np.vstack([np.zeros(types), self.base]),
+            np.vstack([np.zeros(regressors), self.base]),
             np.append(0, self.source + 1),
-            np.vstack([np.arange(types), self.order]),
+            np.vstack([np.arange(regressors), self.order]),
         )

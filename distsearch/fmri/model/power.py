@@ -27,7 +27,7 @@ def check_power(**given: float | None) -> None:
         raise InputError("--effect and --spread: the people needed depend on both; give both, in percent signal change")
 
 
-def power_figures(
+def power_metrics(
     contrasts: Sequence[dict[str, Any]],
     tsnr: float,
     effect: float | None = None,
@@ -36,7 +36,7 @@ def power_figures(
 ) -> dict[str, Any]:
     """For the entries of `contrast_figures`, in percent signal change. `people` needs `effect` and `spread`."""
 
-    def figures(gain: float | None, freedom: int) -> dict[str, Any]:
+    def metrics(gain: float | None, freedom: int) -> dict[str, Any]:
         if gain is None or freedom < 1:
             return dict.fromkeys(("standard_error", "smallest_effect", "people"))
         error = gain * 100 / tsnr
@@ -45,8 +45,8 @@ def power_figures(
 
     entries = [
         {"name": each["name"]}
-        | figures(each["noise_gain"], each["degrees_of_freedom"] - 2)  # the shape takes two at most
-        | {"canonical": figures(each["canonical_noise_gain"], each["degrees_of_freedom"])}
+        | metrics(each["noise_gain"], each["degrees_of_freedom"] - 2)  # the shape takes two at most
+        | {"canonical": metrics(each["canonical_noise_gain"], each["degrees_of_freedom"])}
         for each in contrasts
     ]
     return {"tsnr": tsnr, "effect": effect, "spread": spread, "alpha": alpha, "contrasts": entries}

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import roots_jacobi
 
 from distsearch.fmri.model.hrf import Range
-from distsearch.fmri.model.parameters import Grid, Space, sphere_sample
+from distsearch.fmri.model.parameters import Grid, ParameterSpace, sphere_sample
 
 SAMPLED_DIRECTIONS = 64
 UNIFORM = (1.0, 1.0)
@@ -24,14 +24,14 @@ class Prior:
     time_to_onset: tuple[float, float] = UNIFORM
     positive: bool = False
 
-    def quadrature(self, space: Space, types: int) -> tuple[Grid, np.ndarray]:
+    def quadrature(self, space: ParameterSpace, regressors: int) -> tuple[Grid, np.ndarray]:
         """Nodes, and weights (scenarios, thetas) that sum to 1."""
         rhos, by_rho = _gauss(space.rho, UNIFORM, per_unit=4)
         peaks, by_peak = _gauss(space.time_to_peak, self.time_to_peak, per_unit=1)
         # Phi ripples as the onset slides past the scans, so this axis needs the most nodes.
         onsets, by_onset = _gauss(space.time_to_onset, self.time_to_onset, per_unit=3.5)
         thetas, by_theta = (
-            (np.zeros((1, types)), np.ones(1)) if space.shape_known else _directions(types, self.positive)
+            (np.zeros((1, regressors)), np.ones(1)) if space.shape_known else _directions(regressors, self.positive)
         )
         weights = np.einsum("r,p,o,t->rpot", by_rho, by_peak, by_onset, by_theta)
         return Grid(rhos, np.array(list(product(peaks, onsets))), thetas), weights.reshape(-1, len(thetas))
@@ -43,12 +43,12 @@ def _gauss(span: Range, beta: tuple[float, float], per_unit: float) -> tuple[np.
     return low + (high - low) * (nodes + 1) / 2, weights / weights.sum()
 
 
-def _directions(types: int, positive: bool) -> tuple[np.ndarray, np.ndarray]:
-    if types == 1:
+def _directions(regressors: int, positive: bool) -> tuple[np.ndarray, np.ndarray]:
+    if regressors == 1:
         return np.ones((1, 1)), np.ones(1)
-    if types == 2:
+    if regressors == 2:
         even = np.pi * np.arange(12) / 12, np.full(12, 1 / 12)  # ideal for a periodic integrand
         angles, weights = _gauss((0, np.pi / 2), UNIFORM, per_unit=4) if positive else even
         return np.column_stack([np.cos(angles), np.sin(angles)]), weights
-    thetas = sphere_sample(types, SAMPLED_DIRECTIONS)
+    thetas = sphere_sample(regressors, SAMPLED_DIRECTIONS)
     return np.abs(thetas) if positive else thetas, np.full(len(thetas), 1 / len(thetas))

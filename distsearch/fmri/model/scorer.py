@@ -51,10 +51,10 @@ class _SampledRun:
         self._sign = np.repeat([1.0, -1.0], [len(box), box.sum()])
         self._samples = len(self.height_lags) + len(self.area_lags)
         chances = run.uncertainty.chances[self._event] if run.uncertainty else 1.0
-        rows = self._scan * model.types + run.labels[self._event] - 1
+        rows = self._scan * model.regressors + run.labels[self._event] - 1
         self._means = csr_array(
             (chances * run.weights[self._event] * self._sign, (rows, self._sample)),
-            (run.scans * model.types, self._samples),
+            (run.scans * model.regressors, self._samples),
         )
         self._spread = self._spread_terms(run.uncertainty) if run.uncertainty and len(run.uncertainty.pairs) else None
         self.size = max(
@@ -62,7 +62,7 @@ class _SampledRun:
         )
 
     def _spread_terms(self, doubt: Uncertainty) -> _Spread:
-        run, types = self.run, self._model.types
+        run, regressors = self.run, self._model.regressors
         events, pairs = np.unique(doubt.pairs, return_inverse=True)
         timing = np.column_stack([doubt.trials, run.onsets, run.durations])[events]
         _, firsts, pulse_of = np.unique(timing, axis=0, return_index=True, return_inverse=True)
@@ -78,14 +78,14 @@ class _SampledRun:
         pulses = csr_array((self._sign[kept], places), (window * len(firsts), self._samples))
         distinct, pair_of = np.unique(pulse_of.ravel()[pairs.reshape(-1, 2)], axis=0, return_inverse=True)
         one, other = doubt.pairs.T
-        places = (run.labels[one] - 1) * types + run.labels[other] - 1, pair_of.ravel()
+        places = (run.labels[one] - 1) * regressors + run.labels[other] - 1, pair_of.ravel()
         loads = csr_array(
-            (doubt.covariances * run.weights[one] * run.weights[other], places), (types**2, len(distinct))
+            (doubt.covariances * run.weights[one] * run.weights[other], places), (regressors**2, len(distinct))
         )
         return _Spread(pulses, np.add.outer(np.arange(window), first[doubt.trials[events[firsts]]]), distinct.T, loads)
 
     def grams(self, samples: np.ndarray, rhos: np.ndarray) -> Iterator[np.ndarray]:
-        """For `samples` (samples, shapes, 3), each rho's (shapes, 3 types, 3 types)."""
+        """For `samples` (samples, shapes, 3), each rho's (shapes, 3 regressors, 3 regressors)."""
         scans, shapes, flat = self.run.scans, samples.shape[1], samples.reshape(len(samples), 3 * samples.shape[1])
         columns = (self._means @ flat).reshape(scans, -1, shapes, 3).swapaxes(1, 2).reshape(scans, -1)
         for rho in rhos:
@@ -98,7 +98,7 @@ class _SampledRun:
 
     def _spread_gram(self, spread: _Spread, samples: np.ndarray, rho: float, basis: np.ndarray) -> np.ndarray:
         """The expected Gram matrix also has each pair of events' own product, times their covariance."""
-        scans, types, shapes = spread.scans, self._model.types, samples.shape[1] // 3
+        scans, regressors, shapes = spread.scans, self._model.regressors, samples.shape[1] // 3
         raw = (spread.pulses @ samples).reshape(*scans.shape, -1)
         white = np.concatenate([raw[:1], raw[1:] - rho * raw[:-1]])
         white *= np.where(scans == 0, np.sqrt(1 - rho**2), scans < self.run.scans)[..., None]
@@ -107,8 +107,8 @@ class _SampledRun:
         both = np.concatenate([white, drift], axis=1).reshape(len(white), -1, shapes, 3).transpose(0, 2, 3, 1).copy()
         signs = np.repeat([1.0, -1.0], [white.shape[1], drift.shape[1]])
         tiles = both[spread.pairs[0]] @ (both * signs)[spread.pairs[1]].mT
-        by_types = (spread.loads @ tiles.reshape(len(tiles), -1)).reshape(types, types, shapes, 3, 3)
-        return by_types.transpose(2, 0, 3, 1, 4).reshape(shapes, 3 * types, 3 * types)
+        by_types = (spread.loads @ tiles.reshape(len(tiles), -1)).reshape(regressors, regressors, shapes, 3, 3)
+        return by_types.transpose(2, 0, 3, 1, 4).reshape(shapes, 3 * regressors, 3 * regressors)
 
 
 class EventScorer:
@@ -119,8 +119,8 @@ class EventScorer:
         self._sampled = [_SampledRun(run, model) for run in runs]
 
     def grams(self, rhos: np.ndarray, shapes: np.ndarray) -> np.ndarray:
-        """(scenarios, 3 types, 3 types): each regressor's response and two derivatives, whitened, less drift."""
-        family, size = self.model.family, 3 * self.model.types
+        """(scenarios, 3 regressors, 3 regressors): each one's response and two derivatives, whitened, less drift."""
+        family, size = self.model.family, 3 * self.model.regressors
         last = max(run.area_lags.max(initial=-np.inf) for run in self._sampled)
         step = int(np.clip(_NUMBERS_AT_ONCE // (3 * max(run.size for run in self._sampled)), 1, 64))
         out = np.zeros((len(rhos), len(shapes), size, size))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from distsearch.fmri.model.parameters import Space
+from distsearch.fmri.model.parameters import ParameterSpace
 from distsearch.fmri.model.scorer import EventScorer
 
 LEAST_SHARE_LEFT = 1e-3  # of the precision, once the shape is estimated too
@@ -13,9 +13,9 @@ HIDDEN_SHAPE = (
 )
 
 
-def hidden_share(scorer: EventScorer, space: Space) -> float:
+def hidden_share(scorer: EventScorer, space: ParameterSpace) -> float:
     """The share of the shapes at which equal amplitudes can be estimated only if the shape is known."""
-    types = scorer.model.types
-    grid = space.grid(1.0, np.array([np.zeros(types), np.ones(types)]), rho_step=2.0)
+    regressors = scorer.model.regressors
+    grid = space.grid(1.0, np.array([np.zeros(regressors), np.ones(regressors)]), rho_step=2.0)
     known, estimated = scorer.phi(grid).T
     return float(np.mean(estimated < LEAST_SHARE_LEFT * known))

@@ -12,7 +12,7 @@ from distsearch.fmri.model.parameters import (
     FINE_SHAPE_STEP,
     MOST_TYPES_ON_ANGLE_GRID,
     Grid,
-    Space,
+    ParameterSpace,
     corners,
     unit,
 )
@@ -45,33 +45,33 @@ class Examination:
     words: str  # what the worst case was taken over
 
 
-def examine(scorer: EventScorer, space: Space) -> Examination:
+def examine(scorer: EventScorer, space: ParameterSpace) -> Examination:
     """The least Phi on the fine grid, and the least found from there and the corners by descent.
 
     With many types the grid is only a sample of directions, so the second stands for both.
     """
-    types = scorer.model.types
+    regressors = scorer.model.regressors
     if space.shape_known:
         return examine_all(scorer, space)
-    grid = space.fine_grid(types)
-    wider = grid.with_thetas(grid.thetas, corners(types))
+    grid = space.fine_grid(regressors)
+    wider = grid.with_thetas(grid.thetas, corners(regressors))
     values = scorer.phi(wider)
     on_grid, refined = values[:, : len(grid.thetas)], _refine(scorer, space, wider, values)
     words = describe_grid(FINE_SHAPE_STEP, FINE_ANGLE_STEP, grid)
-    if types > MOST_TYPES_ON_ANGLE_GRID:
+    if regressors > MOST_TYPES_ON_ANGLE_GRID:
         return Examination(grid, on_grid, refined, refined, f"{words}, then refined between them")
     return Examination(grid, on_grid, least(grid, on_grid), refined, words)
 
 
-def examine_all(scorer: EventScorer, space: Space) -> Examination:
+def examine_all(scorer: EventScorer, space: ParameterSpace) -> Examination:
     """The least Phi over the fine grid's shapes and all directions. The grid holds the worst directions found."""
     model = scorer.model
-    grid = space.grid(FINE_SHAPE_STEP, np.full((1, model.types), float(not space.shape_known)))
+    grid = space.grid(FINE_SHAPE_STEP, np.full((1, model.regressors), float(not space.shape_known)))
     by_rho = np.split(scorer.grams(grid.rhos, grid.shapes), len(grid.rhos))
     words = f"{grid.shape[0]:,} points: shapes every {FINE_SHAPE_STEP:g} s"
     if space.shape_known:
         words += ", each taken as known"
-    elif model.types > 1:
+    elif model.regressors > 1:
         worst, thetas = map(np.concatenate, zip(*(worst_directions(model, grams) for grams in by_rho), strict=True))
         grid = grid.with_thetas(thetas[unlike_worst(worst, thetas, KEPT_DIRECTIONS)])
         words += ", each at its worst direction"
@@ -80,15 +80,17 @@ def examine_all(scorer: EventScorer, space: Space) -> Examination:
 
 
 def describe_grid(shape_step: float, angle_step: float, grid: Grid) -> str:
-    types, directions = grid.thetas.shape[1], f"every {angle_step:g} pi over the whole hemisphere"
+    regressors, directions = grid.thetas.shape[1], f"every {angle_step:g} pi over the whole hemisphere"
     if not grid.thetas.any():
         return f"{grid.size:,} points: shapes every {shape_step:g} s, each taken as known"
-    if types > MOST_TYPES_ON_ANGLE_GRID:
+    if regressors > MOST_TYPES_ON_ANGLE_GRID:
         directions = "at the corners and a quasi-random sample of the whole hemisphere"
-    return f"{grid.size:,} points: shapes every {shape_step:g} s" + (f", directions {directions}" if types > 1 else "")
+    return f"{grid.size:,} points: shapes every {shape_step:g} s" + (
+        f", directions {directions}" if regressors > 1 else ""
+    )
 
 
-def _refine(scorer: EventScorer, space: Space, grid: Grid, values: np.ndarray, starts: int = STARTS) -> Worst:
+def _refine(scorer: EventScorer, space: ParameterSpace, grid: Grid, values: np.ndarray, starts: int = STARTS) -> Worst:
     found = least(grid, values)
     descents = (
         [_descend(scorer, space, start) for start in _unlike_minima(grid, values, starts)] if found.phi > 0 else []
@@ -96,7 +98,7 @@ def _refine(scorer: EventScorer, space: Space, grid: Grid, values: np.ndarray, s
     return min([found, *descents], key=lambda worst: worst.phi)
 
 
-def _descend(scorer: EventScorer, space: Space, start: np.ndarray) -> Worst:
+def _descend(scorer: EventScorer, space: ParameterSpace, start: np.ndarray) -> Worst:
     scale, varies = scorer.phi(Grid.at(start)).item(), space.rho_varies
 
     def value_and_slope(point: np.ndarray) -> tuple[float, np.ndarray]:

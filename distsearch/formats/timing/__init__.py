@@ -1,10 +1,10 @@
 """Timing files: a design written for other software, and other software's designs read in."""
 
-from distsearch.formats.timing.discover import Discovered, discover_design
-from distsearch.formats.timing.export import EXPORT_FORMATS, Exported, export_design, export_schedule
-from distsearch.formats.timing.read import Imported, read_design
-from distsearch.formats.timing.reading import Reading
-from distsearch.formats.timing.sources import READ_FORMATS
+from distsearch.formats.timing.read.discover import Discovered, discover_design
+from distsearch.formats.timing.read.for_job import Imported, read_design
+from distsearch.formats.timing.read.options import Reading
+from distsearch.formats.timing.read.sources import READ_FORMATS
+from distsearch.formats.timing.write.export import EXPORT_FORMATS, Exported, export_design, export_schedule
 
 __all__ = [
     "EXPORT_FORMATS", "READ_FORMATS", "Discovered", "Exported", "Imported", "Reading",

@@ -6,7 +6,7 @@ from distsearch.fmri.anneal.points import ActivePoints
 from distsearch.fmri.designs.slots.scorer import Scorer
 from distsearch.fmri.kernels.gram import build_sums, empty_sums
 from distsearch.fmri.kernels.lanes import LANES
-from distsearch.fmri.kernels.quadratic import Quadratic, fill_quadratic
+from distsearch.fmri.kernels.slots.quadratic import Quadratic, fill_quadratic
 
 
 class ActiveSet(ActivePoints):

@@ -12,9 +12,9 @@ from distsearch.fmri.designs.slots.band import band_layout, empty_quadratic
 from distsearch.fmri.designs.slots.experiment import SlotModel
 from distsearch.fmri.designs.slots.scorer import Scorer, slot_sampling
 from distsearch.fmri.designs.slots.sequences import DesignClass
-from distsearch.fmri.kernels.anneal import Stage, run_stage
-from distsearch.fmri.kernels.chance import new_stream
-from distsearch.fmri.kernels.quadratic import Quadratic
+from distsearch.fmri.kernels.rng import new_stream
+from distsearch.fmri.kernels.slots.anneal import Stage, run_stage
+from distsearch.fmri.kernels.slots.quadratic import Quadratic
 
 MOST_WORK = 1e9  # about a second, so that a stop request never waits long
 ONE_TYPE_HEAT = 2.0  # with one type, designs freeze into regular patterns while it is still hot
@@ -22,7 +22,7 @@ MARGIN = 0.5  # temperatures by which the screen may underrate a move
 
 
 @dataclass(frozen=True)
-class Schedule:
+class CoolingSchedule:
     """Temperatures are relative changes in the objective, times the number of trials."""
 
     hot: float
@@ -89,7 +89,7 @@ class Annealer:
         self._sweep, self._moves = self._model.sweep(), designs.moves()
 
     def run(
-        self, start: np.ndarray, schedule: Schedule, rng: np.random.Generator, memory: np.ndarray | None = None
+        self, start: np.ndarray, schedule: CoolingSchedule, rng: np.random.Generator, memory: np.ndarray | None = None
     ) -> Annealed:
         """The best design met on the way from the design `start`, which may be `start` itself."""
         walk = _Walk(start.copy(), start.copy(), new_stream(rng), np.zeros(3, dtype=np.int64))

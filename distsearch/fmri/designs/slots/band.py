@@ -7,7 +7,7 @@ import numpy as np
 from distsearch.fmri.designs.slots.experiment import Experiment, SlotModel
 from distsearch.fmri.designs.slots.scorer import slot_sampling
 from distsearch.fmri.kernels.lanes import lane_array
-from distsearch.fmri.kernels.quadratic import Quadratic
+from distsearch.fmri.kernels.slots.quadratic import Quadratic
 
 
 @lru_cache(maxsize=4)

@@ -8,8 +8,8 @@ import numpy as np
 
 from distsearch.errors import InputError
 from distsearch.fmri.designs.slots.experiment import Experiment
-from distsearch.fmri.kernels.repair import can_finish
-from distsearch.fmri.kernels.rules import Rules
+from distsearch.fmri.kernels.slots.repair import can_finish
+from distsearch.fmri.kernels.slots.rules import Rules
 from distsearch.fmri.model.events import TIME_SLACK, Events
 
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from distsearch.fmri.anneal.objective import Objective
-from distsearch.fmri.designs.slots.annealing import Annealer, Costs, Schedule
+from distsearch.fmri.designs.slots.annealing import Annealer, CoolingSchedule, Costs
 from distsearch.fmri.designs.slots.experiment import SlotModel
 from distsearch.fmri.designs.slots.sequences import BLOCK_SIZES, DesignClass
 
@@ -15,10 +15,10 @@ SHARPNESS = (0.001, 0.012)
 EFFORT, CHECKS, STEPS = 150, 3, 8
 
 
-def draw_schedule(rng: np.random.Generator) -> Schedule:
+def draw_schedule(rng: np.random.Generator) -> CoolingSchedule:
     """From a gentle polish to nearly a fresh start: which pays best depends on the setting."""
     hot, sharpness = np.exp(rng.uniform(*np.log([HOT, SHARPNESS]).T))
-    return Schedule(hot, COLD, EFFORT, CHECKS, STEPS, sharpness)
+    return CoolingSchedule(hot, COLD, EFFORT, CHECKS, STEPS, sharpness)
 
 
 def default_patience(model: SlotModel, designs: DesignClass) -> int:

@@ -5,9 +5,9 @@ import numpy as np
 from distsearch.fmri.designs.slots.constraints import Constraints, possible_endings
 from distsearch.fmri.designs.slots.experiment import Experiment
 from distsearch.fmri.designs.slots.traditional import block_design, has_m_sequence, m_sequence
-from distsearch.fmri.kernels import moves
-from distsearch.fmri.kernels.chance import new_stream
-from distsearch.fmri.kernels.repair import order_trials, place_trials, thin_trials
+from distsearch.fmri.kernels.rng import new_stream
+from distsearch.fmri.kernels.slots import moves
+from distsearch.fmri.kernels.slots.repair import order_trials, place_trials, thin_trials
 
 BLOCK_SIZES = (1, 2, 3, 4, 5, 6, 8, 10, 12, 16, 20, 32)
 

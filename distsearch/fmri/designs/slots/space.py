@@ -12,7 +12,7 @@ from distsearch.fmri.anneal.objective import Objective
 from distsearch.fmri.designs.event_patterns import predictability_of_events
 from distsearch.fmri.designs.keys import model_fields, model_from_fields, plain_numbers
 from distsearch.fmri.designs.ordering import Pin
-from distsearch.fmri.designs.slots.annealing import Annealer, Schedule
+from distsearch.fmri.designs.slots.annealing import Annealer, CoolingSchedule
 from distsearch.fmri.designs.slots.constraints import Constraints
 from distsearch.fmri.designs.slots.experiment import Experiment, SlotModel
 from distsearch.fmri.designs.slots.problem import NonlinearProblem, default_patience
@@ -27,7 +27,7 @@ from distsearch.fmri.model.parameters import (
     FINE_SHAPE_STEP,
     MOST_TYPES_ON_FINE_SEARCH,
     Grid,
-    Space,
+    ParameterSpace,
     hemisphere_with_corners,
     search_angle_step,
 )
@@ -102,22 +102,22 @@ class SlotSpace(DesignSpace):
         """Of the slots with a trial in either design, the share in which they differ."""
         return float(np.count_nonzero(one != other) / (np.count_nonzero(one | other) or 1))
 
-    def examine(self, scorer: EventScorer, space: Space) -> Examination:
+    def examine(self, scorer: EventScorer, space: ParameterSpace) -> Examination:
         return examine(scorer, space)
 
     def scorer(self, grid: Grid) -> Scorer:
         return Scorer(self.model, grid)
 
-    def worst_case(self, space: Space, coarse: bool) -> Objective:
-        types = self.model.types
+    def worst_case(self, space: ParameterSpace, coarse: bool) -> Objective:
+        types = self.model.regressors
         if space.shape_known:
             return self.ranking(space)
         thetas = hemisphere_with_corners(types, search_angle_step(types, coarse))
         grid = space.grid(COARSE_SHAPE_STEP if coarse else FINE_SHAPE_STEP, thetas)
         return Objective(self.scorer(grid), between=not coarse and types > MOST_TYPES_ON_FINE_SEARCH)
 
-    def ranking(self, space: Space) -> Objective:
-        return Objective(self.scorer(space.fine_grid(self.model.types)))
+    def ranking(self, space: ParameterSpace) -> Objective:
+        return Objective(self.scorer(space.fine_grid(self.model.regressors)))
 
     def problem(self, objective: Objective, hints: Sequence[np.ndarray] = ()) -> NonlinearProblem:
         return NonlinearProblem(objective, self.searched, hints)
@@ -125,10 +125,10 @@ class SlotSpace(DesignSpace):
     def memetic(self) -> tuple[Breeding, Stopping]:
         return MEMETIC, Stopping(patience=default_patience(self.model, self.members), tolerance=2e-4)
 
-    def rehearse(self) -> None:
+    def compile_kernels(self) -> None:
         rng = np.random.default_rng(0)
         objective = Objective(TINY.scorer(Grid.at(np.array([0.3, 6.0, 0.0, 1.0]))))
-        Annealer(objective, TINY.members).run(TINY.random(rng), Schedule(0.1, 0.01, effort=20, checks=1), rng)
+        Annealer(objective, TINY.members).run(TINY.random(rng), CoolingSchedule(0.1, 0.01, effort=20, checks=1), rng)
         TINY.describe(TINY.random(rng))  # a run that is stopped has no time to compile this
         if self.members.rules.any_apply:
             for constraints in (Constraints(counts=(4,)), Constraints(min_gap=16.0)):
@@ -146,8 +146,8 @@ class SlotSpace(DesignSpace):
         hot = np.exp(rng.uniform(*np.log((0.025, 0.12) if afresh else (0.008, 0.05))))
         annealer = Annealer(Objective(self.scorer(Grid.at(point))), self.members)
         # Short designs would get too few moves; and with one type, moves are cheap and there is little to share.
-        effort = TABLE_EFFORT * max(64 / self.members.typical_trials, 3 if self.model.types == 1 else 1)
-        found = annealer.run(start, Schedule(hot, cold=0.003, effort=effort, checks=1), rng)
+        effort = TABLE_EFFORT * max(64 / self.members.typical_trials, 3 if self.model.regressors == 1 else 1)
+        found = annealer.run(start, CoolingSchedule(hot, cold=0.003, effort=effort, checks=1), rng)
         return found.value, found.design
 
     def relabel(self, designs: np.ndarray, orders: np.ndarray) -> np.ndarray:

@@ -8,8 +8,8 @@ from distsearch.fmri.anneal.binding import Binding, weights_of
 from distsearch.fmri.anneal.points import ActivePoints
 from distsearch.fmri.designs.trials.scorer import TrialScorer
 from distsearch.fmri.kernels.lanes import lane_array
-from distsearch.fmri.kernels.trial_anneal import Exact
-from distsearch.fmri.kernels.trial_layout import NOW, Laid
+from distsearch.fmri.kernels.trials.anneal import Exact
+from distsearch.fmri.kernels.trials.event_table import NOW, EventTable
 
 SEARCH_POWERS = 3
 TANGENT_POINTS = 16
@@ -23,7 +23,7 @@ class Pressing(NamedTuple):
 
 
 class ActiveSums:
-    def __init__(self, scorer: TrialScorer, laid: Laid, binding: Binding, average: bool, value: float) -> None:
+    def __init__(self, scorer: TrialScorer, laid: EventTable, binding: Binding, average: bool, value: float) -> None:
         """`value` is about the objective, so that losses are near 1 and can be raised to a high power."""
         self._scenarios, self.shares = binding.scenarios, binding.shares
         self._points = points = ActivePoints(scorer, binding.scenarios, binding.thetas)

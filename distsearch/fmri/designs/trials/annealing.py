@@ -9,13 +9,13 @@ from distsearch.fmri.anneal.every_direction import EveryDirection
 from distsearch.fmri.anneal.objective import Objective, Survey
 from distsearch.fmri.designs.trials.active import ActiveSums
 from distsearch.fmri.designs.trials.genomes import Genomes
-from distsearch.fmri.designs.trials.menu import Menu
+from distsearch.fmri.designs.trials.move_probabilities import MoveProbabilities
 from distsearch.fmri.designs.trials.scorer import TrialScorer
-from distsearch.fmri.designs.trials.screen import TrialScreen
-from distsearch.fmri.kernels.chance import new_stream
-from distsearch.fmri.kernels.trial_anneal import REVIEW, TrialStage, Walker, run_trial_stage
-from distsearch.fmri.kernels.trial_layout import KIND, NOW
-from distsearch.fmri.kernels.trial_watch import Watch
+from distsearch.fmri.designs.trials.surrogate import TrialScreen
+from distsearch.fmri.kernels.rng import new_stream
+from distsearch.fmri.kernels.trials.anneal import REVIEW, TrialStage, Walker, run_trial_stage
+from distsearch.fmri.kernels.trials.event_table import KIND, NOW
+from distsearch.fmri.kernels.trials.penalty import Penalty
 
 SINGULAR = -1e6  # the fitness of a design that cannot estimate everything, whatever its order
 LOOSE_SHARE = 0.5  # of an anneal, in which pools and runs' rows may change; the shuffles then have to be drawn again
@@ -54,7 +54,7 @@ class _Walk:
     genes: np.ndarray
     stream: np.ndarray
     prices: np.ndarray
-    menu: Menu
+    menu: MoveProbabilities
     work: float  # at each temperature
     moves: np.ndarray
     margin: np.ndarray
@@ -81,12 +81,14 @@ class TrialAnnealer:
 
     def run(self, start: np.ndarray, cooling: Cooling, rng: np.random.Generator, prices: np.ndarray) -> Cooled:
         """The best design met on the way from `start`, which may be `start` itself."""
-        survey, binding = self.objective.survey(start), Binding.from_flat(np.empty(0), self._scorer.model.types)
+        survey, binding = self.objective.survey(start), Binding.from_flat(np.empty(0), self._scorer.model.regressors)
         best, best_fitness = start, fitness_of(survey.value, self.genomes.excess(start))
         temperatures = np.geomspace(cooling.hot, cooling.cold, cooling.checks * STEPS) / len(start)
         first_prices = np.full(len(self.genomes.judge.tests), max(FIRST_PRICE * temperatures[0], FELT_PRICE))
         prices, work = prices.copy() if len(prices) else first_prices, cooling.work / len(temperatures)
-        walk = _Walk(start, new_stream(rng), prices, Menu(self.genomes), work, np.zeros(3, np.int64), np.ones(1))
+        walk = _Walk(
+            start, new_stream(rng), prices, MoveProbabilities(self.genomes), work, np.zeros(3, np.int64), np.ones(1)
+        )
         self._screen.forget()
         stages = np.column_stack([temperatures, np.geomspace(*LENIENCY, len(temperatures))]).reshape(-1, STEPS, 2)
         for check, some in enumerate(stages, 1):
@@ -107,10 +109,10 @@ class TrialAnnealer:
         active = ActiveSums(self._scorer, self._laid, binding, self.objective.weights is not None, survey.value)
         order = self.genomes.shuffler.loaded(walk.genes[:, KIND])[0]
         walker = Walker(self._laid, order, self._patterns, walk.genes.copy(), walk.margin)
-        model = self.genomes.recipes, self.genomes.shuffler.rules, active.exact, self._screen.tables
+        model = self.genomes.templates, self.genomes.shuffler.rules, active.exact, self._screen.tables
         watch, rows = self._watch(walk.genes, walk.prices, rough=loose), active.exact.targets.scale.shape[1]
 
-        def step(watch: Watch, temperature: float, leniency: float, work: float = walk.work) -> None:
+        def step(watch: Penalty, temperature: float, leniency: float, work: float = walk.work) -> None:
             stage = self._stage(rows, temperature, leniency, work)
             walk.moves += run_trial_stage(*model, watch, walk.menu.moves(loose), stage, walk.stream, walker)
 
@@ -131,20 +133,20 @@ class TrialAnnealer:
             return self.objective.binding(survey, before)
         return before.updated(self.objective, survey)
 
-    def _watch(self, genes: np.ndarray, prices: np.ndarray, rough: bool) -> Watch:
+    def _watch(self, genes: np.ndarray, prices: np.ndarray, rough: bool) -> Penalty:
         genomes, limit = self.genomes, self.genomes.task.max_predictability
         (numbers, centre), tests, cells = genomes.numbers(genes), genomes.judge.tests, len(self._patterns.sums)
         test_of, mean, weight = np.full(cells, len(tests)), np.zeros(cells), np.zeros(cells)
         distance = np.zeros((2, len(tests) + 1))
         if limit is None:
-            return Watch(genomes.sources, centre, test_of, mean, weight, prices[:0], prices[:0], distance, prices[:0])
+            return Penalty(genomes.sources, centre, test_of, mean, weight, prices[:0], prices[:0], distance, prices[:0])
         chance = genomes.judge.chance(numbers, rough)
         tested = slice(len(chance.mean))
         test_of[tested] = np.repeat(np.arange(len(tests)), [test.cells for test in tests])
         mean[tested], weight[tested] = chance.mean, chance.weight
         distance[:, :-1] = genomes.judge.load(self._patterns, genes[:, KIND], numbers, chance)
         limits = chance.usual + limit / np.where(chance.scale > 0, chance.scale, 1.0)
-        return Watch(genomes.sources, centre, test_of, mean, weight, limits, chance.scale, distance, prices)
+        return Penalty(genomes.sources, centre, test_of, mean, weight, limits, chance.scale, distance, prices)
 
     @property
     def sweep_work(self) -> float:
@@ -154,12 +156,14 @@ class TrialAnnealer:
 
     def _works(self, rows: int) -> tuple[int, int]:
         """For each changed scan, and for the criterion at so many directions."""
-        types, terms = self._scorer.model.types, self._scorer.sampler.basis.shape[2]
-        return 80 + 12 * types + 4 * terms, 1200 + 60 * types**2 + 8 * types**3 + rows * (120 + 12 * types**2)
+        regressors, terms = self._scorer.model.regressors, self._scorer.sampler.basis.shape[2]
+        return 80 + 12 * regressors + 4 * terms, 1200 + 60 * regressors**2 + 8 * regressors**3 + rows * (
+            120 + 12 * regressors**2
+        )
 
     def _move_work(self, rows: int) -> int:
         scan, criterion = self._works(rows)
-        return criterion + TYPICAL_SCANS * scan * len(self.genomes.recipes.paced)
+        return criterion + TYPICAL_SCANS * scan * len(self.genomes.templates.paced)
 
     def _stage(self, rows: int, temperature: float, leniency: float, work: float) -> TrialStage:
         climbs = CLIMBS * isinstance(self.objective, EveryDirection)

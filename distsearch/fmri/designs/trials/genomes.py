@@ -5,13 +5,13 @@ from functools import cached_property
 import numpy as np
 
 from distsearch.fmri.designs.ordering import Ordering
-from distsearch.fmri.designs.predictability import Judge, Verdict
+from distsearch.fmri.designs.predictability import PatternScores, PermutationTests
 from distsearch.fmri.designs.shuffles import Shuffler
 from distsearch.fmri.designs.trials.pauses import PER_SECOND
-from distsearch.fmri.designs.trials.recipes import modulating_columns, recipes_of
 from distsearch.fmri.designs.trials.task import Task
-from distsearch.fmri.kernels.trial_layout import KIND, PAUSES, ROW
-from distsearch.fmri.kernels.trial_watch import NONE
+from distsearch.fmri.designs.trials.templates import modulating_columns, templates_of
+from distsearch.fmri.kernels.trials.event_table import KIND, PAUSES, ROW
+from distsearch.fmri.kernels.trials.penalty import NONE
 
 GRAFTED_RUNS = 8  # a cross takes one run in so many
 CROSSINGS = 8  # that are tried, for one that keeps the rules
@@ -21,7 +21,7 @@ class Genomes:
     """Its methods take and give genes: a row for each place."""
 
     def __init__(self, task: Task) -> None:
-        self.task, self.recipes, self.shuffler = task, recipes_of(task), Shuffler(task.ordering)
+        self.task, self.templates, self.shuffler = task, templates_of(task), Shuffler(task.ordering)
         self.width = PAUSES + task.step_pool.shape[1]
         names, sources = [], []
         for index, pool in enumerate(task.pools):
@@ -36,22 +36,24 @@ class Genomes:
         self.series, self.sources = names, np.array(sources, dtype=np.int64).reshape(len(names), len(task.kinds))
 
     @cached_property
-    def judge(self) -> Judge:
+    def judge(self) -> PermutationTests:
         return self._judge_by(self.shuffler)
 
-    def _judge_by(self, shuffler: Shuffler) -> Judge:
-        return Judge(shuffler, self.series, self.sources != NONE, self._pools)
+    def _judge_by(self, shuffler: Shuffler) -> PermutationTests:
+        return PermutationTests(shuffler, self.series, self.sources != NONE, self._pools)
 
     def numbers(self, genes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each series' centred numbers (series, places), with NaN where a trial has none; and its centre."""
         source, places = self.sources[:, genes[:, KIND]], np.arange(len(genes))
         pauses = genes[places, PAUSES + np.clip(source, 0, self.width - PAUSES - 1)] / PER_SECOND
-        weights = self.recipes.row_weights[self.recipes.group[genes[:, KIND]], genes[:, ROW], np.maximum(-source, 0)]
+        weights = self.templates.row_weights[
+            self.templates.group[genes[:, KIND]], genes[:, ROW], np.maximum(-source, 0)
+        ]
         numbers = np.where(source == NONE, np.nan, np.where(source < 0, weights, pauses))
         centre = np.nansum(np.sort(numbers, axis=1), axis=1) / np.maximum((source != NONE).sum(axis=1), 1)
         return numbers - centre[:, None], centre
 
-    def verdict(self, genes: np.ndarray) -> Verdict:
+    def verdict(self, genes: np.ndarray) -> PatternScores:
         """Against shuffles of its own trials, which are the job's unless it breaks the counts."""
         counts = np.array([np.bincount(genes[s, KIND], minlength=len(self.task.kinds)) for s in self.task.spans])
         judge = self.judge

@@ -41,7 +41,7 @@ def exponential_quantiles(count: int, low: float, mean: float, high: float) -> n
 
 
 @dataclass(frozen=True)
-class Pool:
+class PausePool:
     """One place where a job writes a pause: `listed` values, or a `law` between limits, or the search's choice."""
 
     key: str  # of the job

@@ -8,7 +8,7 @@ import numpy as np
 from distsearch.fmri.designs.trials.pauses import PER_SECOND
 from distsearch.fmri.designs.trials.task import Block, Step, Task
 from distsearch.fmri.designs.trials.timing import onsets_of
-from distsearch.fmri.kernels.trial_layout import KIND, PAUSES, ROW
+from distsearch.fmri.kernels.trials.event_table import KIND, PAUSES, ROW
 
 COLUMNS = ("run", "trial", "trial_name", "row", "event", "onset", "duration", "pause")
 ABSENT = "n/a"

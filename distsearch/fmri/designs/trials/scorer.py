@@ -6,12 +6,12 @@ import numpy as np
 
 from distsearch.fmri.anneal.scorer import GenomeScorer
 from distsearch.fmri.designs.trials.pauses import ResponseTime
-from distsearch.fmri.designs.trials.recipes import tickets_of
 from distsearch.fmri.designs.trials.task import Task, TrialModel
+from distsearch.fmri.designs.trials.templates import tickets_of
 from distsearch.fmri.kernels.gram import Sums
 from distsearch.fmri.kernels.lanes import LANES, lane_array
-from distsearch.fmri.kernels.trial_gram import Sampler, Segments, build_trial_sums
-from distsearch.fmri.kernels.trial_layout import KIND, PAUSES, Laid, Recipes
+from distsearch.fmri.kernels.trials.event_table import KIND, PAUSES, EventTable, Templates
+from distsearch.fmri.kernels.trials.gram import HrfTable, Segments, build_trial_sums
 from distsearch.fmri.model.hrf import HRF_SECONDS, HrfFamily
 from distsearch.fmri.model.parameters import Grid
 
@@ -59,9 +59,9 @@ class TrialScorer(GenomeScorer):
 
     model: TrialModel
 
-    def __init__(self, model: TrialModel, recipes: Recipes, grid: Grid) -> None:
+    def __init__(self, model: TrialModel, templates: Templates, grid: Grid) -> None:
         super().__init__(model, grid)
-        tr, self.recipes = float(model.experiment.tr), recipes
+        tr, self.templates = float(model.experiment.tr), templates
         nodes, lead = math.ceil(tr / NODE_SECONDS - 1e-9), math.ceil(-model.family.earliest / tr) + 1
         window = int((HRF_SECONDS + longest_event(model.experiment)) / tr) + 4
         lags = tr / nodes * np.arange(-lead * nodes, window * nodes)
@@ -71,33 +71,39 @@ class TrialScorer(GenomeScorer):
             stop = LANES if index == len(grid.shapes) - 1 else index % LANES + 1  # the last fills its block
             areas[index // LANES, ..., index % LANES : stop] = series.swapaxes(1, 2)[..., None]
         (starts, basis), rhos = _drift_bases(model, grid.rhos), np.array(grid.rhos, dtype=float)
-        self.sampler = Sampler(areas, POWERS, tr, lead, HRF_SECONDS, starts, rhos, basis, self.shape_set, self.noise)
+        self.sampler = HrfTable(areas, POWERS, tr, lead, HRF_SECONDS, starts, rhos, basis, self.shape_set, self.noise)
         self.laid, self.segments = self.new_laid(), self._new_segments(MOST_SEGMENTS, 4 * window)
-        self.own = self._new_segments(recipes.part_step.shape[1] * bool(recipes.covariance.any()), window)
+        self.own = self._new_segments(templates.part_step.shape[1] * bool(templates.covariance.any()), window)
         self._sums = self.new_sums(self.block_count, held=1)
         self.gram = self._sums.gram
 
     def build(self, design: np.ndarray, start: int, stop: int) -> None:
         self.load(design, self.sampler, self._sums, self.laid, start, stop)
 
-    def load(self, design: np.ndarray, sampler: Sampler, sums: Sums, laid: Laid, start: int, stop: int) -> None:
+    def load(self, design: np.ndarray, sampler: HrfTable, sums: Sums, laid: EventTable, start: int, stop: int) -> None:
         laid.genes[:] = genes = design.reshape(laid.genes.shape[1:])
-        if len(self.recipes.paced) > 1:
+        if len(self.templates.paced) > 1:
             laid.tickets[:] = tickets_of(self.model.experiment, genes[:, KIND])
-        build_trial_sums(self.recipes, sampler, sums, self.segments, self.own, laid, start, stop)
+        build_trial_sums(self.templates, sampler, sums, self.segments, self.own, laid, start, stop)
 
     def new_sums(self, blocks: int, held: int) -> Sums:
-        draws, types, (_, scans, terms) = len(self.recipes.paced), self.model.types, self.sampler.basis.shape
-        columns = lane_array(held, types, draws * scans, 3)
-        drift = lane_array(held, types, draws * self.model.experiment.runs * terms, 3)
-        return Sums(columns, drift, lane_array(blocks, 3 * types, 3 * types), lane_array(0, 3), lane_array(0, 3))
+        draws, regressors, (_, scans, terms) = (
+            len(self.templates.paced),
+            self.model.regressors,
+            self.sampler.basis.shape,
+        )
+        columns = lane_array(held, regressors, draws * scans, 3)
+        drift = lane_array(held, regressors, draws * self.model.experiment.runs * terms, 3)
+        return Sums(
+            columns, drift, lane_array(blocks, 3 * regressors, 3 * regressors), lane_array(0, 3), lane_array(0, 3)
+        )
 
-    def new_laid(self) -> Laid:
-        (draws, places, steps), parts = self.recipes.paced.shape, self.recipes.part_step.shape[1] + 2
+    def new_laid(self) -> EventTable:
+        (draws, places, steps), parts = self.templates.paced.shape, self.templates.part_step.shape[1] + 2
         genes, tickets = np.zeros((2, places, PAUSES + steps), np.int32), np.zeros((2, places), np.int64)
-        changes = np.zeros((2 * draws * parts * (np.diff(self.recipes.run_start).max() + 4), 5))
-        return Laid(genes, tickets, np.zeros((2, draws, places)), np.zeros((2, draws, places, parts, 4)), changes)
+        changes = np.zeros((2 * draws * parts * (np.diff(self.templates.run_start).max() + 4), 5))
+        return EventTable(genes, tickets, np.zeros((2, draws, places)), np.zeros((2, draws, places, parts, 4)), changes)
 
     def _new_segments(self, count: int, room: int) -> Segments:
         rows, drift = lane_array(count, room, 3), lane_array(count, self.sampler.basis.shape[2], 3)
-        return Segments(np.zeros((count, 5), np.int64), rows, drift, np.zeros(self.model.types, np.int64))
+        return Segments(np.zeros((count, 5), np.int64), rows, drift, np.zeros(self.model.regressors, np.int64))

@@ -21,9 +21,9 @@ from distsearch.fmri.designs.trials.plan import PlannedRun, design_text, planned
 from distsearch.fmri.designs.trials.problem import FEW_TRIALS, WORK, TrialProblem
 from distsearch.fmri.designs.trials.scorer import TrialScorer
 from distsearch.fmri.designs.trials.task import TrialModel
-from distsearch.fmri.kernels.trial_layout import KIND, PAUSES, ROW
+from distsearch.fmri.kernels.trials.event_table import KIND, PAUSES, ROW
 from distsearch.fmri.model.events import Events
-from distsearch.fmri.model.parameters import Grid, Space, ticks
+from distsearch.fmri.model.parameters import Grid, ParameterSpace, ticks
 from distsearch.fmri.model.scorer import EventScorer
 from distsearch.fmri.model.worst_case import Examination, examine_all
 from distsearch.search import MEMETIC, Breeding, Stopping
@@ -57,11 +57,11 @@ class TrialSpace(DesignSpace):
         return np.zeros(self.task.trials * self.genomes.width, np.int32)
 
     def events(self, design: np.ndarray) -> list[Events]:
-        return timing.expected_events(self.task, self.genomes.recipes, self.genes(design))
+        return timing.expected_events(self.task, self.genomes.templates, self.genes(design))
 
     def drawn_events(self, design: np.ndarray, rng: np.random.Generator) -> list[Events]:
         """With one participant's outcomes and durations, and so nothing uncertain."""
-        return timing.drawn_events(self.task, self.genomes.recipes, self.genes(design), rng)
+        return timing.drawn_events(self.task, self.genomes.templates, self.genes(design), rng)
 
     def planned(self, design: np.ndarray) -> list[PlannedRun]:
         return planned_runs(self.task, self.genes(design))
@@ -113,19 +113,19 @@ class TrialSpace(DesignSpace):
         """The share of the places in which the kind, the row or a pause differs."""
         return float((self.genes(one) != self.genes(other)).any(axis=1).mean())
 
-    def examine(self, scorer: EventScorer, space: Space) -> Examination:
+    def examine(self, scorer: EventScorer, space: ParameterSpace) -> Examination:
         return examine_all(scorer, space)
 
     def scorer(self, grid: Grid) -> TrialScorer:
-        return TrialScorer(self.model, self.genomes.recipes, grid)
+        return TrialScorer(self.model, self.genomes.templates, grid)
 
-    def worst_case(self, space: Space, coarse: bool) -> Objective:
+    def worst_case(self, space: ParameterSpace, coarse: bool) -> Objective:
         shapes = np.array(list(product(ticks(space.time_to_peak, PEAK_STEP), ticks(space.time_to_onset, ONSET_STEP))))
-        thetas = np.full((1, self.model.types), float(not space.shape_known))
+        thetas = np.full((1, self.model.regressors), float(not space.shape_known))
         scorer = self.scorer(Grid(ticks(space.rho, RHO_STEP), shapes, thetas))
-        return Objective(scorer) if space.shape_known or self.model.types == 1 else EveryDirection(scorer)
+        return Objective(scorer) if space.shape_known or self.model.regressors == 1 else EveryDirection(scorer)
 
-    def ranking(self, space: Space) -> Objective:
+    def ranking(self, space: ParameterSpace) -> Objective:
         return self.worst_case(space, coarse=True)
 
     def problem(self, objective: Objective, hints: Sequence[np.ndarray] = ()) -> TrialProblem:
@@ -137,8 +137,8 @@ class TrialSpace(DesignSpace):
             return MEMETIC, Stopping(patience=3, tolerance=1e-3)
         return replace(MEMETIC, offspring=1, immigrants=0), Stopping(patience=4, tolerance=1e-3)
 
-    def rehearse(self) -> None:
-        grid, rng = Grid.at(np.array([0.3, 6.0, 0.0, *np.ones(self.model.types)])), np.random.default_rng(0)
+    def compile_kernels(self) -> None:
+        grid, rng = Grid.at(np.array([0.3, 6.0, 0.0, *np.ones(self.model.regressors)])), np.random.default_rng(0)
         annealer = TrialAnnealer(EveryDirection(self.scorer(grid)), self.genomes)
         annealer.run(self.genomes.random(rng), Cooling(0.1, 0.1, work=1e4, checks=1), rng, np.empty(0))
 
@@ -148,7 +148,7 @@ class TrialSpace(DesignSpace):
 
     def starting_designs(self) -> np.ndarray:
         """Shuffles that a short search has brought within the limit of predictability, or as near as it could."""
-        rng, point = np.random.default_rng(0), np.array([0.3, 6.0, 0.0, *np.zeros(self.model.types)])
+        rng, point = np.random.default_rng(0), np.array([0.3, 6.0, 0.0, *np.zeros(self.model.regressors)])
         designs = [self.anneal_at(point, self.random(rng), True, rng)[1] for _ in range(TABLE_STARTS)]
         excess = np.array([self.shortfall(design) for design in designs])
         return np.array(designs)[excess <= excess.min()]

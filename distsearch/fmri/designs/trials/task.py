@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from distsearch.fmri.designs.ordering import Ordering
-from distsearch.fmri.designs.trials.pauses import PER_SECOND, Pool, ResponseTime
+from distsearch.fmri.designs.trials.pauses import PER_SECOND, PausePool, ResponseTime
 from distsearch.fmri.model.model import Model
 
 
@@ -94,7 +94,7 @@ class Task:
     time_step: float
     kinds: tuple[Kind, ...]
     groups: tuple[Group, ...]
-    pools: tuple[Pool, ...]
+    pools: tuple[PausePool, ...]
     blocks: tuple[tuple[Block, ...], ...]  # of each run
     ordering: Ordering
     max_predictability: float | None

@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from distsearch.fmri.designs.trials.pauses import PER_SECOND
-from distsearch.fmri.designs.trials.recipes import REPORTED_DRAWS, paced_draws, parts_of, tickets_of
 from distsearch.fmri.designs.trials.task import Task
-from distsearch.fmri.kernels.trial_layout import KIND, PAUSES, ROW, Recipes
+from distsearch.fmri.designs.trials.templates import REPORTED_DRAWS, paced_draws, parts_of, tickets_of
+from distsearch.fmri.kernels.trials.event_table import KIND, PAUSES, ROW, Templates
 from distsearch.fmri.model.events import Events, Uncertainty
 
 
@@ -23,17 +23,17 @@ def onsets_of(task: Task, genes: np.ndarray, added: np.ndarray | float = 0.0) ->
     return np.vstack([lengths[span].cumsum().reshape(lengths[span].shape) for span in task.spans]).round(9)
 
 
-def expected_events(task: Task, recipes: Recipes, genes: np.ndarray) -> list[Events]:
+def expected_events(task: Task, templates: Templates, genes: np.ndarray) -> list[Events]:
     """All that may happen in each run. Self-paced runs are there many times, on draws that no search has seen."""
     draws, tickets = paced_draws(task, REPORTED_DRAWS, seed=0), tickets_of(task, genes[:, KIND])
-    runs = [run for added in draws for run in _events(task, recipes, genes, added[tickets], None)]
+    runs = [run for added in draws for run in _events(task, templates, genes, added[tickets], None)]
     return [replace(run, share=1 / len(draws)) for run in runs]
 
 
-def drawn_events(task: Task, recipes: Recipes, genes: np.ndarray, rng: np.random.Generator) -> list[Events]:
+def drawn_events(task: Task, templates: Templates, genes: np.ndarray, rng: np.random.Generator) -> list[Events]:
     """What one participant might make of each run."""
     kinds = genes[:, KIND]
-    happens = np.zeros(recipes.part_step[kinds].shape, dtype=bool)
+    happens = np.zeros(templates.part_step[kinds].shape, dtype=bool)
     for kind in np.unique(kinds):
         places, parts = np.flatnonzero(kinds == kind), list(parts_of(task, kind))
         chances = task.groups[task.kinds[kind].group].outcomes
@@ -44,42 +44,44 @@ def drawn_events(task: Task, recipes: Recipes, genes: np.ndarray, rng: np.random
         for at, part in enumerate(parts):
             happens[places, at] = np.isin(outcomes, list(part.outcomes)) & (nodes[part.step] == part.node)
     added = paced_draws(task, 1, int(rng.integers(2**63)))[0, tickets_of(task, kinds)]
-    return _events(task, recipes, genes, added, happens)
+    return _events(task, templates, genes, added, happens)
 
 
 def _events(
-    task: Task, recipes: Recipes, genes: np.ndarray, added: np.ndarray, happens: np.ndarray | None
+    task: Task, templates: Templates, genes: np.ndarray, added: np.ndarray, happens: np.ndarray | None
 ) -> list[Events]:
     kinds, times, planned, out = genes[:, KIND], onsets_of(task, genes, added), onsets_of(task, genes), []
     previous = np.roll(kinds, 1)
-    previous[recipes.run_start[:-1]] = len(task.kinds)
+    previous[templates.run_start[:-1]] = len(task.kinds)
     for run, span in enumerate(task.spans):
-        place, part = np.nonzero(np.arange(recipes.part_step.shape[1]) < recipes.parts[kinds[span], None])
+        place, part = np.nonzero(np.arange(templates.part_step.shape[1]) < templates.parts[kinds[span], None])
         place, kind = place + span.start, kinds[span][place]
-        weights = recipes.row_weights[recipes.group[kind], genes[place, ROW], recipes.part_column[kind, part]]
-        weights = weights * recipes.part_after[kind, part, previous[place]]
+        weights = templates.row_weights[templates.group[kind], genes[place, ROW], templates.part_column[kind, part]]
+        weights = weights * templates.part_after[kind, part, previous[place]]
         kept = (weights != 0) & (True if happens is None else happens[place, part])
         place, part, kind, weights = place[kept], part[kept], kind[kept], weights[kept]
-        step, of_blocks = recipes.part_step[kind, part], _block_events(task, run, times[span])
-        seconds = recipes.part_seconds[kind, part] + added[place, step]
+        step, of_blocks = templates.part_step[kind, part], _block_events(task, run, times[span])
+        seconds = templates.part_seconds[kind, part] + added[place, step]
         onsets, durations, regressors = np.hstack(
-            [[times[place, step], seconds, recipes.part_regressor[kind, part]], of_blocks]
+            [[times[place, step], seconds, templates.part_regressor[kind, part]], of_blocks]
         )
         weights, doubt = np.append(weights, np.ones(of_blocks.shape[1])), None
-        if happens is None and (recipes.part_leader[kind, part] >= 0).any():
-            doubt = _uncertainty(recipes, place - span.start, kind, part, of_blocks.shape[1])
+        if happens is None and (templates.part_leader[kind, part] >= 0).any():
+            doubt = _uncertainty(templates, place - span.start, kind, part, of_blocks.shape[1])
         scans = task.scans(planned[span.stop - 1, -1] + task.lead_out)
         out.append(Events(onsets, durations, regressors.astype(np.int64) + 1, weights, scans, doubt))
     return out
 
 
-def _uncertainty(recipes: Recipes, place: np.ndarray, kind: np.ndarray, part: np.ndarray, certain: int) -> Uncertainty:
+def _uncertainty(
+    templates: Templates, place: np.ndarray, kind: np.ndarray, part: np.ndarray, certain: int
+) -> Uncertainty:
     """For the trials' events, and so many `certain` ones after them."""
-    index = np.full((place.max() + 1, recipes.part_step.shape[1]), -1)
+    index = np.full((place.max() + 1, templates.part_step.shape[1]), -1)
     index[place, part] = np.arange(len(place))
-    covariances = recipes.covariance[kind, part]
+    covariances = templates.covariance[kind, part]
     one, other = np.nonzero((covariances != 0) & (index[place] >= 0))
-    chances, trials = np.append(recipes.part_chance[kind, part], np.ones(certain)), np.pad(place, (0, certain))
+    chances, trials = np.append(templates.part_chance[kind, part], np.ones(certain)), np.pad(place, (0, certain))
     return Uncertainty(chances, trials, np.column_stack([one, index[place[one], other]]), covariances[one, other])
 
 

@@ -1,0 +1,113 @@
+"""Walks among orders of trials: to one that keeps the rules, and evenly over all that do."""
+
+import numpy as np
+
+from distsearch.fmri.kernels.compiler import kernel, step
+from distsearch.fmri.kernels.orders.rules import (
+    Order,
+    OrderRules,
+    exchange_breaches,
+    exchanged,
+    set_kind,
+    with_partners,
+)
+from distsearch.fmri.kernels.rng import below, uniform
+
+NEAR = 6
+
+
+@step
+def draw_cuts(stream: np.ndarray, start: int, stop: int) -> tuple[int, int, int, int]:
+    """Two stretches a..b and c..d within start..stop, which touch half of the time; a == d if none was drawn.
+
+    A trade and the one that undoes it are equally likely.
+    """
+    span = stop - start + 1
+    a, b, c, d = below(stream, span), below(stream, span), below(stream, span), below(stream, span)
+    if below(stream, 2):
+        low, high = min(a, b, d), max(a, b, d)
+        a, b, d = low, a + b + d - low - high, high
+        c = b
+    else:
+        one, other = max(min(a, b), min(c, d)), min(max(a, b), max(c, d))
+        a, b, c, d = min(a, b, c, d), min(one, other), max(one, other), max(a, b, c, d)
+        if b == c:
+            a = d
+    return (start + a, start + b, start + c, start + d) if a < b and c < d else (start, start, start, start)
+
+
+@step
+def _rewrite(
+    rules: OrderRules, order: Order, saved: np.ndarray, cuts: tuple[int, int, int, int], stride: int, room: float
+) -> int:
+    """Trade two stretches, or with b == a reverse a..d. It is undone if it adds more than `room` breaches.
+
+    Only every `stride`-th place is rewritten, so a reversal that strides from end to end is a swap.
+    """
+    a, b, _, d = cuts
+    for place in range(a, d, stride):
+        saved[place] = order.kinds[place]
+    for undo in (False, True):
+        breaches = 0
+        for place in range(a, d, stride):
+            source = place if undo else a + d - 1 - place if a == b else exchanged(cuts, place)
+            breaches += set_kind(rules, order, place, saved[source])
+        if not undo:
+            change = with_partners(rules, order, rules.run_of[a], breaches, room)
+            if change <= room:
+                return change
+    return 0
+
+
+@kernel
+def walk(
+    rules: OrderRules,
+    order: Order,
+    saved: np.ndarray,
+    stream: np.ndarray,
+    steps: int,
+    temperature: float,
+    breaches: int,
+) -> int:
+    """Take Metropolis steps on the breaches, and return how many are left. It ends early if it mends the last.
+
+    Every step is as likely as its undoing, so from a valid order, at a temperature of 0, all that it can reach
+    become equally likely. Few steps move whole stretches, since those cost as much as their length.
+    """
+    kinds, mending = order.kinds, breaches > 0
+    for _ in range(steps):
+        place = below(stream, len(kinds))
+        run = rules.run_of[place]
+        start, stop = rules.run_start[run], rules.run_start[run + 1]
+        room = -temperature * np.log(uniform(stream)) if temperature else 0.0
+        if below(stream, stop - start + 4) < 2:
+            cuts, stride = draw_cuts(stream, start, stop), 1
+            a, _, _, d = cuts
+            wanted = a < d
+            if wanted and not below(stream, 2):
+                cuts = a, a, a, d
+        elif rules.balanced and below(stream, 4):
+            cuts, stride = draw_cuts(stream, start, stop), 1
+            wanted = cuts[0] < cuts[3] and exchange_breaches(rules, order, cuts) <= room
+        else:
+            near = len(rules.partner_lags) > 0 and below(stream, 2) > 0  # a far swap rarely keeps partners together
+            other = place + 1 + below(stream, NEAR) if near else start + below(stream, stop - start)
+            low, high = min(place, other), max(place, other)
+            cuts, stride = (low, low, low, high + 1), high - low
+            wanted = other < stop and kinds[place] != kinds[other]
+        if wanted:
+            breaches += _rewrite(rules, order, saved, cuts, stride, room)
+        if mending and not breaches:
+            break
+    return breaches
+
+
+@kernel
+def draw_orders(
+    rules: OrderRules, order: Order, saved: np.ndarray, stream: np.ndarray, steps: int, out: np.ndarray
+) -> None:
+    """Fill each row of `out` with the valid order that the walk has reached after so many more steps."""
+    for row in range(len(out)):
+        walk(rules, order, saved, stream, steps, np.float64(0), np.int64(0))
+        for place in range(out.shape[1]):
+            out[row, place] = order.kinds[place]

@@ -1,0 +1,183 @@
+"""Small changes to a design, each written as a list of (slot, new label).
+
+Moves work on units. Where trials may follow slot on slot, a unit is a streak of one label. Where
+gaps keep them apart, it is a trial with the rest that follows it, so reordering units keeps the gaps.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from distsearch.fmri.kernels.compiler import step
+from distsearch.fmri.kernels.rng import below
+from distsearch.fmri.kernels.slots.rules import Rules, holds_around
+
+CHANGE, SWAP, FILL, EXCHANGE, SHIFT, ROTATE, REVERSE, STRETCH = range(8)
+MOST_CHANGES = 48
+
+
+class Moves(NamedTuple):
+    menu: np.ndarray  # kinds of move, each repeated in proportion to its chance
+    types: int
+    period: int  # slots that are free; in the cyclic class the rest repeat them, relabelled
+    spaced: bool
+    reach: int  # most units in a stretch
+    slots: np.ndarray
+    labels: np.ndarray
+    previous: np.ndarray
+
+
+@step
+def _set(moves: Moves, design: np.ndarray, count: int, slot: int, label: int) -> int:
+    """Add a change to the list, unless it changes nothing. A full list stops growing."""
+    moves.slots[count], moves.labels[count], moves.previous[count] = slot, label, design[slot]
+    return count + (design[slot] != label and count < MOST_CHANGES)
+
+
+@step
+def _starts_unit(moves: Moves, design: np.ndarray, slot: int) -> bool:
+    return bool(design[slot] != 0 if moves.spaced else design[slot] != design[slot - 1])
+
+
+@step
+def _unit_start(moves: Moves, design: np.ndarray, slot: int) -> int:
+    while slot > 0 and not _starts_unit(moves, design, slot):
+        slot -= 1
+    return slot
+
+
+@step
+def _after_units(moves: Moves, design: np.ndarray, slot: int, units: int) -> int:
+    while units and slot < moves.period:
+        slot += 1
+        if slot < moves.period and _starts_unit(moves, design, slot):
+            units -= 1
+    return slot
+
+
+@step
+def _other_label(moves: Moves, stream: np.ndarray, label: int) -> int:
+    drawn = below(stream, moves.types)
+    return drawn + (drawn >= label)
+
+
+@step
+def _rotate(moves: Moves, design: np.ndarray, start: int, middle: int, stop: int) -> int:
+    """Let design[start:middle] and design[middle:stop] trade places."""
+    count, source = 0, middle
+    for slot in range(start, stop):
+        if source == stop:
+            source = start
+        count = _set(moves, design, count, slot, design[source])
+        source += 1
+    return count
+
+
+@step
+def _reverse(moves: Moves, design: np.ndarray, start: int, stop: int) -> int:
+    count = 0
+    for slot in range(start, stop):
+        count = _set(moves, design, count, slot, design[start + stop - 1 - slot])
+    return count
+
+
+@step
+def _fill(moves: Moves, design: np.ndarray, start: int, stop: int, label: int) -> int:
+    count = 0
+    for slot in range(start, stop):
+        count = _set(moves, design, count, slot, label)
+    return count
+
+
+@step
+def _exchange(moves: Moves, design: np.ndarray, start: int, partner: int) -> int:
+    """Let two units trade labels, as far as the shorter one reaches."""
+    count, one, other = 0, design[start], design[partner]
+    while max(start, partner) < moves.period and design[start] == one != other == design[partner]:
+        count = _set(moves, design, _set(moves, design, count, start, other), partner, one)
+        start, partner = start + 1, partner + 1
+    return count
+
+
+@step
+def _unit_move(moves: Moves, design: np.ndarray, stream: np.ndarray, kind: int, slot: int) -> int:
+    start = _unit_start(moves, design, slot)
+    if kind == EXCHANGE:
+        return _exchange(moves, design, start, _unit_start(moves, design, below(stream, moves.period)))
+    if kind == FILL:
+        stop = start + 1 if moves.spaced else _after_units(moves, design, start, 1)
+        return _fill(moves, design, start, stop, _other_label(moves, stream, design[start]))
+    stop = _after_units(moves, design, start, 1 + below(stream, moves.reach))
+    if kind == SHIFT:  # the stretch slides by one slot, and the slot it covers goes to its other end
+        if below(stream, 2):
+            return _rotate(moves, design, start, stop - 1, stop)
+        return _rotate(moves, design, max(start - 1, 0), max(start, 1), max(stop - moves.spaced, 1))
+    if kind == STRETCH:  # one unit grows by a slot and another shrinks
+        count, forward = 0, below(stream, 2)
+        for at in range(max(start, 1), min(stop + 1, moves.period)):
+            count = _set(moves, design, count, at - 1 + forward, design[at - forward])
+        return count
+    if kind == ROTATE:
+        return _rotate(moves, design, start, stop, _after_units(moves, design, stop, 1 + below(stream, 2)))
+    return _reverse(moves, design, start, min(_after_units(moves, design, stop, 1) + moves.spaced, moves.period))
+
+
+@step
+def _repeat_cyclically(moves: Moves, design: np.ndarray, count: int) -> int:
+    """Make each change again in the later copies, where label q has become q + 1."""
+    total = count
+    for index in range(count):
+        label = moves.labels[index]
+        for slot in range(moves.slots[index] + moves.period, len(design), moves.period):
+            label = label % moves.types + 1 if label else 0
+            moves.slots[total], moves.labels[total], moves.previous[total] = slot, label, design[slot]
+            total += 1
+    return total
+
+
+@step
+def propose(moves: Moves, design: np.ndarray, stream: np.ndarray, slot: int) -> int:
+    """Draw a move near `slot`, and return how many slots it changes; 0 is no move."""
+    kind = moves.menu[below(stream, len(moves.menu))]
+    if kind == CHANGE:
+        count = _set(moves, design, 0, slot, _other_label(moves, stream, design[slot]))
+    elif kind == SWAP:
+        partner = below(stream, moves.period)
+        count = _set(moves, design, _set(moves, design, 0, slot, design[partner]), partner, design[slot])
+    else:
+        count = _unit_move(moves, design, stream, kind, slot)
+    if count == MOST_CHANGES:
+        return 0
+    return _repeat_cyclically(moves, design, count) if moves.period < len(design) else count
+
+
+@step
+def propose_next(moves: Moves, design: np.ndarray, stream: np.ndarray, slot: int) -> tuple[int, int]:
+    """Go on to the next slot, round and round, and draw a move there: that slot, and the move's count."""
+    slot = slot + 1 if slot + 1 < moves.period else 0
+    return slot, propose(moves, design, stream, slot)
+
+
+@step
+def remember(design: np.ndarray, best: np.ndarray) -> None:
+    for index in range(len(design)):
+        best[index] = design[index]
+
+
+@step
+def write(moves: Moves, design: np.ndarray, count: int, labels: np.ndarray) -> None:
+    for index in range(count):
+        design[moves.slots[index]] = labels[index]
+
+
+@step
+def keeps_rules(moves: Moves, rules: Rules, design: np.ndarray, count: int) -> bool:
+    """Whether the design would keep its rules. With fixed counts the menu holds only reorderings."""
+    if not rules.any_apply:
+        return True
+    write(moves, design, count, moves.labels)
+    index = 0
+    while index < count and holds_around(rules, design, moves.slots[index], moves.slots[index]):
+        index += 1
+    write(moves, design, count, moves.previous)
+    return index == count

@@ -1,0 +1,1 @@
+"""Kernels for the annealer of trial designs."""

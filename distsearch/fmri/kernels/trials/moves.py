@@ -1,0 +1,226 @@
+"""Small changes to a trial design. Each keeps every run's trials and length, and so leaves all else in its place.
+
+A move writes the new side of the genes, and names the one or two stretches that it has touched.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from distsearch.fmri.kernels.compiler import step
+from distsearch.fmri.kernels.orders.rules import Order, OrderRules, exchange_breaches, exchanged
+from distsearch.fmri.kernels.orders.shuffle import draw_cuts
+from distsearch.fmri.kernels.rng import below, uniform
+from distsearch.fmri.kernels.trials.event_table import KIND, MICROSECOND, NEW, NOW, PAUSES, ROW, Templates
+
+FAR_KINDS, NEAR_KINDS, ROWS, ROWS_ACROSS_RUNS, PAUSE_SWAP, PAUSE_SHARE, ROTATE, REVERSE, TWINS, REJOIN = range(10)
+MOVE_KINDS = REJOIN + 1
+SPENT, MOVED = range(2)
+MOST_SHIFTED = 24  # trials that one move may push along
+TRIES = 12
+REJOIN_SPAN = 2  # trials on either side for each kind, among which equal joins can be found
+
+
+class TrialMoves(NamedTuple):
+    menu: np.ndarray  # kinds of move, each repeated in proportion to its chance
+    pool_limits: np.ndarray  # (pools, 3): least, most and step in microseconds; a step of 0 for a pool that is given
+    rarity: np.ndarray  # (kinds,): the rarest kind's count over each one's
+    stretches: np.ndarray  # (2, 2): low and high
+    record: (
+        np.ndarray
+    )  # (kinds of move, 2): the work SPENT on each, and by how many temperatures it MOVED the objective
+
+
+@step
+def _reach(stream: np.ndarray) -> int:
+    """Mostly a neighbour, since every trial in between has to be scored again."""
+    return 1 + below(stream, 1 + below(stream, 6 if below(stream, 8) else MOST_SHIFTED))
+
+
+@step
+def _draw_place(moves: TrialMoves, genes: np.ndarray, stream: np.ndarray) -> int:
+    """Mostly at or just before a trial of a kind that is drawn evenly, since a rare kind's trials each matter more."""
+    place = below(stream, genes.shape[1])
+    if not below(stream, 4):
+        return place
+    for _ in range(TRIES):
+        if uniform(stream) <= moves.rarity[genes[NOW, place, KIND]]:
+            break
+        place = below(stream, genes.shape[1])
+    return (place - below(stream, 1 + below(stream, 4))) % genes.shape[1]
+
+
+@step
+def _bring(genes: np.ndarray, place: int, source: int) -> None:
+    for field in range(genes.shape[2]):
+        genes[NEW, place, field] = genes[NOW, source, field]
+
+
+@step
+def _seconds(templates: Templates, genes: np.ndarray, low: int, high: int) -> float:
+    total = 0.0
+    for place in range(low, high):
+        kind = genes[place, KIND]
+        for index in range(templates.steps[kind]):
+            total += templates.step_seconds[kind, index] + MICROSECOND * genes[place, PAUSES + index]
+    return total
+
+
+@step
+def _one(moves: TrialMoves, low: int, high: int) -> int:
+    moves.stretches[0, 0], moves.stretches[0, 1] = low, high
+    return 1
+
+
+@step
+def _two(moves: TrialMoves, one: int, other: int, size: int) -> int:
+    moves.stretches[1, 0], moves.stretches[1, 1] = other, other + size
+    return 1 + _one(moves, one, one + size)
+
+
+@step
+def _apart(moves: TrialMoves, low: int, high: int, size: int) -> int:
+    """Two stretches of one run, unless they touch."""
+    return _two(moves, low, high, size) if high > low + size else _one(moves, low, high + size)
+
+
+@step
+def _swap_kinds(templates: Templates, moves: TrialMoves, genes: np.ndarray, low: int, high: int) -> int:
+    """Pauses stay in their places where the two kinds share a pool."""
+    one, other = genes[NOW, low, KIND], genes[NOW, high, KIND]
+    if one == other:
+        return 0
+    _bring(genes, low, high)
+    _bring(genes, high, low)
+    alike, last, last_other = (
+        templates.group[one] == templates.group[other],
+        templates.steps[one] - 1,
+        templates.steps[other] - 1,
+    )
+    for index in range(last if alike else 0):
+        for place in (low, high):
+            genes[NEW, place, PAUSES + index] = genes[NOW, place, PAUSES + index]
+    if templates.step_pool[one, last] == templates.step_pool[other, last_other]:
+        genes[NEW, low, PAUSES + last_other] = genes[NOW, low, PAUSES + last]
+        genes[NEW, high, PAUSES + last] = genes[NOW, high, PAUSES + last_other]
+    longer = _seconds(templates, genes[NEW], low, low + 1) - _seconds(templates, genes[NOW], low, low + 1)
+    if alike or (abs(longer) < 1e-9 and len(templates.paced) == 1):
+        return _apart(moves, low, high, 1)
+    if high - low <= MOST_SHIFTED:
+        return _one(moves, low, high + 1)
+    _bring(genes, low, low)
+    _bring(genes, high, high)
+    return 0
+
+
+@step
+def _swap_rows(templates: Templates, moves: TrialMoves, genes: np.ndarray, low: int, high: int) -> int:
+    one, other = genes[NOW, low], genes[NOW, high]
+    if templates.group[one[KIND]] != templates.group[other[KIND]] or one[ROW] == other[ROW]:
+        return 0
+    genes[NEW, low, ROW], genes[NEW, high, ROW] = other[ROW], one[ROW]
+    return _apart(moves, low, high, 1) if templates.run_of[low] == templates.run_of[high] else _two(moves, low, high, 1)
+
+
+@step
+def _move_pause(
+    templates: Templates, moves: TrialMoves, genes: np.ndarray, stream: np.ndarray, low: int, stop: int, share: bool
+) -> int:
+    """Swap two near pauses of one pool; or, where the search chooses the pool, `share` their sum anew."""
+    index = below(stream, templates.steps[genes[NOW, low, KIND]])
+    pool, high, other = templates.step_pool[genes[NOW, low, KIND], index], low + _reach(stream) - 1, -1
+    while other < 0:
+        high += 1
+        if high >= min(stop, low + MOST_SHIFTED):
+            return 0
+        for each in range(templates.steps[genes[NOW, high, KIND]]):
+            other = each if templates.step_pool[genes[NOW, high, KIND], each] == pool else other
+    first, second = np.int64(genes[NOW, low, PAUSES + index]), np.int64(genes[NOW, high, PAUSES + other])
+    gift, (least, most, grain) = first - second, moves.pool_limits[pool]
+    if share and grain:
+        sign = 2 * below(stream, 2) - 1
+        room = (min(first - least, most - second) if sign > 0 else min(second - least, most - first)) // grain
+        choice = below(stream, 4)
+        gift = sign * grain * min(room, room if choice == 0 else 1 + below(stream, room if choice == 1 else 2))
+    if not gift:
+        return 0
+    genes[NEW, low, PAUSES + index], genes[NEW, high, PAUSES + other] = first - gift, second + gift
+    return _one(moves, low, high + 1)
+
+
+@step
+def _trade_twins(
+    templates: Templates, moves: TrialMoves, genes: np.ndarray, stream: np.ndarray, place: int, start: int, stop: int
+) -> int:
+    """Trade two short stretches that last equally long, which carries pauses far at no cost to those between."""
+    size = 1 + below(stream, 4)
+    if place + size > stop:
+        return 0
+    wanted = _seconds(templates, genes[NOW], place, place + size)
+    for _ in range(TRIES):
+        other = start + below(stream, stop - start - size + 1)
+        if abs(other - place) >= size and abs(_seconds(templates, genes[NOW], other, other + size) - wanted) < 1e-9:
+            for offset in range(size):
+                _bring(genes, place + offset, other + offset)
+                _bring(genes, other + offset, place + offset)
+            return _apart(moves, min(place, other), max(place, other), size)
+    return 0
+
+
+@step
+def _trade(moves: TrialMoves, genes: np.ndarray, cuts: tuple[int, int, int, int]) -> int:
+    for place in range(cuts[0], cuts[3]):
+        _bring(genes, place, exchanged(cuts, place))
+    return _one(moves, cuts[0], cuts[3])
+
+
+@step
+def propose_trials(
+    templates: Templates,
+    rules: OrderRules,
+    order: Order,
+    moves: TrialMoves,
+    genes: np.ndarray,
+    stream: np.ndarray,
+    kind: int,
+) -> int:
+    """Draw a move of this kind, and return how many stretches it has touched; 0 is no move."""
+    place = _draw_place(moves, genes, stream)
+    start, stop = templates.run_start[templates.run_of[place]], templates.run_start[templates.run_of[place] + 1]
+    near, far = place + _reach(stream), start + below(stream, stop - start)
+    if kind in (ROWS, ROWS_ACROSS_RUNS):
+        far = far if kind == ROWS else below(stream, genes.shape[1])
+        return _swap_rows(templates, moves, genes, min(place, far), max(place, far))
+    if kind in (PAUSE_SWAP, PAUSE_SHARE):
+        return _move_pause(templates, moves, genes, stream, place, stop, kind == PAUSE_SHARE)
+    if kind == TWINS:
+        return _trade_twins(templates, moves, genes, stream, place, start, stop)
+    if kind == REJOIN:  # a trade of stretches that keeps the pairs
+        span = REJOIN_SPAN * len(templates.group) + MOST_SHIFTED // 2
+        for _ in range(2 * len(templates.group) ** 2):
+            cuts = draw_cuts(stream, max(start, place - span), min(stop, place + span))
+            if cuts[0] < cuts[3] and exchange_breaches(rules, order, cuts) <= 0:
+                return _trade(moves, genes, cuts)
+        return 0
+    other = far if kind == FAR_KINDS else near
+    if other >= stop:
+        return 0
+    if kind in (FAR_KINDS, NEAR_KINDS):
+        return _swap_kinds(templates, moves, genes, min(place, other), max(place, other))
+    if kind == ROTATE:
+        middle = place + 1 + below(stream, near - place)
+        return _trade(moves, genes, (place, middle, middle, near + 1))
+    for each in range(place, near + 1):  # reversed, with the last pause left where it is if it can be
+        _bring(genes, each, place + near - each)
+    _turn_last_pauses(templates, genes, place, near)
+    return _one(moves, place, near + 1)
+
+
+@step
+def _turn_last_pauses(templates: Templates, genes: np.ndarray, low: int, last: int) -> None:
+    """After a reversal, hand each trial's last pause back by one, so that neighbours keep the pause between them."""
+    for place in range(low, last):
+        one, other = genes[NEW, place], genes[NEW, place + 1]
+        a, b = templates.steps[one[KIND]] - 1, templates.steps[other[KIND]] - 1
+        if templates.step_pool[one[KIND], a] == templates.step_pool[other[KIND], b]:
+            one[PAUSES + a], other[PAUSES + b] = other[PAUSES + b], one[PAUSES + a]

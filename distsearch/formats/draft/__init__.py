@@ -1,0 +1,1 @@
+"""The trial job that describes a design which a lab already runs."""

@@ -1,0 +1,1 @@
+"""A job's keys, their types and their limits."""

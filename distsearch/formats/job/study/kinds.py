@@ -1,0 +1,169 @@
+"""The kinds of trial and the groups that a job's [[trials]] describe."""
+
+import math
+import re
+from dataclasses import dataclass, field
+from itertools import combinations, product
+
+import numpy as np
+
+from distsearch.errors import InputError
+from distsearch.fmri.designs.trials.pauses import PausePool
+from distsearch.fmri.designs.trials.task import Group, Kind, Step
+from distsearch.formats.job.schema.trials import EventSection, GroupSection, TrialJob
+from distsearch.formats.job.study.times import duration_of, pool_of
+from distsearch.wording import listing
+
+MOST_KINDS = 64
+
+
+def fill(key: str, template: str, words: dict[str, str], later: tuple[str, ...] = ()) -> str:
+    """Replace each {word} of a name, but for those that are filled `later`."""
+
+    def word(found: re.Match[str]) -> str:
+        if found[1] in words or found[1] in later:
+            return words.get(found[1], found[0])
+        known = listing([f"{{{name}}}" for name in (*words, *later)], "or")
+        raise InputError(f"{key}: {template!r} has {found[0]}, which stands for nothing here; use {known}")
+
+    return re.sub(r"\{([^{}]*)\}", word, template)
+
+
+@dataclass
+class Cast:
+    """Grows by a group at a time."""
+
+    pools: list[PausePool]
+    kinds: list[Kind] = field(default_factory=list)
+    groups: list[Group] = field(default_factory=list)
+    factors: dict[str, list[str]] = field(default_factory=dict)  # their levels
+    levels: dict[str, list[int]] = field(default_factory=dict)  # the kinds that have each
+    means: dict[str, dict[str, None]] = field(default_factory=dict)  # names for contrasts, and their regressors
+
+
+def cast_of(job: TrialJob) -> Cast:
+    cast = Cast([pool_of("experiment.iti", "the pause between trials", job.experiment.iti, job.experiment.time_step)])
+    for number, given in enumerate(job.trials, 1):
+        _add_group(cast, f"trials[{number}]", given, job.experiment.time_step)
+    names = [kind.name for kind in cast.kinds]
+    if twice := [name for name in names if names.count(name) > 1]:
+        raise InputError(
+            f"trials.names: {twice[0]!r} names two kinds of trial. Give each its own; their events may share a name"
+        )
+    return cast
+
+
+def _add_group(cast: Cast, key: str, given: GroupSection, step: float) -> None:
+    if given.events and given.duration is not None:
+        raise InputError(f"{key}.duration: is short for a single event; with events, give each its own duration")
+    events = given.events or [EventSection(name="{trial}", duration=given.duration or 0.0)]
+    factors = given.names if isinstance(given.names, dict) else {"trial": given.names}
+    if (count := len(cast.kinds) + math.prod(map(len, factors.values()))) > MOST_KINDS:
+        raise InputError(
+            f"{key}.names: that makes {count} kinds of trial, and the limit is {MOST_KINDS}. Put the rest in values"
+        )
+    group, pools = _group(key, given, events, tuple(range(len(cast.kinds), count))), _add_pools(cast, key, events, step)
+    later = ("outcome", "switch") if given.outcomes else ("switch",)
+    for levels in product(*factors.values()):
+        cell, steps = dict(zip(factors, levels, strict=True)), []
+        for number, (event, pool) in enumerate(zip(events, pools, strict=True), 1):
+            place = f"{key}.events[{number}]" if given.events else key
+            name = event.name and fill(f"{place}.name", event.name, {"trial": "_".join(levels)} | cell, later)
+            steps.append(Step(name, duration_of(f"{place}.duration", event.duration), pool, tuple(event.modulators)))
+            if isinstance(given.names, dict) and event.name:
+                _add_means(cast, cell, event.name, steps[-1], list(group.outcomes))
+        for level in levels if isinstance(given.names, dict) else ():
+            cast.levels.setdefault(level, []).append(len(cast.kinds))
+        cast.kinds.append(Kind("_".join(levels), len(cast.groups), tuple(steps)))
+    if isinstance(given.names, dict):
+        _add_factors(cast, key, factors)
+    cast.groups.append(group)
+
+
+def _add_pools(cast: Cast, key: str, events: list[EventSection], step: float) -> list[int]:
+    """Returns each event's."""
+    pools = []
+    for number, event in enumerate(events, 1):
+        if event.pause is None and number == len(events):
+            pools.append(0)
+        else:
+            name = f"the pause after event {number}" + f" of group {len(cast.groups) + 1}" * bool(cast.groups)
+            pools.append(len(cast.pools))
+            cast.pools.append(pool_of(f"{key}.events[{number}].pause", name, event.pause or [0.0], step))
+    return pools
+
+
+def _add_factors(cast: Cast, key: str, factors: dict[str, list[str]]) -> None:
+    if taken := {"trial", "outcome", "switch"} & set(factors):
+        raise InputError(f"{key}.names: {{{min(taken)}}} already has a meaning; give that factor another name")
+    for factor, levels in factors.items():
+        cast.factors[factor] = list(dict.fromkeys(cast.factors.get(factor, []) + levels))
+    every = [level for levels in cast.factors.values() for level in levels]
+    if twice := [level for level in every if every.count(level) > 1]:
+        raise InputError(
+            f"{key}.names: {twice[0]!r} is a level of two factors, so a contrast could not tell which; rename one"
+        )
+
+
+def _add_means(cast: Cast, cell: dict[str, str], template: str, step: Step, outcomes: list[str]) -> None:
+    """A regressor's name with some factors left out stands for the mean over their levels."""
+    for kept in (kept for size in range(len(cell)) for kept in combinations(cell, size)):
+        words = {factor: cell[factor] if factor in kept else "\0" for factor in cell}
+        name = fill("", template, {"trial": "_".join(words.values())} | words, ("outcome", "switch"))
+        short = Step(re.sub("_?\0", "", re.sub("^(\0_?)+", "", name)), 0.0, 0)
+        for outcome, switched in product(outcomes if short.name else (), (True, False)):
+            for suffix in ("", *(f"_by_{modulator}" for modulator in step.modulators)):
+                regressors = cast.means.setdefault(short.regressor(outcome, switched) + suffix, {})
+                regressors[step.regressor(outcome, switched) + suffix] = None
+
+
+def _group(key: str, given: GroupSection, events: list[EventSection], kinds: tuple[int, ...]) -> Group:
+    outcomes = given.outcomes or {"": 1.0}
+    if abs((total := sum(outcomes.values())) - 1) > 1e-6:
+        terms = " + ".join(f"{chance:g}" for chance in outcomes.values())
+        raise InputError(f"{key}.outcomes: the chances are {terms} = {total:g}. Make them sum to 1")
+    if given.outcomes and not any("{outcome}" in (event.name or "") for event in events):
+        raise InputError(
+            f"{key}.outcomes: no event's name has {{outcome}} in it, so they would change nothing. "
+            'Write events = [{ name = "{trial}_{outcome}", duration = ... }]'
+        )
+    if len({len(column) for column in given.values.values()}) > 1:
+        lengths = ", ".join(f"{name} {len(column)}" for name, column in given.values.items())
+        raise InputError(f"{key}.values: the columns differ in length ({lengths}). Give each an entry for each row")
+    for name, numbers in given.kind_values.items():
+        if name in given.values or len(numbers) != len(kinds):
+            raise InputError(f"{key}.kind_values.{name}: needs a name that no column has, and {len(kinds)} numbers")
+    for name, matrix in given.matrices.items():
+        if (
+            name in given.values | given.kind_values
+            or len(matrix) != len(kinds)
+            or any(len(row) != len(kinds) for row in matrix)
+        ):
+            raise InputError(
+                f"{key}.matrices.{name}: needs a name that no column has, and {len(kinds)} rows of {len(kinds)} "
+                "numbers: a row for each previous kind of the group, and in it a number for each present one"
+            )
+    for event in events:
+        if event.modulators and (not event.name or len(set(event.modulators)) < len(event.modulators)):
+            raise InputError(f"{key}.events: an event with modulators needs a name, and may list each only once")
+        for name in event.modulators:
+            _check_modulator(key, name, given)
+    matrices = {name: np.array(matrix, dtype=float) for name, matrix in (given.matrices | given.kind_values).items()}
+    return Group(kinds, {name: chance / total for name, chance in outcomes.items()}, given.values, matrices)
+
+
+def _check_modulator(key: str, name: str, given: GroupSection) -> None:
+    if name not in (known := [*given.values, *given.kind_values, *given.matrices]):
+        raise InputError(
+            f"{key}.events: the modulator {name!r} is no column of values and no matrix; the group has "
+            f"{listing([repr(each) for each in known] or ['none'])}"
+        )
+    table = next(table for table in ("values", "kind_values", "matrices") if name in getattr(given, table))
+    place, cells = f"{key}.{table}.{name}", np.array(getattr(given, table)[name], dtype=object).ravel().tolist()
+    if texts := [(row, cell) for row, cell in enumerate(cells, 1) if isinstance(cell, str)]:
+        raise InputError(f"{place}: a modulator needs numbers, and row {texts[0][0]} has {texts[0][1]!r}")
+    if (numbers := np.array(cells, dtype=float)).std() <= 1e-12 * np.abs(numbers).max():
+        raise InputError(
+            f"{place}: all {len(cells)} values are {cells[0]:g}, so this modulator is constant, with a standard "
+            "deviation of 0. Vary them, or remove the modulator"
+        )

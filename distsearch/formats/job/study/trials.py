@@ -1,0 +1,122 @@
+"""The design space of a trial job."""
+
+import json
+from typing import Any
+
+import numpy as np
+
+from distsearch.errors import InputError
+from distsearch.fmri.designs.feasibility import check_ordering
+from distsearch.fmri.designs.keys import model_from_fields
+from distsearch.fmri.designs.trials.scorer import longest_event
+from distsearch.fmri.designs.trials.space import TrialSpace
+from distsearch.fmri.designs.trials.task import Task, TrialModel
+from distsearch.fmri.designs.trials.templates import SEARCH_DRAWS, parts_of
+from distsearch.fmri.model.events import MOST_SCANS
+from distsearch.fmri.model.hrf import HRF_SECONDS
+from distsearch.fmri.model.noise import Drift
+from distsearch.fmri.model.parameters import FINE_SHAPE_STEP, ParameterSpace
+from distsearch.fmri.model.scorer import EventScorer
+from distsearch.formats.job.schema.trials import TrialJob
+from distsearch.formats.job.study.kinds import Cast, cast_of
+from distsearch.formats.job.study.model import drift_terms, model_of, space_of
+from distsearch.formats.job.study.runs import runs_of
+from distsearch.wording import listing
+
+MOST_REGRESSORS, MOST_PARTS = 32, 96
+MOST_COLUMN_ENTRIES = 8_000_000  # at 192 bytes each
+MOST_GRAM_ENTRIES = 100_000_000  # at 8 bytes each
+MOST_SHAPE_SECONDS = 1_000_000  # shapes times the response's length, for the search's table of areas
+_DEFINING = {"experiment", "trials", "constraints", "blocks", "families"}
+
+
+def trial_space(job: TrialJob) -> TrialSpace:
+    if job.search.method != "memetic":
+        raise InputError("search.method: the paper's genetic algorithm is for slots; remove it from a trial job")
+    (task, cast), space = _task(job), space_of(job)
+    model = model_of(job, task, {name: list(parts) for name, parts in cast.means.items()})
+    _check_scans(model, space)
+    _check_grid(model, space)
+    check_ordering(task.ordering)
+    trials = TrialSpace(model)
+    _check_estimable(trials, space)
+    return trials
+
+
+def trial_space_from_key(fields: dict[str, Any]) -> TrialSpace:
+    task, _ = _task(TrialJob.model_validate(fields["task"]))
+    return TrialSpace(model_from_fields(fields, task, Drift(fields["drift_order"], fields["high_pass"])))
+
+
+def _task(job: TrialJob) -> tuple[Task, Cast]:
+    cast, given, limit = cast_of(job), job.experiment, job.constraints.max_predictability
+    blocks, ordering = runs_of(job, cast)
+    task = Task(
+        given.tr, given.lead_in, given.lead_out, given.time_step, tuple(cast.kinds), tuple(cast.groups),
+        tuple(cast.pools), blocks, ordering, None if limit == "none" else limit,
+        json.dumps(job.model_dump(include=_DEFINING)),
+    )  # fmt: skip
+    if not 1 <= (count := len(task.conditions)) <= MOST_REGRESSORS:
+        raise InputError(
+            f"trials: the events, outcomes and modulators make {count} regressors, and a job may have 1 to "
+            f"{MOST_REGRESSORS}. {'Let events share a name' if count else 'Give an event a name'}"
+        )
+    parts = [sum(1 for _ in parts_of(task, kind)) for kind in range(len(task.kinds))]
+    if not 1 <= max(parts) <= MOST_PARTS:
+        raise InputError(
+            f"trials: the events, outcomes, modulators and possible durations of {task.kinds[np.argmax(parts)].name!r} "
+            f"make {max(parts)} combinations, and 1 to {MOST_PARTS} are allowed"
+        )
+    return task, cast
+
+
+def _check_scans(model: TrialModel, space: ParameterSpace) -> None:
+    task, regressors = model.experiment, model.regressors
+    scans = [task.scans(seconds) for seconds in task.seconds]
+    entries = sum(scans) * regressors * (SEARCH_DRAWS if task.is_self_paced else 1)
+    if max(scans) > MOST_SCANS or entries > MOST_COLUMN_ENTRIES:
+        raise InputError(
+            f"experiment.tr: {max(task.seconds):g} s at a TR of {task.tr:g} s is {max(scans):,} scans in a run. The "
+            f"limits are {MOST_SCANS:,} scans, and {MOST_COLUMN_ENTRIES:,} for all scans x regressors"
+            f"{f' x {SEARCH_DRAWS} draws of the pace' * task.is_self_paced} ({entries:,} here). "
+            "Check that times are in seconds"
+        )
+    terms, shape = [drift_terms(model, count) for count in scans], 0 if space.shape_known else 2
+    if sum(scans) < (parameters := regressors + shape + sum(terms)) or min(np.subtract(scans, terms)) < 1:
+        raise InputError(
+            f"trials.count: there are {listing([str(count) for count in scans])} scans for {parameters} parameters "
+            f"({regressors} regressors, {shape} of shape and {sum(terms)} of drift). "
+            "Add trials, pauses or lead_out, shorten tr, or use less drift"
+        )
+
+
+def _check_grid(model: TrialModel, space: ParameterSpace) -> None:
+    grid, longest = space.grid(FINE_SHAPE_STEP, np.zeros((1, model.regressors))), longest_event(model.experiment)
+    entries, seconds = grid.shape[0] * (3 * model.regressors) ** 2, len(grid.shapes) * (HRF_SECONDS + longest)
+    if entries > MOST_GRAM_ENTRIES or seconds > MOST_SHAPE_SECONDS:
+        raise InputError(
+            f"hrf.time_to_peak: {len(grid.rhos)} rhos x {len(grid.shapes):,} shapes are too many for "
+            f"{model.regressors} regressors and events of up to {longest:g} s. Narrow the ranges in [hrf] or of noise.rho"
+        )
+
+
+def _check_estimable(trials: TrialSpace, space: ParameterSpace) -> None:
+    """Regressors that coincide in several shuffles will in every design."""
+    model, rng, shuffles = trials.model, np.random.default_rng(0), min(1 + 2000 // trials.task.trials, 8)
+    runs = [run for _ in range(shuffles) for run in trials.events(trials.random(rng))[: trials.task.runs]]
+    shape = np.array([[np.mean(space.time_to_peak), np.mean(space.time_to_onset)]])
+    gram = EventScorer(model, runs).grams(np.zeros(1), shape)[0, ::3, ::3]
+    names, sizes = [repr(name) for name in model.experiment.conditions], np.diag(gram)
+    if unseen := [name for name, size in zip(names, sizes, strict=True) if size < 1e-11 * max(sizes.max(), 1)]:
+        raise InputError(
+            f"trials: no scan sees {listing(unseen)} vary, so it cannot be estimated. It never happens under these "
+            "rules, or it needs more lead_out, or jitter"
+        )
+    spread, axes = np.linalg.eigh(gram / np.sqrt(np.outer(sizes, sizes)))
+    if spread[0] < 1e-9:
+        alike = [name for name, part in zip(names, axes[:, 0], strict=True) if abs(part) > 1e-3]
+        raise InputError(
+            f"trials: the regressors {listing(alike)} coincide: in every order one is a sum of multiples of the "
+            f"other{'s' * (len(alike) > 2)}, so their contrasts cannot be estimated. Give them one name, remove one, "
+            "or put a pause or a duration between them"
+        )

@@ -1,0 +1,1 @@
+"""Other programs' timing files, read as events."""

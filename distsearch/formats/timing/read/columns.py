@@ -1,0 +1,178 @@
+"""Decide what each of a table's columns means."""
+
+import re
+from dataclasses import dataclass
+
+from distsearch.errors import InputError
+from distsearch.formats.timing.names import quoted, some
+from distsearch.formats.timing.read import builder
+from distsearch.formats.timing.read.headers import HEADERS, ONSET_LIKE, Table, rank, word
+from distsearch.formats.timing.read.options import Reading
+
+MOST_CONDITIONS = 32
+_CONDITION_LIKE = re.compile("cond|(type|category|trialname|eventname)$|^event$")
+_CODE = re.compile("(event|stim|stimulus|trial)?code")
+_NOT_CONDITION = re.compile("resp|key|button|answer|acc|correct|error|file|second")
+_EXACT = {"trialtype": "trial_type"}
+
+
+@dataclass(frozen=True)
+class EventColumns:
+    """One event of each row."""
+
+    onset: int
+    duration: int | None
+    end: int | None
+    condition: tuple[int, ...]
+    prefix: str = ""  # tells it from the row's other events
+    optional: bool = False  # whether it is nothing without a name
+
+
+@dataclass(frozen=True)
+class Columns:
+    events: list[EventColumns]
+    weight: int | None
+    run: int | None
+
+
+def choose_columns(table: Table, reading: Reading, notes: list[str]) -> Columns:
+    events = [] if reading.onset_column or reading.condition_column else _exported_events(table)
+    events = events or _events(table, reading, notes)
+    weight = _column(table, "weight", reading.weight_column, notes)
+    if weight is not None and reading.weight_column is None and all(x is None for x in table.numbers(weight)):
+        weight = None
+    return Columns(events, weight, _column(table, "run", reading.run_column, notes))
+
+
+def named_column(table: Table, title: str, option: str) -> int:
+    if (index := table.find(title)) is None:
+        raise table.refusal(f"there is no column {quoted(title)}", f"Give {option} one of them.")
+    return index
+
+
+def _exported_events(table: Table) -> list[EventColumns]:
+    """Our own PsychoPy files for trials of several events."""
+    return [
+        EventColumns(onset, table.find(f"{title}_duration"), None, (name,), optional=True)
+        for name, title in enumerate(table.header.cells)
+        if re.fullmatch(r"(event|block)\d+", title) and (onset := table.find(f"{title}_onset")) is not None
+    ]
+
+
+def _events(table: Table, reading: Reading, notes: list[str]) -> list[EventColumns]:
+    onsets = [named_column(table, title, "--onset-column") for title in reading.onset_column]
+    onsets = list(dict.fromkeys(onsets)) or [_onset(table, notes)]
+    condition = tuple(
+        named_column(table, title, "--condition-column") for title in reading.condition_column if title != "none"
+    )
+    if not reading.condition_column:
+        condition = _condition(table, notes)
+    events = []
+    for onset in onsets:
+        title = table.header.cells[onset]
+        duration, end = _beside(table, title, "duration", "dur"), _beside(table, title, "offset", "stopped", "end")
+        if title.endswith(".started"):
+            duration = None  # Builder's NAME.duration is how long a key was held
+        if reading.duration_column or (
+            len(onsets) == 1 and (rank("onset", title) is not None or not _filled(table, duration, end))
+        ):
+            shared = _column(table, "duration", reading.duration_column, notes)
+            if shared is not None or reading.duration_column:
+                duration, end = shared, None
+        prefix = ONSET_LIKE.sub("", title).strip("_-. ") or title if len(onsets) > 1 else ""
+        events.append(EventColumns(onset, duration, end if duration is None else None, condition, prefix))
+    return events
+
+
+def _filled(table: Table, *columns: int | None) -> bool:
+    return any(value is not None for index in columns if index is not None for value in table.numbers(index))
+
+
+def _beside(table: Table, onset: str, *endings: str) -> int | None:
+    """The column that is named like an onset column, such as cue_duration for cue_onset."""
+    titles = (re.sub("(?i)onset|started$|start", ending, onset, count=1) for ending in endings)
+    return next((index for title in titles if title != onset and (index := table.find(title)) is not None), None)
+
+
+def _column(table: Table, role: str, given: str | None, notes: list[str]) -> int | None:
+    if given is not None:
+        return None if given == "none" else named_column(table, given, f"--{role}-column")
+    titles = table.header.cells
+    matches = sorted(
+        (not table.levels(index), place, title != _EXACT.get(HEADERS[role][place], HEADERS[role][place]), index)
+        for index, title in enumerate(titles)
+        if (place := rank(role, title)) is not None
+    )
+    if not matches:
+        return None
+    chosen = matches[0][-1]
+    if len(matches) > 1:
+        other = matches[1][-1]
+        if matches[0][:-1] == matches[1][:-1] and table.column(chosen) != table.column(other):
+            raise InputError(
+                f"{table.header.place}: two columns give the {role}, {some([titles[chosen], titles[other]])}. "
+                f"Rename one, or choose with --{role}-column."
+            )
+        notes.append(
+            f"{table.header.place}: the {role} is read from {quoted(titles[chosen])}, not {quoted(titles[other])}."
+        )
+    return chosen
+
+
+def _onset(table: Table, notes: list[str]) -> int:
+    index = _column(table, "onset", None, notes)
+    titles = table.header.cells
+    # In a list of trials, "time" or "start" may as well count from the trial's own beginning.
+    if index is not None and (word(titles[index]).startswith("onset") or builder.is_clock(table.numbers(index))):
+        return index
+    candidates = builder.onset_candidates(table)
+    # A lab that logs an onset of its own, beside Builder's, does so for the analysis.
+    if len(best := [each for each in candidates if not builder.is_logged(titles[each])] or candidates) == 1:
+        others = f", not {some(titles[each] for each in candidates if each not in best)}" * (len(candidates) > 1)
+        notes.append(f"{table.header.place}: onsets are read from {quoted(titles[best[0]])}{others}.")
+        return best[0]
+    if candidates:
+        raise InputError(
+            f"{table.header.place}: several columns could give onsets: {some((titles[i] for i in candidates), 30)}. "
+            "Name one with --onset-column, or repeat that option for each event of a trial."
+        )
+    if index is not None and len(set(table.column(index))) > 0.8 * len(table.rows) and len(table.rows) < 8:
+        return index
+    raise table.refusal(
+        "no column gives onsets",
+        "Add a column onset with seconds from the first scan, or name it with --onset-column.",
+    )
+
+
+def _condition(table: Table, notes: list[str]) -> tuple[int, ...]:
+    index = _column(table, "condition", None, notes)
+    if index is not None and table.levels(index):
+        return (index,)
+    titles = table.header.cells
+    likely = [
+        index
+        for index in kind_columns(table)
+        if _CONDITION_LIKE.search(word(titles[index])) and not _NOT_CONDITION.search(word(titles[index]))
+    ]
+    likely = likely or [index for index in kind_columns(table) if _CODE.fullmatch(word(titles[index]))]
+    if not likely:
+        return ()
+    others = f", not {some(titles[index] for index in likely[1:])}" if likely[1:] else ""
+    notes.append(
+        f"{table.header.place}: conditions are read from {quoted(titles[likely[0]])}{others}. "
+        "--condition-column chooses another."
+    )
+    return (likely[0],)
+
+
+def kind_columns(table: Table) -> list[int]:
+    """Those with a few values that recur, as conditions do."""
+    most = min(MOST_CONDITIONS, max(2, len(table.rows) // 2))
+    return [
+        index
+        for index, title in enumerate(table.header.cells)
+        if title
+        and not builder.is_logged(title)
+        and all(rank(role, title) is None for role in ("onset", "duration", "run"))
+        and 2 <= len(table.levels(index)) <= most
+    ]

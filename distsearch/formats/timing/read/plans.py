@@ -1,0 +1,141 @@
+"""Recognise a trial job's own BIDS or PsychoPy export, and rebuild the design that it was written from."""
+
+from collections import Counter
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from distsearch.errors import InputError
+from distsearch.fmri.designs.trials.pauses import microseconds
+from distsearch.fmri.designs.trials.plan import planned_runs
+from distsearch.fmri.designs.trials.task import Group, Kind, Task
+from distsearch.fmri.kernels.trials.event_table import KIND, PAUSES, ROW
+from distsearch.formats.timing.names import Spelling
+from distsearch.formats.timing.read.cells import as_number, is_missing
+from distsearch.formats.timing.read.headers import find_header, split_table
+from distsearch.formats.timing.read.runs import in_run_order
+from distsearch.formats.timing.read.sources import Source, list_files, open_sources
+from distsearch.formats.timing.read.trial_designs import trial_schedule
+from distsearch.formats.timing.write.export import spelling_of
+from distsearch.formats.timing.write.writers import WRITERS
+
+Line = dict[str, str]  # by column
+_SLACK = 1e-5  # seconds
+_LONGEST_PAUSE = 2000.0  # that a gene holds
+
+
+class _NoPlan(Exception):
+    """The files are not a plan of the task, or leave part of it open."""
+
+
+def planned_design(paths: Sequence[Path], task: Task, format: str | None, notes: list[str]) -> np.ndarray | None:
+    """The design, flat, whose export these files are; None if there is none, or they do not say which."""
+    files = list_files(paths, format, notes)
+    if format not in (None, "bids", "csv", "psychopy") or any(file.suffix not in (".tsv", ".csv") for file in files):
+        return None
+    try:
+        runs = [_lines(each) for each in in_run_order([each for file in files for each in open_sources(file, None)])]
+        if len(runs) != task.runs:
+            return None
+        genes = _genes(runs, task)
+    except (_NoPlan, InputError):
+        return None
+    schedule = trial_schedule(task, planned_runs(task, genes))
+    written = WRITERS["bids" if "trial_name" in runs[0][0] else "psychopy"](schedule, spelling_of(schedule))
+    again = [_lines(Source(Path(name), content.decode())) for name, content in written.items()]
+    return genes.ravel() if all(map(_are_alike, runs, again)) else None
+
+
+def _lines(source: Source) -> list[Line]:
+    table = split_table(source, *header, []) if (header := find_header(source.text)) else None
+    if not table or not table.rows or "trial_number" not in table.header.cells:
+        raise _NoPlan
+    blank = dict.fromkeys(table.header.cells, "")
+    return [blank | dict(zip(table.header.cells, row.cells, strict=False)) for row in table.rows]
+
+
+def _is_same(one: str, other: str) -> bool:
+    x, y = as_number(one), as_number(other)
+    if x is None or y is None:
+        return one.strip() == other.strip() or (is_missing(one) and is_missing(other))
+    return abs(x - y) <= _SLACK * min(1, abs(y))
+
+
+def _are_alike(lines: list[Line], others: list[Line]) -> bool:
+    if len(lines) != len(others) or lines[0].keys() != others[0].keys():
+        return False
+    return all(_is_same(one[key], other[key]) for one, other in zip(lines, others, strict=True) for key in one)
+
+
+def _genes(runs: list[list[Line]], task: Task) -> np.ndarray:
+    names = [*task.ordering.names, *(block.name for block in task.all_blocks if block.name)]
+    spelt = Spelling([], names, [column for group in task.groups for column in (*group.values, *group.matrices)])
+    genes = np.zeros((task.trials, PAUSES + task.step_pool.shape[1]), np.int32)
+    dealt: Counter[tuple[int, int]] = Counter()
+    for run, (lines, span) in enumerate(zip(runs, task.spans, strict=True)):
+        onsets = []
+        for number, own in enumerate(genes[span], 1):
+            trial = [line for line in lines if line["trial_number"] == str(number)]
+            own[KIND] = _kind(trial, task, spelt)
+            kind = task.kinds[own[KIND]]
+            if rows := _rows(trial, task.groups[kind.group], spelt):
+                own[ROW] = min(rows, key=lambda row: dealt[kind.group, row])  # equal rows take turns
+                dealt[kind.group, own[ROW]] += 1
+            onsets.append(_onsets(trial, kind))
+        _fill_pauses(genes[span], onsets, task, run)
+    return genes
+
+
+def _kind(trial: list[Line], task: Task, spelt: Spelling) -> int:
+    """A BIDS file has no rows for a null trial."""
+    if trial:
+        name = trial[0].get("trial_name", trial[0].get("trial_type"))
+        fitting = [at for at, kind in enumerate(task.kinds) if spelt.kind(kind.name) == name]
+    else:
+        fitting = [at for at, kind in enumerate(task.kinds) if not any(step.name for step in kind.steps)]
+    if len(fitting) != 1:
+        raise _NoPlan
+    return fitting[0]
+
+
+def _rows(trial: list[Line], group: Group, spelt: Spelling) -> list[int]:
+    """Those of the group's values that the trial may have, from 1."""
+    rows = list(range(1, group.rows + 1))
+    for column, values in group.values.items():
+        cell = trial[0].get(spelt.column(column), "") if trial else ""
+        if not (rows := [row for row in rows if _is_same(cell, spelt.cell(values[row - 1]))]):
+            raise _NoPlan
+    return rows
+
+
+def _onsets(trial: list[Line], kind: Kind) -> list[float | None]:
+    """Of each step; None where the files do not give it."""
+    if trial and "trial_name" not in trial[0]:
+        return [as_number(trial[0].get(f"event{at}_onset", "")) for at in range(1, len(kind.steps) + 1)]
+    cells = (line.get("onset", "") for line in trial)
+    return [as_number(next(cells, "")) if step.name else None for step in kind.steps]
+
+
+def _fill_pauses(genes: np.ndarray, onsets: list[list[float | None]], task: Task, run: int) -> None:
+    """Between two known times, one pause that varies takes up what is left. Two could share it in many ways."""
+    clock = 0.0
+    unsettled: list[tuple[int, int]] = []
+
+    def settle(time: float) -> float:
+        if len(unsettled) > 1 or not -_SLACK <= time - clock <= (_LONGEST_PAUSE if unsettled else _SLACK):
+            raise _NoPlan
+        if unsettled:
+            genes[unsettled.pop()] = microseconds(max(time - clock, 0))
+        return time
+
+    for place, (before, own) in enumerate(zip(task.before[task.spans[run]], onsets, strict=True)):
+        clock += before
+        for at, (step, onset) in enumerate(zip(task.kinds[genes[place, KIND]].steps, own, strict=True), PAUSES):
+            clock = (clock if onset is None else settle(onset)) + step.seconds
+            if (pool := task.pools[step.pool]).varies:
+                unsettled.append((place, at))
+            else:
+                genes[place, at] = microseconds(pool.listed[0])
+                clock += pool.listed[0]
+    settle(task.seconds[run] - task.lead_out)

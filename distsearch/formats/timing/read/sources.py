@@ -1,0 +1,105 @@
+"""Find the timing files among the given paths, and open them."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from distsearch.errors import InputError
+from distsearch.formats.text import read_text
+from distsearch.formats.timing.names import natural_order, quoted, some
+from distsearch.formats.timing.read.bids import entities
+from distsearch.formats.timing.read.workbook import is_workbook, sheet_texts
+
+# The endings that each format's files have in a folder, most telling first.
+_ENDINGS = {
+    "labels": ("design.txt", ".txt"),
+    "bids": ("events.tsv", ".tsv"),
+    "fsl": (".txt",),
+    "afni": (".1d", ".txt"),
+    "optseq": (".par",),
+    "csv": (".csv", ".tsv", ".xlsx"),
+    "psychopy": (".csv", ".xlsx"),
+    "spm": (".mat",),
+}
+READ_FORMATS = tuple(_ENDINGS)
+_ANY_FORMAT: list[str | tuple[str, ...]] = [(".tsv", ".csv", ".txt", ".1d", ".par"), (".xlsx", ".mat")]
+_RUN = re.compile(r"(?:(?:^|[-_. ])(?i:run)|(?<=[a-z0-9])Run)[-_ ]?([0-9]{1,6})(?![a-z0-9])")
+_POINTER = re.compile(r"version https://git-lfs|[./]*(\.git/)?annex/objects/")
+
+
+@dataclass(frozen=True)
+class Source:
+    """A text file, or one sheet of a workbook as text."""
+
+    path: Path
+    text: str
+    sheet: str | None = None
+
+    def __str__(self) -> str:
+        return str(self.path) if self.sheet is None else f"{self.path}, sheet {quoted(self.sheet)}"
+
+
+def run_number(name: str) -> int | None:
+    found = _RUN.search(name)
+    return int(found[1]) if found else None
+
+
+def without_run(name: str) -> str:
+    return re.sub("^[-_. ]", "", _RUN.sub("", name, count=1))
+
+
+def open_sources(path: Path, sheet: str | None) -> list[Source]:
+    if is_workbook(path):
+        return [Source(path, text, name) for name, text in sheet_texts(path, sheet).items()]
+    text = read_text(path)
+    if _POINTER.match(text):
+        raise InputError(f"{path}: only points to the data. Fetch it first, with datalad get or git lfs pull.")
+    return [Source(path, re.sub(r"(?m)^```\w*$", "", text))]  # pasted with its Markdown fence
+
+
+def list_files(paths: Sequence[Path], format: str | None, notes: list[str]) -> list[Path]:
+    if format is not None and format not in READ_FORMATS:
+        raise InputError(f"Cannot read the format {quoted(format)}. Use one of {', '.join(READ_FORMATS)}.")
+    if not paths:
+        raise InputError("No design was given. Name a timing file, or a folder of them.")
+    files = []
+    for path in paths:
+        try:
+            files += _folder_files(path, format, notes) if path.is_dir() else [path]
+        except OSError as error:
+            raise InputError(f"{path}: cannot be read ({error.strerror}). Check path and access.") from None
+    for index, file in enumerate(files):
+        if file in files[:index]:
+            raise InputError(f"{file}: given twice. Name each file once.")
+    for key, what in (("task", "tasks"), ("sub", "people")):
+        if len(found := sorted({entities(file)[key] for file in files if key in entities(file)})) > 1:
+            if key == "task" and files != list(paths):
+                raise InputError(f"{paths[0]}: holds the files of several tasks, {some(found)}. Name one task's.")
+            notes.append(f"The files are of several {what}, {some(found)}, and are scored as one person's runs.")
+    return files
+
+
+def _folder_files(folder: Path, format: str | None, notes: list[str]) -> list[Path]:
+    entries = [path for path in folder.iterdir() if not path.name.startswith((".", "~$"))]
+    entries.sort(key=lambda path: natural_order(path.name))
+    present = [path for path in entries if path.is_file()]
+    is_bids = any(path.name.endswith(("_bold.json", "_bold.nii.gz", "_bold.nii")) for path in entries)
+    detected = ["events.tsv"] if is_bids else _ANY_FORMAT
+    for ending in _ENDINGS[format] if format else detected:
+        if chosen := [path for path in present if path.name.lower().endswith(ending)]:
+            break
+    else:
+        if runs := [path for path in entries if path.is_dir() and run_number(path.name) is not None]:
+            return [file for run in runs for file in _folder_files(run, format, notes)]
+        raise InputError(
+            f"{folder}: holds no {format or 'timing'} files. "
+            "Name the files themselves, or the folder that they are directly in."
+        )
+    if len(suffixes := sorted({path.suffix.lower() for path in chosen})) > 1:
+        raise InputError(
+            f"{folder}: holds files of several kinds ({', '.join(suffixes)}). Choose with --format, or name the files."
+        )
+    if not is_bids and (skipped := [path.name for path in present if path not in chosen]):
+        notes.append(f"{folder}: did not read {', '.join(skipped[:5])}{', ...' * (len(skipped) > 5)}.")
+    return chosen

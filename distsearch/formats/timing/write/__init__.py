@@ -1,0 +1,1 @@
+"""A design as timing files for other programs."""

@@ -1,0 +1,180 @@
+"""The report's figures. Each function draws one from numbers that it is given."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
+from matplotlib.colors import to_rgba_array
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from distsearch.fmri.model.events import Events
+from distsearch.fmri.model.expected import chances_of
+from distsearch.fmri.model.hrf import HRF_SECONDS, Range, responses
+from distsearch.fmri.model.model import Model
+from distsearch.report.data import Pauses
+from distsearch.report.style import GREY, PALETTE, colour_of, new_figure, open_frame, plot_text
+from distsearch.statistics.diagnostics import predicted
+from distsearch.store.result import Surface
+
+EVENTS_IN_A_ROW = 100
+MOST_BINS = 40
+RESPONSE_SECONDS = 180.0
+MOST_NAMED_ISLANDS = 8
+_PEAK, _ONSET = "Time to peak parameter (s)", "Time to onset (s)"
+_MARK = {"marker": "X", "markersize": 12, "color": PALETTE[4], "markeredgecolor": "white", "linestyle": "none"}
+
+
+def _labels(model: Model) -> list[str]:
+    """The number keeps a shortened name unambiguous."""
+    return [f"{label}: {plot_text(name)}" for label, name in enumerate(model.experiment.conditions, 1)]
+
+
+def sequence(model: Model, run: Events) -> Figure:
+    """A lane for each regressor, wrapped over a few rows. Weights are heights, and uncertain events are pale."""
+    regressors = model.regressors
+    rows = int(
+        np.clip(-(-len(run.onsets) // EVENTS_IN_A_ROW), 1, 6 if regressors <= 6 else 3 if regressors <= 16 else 2)
+    )
+    figure = new_figure(height=0.4 + rows * (0.55 + 0.2 * regressors))
+    start, end = min(0.0, run.onsets.min(initial=0.0)), run.scans * model.experiment.tr
+    edges = np.linspace(start, max(end, (run.onsets + run.durations).max(initial=0.0)), rows + 1)
+    closest = np.diff(np.unique(run.onsets)).min(initial=np.inf)
+    ends = run.onsets + np.maximum(run.durations, np.clip(closest / 2, *((edges[1] - start) / np.array([900, 250]))))
+    top, bottom = run.labels - 0.38, run.labels + 0.38
+    for label in np.unique(run.labels[run.weights != 1]):
+        own = run.labels == label
+        top[own], bottom[own] = label - 0.46 * run.weights[own] / (np.abs(run.weights[own]).max() or 1), label
+    boxes = np.array([[run.onsets, top], [ends, top], [ends, bottom], [run.onsets, bottom]]).transpose(2, 0, 1)
+    colours = to_rgba_array([colour_of(label - 1) for label in run.labels])
+    colours[:, 3] = 0.15 + 0.85 * chances_of(run)
+    for row, axes in enumerate(figure.subplots(rows, squeeze=False)[:, 0]):
+        here = (ends >= edges[row]) & (run.onsets <= edges[row + 1])
+        marks = PolyCollection(list(boxes[here]), facecolors=colours[here], linewidths=0)
+        marks.set_snap(False)  # snapping would erase marks that are narrower than a pixel
+        axes.add_collection(marks)
+        axes.set(xlim=edges[row : row + 2], ylim=(regressors + 0.6, 0.4), axisbelow=True)
+        axes.set_yticks(range(1, regressors + 1), _labels(model))
+        axes.grid(axis="y", color="#e6e6e6")
+        open_frame(axes)
+    axes.set_xlabel("Seconds from the first scan")
+    return figure
+
+
+def pause_histograms(pools: list[Pauses]) -> Figure:
+    """Each pool's bars, and in outline the usual pauses where those differ."""
+    columns = min(len(pools), 2)
+    rows = -(-len(pools) // columns)
+    figure = new_figure(height=2.4 * rows)
+    for index, pool in enumerate(pools):
+        axes = figure.add_subplot(rows, columns, index + 1)
+        edges = _bins(pool.seconds if pool.usual is None else np.append(pool.seconds, pool.usual))
+        axes.hist(pool.seconds, edges, color=PALETTE[0], rwidth=0.85, label="this design")
+        if pool.usual is not None:
+            axes.hist(pool.usual, edges, color=PALETTE[1], histtype="step", linewidth=1.6, label="exponential")
+            axes.legend(frameon=False)
+        axes.set(xlabel=f"{plot_text(pool.name[0].upper() + pool.name[1:], 50)} (s)", ylabel="Count")
+        axes.yaxis.set_major_locator(MaxNLocator(5, integer=True))
+        open_frame(axes)
+    return figure
+
+
+def _bins(seconds: np.ndarray) -> list[float]:
+    """A whole number of the values' own steps wide, so that no bin holds more of them than its neighbour."""
+    values = np.unique(seconds.round(6))
+    step = np.diff(values).min() if len(values) > 1 else 0.1
+    width = step * max(np.ceil(np.ptp(values) / step / MOST_BINS), 1)
+    return (values[0] - step / 2 + width * np.arange((np.ptp(values) + step / 2) // width + 2)).tolist()
+
+
+def predicted_responses(model: Model, run: Events, shapes: np.ndarray, worst: np.ndarray) -> Figure:
+    """The HRFs `shapes` (n, 2) and `worst` (2,), and below them each condition's response to the run's start."""
+    regressors, shapes = model.regressors, np.vstack([shapes, worst])
+    lane = max(1.6 / regressors, 0.65 if regressors <= 8 else 0.45)
+    figure = new_figure(height=2.9 + lane * regressors)
+    above, below = figure.subfigures(2, squeeze=False, height_ratios=[2.3, 0.6 + lane * regressors])[:, 0]
+    _draw_hrfs(above.subplots(), model, shapes)
+    start = max(run.onsets.min() - 10, 0.0) if len(run.onsets) else 0.0
+    times = np.linspace(start, min(start + RESPONSE_SECONDS, run.scans * model.experiment.tr), 721)
+    series = predicted(model.family, run, regressors, shapes, times)
+    lanes = below.subplots(regressors, sharex=True, sharey=True, squeeze=False)[:, 0]
+    for index, (axes, label) in enumerate(zip(lanes, _labels(model), strict=True)):
+        curves, colour = series[:, index], colour_of(index)
+        axes.fill_between(times, curves.min(axis=0), curves.max(axis=0), color=colour, alpha=0.3, linewidth=0)
+        axes.plot(times, curves[-1], color=colour, linewidth=1.3)
+        onsets = run.onsets[(run.labels == index + 1) & (run.onsets <= times[-1])]
+        axes.vlines(onsets, 0, 0.1 / lane, transform=axes.get_xaxis_transform(), color="black", linewidth=0.8)
+        axes.set_ylabel(label, rotation=0, ha="right", va="center")
+        open_frame(axes)
+    axes.set(xlabel="Seconds from the first scan", xlim=(times[0], times[-1]))
+    return figure
+
+
+def _draw_hrfs(axes: Axes, model: Model, shapes: np.ndarray) -> None:
+    lags = np.linspace(0, HRF_SECONDS, 321)
+    curves = responses(model.family, shapes, lags, 0)[..., 0]
+    others = axes.plot(lags, curves[:-1].T, color="#bbbbbb", linewidth=0.7)
+    (worst,) = axes.plot(lags, curves[-1], color="black", linewidth=1.8)
+    axes.legend([others[0], worst], ["range of shapes", "worst-case shape"], frameon=False)
+    axes.set(xlabel="Seconds after a brief stimulus", ylabel="Response", xlim=(0, HRF_SECONDS))
+    open_frame(axes)
+
+
+def over_shape(panels: list[tuple[str, Surface, np.ndarray]]) -> Figure:
+    """For each (label, surface, worst shape), the least value over rho and direction at every shape."""
+    figure = new_figure(height=3.9)
+    row = figure.subplots(1, len(panels), squeeze=False, gridspec_kw={"wspace": 0.08})[0]
+    for axes, (label, surface, worst) in zip(row, panels, strict=True):
+        least, peaks, onsets = surface.values.min(axis=(0, 3)), surface.time_to_peak, surface.time_to_onset
+        if min(least.shape) > 1:
+            mesh = axes.pcolormesh(peaks, onsets, least.T, cmap="viridis", shading="nearest", rasterized=True)
+            figure.colorbar(mesh, label=label)
+            axes.set(xlabel=_PEAK, ylabel=_ONSET)
+            spot = worst
+        else:  # one range is a single value
+            along = int(len(onsets) > 1)
+            axes.plot((peaks, onsets)[along], least.ravel(), color=PALETTE[0], marker=".")
+            axes.set(xlabel=(_PEAK, _ONSET)[along], ylabel=label)
+            open_frame(axes)
+            spot = np.array([worst[along], least.min()])
+        marks = axes.plot(*spot, clip_on=False, zorder=5, **_MARK)
+        text = f"worst: peak {worst[0]:.3g} s, onset {worst[1]:.3g} s"
+        axes.legend(marks, [text], loc="lower left", bbox_to_anchor=(0, 1), frameon=False, borderaxespad=0.2)
+    return figure
+
+
+def convergence(history: np.ndarray, bound: float | None) -> Figure:
+    """`history` is (islands, generations + 1), with NaN where an island has no value."""
+    figure = new_figure(height=3.5)
+    axes, named = figure.subplots(), len(history) <= MOST_NAMED_ISLANDS
+    generations, marker = np.arange(history.shape[1]), "o" if history.shape[1] <= 40 else ""
+    if named:
+        for index, row in enumerate(history):
+            dashes, label = ("-", "--", "-.")[index % 3], f"island {index + 1}"
+            axes.plot(generations, row, marker=marker, label=label, color=PALETTE[index], ls=dashes, markersize=3)
+    else:
+        low, high = np.fmin.reduce(history), np.fmax.reduce(history)
+        axes.fill_between(generations, low, high, color=PALETTE[0], alpha=0.25, label=f"{len(history)} islands")
+        axes.plot(generations, high, color=PALETTE[0], marker=marker, markersize=3, label="best island")
+    if bound is not None:
+        axes.axhline(bound, color="black", linestyle=":", label="proven bound")
+    axes.set(xlabel="Generation", ylabel="Best value in the search")
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    axes.ticklabel_format(axis="y", useOffset=False)
+    open_frame(axes)
+    figure.legend(loc="outside right upper", frameon=False)
+    return figure
+
+
+def sensitivity(rhos: np.ndarray, curves: dict[str, np.ndarray], assumed: Range) -> Figure:
+    figure = new_figure(height=3.5)
+    axes = figure.subplots()
+    for (name, values), colour, marker in zip(curves.items(), PALETTE, "os^", strict=False):
+        axes.plot(rhos, values, color=colour, marker=marker, markersize=5, label=name, clip_on=False)
+    if assumed[0] < assumed[1]:
+        axes.axvspan(*assumed, color=GREY, alpha=0.15, linewidth=0, label="the job's range")
+    else:
+        axes.axvline(assumed[0], color=GREY, linestyle=":", label="the job's rho")
+    axes.set(xlabel="Noise autocorrelation rho", ylabel="Worst-case precision", ylim=(0, None))
+    open_frame(axes)
+    figure.legend(loc="outside right upper", frameon=False)
+    return figure

@@ -1,0 +1,1 @@
+"""What is reported of a design, as numbers: its metrics, its baselines and its gain over them."""

@@ -1,0 +1,159 @@
+"""The final check: choose the designs, score them afresh, and put the result together."""
+
+import platform
+from dataclasses import replace
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+
+from distsearch.errors import InputError
+from distsearch.fmri.criteria import Findings
+from distsearch.fmri.designs.space import DesignSpace
+from distsearch.fmri.optima import OptimaTable, TableLayout
+from distsearch.formats.job.study.study import Study
+from distsearch.search import MEMETIC, Island
+from distsearch.search.island import found, next_generation
+from distsearch.statistics.assessment import Assessment, assess, explained
+from distsearch.store.cache import OptimaCache
+from distsearch.store.result import Result, Surface
+from distsearch.workflow.phases.proof import bound_metrics, proof_notes
+from distsearch.workflow.phases.result_files import design_files
+from distsearch.workflow.phases.state import RunState
+from distsearch.workflow.phases.table_filling import store_entries
+
+RUNNERS_UP = 4
+LEAST_DIFFERENCE = 0.25
+_LIBRARIES = ("distsearch", "numpy", "scipy", "numba", "h5py", "mpi4py")
+
+
+def _stand_in(study: Study) -> Island:
+    """A quick design for a run that has none yet. Its fitness is not the job's, so it is left out."""
+    problem, seed = study.designs.problem(study.criterion.stand_in()), study.job.search.seed
+    breeding = replace(MEMETIC, offspring=1, immigrants=0)
+    island = next_generation(problem, breeding, seed, found(problem, breeding, seed, 0), lambda: False)
+    return replace(island, fitness=np.full(len(island.fitness), np.nan), history=np.full(1, np.nan))
+
+
+def _ranked(islands: list[Island], designs: DesignSpace) -> list[tuple[float, np.ndarray]]:
+    members = [pair for island in islands for pair in zip(island.fitness.tolist(), island.genomes, strict=True)]
+    return [(fitness, designs.expand(genome)) for fitness, genome in sorted(members, key=lambda pair: -pair[0])]
+
+
+def _choose(islands: list[Island], per_group: int, designs: DesignSpace) -> tuple[list[tuple[float, np.ndarray]], int]:
+    """Each group's best that is unlike those before it, then runners-up; and how many are of the first kind."""
+    groups = [_ranked(islands[at : at + per_group], designs) for at in range(0, len(islands), per_group)]
+    chosen: list[tuple[float, np.ndarray]] = []
+
+    def novelty(member: tuple[float, np.ndarray]) -> float:
+        return min([LEAST_DIFFERENCE, *(designs.difference(member[1], design) for _, design in chosen)])
+
+    for group in sorted(groups, key=lambda group: -group[0][0]):
+        valid = [member for member in group if not member[0] < 0] or group[:1]  # else too predictable
+        if novelty(member := max(valid, key=novelty)):
+            chosen.append(member)
+    asked = len(chosen)
+    for member in _ranked(islands, designs):
+        if len(chosen) < asked + RUNNERS_UP and novelty(member):
+            chosen.append(member)
+    return chosen, asked
+
+
+def contenders(study: Study, state: RunState) -> list[np.ndarray]:
+    """The designs of which `conclude` will report the best."""
+    chosen, asked = _choose(state.islands, state.island_count, study.designs)
+    return [design for _, design in chosen[:asked]]
+
+
+def _improved_table(
+    layout: TableLayout, table: OptimaTable, designs: np.ndarray, cache: OptimaCache | None, notes: list[str]
+) -> OptimaTable:
+    """A design with an RE above 1 shows that an entry is no optimum. The checkpoint keeps the old table."""
+    table = OptimaTable(table.values.copy(), table.designs.copy(), table.stages.copy())
+    if len(beaten := layout.offer(table, designs)):
+        store_entries(layout, table, beaten, cache)
+        notes.append(f"The designs beat {len(beaten)} local optima; min-RE is against the improved table.")
+    return table
+
+
+def _stored_table(layout: TableLayout, table: OptimaTable) -> dict[str, Any]:
+    return {
+        "denominators": Surface.over(layout.whole, layout.reference(table)),
+        "optima": Surface.over(layout.grid, table.values),
+        "optimal_designs": table.designs,
+    }
+
+
+def _assess(
+    study: Study, findings: Findings, chosen: list[tuple[float, np.ndarray]]
+) -> tuple[Assessment, list[dict[str, Any]], list[int]]:
+    """The best design's whole assessment; then, best first, a short entry for each design and its place in `chosen`.
+
+    The job's criterion decides, since a search may have looked at only part of the space.
+    """
+    best, entries = None, []
+    merits: list[float] = []
+    for fitness, design in chosen:
+        if broken := study.designs.broken_by(design):
+            raise AssertionError(f"the search broke {broken}")
+        assessment = assess(study, study.designs.events(design), findings)
+        metrics = assessment.metrics
+        merit = fitness if metrics["value"] is None or study.designs.shortfall(design) else metrics["value"]
+        if best is None or merit > max(merits):
+            best = assessment
+        merits.append(merit)
+        entries.append({key: metrics[key] for key in ("value", "min_phi")})
+    assert best is not None
+    order, files = sorted(range(len(chosen)), key=lambda at: -merits[at]), design_files(study.designs, len(chosen))
+    return best, [{"file": file} | entries[at] for file, at in zip(files, order, strict=True)], order
+
+
+def conclude(study: Study, state: RunState, cache: OptimaCache | None, facts: dict[str, Any]) -> Result:
+    """The state has a table and ceilings only if they are complete. `facts` are added to the summary."""
+    notes: list[str] = []
+    state, options = replace(state, islands=state.islands or [_stand_in(study)]), study.job.search
+    chosen, asked = _choose(state.islands, state.island_count, study.designs)
+    designs, fitness = np.array([design for _, design in chosen]), np.array([value for value, _ in chosen])
+    table = state.table and _improved_table(study.frame.layout, state.table, designs, cache, notes)
+    findings = Findings(table, state.scales, ceilings=state.ceilings.values if state.ceilings else None)
+    best, listed, order = _assess(study, findings, chosen[:asked])
+    designs[:asked], fitness[:asked] = designs[order], fitness[order]
+    if facts["finished"] and not best.metrics["value"]:
+        key, mend = study.designs.too_small
+        raise InputError(
+            f"{key}: no design was found that can estimate every condition for every response shape. {mend}"
+        )
+    for entry, design in zip(listed, designs, strict=False):
+        if over := study.designs.shortfall(design):
+            notes.append(
+                f"No order was found within max_predictability: {entry['file']} is the least predictable one, "
+                f"{over:.2f} above the limit. A longer search may find one; with few trials or tight rules there "
+                "may be none."
+            )
+    if asked < options.designs:
+        notes.append(f"Only {asked} different designs were found, of the {options.designs} asked for.")
+    summary: dict[str, Any] = (
+        {"format_version": study.designs.format_version} | facts | best.metrics | study.designs.describe(designs[0])
+    )
+    summary |= bound_metrics(study, state.bound, best.metrics["value"])
+    summary |= {key: getattr(options, key) for key in ("method", "strategy", "seed")}
+    summary |= {"islands": state.island_count, "generations": state.generation}
+    if asked > 1:
+        pairs = ((designs[a], designs[b]) for a in range(asked) for b in range(a))
+        summary["least_difference"] = min(study.designs.difference(*pair) for pair in pairs)
+    tables = _stored_table(study.frame.layout, table) if table else {}
+    summary = explained(study, study.designs.events(designs[0]), summary, designs[0], tables.get("denominators"))
+    notes += summary.pop("notes") + proof_notes(study, summary)
+    return Result(
+        job=state.job | {"search": state.job["search"] | {"islands": state.island_count}},
+        summary=summary | {"designs": listed, "notes": notes},
+        versions={"python": platform.python_version()} | {name: version(name) for name in _LIBRARIES},
+        designs=designs,
+        fitness=fitness,
+        history=state.history(),
+        phi=best.phi,
+        efficiency=best.efficiency,
+        certificate=vars(state.bound.certificate) if state.bound else None,
+        ceilings=vars(state.ceilings) if state.ceilings else {},
+        **tables,
+    )
