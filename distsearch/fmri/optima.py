@@ -43,8 +43,8 @@ def _check_corners(space: ParameterSpace, regressors: int, shape_step: float, rh
     if regressors > 12 and scenarios * 2 ** (regressors - 1) > MOST_POINTS:
         raise InputError(
             f"objective.criterion: with {regressors} regressors the table of local optima would have {scenarios:,} "
-            f"shapes and rhos x more than {2 ** (regressors - 1):,} directions, and the limit is {MOST_POINTS:,} points. "
-            "Use a criterion that needs no table"
+            f"shapes and rhos x more than {2 ** (regressors - 1):,} directions, and the limit is "
+            f"{MOST_POINTS:,} points. Use a criterion that needs no table"
         )
 
 

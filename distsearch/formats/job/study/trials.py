@@ -96,7 +96,8 @@ def _check_grid(model: TrialModel, space: ParameterSpace) -> None:
     if entries > MOST_GRAM_ENTRIES or seconds > MOST_SHAPE_SECONDS:
         raise InputError(
             f"hrf.time_to_peak: {len(grid.rhos)} rhos x {len(grid.shapes):,} shapes are too many for "
-            f"{model.regressors} regressors and events of up to {longest:g} s. Narrow the ranges in [hrf] or of noise.rho"
+            f"{model.regressors} regressors and events of up to {longest:g} s. "
+            "Narrow the ranges in [hrf] or of noise.rho"
         )
 
 
