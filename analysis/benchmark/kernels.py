@@ -8,7 +8,7 @@ import numpy as np
 from analysis.benchmark.common import changed, command, job_file, problem_of
 from analysis.output import markdown_table
 from distsearch import Job
-from distsearch.fmri.designs.slots.annealing import Annealer
+from distsearch.fmri.designs.slots.annealing import SlotAnnealer
 from distsearch.fmri.designs.slots.problem import draw_schedule
 
 WARMING_ANNEALS = 3
@@ -17,7 +17,7 @@ WARMING_ANNEALS = 3
 def _pace(job: Job, anneals: int) -> np.ndarray:
     """Moves drawn, scored exactly and accepted a second, over whole anneals with their checks on the grid."""
     problem, rng = problem_of(job), np.random.default_rng(0)
-    annealer = Annealer(problem.objective, problem.designs)
+    annealer = SlotAnnealer(problem.objective, problem.designs)
     design, memory, moves, seconds = problem.designs.random(rng), None, np.zeros(3), 0.0
     for number in range(WARMING_ANNEALS + anneals):
         began = time.perf_counter()

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from distsearch.fmri.anneal.objective import Objective
 from distsearch.fmri.anneal.tangent import log_phi_gradients
 from distsearch.fmri.designs.slots.active import ActiveSet
-from distsearch.fmri.designs.slots.annealing import Annealer, CoolingSchedule
+from distsearch.fmri.designs.slots.annealing import CoolingSchedule, SlotAnnealer
 from distsearch.fmri.designs.slots.band import empty_quadratic
 from distsearch.fmri.designs.slots.problem import NonlinearProblem
 from distsearch.fmri.designs.slots.scorer import Scorer
@@ -99,7 +99,7 @@ def test_annealing_stays_in_the_cyclic_class(types, slots):
     designs = DesignClass(model.experiment, cyclic=True)
     objective = Objective(Scorer(model, ParameterSpace().grid(1.5, np.ones((1, types)))))
     start = designs.expand(designs.random(rng))
-    found = Annealer(objective, designs).run(start, CoolingSchedule(0.1, 0.01, 20, 2), rng)
+    found = SlotAnnealer(objective, designs).run(start, CoolingSchedule(0.1, 0.01, 20, 2), rng)
     assert found.value > objective.value(start)
     early, late = found.design[: slots - designs.length], found.design[designs.length :]
     assert np.array_equal(late, np.where(early > 0, early % types + 1, 0))

@@ -80,7 +80,7 @@ class _Walk:
     moves: np.ndarray
 
 
-class Annealer:
+class SlotAnnealer:
     def __init__(self, objective: Objective, designs: DesignClass) -> None:
         self.objective, self.designs = objective, designs
         assert isinstance(objective.scorer, Scorer)

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from distsearch.fmri.anneal.objective import Objective
-from distsearch.fmri.designs.slots.annealing import Annealer, CoolingSchedule, Costs
+from distsearch.fmri.designs.slots.annealing import CoolingSchedule, Costs, SlotAnnealer
 from distsearch.fmri.designs.slots.experiment import SlotModel
 from distsearch.fmri.designs.slots.sequences import BLOCK_SIZES, DesignClass
 
@@ -55,7 +55,7 @@ class NonlinearProblem(DesignProblem):
 
     def __init__(self, objective: Objective, designs: DesignClass, hints: Sequence[np.ndarray] = ()) -> None:
         super().__init__(designs, hints)
-        self.objective, self._annealer = objective, Annealer(objective, designs)
+        self.objective, self._annealer = objective, SlotAnnealer(objective, designs)
 
     def fitness(self, genome: np.ndarray, floor: float) -> float:
         return self.objective.value(self.designs.expand(genome), floor)

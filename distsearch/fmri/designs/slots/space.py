@@ -12,7 +12,7 @@ from distsearch.fmri.anneal.objective import Objective
 from distsearch.fmri.designs.event_patterns import predictability_of_events
 from distsearch.fmri.designs.keys import model_fields, model_from_fields, plain_numbers
 from distsearch.fmri.designs.ordering import Pin
-from distsearch.fmri.designs.slots.annealing import Annealer, CoolingSchedule
+from distsearch.fmri.designs.slots.annealing import CoolingSchedule, SlotAnnealer
 from distsearch.fmri.designs.slots.constraints import Constraints
 from distsearch.fmri.designs.slots.experiment import Experiment, SlotModel
 from distsearch.fmri.designs.slots.problem import NonlinearProblem, default_patience
@@ -128,7 +128,9 @@ class SlotSpace(DesignSpace):
     def compile_kernels(self) -> None:
         rng = np.random.default_rng(0)
         objective = Objective(TINY.scorer(Grid.at(np.array([0.3, 6.0, 0.0, 1.0]))))
-        Annealer(objective, TINY.members).run(TINY.random(rng), CoolingSchedule(0.1, 0.01, effort=20, checks=1), rng)
+        SlotAnnealer(objective, TINY.members).run(
+            TINY.random(rng), CoolingSchedule(0.1, 0.01, effort=20, checks=1), rng
+        )
         TINY.describe(TINY.random(rng))  # a run that is stopped has no time to compile this
         if self.members.rules.any_apply:
             for constraints in (Constraints(counts=(4,)), Constraints(min_gap=16.0)):
@@ -144,7 +146,7 @@ class SlotSpace(DesignSpace):
         self, point: np.ndarray, start: np.ndarray, afresh: bool, rng: np.random.Generator
     ) -> tuple[float, np.ndarray]:
         hot = np.exp(rng.uniform(*np.log((0.025, 0.12) if afresh else (0.008, 0.05))))
-        annealer = Annealer(Objective(self.scorer(Grid.at(point))), self.members)
+        annealer = SlotAnnealer(Objective(self.scorer(Grid.at(point))), self.members)
         # Short designs would get too few moves; and with one type, moves are cheap and there is little to share.
         effort = TABLE_EFFORT * max(64 / self.members.typical_trials, 3 if self.model.regressors == 1 else 1)
         found = annealer.run(start, CoolingSchedule(hot, cold=0.003, effort=effort, checks=1), rng)

@@ -7,7 +7,7 @@ import numpy as np
 from distsearch.fmri.anneal.scorer import GenomeScorer
 from distsearch.fmri.designs.trials.pauses import ResponseTime
 from distsearch.fmri.designs.trials.task import Task, TrialModel
-from distsearch.fmri.designs.trials.templates import tickets_of
+from distsearch.fmri.designs.trials.templates import draw_indices_of
 from distsearch.fmri.kernels.gram import Sums
 from distsearch.fmri.kernels.lanes import LANES, lane_array
 from distsearch.fmri.kernels.trials.event_table import KIND, PAUSES, EventTable, Templates
@@ -83,7 +83,7 @@ class TrialScorer(GenomeScorer):
     def load(self, design: np.ndarray, sampler: HrfTable, sums: Sums, laid: EventTable, start: int, stop: int) -> None:
         laid.genes[:] = genes = design.reshape(laid.genes.shape[1:])
         if len(self.templates.paced) > 1:
-            laid.tickets[:] = tickets_of(self.model.experiment, genes[:, KIND])
+            laid.tickets[:] = draw_indices_of(self.model.experiment, genes[:, KIND])
         build_trial_sums(self.templates, sampler, sums, self.segments, self.own, laid, start, stop)
 
     def new_sums(self, blocks: int, held: int) -> Sums:

@@ -73,7 +73,7 @@ def paced_draws(task: Task, draws: int, seed: int) -> np.ndarray:
     return out
 
 
-def tickets_of(task: Task, kinds: np.ndarray) -> np.ndarray:
+def draw_indices_of(task: Task, kinds: np.ndarray) -> np.ndarray:
     """Each trial's index when they are sorted by run, then by group, then by place."""
     return np.argsort(np.lexsort((task.group_of[kinds], task.ordering.run_of)))
 

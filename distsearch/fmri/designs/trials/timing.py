@@ -6,7 +6,7 @@ import numpy as np
 
 from distsearch.fmri.designs.trials.pauses import PER_SECOND
 from distsearch.fmri.designs.trials.task import Task
-from distsearch.fmri.designs.trials.templates import REPORTED_DRAWS, paced_draws, parts_of, tickets_of
+from distsearch.fmri.designs.trials.templates import REPORTED_DRAWS, draw_indices_of, paced_draws, parts_of
 from distsearch.fmri.kernels.trials.event_table import KIND, PAUSES, ROW, Templates
 from distsearch.fmri.model.events import Events, Uncertainty
 
@@ -25,8 +25,8 @@ def onsets_of(task: Task, genes: np.ndarray, added: np.ndarray | float = 0.0) ->
 
 def expected_events(task: Task, templates: Templates, genes: np.ndarray) -> list[Events]:
     """All that may happen in each run. Self-paced runs are there many times, on draws that no search has seen."""
-    draws, tickets = paced_draws(task, REPORTED_DRAWS, seed=0), tickets_of(task, genes[:, KIND])
-    runs = [run for added in draws for run in _events(task, templates, genes, added[tickets], None)]
+    draws, draw_indices = paced_draws(task, REPORTED_DRAWS, seed=0), draw_indices_of(task, genes[:, KIND])
+    runs = [run for added in draws for run in _events(task, templates, genes, added[draw_indices], None)]
     return [replace(run, share=1 / len(draws)) for run in runs]
 
 
@@ -43,7 +43,7 @@ def drawn_events(task: Task, templates: Templates, genes: np.ndarray, rng: np.ra
             nodes[step] = rng.choice(list(odds), len(places), p=list(odds.values()))
         for at, part in enumerate(parts):
             happens[places, at] = np.isin(outcomes, list(part.outcomes)) & (nodes[part.step] == part.node)
-    added = paced_draws(task, 1, int(rng.integers(2**63)))[0, tickets_of(task, kinds)]
+    added = paced_draws(task, 1, int(rng.integers(2**63)))[0, draw_indices_of(task, kinds)]
     return _events(task, templates, genes, added, happens)
 
 
