@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from distsearch.fmri.designs.slots.design_class import DesignClass
 from distsearch.fmri.designs.slots.problem import DesignProblem
-from distsearch.fmri.designs.slots.sequences import DesignClass
 from distsearch.fmri.model.hrf import HRF_SECONDS
 from distsearch.fmri.model.model import Model
 from distsearch.fmri.model.noise import whiten

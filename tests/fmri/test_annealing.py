@@ -10,9 +10,9 @@ from distsearch.fmri.anneal.tangent import log_phi_gradients
 from distsearch.fmri.designs.slots.active import ActiveSet
 from distsearch.fmri.designs.slots.annealing import CoolingSchedule, SlotAnnealer
 from distsearch.fmri.designs.slots.band import empty_quadratic
+from distsearch.fmri.designs.slots.design_class import DesignClass
 from distsearch.fmri.designs.slots.problem import NonlinearProblem
-from distsearch.fmri.designs.slots.scorer import Scorer
-from distsearch.fmri.designs.slots.sequences import DesignClass
+from distsearch.fmri.designs.slots.scorer import SlotScorer
 from distsearch.fmri.kernels.rng import new_stream
 from distsearch.fmri.kernels.slots.anneal import Stage, run_stage
 from distsearch.fmri.model.model import Model
@@ -24,7 +24,7 @@ generators = st.integers(0, 2**32).map(np.random.default_rng)
 
 @given(models(durations=(0.0, 1.0)), generators)
 def test_running_sums_match_fresh_ones_after_many_moves(model, rng):
-    scorer, designs = Scorer(model, random_grid(model, rng)), DesignClass(model.experiment)
+    scorer, designs = SlotScorer(model, random_grid(model, rng)), DesignClass(model.experiment)
     scenarios, directions = np.indices(scorer.grid.shape).reshape(2, -1)
     active, start = ActiveSet(scorer, scenarios, scorer.grid.thetas[directions]), random_design(model, rng)
     active.targets.weight[active.places] = 1
@@ -43,7 +43,7 @@ def test_running_sums_match_fresh_ones_after_many_moves(model, rng):
 @given(models(), generators)
 def test_the_screens_gradient_predicts_a_small_change(model, rng):
     grid = random_grid(model, rng)
-    scorer = Scorer(model, grid)
+    scorer = SlotScorer(model, grid)
     thetas, gram = grid.thetas, scorer.grams(random_design(model, rng))[0]
     change = 1e-6 * scorer.grams(random_design(model, rng))[0]
 
@@ -64,7 +64,7 @@ def test_the_screens_gradient_predicts_a_small_change(model, rng):
 def test_the_search_finds_the_optimum_that_brute_force_finds(types, slots, optimality, average):
     model = Model(experiment(types, slots, isi=6.0, lead_out=10.0), optimality=optimality)
     grid = ParameterSpace().grid(1.5, hemisphere(types, 0.1))
-    objective = Objective(Scorer(model, grid), weights=np.full(grid.shape, 1 / grid.size) if average else None)
+    objective = Objective(SlotScorer(model, grid), weights=np.full(grid.shape, 1 / grid.size) if average else None)
     problem = NonlinearProblem(objective, DesignClass(model.experiment))
     *_, last = evolve(problem, Plan(breeding=MEMETIC, stopping=Stopping(6)))
     assert last.best_fitness == pytest.approx(max(map(objective.value, all_designs(types, slots))), rel=1e-12)
@@ -76,9 +76,9 @@ def test_the_search_finds_the_optimum_that_brute_force_finds(types, slots, optim
 def test_worse_directions_between_a_coarse_grids_are_found_and_real(optimality):
     rng, model = np.random.default_rng(0), Model(experiment(6, 42, isi=5.0), optimality=optimality)
     design, grid = random_design(model, rng), ParameterSpace().grid(3.0, hemisphere(6, 0.1))
-    survey = Objective(Scorer(model, grid), between=True).survey(design)
-    sampled = Scorer(model, grid.with_thetas(rng.normal(size=(200_000, 6)))).phi(design).min()
-    assert survey.value < sampled < Scorer(model, grid).phi(design).min()
+    survey = Objective(SlotScorer(model, grid), between=True).survey(design)
+    sampled = SlotScorer(model, grid.with_thetas(rng.normal(size=(200_000, 6)))).phi(design).min()
+    assert survey.value < sampled < SlotScorer(model, grid).phi(design).min()
     worst = survey.thetas[survey.values.min(axis=0).argmin()]
     assert survey.value == pytest.approx(dense.phi(model, design, grid.with_thetas(worst)).min(), rel=1e-9)
 
@@ -86,7 +86,7 @@ def test_worse_directions_between_a_coarse_grids_are_found_and_real(optimality):
 def test_a_floor_never_changes_a_value_above_it():
     rng, model = np.random.default_rng(0), Model(experiment())
     grid = ParameterSpace(rho=(0.0, 0.2)).grid(0.5, hemisphere(2, 0.1))
-    objective = Objective(Scorer(model, grid), rng.uniform(1, 2, grid.shape))
+    objective = Objective(SlotScorer(model, grid), rng.uniform(1, 2, grid.shape))
     for design in (random_design(model, rng) for _ in range(10)):
         exact = objective.value(design)
         assert objective.value(design, floor=exact) == exact
@@ -97,7 +97,7 @@ def test_a_floor_never_changes_a_value_above_it():
 def test_annealing_stays_in_the_cyclic_class(types, slots):
     rng, model = np.random.default_rng(0), Model(experiment(types, slots))
     designs = DesignClass(model.experiment, cyclic=True)
-    objective = Objective(Scorer(model, ParameterSpace().grid(1.5, np.ones((1, types)))))
+    objective = Objective(SlotScorer(model, ParameterSpace().grid(1.5, np.ones((1, types)))))
     start = designs.expand(designs.random(rng))
     found = SlotAnnealer(objective, designs).run(start, CoolingSchedule(0.1, 0.01, 20, 2), rng)
     assert found.value > objective.value(start)

@@ -13,7 +13,7 @@ from distsearch.fmri.bound import Certificate, Prover, pool, recheck, tighten, w
 from distsearch.fmri.bound.certificate import as_quadratic, highest, narrowest_band
 from distsearch.fmri.bound.limits import whole_band
 from distsearch.fmri.designs.slots.experiment import Experiment
-from distsearch.fmri.designs.slots.scorer import Scorer
+from distsearch.fmri.designs.slots.scorer import SlotScorer
 from distsearch.fmri.kernels.slots.dynamic import empty_trellis, maximise
 from distsearch.fmri.kernels.slots.quadratic import Quadratic
 from distsearch.fmri.model.hrf import responses
@@ -106,7 +106,7 @@ def solved(seed):
     worst = (values / divisor.reshape(-1, 1)).min(axis=0)
     winner = dense.phi(model, designs[worst.argmax()], grid) / divisor
     assert winner.min() == pytest.approx(worst.max(), rel=1e-4)
-    return model, designs, list(islice(tighten(Scorer(model, grid), reference), 25)), worst.max()
+    return model, designs, list(islice(tighten(SlotScorer(model, grid), reference), 25)), worst.max()
 
 
 @pytest.mark.parametrize("seed", SEEDS)
@@ -170,13 +170,13 @@ def paper_model(types, slots=255, isi=4.0, **options):
 
 @pytest.mark.parametrize(("types", "slots", "published"), [(1, 255, 75.67), (2, 242, 25.67), (3, 255, 14.41)])
 def test_the_papers_designs_lie_just_below_the_bound(types, slots, published):
-    *_, bound = tighten(Scorer(paper_model(types, slots), ParameterSpace().fine_grid(types)))
+    *_, bound = tighten(SlotScorer(paper_model(types, slots), ParameterSpace().fine_grid(types)))
     assert published < bound.value < 1.026 * published
 
 
 @pytest.fixture(scope="module")
 def proven():
-    scorer = Scorer(
+    scorer = SlotScorer(
         paper_model(2, 40, isi=8.0), ParameterSpace(rho=(0.1, 0.4)).grid(0.5, np.array([[1.0, 1], [1, -1]]))
     )
     *_, bound = tighten(scorer)
@@ -239,13 +239,13 @@ def test_where_there_is_no_bound_the_reason_is_given(proven):
     assert "D-optimality" in why_no_bound(paper_model(1, optimality="D"))
     assert "9^8" in why_no_bound(paper_model(8))
     assert "4^3400" in why_no_bound(paper_model(3, 20_000, isi=0.01))
-    assert not list(tighten(Scorer(paper_model(3, isi=2.0), Grid.at(np.array([0.3, 6, 0, 1, 0, 0])))))
+    assert not list(tighten(SlotScorer(paper_model(3, isi=2.0), Grid.at(np.array([0.3, 6, 0, 1, 0, 0])))))
     with pytest.raises(InputError, match="no bound"):
         recheck(paper_model(8), proven[1].certificate)
 
 
 def test_nothing_is_yielded_without_a_regular_design():
-    assert not list(tighten(Scorer(paper_model(3, slots=2), ParameterSpace().grid(1.0, np.eye(3)))))
+    assert not list(tighten(SlotScorer(paper_model(3, slots=2), ParameterSpace().grid(1.0, np.eye(3)))))
 
 
 def test_a_reference_must_be_positive(proven):

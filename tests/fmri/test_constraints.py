@@ -10,8 +10,8 @@ from distsearch import InputError
 from distsearch.fmri.anneal.objective import Objective
 from distsearch.fmri.designs.slots.annealing import CoolingSchedule, SlotAnnealer
 from distsearch.fmri.designs.slots.constraints import Constraints, check_feasible
-from distsearch.fmri.designs.slots.scorer import Scorer
-from distsearch.fmri.designs.slots.sequences import DesignClass
+from distsearch.fmri.designs.slots.design_class import DesignClass
+from distsearch.fmri.designs.slots.scorer import SlotScorer
 from distsearch.fmri.model.model import Model
 from distsearch.fmri.model.parameters import Grid
 
@@ -82,7 +82,7 @@ def test_every_way_to_make_a_design_keeps_the_constraints(case):
     assert bool(limits.broken_by(timing.events(wrecks[0])[0])) != keeps(limits, timing, wrecks[0])
 
     grid = Grid(np.array([0.3]), np.array([[6.0, 0.0]]), np.ones((1, timing.types)))
-    annealer = SlotAnnealer(Objective(Scorer(Model(timing), grid)), designs)
+    annealer = SlotAnnealer(Objective(SlotScorer(Model(timing), grid)), designs)
     for start in made[:3]:
         assert keeps(limits, timing, annealer.run(start, CoolingSchedule(1.0, 0.1, 5, 1), rng).design)
 

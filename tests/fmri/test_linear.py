@@ -12,8 +12,8 @@ from scipy.linalg import block_diag
 
 from distsearch.errors import InputError
 from distsearch.fmri.designs.slots.constraints import Constraints
+from distsearch.fmri.designs.slots.design_class import DesignClass
 from distsearch.fmri.designs.slots.experiment import Experiment
-from distsearch.fmri.designs.slots.sequences import DesignClass
 from distsearch.fmri.kernels.slots.linear_anneal import anneal
 from distsearch.fmri.linear import LinearGoal, LinearProblem, check_linear, linear_scores
 from distsearch.fmri.linear import problem as problem_module

@@ -8,7 +8,7 @@ from cases import experiment, models, random_design, random_grid
 from hypothesis import given
 from hypothesis import strategies as st
 
-from distsearch.fmri.designs.slots.scorer import Scorer, slot_sampling
+from distsearch.fmri.designs.slots.scorer import SlotScorer, slot_sampling
 from distsearch.fmri.designs.slots.traditional import block_design
 from distsearch.fmri.model.events import Events
 from distsearch.fmri.model.hrf import DOUBLE_GAMMA, INVERSE_LOGIT
@@ -22,7 +22,7 @@ generators = st.integers(0, 2**32).map(np.random.default_rng)
 @given(models(), generators)
 def test_impulses_agree_with_the_dense_reference(model, rng):
     design, grid = random_design(model, rng), random_grid(model, rng)
-    assert Scorer(model, grid).phi(design) == pytest.approx(dense.phi(model, design, grid), rel=1e-9)
+    assert SlotScorer(model, grid).phi(design) == pytest.approx(dense.phi(model, design, grid), rel=1e-9)
 
 
 @given(models(durations=(0.0, 0.3, 2.2, 9.0)), generators, st.sampled_from([DOUBLE_GAMMA, INVERSE_LOGIT]))
@@ -30,7 +30,7 @@ def test_lasting_stimuli_agree_with_the_dense_reference(model, rng, family):
     model = replace(model, family=family, experiment=replace(model.experiment, slots=24))
     design, grid = random_design(model, rng), random_grid(model, rng)
     grid = Grid(grid.rhos[:1], grid.shapes[:1], grid.thetas)
-    assert Scorer(model, grid).phi(design) == pytest.approx(dense.phi(model, design, grid), rel=1e-6)
+    assert SlotScorer(model, grid).phi(design) == pytest.approx(dense.phi(model, design, grid), rel=1e-6)
 
 
 @given(models(durations=(0.0, 2.0)), generators)
@@ -52,7 +52,7 @@ def test_events_of_any_time_weight_and_run_length_agree_with_the_dense_reference
 
 @given(models(), generators)
 def test_lemma_1_no_direction_is_easier_than_zero(model, rng):
-    phi = Scorer(model, random_grid(model, rng)).phi(random_design(model, rng))
+    phi = SlotScorer(model, random_grid(model, rng)).phi(random_design(model, rng))
     assert (phi[:, 1:] > 0).all()
     assert (phi[:, 1:] <= phi[:, :1]).all()
 
@@ -61,35 +61,37 @@ def test_lemma_1_no_direction_is_easier_than_zero(model, rng):
 def test_lemma_2_only_the_direction_matters(model, rng, factor):
     design, grid = random_design(model, rng), random_grid(model, rng)
     scaled = dense.phi(model, design, grid.with_thetas(factor * grid.thetas))
-    assert Scorer(model, grid).phi(design) == pytest.approx(scaled, rel=1e-8)
+    assert SlotScorer(model, grid).phi(design) == pytest.approx(scaled, rel=1e-8)
 
 
 @given(models(durations=(0.0, 2.0), symmetric=True), generators)
 def test_lemma_a1_relabelling_design_and_direction_together_changes_nothing(model, rng):
     design, grid = random_design(model, rng), random_grid(model, rng)
     order = rng.permutation(model.experiment.types)
-    relabelled = Scorer(model, grid).phi(np.append(0, order + 1)[design])
-    assert Scorer(model, grid.with_thetas(grid.thetas[:, order])).phi(design) == pytest.approx(relabelled, rel=1e-9)
+    relabelled = SlotScorer(model, grid).phi(np.append(0, order + 1)[design])
+    assert SlotScorer(model, grid.with_thetas(grid.thetas[:, order])).phi(design) == pytest.approx(relabelled, rel=1e-9)
 
 
 @pytest.mark.parametrize("optimality", "AD")
 @pytest.mark.parametrize("design", [[0] * 30, [1, 0] * 15, [1, 0] * 14 + [0, 2]], ids=["empty", "no b", "b unseen"])
 def test_a_singular_design_scores_zero(design, optimality):
     model = Model(experiment(isi=2.0), optimality=optimality)
-    assert not Scorer(model, random_grid(model, np.random.default_rng(0))).phi(np.array(design)).any()
+    assert not SlotScorer(model, random_grid(model, np.random.default_rng(0))).phi(np.array(design)).any()
 
 
 def test_a_design_can_be_regular_at_zero_alone():
     model, design = Model(experiment(1)), np.array([0] * 29 + [1])  # one scan sees its one trial
     grid = Grid(np.array([0.3]), np.array([[6.0, 0.0]]), np.array([[0.0], [1.0]]))
-    phi = Scorer(model, grid).phi(design)
+    phi = SlotScorer(model, grid).phi(design)
     assert phi[0, 0] == pytest.approx(dense.phi(model, design, grid)[0, 0])
     assert phi[0, 0] > 0 == phi[0, 1]
 
 
 @pytest.mark.parametrize(("types", "slots", "known"), [(1, 255, 42.89), (2, 242, 11.12), (3, 255, 4.67)])
 def test_blocks_of_four_score_their_known_values(types, slots, known):
-    phi = Scorer(Model(experiment(types, slots)), ParameterSpace().fine_grid(types)).phi(block_design(types, slots, 4))
+    phi = SlotScorer(Model(experiment(types, slots)), ParameterSpace().fine_grid(types)).phi(
+        block_design(types, slots, 4)
+    )
     assert phi.min() == pytest.approx(known, abs=0.005)
 
 

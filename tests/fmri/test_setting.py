@@ -3,7 +3,7 @@ import pytest
 from cases import random_design, random_grid, small_job
 
 from distsearch import load_job
-from distsearch.fmri.designs.slots.scorer import Scorer
+from distsearch.fmri.designs.slots.scorer import SlotScorer
 from distsearch.fmri.designs.slots.space import SlotSpace
 from distsearch.formats.job.study.study import study_of
 
@@ -55,7 +55,9 @@ def test_a_key_rebuilds_its_setting(change):
     given, rng = setting(**change), np.random.default_rng(0)
     rebuilt = SlotSpace.from_key(given.key())
     design, grid = random_design(given.model, rng), random_grid(given.model, rng)
-    assert Scorer(rebuilt.model, grid).phi(design) == pytest.approx(Scorer(given.model, grid).phi(design), rel=1e-9)
+    assert SlotScorer(rebuilt.model, grid).phi(design) == pytest.approx(
+        SlotScorer(given.model, grid).phi(design), rel=1e-9
+    )
     rules = (each.constraints.rules(each.model.experiment) for each in (given, rebuilt))
     assert all(np.array_equal(*pair) for pair in zip(*rules, strict=True))
 

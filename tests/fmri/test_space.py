@@ -4,7 +4,7 @@ import pytest
 from cases import experiment, random_design
 from scipy.stats import beta
 
-from distsearch.fmri.designs.slots.scorer import Scorer
+from distsearch.fmri.designs.slots.scorer import SlotScorer
 from distsearch.fmri.model.model import Model
 from distsearch.fmri.model.parameters import Grid, Orbits, ParameterSpace, corners, hemisphere, ticks, unit
 from distsearch.fmri.model.prior import Prior
@@ -54,7 +54,9 @@ def test_the_refined_worst_case_is_real_and_no_sampled_point_is_worse(types):
     nearby = np.clip(refined.point[1:3] + rng.normal(0, 0.05, (50, 2)), [6, 0], [9, 2])
     shapes = np.vstack([nearby, rng.uniform([6, 0], [9, 2], (100, 2))])
     thetas = np.vstack([refined.point[3:] + rng.normal(0, 0.03, (200, types)), rng.normal(size=(2000, types))])
-    assert Scorer(model, Grid(np.array([0.1, 0.17, 0.25]), shapes, thetas)).phi(design).min() > refined.phi * (1 - 1e-6)
+    assert SlotScorer(model, Grid(np.array([0.1, 0.17, 0.25]), shapes, thetas)).phi(design).min() > refined.phi * (
+        1 - 1e-6
+    )
 
 
 @pytest.mark.parametrize("types", [1, 2, 3])
@@ -69,5 +71,5 @@ def test_quadrature_agrees_with_a_dense_midpoint_sum(types, prior):
     density = np.outer(beta.pdf(middles, *prior.time_to_peak), beta.pdf(middles, *prior.time_to_onset)).ravel()
     shapes = np.array([(6 + 3 * a, 2 * b) for a in middles for b in middles])
     thetas = rng.normal(size=(4000, types))
-    phi = Scorer(model, Grid(grid.rhos, shapes, np.abs(thetas) if prior.positive else thetas)).phi(design)
+    phi = SlotScorer(model, Grid(grid.rhos, shapes, np.abs(thetas) if prior.positive else thetas)).phi(design)
     assert expected == pytest.approx(np.average(phi.mean(axis=1), weights=density), rel=3e-3)

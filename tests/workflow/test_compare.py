@@ -8,7 +8,7 @@ from cases import small_job
 
 import distsearch
 from distsearch.errors import InputError
-from distsearch.fmri.designs.slots.sequences import DesignClass
+from distsearch.fmri.designs.slots.design_class import DesignClass
 from distsearch.formats.job.read import load_study
 from distsearch.report.comparison import comparison_figure, comparison_lines
 from distsearch.statistics import baselines

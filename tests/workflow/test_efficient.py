@@ -8,7 +8,7 @@ from cases import all_designs, small_job
 import distsearch
 from distsearch import InputError
 from distsearch.fmri.bound.patterns import regular_designs
-from distsearch.fmri.designs.slots.scorer import Scorer
+from distsearch.fmri.designs.slots.scorer import SlotScorer
 from distsearch.fmri.model.parameters import Grid
 from distsearch.fmri.optima import TableLayout
 from distsearch.formats.job.study.study import study_of
@@ -69,7 +69,7 @@ def test_the_table_and_the_design_are_those_of_brute_force(tmp_path, contrasts):
         experiment={"slots": 7, "lead_out": 12.0}, objective={"contrasts": contrasts}, search={"generations": 6}
     )
     result = distsearch.run(job, tmp_path)
-    scorer = Scorer(study_of(job).designs.model, result.denominators.grid)
+    scorer = SlotScorer(study_of(job).designs.model, result.denominators.grid)
     every = np.array([scorer.phi(design).ravel() for design in all_designs(2, 7)])
     assert result.denominators.values.ravel() == pytest.approx(every.max(axis=0), rel=1e-9)
     assert result.summary["min_re"] == pytest.approx((every / every.max(axis=0)).min(axis=1).max(), rel=1e-9)
@@ -100,7 +100,7 @@ def test_points_that_take_turns_end_on_the_optima_of_brute_force(tmp_path, monke
     result, designs = distsearch.run(job, tmp_path / "whole"), study_of(job).designs
     by_peak = np.bincount([entry // 2 for entry, _ in set(annealed)])
     assert by_peak.tolist() == [6, 3, 3, 3, 6]
-    scorer = Scorer(designs.model, result.optima.grid)
+    scorer = SlotScorer(designs.model, result.optima.grid)
     every = [scorer.phi(design).ravel() for design in all_designs(1, 9) if not designs.broken_by(design)]
     assert result.optima.values.ravel() == pytest.approx(np.max(every, axis=0), rel=1e-9)
     assert list_cache(tmp_path / "whole/optima.h5")[0]["unfinished"] == 0
@@ -123,7 +123,7 @@ def test_a_weak_table_is_improved_and_never_flatters(tmp_path):
     strong = distsearch.run(job, tmp_path / "strong")
     ((key, optima),) = OptimaCache(tmp_path / "strong/optima.h5").tables().items()
     poor = np.array([1, 2, 0] * 12)
-    values = [Scorer(study_of(job).designs.model, Grid.at(point)).phi(poor).item() for point in optima.points]
+    values = [SlotScorer(study_of(job).designs.model, Grid.at(point)).phi(poor).item() for point in optima.points]
     cache = OptimaCache(tmp_path / "weak.h5")
     cache.add(key, replace(optima, values=values, designs=np.tile(poor, (len(values), 1))))
 

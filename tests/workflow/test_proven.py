@@ -13,7 +13,7 @@ import distsearch
 from distsearch import InputError
 from distsearch.cli.main import main
 from distsearch.fmri.bound import Prover
-from distsearch.fmri.designs.slots.scorer import Scorer
+from distsearch.fmri.designs.slots.scorer import SlotScorer
 from distsearch.formats.job.study.study import study_of
 from distsearch.store.cache import OptimaCache
 from distsearch.store.result import save_result
@@ -62,7 +62,7 @@ def command(monkeypatch, capsys):
 def test_the_interval_holds_the_min_re_of_brute_force(tmp_path, sections):
     job = distsearch.load_job(proving(experiment={"slots": 6, "lead_out": 18.0}, **sections))
     result, study = distsearch.run(job, tmp_path), study_of(job)
-    scorer, designs = Scorer(study.model, study.frame.layout.whole), all_designs(2, 6)
+    scorer, designs = SlotScorer(study.model, study.frame.layout.whole), all_designs(2, 6)
     every = np.array([scorer.phi(design) for design in designs])
     assert (study.frame.layout.spread(result.ceilings["values"]) >= every.max(axis=0)).all()
     optima = every[[not study.designs.broken_by(design) for design in designs]].max(axis=0)

@@ -13,7 +13,7 @@ from distsearch.fmri.bound.limits import whole_band
 from distsearch.fmri.bound.mixture import Master
 from distsearch.fmri.bound.pool import MOST_DESIGNS, DesignPool
 from distsearch.fmri.designs.slots.experiment import SlotModel
-from distsearch.fmri.designs.slots.scorer import Scorer
+from distsearch.fmri.designs.slots.scorer import SlotScorer
 from distsearch.fmri.model.parameters import Grid
 
 TOLERANCE = 3e-4  # a ceiling has settled once no multipliers could lower it by more than this share
@@ -71,7 +71,7 @@ class Prover:
         return pool.designs[1 : pool.count]
 
     def _pool(self, point: np.ndarray, start: np.ndarray) -> DesignPool:
-        pool = DesignPool(Scorer(self.model, Grid.at(point)))
+        pool = DesignPool(SlotScorer(self.model, Grid.at(point)))
         pool.put(0, start)
         return pool
 

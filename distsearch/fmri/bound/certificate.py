@@ -9,7 +9,7 @@ from distsearch.fmri.bound.limits import whole_band, why_no_bound
 from distsearch.fmri.designs.slots.active import ActiveSet
 from distsearch.fmri.designs.slots.band import empty_quadratic
 from distsearch.fmri.designs.slots.experiment import SlotModel
-from distsearch.fmri.designs.slots.scorer import Scorer
+from distsearch.fmri.designs.slots.scorer import SlotScorer
 from distsearch.fmri.kernels.slots.dynamic import empty_trellis, maximise
 from distsearch.fmri.kernels.slots.quadratic import Quadratic
 from distsearch.fmri.model.parameters import Grid, unit
@@ -80,7 +80,7 @@ def _active_set(model: SlotModel, points: np.ndarray) -> ActiveSet:
     rhos, rho = np.unique(points[:, 0], return_inverse=True)
     shapes, shape = np.unique(points[:, 1:3], axis=0, return_inverse=True)
     scenarios, thetas = rho * len(shapes) + shape.ravel(), points[:, 3:]
-    return ActiveSet(Scorer(model, Grid(rhos, shapes, thetas)), scenarios, thetas)
+    return ActiveSet(SlotScorer(model, Grid(rhos, shapes, thetas)), scenarios, thetas)
 
 
 def as_quadratic(model: SlotModel, certificate: Certificate, band: int) -> tuple[Quadratic, float]:

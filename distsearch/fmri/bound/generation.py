@@ -9,7 +9,7 @@ from distsearch.fmri.bound.certificate import Certificate, as_quadratic, highest
 from distsearch.fmri.bound.limits import steps, whole_band, why_no_bound
 from distsearch.fmri.bound.mixture import Master, Mixture
 from distsearch.fmri.bound.pool import MOST_DESIGNS, DesignPool, thinned
-from distsearch.fmri.designs.slots.scorer import Scorer
+from distsearch.fmri.designs.slots.scorer import SlotScorer
 from distsearch.fmri.model.parameters import Grid, unit
 
 TOLERANCE = 1e-4  # stop once no multipliers could lower the bound by more than this share
@@ -30,7 +30,7 @@ class Bound:
     designs: np.ndarray  # (n, slots) int8: seeds for a search; one alone may well be singular
 
 
-def tighten(scorer: Scorer, reference: np.ndarray | None = None) -> Iterator[Bound]:
+def tighten(scorer: SlotScorer, reference: np.ndarray | None = None) -> Iterator[Bound]:
     """Yield the best bound so far after each round, until it stops improving or the work is spent.
 
     `reference` is positive and has the grid's shape. Nothing is yielded if `why_no_bound` gives a
@@ -67,7 +67,7 @@ def tighten(scorer: Scorer, reference: np.ndarray | None = None) -> Iterator[Bou
             return
 
 
-def _starting_designs(scorer: Scorer) -> list[np.ndarray]:
+def _starting_designs(scorer: SlotScorer) -> list[np.ndarray]:
     """Random designs, of which the first is regular; or none."""
     experiment, rng = scorer.model.experiment, np.random.default_rng(0)
     designs = rng.integers(0, experiment.types + 1, (TRIES + STARTS, experiment.slots)).astype(np.int8)
@@ -78,7 +78,7 @@ def _starting_designs(scorer: Scorer) -> list[np.ndarray]:
     return []
 
 
-def _scoring_work(scorer: Scorer) -> int:
+def _scoring_work(scorer: SlotScorer) -> int:
     """About how many steps of the dynamic program take as long as scoring one design."""
     experiment, terms = scorer.model.experiment, scorer.blocks.basis.shape[2]
     types, window = experiment.types, scorer.blocks.responses.shape[2]
@@ -87,7 +87,7 @@ def _scoring_work(scorer: Scorer) -> int:
 
 
 class _Generation:
-    def __init__(self, scorer: Scorer, reference: np.ndarray, starts: list[np.ndarray]) -> None:
+    def __init__(self, scorer: SlotScorer, reference: np.ndarray, starts: list[np.ndarray]) -> None:
         self.scorer, self.reference, self.pool = scorer, reference, DesignPool(scorer)
         for place, design in enumerate(starts):
             self.pool.put(place, design)

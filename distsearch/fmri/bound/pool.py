@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from distsearch.fmri.designs.slots.scorer import Scorer
+from distsearch.fmri.designs.slots.scorer import SlotScorer
 from distsearch.fmri.kernels.criterion import fill_phi
 from distsearch.fmri.kernels.gram import build_sums, empty_sums
 from distsearch.fmri.kernels.lanes import LANES
@@ -14,7 +14,7 @@ MOST_POINTS = 3_000_000
 BLOCKS_AT_ONCE = 4
 
 
-def thinned(scorer: Scorer, reference: np.ndarray) -> tuple[Scorer, np.ndarray]:
+def thinned(scorer: SlotScorer, reference: np.ndarray) -> tuple[SlotScorer, np.ndarray]:
     """Drop every other rho, p1 or p6 until a pool fits. A bound over fewer points holds for them all."""
     grid, experiment = scorer.grid, scorer.model.experiment
     width, terms = 3 * experiment.types, experiment.runs * scorer.blocks.basis.shape[2]
@@ -31,13 +31,13 @@ def thinned(scorer: Scorer, reference: np.ndarray) -> tuple[Scorer, np.ndarray]:
     scenarios = np.add.outer(rhos * len(grid.shapes), shapes).ravel()
     if len(scenarios) == len(reference):
         return scorer, reference
-    return Scorer(scorer.model, Grid(grid.rhos[rhos], grid.shapes[shapes], grid.thetas)), reference[scenarios]
+    return SlotScorer(scorer.model, Grid(grid.rhos[rhos], grid.shapes[shapes], grid.thetas)), reference[scenarios]
 
 
 class DesignPool:
     """Up to MOST_DESIGNS designs. Gram matrices mix linearly only with the drift left in, so it is."""
 
-    def __init__(self, scorer: Scorer) -> None:
+    def __init__(self, scorer: SlotScorer) -> None:
         self.scorer, self.count = scorer, 0
         self._sums, self._sweep = empty_sums(scorer.blocks, BLOCKS_AT_ONCE), scorer.model.sweep()
         self._thetas = unit(scorer.grid.thetas)

@@ -4,10 +4,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from distsearch.fmri.designs.slots.design_class import DesignClass
 from distsearch.fmri.designs.slots.experiment import SlotModel
 from distsearch.fmri.designs.slots.problem import DesignProblem
 from distsearch.fmri.designs.slots.scorer import slot_sampling
-from distsearch.fmri.designs.slots.sequences import DesignClass
 from distsearch.fmri.kernels.rng import new_stream
 from distsearch.fmri.kernels.slots.linear_anneal import Blend, anneal, imbalances
 from distsearch.fmri.kernels.slots.linear_gram import Regression

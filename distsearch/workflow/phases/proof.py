@@ -8,7 +8,7 @@ import numpy as np
 from distsearch.errors import InputError
 from distsearch.fmri.bound import Bound, Ceilings, Certificate, Prover, recheck, tighten
 from distsearch.fmri.criteria import Aim, Criterion, Findings
-from distsearch.fmri.designs.slots.scorer import Scorer
+from distsearch.fmri.designs.slots.scorer import SlotScorer
 from distsearch.fmri.designs.slots.space import SlotSpace
 from distsearch.fmri.model.parameters import Grid
 from distsearch.fmri.model.scorer import EventScorer
@@ -23,7 +23,7 @@ PHASE = "bound"
 def prove(criterion: Criterion, found: Findings, control: Control) -> Bound | None:
     """On the root. If `control.interrupted()`, it ends early with a bound that is true but looser."""
     bound, aim = None, criterion.aim(found)
-    for rounds, bound in enumerate(tighten(Scorer(criterion.designs.model, aim.grid), aim.reference), 1):
+    for rounds, bound in enumerate(tighten(SlotScorer(criterion.designs.model, aim.grid), aim.reference), 1):
         control.observer.update(Update(PHASE, rounds, None, "rounds", bound.value))
         if control.interrupted():
             break

@@ -3,7 +3,7 @@
 import numpy as np
 
 from distsearch.fmri.anneal.points import ActivePoints
-from distsearch.fmri.designs.slots.scorer import Scorer
+from distsearch.fmri.designs.slots.scorer import SlotScorer
 from distsearch.fmri.kernels.gram import build_sums, empty_sums
 from distsearch.fmri.kernels.lanes import LANES
 from distsearch.fmri.kernels.slots.quadratic import Quadratic, fill_quadratic
@@ -12,7 +12,7 @@ from distsearch.fmri.kernels.slots.quadratic import Quadratic, fill_quadratic
 class ActiveSet(ActivePoints):
     """The running sums of one design at the points."""
 
-    def __init__(self, scorer: Scorer, scenarios: np.ndarray, thetas: np.ndarray, average: bool = False) -> None:
+    def __init__(self, scorer: SlotScorer, scenarios: np.ndarray, thetas: np.ndarray, average: bool = False) -> None:
         super().__init__(scorer, scenarios, thetas)
         whole, count = scorer.blocks, len(self.noise)
         self.blocks = whole._replace(responses=self.pick(whole.responses), shape_set=np.arange(count), noise=self.noise)

@@ -9,9 +9,9 @@ from distsearch.fmri.anneal.objective import Objective, Survey
 from distsearch.fmri.anneal.tangent import log_phi_gradients
 from distsearch.fmri.designs.slots.active import ActiveSet
 from distsearch.fmri.designs.slots.band import band_layout, empty_quadratic
+from distsearch.fmri.designs.slots.design_class import DesignClass
 from distsearch.fmri.designs.slots.experiment import SlotModel
-from distsearch.fmri.designs.slots.scorer import Scorer, slot_sampling
-from distsearch.fmri.designs.slots.sequences import DesignClass
+from distsearch.fmri.designs.slots.scorer import SlotScorer, slot_sampling
 from distsearch.fmri.kernels.rng import new_stream
 from distsearch.fmri.kernels.slots.anneal import Stage, run_stage
 from distsearch.fmri.kernels.slots.quadratic import Quadratic
@@ -83,7 +83,7 @@ class _Walk:
 class SlotAnnealer:
     def __init__(self, objective: Objective, designs: DesignClass) -> None:
         self.objective, self.designs = objective, designs
-        assert isinstance(objective.scorer, Scorer)
+        assert isinstance(objective.scorer, SlotScorer)
         self._scorer, self._model = objective.scorer, objective.scorer.model
         self._costs = Costs.of(self._model)
         self._sweep, self._moves = self._model.sweep(), designs.moves()

@@ -7,8 +7,8 @@ import numpy as np
 
 from distsearch.fmri.anneal.objective import Objective
 from distsearch.fmri.designs.slots.annealing import CoolingSchedule, Costs, SlotAnnealer
+from distsearch.fmri.designs.slots.design_class import BLOCK_SIZES, DesignClass
 from distsearch.fmri.designs.slots.experiment import SlotModel
-from distsearch.fmri.designs.slots.sequences import BLOCK_SIZES, DesignClass
 
 HOT, COLD = (0.005, 0.06), 0.0015
 SHARPNESS = (0.001, 0.012)

@@ -80,7 +80,7 @@ def check_table_size(experiment: Experiment, shapes: int) -> None:
         )
 
 
-class Scorer(GenomeScorer):
+class SlotScorer(GenomeScorer):
     model: SlotModel
 
     def __init__(self, model: SlotModel, grid: Grid) -> None:

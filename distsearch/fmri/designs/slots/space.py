@@ -14,10 +14,10 @@ from distsearch.fmri.designs.keys import model_fields, model_from_fields, plain_
 from distsearch.fmri.designs.ordering import Pin
 from distsearch.fmri.designs.slots.annealing import CoolingSchedule, SlotAnnealer
 from distsearch.fmri.designs.slots.constraints import Constraints
+from distsearch.fmri.designs.slots.design_class import BLOCK_SIZES, DesignClass
 from distsearch.fmri.designs.slots.experiment import Experiment, SlotModel
 from distsearch.fmri.designs.slots.problem import NonlinearProblem, default_patience
-from distsearch.fmri.designs.slots.scorer import Scorer
-from distsearch.fmri.designs.slots.sequences import BLOCK_SIZES, DesignClass
+from distsearch.fmri.designs.slots.scorer import SlotScorer
 from distsearch.fmri.designs.space import DesignSpace
 from distsearch.fmri.model.events import Events
 from distsearch.fmri.model.model import Model
@@ -105,8 +105,8 @@ class SlotSpace(DesignSpace):
     def examine(self, scorer: EventScorer, space: ParameterSpace) -> Examination:
         return examine(scorer, space)
 
-    def scorer(self, grid: Grid) -> Scorer:
-        return Scorer(self.model, grid)
+    def scorer(self, grid: Grid) -> SlotScorer:
+        return SlotScorer(self.model, grid)
 
     def worst_case(self, space: ParameterSpace, coarse: bool) -> Objective:
         types = self.model.regressors

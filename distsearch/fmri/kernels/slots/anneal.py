@@ -9,8 +9,8 @@ from distsearch.fmri.kernels.criterion import Sweep, sweep_amplitudes, variance
 from distsearch.fmri.kernels.gram import Blocks, Sums, add_stimulus, add_to_columns
 from distsearch.fmri.kernels.lanes import Lanes, get, if_above, lane_max, lane_sum, put, splat
 from distsearch.fmri.kernels.rng import uniform
-from distsearch.fmri.kernels.slots.moves import Moves, keeps_rules, propose_next, remember, write
-from distsearch.fmri.kernels.slots.quadratic import Quadratic, gain, move_fields
+from distsearch.fmri.kernels.slots.moves import Moves, copy_design, keeps_rules, propose_next, write_labels
+from distsearch.fmri.kernels.slots.quadratic import Quadratic, quadratic_gain, update_local_fields
 from distsearch.fmri.kernels.slots.rules import Rules
 
 # Work is counted in vector operations, not seconds, so that a seed gives the same design every time.
@@ -118,7 +118,7 @@ def run_stage(
     sharpness = 2.0**stage.squarings
     floor = np.exp(-600 / sharpness)
     for slot in range(len(design)):
-        move_fields(screen, slot, 0, design[slot])
+        update_local_fields(screen, slot, 0, design[slot])
     current, least_loss = 0.0 if targets.average else np.inf, np.inf
     drawn = scored = accepted = work = slot = 0
     while work < stage.work:
@@ -128,7 +128,7 @@ def run_stage(
             drawn, work = drawn + (count > 0), work + PROPOSAL_WORK + CHANGE_WORK * count
             if count == 0:
                 continue
-            shortfall = -gain(screen, moves, count) - stage.margin
+            shortfall = -quadratic_gain(screen, moves, count) - stage.margin
             if shortfall > 12 * stage.temperature:
                 continue
             allowance = -stage.temperature * np.log(uniform(stream))
@@ -147,12 +147,12 @@ def run_stage(
                 _undo(blocks, sums, targets, moves, count, block)
             continue
         current, accepted = total, accepted + 1
-        write(moves, design, count, moves.labels)
+        write_labels(moves, design, count, moves.labels)
         for index in range(count):
-            move_fields(screen, moves.slots[index], moves.previous[index], moves.labels[index])
+            update_local_fields(screen, moves.slots[index], moves.previous[index], moves.labels[index])
         add_pressure(targets, total)
         loss = -total if targets.average else loss
         if loss < least_loss:
             least_loss = loss
-            remember(design, best)
+            copy_design(design, best)
     return drawn, scored, accepted

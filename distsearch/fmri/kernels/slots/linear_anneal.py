@@ -13,7 +13,7 @@ from distsearch.fmri.kernels.slots.linear_gram import (
     copy_sums,
     efficiency,
 )
-from distsearch.fmri.kernels.slots.moves import Moves, keeps_rules, propose_next, remember, write
+from distsearch.fmri.kernels.slots.moves import Moves, copy_design, keeps_rules, propose_next, write_labels
 from distsearch.fmri.kernels.slots.rules import Rules
 
 DISTANCES = 3  # counterbalancing looks this many trials ahead
@@ -119,7 +119,7 @@ def anneal(
                 if count == 0 or not keeps_rules(moves, rules, design, count):
                     continue
             work += blend.criterion_work + count * blend.stimulus_work
-            write(moves, design, count, moves.labels)
+            write_labels(moves, design, count, moves.labels)
             value = blend.base
             if blend.imbalances[0] or blend.imbalances[1]:
                 pairs, singles = imbalances(balance, design)
@@ -132,10 +132,10 @@ def anneal(
                 if blend.efficiencies[index]:
                     _settle(fits[index], moves, count, accepted)
             if not accepted:
-                write(moves, design, count, moves.previous)
+                write_labels(moves, design, count, moves.previous)
                 continue
             current = value
             if value > highest:
                 highest = value
-                remember(design, best)
+                copy_design(design, best)
     return highest

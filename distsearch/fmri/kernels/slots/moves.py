@@ -159,13 +159,13 @@ def propose_next(moves: Moves, design: np.ndarray, stream: np.ndarray, slot: int
 
 
 @step
-def remember(design: np.ndarray, best: np.ndarray) -> None:
+def copy_design(design: np.ndarray, best: np.ndarray) -> None:
     for index in range(len(design)):
         best[index] = design[index]
 
 
 @step
-def write(moves: Moves, design: np.ndarray, count: int, labels: np.ndarray) -> None:
+def write_labels(moves: Moves, design: np.ndarray, count: int, labels: np.ndarray) -> None:
     for index in range(count):
         design[moves.slots[index]] = labels[index]
 
@@ -175,9 +175,9 @@ def keeps_rules(moves: Moves, rules: Rules, design: np.ndarray, count: int) -> b
     """Whether the design would keep its rules. With fixed counts the menu holds only reorderings."""
     if not rules.any_apply:
         return True
-    write(moves, design, count, moves.labels)
+    write_labels(moves, design, count, moves.labels)
     index = 0
     while index < count and holds_around(rules, design, moves.slots[index], moves.slots[index]):
         index += 1
-    write(moves, design, count, moves.previous)
+    write_labels(moves, design, count, moves.previous)
     return index == count

@@ -89,7 +89,7 @@ def fill_quadratic(blocks: Blocks, weights: np.ndarray, pull: np.ndarray, out: Q
 
 
 @step
-def move_fields(form: Quadratic, slot: int, old: int, new: int) -> None:
+def update_local_fields(form: Quadratic, slot: int, old: int, new: int) -> None:
     """Keep single[k, q] equal to all that label q in slot k would add, given the other slots."""
     fields, pair, labels = form.single, form.pair, form.single.shape[1]
     for lag in range(1, min(pair.shape[1], len(fields) - slot)):
@@ -102,8 +102,8 @@ def move_fields(form: Quadratic, slot: int, old: int, new: int) -> None:
 
 
 @step
-def gain(form: Quadratic, moves: Moves, count: int) -> float:
-    """How much the quadratic rises under a move, from the fields that `move_fields` keeps."""
+def quadratic_gain(form: Quadratic, moves: Moves, count: int) -> float:
+    """How much the quadratic rises under a move, from the fields that `update_local_fields` keeps."""
     total = 0.0
     for i in range(count):
         total += form.single[moves.slots[i], moves.labels[i]] - form.single[moves.slots[i], moves.previous[i]]
