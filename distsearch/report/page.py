@@ -95,7 +95,7 @@ def _facts(account: ReportData, result: Result, standings: Standings) -> dict[st
         "job": study.job,
         "criterion": study.criterion,
         "shape_known": study.space.shape_known,
-        "places": study.designs.places,
+        "places": study.designs.units,
         "experiment": model.experiment,
         "versions": result.versions,
         "account": account,

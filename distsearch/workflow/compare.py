@@ -9,7 +9,6 @@ import numpy as np
 
 from distsearch.errors import InputError
 from distsearch.fmri.criteria import CRITERIA, Aim
-from distsearch.fmri.designs.trials.space import TrialSpace
 from distsearch.fmri.model.scorer import EventScorer
 from distsearch.fmri.optima import FINAL_STAGE, OptimaTable, TableLayout
 from distsearch.formats.job.read import stored_study
@@ -157,9 +156,7 @@ def _entry(study: Study, candidate: Candidate, optima: Optima | None) -> Entry:
     assert runs is not None and counts is not None
     scorer, efficiency = EventScorer(study.model, runs), None
     examined = study.designs.examine(scorer, study.space)
-    # Trial designs each have their own worst directions, so only the worst of those can be compared.
-    values = examined.values.min(axis=1) if isinstance(study.designs, TrialSpace) else examined.values
-    phi = np.percentile(values, range(101))
+    phi = np.percentile(study.designs.comparable_phi(examined), range(101))
     phi[0] = examined.worst.phi  # which is lower where the grid is only a sample
     if not phi[0]:
         notes.append("For some responses it cannot estimate every condition.")

@@ -15,14 +15,17 @@ from distsearch.fmri.model.scorer import EventScorer
 from distsearch.fmri.model.worst_case import Examination
 from distsearch.search import Breeding, Problem, Stopping
 
+TrialOrder = tuple[list[np.ndarray], list[np.ndarray]]  # for each run: its trials' kinds, and the pause before each
+
 
 class DesignSpace(ABC):
     """All designs that keep a job's rules. A design is a flat array of whole numbers that only its space reads."""
 
     model: Model
+    name: ClassVar[str]  # its key in the tables of higher layers that have a class for each space
     format_version: ClassVar[int]  # the first that can store such designs
     suffix: ClassVar[str]  # of a design's file
-    places: ClassVar[str]  # what `difference` counts, in words
+    units: ClassVar[str]  # what `difference` counts, in words
     too_small: ClassVar[tuple[str, str]]  # where no design estimates everything: the job key to blame, and the mend
     neighbours_share_optima: ClassVar[bool] = False  # whether a table's points may rely on designs from close by
 
@@ -33,11 +36,11 @@ class DesignSpace(ABC):
 
     @abstractmethod
     def events(self, design: np.ndarray) -> list[Events]:
-        """Each run's."""
+        """The events that a design shows in each run."""
 
     @abstractmethod
     def random(self, rng: np.random.Generator) -> np.ndarray:
-        """A design as a lab would draw one by chance."""
+        """A random design within the rules, as a lab would draw one."""
 
     @abstractmethod
     def broken_by(self, design: np.ndarray) -> list[str]:
@@ -52,8 +55,20 @@ class DesignSpace(ABC):
         """Trials of each kind in the first run."""
 
     @abstractmethod
+    def trial_count(self, design: np.ndarray) -> int:
+        """The number of trials in all runs."""
+
+    @abstractmethod
+    def trial_order(self, design: np.ndarray) -> TrialOrder:
+        """What a participant sees of the order, and could learn from."""
+
+    @abstractmethod
+    def shuffled_order(self, design: np.ndarray, rng: np.random.Generator) -> TrialOrder:
+        """The `trial_order` of the design's own trials and pauses, shuffled."""
+
+    @abstractmethod
     def describe(self, design: np.ndarray) -> dict[str, Any]:
-        """The summary's figures that need no model, with `counts`, `predictability` and `notes` among them."""
+        """The summary's metrics that need no model, with `counts`, `predictability` and `notes` among them."""
 
     @abstractmethod
     def text(self, design: np.ndarray) -> str:
@@ -61,14 +76,15 @@ class DesignSpace(ABC):
 
     @abstractmethod
     def difference(self, one: np.ndarray, other: np.ndarray) -> float:
-        """From 0 for the same design to 1."""
+        """The share of their `units` in which two designs differ."""
 
     @abstractmethod
     def examine(self, scorer: EventScorer, space: ParameterSpace) -> Examination:
         """The worst case, as it is reported for such designs."""
 
     @abstractmethod
-    def scorer(self, grid: Grid) -> GenomeScorer: ...
+    def scorer(self, grid: Grid) -> GenomeScorer:
+        """The compiled scorer of designs over a grid, for the search."""
 
     @abstractmethod
     def worst_case(self, space: ParameterSpace, coarse: bool) -> Objective:
@@ -76,11 +92,11 @@ class DesignSpace(ABC):
 
     @abstractmethod
     def ranking(self, space: ParameterSpace) -> Objective:
-        """The same, as close to the reported figure as is quick: for picking the best of many designs."""
+        """The worst case, as close to the reported one as is quick: for picking the best of many designs."""
 
     @abstractmethod
     def problem(self, objective: Objective, hints: Sequence[np.ndarray] = ()) -> Problem:
-        """For the search engine, with a local search. `hints` are designs to start from."""
+        """The search engine's problem, with a local search. `hints` are designs to start from."""
 
     @abstractmethod
     def memetic(self) -> tuple[Breeding, Stopping]:
@@ -96,13 +112,13 @@ class DesignSpace(ABC):
 
     @abstractmethod
     def starting_designs(self) -> np.ndarray:
-        """For a table of local optima; the same on every call."""
+        """The designs that a table of local optima starts from; the same on every call."""
 
     @abstractmethod
     def anneal_at(
         self, point: np.ndarray, start: np.ndarray, afresh: bool, rng: np.random.Generator
     ) -> tuple[float, np.ndarray]:
-        """A short search at one point of such a table: Phi there, and the design."""
+        """A short search at one point of a table of local optima: Phi there, and the design."""
 
     @abstractmethod
     def asymmetry(self) -> str | None:
@@ -111,6 +127,10 @@ class DesignSpace(ABC):
     def shortfall(self, design: np.ndarray) -> float:
         """By how much a design is more predictable than its job allows, which a search may be unable to help."""
         return 0.0
+
+    def comparable_phi(self, examined: Examination) -> np.ndarray:
+        """The values of an examination that mean the same for every design of the space."""
+        return examined.values
 
     def relabel(self, designs: np.ndarray, orders: np.ndarray) -> np.ndarray:
         """Designs in which regressor q has become `orders[:, q]`. With an asymmetry no order changes anything."""

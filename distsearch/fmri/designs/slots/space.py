@@ -18,7 +18,7 @@ from distsearch.fmri.designs.slots.design_class import BLOCK_SIZES, DesignClass
 from distsearch.fmri.designs.slots.experiment import Experiment, SlotModel
 from distsearch.fmri.designs.slots.problem import NonlinearProblem, default_patience
 from distsearch.fmri.designs.slots.scorer import SlotScorer
-from distsearch.fmri.designs.space import DesignSpace
+from distsearch.fmri.designs.space import DesignSpace, TrialOrder
 from distsearch.fmri.model.events import Events
 from distsearch.fmri.model.model import Model
 from distsearch.fmri.model.noise import Drift
@@ -47,7 +47,8 @@ class SlotSpace(DesignSpace):
     cyclic: bool = False
 
     format_version, suffix = 1, ".txt"
-    places = "trial slots"
+    name = "slots"
+    units = "trial slots"
     too_small = "experiment.slots", "Add slots or lead_out, or loosen the constraints"
     neighbours_share_optima = True
 
@@ -77,6 +78,20 @@ class SlotSpace(DesignSpace):
 
     def counts(self, design: np.ndarray) -> dict[str, int]:
         return self.model.experiment.counts(self.events(design)[0])
+
+    def trial_count(self, design: np.ndarray) -> int:
+        return self.model.experiment.runs * int(np.count_nonzero(design))
+
+    def trial_order(self, design: np.ndarray) -> TrialOrder:
+        """One run, as the others repeat it. A pause is the empty time since the trial before."""
+        run = self.events(design)[0]
+        return [run.labels - 1], [run.onsets - np.concatenate([run.onsets[:1], (run.onsets + run.durations)[:-1]])]
+
+    def shuffled_order(self, design: np.ndarray, rng: np.random.Generator) -> TrialOrder:
+        if self.members.rules.fixed_counts:
+            return self.trial_order(self.random(rng))
+        (kinds,), (pauses,) = self.trial_order(design)
+        return [rng.permutation(kinds)], [rng.permutation(pauses)]
 
     def describe(self, design: np.ndarray) -> dict[str, Any]:
         return self.describe_events(self.events(design))

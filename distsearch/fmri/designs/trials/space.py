@@ -13,10 +13,11 @@ from distsearch.fmri.anneal.every_direction import EveryDirection
 from distsearch.fmri.anneal.objective import Objective
 from distsearch.fmri.designs.keys import model_fields
 from distsearch.fmri.designs.pattern_words import NOTICEABLE, pattern_words
-from distsearch.fmri.designs.space import DesignSpace
+from distsearch.fmri.designs.space import DesignSpace, TrialOrder
 from distsearch.fmri.designs.trials import timing
 from distsearch.fmri.designs.trials.annealing import Cooling, TrialAnnealer
 from distsearch.fmri.designs.trials.genomes import Genomes
+from distsearch.fmri.designs.trials.pauses import PER_SECOND
 from distsearch.fmri.designs.trials.plan import PlannedRun, design_text, planned_runs
 from distsearch.fmri.designs.trials.problem import FEW_TRIALS, WORK, TrialProblem
 from distsearch.fmri.designs.trials.scorer import TrialScorer
@@ -39,7 +40,7 @@ class TrialSpace(DesignSpace):
 
     model: TrialModel
     format_version, suffix = 2, ".tsv"
-    places = "trials"
+    name = units = "trials"
     too_small = "trials", "Add trials or lead_out, jitter the pauses, or use fewer regressors"
 
     def __init__(self, model: TrialModel) -> None:
@@ -93,6 +94,18 @@ class TrialSpace(DesignSpace):
         counts = np.bincount(self.orders(design)[0], minlength=len(self.task.kinds))
         return dict(zip(self.task.ordering.names, counts.tolist(), strict=True))
 
+    def trial_count(self, design: np.ndarray) -> int:
+        return self.task.trials
+
+    def trial_order(self, design: np.ndarray) -> TrialOrder:
+        genes = self.genes(design)
+        steps = (self.task.step_pool >= 0).sum(axis=1)
+        itis = genes[np.arange(len(genes)), PAUSES + steps[genes[:, KIND]] - 1] / PER_SECOND
+        return self.orders(design), [np.append(np.median(itis), itis[span][:-1]) for span in self.task.spans]
+
+    def shuffled_order(self, design: np.ndarray, rng: np.random.Generator) -> TrialOrder:
+        return self.trial_order(self.random(rng, design))
+
     def describe(self, design: np.ndarray) -> dict[str, Any]:
         task, verdict, notes = self.task, self.genomes.verdict(self.genes(design)), []
         if verdict.value > NOTICEABLE:
@@ -115,6 +128,10 @@ class TrialSpace(DesignSpace):
 
     def examine(self, scorer: EventScorer, space: ParameterSpace) -> Examination:
         return examine_all(scorer, space)
+
+    def comparable_phi(self, examined: Examination) -> np.ndarray:
+        """Each design has its own worst directions, so only the worst of those can be compared."""
+        return examined.values.min(axis=1)
 
     def scorer(self, grid: Grid) -> TrialScorer:
         return TrialScorer(self.model, self.genomes.templates, grid)
