@@ -13,11 +13,10 @@ from distsearch.errors import InputError, StorageError
 from distsearch.runner.control import Observer, Update
 from distsearch.runner.state import FINISHED, State
 from distsearch.store import checkpoint
-from distsearch.store.atomic import cannot_write, is_full, remove_leftovers, write_text
+from distsearch.store.atomic import cannot_write, is_full, is_stale, remove_leftovers, retry_if_stale, write_text
 from distsearch.store.hdf5 import DamagedFile, read_tree
 from distsearch.store.lock import claim, is_claimed
 from distsearch.store.lock_lease import LEASE_SECONDS, Holder
-from distsearch.store.stale import is_stale, retry_if_stale
 
 RESULT, PROGRESS = "result.h5", "progress.json"
 SEARCH_RESULT = "search result"  # the format of what `run_search` writes

@@ -1,6 +1,4 @@
-"""Replace a file in one step, so that a reader or a restart sees the old one or the new, never a part."""
-
-from __future__ import annotations
+"""Safe file operations, NFS included. A file is replaced in one step, so that nobody ever sees a part of it."""
 
 import errno
 import os
@@ -9,15 +7,18 @@ import secrets
 import socket
 import stat
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import TypeVar
 
 from distsearch.errors import StorageError
-from distsearch.store.stale import is_stale, retry_if_stale
+
+T = TypeVar("T")
 
 _TEMPORARY = re.compile(r"\.tmp~(?P<host>[^~]*)~(?P<pid>\d{1,9})~[0-9a-f]{8}~.*", re.DOTALL)
 ABANDONED_SECONDS = 3600.0
+STALE_RETRY_SECONDS = (0.0, 0.0, 0.01, 0.03, 0.1, 0.3, 1.0)
 
 
 @contextmanager
@@ -89,6 +90,23 @@ def known_dead(host: str, pid: int) -> bool:
 def allows_writing(path: Path) -> bool:
     """The mode is checked as well, because root has access to everything. A missing path raises."""
     return bool(path.stat().st_mode & 0o222) and os.access(path, os.W_OK)
+
+
+def is_stale(error: BaseException | None) -> bool:
+    """Whether this error or its cause is ESTALE, which NFS gives for a file that another host has replaced."""
+    return error is not None and (getattr(error, "errno", None) == errno.ESTALE or is_stale(error.__cause__))
+
+
+def retry_if_stale(action: Callable[[], T]) -> T:
+    """A new lookup mends a stale handle, so `action` must open its files by name, and be safe to repeat."""
+    for pause in STALE_RETRY_SECONDS:
+        try:
+            return action()
+        except (OSError, ValueError) as error:
+            if not is_stale(error):
+                raise
+        time.sleep(pause)
+    return action()
 
 
 def is_full(error: OSError) -> bool:

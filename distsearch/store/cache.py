@@ -15,12 +15,19 @@ from pathlib import Path
 import numpy as np
 
 from distsearch.errors import InputError, StorageError
-from distsearch.store.atomic import allows_writing, cannot_write, copy_permissions, remove_leftovers, sync_folder
+from distsearch.store.atomic import (
+    allows_writing,
+    cannot_write,
+    copy_permissions,
+    is_stale,
+    remove_leftovers,
+    retry_if_stale,
+    sync_folder,
+)
 from distsearch.store.cache_entries import CachedCeilings, Optima, best_of, round_points
 from distsearch.store.hdf5 import Accept, MissingFile, damaged, read_tree, write_tree
 from distsearch.store.lock import Busy, ClaimLost, claim, confirm_claim
 from distsearch.store.lock_lease import Holder
-from distsearch.store.stale import is_stale, retry_if_stale
 
 __all__ = ["CachedCeilings", "Optima", "OptimaCache", "round_points"]
 

@@ -16,9 +16,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from distsearch.errors import InputError, StorageError
-from distsearch.store.atomic import cannot_write
+from distsearch.store.atomic import cannot_write, retry_if_stale
 from distsearch.store.lock_lease import Holder, Lease, Rival
-from distsearch.store.stale import retry_if_stale
 
 _HELD = {errno.EACCES, errno.EAGAIN}
 _POLL_SECONDS, _LONGEST_POLL_SECONDS = 0.02, 0.25

@@ -16,8 +16,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from distsearch.store.atomic import copy_permissions, known_dead
-from distsearch.store.stale import retry_if_stale
+from distsearch.store.atomic import copy_permissions, known_dead, retry_if_stale
 
 BEAT_SECONDS = 1.0
 LEASE_SECONDS = 60.0

@@ -8,7 +8,7 @@ from itertools import count
 import pytest
 
 from distsearch.errors import InputError, StorageError
-from distsearch.store import stale
+from distsearch.store import atomic
 from distsearch.store.cache import Optima, OptimaCache
 
 CALLS = [(os, name) for name in ("stat", "listdir", "scandir", "mkdir", "open", "replace", "pread")] + [(io, "open")]
@@ -48,7 +48,7 @@ def test_a_cache_survives_a_stale_handle_at_any_call(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize(("calls", "kind"), [({os.listdir, os.scandir}, InputError), ({os.mkdir}, StorageError)])
 def test_a_handle_that_stays_stale_is_named(tmp_path, monkeypatch, calls, kind):
-    monkeypatch.setattr(stale, "PAUSES_SECONDS", (0.0,))
+    monkeypatch.setattr(atomic, "STALE_RETRY_SECONDS", (0.0,))
     with monkeypatch.context() as patch, pytest.raises(kind, match=r"Stale .* server"):
         go_stale(patch, tmp_path, calls.__contains__)
         OptimaCache(tmp_path / "cache.h5").add("s", entry(0))
