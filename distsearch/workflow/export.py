@@ -8,8 +8,7 @@ from distsearch.errors import InputError
 from distsearch.fmri.designs.trials.space import TrialSpace
 from distsearch.formats.job.read import stored_study
 from distsearch.formats.timing import Exported, export_schedule
-from distsearch.formats.timing.read.trial_designs import trial_schedule
-from distsearch.formats.timing.write.schedule import slot_schedule
+from distsearch.formats.timing.write.schedule import slot_schedule, trial_schedule
 from distsearch.store.result import load_result
 
 

@@ -12,6 +12,7 @@ DECIMALS = 10
 
 # Formats that describe a stimulus as a box, which a length of 0 would erase.
 BOX_FORMATS = ("fsl", "optseq")
+IMPULSE_SECONDS = 0.1  # what they hold instead
 
 
 def seconds_text(value: float) -> str:
@@ -20,7 +21,7 @@ def seconds_text(value: float) -> str:
 
 def impulse_length(experiment: Experiment) -> float:
     """Seconds that stand for a duration of 0 in BOX_FORMATS."""
-    return min(0.1, experiment.isi)
+    return min(IMPULSE_SECONDS, experiment.isi)
 
 
 def boundary_notes(runs: Sequence[Events], tr: float, seconds: Sequence[float], in_job: bool = True) -> list[str]:

@@ -16,8 +16,8 @@ from distsearch.formats.timing.read.cells import as_number, is_missing
 from distsearch.formats.timing.read.headers import find_header, split_table
 from distsearch.formats.timing.read.runs import in_run_order
 from distsearch.formats.timing.read.sources import Source, list_files, open_sources
-from distsearch.formats.timing.read.trial_designs import trial_schedule
 from distsearch.formats.timing.write.export import spelling_of
+from distsearch.formats.timing.write.schedule import trial_schedule
 from distsearch.formats.timing.write.writers import WRITERS
 
 Line = dict[str, str]  # by column

@@ -1,7 +1,7 @@
-"""Trial designs as timing files: the events that are planned go out, and any lab's events come in."""
+"""Read any lab's timing files as the events of a trial job."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -10,108 +10,20 @@ import numpy as np
 
 from distsearch.errors import InputError
 from distsearch.fmri.designs.trials.pauses import ResponseTime
-from distsearch.fmri.designs.trials.plan import PlannedRun, PlannedTrial
 from distsearch.fmri.designs.trials.task import Task
 from distsearch.fmri.model.events import Events, Uncertainty
-from distsearch.formats.timing.modulator import Modulator
-from distsearch.formats.timing.names import safe_names, some
+from distsearch.formats.timing.names import some
 from distsearch.formats.timing.read.cells import Event
 from distsearch.formats.timing.read.for_job import Imported, read_design
 from distsearch.formats.timing.read.options import Expected, Reading
 from distsearch.formats.timing.read.structure import predictability_of, trials_of
-from distsearch.formats.timing.write.schedule import Run, Schedule, Shown, Trial
-from distsearch.wording import listing
-
-_UNKNOWN = "outcome"  # stands for {outcome} in the name of a planned event
-_IMPULSE = 0.1
-
-
-@dataclass(frozen=True)
-class _Use:
-    """One place where a task shows an event of some name."""
-
-    name: str
-    duration: float | ResponseTime | None  # None for a sustained event
-    modulators: tuple[Modulator, ...] = ()
-    becomes: tuple[tuple[str, float], ...] = ()  # for a planned event: each outcome's regressor and chance
-    opens: bool = True  # whether no earlier event of its trial waits for the outcome
-    leads: bool = False  # whether it is the first event of its trial
-
-
-def _uses(task: Task, planned: bool) -> Iterator[_Use]:
-    for kind in task.kinds:
-        group, opens = task.groups[kind.group], True
-        for place, step in enumerate(step for step in kind.steps if step.name):
-            waits = planned and "{outcome}" in (step.name or "")
-            for outcome, switched in product([_UNKNOWN] if planned else group.outcomes, (True, False)):
-                name = step.regressor(outcome, switched)
-                numbers = {c: np.array({**group.values, **group.matrices}[c], float) for c in step.modulators}
-                modulators = tuple(Modulator(f"{name}_by_{c}", name, c, x.mean(), x.std()) for c, x in numbers.items())
-                becomes = tuple((step.regressor(each, switched), chance) for each, chance in group.outcomes.items())
-                yield _Use(name, step.duration, modulators, becomes * waits, opens or not waits, place == 0)
-            opens &= not waits
-    for block in task.all_blocks:
-        yield from [_Use(block.cue, block.cue_seconds)] if block.cue else []
-        yield from [_Use(block.sustained, None)] if block.sustained else []
-
-
-def _names_and_modulators(uses: Sequence[_Use]) -> tuple[tuple[str, ...], tuple[Modulator, ...]]:
-    modulators: dict[str, Modulator] = {}
-    for modulator in (modulator for use in uses for modulator in use.modulators):
-        modulators.setdefault(modulator.name, modulator)
-    return tuple(dict.fromkeys(use.name for use in uses)), tuple(modulators.values())
-
-
-def trial_schedule(task: Task, runs: Sequence[PlannedRun]) -> Schedule:
-    uses = list(_uses(task, planned=True))
-    names, modulators = _names_and_modulators(uses)
-    written = [Run([_trial(task, run, at) for at in range(len(run.trials))], run.seconds, run.scans) for run in runs]
-    spelt = dict(zip(names, safe_names([*names, *(modulator.name for modulator in modulators)]), strict=False))
-    notes, unfixed = _planning_notes(uses, spelt), (use.name for use in uses if not isinstance(use.duration, float))
-    return Schedule(written, names, task.tr, _IMPULSE, modulators, True, tuple(notes), tuple(unfixed))
-
-
-def _trial(task: Task, run: PlannedRun, place: int) -> Trial:
-    trial: PlannedTrial = run.trials[place]
-    events = [
-        Shown(e.onset, e.duration, (e.name or "").replace("{outcome}", _UNKNOWN), e.pause, e.weights)
-        for e in trial.events
-    ]
-    group = task.groups[task.kinds[task.ordering.names.index(trial.name)].group]
-    values = {name: int(value) if isinstance(value, bool) else value for name, value in trial.values.items()}
-    for name, matrix in group.matrices.items():
-        for weight in (event.weights[name] for event in trial.events if name in event.weights):
-            values[name] = round(float(matrix.mean() + matrix.std() * weight), 10)
-    opened, block = [], run.blocks[trial.block]
-    if place == 0 or run.trials[place - 1].block != trial.block:
-        if block.block.cue:
-            opened.append(Shown(block.cue_onset, block.block.cue_seconds, block.block.cue))
-        if block.block.sustained:
-            opened.append(Shown(block.onset, block.duration, block.block.sustained))
-    return Trial(trial.name, events, values, opened, block.block.name, trial.partner)  # type: ignore[arg-type]
-
-
-def _planning_notes(uses: Sequence[_Use], spelt: Mapping[str, str]) -> Iterator[str]:
-    waiting = {use.name: [name for name, _ in use.becomes] for use in uses if use.becomes}
-    if waiting:
-        labels = "; ".join(f"{spelt[name]} as {listing(own, 'or')}" for name, own in waiting.items())
-        yield (
-            "Outcomes are unknown before the scan, so the files hold the planned events. Before the analysis, label "
-            f"each by what happened in its trial: {labels}."
-        )
-    timed = [(spelt[use.name], use.duration) for use in uses if isinstance(use.duration, ResponseTime)]
-    if names := list(dict.fromkeys(name for name, law in timed if not law.self_paced)):
-        yield f"The longest allowed duration is written for {listing(names)}. Analyse the participant's own."
-    if any(isinstance(use.duration, ResponseTime) and use.duration.self_paced for use in uses):
-        yield (
-            "Self-paced events are written with their mean duration, and move all that follows. Run the task by its "
-            "order and pauses, and analyse the onsets that were logged."
-        )
+from distsearch.formats.timing.task_events import UNKNOWN_OUTCOME, TaskEvent, names_and_modulators, task_events
+from distsearch.formats.timing.times import IMPULSE_SECONDS
 
 
 def read_trial_files(paths: Sequence[Path], task: Task, format: str | None, reading: Reading) -> Imported:
     """Events named by what happened are scored as they are, and planned ones in expectation."""
-    planned = list(_uses(task, planned=True))
+    planned = task_events(task, planned=True)
     if any(use.becomes for use in planned):
         try:
             read = _read(paths, task, planned, format, reading)
@@ -120,14 +32,14 @@ def read_trial_files(paths: Sequence[Path], task: Task, format: str | None, read
         except InputError as error:
             refusal = error
             try:
-                return _read(paths, task, list(_uses(task, planned=False)), format, reading)
+                return _read(paths, task, task_events(task, planned=False), format, reading)
             except InputError as other:
-                raise refusal if _UNKNOWN in str(other).split(" is not one")[0] else other from None
-    return _read(paths, task, list(_uses(task, planned=False)), format, reading)
+                raise refusal if UNKNOWN_OUTCOME in str(other).split(" is not one")[0] else other from None
+    return _read(paths, task, task_events(task, planned=False), format, reading)
 
 
-def _read(paths: Sequence[Path], task: Task, uses: list[_Use], format: str | None, reading: Reading) -> Imported:
-    names, modulators = _names_and_modulators(uses)
+def _read(paths: Sequence[Path], task: Task, uses: list[TaskEvent], format: str | None, reading: Reading) -> Imported:
+    names, modulators = names_and_modulators(uses)
     first = {use.name: use for use in reversed(uses)}
     unclear = [use.name for use in uses if (use.becomes, use.opens) != (first[use.name].becomes, first[use.name].opens)]
     unclear += [each.name for use in uses for each in use.modulators if each not in modulators]
@@ -142,8 +54,8 @@ def _read(paths: Sequence[Path], task: Task, uses: list[_Use], format: str | Non
     durations = tuple(map(_usual, lasting.values()))
     scans = tuple(map(task.scans, task.seconds))
     job = Expected(
-        tuple(lasting), durations, task.tr, tuple(task.seconds), scans, _IMPULSE, (0.0,) * task.runs, task.lead_out,
-        modulators=modulators, varying=varying,
+        tuple(lasting), durations, task.tr, tuple(task.seconds), scans, IMPULSE_SECONDS, (0.0,) * task.runs,
+        task.lead_out, modulators=modulators, varying=varying,
     )  # fmt: skip
     read = read_design(paths, job, format, reading)
     suffixes = {modulator.name: (first[modulator.condition], f"_by_{modulator.column}") for modulator in modulators}
@@ -177,7 +89,7 @@ def _usual(durations: set[float | ResponseTime | None]) -> float:
 
 
 def _in_expectation(
-    run: Events, meanings: list[tuple[_Use, str]], laws: Mapping[str, ResponseTime], task: Task
+    run: Events, meanings: list[tuple[TaskEvent, str]], laws: Mapping[str, ResponseTime], task: Task
 ) -> Events:
     """With the task's labels, and each planned event once for every outcome and duration that it may have.
 
@@ -211,7 +123,7 @@ def _in_expectation(
 
 def order_metrics(runs: list[list[Event]], task: Task) -> dict[str, Any]:
     """`predictability` and `notes`. A pattern that the job itself may have fixed is not held against the design."""
-    uses = [*_uses(task, planned=True), *_uses(task, planned=False)]
+    uses = [*task_events(task, planned=True), *task_events(task, planned=False)]
     of_blocks = {name for block in task.all_blocks for name in (block.cue, block.sustained)}
     openers = {use.name for use in uses if use.leads}
     is_clear = not openers & {use.name for use in uses if not use.leads}

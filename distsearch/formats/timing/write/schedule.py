@@ -1,6 +1,6 @@
 """A design as it is written out: the events that are planned, trial by trial."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -8,9 +8,15 @@ import numpy as np
 
 from distsearch.errors import InputError
 from distsearch.fmri.designs.slots.experiment import Experiment
+from distsearch.fmri.designs.trials.pauses import ResponseTime
+from distsearch.fmri.designs.trials.plan import PlannedRun, PlannedTrial
+from distsearch.fmri.designs.trials.task import Task
 from distsearch.fmri.model.events import Events
 from distsearch.formats.timing.modulator import Modulator
-from distsearch.formats.timing.times import impulse_length
+from distsearch.formats.timing.names import safe_names
+from distsearch.formats.timing.task_events import UNKNOWN_OUTCOME, TaskEvent, names_and_modulators, task_events
+from distsearch.formats.timing.times import IMPULSE_SECONDS, impulse_length
+from distsearch.wording import listing
 
 
 @dataclass(frozen=True)
@@ -97,3 +103,50 @@ def slot_schedule(experiment: Experiment, design: np.ndarray) -> Schedule:
         events = map(Shown, run.onsets.tolist(), run.durations.tolist(), names)
         runs.append(Run([Trial(event.name, [event]) for event in events], experiment.seconds, run.scans))
     return Schedule(runs, experiment.conditions, experiment.tr, impulse_length(experiment))
+
+
+def trial_schedule(task: Task, runs: Sequence[PlannedRun]) -> Schedule:
+    uses = task_events(task, planned=True)
+    names, modulators = names_and_modulators(uses)
+    written = [Run([_trial(task, run, at) for at in range(len(run.trials))], run.seconds, run.scans) for run in runs]
+    spelt = dict(zip(names, safe_names([*names, *(modulator.name for modulator in modulators)]), strict=False))
+    notes, unfixed = _planning_notes(uses, spelt), (use.name for use in uses if not isinstance(use.duration, float))
+    return Schedule(written, names, task.tr, IMPULSE_SECONDS, modulators, True, tuple(notes), tuple(unfixed))
+
+
+def _trial(task: Task, run: PlannedRun, place: int) -> Trial:
+    trial: PlannedTrial = run.trials[place]
+    events = [
+        Shown(e.onset, e.duration, (e.name or "").replace("{outcome}", UNKNOWN_OUTCOME), e.pause, e.weights)
+        for e in trial.events
+    ]
+    group = task.groups[task.kinds[task.ordering.names.index(trial.name)].group]
+    values = {name: int(value) if isinstance(value, bool) else value for name, value in trial.values.items()}
+    for name, matrix in group.matrices.items():
+        for weight in (event.weights[name] for event in trial.events if name in event.weights):
+            values[name] = round(float(matrix.mean() + matrix.std() * weight), 10)
+    opened, block = [], run.blocks[trial.block]
+    if place == 0 or run.trials[place - 1].block != trial.block:
+        if block.block.cue:
+            opened.append(Shown(block.cue_onset, block.block.cue_seconds, block.block.cue))
+        if block.block.sustained:
+            opened.append(Shown(block.onset, block.duration, block.block.sustained))
+    return Trial(trial.name, events, values, opened, block.block.name, trial.partner)  # type: ignore[arg-type]
+
+
+def _planning_notes(uses: Sequence[TaskEvent], spelt: Mapping[str, str]) -> Iterator[str]:
+    waiting = {use.name: [name for name, _ in use.becomes] for use in uses if use.becomes}
+    if waiting:
+        labels = "; ".join(f"{spelt[name]} as {listing(own, 'or')}" for name, own in waiting.items())
+        yield (
+            "Outcomes are unknown before the scan, so the files hold the planned events. Before the analysis, label "
+            f"each by what happened in its trial: {labels}."
+        )
+    timed = [(spelt[use.name], use.duration) for use in uses if isinstance(use.duration, ResponseTime)]
+    if names := list(dict.fromkeys(name for name, law in timed if not law.self_paced)):
+        yield f"The longest allowed duration is written for {listing(names)}. Analyse the participant's own."
+    if any(isinstance(use.duration, ResponseTime) and use.duration.self_paced for use in uses):
+        yield (
+            "Self-paced events are written with their mean duration, and move all that follows. Run the task by its "
+            "order and pauses, and analyse the onsets that were logged."
+        )
