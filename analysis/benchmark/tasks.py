@@ -82,11 +82,11 @@ def _passing(genomes: Genomes, split: np.ndarray, rng: np.random.Generator, dead
     failing: set[str | None] = {None}  # the series that fail a test; None stands for the order
     while time.monotonic() < deadline:
         if None in failing:
-            genes, failing = _reordered(genomes, split, rng), set(genomes.series)
-        for series, source in zip(genomes.series, genomes.sources, strict=True):
+            genes, failing = _reordered(genomes, split, rng), set(genomes.predictability.series)
+        for series, source in zip(genomes.predictability.series, genomes.predictability.sources, strict=True):
             if series in failing or (source >= 0).any() & ("one pause" in failing):  # the test that links the pools
                 _deal_again(genomes, genes, source[genes[:, KIND]], rng)
-        limit, scores = genomes.task.max_predictability, genomes.verdict(genes).scores
+        limit, scores = genomes.task.max_predictability, genomes.predictability.scores(genes).scores
         if not (failing := {test.series for test, score in scores.items() if limit is not None and score > limit}):
             return genes
     return None

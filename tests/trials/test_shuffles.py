@@ -106,8 +106,8 @@ def test_scores_are_those_of_all_orders_and_deals():
     ]
     every = [dense_trials.pattern_sums(2, [order], [[numbers]]) for order, numbers in deals]
     judge, (order, numbers) = PermutationTests(Shuffler(ordering), ["x"], np.array([[True, False]])), deals[17]
-    scores, expected = judge.verdict(np.array(order), np.array([numbers], dtype=float)).scores, {}
-    for test, sums in zip(judge.tests, map(np.array, zip(*every, strict=True)), strict=True):
+    scores, expected = judge.scores(np.array(order), np.array([numbers], dtype=float)).scores, {}
+    for test, sums in zip(judge.statistics, map(np.array, zip(*every, strict=True)), strict=True):
         if (variance := sums.var(axis=0)).max() > 1e-9:
             distance = ((sums - sums.mean(axis=0)) ** 2 / (variance + variance.mean() / 10)).sum(axis=1)
             expected[test] = (distance[17] - distance.mean()) / distance.std() - 1.5 * (test.name == "short repeats")
@@ -119,12 +119,20 @@ def test_scores_are_those_of_all_orders_and_deals():
 def test_the_sums_are_those_of_plain_loops(name):
     trials = space(JOBS[name])
     genomes, design = trials.genomes, trials.random(np.random.default_rng(3))
-    numbers, patterns = genomes.numbers(trials.genes(design))[0], genomes.judge.new_patterns()
-    genomes.judge.load(patterns, trials.genes(design)[:, 0], numbers, genomes.judge.chance(numbers))
+    numbers, patterns = (
+        genomes.predictability.numbers(trials.genes(design))[0],
+        genomes.predictability.tests.new_patterns(),
+    )
+    genomes.predictability.tests.load(
+        patterns, trials.genes(design)[:, 0], numbers, genomes.predictability.tests.null_distribution(numbers)
+    )
     series = [
         [[None if np.isnan(x) else x for x in row[span].tolist()] for span in trials.task.spans] for row in numbers
     ]
-    orders, pools = [o.tolist() for o in trials.orders(design)], sum("pause" in name for name in genomes.series)
+    orders, pools = (
+        [o.tolist() for o in trials.orders(design)],
+        sum("pause" in name for name in genomes.predictability.series),
+    )
     expected = dense_trials.pattern_sums(len(trials.task.kinds), orders, series, pools)
     assert patterns.sums[: patterns.first_stretch] == pytest.approx(np.concatenate(expected), abs=1e-9)
 
@@ -133,7 +141,7 @@ def test_a_test_that_a_rule_fixes_is_dropped():
     def names(**rules):
         trials = space(simple([9, 8], constraints=rules))
         genes = trials.genes(trials.random(np.random.default_rng(0)))
-        return {test.name for test in trials.genomes.verdict(genes).scores if not test.series}
+        return {test.name for test in trials.genomes.predictability.scores(genes).scores if not test.series}
 
     assert names() - names(switches=8) == {"same 1 back"}
     assert names() - names(balanced_transitions="run") == {"pairs", "same 1 back"}

@@ -39,19 +39,26 @@ def test_after_thousands_of_moves_the_running_sums_are_those_from_nothing(name, 
     trials, objective = study.designs, study.designs.worst_case(study.space, False)
     genomes, scorer = trials.genomes, objective.scorer
 
-    def checked(templates, rules, exact, screen, watch, moves, settings, stream, walker):
-        counts = stage(templates, rules, exact, screen, watch, moves, settings, stream, walker)
-        genes, blocks, patterns = walker.laid.genes[0].copy(), len(exact.sums.gram), genomes.judge.new_patterns()
+    def checked(templates, rules, exact, screen, penalty, moves, settings, stream, walker):
+        counts = stage(templates, rules, exact, screen, penalty, moves, settings, stream, walker)
+        genes, blocks, patterns = (
+            walker.laid.genes[0].copy(),
+            len(exact.sums.gram),
+            genomes.predictability.tests.new_patterns(),
+        )
         scorer.load(genes, exact.sampler, fresh := scorer.new_sums(blocks, blocks), scorer.new_laid(), 0, blocks)
         np.testing.assert_allclose(exact.sums.gram, fresh.gram, atol=1e-5 * fresh.gram.max())  # short power series
         np.testing.assert_allclose(exact.sums.columns, fresh.columns, atol=1e-3)
-        numbers = genomes.numbers(genes)[0]
-        genomes.judge.load(
-            patterns, genes[:, 0], numbers, replace(genomes.judge.chance(numbers, True), short=walker.patterns.short)
+        numbers = genomes.predictability.numbers(genes)[0]
+        genomes.predictability.tests.load(
+            patterns,
+            genes[:, 0],
+            numbers,
+            replace(genomes.predictability.tests.null_distribution(numbers, True), short=walker.patterns.short),
         )
         np.testing.assert_allclose(walker.patterns.sums, patterns.sums, atol=1e-7)
-        distances = np.bincount(watch.test_of, watch.weight * (patterns.sums - watch.mean) ** 2)
-        np.testing.assert_allclose(watch.distance[0], distances, atol=1e-6)
+        distances = np.bincount(penalty.test_of, penalty.precision * (patterns.sums - penalty.mean) ** 2)
+        np.testing.assert_allclose(penalty.distance[0], distances, atol=1e-6)
         assert not genomes.broken_by(genes)
         accepted.append(counts[2])
         return counts

@@ -32,7 +32,7 @@ def predictability_of_events(
     gaps = _gaps([(run.onsets[at], run.durations[at]) for run, at in zip(runs, sortings, strict=True)])
     series = ["the pause"] * bool(gaps.std() > 1e-6)
     judge = PermutationTests(Shuffler(ordering, kinds), series, np.ones((len(series), len(names))))
-    verdict = judge.verdict(kinds, (gaps - gaps.mean())[None][: len(series)])
+    verdict = judge.scores(kinds, (gaps - gaps.mean())[None][: len(series)])
     return verdict.value, pattern_words(verdict, names, orders) if verdict.value > NOTICEABLE else None
 
 

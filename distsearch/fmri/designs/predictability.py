@@ -42,7 +42,7 @@ class NullDistribution:
     """What the shuffles give."""
 
     mean: np.ndarray  # (cells,)
-    weight: np.ndarray  # (cells,): 1 / (variance + a tenth of the test's mean variance)
+    precision: np.ndarray  # (cells,): 1 / (variance + a tenth of the test's mean variance)
     usual: np.ndarray  # (tests,): the mean distance, with any allowance
     scale: np.ndarray  # (tests,): 1 / its standard deviation; 0 for a test that is dropped
     short: np.ndarray  # (series, 2), as in `Patterns`
@@ -99,8 +99,8 @@ class PermutationTests:
         self._of_kinds = _kind_tests(kinds)
         self._of_series = [test for name in series for test in _series_tests(kinds, name)]
         self._of_series += [Statistic("links", "one pause", link_cells(pools))] * (pools > 1)
-        self.tests = self._of_kinds + self._of_series
-        self._edges, self._patterns = _edges(self.tests), self.new_patterns()
+        self.statistics = self._of_kinds + self._of_series
+        self._edges, self._patterns = _edges(self.statistics), self.new_patterns()
         self._known_chance = lru_cache(maxsize=32)(self._chance_of_pools)
 
     def new_patterns(self) -> Patterns:
@@ -110,18 +110,20 @@ class PermutationTests:
         """Put a design into `patterns`, and return each test's distance. `numbers` are centred."""
         patterns.kinds[:], patterns.numbers[:], patterns.short[:] = kinds, numbers, chance.short
         load_patterns(patterns, True, True)
-        return np.add.reduceat(chance.weight * (patterns.sums[: self._edges[-1]] - chance.mean) ** 2, self._edges[:-1])
+        return np.add.reduceat(
+            chance.precision * (patterns.sums[: self._edges[-1]] - chance.mean) ** 2, self._edges[:-1]
+        )
 
-    def verdict(self, kinds: np.ndarray, numbers: np.ndarray) -> PatternScores:
-        chance = self.chance(numbers)
+    def scores(self, kinds: np.ndarray, numbers: np.ndarray) -> PatternScores:
+        chance = self.null_distribution(numbers)
         scores = (self.load(self._patterns, kinds, numbers, chance) - chance.usual) * chance.scale
         surplus = np.split(self._patterns.sums[: self._edges[-1]] - chance.mean, self._edges[1:-1])
-        varying = {self.tests[at]: at for at in np.flatnonzero(chance.scale)}
+        varying = {self.statistics[at]: at for at in np.flatnonzero(chance.scale)}
         return PatternScores(
             {k: float(scores[at]) for k, at in varying.items()}, {k: surplus[at] for k, at in varying.items()}
         )
 
-    def chance(self, numbers: np.ndarray, rough: bool = False) -> NullDistribution:
+    def null_distribution(self, numbers: np.ndarray, rough: bool = False) -> NullDistribution:
         """Each run's numbers are dealt out within it, so this depends on which it holds, but not on their order."""
         if not self._of_series:
             return self._chance_of_kinds

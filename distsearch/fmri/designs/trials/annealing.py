@@ -71,20 +71,21 @@ class TrialAnnealer:
     def __init__(self, objective: Objective, genomes: Genomes) -> None:
         assert isinstance(objective.scorer, TrialScorer)
         self.objective, self.genomes, self._scorer = objective, genomes, objective.scorer
-        self._laid, self._patterns = self._scorer.new_laid(), genomes.judge.new_patterns()
+        self._laid, self._patterns = self._scorer.new_laid(), genomes.predictability.new_patterns()
+        self._predictability = genomes.predictability
         self._screen = TrialScreen(self._scorer)
 
     def fitness(self, genes: np.ndarray, floor: float = -np.inf) -> float:
         if (value := self.objective.value(genes, floor)) < floor:
             return value
-        return fitness_of(value, self.genomes.excess(genes))
+        return fitness_of(value, self._predictability.excess(genes))
 
     def run(self, start: np.ndarray, cooling: Cooling, rng: np.random.Generator, prices: np.ndarray) -> Cooled:
         """The best design met on the way from `start`, which may be `start` itself."""
         survey, binding = self.objective.survey(start), Binding.from_flat(np.empty(0), self._scorer.model.regressors)
-        best, best_fitness = start, fitness_of(survey.value, self.genomes.excess(start))
+        best, best_fitness = start, fitness_of(survey.value, self._predictability.excess(start))
         temperatures = np.geomspace(cooling.hot, cooling.cold, cooling.checks * STEPS) / len(start)
-        first_prices = np.full(len(self.genomes.judge.tests), max(FIRST_PRICE * temperatures[0], FELT_PRICE))
+        first_prices = self._predictability.equal_weights(max(FIRST_PRICE * temperatures[0], FELT_PRICE))
         prices, work = prices.copy() if len(prices) else first_prices, cooling.work / len(temperatures)
         walk = _Walk(
             start, new_stream(rng), prices, MoveProbabilities(self.genomes), work, np.zeros(3, np.int64), np.ones(1)
@@ -97,7 +98,7 @@ class TrialAnnealer:
             found, shares = self._cool(walk, binding, survey, some, loose, check == len(stages))
             binding, survey = replace(binding, shares=shares), self.objective.survey(found)
             promising = not loose and (best_fitness < 0 or survey.value > best_fitness)
-            if promising and (fitness := fitness_of(survey.value, self.genomes.excess(found))) > best_fitness:
+            if promising and (fitness := fitness_of(survey.value, self._predictability.excess(found))) > best_fitness:
                 best, best_fitness = found, fitness
         return Cooled(best, best_fitness, prices, walk.moves)
 
@@ -110,21 +111,22 @@ class TrialAnnealer:
         order = self.genomes.shuffler.loaded(walk.genes[:, KIND])[0]
         walker = Walker(self._laid, order, self._patterns, walk.genes.copy(), walk.margin)
         model = self.genomes.templates, self.genomes.shuffler.rules, active.exact, self._screen.tables
-        watch, rows = self._watch(walk.genes, walk.prices, rough=loose), active.exact.targets.scale.shape[1]
+        penalty = self._predictability.penalty(self._patterns, walk.genes, walk.prices, rough=loose)
+        rows = active.exact.targets.scale.shape[1]
 
-        def step(watch: Penalty, temperature: float, leniency: float, work: float = walk.work) -> None:
+        def step(penalty: Penalty, temperature: float, leniency: float, work: float = walk.work) -> None:
             stage = self._stage(rows, temperature, leniency, work)
-            walk.moves += run_trial_stage(*model, watch, walk.menu.moves(loose), stage, walk.stream, walker)
+            walk.moves += run_trial_stage(*model, penalty, walk.menu.moves(loose), stage, walk.stream, walker)
 
-        step(watch, stages[0, 0], stages[0, 1], 1)  # only to see how much each point counts
+        step(penalty, stages[0, 0], stages[0, 1], 1)  # only to see how much each point counts
         for temperature, leniency in stages:
             self._screen.follow(active.pressing())
             active.level_out()
-            step(watch, temperature, leniency)
+            step(penalty, temperature, leniency)
         for raises in range(1, 1 + LANDINGS * last):
-            if not self.genomes.excess(walker.best):
+            if not self._predictability.excess(walker.best):
                 break
-            step(watch._replace(price=(watch.price + FELT_PRICE) * 3.0**raises), temperature * 2**raises, 0.0)
+            step(penalty._replace(weight=(penalty.weight + FELT_PRICE) * 3.0**raises), temperature * 2**raises, 0.0)
         walk.genes = self._laid.genes[NOW].copy()
         return walker.best, active.shares
 
@@ -132,21 +134,6 @@ class TrialAnnealer:
         if isinstance(self.objective, EveryDirection):
             return self.objective.binding(survey, before)
         return before.updated(self.objective, survey)
-
-    def _watch(self, genes: np.ndarray, prices: np.ndarray, rough: bool) -> Penalty:
-        genomes, limit = self.genomes, self.genomes.task.max_predictability
-        (numbers, centre), tests, cells = genomes.numbers(genes), genomes.judge.tests, len(self._patterns.sums)
-        test_of, mean, weight = np.full(cells, len(tests)), np.zeros(cells), np.zeros(cells)
-        distance = np.zeros((2, len(tests) + 1))
-        if limit is None:
-            return Penalty(genomes.sources, centre, test_of, mean, weight, prices[:0], prices[:0], distance, prices[:0])
-        chance = genomes.judge.chance(numbers, rough)
-        tested = slice(len(chance.mean))
-        test_of[tested] = np.repeat(np.arange(len(tests)), [test.cells for test in tests])
-        mean[tested], weight[tested] = chance.mean, chance.weight
-        distance[:, :-1] = genomes.judge.load(self._patterns, genes[:, KIND], numbers, chance)
-        limits = chance.usual + limit / np.where(chance.scale > 0, chance.scale, 1.0)
-        return Penalty(genomes.sources, centre, test_of, mean, weight, limits, chance.scale, distance, prices)
 
     @property
     def sweep_work(self) -> float:

@@ -1,17 +1,12 @@
-"""Trial designs by chance and by crossover, their rules, and their predictability."""
-
-from functools import cached_property
+"""Trial designs drawn at random or crossed, and the rules that they must keep."""
 
 import numpy as np
 
-from distsearch.fmri.designs.ordering import Ordering
-from distsearch.fmri.designs.predictability import PatternScores, PermutationTests
 from distsearch.fmri.designs.shuffles import Shuffler
-from distsearch.fmri.designs.trials.pauses import PER_SECOND
+from distsearch.fmri.designs.trials.predictability import TrialPredictability
 from distsearch.fmri.designs.trials.task import Task
-from distsearch.fmri.designs.trials.templates import modulating_columns, templates_of
+from distsearch.fmri.designs.trials.templates import templates_of
 from distsearch.fmri.kernels.trials.event_table import KIND, PAUSES, ROW
-from distsearch.fmri.kernels.trials.penalty import NONE
 
 GRAFTED_RUNS = 8  # a cross takes one run in so many
 CROSSINGS = 8  # that are tried, for one that keeps the rules
@@ -23,49 +18,7 @@ class Genomes:
     def __init__(self, task: Task) -> None:
         self.task, self.templates, self.shuffler = task, templates_of(task), Shuffler(task.ordering)
         self.width = PAUSES + task.step_pool.shape[1]
-        names, sources = [], []
-        for index, pool in enumerate(task.pools):
-            if pool.varies and (uses := task.step_pool == index).any():
-                names.append(pool.name)
-                sources.append(np.where(uses.any(axis=1), uses.argmax(axis=1), NONE))
-        self._pools = len(names)
-        for index in range(len(task.groups)):
-            for column, name in enumerate(modulating_columns(task, index), 1):
-                names.append(f"the value of {name!r}" + f" in group {index + 1}" * (len(task.groups) > 1))
-                sources.append(np.where(task.group_of == index, -column, NONE))
-        self.series, self.sources = names, np.array(sources, dtype=np.int64).reshape(len(names), len(task.kinds))
-
-    @cached_property
-    def judge(self) -> PermutationTests:
-        return self._judge_by(self.shuffler)
-
-    def _judge_by(self, shuffler: Shuffler) -> PermutationTests:
-        return PermutationTests(shuffler, self.series, self.sources != NONE, self._pools)
-
-    def numbers(self, genes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Each series' centred numbers (series, places), with NaN where a trial has none; and its centre."""
-        source, places = self.sources[:, genes[:, KIND]], np.arange(len(genes))
-        pauses = genes[places, PAUSES + np.clip(source, 0, self.width - PAUSES - 1)] / PER_SECOND
-        weights = self.templates.row_weights[
-            self.templates.group[genes[:, KIND]], genes[:, ROW], np.maximum(-source, 0)
-        ]
-        numbers = np.where(source == NONE, np.nan, np.where(source < 0, weights, pauses))
-        centre = np.nansum(np.sort(numbers, axis=1), axis=1) / np.maximum((source != NONE).sum(axis=1), 1)
-        return numbers - centre[:, None], centre
-
-    def verdict(self, genes: np.ndarray) -> PatternScores:
-        """Against shuffles of its own trials, which are the job's unless it breaks the counts."""
-        counts = np.array([np.bincount(genes[s, KIND], minlength=len(self.task.kinds)) for s in self.task.spans])
-        judge = self.judge
-        if not np.array_equal(counts, self.task.ordering.counts):
-            judge = self._judge_by(Shuffler(Ordering(self.task.ordering.names, counts)))
-        return judge.verdict(genes[:, KIND], self.numbers(genes)[0])
-
-    def excess(self, genes: np.ndarray) -> float:
-        """By how much the design is more predictable than the job allows; 0 if it is not."""
-        if (limit := self.task.max_predictability) is None:
-            return 0.0
-        return max(max(self.verdict(genes).scores.values(), default=limit) - limit, 0.0)
+        self.predictability = TrialPredictability(task, self.templates, self.shuffler)
 
     def random(self, rng: np.random.Generator, like: np.ndarray | None = None) -> np.ndarray:
         """A shuffle. Where the search chooses a pool, it has exponential pauses, or those of the design `like`."""

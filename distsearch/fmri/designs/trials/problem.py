@@ -55,7 +55,7 @@ class TrialProblem:
     ) -> tuple[np.ndarray, float, np.ndarray]:
         """The memory is the tests' prices."""
         genes, sweep = self._genes(genome), self.annealer.sweep_work
-        hottest = MELTING if len(genes) <= FEW_TRIALS or self.genomes.excess(genes) else REHEAT[1]
+        hottest = MELTING if len(genes) <= FEW_TRIALS or self.genomes.predictability.excess(genes) else REHEAT[1]
         hot = np.exp(rng.uniform(np.log(REHEAT[0]), np.log(hottest))) if len(memory) else MELTING
         # What there is no time to anneal is not melted; it goes on settling from one generation to the next.
         share = min(self._most_work / (MELTING_EFFORT * sweep), 1.0)

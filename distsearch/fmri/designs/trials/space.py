@@ -79,7 +79,7 @@ class TrialSpace(DesignSpace):
         return self.genomes.broken_by(self.genes(design))
 
     def shortfall(self, design: np.ndarray) -> float:
-        return self.genomes.excess(self.genes(design))
+        return self.genomes.predictability.excess(self.genes(design))
 
     def is_design(self, genes: np.ndarray) -> bool:
         if genes.shape != self.blank.shape or genes.dtype.kind not in "iu" or genes.min() < 0 or genes.max() >= 2**31:
@@ -107,16 +107,16 @@ class TrialSpace(DesignSpace):
         return self.trial_order(self.random(rng, design))
 
     def describe(self, design: np.ndarray) -> dict[str, Any]:
-        task, verdict, notes = self.task, self.genomes.verdict(self.genes(design)), []
-        if verdict.value > NOTICEABLE:
-            pattern = pattern_words(verdict, task.ordering.names, self.orders(design))
+        task, patterns, notes = self.task, self.genomes.predictability.scores(self.genes(design)), []
+        if patterns.value > NOTICEABLE:
+            pattern = pattern_words(patterns, task.ordering.names, self.orders(design))
             notes.append(f"A participant could guess what comes next: {pattern}. max_predictability = 0 prevents that.")
         if any(each % 1 for _, _, each in task.ordering.balanced_scopes()):
             notes.append(
                 "The transitions do not divide evenly among the pairs of kinds, so their counts differ by one."
             )
         runs = [{"seconds": run.seconds, "scans": run.scans, "trials": len(run.trials)} for run in self.planned(design)]
-        own = {"predictability": verdict.value, "regressors": list(task.conditions), "runs": runs}
+        own = {"predictability": patterns.value, "regressors": list(task.conditions), "runs": runs}
         return {"counts": self.counts(design)} | own | {"notes": notes}
 
     def text(self, design: np.ndarray) -> str:

@@ -184,7 +184,7 @@ def tally_cycle(patterns: Patterns) -> None:
 
 
 @step
-def settle(patterns: Patterns, keep: bool) -> None:
+def finish_change(patterns: Patterns, keep: bool) -> None:
     for at in range(1, patterns.touched[0] + 1):
         cell = patterns.touched[at]
         patterns.sums[cell] += keep * patterns.delta[cell]
@@ -206,7 +206,7 @@ def load_patterns(patterns: Patterns, of_kinds: bool, of_numbers: bool) -> None:
             tally_links(patterns, run, start, stop, np.float64(1))
     if of_kinds:
         tally_cycle(patterns)
-    settle(patterns, True)
+    finish_change(patterns, True)
 
 
 @kernel

@@ -8,7 +8,7 @@ from distsearch.fmri.kernels.compiler import kernel, step
 from distsearch.fmri.kernels.criterion import Sweep, sweep_amplitudes
 from distsearch.fmri.kernels.directions import climb
 from distsearch.fmri.kernels.gram import Sums
-from distsearch.fmri.kernels.orders.patterns import Patterns, settle
+from distsearch.fmri.kernels.orders.patterns import Patterns, finish_change
 from distsearch.fmri.kernels.orders.rules import Order, OrderRules, lonely_trials, set_kind
 from distsearch.fmri.kernels.rng import below, uniform
 from distsearch.fmri.kernels.slots.anneal import Targets, add_pressure, copy_block, score_block
@@ -25,7 +25,7 @@ from distsearch.fmri.kernels.trials.event_table import (
 )
 from distsearch.fmri.kernels.trials.gram import HrfTable, Segments, add_changes, add_segments, change_spread
 from distsearch.fmri.kernels.trials.moves import MOVED, SPENT, TrialMoves, propose_trials
-from distsearch.fmri.kernels.trials.penalty import Penalty, price_of, retally, review_prices, write_patterns
+from distsearch.fmri.kernels.trials.penalty import Penalty, adapt_weights, penalty_after, penalty_of, write_patterns
 from distsearch.fmri.kernels.trials.surrogate import Screen, estimate, load_screen, settle_screen
 
 # Work is counted in vector operations, not seconds, so that a seed gives the same design every time.
@@ -146,7 +146,7 @@ def run_trial_stage(
     rules: OrderRules,
     exact: Exact,
     screen: Screen,
-    watch: Penalty,
+    penalty: Penalty,
     moves: TrialMoves,
     stage: TrialStage,
     stream: np.ndarray,
@@ -158,7 +158,7 @@ def run_trial_stage(
     A move's threshold is drawn first. It must then pass the rules, the screen, the price and the exact score.
     """
     laid, order, patterns, best, margin = walker
-    temperature, watched, least = stage.temperature, len(watch.price) > 0, (np.inf, np.inf)
+    temperature, watched, least = stage.temperature, len(penalty.weight) > 0, (np.inf, np.inf)
     drawn = scored = accepted = work = exact_work = recorded = kind = 0
     level, price, excess = -np.inf, 0.0, 0.0
     load_screen(templates, screen, laid)
@@ -169,8 +169,8 @@ def run_trial_stage(
         if is_move:
             count = propose_trials(templates, rules, order, moves, laid.genes, stream, kind)
         else:  # a move that changes nothing, so that the directions catch up
-            review_prices(watch, temperature, stage.leniency, stage.haste)
-            price, excess = price_of(watch, NOW)
+            adapt_weights(penalty, temperature, stage.leniency, stage.haste)
+            price, excess = penalty_of(penalty, NOW)
             margin[0] = min(margin[0] * (1.02 if exact_work < LEAST_EXACT * work else 1.0), 1e4)
         stretches = moves.stretches[:count]
         if is_move and not _changes_genes(laid.genes, stretches):
@@ -196,7 +196,7 @@ def run_trial_stage(
             allowance = price - temperature * np.log(uniform(stream))
             tallied = watched and hope + allowance >= 0
             if tallied:
-                allowance -= retally(templates, watch, patterns, laid.genes[NEW], stretches)
+                allowance -= penalty_after(templates, penalty, patterns, laid.genes[NEW], stretches)
                 work += TALLY_WORK
             allowed = hope + allowance >= 0
         if allowed:
@@ -208,13 +208,13 @@ def run_trial_stage(
             allowed, scored, work = reached >= floor, scored + is_move, work + spent
             level, exact_work = reached if allowed else level, exact_work + spent
         settle_screen(screen, allowed)
-        settle(patterns, allowed)
+        finish_change(patterns, allowed)
         if not allowed:
             _reorder(rules, order, laid.genes[NOW], stretches)
             for at in range(count):
                 copy_genes(laid, NOW, stretches[at, 0], stretches[at, 1])
                 if tallied:
-                    write_patterns(templates, watch, patterns, laid.genes[NOW], stretches[at, 0], stretches[at, 1])
+                    write_patterns(templates, penalty, patterns, laid.genes[NOW], stretches[at, 0], stretches[at, 1])
             continue
         accepted += is_move
         if abs(gain) < np.inf:
@@ -222,9 +222,9 @@ def run_trial_stage(
         for at in range(count):
             adopt(laid, stretches[at, 0], stretches[at, 1])
         if tallied:
-            for test in range(watch.distance.shape[1]):
-                watch.distance[NOW, test] = watch.distance[NEW, test]
-            price, excess = price_of(watch, NOW)
+            for test in range(penalty.distance.shape[1]):
+                penalty.distance[NOW, test] = penalty.distance[NEW, test]
+            price, excess = penalty_of(penalty, NOW)
         if (excess, loss) < least:
             least = excess, loss
             for place in range(len(best)):

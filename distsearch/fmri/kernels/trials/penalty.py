@@ -10,7 +10,7 @@ from distsearch.fmri.kernels.orders.patterns import Patterns, tally_cycle, tally
 from distsearch.fmri.kernels.trials.event_table import KIND, MICROSECOND, NEW, NOW, PAUSES, ROW, Templates
 
 INSIDE = 1e-6  # how far within its limit a test must be, whatever the running sums' rounding
-NONE = 1000
+NO_NUMBER = 1000
 
 
 class Penalty(NamedTuple):
@@ -20,24 +20,24 @@ class Penalty(NamedTuple):
     centre: np.ndarray  # (series,)
     test_of: np.ndarray  # (cells,): the last test is for the cells of none
     mean: np.ndarray  # (cells,)
-    weight: np.ndarray
+    precision: np.ndarray
     limit: np.ndarray  # (tests,): on the distance
     scale: np.ndarray  # 1 / its deviation over the shuffles; 0 for a test that is dropped
     distance: np.ndarray  # (2, tests): on each side
-    price: np.ndarray  # (tests,)
+    weight: np.ndarray  # (tests,)
 
 
 @step
-def _number(templates: Templates, watch: Penalty, genes: np.ndarray, series: int) -> float:
-    source = watch.source[series, genes[KIND]]
+def _number(templates: Templates, penalty: Penalty, genes: np.ndarray, series: int) -> float:
+    source = penalty.source[series, genes[KIND]]
     if source < 0:
-        return float(templates.row_weights[templates.group[genes[KIND]], genes[ROW], -source] - watch.centre[series])
-    return np.nan if source == NONE else float(MICROSECOND * genes[PAUSES + source] - watch.centre[series])
+        return float(templates.row_weights[templates.group[genes[KIND]], genes[ROW], -source] - penalty.centre[series])
+    return np.nan if source == NO_NUMBER else float(MICROSECOND * genes[PAUSES + source] - penalty.centre[series])
 
 
 @kernel
-def retally(
-    templates: Templates, watch: Penalty, patterns: Patterns, genes: np.ndarray, stretches: np.ndarray
+def penalty_after(
+    templates: Templates, penalty: Penalty, patterns: Patterns, genes: np.ndarray, stretches: np.ndarray
 ) -> float:
     """Give the patterns these genes, gather the change in the sums, and return the new price."""
     for at in range(len(stretches)):
@@ -45,59 +45,59 @@ def retally(
         reordered, renumbered = False, 0
         for place in range(low, high):
             reordered |= patterns.kinds[place] != genes[place, KIND]
-            for series in range(len(watch.centre)):
-                old, new = patterns.numbers[series, place], _number(templates, watch, genes[place], series)
+            for series in range(len(penalty.centre)):
+                old, new = patterns.numbers[series, place], _number(templates, penalty, genes[place], series)
                 renumbered |= (old != new and not (math.isnan(old) and math.isnan(new))) << min(series, 62)
         for sign in (-1.0, 1.0):
             if reordered:
                 tally_kinds(patterns, run, low, high, sign)
-            for series in range(len(watch.centre)):
+            for series in range(len(penalty.centre)):
                 lags = renumbered >> min(series, 62) & 1 == 1
                 if reordered or lags:
                     tally_series(patterns, series, run, low, high, sign, lags)
             if renumbered and patterns.linked > 1:
                 tally_links(patterns, run, low, high, sign)
             if sign < 0:
-                write_patterns(templates, watch, patterns, genes, low, high)
+                write_patterns(templates, penalty, patterns, genes, low, high)
     tally_cycle(patterns)
-    distance = watch.distance[NEW]
+    distance = penalty.distance[NEW]
     for test in range(len(distance)):
-        distance[test] = watch.distance[NOW, test]
+        distance[test] = penalty.distance[NOW, test]
     for at in range(1, patterns.touched[0] + 1):
         cell = patterns.touched[at]
-        change, off = patterns.delta[cell], patterns.sums[cell] - watch.mean[cell]
-        distance[watch.test_of[cell]] += watch.weight[cell] * change * (2 * off + change)
-    return price_of(watch, NEW)[0]
+        change, off = patterns.delta[cell], patterns.sums[cell] - penalty.mean[cell]
+        distance[penalty.test_of[cell]] += penalty.precision[cell] * change * (2 * off + change)
+    return penalty_of(penalty, NEW)[0]
 
 
 @step
 def write_patterns(
-    templates: Templates, watch: Penalty, patterns: Patterns, genes: np.ndarray, low: int, high: int
+    templates: Templates, penalty: Penalty, patterns: Patterns, genes: np.ndarray, low: int, high: int
 ) -> None:
     for place in range(low, high):
         patterns.kinds[place] = genes[place, KIND]
-        for series in range(len(watch.centre)):
-            patterns.numbers[series, place] = _number(templates, watch, genes[place], series)
+        for series in range(len(penalty.centre)):
+            patterns.numbers[series, place] = _number(templates, penalty, genes[place], series)
 
 
 @step
-def _excess(watch: Penalty, side: int, test: int) -> float:
-    return float(watch.scale[test] * (watch.distance[side, test] - watch.limit[test] + INSIDE))
+def _excess(penalty: Penalty, side: int, test: int) -> float:
+    return float(penalty.scale[test] * (penalty.distance[side, test] - penalty.limit[test] + INSIDE))
 
 
 @step
-def price_of(watch: Penalty, side: int) -> tuple[float, float]:
+def penalty_of(penalty: Penalty, side: int) -> tuple[float, float]:
     """And the largest excess of any test, or 0."""
     total = largest = 0.0
-    for test in range(len(watch.price)):
-        excess = max(_excess(watch, side, test), 0.0)
-        total, largest = total + watch.price[test] * excess, max(largest, excess)
+    for test in range(len(penalty.weight)):
+        excess = max(_excess(penalty, side, test), 0.0)
+        total, largest = total + penalty.weight[test] * excess, max(largest, excess)
     return total, largest
 
 
 @step
-def review_prices(watch: Penalty, temperature: float, leniency: float, haste: float) -> None:
+def adapt_weights(penalty: Penalty, temperature: float, leniency: float, haste: float) -> None:
     """A price rises while its test is exceeded and falls while it is not, and so settles at what the limit costs."""
-    for test in range(len(watch.price)):
-        price = watch.price[test] * (1 + haste * ((_excess(watch, NOW, test) > 0) - leniency))
-        watch.price[test] = min(max(price, 0.3 * temperature), 10.0)
+    for test in range(len(penalty.weight)):
+        price = penalty.weight[test] * (1 + haste * ((_excess(penalty, NOW, test) > 0) - leniency))
+        penalty.weight[test] = min(max(price, 0.3 * temperature), 10.0)
