@@ -16,7 +16,7 @@ from distsearch.fmri.designs.trials.space import TrialSpace
 from distsearch.fmri.kernels.trials.event_table import KIND, PAUSES, ROW
 from distsearch.fmri.kernels.trials.penalty import NONE
 from distsearch.formats.job.read import load_study
-from distsearch.workflow.templates import task_jobs
+from distsearch.workflow.init import task_jobs
 
 SHUFFLES = 1000
 PER_SPLIT = 100  # shuffles that share one split of the rows among the runs, since each split is judged afresh

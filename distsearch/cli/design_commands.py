@@ -45,8 +45,7 @@ def init(
     reading: Options,
 ) -> None:
     """Write a commented job file to start from. The options below --from say how its files are read."""
-    from distsearch.workflow.init import init_job
-    from distsearch.workflow.templates import task_text, template_text
+    from distsearch.workflow.init import init_job, task_text, template_text
 
     # An option takes one word, so the other files of `--from a b c` arrive as arguments.
     jobs = [path for path in paths or [] if not sources or path.suffix.lower() == ".toml"]
@@ -66,7 +65,7 @@ def init(
         text, notes = job_from_files(files, tr, contrast or (), trial_start or (), format, reading)
     else:
         text = template_text(slots=slots) if like is None else task_text(like)
-    init_job(job, force=force, text=text)
+    init_job(job, text, force=force)
     show([*notes, f"Wrote {job}. Edit it, then: distsearch run {job} --out results/first"])
 
 

@@ -12,7 +12,7 @@ import pytest
 from distsearch import load_job
 from distsearch.cli.main import main
 from distsearch.formats.job.read import load_study
-from distsearch.workflow.templates import task_jobs
+from distsearch.workflow.init import task_jobs
 
 ROOT = Path(__file__).parents[2]
 NAMES = sorted(path.stem for path in ROOT.glob("jobs/tasks/*.toml"))
@@ -103,7 +103,7 @@ def test_a_wheel_gets_the_tasks_where_init_looks(tmp_path, monkeypatch):
     for source, target in wheel["force-include"].items():
         (tmp_path / target).parent.mkdir(parents=True)
         (tmp_path / target).symlink_to(ROOT / source)
-    monkeypatch.setattr("distsearch.workflow.templates._PACKAGE", tmp_path / "distsearch")
+    monkeypatch.setattr("distsearch.workflow.init._PACKAGE", tmp_path / "distsearch")
     assert sorted(task_jobs()) == NAMES
 
 

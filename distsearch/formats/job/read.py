@@ -23,7 +23,11 @@ JobSource = Job | Mapping[str, Any] | str | os.PathLike[str]
 
 
 def load_job(source: JobSource, *, seed: int | None = None) -> Job:
-    """A checked job, from a TOML file or from nested mappings with the same keys; `seed` overrides its own."""
+    """Read and check a job.
+
+    source: a TOML file, nested mappings with the same keys, or a `Job`. Times are in seconds.
+    seed: replaces the job's `search.seed`.
+    """
     return load_study(source, seed).job
 
 
@@ -52,7 +56,7 @@ def read_job(source: JobSource, seed: int | None = None) -> Job:
 
 
 def stored_study(fields: dict[str, Any], path: object, scored: bool = True) -> Study:
-    """Of the job in a stored file. Unless designs are to be `scored`, its HRF family need not be registered."""
+    """The study of a stored file's job. Unless designs are to be `scored`, its HRF family need not be registered."""
     with blaming(str(path)):
         return study_of(read_job(fields if scored else fields | {"hrf": {}, "objective": {}, "search": {}}))
 
@@ -84,8 +88,8 @@ def _read_toml(path: Path) -> dict[str, Any]:
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:
-        place = re.search(r"at line (\d+)", str(error))
-        line = text.split("\n")[int(place[1]) - 1].strip()[:80] if place else ""
+        found = re.search(r"at line (\d+)", str(error))
+        line = text.split("\n")[int(found[1]) - 1].strip()[:80] if found else ""
         raise InputError(
             f"{path}: not valid TOML: {error}{f', in {line!r}' if line else ''}. Write each key once as key = value, "
             'with text in straight "quotes" and a decimal point, not a comma'
@@ -131,13 +135,13 @@ def _suggest(key: str, schema: type[Job]) -> str:
     return f"remove it, or use one of {', '.join(siblings)}"
 
 
-def _key_of(place: tuple[str | int, ...]) -> str:
-    """Groups and their events are numbered from 1."""
+def _key_of(location: tuple[str | int, ...]) -> str:
+    """The job key at pydantic's location of an error. Groups and their events are numbered from 1."""
     key = ""
-    for part in place:
-        if isinstance(part, int):
-            key += f"[{part + 1}]" * key.endswith(("trials", "events"))
-        elif part not in ("<plain>", "<table>", "[key]"):
+    for part in location:
+        if isinstance(part, int) and key.endswith(("trials", "events")):
+            key += f"[{part + 1}]"
+        elif isinstance(part, str) and part not in ("<plain>", "<table>", "[key]"):
             key += f".{part}"
     return key[1:]
 
@@ -147,7 +151,7 @@ def _explain(error: Any, schema: type[Job]) -> str:
     if error["type"] == "extra_forbidden":
         return f"{key}: unknown key; {_suggest(key, schema)}"
     if error["type"] == "missing":
-        return f"{key}: is missing; add it (`distsearch init{' --slots' * (schema is Job)}` writes an example)"
+        return f"{key}: is missing; add it (`distsearch init{' --slots' if schema is Job else ''}` writes an example)"
     if error["type"] == "model_type":
         form = f"[{key}] with its keys below it" if "." not in key and "[" not in key else "{ key = value, ... }"
         return f"{key}: should be a section; write {form}"

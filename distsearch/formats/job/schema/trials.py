@@ -7,7 +7,8 @@ from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag
 
 from distsearch.formats.job.schema.common import Job, Seconds, Section, as_list
 
-MOST_RUNS, MOST_TRIALS = 32, 1000
+MOST_RUNS = 32
+MOST_TRIALS = 1000
 
 
 def _usable(name: str) -> str:
@@ -56,7 +57,7 @@ Short = Annotated[float, Field(ge=0, le=120)]
 Gap = Annotated[float, Field(ge=0, le=600)]
 Counts = Annotated[list[Annotated[int, Field(ge=0, le=10**6)]], Field(min_length=1), BeforeValidator(as_list)]
 Most = Annotated[int, Field(ge=1, le=10**6)]
-Chances = Annotated[dict[Name, Annotated[float, Field(gt=0, le=1)]], Field(min_length=1, max_length=32)]
+Probabilities = Annotated[dict[Name, Annotated[float, Field(gt=0, le=1)]], Field(min_length=1, max_length=32)]
 
 
 class JitterSection(Section):
@@ -96,7 +97,7 @@ class GroupSection(Section):
     total: Counts | None = None
     duration: Duration | None = None
     events: Annotated[list[EventSection], Field(min_length=1, max_length=16)] | None = None
-    outcomes: Chances | None = None
+    outcomes: Probabilities | None = None
     values: dict[str, Annotated[list[Any], BeforeValidator(_cells)]] = {}
     kind_values: dict[Name, list[Annotated[float, Field(ge=-1e100, le=1e100)]]] = {}
     matrices: dict[Name, list[list[Annotated[float, Field(ge=-1e100, le=1e100)]]]] = {}

@@ -1,4 +1,4 @@
-"""The kinds of trial and the groups that a job's [[trials]] describe."""
+"""The kinds of trial, groups, durations and pause pools that a job's [[trials]] describe."""
 
 import math
 import re
@@ -8,10 +8,9 @@ from itertools import combinations, product
 import numpy as np
 
 from distsearch.errors import InputError
-from distsearch.fmri.designs.trials.pauses import PausePool
+from distsearch.fmri.designs.trials.pauses import PausePool, ResponseTime
 from distsearch.fmri.designs.trials.task import Group, Kind, Step
-from distsearch.formats.job.schema.trials import EventSection, GroupSection, TrialJob
-from distsearch.formats.job.study.times import duration_of, pool_of
+from distsearch.formats.job.schema.trials import EventSection, GroupSection, JitterSection, ResponseSection, TrialJob
 from distsearch.wording import listing
 
 MOST_KINDS = 64
@@ -30,8 +29,8 @@ def fill(key: str, template: str, words: dict[str, str], later: tuple[str, ...] 
 
 
 @dataclass
-class Cast:
-    """Grows by a group at a time."""
+class Catalog:
+    """All that the job's [[trials]] define, gathered a group at a time."""
 
     pools: list[PausePool]
     kinds: list[Kind] = field(default_factory=list)
@@ -41,86 +40,95 @@ class Cast:
     means: dict[str, dict[str, None]] = field(default_factory=dict)  # names for contrasts, and their regressors
 
 
-def cast_of(job: TrialJob) -> Cast:
-    cast = Cast([pool_of("experiment.iti", "the pause between trials", job.experiment.iti, job.experiment.time_step)])
+def catalog_of(job: TrialJob) -> Catalog:
+    step = job.experiment.time_step
+    catalog = Catalog([_pause_pool("experiment.iti", "the pause between trials", job.experiment.iti, step)])
     for number, given in enumerate(job.trials, 1):
-        _add_group(cast, f"trials[{number}]", given, job.experiment.time_step)
-    names = [kind.name for kind in cast.kinds]
+        _add_group(catalog, f"trials[{number}]", given, step)
+    names = [kind.name for kind in catalog.kinds]
     if twice := [name for name in names if names.count(name) > 1]:
         raise InputError(
             f"trials.names: {twice[0]!r} names two kinds of trial. Give each its own; their events may share a name"
         )
-    return cast
+    return catalog
 
 
-def _add_group(cast: Cast, key: str, given: GroupSection, step: float) -> None:
+def _add_group(catalog: Catalog, key: str, given: GroupSection, step: float) -> None:
     if given.events and given.duration is not None:
         raise InputError(f"{key}.duration: is short for a single event; with events, give each its own duration")
     events = given.events or [EventSection(name="{trial}", duration=given.duration or 0.0)]
     factors = given.names if isinstance(given.names, dict) else {"trial": given.names}
-    if (count := len(cast.kinds) + math.prod(map(len, factors.values()))) > MOST_KINDS:
+    is_factorial = isinstance(given.names, dict)
+    if (count := len(catalog.kinds) + math.prod(map(len, factors.values()))) > MOST_KINDS:
         raise InputError(
             f"{key}.names: that makes {count} kinds of trial, and the limit is {MOST_KINDS}. Put the rest in values"
         )
-    group, pools = _group(key, given, events, tuple(range(len(cast.kinds), count))), _add_pools(cast, key, events, step)
+    group = _group(key, given, events, tuple(range(len(catalog.kinds), count)))
+    pools = _add_pools(catalog, key, events, step)
     later = ("outcome", "switch") if given.outcomes else ("switch",)
     for levels in product(*factors.values()):
-        cell, steps = dict(zip(factors, levels, strict=True)), []
+        cell = dict(zip(factors, levels, strict=True))
+        steps = []
         for number, (event, pool) in enumerate(zip(events, pools, strict=True), 1):
-            place = f"{key}.events[{number}]" if given.events else key
-            name = event.name and fill(f"{place}.name", event.name, {"trial": "_".join(levels)} | cell, later)
-            steps.append(Step(name, duration_of(f"{place}.duration", event.duration), pool, tuple(event.modulators)))
-            if isinstance(given.names, dict) and event.name:
-                _add_means(cast, cell, event.name, steps[-1], list(group.outcomes))
-        for level in levels if isinstance(given.names, dict) else ():
-            cast.levels.setdefault(level, []).append(len(cast.kinds))
-        cast.kinds.append(Kind("_".join(levels), len(cast.groups), tuple(steps)))
-    if isinstance(given.names, dict):
-        _add_factors(cast, key, factors)
-    cast.groups.append(group)
+            at = f"{key}.events[{number}]" if given.events else key
+            name = event.name and fill(f"{at}.name", event.name, {"trial": "_".join(levels)} | cell, later)
+            steps.append(Step(name, _duration(f"{at}.duration", event.duration), pool, tuple(event.modulators)))
+            if is_factorial and event.name:
+                _add_means(catalog, cell, event.name, steps[-1], list(group.outcomes))
+        if is_factorial:
+            for level in levels:
+                catalog.levels.setdefault(level, []).append(len(catalog.kinds))
+        catalog.kinds.append(Kind("_".join(levels), len(catalog.groups), tuple(steps)))
+    if is_factorial:
+        _add_factors(catalog, key, factors)
+    catalog.groups.append(group)
 
 
-def _add_pools(cast: Cast, key: str, events: list[EventSection], step: float) -> list[int]:
-    """Returns each event's."""
+def _add_pools(catalog: Catalog, key: str, events: list[EventSection], step: float) -> list[int]:
+    """Add the pools of a group's pauses, and return the index of each event's. Pool 0 is the ITI."""
     pools = []
     for number, event in enumerate(events, 1):
         if event.pause is None and number == len(events):
             pools.append(0)
         else:
-            name = f"the pause after event {number}" + f" of group {len(cast.groups) + 1}" * bool(cast.groups)
-            pools.append(len(cast.pools))
-            cast.pools.append(pool_of(f"{key}.events[{number}].pause", name, event.pause or [0.0], step))
+            name = f"the pause after event {number}" + (
+                f" of group {len(catalog.groups) + 1}" if catalog.groups else ""
+            )
+            pools.append(len(catalog.pools))
+            catalog.pools.append(_pause_pool(f"{key}.events[{number}].pause", name, event.pause or [0.0], step))
     return pools
 
 
-def _add_factors(cast: Cast, key: str, factors: dict[str, list[str]]) -> None:
+def _add_factors(catalog: Catalog, key: str, factors: dict[str, list[str]]) -> None:
     if taken := {"trial", "outcome", "switch"} & set(factors):
         raise InputError(f"{key}.names: {{{min(taken)}}} already has a meaning; give that factor another name")
     for factor, levels in factors.items():
-        cast.factors[factor] = list(dict.fromkeys(cast.factors.get(factor, []) + levels))
-    every = [level for levels in cast.factors.values() for level in levels]
+        catalog.factors[factor] = list(dict.fromkeys(catalog.factors.get(factor, []) + levels))
+    every = [level for levels in catalog.factors.values() for level in levels]
     if twice := [level for level in every if every.count(level) > 1]:
         raise InputError(
             f"{key}.names: {twice[0]!r} is a level of two factors, so a contrast could not tell which; rename one"
         )
 
 
-def _add_means(cast: Cast, cell: dict[str, str], template: str, step: Step, outcomes: list[str]) -> None:
+def _add_means(catalog: Catalog, cell: dict[str, str], template: str, step: Step, outcomes: list[str]) -> None:
     """A regressor's name with some factors left out stands for the mean over their levels."""
     for kept in (kept for size in range(len(cell)) for kept in combinations(cell, size)):
         words = {factor: cell[factor] if factor in kept else "\0" for factor in cell}
         name = fill("", template, {"trial": "_".join(words.values())} | words, ("outcome", "switch"))
         short = Step(re.sub("_?\0", "", re.sub("^(\0_?)+", "", name)), 0.0, 0)
-        for outcome, switched in product(outcomes if short.name else (), (True, False)):
+        if not short.name:
+            continue
+        for outcome, switched in product(outcomes, (True, False)):
             for suffix in ("", *(f"_by_{modulator}" for modulator in step.modulators)):
-                regressors = cast.means.setdefault(short.regressor(outcome, switched) + suffix, {})
+                regressors = catalog.means.setdefault(short.regressor(outcome, switched) + suffix, {})
                 regressors[step.regressor(outcome, switched) + suffix] = None
 
 
 def _group(key: str, given: GroupSection, events: list[EventSection], kinds: tuple[int, ...]) -> Group:
     outcomes = given.outcomes or {"": 1.0}
     if abs((total := sum(outcomes.values())) - 1) > 1e-6:
-        terms = " + ".join(f"{chance:g}" for chance in outcomes.values())
+        terms = " + ".join(f"{share:g}" for share in outcomes.values())
         raise InputError(f"{key}.outcomes: the chances are {terms} = {total:g}. Make them sum to 1")
     if given.outcomes and not any("{outcome}" in (event.name or "") for event in events):
         raise InputError(
@@ -149,7 +157,7 @@ def _group(key: str, given: GroupSection, events: list[EventSection], kinds: tup
         for name in event.modulators:
             _check_modulator(key, name, given)
     matrices = {name: np.array(matrix, dtype=float) for name, matrix in (given.matrices | given.kind_values).items()}
-    return Group(kinds, {name: chance / total for name, chance in outcomes.items()}, given.values, matrices)
+    return Group(kinds, {name: share / total for name, share in outcomes.items()}, given.values, matrices)
 
 
 def _check_modulator(key: str, name: str, given: GroupSection) -> None:
@@ -159,11 +167,57 @@ def _check_modulator(key: str, name: str, given: GroupSection) -> None:
             f"{listing([repr(each) for each in known] or ['none'])}"
         )
     table = next(table for table in ("values", "kind_values", "matrices") if name in getattr(given, table))
-    place, cells = f"{key}.{table}.{name}", np.array(getattr(given, table)[name], dtype=object).ravel().tolist()
+    key = f"{key}.{table}.{name}"
+    cells = np.array(getattr(given, table)[name], dtype=object).ravel().tolist()
     if texts := [(row, cell) for row, cell in enumerate(cells, 1) if isinstance(cell, str)]:
-        raise InputError(f"{place}: a modulator needs numbers, and row {texts[0][0]} has {texts[0][1]!r}")
+        raise InputError(f"{key}: a modulator needs numbers, and row {texts[0][0]} has {texts[0][1]!r}")
     if (numbers := np.array(cells, dtype=float)).std() <= 1e-12 * np.abs(numbers).max():
         raise InputError(
-            f"{place}: all {len(cells)} values are {cells[0]:g}, so this modulator is constant, with a standard "
+            f"{key}: all {len(cells)} values are {cells[0]:g}, so this modulator is constant, with a standard "
             "deviation of 0. Vary them, or remove the modulator"
         )
+
+
+def _pause_pool(key: str, name: str, given: list[float] | JitterSection, step: float) -> PausePool:
+    if isinstance(given, list):
+        return PausePool(key, name, tuple(given))
+    low, mean, high = given.min, given.mean, given.max
+    step = round(step, 6)
+    if low > high:
+        raise InputError(f"{key}: min = {low:g} is above max = {high:g}; swap them")
+    if mean is not None and not low <= mean <= high:
+        raise InputError(f"{key}: mean = {mean:g} is outside min = {low:g} to max = {high:g}. Choose a mean between")
+    if given.law == "uniform":
+        if mean is not None and not math.isclose(mean, (low + high) / 2):
+            raise InputError(
+                f"{key}: a uniform law from {low:g} to {high:g} s has the mean {(low + high) / 2:g}, not {mean:g}. "
+                "Remove mean"
+            )
+        mean = (low + high) / 2
+    if mean is None:
+        raise InputError(f'{key}: needs a mean, which fixes the run\'s length; or law = "uniform"')
+    if mean in (low, high):
+        return PausePool(key, name, (mean,))
+    top = low + step * int((high - low) / step + 1e-6)
+    if mean > top + 1e-9:
+        raise InputError(
+            f"{key}: in steps of {step:g} s from {low:g} s, the longest pause is {top:g} s, which cannot give a mean "
+            f"of {mean:g} s. Set a smaller experiment.time_step"
+        )
+    return PausePool(key, name, (), given.law, low, mean, high, step)
+
+
+def _duration(key: str, given: float | ResponseSection) -> float | ResponseTime:
+    if not isinstance(given, ResponseSection):
+        return float(given)
+    if not 0 < given.min < given.mean < given.max:
+        raise InputError(
+            f"{key}: needs 0 < min < mean < max, and they are {given.min:g}, {given.mean:g} and {given.max:g}"
+        )
+    widest = math.sqrt((given.mean - given.min) * (given.max - given.mean))
+    if given.sd and not widest / 20 <= given.sd <= 0.95 * widest:
+        raise InputError(
+            f"{key}: with these limits and this mean, sd can be {widest / 20:.3g} to {0.95 * widest:.3g} s, "
+            f"and not {given.sd:g}"
+        )
+    return ResponseTime(given.min, given.mean, given.max, given.sd, given.self_paced)

@@ -16,18 +16,20 @@ MOST_GRID_POINTS = 30_000_000
 
 
 def slot_space(job: Job) -> SlotSpace:
-    given, regressors = job.experiment, len(job.experiment.conditions)
+    given = job.experiment
     experiment = Experiment(
         tuple(given.conditions), given.slots, given.isi, given.tr,
-        one_each("experiment.durations", given.durations, regressors),
+        one_each("experiment.durations", given.durations, len(given.conditions)),
         tuple(given.run_offsets), given.lead_in, given.lead_out,
     )  # fmt: skip
-    model, constraints, cyclic = model_of(job, experiment), _constraints(job), job.search.strategy == "cyclic"
+    model = model_of(job, experiment)
+    constraints = _constraints(job)
+    cyclic = job.search.strategy == "cyclic"
     _check_sizes(model)
     _check_grid(job, model)
     check_feasible(constraints, experiment)
     slots = SlotSpace(model, constraints, cyclic)
-    if cyclic and regressors > 1 and not slots.asymmetry() and constraints.rules(experiment).any_apply:
+    if cyclic and len(given.conditions) > 1 and not slots.asymmetry() and constraints.rules(experiment).any_apply:
         raise InputError(
             'search.strategy: "cyclic" repeats a short design, and cannot keep [constraints] or keep long '
             'stimuli from overlapping. Use strategy = "full", which is no slower'
@@ -43,7 +45,8 @@ def _labels(job: Job, key: str, names: list[str]) -> tuple[int, ...]:
 
 
 def _constraints(job: Job) -> Constraints:
-    given, regressors = job.constraints, len(job.experiment.conditions)
+    given = job.constraints
+    regressors = len(job.experiment.conditions)
     return Constraints(
         counts=None if given.counts is None else one_each("constraints.counts", given.counts, regressors),
         max_repeats=given.max_repeats,

@@ -18,12 +18,13 @@ from distsearch.fmri.model.noise import Drift
 from distsearch.fmri.model.parameters import FINE_SHAPE_STEP, ParameterSpace
 from distsearch.fmri.model.scorer import EventScorer
 from distsearch.formats.job.schema.trials import TrialJob
-from distsearch.formats.job.study.kinds import Cast, cast_of
+from distsearch.formats.job.study.kinds import Catalog, catalog_of
 from distsearch.formats.job.study.model import drift_terms, model_of, space_of
 from distsearch.formats.job.study.runs import runs_of
 from distsearch.wording import listing
 
-MOST_REGRESSORS, MOST_PARTS = 32, 96
+MOST_REGRESSORS = 32
+MOST_PARTS = 96
 MOST_COLUMN_ENTRIES = 8_000_000  # at 192 bytes each
 MOST_GRAM_ENTRIES = 100_000_000  # at 8 bytes each
 MOST_SHAPE_SECONDS = 1_000_000  # shapes times the response's length, for the search's table of areas
@@ -33,8 +34,9 @@ _DEFINING = {"experiment", "trials", "constraints", "blocks", "families"}
 def trial_space(job: TrialJob) -> TrialSpace:
     if job.search.method != "memetic":
         raise InputError("search.method: the paper's genetic algorithm is for slots; remove it from a trial job")
-    (task, cast), space = _task(job), space_of(job)
-    model = model_of(job, task, {name: list(parts) for name, parts in cast.means.items()})
+    task, catalog = _task(job)
+    space = space_of(job)
+    model = model_of(job, task, {name: list(parts) for name, parts in catalog.means.items()})
     _check_scans(model, space)
     _check_grid(model, space)
     check_ordering(task.ordering)
@@ -48,12 +50,14 @@ def trial_space_from_key(fields: dict[str, Any]) -> TrialSpace:
     return TrialSpace(model_from_fields(fields, task, Drift(fields["drift_order"], fields["high_pass"])))
 
 
-def _task(job: TrialJob) -> tuple[Task, Cast]:
-    cast, given, limit = cast_of(job), job.experiment, job.constraints.max_predictability
-    blocks, ordering = runs_of(job, cast)
+def _task(job: TrialJob) -> tuple[Task, Catalog]:
+    given = job.experiment
+    limit = job.constraints.max_predictability
+    catalog = catalog_of(job)
+    blocks, ordering = runs_of(job, catalog)
     task = Task(
-        given.tr, given.lead_in, given.lead_out, given.time_step, tuple(cast.kinds), tuple(cast.groups),
-        tuple(cast.pools), blocks, ordering, None if limit == "none" else limit,
+        given.tr, given.lead_in, given.lead_out, given.time_step, tuple(catalog.kinds), tuple(catalog.groups),
+        tuple(catalog.pools), blocks, ordering, None if limit == "none" else limit,
         json.dumps(job.model_dump(include=_DEFINING)),
     )  # fmt: skip
     if not 1 <= (count := len(task.conditions)) <= MOST_REGRESSORS:
@@ -67,7 +71,7 @@ def _task(job: TrialJob) -> tuple[Task, Cast]:
             f"trials: the events, outcomes, modulators and possible durations of {task.kinds[np.argmax(parts)].name!r} "
             f"make {max(parts)} combinations, and 1 to {MOST_PARTS} are allowed"
         )
-    return task, cast
+    return task, catalog
 
 
 def _check_scans(model: TrialModel, space: ParameterSpace) -> None:
@@ -78,10 +82,11 @@ def _check_scans(model: TrialModel, space: ParameterSpace) -> None:
         raise InputError(
             f"experiment.tr: {max(task.seconds):g} s at a TR of {task.tr:g} s is {max(scans):,} scans in a run. The "
             f"limits are {MOST_SCANS:,} scans, and {MOST_COLUMN_ENTRIES:,} for all scans x regressors"
-            f"{f' x {SEARCH_DRAWS} draws of the pace' * task.is_self_paced} ({entries:,} here). "
+            f"{f' x {SEARCH_DRAWS} draws of the pace' if task.is_self_paced else ''} ({entries:,} here). "
             "Check that times are in seconds"
         )
-    terms, shape = [drift_terms(model, count) for count in scans], 0 if space.shape_known else 2
+    terms = [drift_terms(model, count) for count in scans]
+    shape = 0 if space.shape_known else 2
     if sum(scans) < (parameters := regressors + shape + sum(terms)) or min(np.subtract(scans, terms)) < 1:
         raise InputError(
             f"trials.count: there are {listing([str(count) for count in scans])} scans for {parameters} parameters "
@@ -91,8 +96,10 @@ def _check_scans(model: TrialModel, space: ParameterSpace) -> None:
 
 
 def _check_grid(model: TrialModel, space: ParameterSpace) -> None:
-    grid, longest = space.grid(FINE_SHAPE_STEP, np.zeros((1, model.regressors))), longest_event(model.experiment)
-    entries, seconds = grid.shape[0] * (3 * model.regressors) ** 2, len(grid.shapes) * (HRF_SECONDS + longest)
+    grid = space.grid(FINE_SHAPE_STEP, np.zeros((1, model.regressors)))
+    longest = longest_event(model.experiment)
+    entries = grid.shape[0] * (3 * model.regressors) ** 2
+    seconds = len(grid.shapes) * (HRF_SECONDS + longest)
     if entries > MOST_GRAM_ENTRIES or seconds > MOST_SHAPE_SECONDS:
         raise InputError(
             f"hrf.time_to_peak: {len(grid.rhos)} rhos x {len(grid.shapes):,} shapes are too many for "
@@ -102,22 +109,24 @@ def _check_grid(model: TrialModel, space: ParameterSpace) -> None:
 
 
 def _check_estimable(trials: TrialSpace, space: ParameterSpace) -> None:
-    """Regressors that coincide in several shuffles will in every design."""
-    model, rng, shuffles = trials.model, np.random.default_rng(0), min(1 + 2000 // trials.task.trials, 8)
+    """Refuse regressors that are empty or collinear in several shuffles: they will be so in every design."""
+    rng = np.random.default_rng(0)
+    shuffles = min(1 + 2000 // trials.task.trials, 8)
     runs = [run for _ in range(shuffles) for run in trials.events(trials.random(rng))[: trials.task.runs]]
     shape = np.array([[np.mean(space.time_to_peak), np.mean(space.time_to_onset)]])
-    gram = EventScorer(model, runs).grams(np.zeros(1), shape)[0, ::3, ::3]
-    names, sizes = [repr(name) for name in model.experiment.conditions], np.diag(gram)
+    gram = EventScorer(trials.model, runs).grams(np.zeros(1), shape)[0, ::3, ::3]
+    names = [repr(name) for name in trials.task.conditions]
+    sizes = np.diag(gram)
     if unseen := [name for name, size in zip(names, sizes, strict=True) if size < 1e-11 * max(sizes.max(), 1)]:
         raise InputError(
             f"trials: no scan sees {listing(unseen)} vary, so it cannot be estimated. It never happens under these "
             "rules, or it needs more lead_out, or jitter"
         )
-    spread, axes = np.linalg.eigh(gram / np.sqrt(np.outer(sizes, sizes)))
-    if spread[0] < 1e-9:
+    eigenvalues, axes = np.linalg.eigh(gram / np.sqrt(np.outer(sizes, sizes)))
+    if eigenvalues[0] < 1e-9:
         alike = [name for name, part in zip(names, axes[:, 0], strict=True) if abs(part) > 1e-3]
         raise InputError(
             f"trials: the regressors {listing(alike)} coincide: in every order one is a sum of multiples of the "
-            f"other{'s' * (len(alike) > 2)}, so their contrasts cannot be estimated. Give them one name, remove one, "
-            "or put a pause or a duration between them"
+            f"other{'s' if len(alike) > 2 else ''}, so their contrasts cannot be estimated. Give them one name, "
+            "remove one, or put a pause or a duration between them"
         )
