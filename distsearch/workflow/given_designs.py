@@ -2,7 +2,7 @@
 
 import os
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -16,8 +16,7 @@ from distsearch.fmri.designs.trials.space import TrialSpace
 from distsearch.fmri.designs.trials.task import Task
 from distsearch.fmri.model.events import Events
 from distsearch.formats.timing import Imported, Reading, read_design
-from distsearch.formats.timing.read.design_table import is_design_table, read_design_table
-from distsearch.formats.timing.read.plans import planned_design
+from distsearch.formats.timing.read.own_designs import is_design_table, planned_design, read_design_table
 from distsearch.formats.timing.read.trial_designs import order_metrics, read_trial_files
 
 PathLike = str | os.PathLike[str]
@@ -26,6 +25,8 @@ DesignSource = PathLike | Sequence[PathLike] | Sequence[int] | np.ndarray
 
 @dataclass(frozen=True, eq=False)
 class Given:
+    """A user's design, ready to be scored under a job."""
+
     runs: list[Events]
     design: np.ndarray | None  # if it was given as a member of the job's space, and not as times
     broken: list[str]  # the job keys of the rules that it breaks
@@ -43,10 +44,7 @@ def load_design(
     format: str | None = None,
     reading: Reading | Mapping[str, Any] | None = None,
 ) -> Given:
-    if isinstance(designs, TrialSpace):
-        return _of_trials(source, designs, format, Reading.of(reading))
-    assert isinstance(designs, SlotSpace)
-    return _on_slots(source, designs, format, Reading.of(reading))
+    return _LOADERS[designs.name](source, designs, format, Reading.of(reading))
 
 
 def _of_trials(source: DesignSource, trials: TrialSpace, format: str | None, reading: Reading) -> Given:
@@ -64,7 +62,9 @@ def _of_trials(source: DesignSource, trials: TrialSpace, format: str | None, rea
     elif not trials.is_design(design := np.asarray(source)):
         raise InputError("design: for a trial job, give a design.tsv or the `design` of one of its results")
     design = design.astype(np.int32)
-    broken = trials.broken_by(design) + ["constraints.max_predictability"] * bool(trials.shortfall(design))
+    broken = trials.broken_by(design)
+    if trials.shortfall(design):
+        broken = [*broken, "constraints.max_predictability"]
     metrics = trials.describe(design)
     return Given(trials.events(design), design, broken, metrics | {"notes": metrics["notes"] + notes})
 
@@ -95,3 +95,6 @@ def _on_slots(source: DesignSource, slots: SlotSpace, format: str | None, readin
     broken = sorted({f"constraints.{key}" for run in read.runs for key in slots.constraints.broken_by(run)})
     metrics = slots.describe_events(read.runs)
     return Given(read.runs, read.labels, broken, metrics | {"notes": read.notes + metrics["notes"]})
+
+
+_LOADERS: dict[str, Callable[..., Given]] = {"slots": _on_slots, "trials": _of_trials}

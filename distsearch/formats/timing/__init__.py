@@ -3,7 +3,7 @@
 from distsearch.formats.timing.read.discover import Discovered, discover_design
 from distsearch.formats.timing.read.for_job import Imported, read_design
 from distsearch.formats.timing.read.options import Reading
-from distsearch.formats.timing.read.sources import READ_FORMATS
+from distsearch.formats.timing.read.registry import READ_FORMATS
 from distsearch.formats.timing.write.export import EXPORT_FORMATS, Exported, export_design, export_schedule
 
 __all__ = [

@@ -4,10 +4,12 @@ import math
 import re
 import unicodedata
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from itertools import pairwise
 
 from distsearch.errors import InputError
 from distsearch.formats.timing.names import quoted
+from distsearch.formats.timing.times import DECIMALS
 
 _NUMBER = re.compile(r"[+-]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eE][+-]?[0-9]+)?")
 _THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2},[0-9]{3}")
@@ -18,6 +20,8 @@ _NO_NUMBER = {"None", "NULL", "null", "[]", "--"}  # these could be a condition'
 
 @dataclass(frozen=True)
 class Event:
+    """One stimulus, as a file gives it."""
+
     place: str  # file and line, for messages
     onset: float
     duration: float | None  # None where the file gives none
@@ -37,6 +41,14 @@ class Row:
     cells: list[str]
 
 
+def shifted(run: list[Event], start: float) -> list[Event]:
+    return [replace(event, onset=round(event.onset - start, DECIMALS)) for event in run]
+
+
+def scaled(run: list[Event], onsets: float, durations: float) -> list[Event]:
+    return [replace(e, onset=e.onset * onsets, duration=e.duration and e.duration * durations) for e in run]
+
+
 def is_missing(cell: str) -> bool:
     return cell.lower() in _MISSING
 
@@ -47,6 +59,11 @@ def as_number(cell: str) -> float | None:
         return None
     value = float(cell.replace(",", "."))
     return value if math.isfinite(value) else None
+
+
+def rises(cells: list[str]) -> bool:
+    values = [value for value in map(as_number, cells) if value is not None]
+    return len(values) == len(cells) and all(a < b for a, b in pairwise(values))
 
 
 def number(cell: str, meaning: str, place: str) -> float:

@@ -10,10 +10,8 @@ from distsearch.errors import InputError
 from distsearch.fmri.model.events import MOST_SCANS, TIME_SLACK
 from distsearch.fmri.model.hrf import HRF_SECONDS
 from distsearch.formats.timing.read import bids
-from distsearch.formats.timing.read.cells import Event
+from distsearch.formats.timing.read.cells import Event, scaled, shifted
 from distsearch.formats.timing.read.options import Reading, for_each_run
-from distsearch.formats.timing.read.runs import scaled
-from distsearch.formats.timing.read.tables import shifted
 from distsearch.formats.timing.times import tail_notes
 
 ASSUMED_TAIL = 8.0  # seconds from the last trial's end to the run's: enough to see the last response's peak
@@ -26,7 +24,9 @@ def in_seconds_from_first_scan(
 ) -> list[list[Event]]:
     if reading.unit is None:
         rows = _from_milliseconds(rows, shown, notes)
-    settled, lead, last = [], None, math.inf
+    settled = []
+    lead = None  # seconds before the first run's first trial
+    last = math.inf
     for number, run in enumerate(rows, 1):
         trials = sorted((event for event in run if event.condition in shown), key=lambda event: event.onset)
         start = 0.0
@@ -56,7 +56,7 @@ def _from_milliseconds(rows: list[list[Event]], shown: Sequence[str], notes: lis
     late = gap >= 100 and max(np.ptp(own) for own in onsets if len(own)) > _LONGEST_RUN
     long = duration >= 50 if late else duration >= max(100, 25 * gap)
     if late or long:
-        what = " and ".join(["onsets"] * bool(late) + ["durations"] * bool(long))
+        what = " and ".join(name for name, large in (("onsets", late), ("durations", long)) if large)
         notes.append(f"The {what} are too large for seconds, and are read as milliseconds. --unit s keeps them.")
     return [scaled(run, 0.001 if late else 1, 0.001 if long else 1) for run in rows]
 
@@ -104,7 +104,8 @@ def run_lengths(
     imaged = [bids.image_scans(path) or 0 for path in files] if len(set(files)) == len(rows) else [0]
     if reading.scans or all(imaged):
         scans = list(for_each_run(reading.scans or tuple(imaged), len(rows), "--scans"))
-        notes += [] if reading.scans else ["The number of scans is from the BOLD images. --scans gives another."]
+        if not reading.scans:
+            notes.append("The number of scans is from the BOLD images. --scans gives another.")
         for run, count in zip(trials, scans, strict=True):
             if run and run[-1].onset > count * tr + HRF_SECONDS and reading.scans:
                 raise InputError(

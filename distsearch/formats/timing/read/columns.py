@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from distsearch.errors import InputError
 from distsearch.formats.timing.names import quoted, some
-from distsearch.formats.timing.read import builder
+from distsearch.formats.timing.read import psychopy
 from distsearch.formats.timing.read.headers import HEADERS, ONSET_LIKE, Table, rank, word
 from distsearch.formats.timing.read.options import Reading
 
@@ -18,7 +18,7 @@ _EXACT = {"trialtype": "trial_type"}
 
 @dataclass(frozen=True)
 class EventColumns:
-    """One event of each row."""
+    """The indices of the columns that give one event of each row."""
 
     onset: int
     duration: int | None
@@ -99,9 +99,14 @@ def _column(table: Table, role: str, given: str | None, notes: list[str]) -> int
         return None if given == "none" else named_column(table, given, f"--{role}-column")
     titles = table.header.cells
     matches = sorted(
-        (not table.levels(index), place, title != _EXACT.get(HEADERS[role][place], HEADERS[role][place]), index)
+        (
+            not table.levels(index),
+            priority,
+            title != _EXACT.get(HEADERS[role][priority], HEADERS[role][priority]),
+            index,
+        )
         for index, title in enumerate(titles)
-        if (place := rank(role, title)) is not None
+        if (priority := rank(role, title)) is not None
     )
     if not matches:
         return None
@@ -123,12 +128,12 @@ def _onset(table: Table, notes: list[str]) -> int:
     index = _column(table, "onset", None, notes)
     titles = table.header.cells
     # In a list of trials, "time" or "start" may as well count from the trial's own beginning.
-    if index is not None and (word(titles[index]).startswith("onset") or builder.is_clock(table.numbers(index))):
+    if index is not None and (word(titles[index]).startswith("onset") or psychopy.is_clock(table.numbers(index))):
         return index
-    candidates = builder.onset_candidates(table)
+    candidates = psychopy.onset_candidates(table)
     # A lab that logs an onset of its own, beside Builder's, does so for the analysis.
-    if len(best := [each for each in candidates if not builder.is_logged(titles[each])] or candidates) == 1:
-        others = f", not {some(titles[each] for each in candidates if each not in best)}" * (len(candidates) > 1)
+    if len(best := [each for each in candidates if not psychopy.is_logged(titles[each])] or candidates) == 1:
+        others = f", not {some(titles[each] for each in candidates if each not in best)}" if candidates[1:] else ""
         notes.append(f"{table.header.place}: onsets are read from {quoted(titles[best[0]])}{others}.")
         return best[0]
     if candidates:
@@ -139,8 +144,7 @@ def _onset(table: Table, notes: list[str]) -> int:
     if index is not None and len(set(table.column(index))) > 0.8 * len(table.rows) and len(table.rows) < 8:
         return index
     raise table.refusal(
-        "no column gives onsets",
-        "Add a column onset with seconds from the first scan, or name it with --onset-column.",
+        "no column gives onsets", "Add a column onset with seconds from the first scan, or name it with --onset-column."
     )
 
 
@@ -172,7 +176,7 @@ def kind_columns(table: Table) -> list[int]:
         index
         for index, title in enumerate(table.header.cells)
         if title
-        and not builder.is_logged(title)
+        and not psychopy.is_logged(title)
         and all(rank(role, title) is None for role in ("onset", "duration", "run"))
         and 2 <= len(table.levels(index)) <= most
     ]

@@ -17,11 +17,19 @@ from distsearch.formats.timing.names import folded, natural_order, quoted, some
 from distsearch.formats.timing.read import bids, clocks
 from distsearch.formats.timing.read.cells import Event, is_missing
 from distsearch.formats.timing.read.columns import MOST_CONDITIONS
-from distsearch.formats.timing.read.matching import means_rest
-from distsearch.formats.timing.read.options import Reading
-from distsearch.formats.timing.read.runs import Found, read_runs
-from distsearch.formats.timing.read.selection import as_events, brief, in_order, matching, renaming, selected
-from distsearch.formats.timing.read.sources import list_files
+from distsearch.formats.timing.read.conditions import matching, means_rest, renaming
+from distsearch.formats.timing.read.events import (
+    as_events,
+    brief,
+    in_order,
+    modulator_values,
+    selected,
+    weighted_conditions,
+    with_durations,
+)
+from distsearch.formats.timing.read.options import Context, Reading
+from distsearch.formats.timing.read.registry import list_files, read_runs
+from distsearch.formats.timing.read.runs import Found
 from distsearch.formats.timing.times import absence_notes, boundary_notes, seconds_text
 
 UNNAMED = "trial"
@@ -60,7 +68,7 @@ def discover_design(paths: Sequence[Path], tr: float | None, format: str | None,
     notes: list[str] = []
     files = list_files(paths, format, notes)
     tr = _tr(files, tr, notes)
-    found = read_runs(files, format, reading, tr, None, notes)
+    found = read_runs(files, format, Context(reading, tr, None, notes))
     source = str(paths[0]) + (f" and {len(paths) - 1} more" if paths[1:] else "")
     if found.format == "labels":
         raise InputError(
@@ -75,7 +83,8 @@ def discover_design(paths: Sequence[Path], tr: float | None, format: str | None,
     labels = dict.fromkeys((event.condition for run in rows for event in run), 0)
     labels |= {name: label for label, name in enumerate(shown, 1)}
     rows = clocks.in_seconds_from_first_scan(rows, shown, reading, notes)
-    trials = _with_durations([in_order(run, labels, notes) for run in rows], notes)
+    trials = [in_order(run, labels, notes) for run in rows]
+    trials = with_durations(trials, _median_durations(trials, notes))
     scans, known = clocks.run_lengths(rows, trials, found.files, tr, reading, notes)
     design = Discovered(shown, _modulators(trials, shown, reading, notes), tr, trials, scans, known, notes)
     if len(design.conditions) > MOST_CONDITIONS:
@@ -177,7 +186,7 @@ def _conditions(
     return tuple(shown)
 
 
-def _with_durations(runs: list[list[Event]], notes: list[str]) -> list[list[Event]]:
+def _median_durations(runs: list[list[Event]], notes: list[str]) -> dict[str, float]:
     given: dict[str, list[float]] = {}
     for event in (event for run in runs for event in run if event.duration is not None):
         given.setdefault(event.condition, []).append(event.duration or 0.0)
@@ -193,30 +202,26 @@ def _with_durations(runs: list[list[Event]], notes: list[str]) -> list[list[Even
                 f"{quoted(name)} lasts {seconds_text(duration)} s. A response grows with the duration, so it scores "
                 "far below an impulse, which counts as about 1 s. If impulses are meant, write 0."
             )
-    return [
-        [replace(e, duration=usual.get(e.condition, 0.0)) if e.duration is None else e for e in run] for run in runs
-    ]
+    return dict.fromkeys(never, 0.0) | usual
 
 
 def _modulators(
     runs: list[list[Event]], shown: Sequence[str], reading: Reading, notes: list[str]
 ) -> tuple[Modulator, ...]:
-    events = [event for run in runs for event in run]
+    given = modulator_values(runs)
     modulators = []
-    for name in shown:
-        own = [event for event in events if event.condition == name]
-        for column in dict.fromkeys(column for event in own for column in event.values):
-            values = np.array([event.values[column] for event in own if column in event.values])
-            if np.abs(values).max() < 1e100 and values.std() > 1e-9 * np.abs(values).max():
-                modulators.append(Modulator(f"{name}_by_{column}", name, column, values.mean(), values.std()))
+    for name, column in sorted(given, key=lambda key: shown.index(key[0])):
+        values = np.array(given[name, column])
+        if np.abs(values).max() < 1e100 and values.std() > 1e-9 * np.abs(values).max():
+            modulators.append(Modulator(f"{name}_by_{column}", name, column, values.mean(), values.std()))
     if clash := [modulator.name for modulator in modulators if modulator.name in shown]:
         raise InputError(f"{quoted(clash[0])} names both a condition and a modulator. Rename it with --merge.")
     used = {modulator.column for modulator in modulators}
-    for column in reading.modulator if any(event.values for event in events) else ():
-        if column not in used:
+    for column in reading.modulator:
+        if given and column not in used:
             raise InputError(f"--modulator: {quoted(column)} does not vary within any condition. Leave it out.")
     if modulators:
         notes.append(f"Modulators, each centred and divided by its spread: {some((m.name for m in modulators), 32)}.")
-    if weighted := [name for name in shown if any(e.weight != 1 for e in events if e.condition == name)]:
+    if weighted := sorted(weighted_conditions(runs), key=shown.index):
         notes.append(f"Scored with the files' weights, so precision is for one unit of weight: {some(weighted)}.")
     return tuple(modulators)

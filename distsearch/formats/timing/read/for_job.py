@@ -12,13 +12,21 @@ from distsearch.fmri.model.events import TIME_SLACK, Events
 from distsearch.fmri.model.hrf import HRF_SECONDS
 from distsearch.formats.timing.modulator import Modulator
 from distsearch.formats.timing.names import quoted, some
-from distsearch.formats.timing.read.bare import read_labels
-from distsearch.formats.timing.read.cells import Event, bare_rows
-from distsearch.formats.timing.read.matching import Mention, match_conditions
-from distsearch.formats.timing.read.options import Expected, Reading, for_each_run
-from distsearch.formats.timing.read.runs import Found, read_runs
-from distsearch.formats.timing.read.selection import as_events, brief, in_order, renaming, selected
-from distsearch.formats.timing.read.sources import Source, list_files
+from distsearch.formats.timing.read.cells import Event
+from distsearch.formats.timing.read.conditions import Mention, match_conditions, renaming
+from distsearch.formats.timing.read.events import (
+    as_events,
+    brief,
+    in_order,
+    modulator_values,
+    selected,
+    weighted_conditions,
+    with_durations,
+)
+from distsearch.formats.timing.read.labels import read_labels
+from distsearch.formats.timing.read.options import Context, Expected, Reading, for_each_run
+from distsearch.formats.timing.read.registry import list_files, read_runs
+from distsearch.formats.timing.read.runs import Found
 from distsearch.formats.timing.times import (
     BOX_FORMATS,
     absence_notes,
@@ -38,23 +46,37 @@ class Imported:
 
 
 def read_design(
-    paths: Sequence[Path], experiment: Experiment | Expected, format: str | None = None, reading: Reading | None = None
+    paths: Sequence[Path], experiment: Experiment, format: str | None = None, reading: Reading | None = None
 ) -> Imported:
-    """Read one design from files or folders. `format` is one of READ_FORMATS, or None to detect it."""
+    """Read a slot job's design from files or folders. `format` is one of READ_FORMATS, or None to detect it."""
+    job = Expected(
+        experiment.conditions,
+        experiment.durations,
+        experiment.tr,
+        (experiment.seconds,) * experiment.runs,
+        (experiment.scans,) * experiment.runs,
+        impulse_length(experiment),
+        experiment.run_offsets,
+        experiment.lead_out,
+        experiment,
+    )
+    return read_for_job(paths, job, format, reading or Reading())
+
+
+def read_for_job(paths: Sequence[Path], job: Expected, format: str | None, reading: Reading) -> Imported:
     notes: list[str] = []
-    reading = reading or Reading()
-    job = experiment if isinstance(experiment, Expected) else _expected_on_slots(experiment)
     if reading.scans:
         scans = for_each_run(reading.scans, len(job.scans), "--scans")
         job = replace(job, scans=scans, seconds=tuple(count * job.tr for count in scans))
-    found = read_runs(list_files(paths, format, notes), format, reading, job.tr, job, notes)
-    source, labels = ", ".join(map(str, paths)), None
+    found = read_runs(list_files(paths, format, notes), format, Context(reading, job.tr, job, notes))
+    source = ", ".join(map(str, paths))
+    labels = None
     trials: list[list[Event]] = []
     if found.format != "labels":
         runs, trials = _read_trials(found, job, reading, source, notes)
-    elif isinstance(experiment, Experiment):
-        labels = _read_sequence(found.sources, experiment, notes)
-        runs = [replace(run, scans=count) for run, count in zip(experiment.events(labels), job.scans, strict=True)]
+    elif job.slots:
+        labels = read_labels(found.sources, job.slots, notes)
+        runs = [replace(run, scans=count) for run, count in zip(job.slots.events(labels), job.scans, strict=True)]
     else:
         raise InputError(f"{source}: holds labels and no times. A trial job reads design.tsv, or files of onsets.")
     if not any(len(run.onsets) for run in runs):
@@ -64,31 +86,6 @@ def read_design(
         notes += tail_notes([(run.onsets + run.durations).max(initial=0) for run in runs], job.seconds, job.lead_out)
     notes += boundary_notes(runs, job.tr, job.seconds)
     return Imported(runs, None if reading.scans else labels, brief(notes), trials)
-
-
-def _expected_on_slots(experiment: Experiment) -> Expected:
-    return Expected(
-        experiment.conditions,
-        experiment.durations,
-        experiment.tr,
-        (experiment.seconds,) * experiment.runs,
-        (experiment.scans,) * experiment.runs,
-        impulse_length(experiment),
-        experiment.run_offsets,
-        experiment.lead_out,
-        experiment.slots,
-    )
-
-
-def _read_sequence(sources: list[Source], experiment: Experiment, notes: list[str]) -> np.ndarray:
-    if len(sources) > 1:
-        raise InputError(
-            f"{', '.join(map(str, sources))}: a label sequence is one file for all runs. "
-            "Name one file, or give --format if these hold times."
-        )
-    rows, titles = bare_rows(sources[0], sources[0].text)
-    notes += titles
-    return read_labels(sources[0].path, rows, experiment.types, experiment.slots)
 
 
 def _read_trials(
@@ -104,13 +101,13 @@ def _read_trials(
         for event in (event for event in run if labels[event.condition]):
             _check_times(event, job, seconds)
     rows = _settle_durations([in_order(run, labels, notes) for run in rows], labels, job, found.format, notes)
-    modulators = _modulators(rows, labels, job, found.format, notes)
-    runs = [as_events(run, labels, modulators, scans) for run, scans in zip(rows, job.scans, strict=False)]
     trials = [[replace(e, condition=job.conditions[labels[e.condition] - 1]) for e in run] for run in rows]
+    modulators = _modulators(trials, job, found.format, notes)
+    runs = [as_events(run, labels, modulators, scans) for run, scans in zip(rows, job.scans, strict=False)]
     if len(runs) == len(job.scans):
         return runs, trials
     shifts = [offset - job.offsets[0] for offset in job.offsets]
-    moved = f", shifted by {', '.join(map(seconds_text, shifts[1:]))} s" * any(shifts)
+    moved = f", shifted by {', '.join(map(seconds_text, shifts[1:]))} s" if any(shifts) else ""
     notes.append(f"The files hold one run and the job has {len(job.scans)}. It is taken as run 1 and repeated{moved}.")
     return [
         replace(runs[0], onsets=runs[0].onsets + shift, scans=n) for shift, n in zip(shifts, job.scans, strict=True)
@@ -186,31 +183,20 @@ def _settle_durations(
                 f"{quoted(name)} lasts {span} s in the files and {seconds_text(own)} s in the job. "
                 "The files' durations are scored, so the score is not comparable with the job's designs."
             )
-
-    def settled(event: Event) -> Event:
-        label = labels[event.condition]
-        if event.duration is None and np.isnan(job.durations[label - 1]):
-            raise InputError(f"{event.place}: {quoted(event.condition)} needs a duration, as the job has several.")
-        return (
-            replace(event, duration=job.durations[label - 1]) if event.duration is None or label in impulses else event
-        )
-
-    return [list(map(settled, run)) for run in runs]
+    runs = [[replace(e, duration=None) if labels[e.condition] in impulses else e for e in run] for run in runs]
+    return with_durations(runs, {name: job.durations[label - 1] for name, label in labels.items()})
 
 
 def _modulators(
-    runs: list[list[Event]], labels: dict[str, int], job: Expected, format: str, notes: list[str]
+    runs: list[list[Event]], job: Expected, format: str, notes: list[str]
 ) -> dict[int, list[tuple[Modulator, int]]]:
     """The job's modulators that the files give as values, and not as weighted events of their own."""
-    events = [(job.conditions[labels[event.condition] - 1], event) for run in runs for event in run]
-    if weighted := dict.fromkeys(name for name, event in events if event.weight != 1 and name in job.shown):
+    if weighted := [name for name in weighted_conditions(runs) if name in job.shown]:
         notes.append(f"Scored with the files' weights, where the job's designs have 1: {some(weighted)}.")
-    unused: dict[tuple[str, str], set[float]] = {}
-    for name, event in events:
-        for column, value in event.values.items():
-            unused.setdefault((name, column), set()).add(value)
+    unused = modulator_values(runs)
+    present = {event.condition for run in runs for event in run}
     found: dict[int, list[tuple[Modulator, int]]] = {}
-    for modulator in (each for each in job.modulators if not any(name == each.name for name, _ in events)):
+    for modulator in (each for each in job.modulators if each.name not in present):
         own = found.setdefault(job.conditions.index(modulator.condition) + 1, [])
         headers = [f"amplitude{len(own) + 1}"] if format == "afni" else modulator.headers
         column = next((header for header in headers if unused.pop((modulator.condition, header), None)), "")
@@ -221,8 +207,7 @@ def _modulators(
             )
         own.append((replace(modulator, column=column), job.conditions.index(modulator.name) + 1))
     columns = {header for modulator in job.modulators for header in modulator.headers}
-    if extra := [
-        f"{name} by {column}" for (name, column), values in unused.items() if len(values) > 1 and column not in columns
-    ]:
+    varying = [key for key, values in unused.items() if len(set(values)) > 1]
+    if extra := [f"{name} by {column}" for name, column in varying if column not in columns]:
         notes.append(f"Not scored, as the job has no such modulator: {some(extra)}. `distsearch score` adds them.")
     return found

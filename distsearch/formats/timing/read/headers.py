@@ -65,10 +65,10 @@ def word(title: str) -> str:
 
 
 def rank(role: str, title: str) -> int | None:
-    """The place of `title` among the headers for `role`, if it is one, with or without a unit."""
+    """The priority of `title` among the headers for `role`, if it is one, with or without a unit."""
     unit = f"((in)?({_ANY_UNIT}))?" if role in ("onset", "duration") else ""
     plain = word(title)
-    return next((place for place, name in enumerate(HEADERS[role]) if re.fullmatch(name + unit, plain)), None)
+    return next((priority for priority, name in enumerate(HEADERS[role]) if re.fullmatch(name + unit, plain)), None)
 
 
 def unit_of(title: str) -> str | None:

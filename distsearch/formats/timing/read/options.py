@@ -7,6 +7,7 @@ from numbers import Integral, Real
 from typing import Any
 
 from distsearch.errors import InputError
+from distsearch.fmri.designs.slots.experiment import Experiment
 from distsearch.fmri.model.events import MOST_SCANS
 from distsearch.formats.timing.modulator import Modulator
 
@@ -61,6 +62,10 @@ class Reading:
         return cls(**values)
 
 
+def seconds_in(unit: str | None, tr: float) -> float:
+    return {"ms": 0.001, "scans": tr}.get(unit or "s", 1.0)
+
+
 def for_each_run(values: tuple[Any, ...], runs: int, option: str) -> tuple[Any, ...]:
     if len(values) not in (1, runs):
         raise InputError(f"{option}: {len(values)} values for {runs} run(s). Give one for each run, or one for all.")
@@ -79,7 +84,7 @@ class Expected:
     impulse: float  # the box that an export writes for a duration of 0
     offsets: tuple[float, ...]  # of each run's onsets from the first's plan
     lead_out: float = 0.0
-    slots: int | None = None  # if a design can be a sequence of labels
+    slots: Experiment | None = None  # if a design can be a sequence of labels
     modulators: tuple[Modulator, ...] = ()
     varying: tuple[str, ...] = ()  # regressors whose events have no one duration
 
@@ -88,3 +93,13 @@ class Expected:
         """The regressors that are no modulators."""
         modulators = {modulator.name for modulator in self.modulators}
         return tuple(name for name in self.conditions if name not in modulators)
+
+
+@dataclass(frozen=True)
+class Context:
+    """What every format's reader is given besides its files."""
+
+    reading: Reading
+    tr: float
+    job: Expected | None
+    notes: list[str]  # for the user; readers add to them

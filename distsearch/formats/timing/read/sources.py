@@ -11,18 +11,6 @@ from distsearch.formats.timing.names import natural_order, quoted, some
 from distsearch.formats.timing.read.bids import entities
 from distsearch.formats.timing.read.workbook import is_workbook, sheet_texts
 
-# The endings that each format's files have in a folder, most telling first.
-_ENDINGS = {
-    "labels": ("design.txt", ".txt"),
-    "bids": ("events.tsv", ".tsv"),
-    "fsl": (".txt",),
-    "afni": (".1d", ".txt"),
-    "optseq": (".par",),
-    "csv": (".csv", ".tsv", ".xlsx"),
-    "psychopy": (".csv", ".xlsx"),
-    "spm": (".mat",),
-}
-READ_FORMATS = tuple(_ENDINGS)
 _ANY_FORMAT: list[str | tuple[str, ...]] = [(".tsv", ".csv", ".txt", ".1d", ".par"), (".xlsx", ".mat")]
 _RUN = re.compile(r"(?:(?:^|[-_. ])(?i:run)|(?<=[a-z0-9])Run)[-_ ]?([0-9]{1,6})(?![a-z0-9])")
 _POINTER = re.compile(r"version https://git-lfs|[./]*(\.git/)?annex/objects/")
@@ -58,15 +46,14 @@ def open_sources(path: Path, sheet: str | None) -> list[Source]:
     return [Source(path, re.sub(r"(?m)^```\w*$", "", text))]  # pasted with its Markdown fence
 
 
-def list_files(paths: Sequence[Path], format: str | None, notes: list[str]) -> list[Path]:
-    if format is not None and format not in READ_FORMATS:
-        raise InputError(f"Cannot read the format {quoted(format)}. Use one of {', '.join(READ_FORMATS)}.")
+def files_among(paths: Sequence[Path], format: str | None, endings: Sequence[str], notes: list[str]) -> list[Path]:
+    """The files, and those in the folders that have the first of the format's `endings` that any has."""
     if not paths:
         raise InputError("No design was given. Name a timing file, or a folder of them.")
     files = []
     for path in paths:
         try:
-            files += _folder_files(path, format, notes) if path.is_dir() else [path]
+            files += _folder_files(path, format, endings, notes) if path.is_dir() else [path]
         except OSError as error:
             raise InputError(f"{path}: cannot be read ({error.strerror}). Check path and access.") from None
     for index, file in enumerate(files):
@@ -80,18 +67,18 @@ def list_files(paths: Sequence[Path], format: str | None, notes: list[str]) -> l
     return files
 
 
-def _folder_files(folder: Path, format: str | None, notes: list[str]) -> list[Path]:
+def _folder_files(folder: Path, format: str | None, endings: Sequence[str], notes: list[str]) -> list[Path]:
     entries = [path for path in folder.iterdir() if not path.name.startswith((".", "~$"))]
     entries.sort(key=lambda path: natural_order(path.name))
     present = [path for path in entries if path.is_file()]
     is_bids = any(path.name.endswith(("_bold.json", "_bold.nii.gz", "_bold.nii")) for path in entries)
     detected = ["events.tsv"] if is_bids else _ANY_FORMAT
-    for ending in _ENDINGS[format] if format else detected:
+    for ending in endings or detected:
         if chosen := [path for path in present if path.name.lower().endswith(ending)]:
             break
     else:
         if runs := [path for path in entries if path.is_dir() and run_number(path.name) is not None]:
-            return [file for run in runs for file in _folder_files(run, format, notes)]
+            return [file for run in runs for file in _folder_files(run, format, endings, notes)]
         raise InputError(
             f"{folder}: holds no {format or 'timing'} files. "
             "Name the files themselves, or the folder that they are directly in."
@@ -101,5 +88,5 @@ def _folder_files(folder: Path, format: str | None, notes: list[str]) -> list[Pa
             f"{folder}: holds files of several kinds ({', '.join(suffixes)}). Choose with --format, or name the files."
         )
     if not is_bids and (skipped := [path.name for path in present if path not in chosen]):
-        notes.append(f"{folder}: did not read {', '.join(skipped[:5])}{', ...' * (len(skipped) > 5)}.")
+        notes.append(f"{folder}: did not read {', '.join(skipped[:5])}{', ...' if skipped[5:] else ''}.")
     return chosen

@@ -11,11 +11,20 @@ from distsearch.errors import InputError
 from distsearch.formats.text import read_bytes
 from distsearch.formats.timing.names import quoted, some
 from distsearch.formats.timing.read.cells import Event
+from distsearch.formats.timing.read.options import Context
+from distsearch.formats.timing.read.runs import Found, in_run_order
+from distsearch.formats.timing.read.sources import Source
 
 _HIGHEST_POWER = 6  # as in SPM's menus
 
 
-def read_spm(path: Path) -> list[Event]:
+def read(sources: list[Source], context: Context) -> Found:
+    if context.reading.unit is None:
+        context.notes.append("SPM's files do not store their unit. Read as seconds; otherwise give --unit scans.")
+    return Found("spm", [_events(source.path) for source in in_run_order(sources)], [])
+
+
+def _events(path: Path) -> list[Event]:
     """One run. Parametric and time modulators come as the events' values."""
     fields = _variables(path)
     if "names" not in fields or "onsets" not in fields:

@@ -13,7 +13,7 @@ from distsearch.fmri.designs.event_patterns import predictability_of_events
 from distsearch.fmri.model.events import Events
 from distsearch.formats.timing.names import quoted, some
 from distsearch.formats.timing.read.cells import Event
-from distsearch.formats.timing.read.selection import matching
+from distsearch.formats.timing.read.conditions import matching
 
 Trial = list[Event]
 _MOST_EVENTS = 6  # in a trial that was not asked for; a longer cycle is a fixed order of blocks
@@ -131,6 +131,7 @@ def predictability_metrics(runs: list[list[Event]]) -> dict[str, Any]:
     trials = trials_of(shown if any(shown) else runs, (), [])
     value, pattern = predictability_of(trials)
     notes = [f"A participant could guess what comes next: {pattern}."] if pattern else []
-    if pattern and len({tuple(event.condition for event in trial) for run in trials for trial in run}) == 1:
-        notes[0] += " If these events make up one trial, that is as it should be." * (len(max(trials, key=len)[0]) > 1)
+    kinds = {tuple(event.condition for event in trial) for run in trials for trial in run}
+    if pattern and len(kinds) == 1 and len(kinds.pop()) > 1:
+        notes[0] += " If these events make up one trial, that is as it should be."
     return {"predictability": value, "notes": notes}

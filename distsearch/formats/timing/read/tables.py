@@ -1,25 +1,76 @@
 """Read tables with a header: BIDS events, spreadsheets and PsychoPy's files."""
 
 import re
-from bisect import bisect_right
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
+from pathlib import Path
 
 from distsearch.errors import InputError
 from distsearch.formats.timing.names import natural_order, quoted, some
-from distsearch.formats.timing.read import builder, cells
+from distsearch.formats.timing.read import cells, psychopy
 from distsearch.formats.timing.read.bids import is_events_file
 from distsearch.formats.timing.read.cells import Event, Row
 from distsearch.formats.timing.read.columns import Columns, EventColumns, choose_columns, named_column
-from distsearch.formats.timing.read.headers import Table, unit_of
-from distsearch.formats.timing.read.options import Reading
+from distsearch.formats.timing.read.headers import Table, find_any_header, find_header, rank, split_table, unit_of
+from distsearch.formats.timing.read.options import Context, Expected, Reading, seconds_in
+from distsearch.formats.timing.read.runs import Found, conditions_and_runs, in_run_order, joined
+from distsearch.formats.timing.read.sources import Source, without_run
 from distsearch.formats.timing.times import DECIMALS
 
-_LONGEST_LEAD = 32.0  # seconds before a log's first trial that may be part of the run
+_FEWEST_IN_RUN = 4
 
 
-def read_table(table: Table, reading: Reading, tr: float, wanted: Sequence[str], notes: list[str]) -> list[list[Event]]:
+def read(sources: list[Source], context: Context) -> Found:
+    reading, job, notes = context.reading, context.job, context.notes
+    tables = []
+    for source in in_run_order(sources):
+        header = find_header(source.text, reading.onset_column) or find_any_header(source.text)
+        if header is None:
+            raise InputError(f"{source}: no header names an onset column. Start with: onset, duration, trial_type.")
+        tables.append(split_table(source, *header, notes))
+    wanted = [header for modulator in job.modulators for header in modulator.headers] if job else []
+    paths = [table.source.path for table in tables]
+    runs = [_runs(table, reading, context.tr, wanted, notes) for table in tables]
+    if _are_condition_files(tables, job) and all(len(own) == 1 for own in runs):
+        notes.append("No column names the conditions, so each file is read as one.")
+        parts = conditions_and_runs(paths, job)
+        events = [[replace(e, condition=part.name) for e in own[0]] for own, part in zip(runs, parts, strict=True)]
+        return joined("csv", sources, parts, events)
+    found = Found("csv", [], sources, tables=tables)
+    for path, own in zip(paths, runs, strict=True):
+        split = [part for run in own for part in _split_at_restarts(path, run, notes)]
+        found.runs.extend(split)
+        found.files.extend([path] * len(split))
+    return found
+
+
+def _are_condition_files(tables: list[Table], job: Expected | None) -> bool:
+    """FSL's files with a header line. Names that differ only in a number are runs, unless they say otherwise."""
+    stems = [without_run(table.source.path.stem) for table in tables]
+    kinds = {stem if re.fullmatch(r"(?i)(ev|cond)\D*\d+", stem) else re.sub(r"\d", "", stem) for stem in stems}
+    titles = {title for table in tables for title in table.header.cells}
+    plain = all(any(rank(role, title) is not None for role in ("onset", "duration", "weight")) for title in titles)
+    is_bids = any(is_events_file(table.source.path) for table in tables)
+    return len(kinds) > 1 and plain and not is_bids and not (job and len(job.conditions) == 1)
+
+
+def _split_at_restarts(path: Path, events: list[Event], notes: list[str]) -> list[list[Event]]:
+    """Runs that were pasted one below another: the clock starts again, and the same conditions come back."""
+    parts = [[events[0]]]
+    for event in events[1:]:
+        if event.onset < parts[-1][-1].onset / 2 and event.onset < parts[-1][-1].onset - 10:
+            parts.append([])
+        parts[-1].append(event)
+    names = [{event.condition for event in part} for part in parts]
+    alike = all(2 * len(own & names[0]) > len(own | names[0]) for own in names)
+    if len(parts) == 1 or is_events_file(path) or not alike or min(map(len, parts)) < _FEWEST_IN_RUN:
+        return [events]
+    notes.append(f"{parts[1][0].place}: time starts again, so the file is read as {len(parts)} runs.")
+    return parts
+
+
+def _runs(table: Table, reading: Reading, tr: float, wanted: Sequence[str], notes: list[str]) -> list[list[Event]]:
     """The events of each run, in seconds. They have the values of the `wanted` columns that the table has."""
     if not table.rows:
         raise InputError(f"{table.source}: there are no rows below the header. Check that this is the right file.")
@@ -52,7 +103,7 @@ def read_table(table: Table, reading: Reading, tr: float, wanted: Sequence[str],
     if is_events_file(table.source.path) and not reading.run_column and _follow_one_another(ordered):
         return [[event for run in ordered for event in run]]  # BIDS has one run a file, so these are its parts
     if title.endswith(".started") and not reading.start:
-        return _from_first_scans(table, ordered, notes)
+        return psychopy.from_first_scans(table, ordered, notes)
     return ordered
 
 
@@ -68,10 +119,6 @@ def _scales(table: Table, columns: Columns, reading: Reading, tr: float, notes: 
             notes.append(f"{table.header.place}: column {quoted(title)} is converted from {unit} to seconds.")
         scales[index] = seconds_in(unit, tr)
     return scales
-
-
-def seconds_in(unit: str | None, tr: float) -> float:
-    return {"ms": 0.001, "scans": tr}.get(unit or "s", 1.0)
 
 
 def _check_width(row: Row, header: Row, columns: Columns) -> None:
@@ -100,7 +147,7 @@ def _event(row: Row, own: EventColumns, scales: dict[int, float]) -> Event | Non
         if parts and all(map(cells.is_missing, parts)):
             return Event(row.place, onset, duration, "n/a")
         parts = [part for part in (own.prefix, *parts) if not cells.is_missing(part)]
-    return Event(row.place, onset, duration, "_".join(parts) or "n/a" * bool(own.condition))
+    return Event(row.place, onset, duration, "_".join(parts) or ("n/a" if own.condition else ""))
 
 
 def _weighted(event: Event, row: Row, weight: int | None, modulators: dict[str, int]) -> Event:
@@ -140,31 +187,3 @@ def _run(row: Row, column: int | None) -> str:
 def _follow_one_another(runs: list[list[Event]]) -> bool:
     spans = sorted((min(event.onset for event in run), max(event.onset for event in run)) for run in runs)
     return all(before[1] < after[0] for before, after in pairwise(spans))
-
-
-def _from_first_scans(table: Table, runs: list[list[Event]], notes: list[str]) -> list[list[Event]]:
-    """Builder's clock starts with the program, and runs on through instructions and breaks."""
-    events = [event for run in runs for event in run]
-    component, starts = builder.scanner_starts(table, len(events)) or ("", [])
-    numbers = [bisect_right(starts, event.onset + 0.1) for event in events]  # a key is logged up to a frame late
-    if any(numbers):
-        early = f" {numbers.count(0)} earlier trial(s) are left out." * (0 in numbers)
-        used = sorted(set(numbers) - {0})
-        notes.append(
-            f"{table.source}: a run starts where {quoted(component)} ends, at "
-            f"{', '.join(f'{starts[run - 1]:.2f}' for run in used)} s on PsychoPy's clock.{early} --start sets it."
-        )
-        pairs = list(zip(events, numbers, strict=True))
-        return [shifted([event for event, own in pairs if own == run], starts[run - 1]) for run in used]
-    firsts = [min(event.onset for event in run) for run in runs]
-    if max(firsts) <= _LONGEST_LEAD:
-        return runs
-    notes.append(
-        f"{table.source}: no scanner trigger is logged, so each run is taken to start with its first trial, at "
-        f"{', '.join(f'{first:.2f}' for first in firsts)} s on PsychoPy's clock. --start sets it."
-    )
-    return [shifted(run, first) for run, first in zip(runs, firsts, strict=True)]
-
-
-def shifted(run: list[Event], start: float) -> list[Event]:
-    return [replace(event, onset=round(event.onset - start, DECIMALS)) for event in run]

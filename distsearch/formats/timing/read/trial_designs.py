@@ -14,7 +14,7 @@ from distsearch.fmri.designs.trials.task import Task
 from distsearch.fmri.model.events import Events, Uncertainty
 from distsearch.formats.timing.names import some
 from distsearch.formats.timing.read.cells import Event
-from distsearch.formats.timing.read.for_job import Imported, read_design
+from distsearch.formats.timing.read.for_job import Imported, read_for_job
 from distsearch.formats.timing.read.options import Expected, Reading
 from distsearch.formats.timing.read.structure import predictability_of, trials_of
 from distsearch.formats.timing.task_events import UNKNOWN_OUTCOME, TaskEvent, names_and_modulators, task_events
@@ -57,7 +57,7 @@ def _read(paths: Sequence[Path], task: Task, uses: list[TaskEvent], format: str 
         tuple(lasting), durations, task.tr, tuple(task.seconds), scans, IMPULSE_SECONDS, (0.0,) * task.runs,
         task.lead_out, modulators=modulators, varying=varying,
     )  # fmt: skip
-    read = read_design(paths, job, format, reading)
+    read = read_for_job(paths, job, format, reading)
     suffixes = {modulator.name: (first[modulator.condition], f"_by_{modulator.column}") for modulator in modulators}
     meanings = [suffixes.get(name) or (first[name], "") for name in job.conditions]
     laws = _laws_of_windows(lasting, read)
@@ -95,30 +95,36 @@ def _in_expectation(
 
     `meanings` are of the run's labels.
     """
-    rows, trial, nodes = [], 0, {name: law.nodes() for name, law in laws.items()}
+    rows = []
+    trial = 0
+    nodes = {name: law.nodes() for name, law in laws.items()}
     steps: dict[tuple[str, float], int] = {}  # an event and its modulators have one duration
     for index, label in enumerate(run.labels):
         use, suffix = meanings[label - 1]
-        trial += bool(use.becomes and use.opens and not suffix)
+        if use.becomes and use.opens and not suffix:
+            trial += 1
         step = steps.setdefault((use.name, run.onsets[index]), len(steps))
         family = trial if use.becomes else len(run.labels) + 1 + step  # of the events that depend on one another
         lengths = zip(*nodes.get(use.name, ([run.durations[index]], [1.0])), strict=True)
-        for (outcome, (name, chance)), (node, (seconds, odds)) in product(
+        for (outcome, (name, probability)), (node, (seconds, node_probability)) in product(
             enumerate(use.becomes or [(use.name, 1.0)]), enumerate(lengths)
         ):
             regressor = task.conditions.index(name + suffix) + 1
-            rows.append((index, regressor, family, outcome, step, node, seconds, chance, odds))
+            rows.append((index, regressor, family, outcome, step, node, seconds, probability, node_probability))
     *whole, durations, of_outcome, of_node = np.array(rows, dtype=float).reshape(-1, 9).T.copy()
     source, labels, families, outcomes, step_of, node_of = (column.astype(np.int64) for column in whole)
-    chances, doubt = of_outcome * of_node, None
-    if len(uncertain := np.flatnonzero(chances < 1)):
+    probabilities = of_outcome * of_node
+    uncertainty = None
+    if len(uncertain := np.flatnonzero(probabilities < 1)):
         within = [uncertain[families[uncertain] == number] for number in np.unique(families[uncertain])]
         pairs = np.array([pair for own in within for pair in product(own, repeat=2)])
         one, other = pairs.T
         given_one = np.where(step_of[one] == step_of[other], node_of[one] == node_of[other], of_node[other])
         given_one *= outcomes[one] == outcomes[other]
-        doubt = Uncertainty(chances, families, pairs, chances[one] * (given_one - chances[other]))
-    return Events(run.onsets[source], durations, labels, run.weights[source], run.scans, doubt)
+        uncertainty = Uncertainty(
+            probabilities, families, pairs, probabilities[one] * (given_one - probabilities[other])
+        )
+    return Events(run.onsets[source], durations, labels, run.weights[source], run.scans, uncertainty)
 
 
 def order_metrics(runs: list[list[Event]], task: Task) -> dict[str, Any]:

@@ -1,57 +1,22 @@
-"""Apply the reading options to the rows that were found, and turn the rows into events."""
+"""The path from rows to checked events, which every format takes, with a job or without."""
 
 import re
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 
 from distsearch.errors import InputError
 from distsearch.fmri.model.events import Events
 from distsearch.formats.timing.modulator import Modulator
-from distsearch.formats.timing.names import folded, natural_order, quoted, some
-from distsearch.formats.timing.read.cells import Event, as_number
+from distsearch.formats.timing.names import quoted, some
+from distsearch.formats.timing.read.cells import Event, shifted
 from distsearch.formats.timing.read.options import Reading, for_each_run
-from distsearch.formats.timing.read.tables import shifted
 from distsearch.formats.timing.times import seconds_text
 
 _LARGEST_WEIGHT = 1e9
-
-
-def matching(pattern: str, names: Sequence[str]) -> list[str]:
-    """The name itself, or else those that fit with * for any text and in any letter case."""
-    if pattern in names:
-        return [pattern]
-    wildcard = re.compile(".*".join(map(re.escape, re.split(r"\*+", folded(pattern)))), re.DOTALL)
-    number = as_number(pattern)
-    return [
-        name for name in names if wildcard.fullmatch(folded(name)) or (number is not None and as_number(name) == number)
-    ]
-
-
-def renaming(names: Sequence[str], reading: Reading, strict: bool, notes: list[str]) -> dict[str, str | None]:
-    """What each name becomes under --merge and --ignore: None if its rows are left out."""
-
-    def chosen(option: str, pattern: str, among: Sequence[str]) -> list[str]:
-        if not (found := matching(pattern, among)):
-            known = some(sorted(set(among), key=natural_order), 32)
-            problem = f"{option}: no row is named {quoted(pattern)}. The files name {known}."
-            if strict:
-                raise InputError(problem)
-            notes.append(problem)
-        return found
-
-    renamed: dict[str, str | None] = {name: name for name in names}
-    for rule in reading.merge:
-        new, _, old = (part.strip() for part in rule.partition("="))
-        patterns = [old] if old in names else [part.strip() for part in old.split(",")]
-        members = [name for pattern in patterns for name in chosen("--merge", pattern, names) if renamed[name] == name]
-        renamed |= dict.fromkeys(members, new)
-        notes += [f"Read {some(dict.fromkeys(members))} as {quoted(new)}."] if members else []
-    every = list(dict.fromkeys([*names, *filter(None, renamed.values())]))
-    ignored = {name for pattern in reading.ignore for name in chosen("--ignore", pattern, every)}
-    return {name: None if ignored & {name, new} else new for name, new in renamed.items()}
 
 
 def selected(
@@ -97,6 +62,27 @@ def in_order(run: list[Event], labels: Mapping[str, int], notes: list[str]) -> l
     return sorted(first.values(), key=lambda event: (event.onset, labels[event.condition]))
 
 
+def with_durations(runs: list[list[Event]], usual: Mapping[str, float]) -> list[list[Event]]:
+    """Trials that have no duration take the `usual` one of their condition, which is NaN where a job has several."""
+    for event in chain(*runs):
+        if event.duration is None and np.isnan(usual[event.condition]):
+            raise InputError(f"{event.place}: {quoted(event.condition)} needs a duration, as the job has several.")
+    return [[replace(e, duration=usual[e.condition]) if e.duration is None else e for e in run] for run in runs]
+
+
+def modulator_values(runs: list[list[Event]]) -> dict[tuple[str, str], list[float]]:
+    """The trials' values, by condition and column."""
+    values: dict[tuple[str, str], list[float]] = {}
+    for event in chain(*runs):
+        for column, value in event.values.items():
+            values.setdefault((event.condition, column), []).append(value)
+    return values
+
+
+def weighted_conditions(runs: list[list[Event]]) -> list[str]:
+    return list(dict.fromkeys(event.condition for event in chain(*runs) if event.weight != 1))
+
+
 def as_events(
     run: list[Event], labels: Mapping[str, int], modulators: Mapping[int, list[tuple[Modulator, int]]], scans: int
 ) -> Events:
@@ -117,4 +103,7 @@ def brief(notes: list[str]) -> list[str]:
     groups: dict[str, list[str]] = {}
     for note in notes:
         groups.setdefault(re.sub(r"^.*?, line \d+: | \(\d+ in all\)", "", note), []).append(note)
-    return [same[0] + f" Likewise in {len(same) - 1} more place(s)." * (len(set(same)) > 1) for same in groups.values()]
+    return [
+        f"{same[0]} Likewise in {len(same) - 1} more place(s)." if len(set(same)) > 1 else same[0]
+        for same in groups.values()
+    ]

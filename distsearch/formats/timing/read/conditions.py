@@ -1,4 +1,4 @@
-"""Match the condition names in users' files to the job's conditions."""
+"""The condition names in users' files: which mean rest, what the options make of them, and which are the job's."""
 
 import re
 from collections.abc import Sequence
@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from distsearch.errors import InputError
 from distsearch.formats.timing.names import folded, natural_order, quoted, safe_names, some
 from distsearch.formats.timing.read.cells import as_number, is_missing
+from distsearch.formats.timing.read.options import Reading
 
 _REST = {"rest", "null", "fixation", "fix", "baseline", "iti", "isi"}
 
@@ -22,6 +23,41 @@ class Mention:
 
 def means_rest(name: str) -> bool:
     return folded(name) in _REST or is_missing(name)
+
+
+def matching(pattern: str, names: Sequence[str]) -> list[str]:
+    """The name itself, or else those that fit with * for any text and in any letter case."""
+    if pattern in names:
+        return [pattern]
+    wildcard = re.compile(".*".join(map(re.escape, re.split(r"\*+", folded(pattern)))), re.DOTALL)
+    number = as_number(pattern)
+    return [
+        name for name in names if wildcard.fullmatch(folded(name)) or (number is not None and as_number(name) == number)
+    ]
+
+
+def renaming(names: Sequence[str], reading: Reading, strict: bool, notes: list[str]) -> dict[str, str | None]:
+    """What each name becomes under --merge and --ignore: None if its rows are left out."""
+
+    def chosen(option: str, pattern: str, among: Sequence[str]) -> list[str]:
+        if not (found := matching(pattern, among)):
+            known = some(sorted(set(among), key=natural_order), 32)
+            problem = f"{option}: no row is named {quoted(pattern)}. The files name {known}."
+            if strict:
+                raise InputError(problem)
+            notes.append(problem)
+        return found
+
+    renamed: dict[str, str | None] = {name: name for name in names}
+    for rule in reading.merge:
+        new, _, old = (part.strip() for part in rule.partition("="))
+        patterns = [old] if old in names else [part.strip() for part in old.split(",")]
+        members = [name for pattern in patterns for name in chosen("--merge", pattern, names) if renamed[name] == name]
+        renamed |= dict.fromkeys(members, new)
+        notes += [f"Read {some(dict.fromkeys(members))} as {quoted(new)}."] if members else []
+    every = list(dict.fromkeys([*names, *filter(None, renamed.values())]))
+    ignored = {name for pattern in reading.ignore for name in chosen("--ignore", pattern, every)}
+    return {name: None if ignored & {name, new} else new for name, new in renamed.items()}
 
 
 def label_by_name(name: str, conditions: Sequence[str]) -> int | None:
