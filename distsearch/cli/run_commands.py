@@ -6,17 +6,7 @@ from typing import Annotated
 
 import typer
 
-from distsearch.cli.common import (
-    Cache,
-    Force,
-    JobFile,
-    Json,
-    Ranks,
-    RunFolder,
-    Walltime,
-    on_all_ranks,
-    show,
-)
+from distsearch.cli.common import Cache, Force, JobFile, Json, Ranks, RunFolder, Walltime, on_all_ranks, show
 from distsearch.errors import STOPPED_EARLY
 
 

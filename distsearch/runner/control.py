@@ -1,4 +1,4 @@
-"""What every phase of a task needs: the ranks, a voice, and agreement on when to stop or save."""
+"""What every phase of a task needs: the ranks, progress messages, and agreement on when to stop or save."""
 
 import sys
 import time
@@ -40,7 +40,7 @@ def describe_duration(seconds: float) -> str:
 
 
 class Observer:
-    """Hears what a task is doing, on the root rank only. This one ignores it."""
+    """Receives a task's messages and progress, on the root rank only. This one ignores it."""
 
     def say(self, text: str) -> None:
         pass
@@ -54,12 +54,16 @@ class Stopped(Exception):
 
 
 class Control:
+    """The ranks of a task, the observer on its root, and their collective decisions to save and to stop."""
+
     def __init__(self, comm: Communicator, stop: StopRequest, observer: Observer | None) -> None:
-        self.comm, self._stop = comm, stop
+        self.comm = comm
+        self._stop = stop
         self.observer = observer if observer and comm.rank == 0 else Observer()
         self.save: Callable[[], None] = lambda: None  # collective
         self.save_every = float("inf")
-        self._saved_at, self._has_advanced = time.monotonic(), False
+        self._has_advanced = False
+        self._saved_at = time.monotonic()
         self._save_seconds = 0.0
 
     @property

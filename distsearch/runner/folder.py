@@ -5,7 +5,7 @@ import logging
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import asdict
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
@@ -63,22 +63,25 @@ def differences(old: dict[str, Any], new: dict[str, Any]) -> dict[str, str]:
     return {key: f"{key} was {old.get(key)!r:.200} and is now {new.get(key)!r:.200}" for key in changed}
 
 
+@dataclass
 class ProgressFile(Observer):
     """Passes everything on, and keeps the latest update where `status` finds it."""
 
-    def __init__(self, folder: Path, inner: Observer) -> None:
-        self._path, self._inner = folder / PROGRESS, inner
-        self._phase, self._written = "", 0.0
+    folder: Path
+    inner: Observer
+    _phase = ""
+    _written = 0.0
 
     def say(self, text: str) -> None:
-        self._inner.say(text)
+        self.inner.say(text)
 
     def update(self, update: Update) -> None:
-        self._inner.update(update)
+        self.inner.update(update)
         if update.phase != self._phase or time.monotonic() - self._written >= PROGRESS_SECONDS:
             with suppress(StorageError):  # the next checkpoint reports a full disk, on every rank
-                write_text(self._path, json.dumps({"format_version": 1} | asdict(update)))
-            self._phase, self._written = update.phase, time.monotonic()
+                write_text(self.folder / PROGRESS, json.dumps({"format_version": 1} | asdict(update)))
+            self._phase = update.phase
+            self._written = time.monotonic()
 
 
 def _stored_summary(path: Path) -> dict[str, Any]:

@@ -21,18 +21,21 @@ class Runner:
     """
 
     def __init__(self, control: Control, folder: Path, state: State, checkpoint_every: float) -> None:
-        self.control, self.folder, self.state = control, folder, state
+        self.control = control
+        self.folder = folder
+        self.state = state
         self.after_save: Callable[[], None] = lambda: None  # on the root
         self.progress: Progress | None = None
         self._own_islands: list[Island] | None = None
         self._clock = time.monotonic()
         if control.is_root:
             control.observer = ProgressFile(folder, control.observer)
-        control.save, control.save_every = self._save, checkpoint_every
+        control.save = self._save
+        control.save_every = checkpoint_every
 
     @property
     def seconds(self) -> float:
-        """Over all starts."""
+        """The run's wall time, over all its starts."""
         return self.state.seconds + time.monotonic() - self._clock
 
     def run(self, phases: Iterable[Callable[[], object]]) -> str | None:
@@ -48,13 +51,15 @@ class Runner:
 
     def search(self, phase: str, problem: Problem, plan: Plan) -> Progress:
         """Evolve the state's islands to their end."""
-        control, self.state.phase = self.control, phase
+        control = self.control
+        self.state.phase = phase
         seconds = min(SLICE_SECONDS, control.save_every)
         slices = evolve(
             problem, plan, control.comm, resume=self.state.islands, seconds=seconds, interrupted=control.interrupted
         )
         for number, progress in enumerate(slices):
-            self.progress, self._own_islands = progress, progress.islands
+            self.progress = progress
+            self._own_islands = progress.islands
             control.observer.update(
                 Update(phase, progress.generation, plan.stopping.generations, "generations", progress.best_fitness)
             )
@@ -63,8 +68,9 @@ class Runner:
         return progress
 
     def forget_islands(self) -> None:
-        """Between two searches."""
-        self.state.islands, self._own_islands = [], None
+        """Make the next search start afresh."""
+        self.state.islands = []
+        self._own_islands = None
 
     def mark_finished(self) -> None:
         """On the root, and last of all, since a finished run is never touched again."""
@@ -77,7 +83,8 @@ class Runner:
         self.control.on_root(self._write_checkpoint)
 
     def _write_checkpoint(self) -> None:
-        self.state.seconds, self._clock = self.seconds, time.monotonic()
+        self.state.seconds = self.seconds
+        self._clock = time.monotonic()
         confirm_claim(self.folder)
         save_checkpoint(self.folder, self.state.to_tree())
         self.after_save()

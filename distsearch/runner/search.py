@@ -49,8 +49,14 @@ def run_search(
 ) -> Progress:
     """Evolve `plan`'s islands over the ranks, or go on from the checkpoint in `out`, and write `result.h5` there.
 
-    Every rank calls it and gets the last progress, whose `finished` is false after `walltime` seconds or a signal.
-    `comm` is an mpi4py communicator to use instead of the world.
+    Every rank calls it and gets the last progress, whose `finished` is false after a time limit or a signal.
+
+    problem: what to maximise; the same on every rank.
+    plan: the seed, islands, breeding, migration and stopping rule.
+    out: the folder for checkpoints and the result.
+    walltime: seconds after which to save and return.
+    comm: an mpi4py communicator to use instead of the world.
+    checkpoint_every: seconds between checkpoints.
     """
     folder = Path(out)
     with controlled(walltime, None, comm) as control, ExitStack() as stack:
@@ -77,7 +83,8 @@ def _name(function: Any) -> str:
 
 def _describe(plan: Plan) -> str:
     """Functions cannot be stored, so the crossover goes by its name and the topology by what it answers."""
-    migration, senders = plan.migration, hashlib.sha256()
+    migration = plan.migration
+    senders = hashlib.sha256()
     for island in range(plan.islands):
         senders.update(np.array([*migration.topology(island, plan.islands), -1], np.int64).tobytes())
     parts = {

@@ -13,7 +13,7 @@ _RAGGED = ("genomes", "fitness", "memory", "history")
 
 @dataclass(eq=False, kw_only=True)
 class State:
-    """Subclasses add what their own phases must keep."""
+    """A search's phase, time and islands. Subclasses add what their own phases must keep."""
 
     island_count: int
     phase: str = "start"
@@ -31,7 +31,7 @@ class State:
 
     @property
     def generation(self) -> int:
-        """That every island has reached."""
+        """The latest generation that every island has reached."""
         return min((island.generation for island in self.islands), default=0)
 
     def history(self) -> np.ndarray:

@@ -1,7 +1,5 @@
 """A run's checkpoint, with the one before it to fall back on."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path

@@ -22,7 +22,7 @@ class Entry:
     """One design. A measure is kept as its 101 percentiles over the grid, the worst case first."""
 
     name: str
-    kind: str  # result, own, or a rival's: docs/results.md lists them
+    kind: str  # result, own, or a baseline's: docs/results.md lists them
     notes: list[str]
     counts: np.ndarray  # (conditions,): trials in the first run
     phi: np.ndarray
@@ -65,7 +65,7 @@ def save_comparison(path: Path, comparison: Comparison) -> None:
 
 
 def load_comparison(path: str | os.PathLike[str]) -> Comparison:
-    """Read a `comparison.h5`, or the one in a run's folder."""
+    """Read what `compare` stored. `path` is a `comparison.h5`, or the run's folder that holds one."""
     tree = read_tree(Path(path) / COMPARISON if Path(path).is_dir() else Path(path), _KIND)
     groups = [tree["entries"][number] for number in sorted(tree["entries"], key=int)]
     for group, score in zip(groups, json.loads(tree.get("predictability", "[]")), strict=False):

@@ -4,8 +4,6 @@ The 512-byte user block, which HDF5 ignores, holds a seal: a first line with the
 after that line, and a second with the format and its version.
 """
 
-from __future__ import annotations
-
 import errno
 import hashlib
 import json
@@ -57,9 +55,12 @@ def _least_version(tree: Mapping[str, Any]) -> int:
 
     All else stays open to the readers of version 1.
     """
-    nested = (_least_version(each) for each in tree.values() if isinstance(each, Mapping))
-    wide = any(getattr(tree.get(name), "dtype", None) == "int32" for name in ("design", "designs", "genomes"))
-    return max([3 if tree.get("ceilings") else 1 + wide, *nested])
+    versions = [_least_version(each) for each in tree.values() if isinstance(each, Mapping)]
+    if any(getattr(tree.get(name), "dtype", None) == "int32" for name in ("design", "designs", "genomes")):
+        versions.append(2)
+    if tree.get("ceilings"):
+        versions.append(3)
+    return max(versions, default=1)
 
 
 def read_tree(path: Path, kind: str, accept: Accept | None = None) -> dict[str, Any]:

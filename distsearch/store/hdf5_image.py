@@ -4,8 +4,6 @@ Run as a module, it makes a clean copy of a file that cannot be trusted: corrupt
 hang the HDF5 library, and then only that child process is lost.
 """
 
-from __future__ import annotations
-
 import hashlib
 import io
 import json

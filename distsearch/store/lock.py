@@ -17,11 +17,11 @@ from pathlib import Path
 
 from distsearch.errors import InputError, StorageError
 from distsearch.store.atomic import cannot_write, retry_if_stale
-from distsearch.store.lock_lease import Holder, Lease, Rival
+from distsearch.store.lock_lease import Contender, Holder, Lease
 
 _HELD = {errno.EACCES, errno.EAGAIN}
 _POLL_SECONDS, _LONGEST_POLL_SECONDS = 0.02, 0.25
-_jitter = random.SystemRandom()  # Rivals with one seed would collide for ever.
+_jitter = random.SystemRandom()  # Contenders with one seed would collide for ever.
 
 # POSIX locks belong to the process, and closing any descriptor of the file drops them.
 # So a file that this process has open is never opened a second time.
@@ -43,14 +43,15 @@ def claim(path: Path, wait: float = 0.0, on_silence: Callable[[Holder], None] | 
 
     It may take a lease's length more to learn that a holder is dead; `on_silence` is then told, once.
     """
-    mine, began = _Claim(path), time.monotonic()
+    mine = _Claim(path)
+    began = time.monotonic()
     try:
-        while rival := mine.attempt():
+        while contender := mine.attempt():
             waited = time.monotonic() - began
-            if waited >= wait and rival.is_alive:
-                raise Busy(f"{path} is in use by {rival.holder}. Wait for it to end, stop it, or use another path.")
-            if waited >= wait and on_silence and rival.holder.pid:
-                on_silence(rival.holder)
+            if waited >= wait and contender.is_alive:
+                raise Busy(f"{path} is in use by {contender.holder}. Wait for it to end, stop it, or use another path.")
+            if waited >= wait and on_silence and contender.holder.pid:
+                on_silence(contender.holder)
                 on_silence = None
             time.sleep(min(_POLL_SECONDS + waited / 20, _LONGEST_POLL_SECONDS) * _jitter.uniform(0.5, 1.5))
         yield
@@ -93,25 +94,25 @@ def _lock_file(path: Path) -> Path:
 
 
 class _Claim:
-    """One contender for a path: first for its lock, then for its lease."""
+    """This process's bid for a path: first for its lock, then for its lease."""
 
     def __init__(self, path: Path) -> None:
-        self._path, self._file = path, _lock_file(path)
+        self._file = _lock_file(path)
         self._lease = Lease(self._file)
         self._descriptor: int | None = None
         self._has_lock = self._has_lease = False
 
-    def attempt(self) -> Rival | None:
-        """None if the claim was won."""
+    def attempt(self) -> Contender | None:
+        """Try once to take the claim. Returns whoever is in the way, or None if it was won."""
         try:
             with _guard:
-                rival = retry_if_stale(self._lock) or retry_if_stale(lambda: self._lease.attempt(self._has_lock))
+                contender = retry_if_stale(self._lock) or retry_if_stale(lambda: self._lease.attempt(self._has_lock))
         except OSError as error:
             raise cannot_write(self._file, error) from error
-        if rival is None:
+        if contender is None:
             self._has_lease = True
             self._sign()
-        return rival
+        return contender
 
     def was_taken(self) -> bool:
         return self._has_lease and self._lease.was_taken()
@@ -128,23 +129,24 @@ class _Claim:
                 with suppress(OSError):
                     os.close(self._descriptor)
 
-    def _lock(self) -> Rival | None:
+    def _lock(self) -> Contender | None:
         """None once the lock is ours, or is known not to be had on this file system."""
         if self._file in _ours:
-            return None if _ours[self._file] is self else Rival(Holder.this_process(), is_alive=True)
+            return None if _ours[self._file] is self else Contender(Holder.this_process(), is_alive=True)
         descriptor = os.open(self._file, os.O_RDWR | os.O_CREAT, 0o666)
         try:
-            rival = self._lock_opened(descriptor)
+            contender = self._lock_opened(descriptor)
         except BaseException:
             os.close(descriptor)
             raise
-        if rival:
+        if contender:
             os.close(descriptor)
         else:
-            self._descriptor, _ours[self._file] = descriptor, self
-        return rival
+            self._descriptor = descriptor
+            _ours[self._file] = self
+        return contender
 
-    def _lock_opened(self, descriptor: int) -> Rival | None:
+    def _lock_opened(self, descriptor: int) -> Contender | None:
         record = b""
         with suppress(PermissionError):  # SMB's locks bar reading.
             record = os.pread(descriptor, 512, 0)
@@ -154,11 +156,11 @@ class _Claim:
             os.lockf(descriptor, os.F_TLOCK, 0)
         except OSError as error:
             # Refusals have many numbers, which differ between systems. The lease serves alone for all of them.
-            return Rival(Holder.parse(record), is_alive=True) if error.errno in _HELD else None
+            return Contender(Holder.parse(record), is_alive=True) if error.errno in _HELD else None
         with suppress(FileNotFoundError):
             self._has_lock = os.path.samestat(os.fstat(descriptor), self._file.stat())
         # If not, its last holder removed the file after we opened it.
-        return None if self._has_lock else Rival(Holder("", 0), is_alive=False)
+        return None if self._has_lock else Contender(Holder("", 0), is_alive=False)
 
     def _sign(self) -> None:
         assert self._descriptor is not None

@@ -1,6 +1,6 @@
 """A claim that needs no locks: a file that its holder renews with a heartbeat.
 
-A contender puts a lease of its own in a folder, and only then looks for rivals. Of two that do so together,
+A process puts a lease of its own in a folder, and only then looks for others. Of two that do so together,
 at least one sees the other and withdraws. No name is used twice, so clearing a dead lease harms no living one.
 """
 
@@ -50,7 +50,7 @@ class Holder(NamedTuple):
         return (_MARK + f"{self.host} {self.pid} {beat}".encode()).ljust(127) + b"\n"
 
 
-class Rival(NamedTuple):
+class Contender(NamedTuple):
     """Whoever stands in a claim's way. One that has given no sign of life may yet prove dead."""
 
     holder: Holder
@@ -64,7 +64,7 @@ class _Sighting(NamedTuple):
 
 
 class Lease:
-    """One contender. It judges a rival by watching for beats, since hosts' clocks may differ."""
+    """This process's lease. Others are known to live by their heartbeats, since hosts' clocks may differ."""
 
     def __init__(self, lock_file: Path) -> None:
         self._folder = lock_file.with_name(lock_file.name + ".lease")
@@ -73,23 +73,24 @@ class Lease:
         self._released = threading.Event()
         self._heartbeat = threading.Thread(target=self._beat, name="lease heartbeat", daemon=True)
 
-    def attempt(self, has_lock: bool) -> Rival | None:
+    def attempt(self, has_lock: bool) -> Contender | None:
         """None if the lease was won. `has_lock` says that no process of this host holds the lock file."""
-        if rival := self._rival(self._read_all(), has_lock):
-            return rival
-        self._own, won = self._new_name(), False
+        if contender := self._contender(self._read_all(), has_lock):
+            return contender
+        self._own = self._new_name()
+        won = False
         try:
             self._announce()
             leases = self._read_all()
-            won = leases.pop(self._own, None) is not None and not self._rival(leases, has_lock)
-        except FileNotFoundError:  # A rival cleared away the folder while it was empty.
+            won = leases.pop(self._own, None) is not None and not self._contender(leases, has_lock)
+        except FileNotFoundError:  # A contender cleared away the folder while it was empty.
             if not self._folder.parent.is_dir() or self._folder.is_symlink():
                 raise
         finally:
             if not won:
                 self._withdraw()
         if not won:
-            return Rival(Holder("", 0), is_alive=False)
+            return Contender(Holder("", 0), is_alive=False)
         for dead in leases:
             with suppress(OSError):
                 dead.unlink()
@@ -102,7 +103,7 @@ class Lease:
         self._withdraw()
 
     def was_taken(self) -> bool:
-        """Whether the lease is gone, as when a rival took a long pause of this process for its death."""
+        """Whether the lease is gone, as when a contender took a long pause of this process for its death."""
         try:
             retry_if_stale(self._own.read_bytes)  # Opening asks the server; stat may answer from a cache.
         except OSError as error:
@@ -129,8 +130,9 @@ class Lease:
                         leases[path] = file.read(), time.time() - os.fstat(file.fileno()).st_mtime
         return leases
 
-    def _rival(self, leases: dict[Path, tuple[bytes, float]], has_lock: bool) -> Rival | None:
-        rivals, now = [], time.monotonic()
+    def _contender(self, leases: dict[Path, tuple[bytes, float]], has_lock: bool) -> Contender | None:
+        contenders = []
+        now = time.monotonic()
         for path, (record, age) in leases.items():
             seen = self._sightings.get(path)
             if seen is None or seen.record != record:
@@ -139,8 +141,8 @@ class Lease:
             seems_dead = age > LEASE_SECONDS or (has_lock and holder.host == socket.gethostname())
             patience = GLANCE_SECONDS if seems_dead and not seen.has_changed else LEASE_SECONDS
             if not _has_ended(record) and now - seen.since <= patience:
-                rivals.append(Rival(holder, seen.has_changed))
-        return max(rivals, key=lambda rival: rival.is_alive, default=None)
+                contenders.append(Contender(holder, seen.has_changed))
+        return max(contenders, key=lambda contender: contender.is_alive, default=None)
 
     def _announce(self) -> None:
         with suppress(FileExistsError):
@@ -154,7 +156,7 @@ class Lease:
     def _withdraw(self) -> None:
         with suppress(OSError):
             retry_if_stale(self._own.unlink)
-        with suppress(OSError):  # Not empty: a rival has just come.
+        with suppress(OSError):  # Not empty: a contender has just come.
             self._folder.rmdir()
 
     def _beat(self) -> None:
@@ -166,5 +168,5 @@ class Lease:
 
 
 def _has_ended(record: bytes) -> bool:
-    """An empty lease's owner has yet to look for rivals, and will find us if it is alive."""
+    """An empty lease's owner has yet to look for contenders, and will find us if it is alive."""
     return not record or record.startswith(_RELEASED) or known_dead(*Holder.parse(record))

@@ -53,7 +53,7 @@ class Result:
     job: dict[str, Any]  # with every default filled in
     summary: dict[str, Any]  # as in summary.json
     versions: dict[str, str]
-    designs: np.ndarray  # (n, slots): those asked for, best first, then a few runners-up
+    designs: np.ndarray  # (n, genes): those asked for, best first, then a few runners-up
     fitness: np.ndarray  # (n,): their objective on the search's own grid
     history: np.ndarray  # (islands, generations + 1): best fitness; NaN where an island was stopped sooner
     phi: Surface  # of the best design, on the fine grid
@@ -87,7 +87,7 @@ def save_result(path: Path, result: Result) -> None:
 
 
 def load_result(path: str | os.PathLike[str]) -> Result:
-    """Read a `result.h5`, or the one in a run's folder."""
+    """Read what a run found. `path` is a `result.h5`, or the run's folder that holds one."""
     tree = read_tree(Path(path) / RESULT if Path(path).is_dir() else Path(path), _KIND)
     tree |= {name: json.loads(tree[name]) for name in _TEXTS}
     tree |= {name: Surface(**tree[name]) for name in _SURFACES if name in tree}

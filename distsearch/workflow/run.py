@@ -19,8 +19,7 @@ from distsearch.store.cache import OptimaCache
 from distsearch.store.result import Result, load_result
 from distsearch.workflow.phases import proof, result_files, table_filling, table_proving
 from distsearch.workflow.phases.final_check import conclude, contenders
-from distsearch.workflow.phases.resuming import resume_or_start
-from distsearch.workflow.phases.state import RunState
+from distsearch.workflow.phases.state import RunState, resume_or_start
 from distsearch.workflow.phases.warmup import announcing_compilation, shared_study, warm_up
 
 DEFAULT_CACHE = "optima.h5"
@@ -40,9 +39,16 @@ def run(
 ) -> Result:
     """Search for the job's design, or go on from the checkpoint in `out`, and write the result there.
 
-    Under an MPI launcher every rank calls it and gets the result; `comm` is an mpi4py communicator to
-    use instead of the world. After `walltime` seconds or a signal it returns with `finished` false.
-    `force` discards the run that is in `out`.
+    Under an MPI launcher every rank calls it and gets the result, whose `finished` is false after an early stop.
+
+    job: a job file's path, its content as a mapping, or what `load_job` returned.
+    out: the folder for checkpoints and the result.
+    seed: replaces the job's.
+    walltime: seconds after which to save and return.
+    cache: the file of local optima, if not `optima.h5` in `out`.
+    force: discard the run that is in `out`.
+    comm: an mpi4py communicator to use instead of the world.
+    observer: receives messages and progress, on the root.
     """
     with controlled(walltime, observer, comm) as control:
         if refusal := refusal_of_script(control.comm, unlike_roots(control.comm, seed=seed, folder=Path(out))):
@@ -65,14 +71,21 @@ def run_controlled(
 
 
 class _Run:
+    """The phases of one run, which every rank goes through together."""
+
     def __init__(self, study: Study, out: Path, cache: OptimaCache, control: Control) -> None:
-        self.study, self.out, self.cache, self.control = study, out, cache, control
-        self.criterion, self.options = study.criterion, study.job.search
+        self.study = study
+        self.out = out
+        self.cache = cache
+        self.control = control
+        self.criterion = study.criterion
+        self.options = study.job.search
         self.layout = study.frame.layout if self.criterion.needs_table else None
         no_bound = self.criterion.why_no_bound() or (None if self.options.bound else "search.bound is false.")
         if self.options.gap and no_bound:
             raise InputError(f"search.gap: needs the bound; remove it. {no_bound}")
-        self._has_bound, self._has_table, self._has_ceilings = not no_bound, False, False
+        self._has_bound = not no_bound
+        self._has_table = self._has_ceilings = False
         islands = self.options.islands or control.comm.size
         self.state = RunState(job=study.job.model_dump(), setting=study.designs.key(), island_count=islands)
 
@@ -110,7 +123,8 @@ class _Run:
         self.runner.after_save = filler.flush
         self.control.on_root(filler.catch_up)
         searched = filler.fill()
-        self.state.table, self._has_table = filler.table, True
+        self.state.table = filler.table
+        self._has_table = True
         if searched:
             self.control.checkpoint()
 
@@ -121,7 +135,8 @@ class _Run:
         state.phase = proof.PHASE
         bound = control.on_root(lambda: proof.prove(self.criterion, Findings(state.table), control))
         control.sync(advanced=False)  # an interrupted proof is dropped: its seeds would change the search
-        state.bound, state.bound_tried = bound, True
+        state.bound = bound
+        state.bound_tried = True
         control.sync()
 
     def _scale(self) -> None:
@@ -151,7 +166,8 @@ class _Run:
         self.runner.after_save = prover.flush
         control.on_root(prover.catch_up)
         prover.prove_for([study.designs.events(each) for each in contenders(study, state)] if control.is_root else [])
-        state.phase, self._has_ceilings = FINAL_CHECK, True
+        state.phase = FINAL_CHECK
+        self._has_ceilings = True
 
     def _finish(self, stopped_by: str | None) -> Result:
         finished = stopped_by is None

@@ -29,7 +29,8 @@ _LIBRARIES = ("distsearch", "numpy", "scipy", "numba", "h5py", "mpi4py")
 
 def _stand_in(study: Study) -> Island:
     """A quick design for a run that has none yet. Its fitness is not the job's, so it is left out."""
-    problem, seed = study.designs.problem(study.criterion.stand_in()), study.job.search.seed
+    problem = study.designs.problem(study.criterion.stand_in())
+    seed = study.job.search.seed
     breeding = replace(MEMETIC, offspring=1, immigrants=0)
     island = next_generation(problem, breeding, seed, found(problem, breeding, seed, 0), lambda: False)
     return replace(island, fitness=np.full(len(island.fitness), np.nan), history=np.full(1, np.nan))
@@ -87,11 +88,12 @@ def _stored_table(layout: TableLayout, table: OptimaTable) -> dict[str, Any]:
 def _assess(
     study: Study, findings: Findings, chosen: list[tuple[float, np.ndarray]]
 ) -> tuple[Assessment, list[dict[str, Any]], list[int]]:
-    """The best design's whole assessment; then, best first, a short entry for each design and its place in `chosen`.
+    """The best design's whole assessment; then, best first, a short entry for each design and its index in `chosen`.
 
     The job's criterion decides, since a search may have looked at only part of the space.
     """
-    best, entries = None, []
+    best = None
+    entries = []
     merits: list[float] = []
     for fitness, design in chosen:
         if broken := study.designs.broken_by(design):
@@ -104,14 +106,16 @@ def _assess(
         merits.append(merit)
         entries.append({key: metrics[key] for key in ("value", "min_phi")})
     assert best is not None
-    order, files = sorted(range(len(chosen)), key=lambda at: -merits[at]), design_files(study.designs, len(chosen))
+    order = sorted(range(len(chosen)), key=lambda at: -merits[at])
+    files = design_files(study.designs, len(chosen))
     return best, [{"file": file} | entries[at] for file, at in zip(files, order, strict=True)], order
 
 
 def conclude(study: Study, state: RunState, cache: OptimaCache | None, facts: dict[str, Any]) -> Result:
     """The state has a table and ceilings only if they are complete. `facts` are added to the summary."""
     notes: list[str] = []
-    state, options = replace(state, islands=state.islands or [_stand_in(study)]), study.job.search
+    state = replace(state, islands=state.islands or [_stand_in(study)])
+    options = study.job.search
     chosen, asked = _choose(state.islands, state.island_count, study.designs)
     designs, fitness = np.array([design for _, design in chosen]), np.array([value for value, _ in chosen])
     table = state.table and _improved_table(study.frame.layout, state.table, designs, cache, notes)

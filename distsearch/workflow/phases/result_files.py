@@ -16,7 +16,8 @@ SUMMARY, OUTDATED = "summary.json", "outdated"
 
 
 def design_files(designs: DesignSpace, count: int) -> list[str]:
-    return [f"design{f'-{number}' * (number > 1)}{designs.suffix}" for number in range(1, count + 1)]
+    stems = ["design", *(f"design-{number}" for number in range(2, count + 1))]
+    return [stem + designs.suffix for stem in stems]
 
 
 def _designs_written(folder: Path) -> list[str]:

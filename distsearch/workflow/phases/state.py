@@ -1,12 +1,22 @@
-"""What the checkpoint of an fMRI run holds: all that the rest of the run depends on."""
+"""What the checkpoint of an fMRI run holds, and whether a job may go on from it."""
 
 import json
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any, Self
 
+from distsearch.errors import InputError
 from distsearch.fmri.bound import Bound, Ceilings, Certificate
 from distsearch.fmri.optima import OptimaTable
-from distsearch.runner.state import State
+from distsearch.formats.job.read import read_job
+from distsearch.runner.control import Observer
+from distsearch.runner.folder import PROGRESS, RESULT, differences
+from distsearch.runner.state import FINISHED, State
+from distsearch.store import checkpoint
+from distsearch.workflow.phases.result_files import SUMMARY
+
+BUDGET_KEYS = ("search.generations", "search.patience", "search.gap", "optima.prove")
+_AFRESH = "choose another --out, or pass --force to discard what is there"
 
 
 @dataclass(eq=False, kw_only=True)
@@ -38,3 +48,50 @@ class RunState(State):
         if "ceilings" in tree:
             state.ceilings = Ceilings(**tree["ceilings"])
         return state
+
+
+def _changes(state: RunState, fresh: RunState) -> dict[str, str]:
+    # Reading it again gives an older checkpoint the defaults of keys that have been added since.
+    old = read_job(state.job).model_dump()
+    search = fresh.job["search"]
+    old["search"] |= {"islands": state.island_count, "checkpoint_every": search["checkpoint_every"]}
+    new = fresh.job | {"search": search | {"islands": search["islands"] or state.island_count}}
+    return differences(*(job | {"power": None} for job in (old, new)))  # that changes no design
+
+
+def _check_same_job(folder: Path, state: RunState, fresh: RunState) -> None:
+    changes = _changes(state, fresh).items()
+    if fixed := [phrase for key, phrase in changes if key not in BUDGET_KEYS]:
+        raise InputError(f"{folder} holds a run of another job: {'; '.join(fixed)}. Change it back, {_AFRESH}")
+    if state.setting != fresh.setting:
+        raise InputError(f"{folder} holds a run in which hrf.family had other curves. Restore them, {_AFRESH}")
+    done = max((island.generation for island in state.islands), default=0)
+    if (fresh.job["search"]["generations"] or done) < done:
+        raise InputError(f"{folder} holds a run that is past search.generations, at {done}. Raise it, {_AFRESH}")
+
+
+def resume_or_start(folder: Path, fresh: RunState, design_files: list[str], observer: Observer) -> RunState:
+    """The state to go on from. Its phase is FINISHED only if there is nothing left to do."""
+    tree, fallback = checkpoint.load_checkpoint(folder)
+    outputs = (RESULT, SUMMARY, design_files[0])
+    if tree is None:
+        wanted = (*outputs, *design_files, PROGRESS)
+        if found := [name for name in wanted if (folder / name).exists()]:
+            raise InputError(f"{folder} already holds {found[0]}, and no checkpoint to go on from; {_AFRESH}")
+        return fresh
+    if "job" not in tree:
+        raise InputError(f"{folder} holds a search that `run_search` began, and no fMRI job; {_AFRESH}")
+    state = RunState.from_tree(tree)
+    _check_same_job(folder, state, fresh)
+    if fallback:
+        observer.say(fallback)
+    extended = state.phase == FINISHED and _changes(state, fresh)
+    state.job = fresh.job
+    if state.phase == FINISHED and not extended and all((folder / name).exists() for name in outputs):
+        observer.say(f"This run has already finished, and {folder} is left as it is.")
+        return state
+    verb = "Extending the finished run" if extended else "Resuming"
+    observer.say(f"{verb} from the checkpoint in {folder} ({state.phase}, generation {state.generation}).")
+    if state.phase == FINISHED:
+        state.phase = "search"
+    return state

@@ -13,16 +13,19 @@ CROSSINGS = 8  # that are tried, for one that keeps the rules
 
 
 class Genomes:
-    """Its methods take and give genes: a row for each place."""
+    """A task's genetic operators. They take and give genes, with a row for each trial: see `timing.genes_of`."""
 
     def __init__(self, task: Task) -> None:
-        self.task, self.templates, self.shuffler = task, templates_of(task), Shuffler(task.ordering)
+        self.task = task
+        self.templates = templates_of(task)
+        self.shuffler = Shuffler(task.ordering)
         self.width = PAUSES + task.step_pool.shape[1]
         self.predictability = TrialPredictability(task, self.templates, self.shuffler)
 
     def random(self, rng: np.random.Generator, like: np.ndarray | None = None) -> np.ndarray:
         """A shuffle. Where the search chooses a pool, it has exponential pauses, or those of the design `like`."""
-        task, genes = self.task, np.zeros((self.task.trials, self.width), dtype=np.int32)
+        task = self.task
+        genes = np.zeros((task.trials, self.width), dtype=np.int32)
         genes[:, KIND] = self.shuffler.draw(rng)
         for span, pools in zip(task.spans, task.pauses, strict=True):
             for index, pauses in enumerate(pools):
@@ -35,7 +38,7 @@ class Genomes:
         return genes
 
     def pool_in(self, genes: np.ndarray, pool: int) -> np.ndarray:
-        """The pauses that these places take from a pool, in microseconds."""
+        """The pauses that these trials take from a pool, in microseconds."""
         return genes[:, PAUSES:][self.task.step_pool[genes[:, KIND]] == pool]
 
     def _deal(self, genes: np.ndarray, pool: int, pauses: np.ndarray) -> None:
@@ -54,35 +57,39 @@ class Genomes:
                 broken.append(f"trials[{index + 1}].values")
         return broken
 
-    def cross(self, mother: np.ndarray, father: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        """Hers with a few whole runs of his; or, of one run, her start and then what is left in his order."""
+    def cross(self, base: np.ndarray, donor: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """Crossover: `base` with a few whole runs of `donor`, or an order crossover if there is only one run."""
         task = self.task
         for _ in range(CROSSINGS):
             if task.runs > 1:
-                his = np.isin(task.ordering.run_of, rng.permutation(task.runs)[: max(task.runs // GRAFTED_RUNS, 1)])
-                child = np.where(his[:, None], father, mother)
+                runs = rng.permutation(task.runs)[: max(task.runs // GRAFTED_RUNS, 1)]
+                child = np.where(np.isin(task.ordering.run_of, runs)[:, None], donor, base)
             else:
-                child = self._spliced(mother, father, int(rng.integers(len(mother))))
+                child = self._order_crossover(base, donor, int(rng.integers(len(base))))
             if not self.shuffler.loaded(child[:, KIND])[1]:
                 return self._with_even_rows(child, rng)
-        return mother
+        return base
 
-    def _spliced(self, mother: np.ndarray, father: np.ndarray, cut: int) -> np.ndarray:
+    def _order_crossover(self, base: np.ndarray, donor: np.ndarray, cut: int) -> np.ndarray:
+        """The trials of `base` up to the cut, and the remaining ones in the order that `donor` has them."""
         kinds = range(len(self.task.kinds))
-        latest = [np.flatnonzero(father[:, KIND] == kind)[(mother[:cut, KIND] == kind).sum() :] for kind in kinds]
-        tail = father[np.sort(np.concatenate(latest))]
-        for index in range(len(self.task.pools)):  # her pauses, ranked as his are
+        latest = [np.flatnonzero(donor[:, KIND] == kind)[(base[:cut, KIND] == kind).sum() :] for kind in kinds]
+        tail = donor[np.sort(np.concatenate(latest))]
+        for index in range(len(self.task.pools)):  # the base's pauses, ranked as the donor's are
             ranks = np.argsort(np.argsort(self.pool_in(tail, index), kind="stable"))
-            self._deal(tail, index, np.sort(self.pool_in(mother[cut:], index))[ranks])
-        return np.vstack([mother[:cut], tail])
+            self._deal(tail, index, np.sort(self.pool_in(base[cut:], index))[ranks])
+        return np.vstack([base[:cut], tail])
 
     def _with_even_rows(self, genes: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """Replace rows of values that are shown too often by those that are missing."""
         for index, group in enumerate(self.task.groups):
             if group.rows:
-                places = rng.permutation(np.flatnonzero(self.task.group_of[genes[:, KIND]] == index))
-                left, surplus = np.full(group.rows + 1, len(places) // group.rows), []
-                for place in places:
-                    left[genes[place, ROW]] -= 1
-                    surplus += [place] * int(left[genes[place, ROW]] < 0)
+                trials = rng.permutation(np.flatnonzero(self.task.group_of[genes[:, KIND]] == index))
+                left = np.full(group.rows + 1, len(trials) // group.rows)
+                surplus = []
+                for trial in trials:
+                    left[genes[trial, ROW]] -= 1
+                    if left[genes[trial, ROW]] < 0:
+                        surplus.append(trial)
                 genes[surplus, ROW] = np.repeat(np.arange(1, group.rows + 1), np.maximum(left[1:], 0))
         return genes

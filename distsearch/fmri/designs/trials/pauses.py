@@ -13,13 +13,14 @@ def microseconds(seconds: float | np.ndarray | tuple[float, ...]) -> np.ndarray:
     return np.rint(np.multiply(seconds, PER_SECOND)).astype(np.int64)
 
 
-def _shares(count: int) -> np.ndarray:
+def _midpoints(count: int) -> np.ndarray:
     return (np.arange(count) + 0.5) / count
 
 
 def on_grid(seconds: np.ndarray, low: float, high: float, step: float) -> np.ndarray:
-    """Rounded to `low` plus whole steps, with the sum kept as nearly as can be."""
-    ideal, top = (seconds - low) / step, int((high - low) / step + 1e-6)
+    """Microseconds at `low` plus whole steps, rounded by largest remainders so as to keep the sum."""
+    ideal = (seconds - low) / step
+    top = int((high - low) / step + 1e-6)
     steps = np.clip(np.floor(ideal + 1e-9), 0, top).astype(np.int64)
     by_remainder = np.argsort(steps - ideal, kind="stable")
     steps[by_remainder[steps[by_remainder] < top][: max(round(ideal.sum()) - steps.sum(), 0)]] += 1
@@ -27,13 +28,13 @@ def on_grid(seconds: np.ndarray, low: float, high: float, step: float) -> np.nda
 
 
 def exponential_quantiles(count: int, low: float, mean: float, high: float) -> np.ndarray:
-    """Of an exponential that is cut at `high`, with the rate that gives them this mean; mirrored past halfway."""
+    """Quantiles of a truncated exponential, at the rate that gives them this mean; mirrored past halfway."""
     if mean > (low + high) / 2 + 1e-12:
         return low + high - exponential_quantiles(count, low, low + high - mean, high)[::-1]
 
     def at(log_rate: float) -> np.ndarray:
         rate = np.exp(log_rate)
-        return low - (high - low) * np.log1p(_shares(count) * np.expm1(-rate)) / rate
+        return low - (high - low) * np.log1p(_midpoints(count) * np.expm1(-rate)) / rate
 
     if not at(30).mean() < mean < at(-20).mean():  # all but uniform, or all at the least
         return at(-20) if mean > at(0).mean() else np.full(count, low)
@@ -42,7 +43,7 @@ def exponential_quantiles(count: int, low: float, mean: float, high: float) -> n
 
 @dataclass(frozen=True)
 class PausePool:
-    """One place where a job writes a pause: `listed` values, or a `law` between limits, or the search's choice."""
+    """The pauses that one job key describes: `listed` values, a `law` between limits, or the search's choice."""
 
     key: str  # of the job
     name: str  # in words
@@ -62,17 +63,18 @@ class PausePool:
         return len(set(self.listed)) != 1
 
     def pauses(self, count: int) -> np.ndarray:
-        """In a run that needs `count`. Where the search chooses, the usual exponential ones, with the same sum."""
+        """A run's `count` pauses. Where the search chooses, the usual exponential ones, with the same sum."""
         if self.listed or not count:
             return np.resize(microseconds(self.listed), count)
         if self.law == "uniform":
-            return on_grid(self.low + (self.high - self.low) * _shares(count), self.low, self.high, self.step)
+            return on_grid(self.low + (self.high - self.low) * _midpoints(count), self.low, self.high, self.step)
         top = self.low + self.step * int((self.high - self.low) / self.step + 1e-6) if self.is_free else self.high
         return on_grid(exponential_quantiles(count, self.low, self.mean, top), self.low, top, self.step)
 
     def admits(self, pauses: np.ndarray) -> bool:
         """Whether a run's pauses are this pool, to within the rounding that a law leaves open."""
-        own, slack = np.sort(self.pauses(len(pauses))), 1 + (not self.listed) * microseconds(self.step)
+        own = np.sort(self.pauses(len(pauses)))
+        slack = 1 if self.listed else 1 + microseconds(self.step)
         if self.listed or not len(pauses):
             return bool((abs(np.sort(pauses) - own) <= slack).all())
         within = microseconds(self.low) <= pauses.min() and pauses.max() <= microseconds(self.high) + 1
@@ -97,13 +99,13 @@ class ResponseTime:
         return total * share, total * (1 - share)
 
     def nodes(self) -> tuple[np.ndarray, np.ndarray]:
-        """Durations and chances of a Gauss rule, which is all but exact for anything as smooth as a response."""
+        """Durations and weights of a Gauss-Jacobi rule, all but exact for anything as smooth as a response."""
         a, b = self.beta
         nodes, weights = roots_jacobi(min(2 + int(np.ceil((self.high - self.low) / 1.5)), 10), b - 1, a - 1)
         return self.low + (self.high - self.low) * (nodes + 1) / 2, weights / weights.sum()
 
     def sample(self, count: int, step: float) -> np.ndarray:
-        """Evenly spread quantiles with the law's mean, in seconds, about `step` apart at the finest."""
-        ideal = self.low + (self.high - self.low) * betaincinv(*self.beta, _shares(count))
+        """Evenly spaced quantiles with the law's mean, in seconds, about `step` apart at the finest."""
+        ideal = self.low + (self.high - self.low) * betaincinv(*self.beta, _midpoints(count))
         step = min(step, (self.high - self.low) / 10)
         return on_grid(ideal + self.mean - ideal.mean(), self.low, self.high, step) / PER_SECOND

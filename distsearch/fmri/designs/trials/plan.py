@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from distsearch.fmri.designs.trials.pauses import PER_SECOND
-from distsearch.fmri.designs.trials.task import Block, Step, Task
+from distsearch.fmri.designs.trials.task import Block, Group, Task
 from distsearch.fmri.designs.trials.timing import onsets_of
 from distsearch.fmri.kernels.trials.event_table import KIND, PAUSES, ROW
 
@@ -57,57 +57,56 @@ def planned_runs(task: Task, genes: np.ndarray) -> list[PlannedRun]:
 
 
 def _run(task: Task, run: int, genes: list[list[int]], times: list[list[float]]) -> PlannedRun:
-    order, is_switch = [own[KIND] for own in genes], task.ordering.is_switch()
-    partners = {place: at for rule in task.ordering.partners for place, at in rule.matches(order).items()}
+    order = [own[KIND] for own in genes]
+    is_switch = task.ordering.is_switch()
+    matches = {index: at for rule in task.ordering.partners for index, at in rule.matches(order).items()}
+    partners = {index: at + 1 for index, at in matches.items() if at is not None}
+
+    def trial(index: int, block: int) -> PlannedTrial:
+        kind = task.kinds[order[index]]
+        group = task.groups[kind.group]
+        row = genes[index][ROW]
+        previous = order[index - 1] if index else None
+        switched = previous is not None and bool(is_switch[previous, order[index]])
+        events = []
+        for step, onset, pause in zip(kind.steps, times[index], genes[index][PAUSES:], strict=False):
+            name = step.name and step.regressor("{outcome}", switched)
+            weights = {each: _weight(group, each, previous, order[index], row) for each in step.modulators}
+            events.append(PlannedEvent(name, onset, step.seconds, pause / PER_SECOND, step.pool, weights))
+        values = {name: column[row - 1] for name, column in group.values.items()}
+        outcomes = tuple(filter(None, group.outcomes))
+        return PlannedTrial(kind.name, row or None, values, outcomes, block, partners.get(index), tuple(events))
+
     trials: list[PlannedTrial] = []
     blocks = []
     for number, block in enumerate(task.blocks[run]):
         start = times[len(trials)][0]
-        for place in range(len(trials), len(trials) + block.size):
-            kind, row, previous = task.kinds[order[place]], genes[place][ROW], order[place - 1] if place else None
-            group, partner = task.groups[kind.group], partners.get(place)
-            switched = previous is not None and bool(is_switch[previous, order[place]])
-            events = tuple(
-                PlannedEvent(
-                    step.name and step.regressor("{outcome}", switched),
-                    onset,
-                    step.seconds,
-                    pause / PER_SECOND,
-                    step.pool,
-                    _weights(task, step, previous, order[place], row),
-                )
-                for step, onset, pause in zip(kind.steps, times[place], genes[place][PAUSES:], strict=False)
-            )
-            values = {name: column[row - 1] for name, column in group.values.items()}
-            outcomes, partner = tuple(filter(None, group.outcomes)), None if partner is None else partner + 1
-            trials.append(PlannedTrial(kind.name, row or None, values, outcomes, number, partner, events))
-        lasts = round(times[len(trials) - 1][-1] - start, 9)
-        blocks.append(PlannedBlock(block, round(start - block.cue_lead, 9) + 0.0, start, lasts))
+        trials += [trial(index, number) for index in range(len(trials), len(trials) + block.size)]
+        duration = round(times[len(trials) - 1][-1] - start, 9)
+        cue_onset = round(start - block.cue_lead, 9) + 0.0  # never -0.0
+        blocks.append(PlannedBlock(block, cue_onset, start, duration))
     seconds = round(times[-1][-1] + task.lead_out, 9)
     return PlannedRun(seconds, task.scans(seconds), tuple(trials), tuple(blocks))
 
 
-def _weights(task: Task, step: Step, previous: int | None, kind: int, row: int) -> dict[str, float]:
-    group = task.groups[task.kinds[kind].group]
-    return {
-        name: group.weight_after(name, previous, kind)
-        if name in group.matrices
-        else float(group.weights(name)[row - 1])
-        for name in step.modulators
-    }
+def _weight(group: Group, modulator: str, previous: int | None, kind: int, row: int) -> float:
+    if modulator in group.matrices:
+        return group.weight_after(modulator, previous, kind)
+    return float(group.weights(modulator)[row - 1])
 
 
 def _design_rows(runs: list[PlannedRun]) -> Iterator[tuple[object, ...]]:
-    """A block's cue belongs to no trial."""
+    """A row for each event. A block's cue belongs to no trial."""
     for number, run in enumerate(runs, 1):
-        for place, trial in enumerate(run.trials):
-            planned, opens = run.blocks[trial.block], not place or run.trials[place - 1].block != trial.block
-            if opens and (block := planned.block).cue:
+        for index, trial in enumerate(run.trials):
+            planned = run.blocks[trial.block]
+            opens_block = index == 0 or run.trials[index - 1].block != trial.block
+            if opens_block and (block := planned.block).cue:
                 times = planned.cue_onset, block.cue_seconds, block.cue_pause
                 yield number, ABSENT, block.name, ABSENT, block.cue, *times
             for event in trial.events:
                 times = event.onset, event.duration, event.pause
-                yield number, place + 1, trial.name, trial.row or ABSENT, event.name or ABSENT, *times
+                yield number, index + 1, trial.name, trial.row or ABSENT, event.name or ABSENT, *times
 
 
 def design_text(runs: list[PlannedRun]) -> str:

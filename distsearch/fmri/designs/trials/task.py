@@ -23,13 +23,14 @@ class Step:
 
     @property
     def seconds(self) -> float:
-        """What the plan sets aside for it."""
+        """The time that the schedule sets aside for the event."""
         if isinstance(law := self.duration, ResponseTime):
             return law.mean if law.self_paced else law.high
         return law
 
     @property
     def pace(self) -> ResponseTime | None:
+        """The law of its duration, if the trial goes on as soon as the participant has answered."""
         return self.duration if isinstance(self.duration, ResponseTime) and self.duration.self_paced else None
 
     def regressor(self, outcome: str, switched: bool) -> str:
@@ -39,11 +40,11 @@ class Step:
 
 @dataclass(frozen=True, eq=False)
 class Group:
-    """Kinds of trial that are built alike."""
+    """One [[trials]] section: kinds of trial that share their steps, outcomes and stimuli."""
 
     kinds: tuple[int, ...]
-    outcomes: Mapping[str, float]  # chances; one outcome, with no name, where nothing depends on the participant
-    values: Mapping[str, list] = field(default_factory=dict)  # columns
+    outcomes: Mapping[str, float]  # probabilities; one outcome, with no name, where nothing depends on the participant
+    values: Mapping[str, list] = field(default_factory=dict)  # by column, with a row for each stimulus
     matrices: Mapping[str, np.ndarray] = field(default_factory=dict)  # by kind of the group, or by previous and present
 
     @property
@@ -51,12 +52,12 @@ class Group:
         return len(next(iter(self.values.values()), []))
 
     def weights(self, modulator: str) -> np.ndarray:
-        """A column or a matrix, less its mean and over its standard deviation."""
+        """A modulator's column or matrix, z-scored."""
         numbers = np.array(self.matrices[modulator] if modulator in self.matrices else self.values[modulator], float)
         return (numbers - numbers.mean()) / numbers.std()
 
     def weight_after(self, modulator: str, previous: int | None, kind: int) -> float:
-        """From one of `matrices`. Where it looks back, a trial that follows none of the group has no weight."""
+        """A trial's weight in one of `matrices`; 0 if that looks back, and no trial of the group came before."""
         weights = self.weights(modulator)[..., self.kinds.index(kind)]
         if weights.ndim == 0:
             return float(weights)
@@ -88,6 +89,8 @@ class Block:
 
 @dataclass(frozen=True, eq=False)
 class Task:
+    """Times are in seconds. Trials are indexed through all runs."""
+
     tr: float
     lead_in: float
     lead_out: float
@@ -123,23 +126,23 @@ class Task:
 
     @cached_property
     def spans(self) -> list[slice]:
-        """Each run's places."""
+        """Each run's trial indices."""
         return [slice(start, stop) for start, stop in pairwise(self.ordering.run_start.tolist())]
 
     @property
     def trials(self) -> int:
-        """In all runs."""
+        """The number of trials in all runs."""
         return self.spans[-1].stop
 
     @cached_property
     def step_pool(self) -> np.ndarray:
-        """(kinds, most steps); -1 past a kind's last."""
+        """(kinds, most steps): the pool of the pause after each step; -1 past a kind's last."""
         steps = max(len(kind.steps) for kind in self.kinds)
         return np.array([[step.pool for step in kind.steps] + [-1] * (steps - len(kind.steps)) for kind in self.kinds])
 
     @cached_property
     def step_seconds(self) -> np.ndarray:
-        """Like `step_pool`."""
+        """(kinds, most steps): each step's duration."""
         seconds = np.zeros(self.step_pool.shape)
         seconds[self.step_pool >= 0] = [step.seconds for kind in self.kinds for step in kind.steps]
         return seconds
@@ -150,13 +153,13 @@ class Task:
 
     @cached_property
     def pauses(self) -> list[list[np.ndarray]]:
-        """For each run, each pool's microseconds."""
+        """For each run, each pool's pauses in microseconds."""
         uses = [(pool, (self.step_pool == index).sum(axis=1)) for index, pool in enumerate(self.pools)]
         return [[pool.pauses(int(counts @ use)) for pool, use in uses] for counts in self.ordering.counts]
 
     @cached_property
     def before(self) -> np.ndarray:
-        """(places,): seconds of lead-in, rest and cue before each trial."""
+        """(trials,): seconds of lead-in, rest and cue before each trial."""
         before = np.zeros(self.trials)
         before[self.block_starts] = [block.rest + block.cue_lead for block in self.all_blocks]
         before[[span.start for span in self.spans]] += self.lead_in
@@ -164,7 +167,7 @@ class Task:
 
     @property
     def block_starts(self) -> np.ndarray:
-        """The first place of every block, through all runs."""
+        """The first trial of every block, through all runs."""
         return np.cumsum([0] + [block.size for block in self.all_blocks])[:-1]
 
     @cached_property

@@ -12,12 +12,12 @@ from distsearch.fmri.model.events import Events, Uncertainty
 
 
 def genes_of(task: Task, design: np.ndarray) -> np.ndarray:
-    """(places, 2 + steps): the kind, the row of values from 1 or else 0, and each step's pause in microseconds."""
+    """(trials, 2 + steps): the kind, the row of values from 1 or else 0, and each step's pause in microseconds."""
     return design.reshape(task.trials, -1)
 
 
 def onsets_of(task: Task, genes: np.ndarray, added: np.ndarray | float = 0.0) -> np.ndarray:
-    """(places, steps + 1): each step's onset in its run, and last the end of the trial's last pause."""
+    """(trials, steps + 1): each step's onset in its run, and last the end of the trial's last pause."""
     lengths = task.step_seconds[genes[:, KIND]] + added + genes[:, PAUSES:] / PER_SECOND
     lengths = np.column_stack([task.before, lengths])
     return np.vstack([lengths[span].cumsum().reshape(lengths[span].shape) for span in task.spans]).round(9)
@@ -25,24 +25,26 @@ def onsets_of(task: Task, genes: np.ndarray, added: np.ndarray | float = 0.0) ->
 
 def expected_events(task: Task, templates: Templates, genes: np.ndarray) -> list[Events]:
     """All that may happen in each run. Self-paced runs are there many times, on draws that no search has seen."""
-    draws, draw_indices = paced_draws(task, REPORTED_DRAWS, seed=0), draw_indices_of(task, genes[:, KIND])
-    runs = [run for added in draws for run in _events(task, templates, genes, added[draw_indices], None)]
+    draws = paced_draws(task, REPORTED_DRAWS, seed=0)[:, draw_indices_of(task, genes[:, KIND])]
+    runs = [run for added in draws for run in _events(task, templates, genes, added, None)]
     return [replace(run, share=1 / len(draws)) for run in runs]
 
 
 def drawn_events(task: Task, templates: Templates, genes: np.ndarray, rng: np.random.Generator) -> list[Events]:
-    """What one participant might make of each run."""
+    """Each run's events for one simulated participant, whose outcomes and response times are drawn."""
     kinds = genes[:, KIND]
     happens = np.zeros(templates.part_step[kinds].shape, dtype=bool)
     for kind in np.unique(kinds):
-        places, parts = np.flatnonzero(kinds == kind), list(parts_of(task, kind))
-        chances = task.groups[task.kinds[kind].group].outcomes
-        outcomes, nodes = rng.choice(list(chances), len(places), p=list(chances.values())), {}
+        trials = np.flatnonzero(kinds == kind)
+        parts = list(parts_of(task, kind))
+        probabilities = task.groups[task.kinds[kind].group].outcomes
+        outcomes = rng.choice(list(probabilities), len(trials), p=list(probabilities.values()))
+        nodes = {}
         for step in sorted({part.step for part in parts}):
             odds = {part.node: part.node_chance for part in parts if part.step == step}
-            nodes[step] = rng.choice(list(odds), len(places), p=list(odds.values()))
+            nodes[step] = rng.choice(list(odds), len(trials), p=list(odds.values()))
         for at, part in enumerate(parts):
-            happens[places, at] = np.isin(outcomes, list(part.outcomes)) & (nodes[part.step] == part.node)
+            happens[trials, at] = np.isin(outcomes, list(part.outcomes)) & (nodes[part.step] == part.node)
     added = paced_draws(task, 1, int(rng.integers(2**63)))[0, draw_indices_of(task, kinds)]
     return _events(task, templates, genes, added, happens)
 
@@ -50,46 +52,57 @@ def drawn_events(task: Task, templates: Templates, genes: np.ndarray, rng: np.ra
 def _events(
     task: Task, templates: Templates, genes: np.ndarray, added: np.ndarray, happens: np.ndarray | None
 ) -> list[Events]:
-    kinds, times, planned, out = genes[:, KIND], onsets_of(task, genes, added), onsets_of(task, genes), []
+    """`added` is the participant's seconds in each step. `happens` picks the parts; None gives their expectation."""
+    kinds = genes[:, KIND]
+    times = onsets_of(task, genes, added)
     previous = np.roll(kinds, 1)
     previous[templates.run_start[:-1]] = len(task.kinds)
+    planned_ends = onsets_of(task, genes)[:, -1]
+    out = []
     for run, span in enumerate(task.spans):
-        place, part = np.nonzero(np.arange(templates.part_step.shape[1]) < templates.parts[kinds[span], None])
-        place, kind = place + span.start, kinds[span][place]
-        weights = templates.row_weights[templates.group[kind], genes[place, ROW], templates.part_column[kind, part]]
-        weights = weights * templates.part_after[kind, part, previous[place]]
-        kept = (weights != 0) & (True if happens is None else happens[place, part])
-        place, part, kind, weights = place[kept], part[kept], kind[kept], weights[kept]
-        step, of_blocks = templates.part_step[kind, part], _block_events(task, run, times[span])
-        seconds = templates.part_seconds[kind, part] + added[place, step]
+        trial, part = np.nonzero(np.arange(templates.part_step.shape[1]) < templates.parts[kinds[span], None])
+        trial += span.start
+        kind = kinds[trial]
+        weights = templates.row_weights[templates.group[kind], genes[trial, ROW], templates.part_column[kind, part]]
+        weights = weights * templates.part_after[kind, part, previous[trial]]
+        kept = weights != 0
+        if happens is not None:
+            kept &= happens[trial, part]
+        trial, part, kind, weights = trial[kept], part[kept], kind[kept], weights[kept]
+        step = templates.part_step[kind, part]
+        of_blocks = _block_events(task, run, times[span])
+        seconds = templates.part_seconds[kind, part] + added[trial, step]
         onsets, durations, regressors = np.hstack(
-            [[times[place, step], seconds, templates.part_regressor[kind, part]], of_blocks]
+            [[times[trial, step], seconds, templates.part_regressor[kind, part]], of_blocks]
         )
-        weights, doubt = np.append(weights, np.ones(of_blocks.shape[1])), None
+        weights = np.append(weights, np.ones(of_blocks.shape[1]))
+        uncertainty = None
         if happens is None and (templates.part_leader[kind, part] >= 0).any():
-            doubt = _uncertainty(templates, place - span.start, kind, part, of_blocks.shape[1])
-        scans = task.scans(planned[span.stop - 1, -1] + task.lead_out)
-        out.append(Events(onsets, durations, regressors.astype(np.int64) + 1, weights, scans, doubt))
+            uncertainty = _uncertainty(templates, trial - span.start, kind, part, of_blocks.shape[1])
+        scans = task.scans(planned_ends[span.stop - 1] + task.lead_out)
+        out.append(Events(onsets, durations, regressors.astype(np.int64) + 1, weights, scans, uncertainty))
     return out
 
 
 def _uncertainty(
-    templates: Templates, place: np.ndarray, kind: np.ndarray, part: np.ndarray, certain: int
+    templates: Templates, trial: np.ndarray, kind: np.ndarray, part: np.ndarray, certain: int
 ) -> Uncertainty:
-    """For the trials' events, and so many `certain` ones after them."""
-    index = np.full((place.max() + 1, templates.part_step.shape[1]), -1)
-    index[place, part] = np.arange(len(place))
+    """Probabilities and covariances of the trials' events, and of so many `certain` ones after them."""
+    index = np.full((trial.max() + 1, templates.part_step.shape[1]), -1)
+    index[trial, part] = np.arange(len(trial))
     covariances = templates.covariance[kind, part]
-    one, other = np.nonzero((covariances != 0) & (index[place] >= 0))
-    chances, trials = np.append(templates.part_chance[kind, part], np.ones(certain)), np.pad(place, (0, certain))
-    return Uncertainty(chances, trials, np.column_stack([one, index[place[one], other]]), covariances[one, other])
+    one, other = np.nonzero((covariances != 0) & (index[trial] >= 0))
+    probabilities = np.append(templates.part_chance[kind, part], np.ones(certain))
+    pairs = np.column_stack([one, index[trial[one], other]])
+    return Uncertainty(probabilities, np.pad(trial, (0, certain)), pairs, covariances[one, other])
 
 
 def _block_events(task: Task, run: int, times: np.ndarray) -> np.ndarray:
     """(3, n): onsets, durations and regressors of a run's cues and sustained events."""
-    rows, first = [], 0
+    rows = []
     for block in task.blocks[run]:
-        start, end, first = times[first, 0], times[first + block.size - 1, -1], first + block.size
+        start, end = times[0, 0], times[block.size - 1, -1]
+        times = times[block.size :]
         if block.cue:
             rows.append((start - block.cue_lead, block.cue_seconds, task.conditions.index(block.cue)))
         if block.sustained:
