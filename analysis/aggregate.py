@@ -20,7 +20,7 @@ _AS_STORED = ("min_phi", "refined_min_phi", "min_re_proven", "min_rg", "seconds"
 
 
 @dataclass(frozen=True, eq=False)
-class Run:
+class SeedResult:
     """The little that is needed of a result, so that hundreds fit in memory."""
 
     path: Path
@@ -30,7 +30,7 @@ class Run:
     denominators: Surface | None
 
     @classmethod
-    def of(cls, path: Path, result: Result) -> "Run":
+    def of(cls, path: Path, result: Result) -> "SeedResult":
         job = read_job(result.job).model_dump(exclude={"power"})  # with the defaults of keys that it is older than
         return cls(path, job, result.summary, result.efficiency, result.denominators)
 
@@ -40,7 +40,7 @@ class Run:
         return float((self.efficiency.values * (self.denominators.values / denominators)).min())
 
 
-def find_runs(paths: Iterable[Path]) -> list[Run]:
+def find_runs(paths: Iterable[Path]) -> list[SeedResult]:
     """Each path is a result file, or a folder that is searched for them at any depth."""
     files: dict[Path, Path] = {}
     for path in paths:
@@ -48,7 +48,7 @@ def find_runs(paths: Iterable[Path]) -> list[Run]:
         if not found:
             raise InputError(f"{path}: holds no {RESULT}. Name a run's folder, or a folder above several")
         files |= {file.resolve(): file for file in found}
-    return [Run.of(file, load_result(file)) for file in files.values()]
+    return [SeedResult.of(file, load_result(file)) for file in files.values()]
 
 
 def statistics(values: Sequence[float]) -> Row:
@@ -69,8 +69,8 @@ def _identity(job: Mapping[str, Any], ignoring: str | None = None) -> tuple[tupl
     return tuple(sorted(item for item in _settings(job).items() if item[0].partition(".")[0] != ignoring))
 
 
-def _groups(runs: Iterable[Run], notes: list[str]) -> list[list[Run]]:
-    groups: dict[object, dict[int, Run]] = defaultdict(dict)
+def _groups(runs: Iterable[SeedResult], notes: list[str]) -> list[list[SeedResult]]:
+    groups: dict[object, dict[int, SeedResult]] = defaultdict(dict)
     for run in runs:
         if not run.summary["finished"]:
             notes.append(f"{run.path}: left out, because the run is unfinished.")
@@ -79,7 +79,7 @@ def _groups(runs: Iterable[Run], notes: list[str]) -> list[list[Run]]:
     return [list(group.values()) for group in groups.values()]
 
 
-def _common_tables(runs: Iterable[Run], notes: list[str]) -> dict[object, np.ndarray]:
+def _common_tables(runs: Iterable[SeedResult], notes: list[str]) -> dict[object, np.ndarray]:
     """For each problem, however it was searched, the best optimum that any run knows at each point."""
     tables: dict[object, list[tuple[Path, np.ndarray]]] = defaultdict(list)
     for run in runs:
@@ -95,7 +95,7 @@ def _common_tables(runs: Iterable[Run], notes: list[str]) -> dict[object, np.nda
     return best
 
 
-def _measures(run: Run, tables: Mapping[object, np.ndarray]) -> dict[str, float]:
+def _measures(run: SeedResult, tables: Mapping[object, np.ndarray]) -> dict[str, float]:
     summary = run.summary
     measures: dict[str, float] = {key: summary[key] for key in _AS_STORED if key in summary}
     if run.denominators:
@@ -106,7 +106,7 @@ def _measures(run: Run, tables: Mapping[object, np.ndarray]) -> dict[str, float]
     return measures | summary.get("linear", {})
 
 
-def aggregate(runs: Iterable[Run]) -> tuple[list[Row], list[str]]:
+def aggregate(runs: Iterable[SeedResult]) -> tuple[list[Row], list[str]]:
     """A row for each job and measure, with the job keys that tell the jobs apart; and notes for the user."""
     notes: list[str] = []
     groups = _groups(runs, notes)

@@ -35,7 +35,8 @@ def response_shapes() -> Figure:
 def _title(comparison: Comparison) -> str:
     experiment = comparison.job["experiment"]
     runs = len(experiment["run_offsets"])
-    return f"Q = {len(experiment['conditions'])}, L = {experiment['slots']}" + f", {runs} runs" * (runs > 1)
+    title = f"Q = {len(experiment['conditions'])}, L = {experiment['slots']}"
+    return f"{title}, {runs} runs" if runs > 1 else title
 
 
 def box_plots(panels: Sequence[tuple[Path, Measure]]) -> Figure:

@@ -17,8 +17,8 @@ from typing import Any
 from analysis import figures
 from analysis.output import one_message, write_csv
 from analysis.paper import tables, work
-from analysis.paper.judge import Findings, comparison_path, judge
 from analysis.paper.plan import CRITERIA, EFFICIENT, EXAMPLE, FULL, MAXIMIN, QUICK, Scale, searches
+from analysis.paper.scoring import PaperResults, comparison_path, score_case
 from distsearch.errors import STOPPED_EARLY, InputError
 from distsearch.runner.control import Stopped
 from distsearch.runner.folder import claim_folder
@@ -63,21 +63,21 @@ def _check_scale(out: Path, scale: Scale) -> None:
     write_text(path, text)
 
 
-def _write(out: Path, scale: Scale, findings: Findings) -> None:
-    for name, rows in vars(findings).items():
+def _write(out: Path, scale: Scale, results: PaperResults) -> None:
+    for name, rows in vars(results).items():
         write_csv(out / f"{name.replace('_', '-')}.csv", rows)
     for number, criterion in enumerate(CRITERIA, 1):
-        write_csv(out / f"table{number}.csv", tables.seed_table(findings.runs, scale, criterion))
+        write_csv(out / f"table{number}.csv", tables.seed_table(results.runs, scale, criterion))
     figures.draw_figures(
         out / "figures",
         maximin=[comparison_path(out, case, MAXIMIN) for case in scale.cases],
         efficient=[comparison_path(out, case, EFFICIENT) for case in scale.cases],
         example=[comparison_path(out, EXAMPLE, criterion) for criterion in CRITERIA],
     )
-    write_text(out / FRAGMENT, tables.fragment(findings, scale))
+    write_text(out / FRAGMENT, tables.fragment(results, scale))
 
 
-def reproduce(out: Path, scale: Scale = FULL, jobs: int = 2, say: Say = lambda text: None) -> Findings:
+def reproduce(out: Path, scale: Scale = FULL, jobs: int = 2, say: Say = lambda text: None) -> PaperResults:
     """Do what is still to be done in `out`, and write the CSV files, the figures and the Markdown fragment."""
     cases, cache = [*scale.cases, EXAMPLE], out / work.CACHE
     runs = {each: partial(work.search, out, scale, each) for each in searches(scale)}
@@ -92,10 +92,10 @@ def reproduce(out: Path, scale: Scale = FULL, jobs: int = 2, say: Say = lambda t
         # No run may improve the table under another, or the designs would depend on the order of the runs.
         cache.chmod(cache.stat().st_mode & ~0o222)
         do("Maximin-efficient designs", [step for each, step in runs.items() if each.criterion == EFFICIENT])
-        parts = do("Traditional designs and final scores", [partial(judge, out, scale, case) for case in cases])
-        findings = Findings(**{name: [row for part in parts for row in vars(part)[name]] for name in vars(Findings())})
-        _write(out, scale, findings)
-    return findings
+        parts = do("Traditional designs and final scores", [partial(score_case, out, scale, case) for case in cases])
+        results = PaperResults(*([row for part in parts for row in vars(part)[name]] for name in vars(parts[0])))
+        _write(out, scale, results)
+    return results
 
 
 def main(arguments: Sequence[str] | None = None) -> None:

@@ -90,7 +90,7 @@ def strategies(case: str, method: str) -> list[str]:
     """The paper's Strategies 1 and 2 are "reduced" and "cyclic". One condition leaves nothing to reduce."""
     if case in ("q1", EXAMPLE):
         return ["full"]
-    return ["reduced", "cyclic"] + ["full"] * (method == DEFAULT)
+    return ["reduced", "cyclic", "full"] if method == DEFAULT else ["reduced", "cyclic"]
 
 
 def searches(scale: Scale) -> list[Search]:
@@ -98,7 +98,8 @@ def searches(scale: Scale) -> list[Search]:
     planned = []
     for case in reversed(scale.cases):
         for criterion in CRITERIA:
-            planned += [Search(case, criterion, DEFAULT, "full", 1, bound=True)] * scale.bound
+            if scale.bound:
+                planned.append(Search(case, criterion, DEFAULT, "full", 1, bound=True))
             planned += [
                 Search(case, criterion, method, strategy, seed)
                 for method in METHODS

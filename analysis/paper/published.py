@@ -1,4 +1,4 @@
-"""The figures that Kao, Majumdar, Mandal and Stufken (2013) print in their section 3."""
+"""The numbers that Kao, Majumdar, Mandal and Stufken (2013) print in their section 3."""
 
 from analysis.paper.plan import EFFICIENT, MAXIMIN
 

@@ -1,4 +1,4 @@
-"""The findings as the paper's tables, and as Markdown beside the paper's own figures."""
+"""The findings as the paper's tables, and as Markdown beside the paper's own numbers."""
 
 import math
 
@@ -7,8 +7,8 @@ import numpy as np
 from analysis.aggregate import statistics
 from analysis.output import Row, markdown_table
 from analysis.paper import published
-from analysis.paper.judge import MEASURE, METHOD_NAMES, Findings
 from analysis.paper.plan import CRITERIA, DEFAULT, EFFICIENT, EXAMPLE, GA, MAXIMIN, METHODS, Scale, strategies
+from analysis.paper.scoring import MEASURE, METHOD_NAMES, PaperResults
 
 _DECIMALS = {MAXIMIN: 2, EFFICIENT: 3}
 _STRATEGIES = {"reduced": "1 (reduced)", "cyclic": "2 (cyclic)", "full": "full"}
@@ -109,9 +109,9 @@ def _weak_tables(rows: list[Row]) -> str:
     return markdown_table(header, cells)
 
 
-def fragment(findings: Findings, scale: Scale) -> str:
+def fragment(results: PaperResults, scale: Scale) -> str:
     """Markdown whose images lie in figures/ beside it."""
-    runs, baselines = findings.runs, findings.baselines
+    runs, baselines = results.runs, results.baselines
     caution = "" if scale.name == "full" else " Its budgets and tables of optima are cut down: do not quote it."
     parts = [
         f"This is the {scale.name} reproduction, with {scale.seeds} seed(s) for each of our rows in Tables 1 and 2 and "
@@ -125,7 +125,7 @@ def fragment(findings: Findings, scale: Scale) -> str:
         *(["## Distance from the best possible design", bounds] if (bounds := _bounds(runs)) else []),
         "## min-RE depends on the table of optima",
         "The two designs of each case stay the same; only the denominators change.",
-        _weak_tables(findings.weak_tables),
+        _weak_tables(results.weak_tables),
         "## Figure 1: response shapes",
         "![Responses by time to peak and time to onset](figures/figure1.png)",
         "## Figure 2: Phi_A beside the traditional designs",
@@ -139,8 +139,8 @@ def fragment(findings: Findings, scale: Scale) -> str:
         *(_worst_cases(baselines, criterion, [EXAMPLE]) for criterion in CRITERIA),
         "### A design for rho = 0.3 when rho is something else",
         "Its worst case at the true rho, as a share of that of the design for the true rho.",
-        _robustness(findings.robustness),
+        _robustness(results.robustness),
         "### Designing for a range of rho",
-        _rho_range(findings.rho_range),
+        _rho_range(results.rho_range),
     ]
     return "\n\n".join(parts) + "\n"

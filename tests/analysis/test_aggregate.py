@@ -8,7 +8,7 @@ from cases import small_job
 from scipy.stats import sem
 
 import distsearch
-from analysis.aggregate import Run, aggregate, find_runs, main
+from analysis.aggregate import SeedResult, aggregate, find_runs, main
 from analysis.output import csv_text
 from distsearch.errors import InputError
 
@@ -29,7 +29,7 @@ def home(tmp_path_factory):
 
 @pytest.fixture
 def runs(home):
-    return [Run.of(home / seed, distsearch.load_result(home / seed)) for seed in "123"]
+    return [SeedResult.of(home / seed, distsearch.load_result(home / seed)) for seed in "123"]
 
 
 def measure(rows, name):

@@ -42,7 +42,7 @@ MEAN_GAP = (4.9, 5.1)  # seconds between onsets, in the example's permuted desig
 
 
 @dataclass
-class Findings:
+class PaperResults:
     runs: list[Row] = field(default_factory=list)
     baselines: list[Row] = field(default_factory=list)
     robustness: list[Row] = field(default_factory=list)
@@ -54,15 +54,15 @@ def comparison_path(out: Path, case: str, criterion: str) -> Path:
     return out / "comparisons" / f"{case}-{criterion}.h5"
 
 
-def judge(out: Path, scale: Scale, case: str) -> Findings:
+def score_case(out: Path, scale: Scale, case: str) -> PaperResults:
     with threadpool_limits(1):
-        judged = _Case(out, scale, case)
-        findings = Findings(judged.runs(), [row for criterion in CRITERIA for row in judged.compare(criterion)])
+        scored = _Case(out, scale, case)
+        results = PaperResults(scored.runs(), [row for criterion in CRITERIA for row in scored.compare(criterion)])
         if case == EXAMPLE:
-            findings.robustness, findings.rho_range = judged.robustness(), judged.rho_range()
+            results.robustness, results.rho_range = scored.robustness(), scored.rho_range()
         if case in work.WEAK_CASES:
-            findings.weak_tables = judged.weak_tables()
-        return findings
+            results.weak_tables = scored.weak_tables()
+        return results
 
 
 def efficiency_objective(layout: TableLayout, table: OptimaTable, whole: bool = True) -> Objective:
@@ -82,7 +82,7 @@ class _Case:
         self._optima = {rho: self._cached_table(rho) for rho in self._studies}
         self._fine = {rho: study.designs.ranking(study.space) for rho, study in self._studies.items()}
         self._offer([Candidate("", "result", design) for each in self._results.values() for design in each.designs])
-        self._rivals = self._traditional()
+        self._baselines = self._traditional()
 
     def _cached_table(self, rho: Rho) -> Optima:
         layout = self._studies[rho].frame.layout
@@ -136,9 +136,9 @@ class _Case:
             for method in (DEFAULT, GA)
         ]
         unwanted = "random-re" if criterion == MAXIMIN else "random-phi"
-        rivals = [each for each in self._rivals if each.kind != unwanted]
+        baselines = [each for each in self._baselines if each.kind != unwanted]
         study = study_of(self._scale.job(self._case, criterion))
-        comparison = score_candidates(study, ours + rivals, self._optima[PAPER_RHO])
+        comparison = score_candidates(study, ours + baselines, self._optima[PAPER_RHO])
         save_comparison(comparison_path(self._out, self._case, criterion), comparison)
         return [
             {"case": self._case, "criterion": criterion, "design": entry.name, "kind": entry.kind}
