@@ -38,7 +38,9 @@ def report(
 
     if is_root():
         page, summary = write_page(folder, {"tsnr": tsnr, "effect": effect, "spread": spread, "alpha": alpha})
-        show([*(lines := power_lines(summary)), *[""] * bool(lines), f"Wrote {page}"])
+        if lines := power_lines(summary):
+            show([*lines, ""])
+        show([f"Wrote {page}"])
 
 
 def verify(folder: RunFolder) -> None:

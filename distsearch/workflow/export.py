@@ -5,10 +5,9 @@ from dataclasses import replace
 from pathlib import Path
 
 from distsearch.errors import InputError
-from distsearch.fmri.designs.trials.space import TrialSpace
 from distsearch.formats.job.read import stored_study
 from distsearch.formats.timing import Exported, export_schedule
-from distsearch.formats.timing.write.schedule import slot_schedule, trial_schedule
+from distsearch.formats.timing.write.schedule import schedule_of
 from distsearch.store.result import load_result
 
 
@@ -24,14 +23,11 @@ def export(
     result = load_result(folder)
     if not 1 <= design <= len(result.summary["designs"]):
         raise InputError(f"{folder} has {len(result.summary['designs'])} design(s); --design {design} is not one")
-    space, genes = stored_study(result.job, folder, scored=False).designs, result.designs[design - 1]
-    if not isinstance(space, TrialSpace):
-        schedule = slot_schedule(space.model.experiment, genes)
-    elif space.is_design(genes):
-        schedule = trial_schedule(space.task, space.planned(genes))
-    else:
+    space = stored_study(result.job, folder, scored=False).designs
+    genes = result.designs[design - 1]
+    if not space.is_design(genes):
         raise InputError(f"{folder}: its design is not one of its job. `distsearch verify` says what is damaged.")
-    exported = export_schedule(schedule, format, Path(out), overwrite=force)
+    exported = export_schedule(schedule_of(space, genes), format, Path(out), overwrite=force)
     if result.finished:
         return exported
     return replace(exported, notes=[*exported.notes, "This run is unfinished: its design is the best so far."])

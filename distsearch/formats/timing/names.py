@@ -37,8 +37,8 @@ def safe_names(conditions: Sequence[str]) -> list[str]:
     plain_claims = Counter(name.lower() for name in conditions if _is_plain(name))
     names: list[str] = []
     for name, slug in zip(conditions, slugs, strict=True):
-        rivals = plain_claims if _is_plain(name) else claims
-        if not slug or rivals[slug.lower()] > 1:
+        claimed = plain_claims if _is_plain(name) else claims
+        if not slug or claimed[slug.lower()] > 1:
             digest = hashlib.sha256(name.encode(errors="surrogatepass")).hexdigest()[:6]
             slug = f"{slug or 'c'}_{digest}"
             while claims[slug.lower()]:

@@ -26,11 +26,12 @@ def impulse_length(experiment: Experiment) -> float:
 
 def boundary_notes(runs: Sequence[Events], tr: float, seconds: Sequence[float], in_job: bool = True) -> list[str]:
     """Point out the stimuli that the scans do not cover. `seconds` are the runs' lengths."""
-    earlier = " Show them before the first stored volume, or add lead_in to the job." * in_job
-    longer = " lead_out in the job makes the run longer." * in_job
+    earlier = " Show them before the first stored volume, or add lead_in to the job." if in_job else ""
+    longer = " lead_out in the job makes the run longer." if in_job else ""
     notes = []
     for number, (run, length) in enumerate(zip(runs, seconds, strict=True), 1):
-        ends, last_scan = run.onsets + run.durations, (run.scans - 1) * tr
+        ends = run.onsets + run.durations
+        last_scan = (run.scans - 1) * tr
         if early := int((run.onsets < -TIME_SLACK).sum()):
             notes.append(
                 f"Run {number}: {early} onset(s) before the first scan, the earliest at "
@@ -63,5 +64,6 @@ def absence_notes(runs: Sequence[Events], conditions: Sequence[str], optional: S
     notes = []
     for number, run in enumerate(runs, 1):
         absent = [name for label, name in enumerate(conditions, 1) if label not in run.labels and name not in optional]
-        notes += [f"Run {number} has no trials of {some(absent)}."] if absent else []
+        if absent:
+            notes.append(f"Run {number} has no trials of {some(absent)}.")
     return notes

@@ -22,9 +22,8 @@ from distsearch.formats.timing.read.headers import find_header, split_table
 from distsearch.formats.timing.read.registry import list_files
 from distsearch.formats.timing.read.runs import in_run_order
 from distsearch.formats.timing.read.sources import Source, open_sources
-from distsearch.formats.timing.write.export import spelling_of
+from distsearch.formats.timing.write.export import WRITERS
 from distsearch.formats.timing.write.schedule import trial_schedule
-from distsearch.formats.timing.write.writers import WRITERS
 
 Line = dict[str, str]  # by column; and in a design.tsv under _PLACE, the file and the line
 _PLACE = "\0"
@@ -126,7 +125,7 @@ def planned_design(paths: Sequence[Path], task: Task, format: str | None, notes:
     except (_NoPlan, InputError):
         return None
     schedule = trial_schedule(task, planned_runs(task, genes))
-    written = WRITERS["bids" if "trial_name" in runs[0][0] else "psychopy"](schedule, spelling_of(schedule))
+    written = WRITERS["bids" if "trial_name" in runs[0][0] else "psychopy"](schedule).files()
     again = [_lines(Source(Path(name), content.decode())) for name, content in written.items()]
     return genes.ravel() if all(map(_are_alike, runs, again)) else None
 

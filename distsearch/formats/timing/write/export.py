@@ -1,4 +1,4 @@
-"""Write a design as timing files."""
+"""The registry of export formats, and how their files reach the disk."""
 
 import errno
 import secrets
@@ -9,11 +9,24 @@ import numpy as np
 
 from distsearch.errors import InputError, StorageError
 from distsearch.fmri.designs.slots.experiment import Experiment
-from distsearch.formats.timing.names import Spelling, quoted
-from distsearch.formats.timing.write.notes import export_notes
+from distsearch.formats.timing.names import quoted
+from distsearch.formats.timing.write.afni import AfniWriter
+from distsearch.formats.timing.write.bids import BidsWriter
+from distsearch.formats.timing.write.fsl import FslWriter
+from distsearch.formats.timing.write.optseq import OptseqWriter
+from distsearch.formats.timing.write.psychopy import PsychopyWriter
 from distsearch.formats.timing.write.schedule import Schedule, slot_schedule
-from distsearch.formats.timing.write.writers import WRITERS
+from distsearch.formats.timing.write.spm import SpmWriter
+from distsearch.formats.timing.write.writer import Writer
 
+WRITERS: dict[str, type[Writer]] = {
+    "bids": BidsWriter,
+    "fsl": FslWriter,
+    "afni": AfniWriter,
+    "spm": SpmWriter,
+    "optseq": OptseqWriter,
+    "psychopy": PsychopyWriter,
+}
 EXPORT_FORMATS = tuple(WRITERS)
 
 
@@ -30,19 +43,12 @@ def export_design(
     return export_schedule(slot_schedule(experiment, design), format, folder, overwrite=overwrite)
 
 
-def spelling_of(schedule: Schedule) -> Spelling:
-    regressors = [*schedule.names, *(modulator.name for modulator in schedule.modulators)]
-    kinds = [name for trial in schedule.trials for name in (trial.kind, trial.block_name) if name]
-    columns = [*schedule.value_columns, *(modulator.column for modulator in schedule.modulators)]
-    return Spelling(regressors, kinds if schedule.by_trial else regressors, columns)
-
-
 def export_schedule(schedule: Schedule, format: str, folder: Path, *, overwrite: bool = False) -> Exported:
     if format not in WRITERS:
         raise InputError(f"Unknown export format {quoted(format)}. Use one of {', '.join(EXPORT_FORMATS)}.")
-    spelt = spelling_of(schedule)
-    files = {folder / name: content for name, content in WRITERS[format](schedule, spelt).items()}
-    notes = export_notes(schedule, format, spelt)
+    writer = WRITERS[format](schedule)
+    files = {folder / name: content for name, content in writer.files().items()}
+    notes = writer.notes()
     try:
         _write(folder, files, overwrite)
         notes += _neighbour_notes(folder, list(files))
