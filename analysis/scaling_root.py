@@ -17,7 +17,7 @@ from distsearch.parallel.stop import StopRequest
 from distsearch.runner.control import Control
 from distsearch.runner.state import pack, unpack
 from distsearch.search import MEMETIC, Island, Migration, Plan, Stopping, evolve
-from distsearch.search.migration import Topology
+from distsearch.search.plan import Topology
 from distsearch.store.checkpoint import save_checkpoint
 from distsearch.workflow.phases.state import RunState
 from distsearch.workflow.phases.table_filling import TableFiller

@@ -31,8 +31,10 @@ _TELL_SRUN = (
 
 
 class Launcher(NamedTuple):
+    """A program that starts ranks, the advice for when MPI does not match it, and the variables that it sets."""
+
     name: str
-    mend: str
+    advice: str
     rank_variable: str
     size_variable: str = ""
     host_rank_variable: str = ""
@@ -94,26 +96,26 @@ def may_have_peers() -> bool:
 def speaks_for_host() -> bool:
     """Whether to print what all ranks would say before they have joined. In doubt, a process speaks."""
     launcher = find_launcher()
-    if launcher is None or (launcher is SRUN and not _is_slurm_task()) or (launcher is HYDRA and pmi_line_is_dead()):
+    if launcher is None or (launcher is SRUN and not _is_slurm_task()) or (launcher is HYDRA and pmi_socket_is_dead()):
         return True
     return not _number(launcher.host_rank_variable)
 
 
-def pmi_line_is_dead() -> bool:
+def pmi_socket_is_dead() -> bool:
     """Whether the socket that PMI_FD names was not handed down, or an earlier MPI program has used it up."""
     descriptor = _number("PMI_FD")
     if descriptor is None:
         return False
     try:
-        line = socket.socket(fileno=descriptor)
+        connection = socket.socket(fileno=descriptor)
     except (OSError, OverflowError):
         return True
     try:
-        return not line.recv(1, socket.MSG_PEEK | socket.MSG_DONTWAIT)
+        return not connection.recv(1, socket.MSG_PEEK | socket.MSG_DONTWAIT)
     except OSError as error:
         return not isinstance(error, BlockingIOError)
     finally:
-        line.detach()
+        connection.detach()
 
 
 def _is_slurms(launcher: Launcher) -> bool:

@@ -20,7 +20,7 @@ from distsearch.parallel.environment import (
     SRUN,
     Launcher,
     find_launcher,
-    pmi_line_is_dead,
+    pmi_socket_is_dead,
     speaks_for_host,
 )
 
@@ -72,14 +72,14 @@ def _join(launcher: Launcher) -> Communicator:
     except library.LOAD_ERRORS as error:
         reason = str(error).splitlines()[-1:] or [type(error).__name__]
         raise LauncherError(
-            f"Started by {launcher.name}, but no MPI library could be loaded ({reason[0]}). {launcher.mend}"
+            f"Started by {launcher.name}, but no MPI library could be loaded ({reason[0]}). {launcher.advice}"
         ) from error
     mismatch = f"Started by {launcher.name}, but mpi4py loaded {library.library_name(mpi)}, which does not match it"
     if not mpi.Is_initialized():
         if protocol := library.missing_protocol(mpi, launcher):
-            raise LauncherError(f"{mismatch}: this build does not speak {protocol}. {launcher.mend}")
+            raise LauncherError(f"{mismatch}: this build does not speak {protocol}. {launcher.advice}")
         library.set_aside_outer_launchers(launcher)
-        if library.offers_pmi(launcher) and pmi_line_is_dead():
+        if library.offers_pmi(launcher) and pmi_socket_is_dead():
             raise LauncherError(
                 f"This process has the variables of {launcher.name}, but no line to it: a program in between has "
                 "closed the line, or an earlier MPI program has used it up. Give each command a launch of its own."
@@ -89,7 +89,7 @@ def _join(launcher: Launcher) -> Communicator:
             library.start(mpi)
     if mpi.COMM_WORLD.Get_size() == 1 and launcher.least_size > 1:
         raise LauncherError(
-            f"{mismatch}: each process would run alone and overwrite the others' files. {launcher.mend}"
+            f"{mismatch}: each process would run alone and overwrite the others' files. {launcher.advice}"
         )
     return MpiCommunicator(mpi.COMM_WORLD)
 

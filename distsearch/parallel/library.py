@@ -10,7 +10,7 @@ import warnings
 from pathlib import Path
 from typing import Any
 
-from distsearch.parallel.environment import HYDRA, OPEN_MPI, PMI_PORT, PMIX, SRUN, Launcher, pmi_line_is_dead
+from distsearch.parallel.environment import HYDRA, OPEN_MPI, PMI_PORT, PMIX, SRUN, Launcher, pmi_socket_is_dead
 
 LOAD_ERRORS = (ImportError, RuntimeError, OSError)
 
@@ -47,7 +47,7 @@ def loaded_files(prefix: str) -> list[Path]:
 
 def offers_pmi(launcher: Launcher) -> bool:
     """Whether the launcher speaks PMI, the protocol of MPICH and its kin."""
-    if launcher in (OPEN_MPI, PMIX) or (launcher is SRUN and "PMIX_RANK" in os.environ and pmi_line_is_dead()):
+    if launcher in (OPEN_MPI, PMIX) or (launcher is SRUN and "PMIX_RANK" in os.environ and pmi_socket_is_dead()):
         return False  # Whatever PMI variables there are belong to an outer launcher.
     return "PMI_FD" in os.environ or "PMI_PORT" in os.environ
 

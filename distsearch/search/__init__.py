@@ -1,10 +1,9 @@
 """A genetic algorithm on islands, for any problem over sequences. It knows nothing of fMRI, MPI or files."""
 
-from distsearch.search.archipelago import Plan, Progress, evolve
+from distsearch.search.archipelago import Progress, evolve
 from distsearch.search.island import MEMETIC, PLAIN_GA, Breeding, Island
-from distsearch.search.migration import Migration, all_to_all, ring
+from distsearch.search.plan import Migration, Plan, Stopping, all_to_all, ring
 from distsearch.search.problem import Improvable, Problem
-from distsearch.search.stopping import Stopping
 
 __all__ = [
     "MEMETIC",

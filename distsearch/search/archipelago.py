@@ -3,15 +3,14 @@
 import heapq
 import time
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
-from distsearch.search.island import PLAIN_GA, Breeding, Island, found, next_generation
-from distsearch.search.migration import Migration
+from distsearch.search.island import Island, found, next_generation
+from distsearch.search.plan import Plan
 from distsearch.search.problem import Problem, gene_type
-from distsearch.search.stopping import Stopping
 
 T = TypeVar("T")
 
@@ -28,21 +27,9 @@ class Ranks(Protocol):
     def allgather(self, value: T, /) -> list[T]: ...
 
 
-@dataclass(frozen=True)
-class Plan:
-    """`groups` independent searches of `islands` islands each; nobody migrates between groups."""
-
-    seed: int = 1
-    islands: int = 1
-    breeding: Breeding = PLAIN_GA
-    migration: Migration = field(default_factory=Migration)
-    stopping: Stopping = field(default_factory=Stopping)
-    groups: int = 1
-
-
 @dataclass(frozen=True, eq=False)
 class Progress:
-    """`islands` are this rank's; the rest is the same on every rank."""
+    """Where a search stands. `islands` are this rank's; the rest is the same on every rank."""
 
     islands: list[Island]
     generation: int  # that every island has reached
@@ -99,7 +86,8 @@ def _advance(
     interrupted: Callable[[], bool],
 ) -> list[Island]:
     """Breed the islands that lag most, until all are at generation `goal` or the time is up."""
-    islands, deadline = list(islands), time.monotonic() + seconds
+    islands = list(islands)
+    deadline = time.monotonic() + seconds
     behind = sorted((island.generation, at) for at, island in enumerate(islands))
     while behind and behind[0][0] < goal:
         at = behind[0][1]
@@ -119,10 +107,15 @@ def evolve(
     seconds: float = 2.0,
     interrupted: Callable[[], bool] = lambda: False,
 ) -> Iterator[Progress]:
-    """Search, yielding on every rank together: at each migration, and about every `seconds` between.
+    """Run an island-model genetic algorithm, yielding its progress on every rank together.
 
-    Any yield's islands, gathered from all ranks, can be given as `resume` on any number of ranks, and
-    the search ends as it would have. While `interrupted()` holds, it yields without working.
+    Args:
+        problem: What to maximise.
+        plan: The seed, islands, breeding, migration and stopping rule.
+        ranks: A communicator, such as `MPI.COMM_WORLD`; None for one process.
+        resume: The islands of any earlier yield, from all ranks. The search ends as it would have, on any ranks.
+        seconds: About the longest time between two yields. It also yields at each migration.
+        interrupted: While this returns true, it yields without working.
     """
     rank, size = (ranks.rank, ranks.size) if ranks else (0, 1)
     known = {island.index: island for island in resume}
@@ -130,16 +123,17 @@ def evolve(
         known.get(index) or found(problem, plan.breeding, plan.seed, index)
         for index in range(rank, plan.groups * plan.islands, size)
     ]
-    interval, last, goal = plan.migration.interval, plan.stopping.generations, None
+    interval, last = plan.migration.interval, plan.stopping.generations
+    goal = None
     while True:
         mine = [_report(island, plan) for island in islands]
         reports = sorted(report for part in (ranks.allgather(mine) if ranks else [mine]) for report in part)
         generation = min(report.generation for report in reports)
-        level = all(report.generation == generation for report in reports)
-        meeting = level and generation % interval == 0
+        in_step = all(report.generation == generation for report in reports)
+        meeting = in_step and generation % interval == 0
         if meeting and generation == goal:
             islands = [_migrate(island, reports, plan) for island in islands]
-        finished = (meeting or (level and generation == last)) and _is_over(reports, plan)
+        finished = (meeting or (in_step and generation == last)) and _is_over(reports, plan)
         genomes, fitness = _elites(reports, gene_type(problem.alphabet))
         yield Progress(islands, generation, genomes[fitness.argmax()], float(fitness.max()), finished)
         if finished:

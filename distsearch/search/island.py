@@ -37,12 +37,12 @@ MEMETIC = Breeding(5, 2, 3, 1, 0.0, graft_stretch, local_search=True)
 
 @dataclass(frozen=True, eq=False)
 class Island:
-    """All that an island's future depends on, beside the seed. Genomes are ordered best first."""
+    """A subpopulation, best genome first, with all that its future depends on beside the seed."""
 
     index: int
     genomes: np.ndarray
     fitness: np.ndarray
-    memory: np.ndarray
+    memory: np.ndarray  # of the problem's local search
     history: np.ndarray  # the best fitness after each generation, the founders' first
 
     @property
@@ -61,6 +61,7 @@ def random_stream(seed: int, island: int, generation: int) -> np.random.Generato
 
 
 def found(problem: Problem, breeding: Breeding, seed: int, index: int) -> Island:
+    """An island's first generation."""
     genomes = np.array(problem.seeds(random_stream(seed, index, 0), breeding.population), gene_type(problem.alphabet))
     fitness = np.array([problem.fitness(genome, -np.inf) for genome in genomes], dtype=float)
     kept = fittest_distinct(genomes, fitness, breeding.population)
@@ -89,7 +90,8 @@ def next_generation(
     """The island a generation later, or just as it was if the work was interrupted."""
     rng = random_stream(seed, island.index, island.generation + 1)
     genomes = _newcomers(problem, breeding, island, rng)
-    fitness, memory = np.empty(len(genomes)), island.memory
+    fitness = np.empty(len(genomes))
+    memory = island.memory
     floor = island.fitness[-1] if len(island.fitness) >= breeding.population else -np.inf
     for at, genome in enumerate(genomes):
         if interrupted():

@@ -2,9 +2,12 @@
 
 import numpy as np
 
+GRAFT_TRIES = 256
+GRAFT_END = 4  # genes at each end of a stretch that should match
+
 
 def draw_in_proportion(fitness: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
-    """Indices drawn with a chance proportional to fitness, shifted up if any is negative."""
+    """Roulette-wheel selection of indices, with the fitness shifted up if any is negative."""
     weights = fitness - min(fitness.min(), 0.0)
     return rng.choice(len(fitness), count, p=weights / weights.sum() if weights.any() else None)
 
@@ -22,10 +25,11 @@ def graft_stretch(mothers: np.ndarray, fathers: np.ndarray, rng: np.random.Gener
     Of many stretches, the one whose ends best match what it replaces is taken, so that the joins cost little.
     """
     hosts, donors = np.vstack([mothers, fathers]), np.vstack([fathers, mothers])
-    length, tries, end = hosts.shape[1], 256, np.arange(4)
+    length = hosts.shape[1]
+    end = np.arange(GRAFT_END)
     for host, donor in zip(hosts, donors, strict=True):
         size = rng.integers(max(length // 10, 1), length // 2 + 2)
-        into, source = rng.integers(0, length - size + 1, (2, tries, 1))
+        into, source = rng.integers(0, length - size + 1, (2, GRAFT_TRIES, 1))
         ends = np.clip(np.concatenate([end, size - 1 - end]), 0, size - 1)
         matches = (host[into + ends] == donor[source + ends]).sum(axis=1)
         best = np.argmax(matches)

@@ -4,6 +4,8 @@ import os
 import subprocess
 import sys
 
+import pytest
+
 KERNEL = """
 import builtins, errno, sys
 from distsearch.fmri.kernels.compiler import kernel
@@ -20,13 +22,28 @@ print(double(21), "loaded" if double.stats.cache_hits else "compiled")
 """
 
 
-def test_stale_and_truncated_files_cost_a_compilation_at_most(tmp_path):
-    def run(stale_opens=0):
-        command = [sys.executable, tmp_path / "kernel.py", str(stale_opens)]
-        return subprocess.check_output(command, env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}, text=True)
+def run(folder, stale_opens=0, change=""):
+    script = folder / "kernel.py"
+    if not script.exists():
+        script.write_text(f"from numba.core import caching\n{change}{KERNEL}")
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(folder)}
+    return subprocess.check_output([sys.executable, script, str(stale_opens)], env=environment, text=True)
 
-    (tmp_path / "kernel.py").write_text(KERNEL)
-    assert [run(), run(stale_opens=1), run(stale_opens=99)] == ["42 compiled\n", "42 loaded\n", "42 compiled\n"]
+
+def test_stale_and_truncated_files_cost_a_compilation_at_most(tmp_path):
+    assert [run(tmp_path, stale) for stale in (0, 1, 99)] == ["42 compiled\n", "42 loaded\n", "42 compiled\n"]
     (index,) = tmp_path.rglob("*.nbi")
     index.write_bytes(index.read_bytes()[:40])
-    assert [run(), run()] == ["42 compiled\n", "42 loaded\n"]
+    assert [run(tmp_path), run(tmp_path)] == ["42 compiled\n", "42 loaded\n"]
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        "caching.Cache.flush = property()",
+        "caching.Cache.load_overload = caching.Cache.save_overload = lambda self: None",
+    ],
+    ids=["a method is gone", "other arguments"],
+)
+def test_a_change_in_numbas_private_cache_costs_a_compilation(tmp_path, change):
+    assert run(tmp_path, change=change) == "42 compiled\n"

@@ -63,7 +63,7 @@ def test_both_checks_agree_with_brute_force_and_shuffles_are_even(rule):
 
 
 def test_rules_are_refused_exactly_when_no_order_keeps_them(monkeypatch):
-    monkeypatch.setattr("distsearch.fmri.designs.shuffles.MENDING_STEPS", 3000)
+    monkeypatch.setattr("distsearch.fmri.designs.shuffles.REPAIR_STEPS", 3000)
     rng, outcomes = np.random.default_rng(0), Counter()
     for _ in range(150):
         counts = rng.integers(1, 4, 3)
@@ -105,9 +105,9 @@ def test_scores_are_those_of_all_orders_and_deals():
         for deal in set(permutations(pool))
     ]
     every = [dense_trials.pattern_sums(2, [order], [[numbers]]) for order, numbers in deals]
-    judge, (order, numbers) = PermutationTests(Shuffler(ordering), ["x"], np.array([[True, False]])), deals[17]
-    scores, expected = judge.scores(np.array(order), np.array([numbers], dtype=float)).scores, {}
-    for test, sums in zip(judge.statistics, map(np.array, zip(*every, strict=True)), strict=True):
+    tests, (order, numbers) = PermutationTests(Shuffler(ordering), ["x"], np.array([[True, False]])), deals[17]
+    scores, expected = tests.scores(np.array(order), np.array([numbers], dtype=float)).scores, {}
+    for test, sums in zip(tests.statistics, map(np.array, zip(*every, strict=True)), strict=True):
         if (variance := sums.var(axis=0)).max() > 1e-9:
             distance = ((sums - sums.mean(axis=0)) ** 2 / (variance + variance.mean() / 10)).sum(axis=1)
             expected[test] = (distance[17] - distance.mean()) / distance.std() - 1.5 * (test.name == "short repeats")

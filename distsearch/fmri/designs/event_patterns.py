@@ -30,10 +30,10 @@ def predictability_of_events(
     if ordering.broken_by([order.tolist() for order in orders]):
         ordering = free
     gaps = _gaps([(run.onsets[at], run.durations[at]) for run, at in zip(runs, sortings, strict=True)])
-    series = ["the pause"] * bool(gaps.std() > 1e-6)
-    judge = PermutationTests(Shuffler(ordering, kinds), series, np.ones((len(series), len(names))))
-    verdict = judge.scores(kinds, (gaps - gaps.mean())[None][: len(series)])
-    return verdict.value, pattern_words(verdict, names, orders) if verdict.value > NOTICEABLE else None
+    series = ["the pause"] if gaps.std() > 1e-6 else []
+    tests = PermutationTests(Shuffler(ordering, kinds), series, np.ones((len(series), len(names))))
+    patterns = tests.scores(kinds, (gaps - gaps.mean())[None][: len(series)])
+    return patterns.value, pattern_words(patterns, names, orders) if patterns.value > NOTICEABLE else None
 
 
 def _gaps(runs: list[tuple[np.ndarray, np.ndarray]]) -> np.ndarray:
@@ -41,8 +41,9 @@ def _gaps(runs: list[tuple[np.ndarray, np.ndarray]]) -> np.ndarray:
 
     Otherwise the kinds' own durations would pass for a pattern.
     """
-    ways = [[np.diff(onsets) - share * durations[:-1] for onsets, durations in runs] for share in (0, 1)]
-    if not len(np.concatenate(ways[0])):
+    from_onsets = [np.diff(onsets) for onsets, _ in runs]
+    from_ends = [np.diff(onsets) - durations[:-1] for onsets, durations in runs]
+    if not len(np.concatenate(from_onsets)):
         return np.zeros(len(runs))
-    gaps = min(ways, key=lambda way: np.concatenate(way).std())
+    gaps = min(from_onsets, from_ends, key=lambda way: np.concatenate(way).std())
     return np.concatenate([np.append(run, np.concatenate(gaps).mean()) for run in gaps])

@@ -25,18 +25,18 @@ def _named(ordering: Ordering, kinds: Kinds) -> str:
 
 
 def _check_pins(ordering: Ordering, counts: np.ndarray, where: str) -> dict[int, Kinds]:
-    """Returns the kinds that each pinned place allows."""
+    """Returns the kinds that each pinned trial may have."""
     total, present = int(counts.sum()), frozenset(np.flatnonzero(counts).tolist())
     allowed: dict[int, Kinds] = {}
     for pin in ordering.pins:
         if not -total <= pin.place < total:
-            written = pin.place + (pin.place >= 0)
+            written = pin.place + 1 if pin.place >= 0 else pin.place
             raise InputError(f"{pin.key}: {where} has {counted(total, 'trial')}, so it has no place {written}")
-        place = pin.place % total
-        allowed[place] = allowed.get(place, present) & pin.allowed
-        if not allowed[place]:
+        trial = pin.place % total
+        allowed[trial] = allowed.get(trial, present) & pin.allowed
+        if not allowed[trial]:
             raise InputError(
-                f"{pin.key}: none of the kinds in {where} ({_named(ordering, present)}) may be trial {place + 1}. "
+                f"{pin.key}: none of the kinds in {where} ({_named(ordering, present)}) may be trial {trial + 1}. "
                 "Allow at least one"
             )
     for kinds in set(allowed.values()):
@@ -48,19 +48,22 @@ def _check_pins(ordering: Ordering, counts: np.ndarray, where: str) -> dict[int,
     return allowed
 
 
-def _ends_closed(kinds: Kinds, allowed: dict[int, Kinds], places: tuple[int, ...]) -> int:
-    return sum(not kinds & allowed.get(place, kinds) for place in places)
+def _ends_closed(kinds: Kinds, allowed: dict[int, Kinds], ends: tuple[int, ...]) -> int:
+    """How many of these trials are barred from having any of `kinds`."""
+    return sum(not kinds & allowed.get(trial, kinds) for trial in ends)
 
 
 def _check_repeats(ordering: Ordering, counts: np.ndarray, allowed: dict[int, Kinds], where: str) -> None:
     total = int(counts.sum())
     for family, most in ordering.repeats:
-        count, closed = int(counts[list(family)].sum()), _ends_closed(family, allowed, (0, total - 1))
+        count = int(counts[list(family)].sum())
+        closed = _ends_closed(family, allowed, (0, total - 1))
         if count and count > most * (streaks := total - count + 1 - closed):
+            barred = ", as it is barred from an end" if closed else ""
             raise InputError(
                 f"constraints.max_repeats: in {where}, {counted(total - count, 'other trial')} cut "
                 f"{_named(ordering, family)} into at most {counted(streaks, 'streak')} of {most}"
-                f"{', as it is barred from an end' * bool(closed)}: room for {most * streaks} of its {count} trials. "
+                f"{barred}: room for {most * streaks} of its {count} trials. "
                 "Raise max_repeats, or even out the counts"
             )
 
@@ -69,7 +72,8 @@ def _check_followers(ordering: Ordering, counts: np.ndarray, allowed: dict[int, 
     follow = ordering.may_follow()
     for pairs, side, end in ((follow, "after", counts.sum() - 1), (follow.T, "before", 0)):
         for kind in np.flatnonzero(counts).tolist():
-            others, closed = counts @ pairs[kind] - pairs[kind, kind], _ends_closed(frozenset([kind]), allowed, (end,))
+            others = counts @ pairs[kind] - pairs[kind, kind]
+            closed = _ends_closed(frozenset([kind]), allowed, (end,))
             if (needed := counts[kind] - 1 + closed) > others:
                 raise InputError(
                     f"constraints.not_next: in {where}, {counted(needed, 'trial')} of {ordering.names[kind]!r} need a "

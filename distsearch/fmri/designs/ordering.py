@@ -12,7 +12,7 @@ Kinds = frozenset[int]
 
 @dataclass(frozen=True, eq=False)
 class Quota:
-    """A stretch of a run, and how many trials of each kind it holds."""
+    """A block of a run, and how many trials of each kind it holds."""
 
     size: int
     least: np.ndarray
@@ -21,25 +21,27 @@ class Quota:
 
 @dataclass(frozen=True)
 class Pin:
+    """The kinds that one trial of every run may have."""
+
     key: str  # of the job
-    place: int  # from 0, or from the end if negative
+    place: int  # the trial's index: from 0, or from the end if negative
     allowed: Kinds
 
 
 @dataclass(frozen=True)
 class Partners:
-    """Each trial of `then` has a trial of `first` to itself, `lags[0]` to `lags[1]` places before it."""
+    """Each trial of `then` has a trial of `first` to itself, `lags[0]` to `lags[1]` trials before it."""
 
     first: Kinds
     then: Kinds
     lags: tuple[int, int]
 
     def matches(self, order: Sequence[int]) -> dict[int, int | None]:
-        """For the place of each `then`, that of its partner. Taking the earliest leaves the most for the others."""
-        free = [place for place, kind in enumerate(order) if kind in self.first]
+        """For the index of each `then`, that of its partner. Taking the earliest leaves the most for the others."""
+        free = [trial for trial, kind in enumerate(order) if kind in self.first]
         found: dict[int, int | None] = {}
-        for place in (place for place, kind in enumerate(order) if kind in self.then):
-            found[place] = partner = next((at for at in free if self.lags[0] <= place - at <= self.lags[1]), None)
+        for trial in (trial for trial, kind in enumerate(order) if kind in self.then):
+            found[trial] = partner = next((at for at in free if self.lags[0] <= trial - at <= self.lags[1]), None)
             if partner is not None:
                 free.remove(partner)
         return found
@@ -47,6 +49,8 @@ class Partners:
 
 @dataclass(frozen=True, eq=False)
 class Ordering:
+    """The trials of each run, and the rules on their order."""
+
     names: tuple[str, ...]  # of the kinds
     counts: np.ndarray  # (runs, kinds)
     quotas: tuple[tuple[Quota, ...], ...] | None = None  # each run's blocks
@@ -64,7 +68,7 @@ class Ordering:
 
     @property
     def run_of(self) -> np.ndarray:
-        """(places,), numbered through all runs."""
+        """Each trial's run, with trials numbered through all runs."""
         return np.repeat(np.arange(len(self.counts)), self.counts.sum(axis=1))
 
     def blocks(self, run: int) -> tuple[Quota, ...]:
@@ -72,7 +76,7 @@ class Ordering:
         return self.quotas[run] if self.quotas else (Quota(counts.sum(), counts, counts),)
 
     def is_switch(self) -> np.ndarray:
-        """(kinds, kinds)."""
+        """(kinds, kinds): whether going from the first to the second is a switch."""
         sides = np.array(self.sides or range(len(self.names)))
         return (sides[:, None] != sides) & (sides[:, None] >= 0) & (sides >= 0)
 
@@ -86,8 +90,10 @@ class Ordering:
 
     def balanced_scopes(self) -> Iterator[tuple[list[int], np.ndarray, float]]:
         """Each set of runs whose transitions are balanced together, the pairs that take part, and their mean count."""
+        if not self.balance:
+            return
         every = list(range(len(self.counts)))
-        for runs in [] if not self.balance else [every] if self.balance == "experiment" else [[run] for run in every]:
+        for runs in [every] if self.balance == "experiment" else [[run] for run in every]:
             present = self.counts[runs].any(axis=0)
             pairs = self.may_follow() & np.outer(present, present)
             yield runs, pairs, (self.counts[runs].sum() - len(runs)) / max(pairs.sum(), 1)
@@ -103,11 +109,13 @@ class Ordering:
         return sorted(broken)
 
     def _broken_in(self, run: int, order: list[int]) -> Iterator[str]:
-        kinds, start = range(len(self.names)), 0
+        kinds = range(len(self.names))
         if [order.count(kind) for kind in kinds] != self.counts[run].tolist():
             yield "trials.count"
+        start = 0
         for quota in self.quotas[run] if self.quotas else ():
-            held, start = order[start : start + quota.size], start + quota.size
+            held = order[start : start + quota.size]
+            start += quota.size
             if not all(quota.least[kind] <= held.count(kind) <= quota.most[kind] for kind in kinds):
                 yield "experiment.blocks"
         for family, most in self.repeats:

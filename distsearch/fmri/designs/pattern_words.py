@@ -11,14 +11,14 @@ NOTICEABLE = 6.0  # the predictability above which a summary names the pattern
 _LONGEST_PERIOD = 24
 
 
-def pattern_words(verdict: PatternScores, names: Sequence[str], orders: Sequence[np.ndarray]) -> str:
+def pattern_words(patterns: PatternScores, names: Sequence[str], orders: Sequence[np.ndarray]) -> str:
     """A repeated stretch is the plainest thing to say, so it comes before the highest score."""
-    of_kinds = any(score > NOTICEABLE for each, score in verdict.scores.items() if not each.series)
+    of_kinds = any(score > NOTICEABLE for each, score in patterns.scores.items() if not each.series)
     length, unit = _longest_cycle(orders)
     if of_kinds and len(set(unit)) > 1 and length >= max(3 * len(unit), 12):
         return f"the order goes {_spelt(unit, names)} over and over, for up to {length} trials in a row"
-    test = max(verdict.scores, key=verdict.scores.__getitem__)
-    surplus = verdict.surplus[test]
+    test = max(patterns.scores, key=patterns.scores.__getitem__)
+    surplus = patterns.surplus[test]
     at = int(surplus.argmax() if test.name in ("pairs", "triples") else np.abs(surplus).argmax())
     if test.series:
         return _of_series(test, at, surplus[at] > 0, names)

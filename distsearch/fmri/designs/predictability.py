@@ -24,12 +24,12 @@ ROUGH_SHUFFLES = 200
 SHORT_REPEATS_ALLOWANCE = 1.5  # its counts are tiny, so at 0 one trial more or less decides it
 _SUMS_AT_ONCE = 2_000_000
 # A test whose distance hardly differs between shuffles, as where rules leave two orders, measures only our sampling.
-_LEAST_SPREAD = 0.05
+_LEAST_SD = 0.05
 
 
 @dataclass(frozen=True)
 class Statistic:
-    """One test."""
+    """One test: a vector of `cells` sums over all runs."""
 
     name: str
     series: str | None = None  # None for a test of the kinds
@@ -39,7 +39,7 @@ class Statistic:
 
 @dataclass(frozen=True, eq=False)
 class NullDistribution:
-    """What the shuffles give."""
+    """The sums and distances of the shuffles."""
 
     mean: np.ndarray  # (cells,)
     precision: np.ndarray  # (cells,): 1 / (variance + a tenth of the test's mean variance)
@@ -98,27 +98,25 @@ class PermutationTests:
         kinds, self._starts = len(shuffler.ordering.names), shuffler.rules.run_start
         self._of_kinds = _kind_tests(kinds)
         self._of_series = [test for name in series for test in _series_tests(kinds, name)]
-        self._of_series += [Statistic("links", "one pause", link_cells(pools))] * (pools > 1)
+        self._of_series += [Statistic("links", "one pause", link_cells(pools))] if pools > 1 else []
         self.statistics = self._of_kinds + self._of_series
         self._edges, self._patterns = _edges(self.statistics), self.new_patterns()
-        self._known_chance = lru_cache(maxsize=32)(self._chance_of_pools)
+        self._known_null = lru_cache(maxsize=32)(self._null_of_pools)
 
     def new_patterns(self) -> Patterns:
         return empty_patterns(len(self.shuffler.ordering.names), self._starts, len(self._has), self._pools)
 
-    def load(self, patterns: Patterns, kinds: np.ndarray, numbers: np.ndarray, chance: NullDistribution) -> np.ndarray:
+    def load(self, patterns: Patterns, kinds: np.ndarray, numbers: np.ndarray, null: NullDistribution) -> np.ndarray:
         """Put a design into `patterns`, and return each test's distance. `numbers` are centred."""
-        patterns.kinds[:], patterns.numbers[:], patterns.short[:] = kinds, numbers, chance.short
+        patterns.kinds[:], patterns.numbers[:], patterns.short[:] = kinds, numbers, null.short
         load_patterns(patterns, True, True)
-        return np.add.reduceat(
-            chance.precision * (patterns.sums[: self._edges[-1]] - chance.mean) ** 2, self._edges[:-1]
-        )
+        return np.add.reduceat(null.precision * (patterns.sums[: self._edges[-1]] - null.mean) ** 2, self._edges[:-1])
 
     def scores(self, kinds: np.ndarray, numbers: np.ndarray) -> PatternScores:
-        chance = self.null_distribution(numbers)
-        scores = (self.load(self._patterns, kinds, numbers, chance) - chance.usual) * chance.scale
-        surplus = np.split(self._patterns.sums[: self._edges[-1]] - chance.mean, self._edges[1:-1])
-        varying = {self.statistics[at]: at for at in np.flatnonzero(chance.scale)}
+        null = self.null_distribution(numbers)
+        scores = (self.load(self._patterns, kinds, numbers, null) - null.usual) * null.scale
+        surplus = np.split(self._patterns.sums[: self._edges[-1]] - null.mean, self._edges[1:-1])
+        varying = {self.statistics[at]: at for at in np.flatnonzero(null.scale)}
         return PatternScores(
             {k: float(scores[at]) for k, at in varying.items()}, {k: surplus[at] for k, at in varying.items()}
         )
@@ -126,25 +124,25 @@ class PermutationTests:
     def null_distribution(self, numbers: np.ndarray, rough: bool = False) -> NullDistribution:
         """Each run's numbers are dealt out within it, so this depends on which it holds, but not on their order."""
         if not self._of_series:
-            return self._chance_of_kinds
+            return self._null_of_kinds
         pools = np.hstack([np.sort(run, axis=1) for run in np.split(numbers, self._starts[1:-1], axis=1)])
-        return self._known_chance((pools.round(9) + 0.0).tobytes(), rough)
+        return self._known_null((pools.round(9) + 0.0).tobytes(), rough)
 
-    def _chance_of_pools(self, pools: bytes, rough: bool) -> NullDistribution:
+    def _null_of_pools(self, pools: bytes, rough: bool) -> NullDistribution:
         orders = self._orders[:: max(len(self._orders) // ROUGH_SHUFFLES, 1)] if rough else self._orders
         own = self._measure(self._of_series, orders, np.frombuffer(pools).reshape(len(self._has), -1))
-        pairs = zip(vars(self._chance_of_kinds).values(), vars(own).values(), strict=True)
+        pairs = zip(vars(self._null_of_kinds).values(), vars(own).values(), strict=True)
         return NullDistribution(*map(np.concatenate, pairs))
 
     @cached_property
     def _orders(self) -> np.ndarray:
         ordering = self.shuffler.ordering
-        dearness = 1 + (len(ordering.names) if ordering.balance else 3 * len(ordering.partners))
-        affordable = SHUFFLED_TRIALS // (self._starts[-1] * dearness)
+        cost = 1 + (len(ordering.names) if ordering.balance else 3 * len(ordering.partners))
+        affordable = SHUFFLED_TRIALS // (self._starts[-1] * cost)
         return self.shuffler.many(int(np.clip(affordable, FEWEST_SHUFFLES, MOST_SHUFFLES)))
 
     @cached_property
-    def _chance_of_kinds(self) -> NullDistribution:
+    def _null_of_kinds(self) -> NullDistribution:
         return self._measure(self._of_kinds, self._orders, np.zeros((0, self._starts[-1])))
 
     def _measure(self, tests: list[Statistic], orders: np.ndarray, pools: np.ndarray) -> NullDistribution:
@@ -168,6 +166,6 @@ class PermutationTests:
         floor = 0.1 * np.add.reduceat(variance, firsts) / sizes
         weight = np.repeat(varies, sizes) / np.maximum(variance + np.repeat(floor, sizes), 1e-300)
         distances = np.vstack([np.add.reduceat(weight * (s - mean) ** 2, firsts, axis=1) for s in kept or batches()])
-        usual, spread = distances.mean(axis=0), distances.std(axis=0)
-        scale = (spread > _LEAST_SPREAD * usual) / np.maximum(spread, 1e-300)
-        return NullDistribution(mean, weight, usual + spread * [test.allowance for test in tests], scale, short)
+        usual, sd = distances.mean(axis=0), distances.std(axis=0)
+        scale = (sd > _LEAST_SD * usual) / np.maximum(sd, 1e-300)
+        return NullDistribution(mean, weight, usual + sd * [test.allowance for test in tests], scale, short)

@@ -16,9 +16,9 @@ from distsearch.wording import listing
 UNLIMITED = 10**9
 WALKS = 4  # from unrelated orders, in case tight rules keep one walk from reaching them all
 BURN_IN, FRESH = 30, 5  # strides from a walk's start to its first order, and between orders that pass for independent
-MENDING_STEPS = 400_000
-MENDING_TEMPERATURES = (0.0, 0.2, 0.0, 0.35, 0.15, 0.0)
-HASTES = (0.0, 1.0, 4.0, 40.0, 2.0, 10.0)
+REPAIR_STEPS = 400_000
+REPAIR_TEMPERATURES = (0.0, 0.2, 0.0, 0.35, 0.15, 0.0)
+GREEDS = (0.0, 1.0, 4.0, 40.0, 2.0, 10.0)  # of the first deals that are tried, in turn
 
 
 def rule_arrays(ordering: Ordering) -> OrderRules:
@@ -55,14 +55,15 @@ def rule_arrays(ordering: Ordering) -> OrderRules:
 
 
 class Shuffler:
-    """What it makes depends on the rules alone, and on the generator that it is handed."""
+    """Draws orders by Markov chain Monte Carlo. They depend only on the rules and on the generator given."""
 
     def __init__(self, ordering: Ordering, known: np.ndarray | None = None) -> None:
         """`known` is an order that keeps the rules, if one is at hand."""
-        self.ordering, self.rules, self._known = ordering, rule_arrays(ordering), known
+        self.ordering, self._known = ordering, known
+        self.rules = rule_arrays(ordering)
         self._order = empty_order(self.rules)
         self._saved = np.zeros_like(self._order.kinds)
-        balancing = 4 * len(ordering.names) ** 2 * len(ordering.counts) * self.rules.balanced
+        balancing = 4 * len(ordering.names) ** 2 * len(ordering.counts) if ordering.balance else 0
         self._stride = 2 * len(self._saved) + min(balancing, 20_000)
 
     def loaded(self, kinds: np.ndarray) -> tuple[Order, int]:
@@ -74,27 +75,29 @@ class Shuffler:
         return self._walk(self.starts[rng.integers(len(self.starts))], rng, 1, FRESH)[0]
 
     def many(self, count: int) -> np.ndarray:
-        """(about `count`, places), the same on every call. Neighbouring rows are not quite independent."""
+        """(about `count`, trials), the same on every call. Neighbouring rows are not quite independent."""
         rng = np.random.default_rng(0)
         return np.vstack([self._walk(start, rng, count // len(self.starts), 1) for start in self.starts])
 
     @cached_property
     def starts(self) -> list[np.ndarray]:
-        rng, hastes, ordering = np.random.default_rng(0), list(HASTES), self.ordering
+        """A valid order for each chain to begin with."""
+        rng, ordering = np.random.default_rng(0), self.ordering
         if self._known is None and len(ordering.counts) > 1 and ordering.balance != "experiment":
             return [self._walk(kinds, rng, 1, BURN_IN)[0] for kinds in self._joined_starts()]
+        greeds = list(GREEDS)
         found: list[np.ndarray] = []
-        while hastes and len(found) < WALKS:
-            kinds = self._dealt(rng, hastes[0]) if self._known is None else self._known.copy()
-            if self._mend(kinds, rng):
-                hastes.pop(0)
+        while greeds and len(found) < WALKS:
+            kinds = self._dealt(rng, greeds[0]) if self._known is None else self._known.copy()
+            if self._repair(kinds, rng):
+                greeds.pop(0)
             else:
                 found.append(self._walk(kinds, rng, 1, BURN_IN)[0])
         if not found:
             broken = self.ordering.broken_by([run.tolist() for run in np.split(kinds, self.rules.run_start[1:-1])])
             raise InputError(
                 f"{listing(broken)}: no order of these trials was found that keeps this together with the job's other "
-                f"rules, in {len(HASTES)} searches of {MENDING_STEPS * len(MENDING_TEMPERATURES):,} steps. "
+                f"rules, in {len(GREEDS)} searches of {REPAIR_STEPS * len(REPAIR_TEMPERATURES):,} steps. "
                 "Loosen a rule, or change the counts"
             )
         return found
@@ -111,11 +114,12 @@ class Shuffler:
             runs.append(solved[key])
         return [np.concatenate([own[(at + n) % len(own)] for n, own in enumerate(runs)]) for at in range(WALKS)]
 
-    def _mend(self, kinds: np.ndarray, rng: np.random.Generator) -> int:
+    def _repair(self, kinds: np.ndarray, rng: np.random.Generator) -> int:
         """Reorder `kinds` in place towards keeping the rules, and return the breaches that are left."""
-        (order, breaches), stream = self.loaded(kinds), new_stream(rng)
-        steps = max(MENDING_STEPS, 30 * len(kinds))
-        for temperature in MENDING_TEMPERATURES:
+        order, breaches = self.loaded(kinds)
+        stream = new_stream(rng)
+        steps = max(REPAIR_STEPS, 30 * len(kinds))
+        for temperature in REPAIR_TEMPERATURES:
             if breaches:
                 breaches = walk(self.rules, order, self._saved, stream, steps, temperature, breaches)
         kinds[:] = order.kinds
@@ -126,23 +130,26 @@ class Shuffler:
         draw_orders(self.rules, self.loaded(start)[0], self._saved, new_stream(rng), strides * self._stride, out)
         return out
 
-    def _dealt(self, rng: np.random.Generator, haste: float) -> np.ndarray:
-        """Each run's trials at random; or with `haste`, one by one, favouring the kinds that are hardest to place."""
+    def _dealt(self, rng: np.random.Generator, greed: float) -> np.ndarray:
+        """Each run's trials at random; or with `greed`, one by one, favouring the kinds that are hardest to place."""
         rules, counts = self.rules, self.ordering.counts
         kinds = np.concatenate([rng.permutation(np.repeat(np.arange(len(run)), run)) for run in counts])
+        if not greed:
+            return kinds
         left, pairs, room = counts.copy(), rules.pair_limits[..., 1].copy(), rules.block_limits[..., 1].copy()
         streaks = np.zeros(len(rules.members))
-        for place, run in enumerate(rules.run_of if haste else ()):
-            opens, block = place == rules.run_start[run], rules.block_of[place]
-            follows = np.ones(counts.shape[1]) if opens else pairs[rules.scope_of[run], kinds[place - 1]]
-            streaks *= not opens
-            fits = rules.allowed[place] & (follows > 0) & (room[block] > 0)
+        for trial, run in enumerate(rules.run_of):
+            opens, block = trial == rules.run_start[run], rules.block_of[trial]
+            follows = np.ones(counts.shape[1]) if opens else pairs[rules.scope_of[run], kinds[trial - 1]]
+            if opens:
+                streaks[:] = 0
+            fits = rules.allowed[trial] & (follows > 0) & (room[block] > 0)
             fits &= ~rules.members[streaks >= rules.most_repeats].any(axis=0)
             crowding = (rules.members @ left[run] / rules.most_repeats)[:, None] * rules.members
             need = crowding.max(axis=0, initial=0) + left[run] / (left[run].sum() if len(streaks) else 1)
-            merit = haste * np.log(need + 1e-9) + 1e3 * fits + rng.gumbel(size=len(need))
-            kinds[place] = kind = np.argmax(np.where(left[run] > 0, merit, -np.inf))
+            merit = greed * np.log(need + 1e-9) + 1e3 * fits + rng.gumbel(size=len(need))
+            kinds[trial] = kind = np.argmax(np.where(left[run] > 0, merit, -np.inf))
             for tally in (left[run], room[block], follows):
                 tally[kind] -= 1
-            streaks = (streaks + 1) * rules.members[:, kind]
+            streaks = np.where(rules.members[:, kind], streaks + 1, 0)
         return kinds

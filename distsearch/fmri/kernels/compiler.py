@@ -15,7 +15,6 @@ import llvmlite.binding as llvm
 import numba
 
 LOAD_TRIES = 3
-_DAMAGED = (EOFError, pickle.UnpicklingError)
 
 
 def _candidate_folders() -> Iterator[Path]:
@@ -39,53 +38,52 @@ def kernel_folder() -> Path | None:
     digest.update(f"{llvm.get_host_cpu_name()} {llvm.get_host_cpu_features().flatten()}".encode())
     for source in sorted(Path(__file__).parent.rglob("*.py")):
         digest.update(source.read_bytes())
-    try:
+    with suppress(OSError):
         for parent in _candidate_folders():
             folder = parent / f"kernels-{digest.hexdigest()[:16]}"
-            try:
+            with suppress(OSError):
                 folder.mkdir(parents=True, exist_ok=True)
                 tempfile.TemporaryFile(dir=folder).close()
-            except OSError:
-                continue
-            return folder
-    except OSError:
-        pass
+                return folder
     return None
 
 
-def _forgive_storage(dispatcher: Any) -> Any:
-    """numba would fail the call whose machine code it cannot load or save. Compiling it again always serves."""
-    kept = getattr(dispatcher, "_cache", None)
-    if kept is None:
-        return dispatcher
-    load, save = kept.load_overload, kept.save_overload
+def _guard_cache(files: Any) -> None:
+    """Make a failure to load or save machine code cost a compilation, where numba would fail the call."""
+    load, save, flush = files.load_overload, files.save_overload, files.flush
 
-    def try_to_load(*arguments: Any) -> Any:
+    def try_to_load(*arguments: Any, **options: Any) -> Any:
         for _ in range(LOAD_TRIES):
-            with suppress(OSError):  # On NFS, a stale handle: another node has just replaced the index.
+            with suppress(Exception):  # On NFS, a stale handle: another node has just replaced the index.
                 try:
-                    return load(*arguments)
-                except _DAMAGED:  # numba does not sync, so a node's crash can leave a file cut short.
-                    kept.flush()
+                    return load(*arguments, **options)
+                except (EOFError, pickle.UnpicklingError):  # numba does not sync, so a crash can cut a file short.
+                    flush()
         return None
 
-    def try_to_save(*arguments: Any) -> None:
-        with suppress(OSError, *_DAMAGED):  # as in a home folder at its quota
-            save(*arguments)
+    def try_to_save(*arguments: Any, **options: Any) -> None:
+        with suppress(Exception):  # as in a home folder at its quota
+            save(*arguments, **options)
 
-    kept.load_overload, kept.save_overload = try_to_load, try_to_save
-    return dispatcher
+    files.load_overload = try_to_load
+    files.save_overload = try_to_save
 
 
 def _compile(function: Callable[..., Any], **options: Any) -> Any:
-    folder, users_folder = kernel_folder(), numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = str(folder or "")
+    # Without numba's run time nothing can be allocated, and no array is reference-counted in a hot loop.
+    jit = partial(numba.njit, function, error_model="numpy", _nrt=False, **options)
+    if (folder := kernel_folder()) is None:
+        return jit()
+    users_folder = numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = str(folder)
     try:
-        # Without numba's run time nothing can be allocated, and no array is reference-counted in a hot loop.
-        jit = numba.njit(cache=folder is not None, error_model="numpy", _nrt=False, **options)
-        return _forgive_storage(jit(function))
+        dispatcher = jit(cache=True)
+        _guard_cache(dispatcher._cache)
+    except (AttributeError, RuntimeError):  # The cache is private to numba. One that we cannot guard goes unused.
+        return jit()
     finally:
         numba.config.CACHE_DIR = users_folder
+    return dispatcher
 
 
 # For functions that Python calls, and for the small steps that only kernels call.

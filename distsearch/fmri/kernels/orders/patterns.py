@@ -1,6 +1,6 @@
 """The sums of the predictability tests, for a whole design or for the change in a stretch of it.
 
-Each sum is a cell of one array. A change is gathered in `delta`, judged, and then kept or dropped.
+Each sum is a cell of one array. A change is gathered in `delta`, weighed, and then kept or dropped.
 """
 
 import math
@@ -23,8 +23,8 @@ class Patterns(NamedTuple):
     first_stretch: int
     linked: int  # the first so many series are pools of pauses
     run_start: np.ndarray  # (runs + 1,)
-    kinds: np.ndarray  # (places,)
-    numbers: np.ndarray  # (series, places): centred; NaN where a trial has none
+    kinds: np.ndarray  # (trials,)
+    numbers: np.ndarray  # (series, trials): centred; NaN where a trial has none
     short: np.ndarray  # (series, 2): the most that a short number is, and the share that are
     sums: np.ndarray
     delta: np.ndarray
@@ -42,10 +42,10 @@ def empty_patterns(alphabet: int, run_start: np.ndarray, series: int, linked: in
     first_series = alphabet**2 + alphabet**3 + KIND_LAGS + LONGEST_STREAK + 2 + alphabet
     first_stretch = first_series + series * (NUMBER_LAGS + 3 * alphabet + 1) + link_cells(linked)
     longest = int(np.diff(run_start).max())
-    cells, places = first_stretch + longest + 1, run_start[-1]
+    cells, trials = first_stretch + longest + 1, run_start[-1]
     return Patterns(
-        alphabet, first_series, first_stretch, linked, run_start, np.zeros(places, np.int64),
-        np.zeros((series, places)), np.zeros((series, 2)), np.zeros(cells), np.zeros(cells), np.zeros(cells, bool),
+        alphabet, first_series, first_stretch, linked, run_start, np.zeros(trials, np.int64),
+        np.zeros((series, trials)), np.zeros((series, 2)), np.zeros(cells), np.zeros(cells), np.zeros(cells, bool),
         np.zeros(cells + 1, np.int64), np.zeros(longest + 2 * NUMBER_LAGS),
     )  # fmt: skip
 
@@ -63,9 +63,9 @@ def _bump(patterns: Patterns, cell: int, amount: float) -> None:
 def _tally_streaks(patterns: Patterns, kinds: np.ndarray, low: int, high: int, cell: int, sign: float) -> None:
     """A streak that the margins cut is the longest kind, or else the same before and after a change."""
     length, stop = 0, min(high + LONGEST_STREAK, len(kinds))
-    for place in range(max(low - LONGEST_STREAK, 0), stop):
+    for trial in range(max(low - LONGEST_STREAK, 0), stop):
         length += 1
-        if place + 1 == stop or kinds[place + 1] != kinds[place]:
+        if trial + 1 == stop or kinds[trial + 1] != kinds[trial]:
             _bump(patterns, cell + min(length, LONGEST_STREAK), sign)
             length = 0
 
@@ -73,60 +73,60 @@ def _tally_streaks(patterns: Patterns, kinds: np.ndarray, low: int, high: int, c
 @step
 def _tally_stretches(patterns: Patterns, kinds: np.ndarray, low: int, high: int, period: int, sign: float) -> None:
     """Whole stretches of trials that equal the one `period` later."""
-    place, stop, length = max(low - period, 0), len(kinds) - period, 0
-    while 0 < place <= stop and kinds[place - 1] == kinds[place - 1 + period]:
-        place, length = place - 1, length + 1
-    place += length
-    while place <= stop and (place <= high or length):
-        if place < stop and kinds[place] == kinds[place + period]:
+    trial, stop, length = max(low - period, 0), len(kinds) - period, 0
+    while 0 < trial <= stop and kinds[trial - 1] == kinds[trial - 1 + period]:
+        trial, length = trial - 1, length + 1
+    trial += length
+    while trial <= stop and (trial <= high or length):
+        if trial < stop and kinds[trial] == kinds[trial + period]:
             length += 1
         elif length:
             _bump(patterns, patterns.first_stretch + length, sign)
             length = 0
-        place += 1
+        trial += 1
 
 
 @kernel
 def tally_kinds(patterns: Patterns, run: int, low: int, high: int, sign: float) -> None:
-    """Add sign * the terms that places low..high have a part in."""
+    """Add sign * the terms that trials low..high have a part in."""
     start, size = patterns.run_start[run], patterns.alphabet
     kinds, low, high = patterns.kinds[start : patterns.run_start[run + 1]], low - start, high - start
     count, lags = len(kinds), size**2 + size**3
-    for place in range(max(low - 2, 0), min(high, count - 1)):
-        pair = kinds[place] * size + kinds[place + 1]
+    for trial in range(max(low - 2, 0), min(high, count - 1)):
+        pair = kinds[trial] * size + kinds[trial + 1]
         _bump(patterns, pair, sign)
-        if place + 2 < count:
-            _bump(patterns, size**2 + pair * size + kinds[place + 2], sign)
+        if trial + 2 < count:
+            _bump(patterns, size**2 + pair * size + kinds[trial + 2], sign)
     for lag in range(1, KIND_LAGS + 1):
         same = 0
-        for place in range(max(low, lag), high):
-            same += kinds[place] == kinds[place - lag]
-        for place in range(max(low, high - lag), min(high, count - lag)):
-            same += kinds[place] == kinds[place + lag]
+        for trial in range(max(low, lag), high):
+            same += kinds[trial] == kinds[trial - lag]
+        for trial in range(max(low, high - lag), min(high, count - lag)):
+            same += kinds[trial] == kinds[trial + lag]
         _bump(patterns, lags + lag - 1, sign * same)
     _tally_streaks(patterns, kinds, low, high, lags + KIND_LAGS, sign)
     for period in range(*PERIODS):
         _tally_stretches(patterns, kinds, low, high, period, sign)
-    for place in range(low, high):
-        _bump(patterns, patterns.first_series - size + kinds[place], sign * (2 * place / max(count - 1, 1) - 1))
+    for trial in range(low, high):
+        _bump(patterns, patterns.first_series - size + kinds[trial], sign * (2 * trial / max(count - 1, 1) - 1))
 
 
 @step
 def _gather(numbers: np.ndarray, low: int, high: int, out: np.ndarray) -> int:
     """Close up the numbers of low..high, with those of the trials on either side; returns where the former end."""
-    at, place = NUMBER_LAGS, low
+    at, trial = NUMBER_LAGS, low
     while at:
-        place -= 1
-        if place < 0 or not math.isnan(numbers[place]):
+        trial -= 1
+        if trial < 0 or not math.isnan(numbers[trial]):
             at -= 1
-            out[at] = 0.0 if place < 0 else numbers[place]
+            out[at] = 0.0 if trial < 0 else numbers[trial]
     at = end = NUMBER_LAGS
-    place = low
-    while place < high or at < end + NUMBER_LAGS:
-        if place >= len(numbers) or not math.isnan(numbers[place]):
-            out[at] = 0.0 if place >= len(numbers) else numbers[place]
-            at, end = at + 1, end + (place < high)
-        place += 1
+    trial = low
+    while trial < high or at < end + NUMBER_LAGS:
+        if trial >= len(numbers) or not math.isnan(numbers[trial]):
+            out[at] = 0.0 if trial >= len(numbers) else numbers[trial]
+            at, end = at + 1, end + (trial < high)
+        trial += 1
     return end
 
 
@@ -145,16 +145,16 @@ def tally_series(patterns: Patterns, series: int, run: int, low: int, high: int,
                 total += own[at] * own[at + lag]
             _bump(patterns, cell + lag - 1, sign * total)
     cell += NUMBER_LAGS
-    for place in range(max(low - 1, 0), high):
-        amount = sign * numbers[place]
+    for trial in range(max(low - 1, 0), high):
+        amount = sign * numbers[trial]
         if not math.isnan(amount):
-            _bump(patterns, cell + kinds[place], amount)
-            if place + 1 < len(kinds):
-                _bump(patterns, cell + size + kinds[place + 1], amount)
-                if kinds[place] == kinds[place + 1]:
-                    is_short = (numbers[place] <= patterns.short[series, 0]) - patterns.short[series, 1]
+            _bump(patterns, cell + kinds[trial], amount)
+            if trial + 1 < len(kinds):
+                _bump(patterns, cell + size + kinds[trial + 1], amount)
+                if kinds[trial] == kinds[trial + 1]:
+                    is_short = (numbers[trial] <= patterns.short[series, 0]) - patterns.short[series, 1]
                     _bump(patterns, cell + 2 * size, amount)
-                    _bump(patterns, cell + 2 * size + 1 + kinds[place], sign * is_short)
+                    _bump(patterns, cell + 2 * size + 1 + kinds[trial], sign * is_short)
 
 
 @kernel
@@ -165,8 +165,8 @@ def tally_links(patterns: Patterns, run: int, low: int, high: int, sign: float) 
         for other in range(one):
             for first, second, lag in ((one, other, 0), (one, other, 1), (other, one, 1)):
                 cell, total = cell - 1, 0.0
-                for place in range(max(low - lag, start), min(high, stop - lag)):
-                    product = patterns.numbers[first, place] * patterns.numbers[second, place + lag]
+                for trial in range(max(low - lag, start), min(high, stop - lag)):
+                    product = patterns.numbers[first, trial] * patterns.numbers[second, trial + lag]
                     total += 0.0 if math.isnan(product) else product
                 _bump(patterns, cell, sign * total)
 
@@ -187,7 +187,8 @@ def tally_cycle(patterns: Patterns) -> None:
 def finish_change(patterns: Patterns, keep: bool) -> None:
     for at in range(1, patterns.touched[0] + 1):
         cell = patterns.touched[at]
-        patterns.sums[cell] += keep * patterns.delta[cell]
+        if keep:
+            patterns.sums[cell] += patterns.delta[cell]
         patterns.delta[cell], patterns.is_touched[cell] = 0.0, False
     patterns.touched[0] = 0
 
@@ -215,24 +216,24 @@ def shuffled_sums(
 ) -> None:
     """For each of `orders`, the sums of the kinds; or, given `pools`, those of the series dealt out at random.
 
-    `pools` (series, places) has each run's numbers at its start, and `has` (series, kinds) says who gets one.
+    `pools` (series, trials) has each run's numbers at its start, and `has` (series, kinds) says who gets one.
     """
     of_kinds = len(pools) == 0
     for row in range(len(orders)):
-        for place in range(orders.shape[1]):
-            patterns.kinds[place] = orders[row, place]
+        for trial in range(orders.shape[1]):
+            patterns.kinds[trial] = orders[row, trial]
         for series in range(len(pools)):
             pool, numbers = pools[series], patterns.numbers[series]
             for run in range(len(patterns.run_start) - 1):
                 start, stop = patterns.run_start[run], patterns.run_start[run + 1]
                 left = 0
-                for place in range(start, stop):
-                    left += has[series, patterns.kinds[place]]
-                for place in range(start, stop):
-                    numbers[place] = np.nan
-                    if has[series, patterns.kinds[place]]:
+                for trial in range(start, stop):
+                    left += has[series, patterns.kinds[trial]]
+                for trial in range(start, stop):
+                    numbers[trial] = np.nan
+                    if has[series, patterns.kinds[trial]]:
                         drawn, left = start + below(stream, left), left - 1
-                        numbers[place] = pool[drawn]
+                        numbers[trial] = pool[drawn]
                         pool[drawn], pool[start + left] = pool[start + left], pool[drawn]
         load_patterns(patterns, of_kinds, not of_kinds)
         for cell in range(out.shape[1]):

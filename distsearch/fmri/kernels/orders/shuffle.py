@@ -1,4 +1,4 @@
-"""Walks among orders of trials: to one that keeps the rules, and evenly over all that do."""
+"""Markov chains over orders of trials: to one that keeps the rules, and uniformly over all that do."""
 
 import numpy as np
 
@@ -42,16 +42,16 @@ def _rewrite(
 ) -> int:
     """Trade two stretches, or with b == a reverse a..d. It is undone if it adds more than `room` breaches.
 
-    Only every `stride`-th place is rewritten, so a reversal that strides from end to end is a swap.
+    Only every `stride`-th trial is rewritten, so a reversal that strides from end to end is a swap.
     """
     a, b, _, d = cuts
-    for place in range(a, d, stride):
-        saved[place] = order.kinds[place]
+    for trial in range(a, d, stride):
+        saved[trial] = order.kinds[trial]
     for undo in (False, True):
         breaches = 0
-        for place in range(a, d, stride):
-            source = place if undo else a + d - 1 - place if a == b else exchanged(cuts, place)
-            breaches += set_kind(rules, order, place, saved[source])
+        for trial in range(a, d, stride):
+            source = trial if undo else a + d - 1 - trial if a == b else exchanged(cuts, trial)
+            breaches += set_kind(rules, order, trial, saved[source])
         if not undo:
             change = with_partners(rules, order, rules.run_of[a], breaches, room)
             if change <= room:
@@ -69,35 +69,38 @@ def walk(
     temperature: float,
     breaches: int,
 ) -> int:
-    """Take Metropolis steps on the breaches, and return how many are left. It ends early if it mends the last.
+    """Take Metropolis steps on the breaches, and return how many are left. It ends early once it removes the last.
 
     Every step is as likely as its undoing, so from a valid order, at a temperature of 0, all that it can reach
     become equally likely. Few steps move whole stretches, since those cost as much as their length.
     """
-    kinds, mending = order.kinds, breaches > 0
+    kinds = order.kinds
+    repairing = breaches > 0
     for _ in range(steps):
-        place = below(stream, len(kinds))
-        run = rules.run_of[place]
+        trial = below(stream, len(kinds))
+        run = rules.run_of[trial]
         start, stop = rules.run_start[run], rules.run_start[run + 1]
         room = -temperature * np.log(uniform(stream)) if temperature else 0.0
+        stride = 1
         if below(stream, stop - start + 4) < 2:
-            cuts, stride = draw_cuts(stream, start, stop), 1
+            cuts = draw_cuts(stream, start, stop)
             a, _, _, d = cuts
             wanted = a < d
             if wanted and not below(stream, 2):
                 cuts = a, a, a, d
         elif rules.balanced and below(stream, 4):
-            cuts, stride = draw_cuts(stream, start, stop), 1
+            cuts = draw_cuts(stream, start, stop)
             wanted = cuts[0] < cuts[3] and exchange_breaches(rules, order, cuts) <= room
         else:
             near = len(rules.partner_lags) > 0 and below(stream, 2) > 0  # a far swap rarely keeps partners together
-            other = place + 1 + below(stream, NEAR) if near else start + below(stream, stop - start)
-            low, high = min(place, other), max(place, other)
-            cuts, stride = (low, low, low, high + 1), high - low
-            wanted = other < stop and kinds[place] != kinds[other]
+            other = trial + 1 + below(stream, NEAR) if near else start + below(stream, stop - start)
+            low, high = min(trial, other), max(trial, other)
+            cuts = low, low, low, high + 1
+            stride = high - low
+            wanted = other < stop and kinds[trial] != kinds[other]
         if wanted:
             breaches += _rewrite(rules, order, saved, cuts, stride, room)
-        if mending and not breaches:
+        if repairing and not breaches:
             break
     return breaches
 
@@ -109,5 +112,5 @@ def draw_orders(
     """Fill each row of `out` with the valid order that the walk has reached after so many more steps."""
     for row in range(len(out)):
         walk(rules, order, saved, stream, steps, np.float64(0), np.int64(0))
-        for place in range(out.shape[1]):
-            out[row, place] = order.kinds[place]
+        for trial in range(out.shape[1]):
+            out[row, trial] = order.kinds[trial]

@@ -1,4 +1,4 @@
-"""The predictability tests as a walk sees them: running distances, and a price on each test's excess."""
+"""An adaptive penalty on predictability: each test's running distance, and a weight on its excess over the limit."""
 
 import math
 from typing import NamedTuple
@@ -14,7 +14,7 @@ NO_NUMBER = 1000
 
 
 class Penalty(NamedTuple):
-    """The predictability tests, and the price of exceeding each."""
+    """The penalty's state. A test's distance is the sum, over its cells, of precision * (sum - mean)^2."""
 
     source: np.ndarray  # (series, kinds): the step whose pause it is, minus the column whose weight; or NONE
     centre: np.ndarray  # (series,)
@@ -22,7 +22,7 @@ class Penalty(NamedTuple):
     mean: np.ndarray  # (cells,)
     precision: np.ndarray
     limit: np.ndarray  # (tests,): on the distance
-    scale: np.ndarray  # 1 / its deviation over the shuffles; 0 for a test that is dropped
+    scale: np.ndarray  # 1 / its SD over the shuffles; 0 for a test that is dropped
     distance: np.ndarray  # (2, tests): on each side
     weight: np.ndarray  # (tests,)
 
@@ -39,14 +39,14 @@ def _number(templates: Templates, penalty: Penalty, genes: np.ndarray, series: i
 def penalty_after(
     templates: Templates, penalty: Penalty, patterns: Patterns, genes: np.ndarray, stretches: np.ndarray
 ) -> float:
-    """Give the patterns these genes, gather the change in the sums, and return the new price."""
+    """Give the patterns these genes, gather the change in the sums, and return the penalty that would follow."""
     for at in range(len(stretches)):
         low, high, run = stretches[at, 0], stretches[at, 1], templates.run_of[stretches[at, 0]]
         reordered, renumbered = False, 0
-        for place in range(low, high):
-            reordered |= patterns.kinds[place] != genes[place, KIND]
+        for trial in range(low, high):
+            reordered |= patterns.kinds[trial] != genes[trial, KIND]
             for series in range(len(penalty.centre)):
-                old, new = patterns.numbers[series, place], _number(templates, penalty, genes[place], series)
+                old, new = patterns.numbers[series, trial], _number(templates, penalty, genes[trial], series)
                 renumbered |= (old != new and not (math.isnan(old) and math.isnan(new))) << min(series, 62)
         for sign in (-1.0, 1.0):
             if reordered:
@@ -74,10 +74,10 @@ def penalty_after(
 def write_patterns(
     templates: Templates, penalty: Penalty, patterns: Patterns, genes: np.ndarray, low: int, high: int
 ) -> None:
-    for place in range(low, high):
-        patterns.kinds[place] = genes[place, KIND]
+    for trial in range(low, high):
+        patterns.kinds[trial] = genes[trial, KIND]
         for series in range(len(penalty.centre)):
-            patterns.numbers[series, place] = _number(templates, penalty, genes[place], series)
+            patterns.numbers[series, trial] = _number(templates, penalty, genes[trial], series)
 
 
 @step
@@ -87,17 +87,22 @@ def _excess(penalty: Penalty, side: int, test: int) -> float:
 
 @step
 def penalty_of(penalty: Penalty, side: int) -> tuple[float, float]:
-    """And the largest excess of any test, or 0."""
+    """The weighted sum of the tests' excesses, and the largest excess or 0."""
     total = largest = 0.0
     for test in range(len(penalty.weight)):
         excess = max(_excess(penalty, side, test), 0.0)
-        total, largest = total + penalty.weight[test] * excess, max(largest, excess)
+        total += penalty.weight[test] * excess
+        largest = max(largest, excess)
     return total, largest
 
 
 @step
-def adapt_weights(penalty: Penalty, temperature: float, leniency: float, haste: float) -> None:
-    """A price rises while its test is exceeded and falls while it is not, and so settles at what the limit costs."""
+def adapt_weights(penalty: Penalty, temperature: float, tolerance: float, rate: float) -> None:
+    """Raise the weight of each exceeded test and lower the others, by at most the share `rate`.
+
+    A weight settles where its test is exceeded for the share `tolerance` of the time.
+    """
     for test in range(len(penalty.weight)):
-        price = penalty.weight[test] * (1 + haste * ((_excess(penalty, NOW, test) > 0) - leniency))
-        penalty.weight[test] = min(max(price, 0.3 * temperature), 10.0)
+        exceeded = 1.0 if _excess(penalty, NOW, test) > 0 else 0.0
+        weight = penalty.weight[test] * (1 + rate * (exceeded - tolerance))
+        penalty.weight[test] = min(max(weight, 0.3 * temperature), 10.0)
