@@ -1,4 +1,4 @@
-"""Trial designs from any source, and the one scorer that judges them all."""
+"""Trial designs from any source, and the one scorer that scores them all."""
 
 import time
 from dataclasses import replace
@@ -68,13 +68,13 @@ def from_onsets(trials: TrialSpace, kinds: list[int], onsets: list[float]) -> np
     task, genes = trials.task, trials.genes(trials.blank)
     if broken := task.ordering.broken_by([kinds]):
         raise ValueError(f"this order does not keep {', '.join(broken)}")
-    place, step = np.nonzero(task.step_pool[kinds] >= 0)
-    pools, rests = task.step_pool[kinds][place, step], task.before[place] * (step == 0)
-    pauses = np.diff(onsets) - task.step_seconds[kinds][place, step][:-1] - rests[1:]
+    trial, step = np.nonzero(task.step_pool[kinds] >= 0)
+    pools, rests = task.step_pool[kinds][trial, step], task.before[trial] * (step == 0)
+    pauses = np.diff(onsets) - task.step_seconds[kinds][trial, step][:-1] - rests[1:]
     if pauses.min() < -1e-6:
         raise ValueError(f"the event at {onsets[pauses.argmin()]:g} s leaves no time for its duration, or for a rest")
     genes[:, KIND] = kinds
-    genes[place, PAUSES + step] = microseconds(np.append(pauses, pauses[pools[:-1] == pools[-1]].min()))
+    genes[trial, PAUSES + step] = microseconds(np.append(pauses, pauses[pools[:-1] == pools[-1]].min()))
     return genes.ravel()
 
 

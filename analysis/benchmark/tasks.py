@@ -14,12 +14,14 @@ from distsearch.fmri.anneal.objective import Objective
 from distsearch.fmri.designs.trials.genomes import Genomes
 from distsearch.fmri.designs.trials.space import TrialSpace
 from distsearch.fmri.kernels.trials.event_table import KIND, PAUSES, ROW
-from distsearch.fmri.kernels.trials.penalty import NONE
+from distsearch.fmri.kernels.trials.penalty import NO_NUMBER
 from distsearch.formats.job.read import load_study
 from distsearch.workflow.init import task_jobs
 
 SHUFFLES = 1000
-PER_SPLIT = 100  # shuffles that share one split of the rows among the runs, since each split is judged afresh
+PER_SPLIT = (
+    100  # shuffles that share one split of the rows among the runs, since each split needs its own null distribution
+)
 PATIENCE = 20.0  # seconds, for all of a task's shuffles within the limit
 METHOD = (
     "Shuffles keep the job's rules and have the design's own pools of pauses. Those within the limit of predictability "
@@ -47,13 +49,14 @@ def _row(job: Path, out: Path, usage: Usage, shuffles: int) -> list[str]:
     kept = list(islice(unpredictable_shuffles(trials, result.design, rng), shuffles))
     within, free = _best(ranking, kept), _best(ranking, (trials.random(rng, result.design) for _ in range(shuffles)))
     ours = ranking.value(result.design)
+    too_few = f" (of {len(kept)})" if len(kept) < shuffles else ""
     return [
         f"`{job.stem}`",
         f"{usage.seconds:.0f} s",
         f"{usage.megabytes:.0f} MB",
         f"{result.min_phi:.4g}",
         f"{result.summary['predictability']:.2f}",
-        f"{within:.4g}" + f" (of {len(kept)})" * (len(kept) < shuffles) if kept else "none found",
+        f"{within:.4g}{too_few}" if kept else "none found",
         f"{ours / within - 1:+z.1%}" if kept else "",
         f"{free:.4g}",
         f"{ours / free - 1:+z.1%}",
@@ -100,8 +103,8 @@ def _reordered(genomes: Genomes, genes: np.ndarray, rng: np.random.Generator) ->
 
 
 def _deal_again(genomes: Genomes, genes: np.ndarray, source: np.ndarray, rng: np.random.Generator) -> None:
-    """Within each run. At each place, `source` is the event whose pause it is, or negative for a column of the row."""
-    places = np.flatnonzero(source != NONE)
-    columns = np.where(source[places] < 0, ROW, PAUSES + source[places])
-    dealt = np.argsort(genomes.task.ordering.run_of[places] + rng.random(len(places)))
-    genes[places, columns] = genes[places, columns][dealt]
+    """Within each run. For each trial, `source` is the event whose pause it is, or negative for a column of the row."""
+    indices = np.flatnonzero(source != NO_NUMBER)
+    columns = np.where(source[indices] < 0, ROW, PAUSES + source[indices])
+    dealt = np.argsort(genomes.task.ordering.run_of[indices] + rng.random(len(indices)))
+    genes[indices, columns] = genes[indices, columns][dealt]

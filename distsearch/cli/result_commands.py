@@ -44,7 +44,7 @@ def report(
 
 
 def verify(folder: RunFolder) -> None:
-    """Compute a result's figures and its bounds again, from result.h5 alone."""
+    """Compute a result's metrics and its bounds again, from result.h5 alone."""
     from distsearch.workflow.phases.proof import verify
 
     pairs = verify(folder)

@@ -19,7 +19,14 @@ def export(
     design: int = 1,
     force: bool = False,
 ) -> Exported:
-    """Write the timing files of a run's design, or of its `design`-th. Read the notes that come back."""
+    """Write a result's design as timing files, and return their paths with notes that the user must read.
+
+    folder: of a run.
+    format: "bids", "fsl", "afni", "spm", "optseq" or "psychopy".
+    out: the folder to write into.
+    design: which of the run's designs, from 1.
+    force: whether files with other content are replaced.
+    """
     result = load_result(folder)
     if not 1 <= design <= len(result.summary["designs"]):
         raise InputError(f"{folder} has {len(result.summary['designs'])} design(s); --design {design} is not one")

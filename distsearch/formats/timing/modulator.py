@@ -13,7 +13,7 @@ class Modulator:
     condition: str
     column: str
     mean: float
-    spread: float
+    sd: float
 
     @property
     def headers(self) -> tuple[str, str]:

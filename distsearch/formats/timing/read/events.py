@@ -93,7 +93,7 @@ def as_events(
         rows.append((event.onset, event.duration, label, event.weight))
         for modulator, own in modulators.get(label, []):
             value = event.values.get(modulator.column, modulator.mean)
-            rows.append((event.onset, event.duration, own, event.weight * (value - modulator.mean) / modulator.spread))
+            rows.append((event.onset, event.duration, own, event.weight * (value - modulator.mean) / modulator.sd))
     onsets, durations, numbers, weights = np.array(rows, dtype=float).reshape(-1, 4).T.copy()
     return Events(onsets, durations, numbers.astype(np.int64), weights, scans)
 

@@ -38,7 +38,7 @@ class ScheduledEvent:
 
     def value(self, modulator: Modulator) -> float:
         """The weight in its column's own units, for software that centres its modulators itself."""
-        return round(modulator.mean + modulator.spread * self.weight(modulator), DECIMALS)
+        return round(modulator.mean + modulator.sd * self.weight(modulator), DECIMALS)
 
 
 @dataclass(frozen=True)
