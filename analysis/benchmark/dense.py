@@ -6,7 +6,6 @@ from distsearch.fmri.designs.slots.design_class import DesignClass
 from distsearch.fmri.designs.slots.problem import DesignProblem
 from distsearch.fmri.model.hrf import HRF_SECONDS
 from distsearch.fmri.model.model import Model
-from distsearch.fmri.model.noise import whiten
 from distsearch.fmri.model.parameters import Grid
 
 
@@ -20,7 +19,7 @@ class DenseProblem(DesignProblem):
         super().__init__(designs)
         experiment, rho = model.experiment, grid.rhos[0]
         lags = np.arange(int(HRF_SECONDS / experiment.tr) + 1)
-        basis, whitener = model.drift_basis(experiment.scans, rho), whiten(np.eye(experiment.scans), rho)
+        basis, whitener = model.drift_basis(experiment.scans, rho), model.noise(rho).whiten(np.eye(experiment.scans))
         self._projector = whitener - basis @ (basis.T @ whitener)
         self._since = np.arange(experiment.scans)[:, None] - lags  # the scan of an onset that is seen at each lag
         self._scans_a_slot = round(experiment.isi / experiment.tr)

@@ -42,10 +42,26 @@ def score(
     reading: Reading | Mapping[str, Any] | None = None,
     observer: Observer | None = None,
 ) -> dict[str, Any]:
-    """The figures of a design whose conditions, runs and lengths are taken from its timing files.
+    """The metrics of a design whose conditions, runs and lengths are taken from its timing files.
 
-    `reading` has the command's reading options by name, such as `{"ignore": ["response"], "scans": 240}`.
-    Read the `notes` that come back: they say what was assumed.
+    Args:
+        files: One person's timing files, or a folder of them.
+        tr: Seconds between scans; by default a BIDS sidecar's.
+        contrasts: Such as `["faces - houses"]`; by default each regressor against rest.
+        rho: The AR(1) noise's autocorrelation, or its lowest and highest.
+        drift_order: Of the polynomial drift.
+        high_pass: The filter's period in seconds.
+        known_shape: Whether the nonlinear fit takes the response's shape as known.
+        tsnr: The temporal SNR, for standard errors and power.
+        effect: The true contrast in percent signal change, for the people needed.
+        spread: Its SD between people, in the same units.
+        alpha: The two-sided level; 0.05 by default.
+        format: The files' format, if it is not to be detected.
+        reading: The command's reading options by name, such as `{"ignore": ["response"], "scans": 240}`.
+        observer: Gets messages, such as that kernels are being compiled.
+
+    Returns:
+        What `score --json` prints. Read its `notes`: they say what was assumed.
     """
     options = {"tsnr": tsnr, "effect": effect, "spread": spread, "alpha": alpha}
     if power := {name: value for name, value in options.items() if value is not None}:
@@ -55,7 +71,8 @@ def score(
     contrasts = [contrasts] if isinstance(contrasts, str) else contrasts or None
     model = Model(design, Drift(noise.drift_order, noise.high_pass), contrasts=contrast_rows(contrasts, design))
     _check_lengths(model)
-    space, runs = ParameterSpace((noise.rho[0], noise.rho[1]), shape_known=known_shape), design.events()
+    space = ParameterSpace((noise.rho[0], noise.rho[1]), shape_known=known_shape)
+    runs = design.events()
     with announcing_compilation(observer or Observer()):
         scorer = EventScorer(model, runs)
         examined = examine_all(scorer, space)

@@ -6,7 +6,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from distsearch.fmri.anneal.objective import Objective
-from distsearch.fmri.anneal.tangent import log_phi_gradients
 from distsearch.fmri.designs.slots.active import ActiveSet
 from distsearch.fmri.designs.slots.annealing import CoolingSchedule, SlotAnnealer
 from distsearch.fmri.designs.slots.band import empty_quadratic
@@ -54,7 +53,7 @@ def test_the_screens_gradient_predicts_a_small_change(model, rng):
         matrix = amplitudes.T @ gram @ amplitudes - cross @ np.linalg.pinv(slopes.T @ gram @ slopes) @ cross.T
         return np.log(dense.criterion(model, matrix))
 
-    gradients = log_phi_gradients(model, np.array([gram] * len(thetas)), thetas)
+    gradients = model.log_phi_gradients(np.array([gram] * len(thetas)), thetas)
     actual = [log_phi(gram + change, theta) - log_phi(gram, theta) for theta in thetas]
     assert (gradients * change).sum(axis=(1, 2)) == pytest.approx(actual, rel=1e-3)
 

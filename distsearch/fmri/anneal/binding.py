@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from distsearch.fmri.anneal.objective import Objective, Survey
-from distsearch.fmri.anneal.tangent import phi_of_grams
 from distsearch.fmri.model.directions import unlike_worst
 
 MOST_POINTS = 128
@@ -44,7 +43,7 @@ class Binding:
         kept = np.argsort(-self.shares, kind="stable")[: min((self.shares > LEAST_SHARE).sum(), MOST_POINTS)]
         level, scorer = np.inf, objective.scorer
         if len(kept):
-            phi = phi_of_grams(scorer.model, scorer.latest_grams(self.scenarios[kept]), self.thetas[kept])
+            phi = scorer.model.phi(scorer.latest_grams(self.scenarios[kept]), self.thetas[kept])
             level = (phi / self.references[kept]).min() * (1 - 1e-9)
         directions = np.array(unlike_worst(values.min(axis=0), survey.thetas, max(regressors, 3), level), dtype=int)
         scenarios = values[:, directions].argmin(axis=0)

@@ -16,13 +16,14 @@ from distsearch.fmri.designs.space import DesignSpace
 from distsearch.fmri.linear import LinearGoal
 from distsearch.fmri.model.parameters import Grid, ParameterSpace
 from distsearch.fmri.model.scorer import EventScorer
-from distsearch.fmri.model.sparse import HIDDEN_SHAPE, hidden_share
 from distsearch.fmri.optima import OptimaTable, TableLayout
 from distsearch.search import Problem
 from distsearch.wording import listing
 
 Metrics = dict[str, Any]
 Measure = Callable[[np.ndarray], float]
+
+LEAST_SHARE_LEFT = 1e-3  # of the precision, once the shape is estimated too
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +35,7 @@ class Frame:
     table_steps: tuple[float, float, float]  # in shape, angle and rho
     reduced: bool = False  # search on Theta_0 alone
     coarse: bool = False  # search on the paper's coarse grid
+    slots: SlotSpace | None = None  # `designs` again, for the proof and the linear annealer, which need slots
 
     @cached_property
     def layout(self) -> TableLayout:
@@ -88,12 +90,13 @@ class Criterion(ABC):
     title: ClassVar[str]  # before "design"
     measure: ClassVar[str | None] = None  # a heading for its value, unless the summary shows that anyway
     aims_at: ClassVar[str] = ""  # the same within a sentence
-    bounded: ClassVar[str] = ""  # what the bound is on
+    bounded: ClassVar[str] = ""  # what the bound is on; empty if it has none
     is_min_phi: ClassVar[bool] = False  # whether its value is the worst-case precision
 
     def __init__(self, frame: Frame, given: Mapping[str, Any]) -> None:
         """`given` is the job's [objective]. Subclasses check their own keys here."""
-        self.frame, self.designs = frame, frame.designs
+        self.frame = frame
+        self.designs = frame.designs
 
     @abstractmethod
     def aim(self, found: Findings) -> Aim:
@@ -124,22 +127,35 @@ class Criterion(ABC):
 
     def check_scans(self) -> None:
         """Refuse a search that could only end on a precision of next to nothing."""
-        rng, designs = np.random.default_rng(0), self.designs
-        scorers = (EventScorer(designs.model, designs.events(designs.random(rng))) for _ in range(20))
+        rng = np.random.default_rng(0)
+        designs = (self.designs.random(rng) for _ in range(20))
         bearable = 0.5 if self.measure else 0.0  # one bad shape is enough to ruin a worst case
-        if self.estimates_shape and all(hidden_share(scorer, self.frame.space) > bearable for scorer in scorers):
-            raise InputError(f"experiment.tr: {HIDDEN_SHAPE}")
+        if self.estimates_shape and all(self._hidden_share(design) > bearable for design in designs):
+            raise InputError(
+                "experiment.tr: the scans see each response at too few lags to show its shape, as when there is one "
+                "scan for each trial, so estimating the shape leaves no precision. If your analysis takes the shape "
+                "as known, set hrf.estimate = false; or else vary the time from a trial to its scan"
+            )
+
+    def _hidden_share(self, design: np.ndarray) -> float:
+        """The share of the shapes at which equal amplitudes can be estimated only if the shape is known."""
+        model = self.designs.model
+        grid = self.frame.space.grid(1.0, np.outer([0, 1], np.ones(model.regressors)), rho_step=2.0)
+        known, estimated = EventScorer(model, self.designs.events(design)).phi(grid).T
+        return float(np.mean(estimated < LEAST_SHARE_LEFT * known))
 
     def compile_kernels(self) -> None:
         self.designs.compile_kernels()
 
     def why_no_bound(self) -> str | None:
-        if isinstance(self.designs, SlotSpace):
-            return why_no_bound(self.designs.model)
+        if not self.bounded:
+            return f"There is no bound for the {self.name} criterion."
+        if self.frame.slots:
+            return why_no_bound(self.frame.slots.model)
         return "How far it is from the best possible design is not proven: the proof is for slot designs only."
 
     def metrics(self, scorer: EventScorer, known: Metrics, found: Findings) -> Metrics:
-        """`value`, or None if it cannot be told yet, and any figures of its own. `known` has the others."""
+        """`value`, or None if it cannot be told yet, and any metrics of its own. `known` has the others."""
         return {"value": self.aim(found).value(scorer)}
 
     def measures(self) -> dict[str, Measure]:
@@ -157,9 +173,12 @@ class Criterion(ABC):
 
     def over_unknowns(self) -> str:
         space = self.frame.space
-        unknowns = ["HRF shapes"] * any(low < high for low, high in (space.time_to_peak, space.time_to_onset))
-        unknowns += ["autocorrelations"] * space.rho_varies
-        unknowns += ["relative amplitudes"] * (self.designs.model.regressors > 1 and not space.shape_known)
+        varies = {
+            "HRF shapes": any(low < high for low, high in (space.time_to_peak, space.time_to_onset)),
+            "autocorrelations": space.rho_varies,
+            "relative amplitudes": self.designs.model.regressors > 1 and not space.shape_known,
+        }
+        unknowns = [name for name in varies if varies[name]]
         return f" in the worst case over {listing(unknowns)}" if unknowns else ""
 
 

@@ -8,8 +8,11 @@ from distsearch.fmri.model.prior import Prior
 
 
 class Bayesian(Criterion):
-    name, title, keys = "bayesian", "Bayesian", ("prior",)
-    measure, aims_at = "Expected precision under the prior", "the expected precision under the prior"
+    name = "bayesian"
+    title = "Bayesian"
+    keys = ("prior",)
+    measure = "Expected precision under the prior"
+    aims_at = "the expected precision under the prior"
 
     def __init__(self, frame: Frame, given: Mapping[str, Any]) -> None:
         super().__init__(frame, given)
@@ -22,17 +25,15 @@ class Bayesian(Criterion):
         grid, weights = self.prior.quadrature(self.frame.space, self.designs.model.regressors)
         return Aim(grid, weights=weights)
 
-    def why_no_bound(self) -> str:
-        return f"There is no bound for the {self.name} criterion."
-
     def measures(self) -> dict[str, Measure]:
         return {"Expected precision": self.objective(Findings()).value}
 
     def phrase(self, value: str) -> str:
         peak, onset = (f"Beta({a:g}, {b:g})" for a, b in (self.prior.time_to_peak, self.prior.time_to_onset))
         directions = "directions with no negative amplitude" if self.prior.positive else "amplitude directions"
+        if self.frame.space.rho_varies:
+            directions += " and autocorrelations"
         return (
             f"the expectation of {value} under a prior that was {peak} over the range of time to peak, {onset} over "
-            f"that of time to onset, and uniform over {directions}"
-            f"{' and autocorrelations' * self.frame.space.rho_varies} (a Bayesian design)"
+            f"that of time to onset, and uniform over {directions} (a Bayesian design)"
         )

@@ -7,7 +7,9 @@ from distsearch.fmri.model.scorer import EventScorer
 
 
 class MaximinEfficient(Criterion):
-    name, title, bounded = "maximin-efficient", "Maximin-efficient", "min-RE against this table of optima"
+    name = "maximin-efficient"
+    title = "Maximin-efficient"
+    bounded = "min-RE against this table of optima"
     needs_table = reducible = True
 
     def aim(self, found: Findings) -> Aim:

@@ -8,7 +8,7 @@ import numpy as np
 from distsearch.errors import InputError
 from distsearch.fmri.anneal.objective import Objective
 from distsearch.fmri.criteria.base import Aim, Criterion, Findings, Frame, Measure, Metrics
-from distsearch.fmri.designs.slots.space import TINY, SlotSpace
+from distsearch.fmri.designs.slots.space import TINY
 from distsearch.fmri.linear import LinearGoal, LinearProblem, check_linear, linear_scores
 from distsearch.fmri.linear.goal import EFFICIENCIES
 from distsearch.fmri.linear.scores import canonical_point, contrast_factor
@@ -18,7 +18,7 @@ from distsearch.wording import listing
 
 
 def _goal_of(frame: Frame, given: Mapping[str, Any]) -> LinearGoal:
-    counts = frame.designs.constraints.counts if isinstance(frame.designs, SlotSpace) else None
+    counts = frame.slots.constraints.counts if frame.slots else None
     shares = counts if given["proportions"] is None else given["proportions"]
     each = None if shares is None else frame.one_each("objective.proportions", shares)
     return LinearGoal(
@@ -32,8 +32,11 @@ def _goal_of(frame: Frame, given: Mapping[str, Any]) -> LinearGoal:
 class Linear(Criterion):
     """Slots have all four terms and an annealer of their own. Other spaces have detection, which is Phi at a point."""
 
-    name, title, keys = "linear", "Linear-model", ("weights", "proportions", "lag_step")
-    measure, aims_at = "Linear-model criterion", "the weighted criterion of the linear model"
+    name = "linear"
+    title = "Linear-model"
+    keys = ("weights", "proportions", "lag_step")
+    measure = "Linear-model criterion"
+    aims_at = "the weighted criterion of the linear model"
 
     def __init__(self, frame: Frame, given: Mapping[str, Any]) -> None:
         super().__init__(frame, given)
@@ -42,7 +45,7 @@ class Linear(Criterion):
         if frame.space.rho_varies:
             raise InputError(f'noise.rho: criterion = "{self.name}" takes one value, not a range')
         self.goal = _goal_of(frame, given)
-        self._slots = self.designs if isinstance(self.designs, SlotSpace) else None
+        self._slots = frame.slots
         if self._slots:
             check_linear(self._slots.model, self.goal)
         elif list(self.goal.weights()) != ["detection"] or given["proportions"] or given["lag_step"]:
@@ -76,16 +79,13 @@ class Linear(Criterion):
     def compile_kernels(self) -> None:
         super().compile_kernels()
         if self._slots:
-            problem, rng = LinearProblem(TINY.model, TINY.members, LinearGoal(1.0), {}), np.random.default_rng(0)
-            problem.improve(TINY.random(rng), np.empty(0), rng)
-
-    def why_no_bound(self) -> str:
-        return f"There is no bound for the {self.name} criterion."
+            rng = np.random.default_rng(0)
+            LinearProblem(TINY.model, TINY.members, LinearGoal(1.0), {}).improve(TINY.random(rng), np.empty(0), rng)
 
     def metrics(self, scorer: EventScorer, known: Metrics, found: Findings) -> Metrics:
-        scores, needed = self._scores(scorer), self.goal.needs_scaling()
+        scores = self._scores(scorer)
         value = None
-        if all(name in found.scales for name in needed):
+        if all(name in found.scales for name in self.goal.needs_scaling()):
             weights = self.goal.weights().items()
             value = sum(weight * scores[name] / (found.scales.get(name) or 1.0) for name, weight in weights)
         return {"value": value, self.name: scores} | ({"linear_scales": found.scales} if found.scales else {})

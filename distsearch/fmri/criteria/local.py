@@ -13,9 +13,12 @@ from distsearch.fmri.model.parameters import RHO_STEP, Grid, ticks
 class Local(Criterion):
     """By default at the earliest shape, with equal amplitudes."""
 
-    name, title, keys = "local", "Locally optimal", ("theta", "p")
+    name = "local"
+    title = "Locally optimal"
+    keys = ("theta", "p")
     measure = "Precision at the chosen shape and amplitudes"
-    aims_at, bounded = "the precision at one chosen shape and set of amplitudes", "precision at the chosen point"
+    aims_at = "the precision at one chosen shape and set of amplitudes"
+    bounded = "precision at the chosen point"
 
     def __init__(self, frame: Frame, given: Mapping[str, Any]) -> None:
         super().__init__(frame, given)
@@ -24,7 +27,7 @@ class Local(Criterion):
             self.designs.model.family.check_range("objective.p", parameter, [value])
         if frame.space.shape_known and any(given["theta"] or []):
             raise InputError("objective.theta: with hrf.estimate = false the amplitudes do not matter; remove it")
-        usual = [float(not frame.space.shape_known)]
+        usual = frame.space.equal_amplitudes(1)[0].tolist()
         self.theta = frame.one_each("objective.theta", usual if given["theta"] is None else given["theta"])
 
     @property
@@ -38,9 +41,10 @@ class Local(Criterion):
         return {"Precision at the chosen point": self.objective(Findings()).value}
 
     def phrase(self, value: str) -> str:
-        (peak, onset), amplitudes = self.shape, ", ".join(f"{x:g}" for x in self.theta)
+        peak, onset = self.shape
+        amplitudes = ", ".join(f"{x:g}" for x in self.theta)
+        worst = ", in the worst case over autocorrelations" if self.frame.space.rho_varies else ""
         return (
             f"{value} at a time-to-peak parameter of {peak:g} s, a time to onset of {onset:g} s and amplitudes "
-            f"({amplitudes}){', in the worst case over autocorrelations' * self.frame.space.rho_varies} "
-            "(a locally optimal design)"
+            f"({amplitudes}){worst} (a locally optimal design)"
         )

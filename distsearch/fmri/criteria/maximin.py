@@ -7,7 +7,9 @@ from distsearch.fmri.model.scorer import EventScorer
 
 
 class Maximin(Criterion):
-    name, title, bounded = "maximin", "Maximin", "worst-case precision"
+    name = "maximin"
+    title = "Maximin"
+    bounded = "worst-case precision"
     reducible = is_min_phi = True
 
     def aim(self, found: Findings) -> Aim:

@@ -1,7 +1,8 @@
-"""What a lab asks about each contrast of any events. docs/report.md defines the figures."""
+"""What a lab asks about each contrast of any events. docs/report.md defines the metrics."""
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -29,23 +30,24 @@ def contrast_metrics(
 ) -> list[dict[str, Any]]:
     """An entry for each of the model's contrasts, ready for JSON. One that cannot be estimated has 0 and None.
 
-    A contrast with no name is spelt out. `suspect` is a place, such as Phi's worst case, that must be looked at.
+    A contrast with no name is spelt out. `suspect` is a point, such as Phi's worst case, that must be looked at.
     """
-    rows, rhos = model.contrast_matrix, ticks(space.rho, RHO_STEP)
+    rows = model.contrast_matrix
+    rhos = ticks(space.rho, RHO_STEP)
     seconds = counts_and_seconds(runs, model.regressors)[1]
     precision, error = _worst_cases(EventScorer(model, runs), space, seconds, suspect)
-    usual = replace(model, family=DOUBLE_GAMMA)
-    variance = fixed_variances(EventScorer(usual, runs).grams(rhos, CANONICAL)[:, ::3, ::3], rows)
-    usual_error = _errors(variance[:, None], rhos, _peaks(DOUBLE_GAMMA, CANONICAL, seconds, rows)).max(axis=(0, 1))
-    bias, leak = np.where(np.isfinite(usual_error), _biases(model, runs, space), np.nan)
+    canonical = replace(model, family=DOUBLE_GAMMA)
+    variance = fixed_variances(EventScorer(canonical, runs).grams(rhos, CANONICAL)[:, ::3, ::3], rows)
+    canonical_error = _errors(variance[:, None], rhos, _peaks(DOUBLE_GAMMA, CANONICAL, seconds, rows)).max(axis=(0, 1))
+    bias, leak = np.where(np.isfinite(canonical_error), _biases(model, runs, space), np.nan)
     columns = {
         "precision": precision,
         "canonical_efficiency": 1 / variance.max(axis=0),
-        "vif": _vifs(usual, runs),
+        "vif": _vifs(canonical, runs),
         "bias": bias,
         "leak": leak,
         "noise_gain": error,
-        "canonical_noise_gain": usual_error,
+        "canonical_noise_gain": canonical_error,
     }
     spare = sum(run.share * (run.scans - model.drift.terms(run.scans, model.experiment.tr)) for run in runs)
     return [
@@ -60,12 +62,11 @@ def contrast_metrics(
 
 
 def spelt(row: np.ndarray, regressors: Sequence[str]) -> str:
-    """Such as "a - 0.5 * b"."""
-    terms = [
-        f"{'-' if weight < 0 else '+'} {f'{abs(weight):.4g} * ' * bool(abs(weight) != 1)}{name}"
-        for weight, name in zip(row, regressors, strict=True)
-        if weight
-    ]
+    """A row of weights as text, such as "a - 0.5 * b"."""
+    terms = []
+    for at in np.flatnonzero(row):
+        factor = "" if abs(row[at]) == 1 else f"{abs(row[at]):.4g} * "
+        terms.append(f"{'-' if row[at] < 0 else '+'} {factor}{regressors[at]}")
     return " ".join(terms).removeprefix("+ ")
 
 
@@ -75,7 +76,7 @@ def _peaks(family: HrfFamily, shapes: np.ndarray, seconds: np.ndarray, rows: np.
     if not seconds.all():
         heights[0.0] = np.array([family.curve(_PEAK_LAGS, *shape)[:, 0].max() for shape in shapes])
     if seconds.any():
-        areas = area_under(family, shapes, HRF_SECONDS)(_PEAK_LAGS)[..., 0]
+        areas = area_under(partial(family.curves, shapes), family.earliest, HRF_SECONDS)(_PEAK_LAGS)[..., 0]
         for lasting in set(seconds[seconds > 0].tolist()):
             heights[lasting] = np.array(
                 [(area - np.interp(_PEAK_LAGS - lasting, _PEAK_LAGS, area, left=0)).max() for area in areas]
@@ -92,10 +93,13 @@ def _worst_cases(
     scorer: EventScorer, space: ParameterSpace, seconds: np.ndarray, suspect: dict[str, Any] | None
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each contrast's least precision and largest error. From the worst shapes of a survey, climb the fine grid."""
-    model, rhos, rows = scorer.model, ticks(space.rho, RHO_STEP), scorer.model.contrast_matrix
+    model = scorer.model
+    rows = model.contrast_matrix
+    rhos = ticks(space.rho, RHO_STEP)
     fine = space.grid(FINE_SHAPE_STEP, np.zeros((1, model.regressors))).shapes
     fresh = space.grid(SURVEY_STEP, np.zeros((1, model.regressors))).shapes.tolist()
-    fresh += [[suspect["time_to_peak"], suspect["time_to_onset"]]] if suspect else []
+    if suspect:
+        fresh.append([suspect["time_to_peak"], suspect["time_to_onset"]])
     seen: dict[tuple[float, ...], np.ndarray] = {}
     while shapes := sorted({tuple(shape) for shape in fresh} - set(seen)):
         grams = scorer.grams(rhos, np.array(shapes))
@@ -127,7 +131,8 @@ def _biases(model: Model, runs: Sequence[Events], space: ParameterSpace) -> np.n
         return np.column_stack([fitted, model.family.curve(t, p1, p6)[:, 0], np.zeros(len(t))])
 
     # With these in place of a response and its derivatives, the scorer's sums are the cross-products.
-    paired, rows = replace(model, family=replace(model.family, curve=fitted_and_true)), model.contrast_matrix
+    paired = replace(model, family=replace(model.family, curve=fitted_and_true))
+    rows = model.contrast_matrix
     grid = space.grid(SURVEY_STEP, np.zeros((1, model.regressors)))
     grams = EventScorer(paired, runs).grams(grid.rhos, grid.shapes)
     fitted, lengths = ridged(grams[:, ::3, ::3])

@@ -4,9 +4,10 @@ import numpy as np
 
 from distsearch.fmri.kernels.criterion import SINGULAR
 
-RIDGE = 1e-11  # on unit columns: too small to change a figure, and enough to solve any system
+RIDGE = 1e-11  # on unit columns: too small to change a metric, and enough to solve any system
 UNESTIMABLE = 1e7  # a variance this many times that of uncorrelated regressors comes from the ridge
-ANGLES, ZOOMS = 24, 7
+ANGLES = 24
+ZOOMS = 7
 
 
 def ridged(grams: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -31,17 +32,20 @@ def worst_variances(grams: np.ndarray, contrasts: np.ndarray) -> np.ndarray:
     """
     count, regressors = len(grams), contrasts.shape[1]
     scaled, lengths = ridged(grams)
-    by_type, lengths = scaled.reshape(count, regressors, 3, regressors, 3), lengths.reshape(count, regressors, 3)
-    amplitudes, cross = by_type[:, :, 0, :, 0], by_type[:, :, 0, :, 1:].reshape(count, regressors, -1)
-    rows, regression = contrasts / lengths[:, None, :, 0], np.linalg.solve(amplitudes, cross)
-    swept = by_type[:, :, 1:, :, 1:] - (cross.mT @ regression).reshape(count, regressors, 2, regressors, 2)
+    entries = scaled.reshape(count, regressors, 3, regressors, 3)
+    lengths = lengths.reshape(count, regressors, 3)
+    amplitudes, cross = entries[:, :, 0, :, 0], entries[:, :, 0, :, 1:].reshape(count, regressors, -1)
+    rows = contrasts / lengths[:, None, :, 0]
+    regression = np.linalg.solve(amplitudes, cross)
+    swept = entries[:, :, 1:, :, 1:] - (cross.mT @ regression).reshape(count, regressors, 2, regressors, 2)
     # One z serves all regressors, so each one's two derivatives get back their relative lengths.
     slopes = lengths[..., 1:] / np.linalg.norm(lengths[..., 1:], axis=-1, keepdims=True)
     swept *= slopes[:, :, :, None, None] * slopes[:, None, None]
     leak = (rows @ regression).reshape(count, -1, regressors, 2) * slopes[:, None]
     # The two derivatives are much alike. In a basis where they are not, the peak over angles is broad.
     basis = np.linalg.inv(np.linalg.cholesky(np.einsum("nqaqb->nab", swept))).mT
-    swept, leak = np.einsum("nqapb,nac,nbd->ncdqp", swept, basis, basis, optimize=True), leak @ basis[:, None]
+    swept = np.einsum("nqapb,nac,nbd->ncdqp", swept, basis, basis, optimize=True)
+    leak = leak @ basis[:, None]
     extra = np.array([_largest_extra(*each) for each in zip(swept, leak, strict=True)])
     return _or_infinite(fixed_variances(grams[:, ::3, ::3], contrasts) + extra, rows)
 

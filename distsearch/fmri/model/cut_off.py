@@ -21,7 +21,8 @@ def cut_off_notes(model: Model, runs: Sequence[Events], space: ParameterSpace) -
     """One sentence if some regressor loses a notable share of its signal, at the middle of the space's shapes."""
     squares = model.family.curve(_LAGS, sum(space.time_to_peak) / 2, sum(space.time_to_onset) / 2)[:, 0] ** 2
     to_come = 1 - np.cumsum(squares) / squares.sum()
-    lost, whole, gap = np.zeros(model.regressors), np.zeros(model.regressors), np.inf
+    lost, whole = np.zeros((2, model.regressors))
+    gap = np.inf
     for run in runs:
         left = (run.scans - 1) * model.experiment.tr - run.onsets
         sizes = run.share * chances_of(run) * np.abs(run.weights) * np.where(run.durations > 0, run.durations, 1.0)

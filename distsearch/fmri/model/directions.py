@@ -1,4 +1,4 @@
-"""The worst directions, where no grid of them is dense enough."""
+"""The worst amplitude directions, by alternating ascent, where no grid of them is dense enough."""
 
 import numpy as np
 
@@ -10,14 +10,16 @@ from distsearch.fmri.model.parameters import unit
 from distsearch.fmri.model.scorer import in_lanes
 
 ROUNDS = 12
-RANDOM_STARTS, POLISHED = 48, 2
-SCOUTED, HANDED_ON = 48, 16  # scenarios that get every start, and the directions found there that the rest start from
+RANDOM_STARTS = 48
+POLISHED = 2  # directions in each scenario that are climbed to full precision
+PILOTS = 48  # scenarios that get every start
+WARM_STARTS = 16  # directions found there, from which the other scenarios start
 
 
 def starting_directions(regressors: int, random: int, axes: bool = True) -> np.ndarray:
     """Equal amplitudes, perhaps the axes, and a seeded sample."""
     sample = np.random.default_rng(0).normal(size=(min(random, 4 * regressors), regressors))
-    return unit(np.vstack([np.ones(regressors), np.eye(regressors)[: regressors * axes], sample]))
+    return unit(np.vstack([np.ones(regressors), *(np.eye(regressors) if axes else []), sample]))
 
 
 def climbed(
@@ -28,7 +30,8 @@ def climbed(
     `starts` is (starts, regressors), or like the latter.
     """
     thetas = lane_array(len(blocks), *starts.shape[-2:])
-    by_lane, values = np.moveaxis(thetas, -1, 1), lane_array(len(blocks), starts.shape[-2])
+    values = lane_array(len(blocks), starts.shape[-2])
+    by_lane = np.moveaxis(thetas, -1, 1)
     by_lane[:] = starts
     climb_all(sweep, blocks, thetas, rounds, tolerance, values)
     return values.swapaxes(1, 2), by_lane
@@ -36,15 +39,17 @@ def climbed(
 
 def worst_directions(model: Model, grams: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """For n Gram matrices, the least Phi over all directions (n,), and those directions (n, regressors)."""
-    sweep, blocks, starts = model.sweep(), in_lanes(grams), starting_directions(model.regressors, RANDOM_STARTS)
-    if len(grams) > 2 * SCOUTED and len(starts) > HANDED_ON:  # neighbouring scenarios have much the same worst ones
-        scouted = in_lanes(grams[np.linspace(0, len(grams) - 1, SCOUTED).round().astype(int)])
-        values, thetas = climbed(sweep, scouted, starts, 40, 1e-5)
+    sweep = model.sweep()
+    blocks = in_lanes(grams)
+    starts = starting_directions(model.regressors, RANDOM_STARTS)
+    if len(grams) > 2 * PILOTS and len(starts) > WARM_STARTS:  # neighbouring scenarios have much the same worst ones
+        pilots = in_lanes(grams[np.linspace(0, len(grams) - 1, PILOTS).round().astype(int)])
+        values, thetas = climbed(sweep, pilots, starts, 40, 1e-5)
         ranks = (
             values / np.maximum(values.min(axis=2, keepdims=True), 1e-300) + 1e-3 * values / (values.max() or 1)
         ).ravel()
         thetas = thetas.reshape(-1, model.regressors)
-        starts = thetas[unlike_worst(ranks, thetas, HANDED_ON)]
+        starts = thetas[unlike_worst(ranks, thetas, WARM_STARTS)]
     values, thetas = climbed(sweep, blocks, starts, 60, 1e-6)
     worst = np.take_along_axis(thetas, np.argsort(values, axis=2, kind="stable")[..., :POLISHED, None], axis=2)
     values, thetas = climbed(sweep, blocks, worst, 1000, 1e-12)
@@ -72,10 +77,11 @@ def worsen(model: Model, grams: np.ndarray, thetas: np.ndarray) -> np.ndarray:
     the same steps, on whitened contrasts, are right to first order.
     """
     count, regressors = thetas.shape
-    by_type = grams.reshape(count, regressors, 3, regressors, 3)
-    amplitudes, cross = by_type[:, :, 0, :, 0], by_type[:, :, 0, :, 1:].reshape(count, regressors, -1)
-    regression, contrasts = np.linalg.solve(amplitudes, cross), model.contrast_matrix
-    swept = by_type[:, :, 1:, :, 1:] - (cross.mT @ regression).reshape(count, regressors, 2, regressors, 2)
+    entries = grams.reshape(count, regressors, 3, regressors, 3)
+    amplitudes, cross = entries[:, :, 0, :, 0], entries[:, :, 0, :, 1:].reshape(count, regressors, -1)
+    regression = np.linalg.solve(amplitudes, cross)
+    contrasts = model.contrast_matrix
+    swept = entries[:, :, 1:, :, 1:] - (cross.mT @ regression).reshape(count, regressors, 2, regressors, 2)
     leak = contrasts @ regression
     if model.optimality == "D":
         leak = np.linalg.solve(np.linalg.cholesky(contrasts @ np.linalg.inv(amplitudes) @ contrasts.T), leak)

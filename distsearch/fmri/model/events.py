@@ -13,7 +13,7 @@ MOST_SCANS = 50_000  # in one run
 class Uncertainty:
     """Which of a run's events depend on the participant. Those of different trials are independent."""
 
-    chances: np.ndarray  # (events,): that each happens
+    chances: np.ndarray  # (events,): the probability that each happens
     trials: np.ndarray  # (events,): the trial that each belongs to
     pairs: np.ndarray  # (n, 2): events of one trial, in both orders, an event with itself included
     covariances: np.ndarray  # (n,): of their happening

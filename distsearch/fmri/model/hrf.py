@@ -3,7 +3,7 @@
 import hashlib
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from itertools import product
 
 import numpy as np
@@ -15,6 +15,7 @@ HRF_SECONDS = 32.0
 MESH_SECONDS = 0.025
 
 Curve = Callable[[np.ndarray, float, float], np.ndarray]
+Curves = Callable[[np.ndarray], np.ndarray]  # from lags to (shapes, lags, curves)
 Range = tuple[float, float]
 
 
@@ -22,9 +23,12 @@ Range = tuple[float, float]
 class HrfFamily:
     """Responses to an impulse, indexed by a time to peak p1 and a time to onset p6.
 
-    `curve(t, p1, p6)` takes n times in seconds and returns an (n, 3) array: the response, and its
-    derivatives in p1 and in p6. The two ranges are the values it accepts. No time is earlier than
-    both 0 and the least time to onset.
+    Args:
+        name: What jobs call it in `hrf.family`.
+        curve: `curve(t, p1, p6)` takes n times in seconds and returns (n, 3): the response, and its derivatives in p1
+            and in p6. No time is earlier than both 0 and the least time to onset.
+        time_to_peak: The lowest and highest p1 that it accepts, in seconds.
+        time_to_onset: The same for p6.
     """
 
     name: str
@@ -36,6 +40,9 @@ class HrfFamily:
     def earliest(self) -> float:
         """The lag before which there is no response."""
         return min(self.time_to_onset[0], 0.0)
+
+    def curves(self, shapes: np.ndarray, lags: np.ndarray) -> np.ndarray:
+        return np.array([self.curve(lags, *shape) for shape in shapes])
 
     def check_range(self, key: str, parameter: str, values: list[float]) -> None:
         low, high = getattr(self, parameter)
@@ -125,7 +132,11 @@ _families = {family.name: family for family in (DOUBLE_GAMMA, INVERSE_LOGIT)}
 
 
 def register_hrf(family: HrfFamily) -> None:
-    """Check a family's derivatives, and let jobs name it in `hrf.family`."""
+    """Let jobs name a family of responses in `hrf.family`.
+
+    Args:
+        family: Its derivatives are checked against finite differences, and a wrong one is an InputError.
+    """
     if family.name in (DOUBLE_GAMMA.name, INVERSE_LOGIT.name):
         raise InputError(f"the HRF family {family.name!r} is built in; give yours another name")
     family.check_derivatives()
@@ -144,17 +155,15 @@ def hrf_family(name: str) -> HrfFamily:
 def responses(family: HrfFamily, shapes: np.ndarray, lags: np.ndarray, duration: float) -> np.ndarray:
     """A stimulus's response and its two derivatives, `lags` seconds after its onset: (shapes, lags, 3)."""
     if duration == 0:
-        return np.array([family.curve(lags, *shape) for shape in shapes])
-    area = area_under(family, shapes, lags.max(initial=0.0))
+        return family.curves(shapes, lags)
+    area = area_under(partial(family.curves, shapes), family.earliest, lags.max(initial=0.0))
     return area(lags) - area(lags - duration)
 
 
-def area_under(family: HrfFamily, shapes: np.ndarray, last: float) -> Callable[[np.ndarray], np.ndarray]:
-    """The integral of the three curves up to any lags, none later than `last`: (shapes, lags, 3)."""
+def area_under(curves: Curves, start: float, last: float) -> Curves:
+    """The curves' integrals from the lag `start` up to any lags, none later than `last`."""
     from scipy.interpolate import CubicSpline  # slow to import, and impulses do without
 
-    start, end = family.earliest, max(last, 1.0)
-    mesh = start + MESH_SECONDS * np.arange(int((end - start) / MESH_SECONDS) + 2)
-    heights = np.array([family.curve(mesh, *shape) for shape in shapes])
-    area = CubicSpline(mesh, heights, axis=1).antiderivative()
+    mesh = start + MESH_SECONDS * np.arange(int((max(last, 1.0) - start) / MESH_SECONDS) + 2)
+    area = CubicSpline(mesh, curves(mesh), axis=1).antiderivative()
     return lambda lags: area(np.maximum(lags, start))

@@ -15,12 +15,14 @@ def lookalike_notes(scorer: EventScorer, space: ParameterSpace) -> list[str]:
     """A sentence for each set of regressors of which one is a weighted sum of the others, or all but."""
     shape = np.array([[space.time_to_peak[0], space.time_to_onset[0]]])
     gram = scorer.grams(np.array(space.rho[:1]), shape)[0, ::3, ::3]
-    names, lengths = np.array(scorer.model.experiment.conditions, dtype=object), np.sqrt(np.diag(gram).clip(0))
-    seen, notes = lengths > 1e-9 * lengths.max(), []
+    names = np.array(scorer.model.experiment.conditions, dtype=object)
+    lengths = np.sqrt(np.diag(gram).clip(0))
+    seen = lengths > 1e-9 * lengths.max()
+    notes = []
     if not seen.all():
         notes.append(f"No scan records a response to {_listed(names[~seen])}, so there is nothing to estimate it from.")
     sizes, mixtures = np.linalg.eigh(gram[seen][:, seen] / np.outer(lengths[seen], lengths[seen]))
-    for chosen, least, verdict in (
+    for chosen, least, finding in (
         (sizes < _SAME, 1e-6, "cannot be told apart: their regressors coincide, or one is a sum of the others"),
         ((sizes >= _SAME) & (sizes < _ALIKE), 0.03, "can hardly be told apart: their regressors all but coincide"),
     ):
@@ -28,7 +30,7 @@ def lookalike_notes(scorer: EventScorer, space: ParameterSpace) -> list[str]:
         count, groups = connected_components(linked) if chosen.any() else (0, np.empty(0))
         for members in (names[seen][groups == group] for group in range(count)):
             if len(members) > 1:
-                notes.append(f"{_listed(members)} {verdict}. Join them with --merge, or leave one out with --ignore.")
+                notes.append(f"{_listed(members)} {finding}. Join them with --merge, or leave one out with --ignore.")
     return notes
 
 

@@ -7,8 +7,10 @@ from typing import Generic, Protocol, TypeVar
 import numpy as np
 
 from distsearch.fmri.kernels.criterion import Sweep, new_sweep
+from distsearch.fmri.model.analysis import Analysis
 from distsearch.fmri.model.hrf import DOUBLE_GAMMA, HrfFamily
-from distsearch.fmri.model.noise import Drift
+from distsearch.fmri.model.noise import Autoregressive, Drift, Noise
+from distsearch.fmri.model.nonlinear import NonlinearFit
 
 
 class Scanned(Protocol):
@@ -32,6 +34,7 @@ class Model(Generic[E]):
     family: HrfFamily = DOUBLE_GAMMA
     contrasts: tuple[tuple[float, ...], ...] | None = None
     optimality: str = "A"
+    analysis: Analysis = field(default_factory=NonlinearFit)
 
     @property
     def regressors(self) -> int:
@@ -44,8 +47,21 @@ class Model(Generic[E]):
     def sweep(self) -> Sweep:
         return new_sweep(self.contrast_matrix, self.optimality == "D")
 
+    def noise(self, rho: float) -> Noise:
+        """The noise at one entry of a grid's noise axis."""
+        return Autoregressive(float(rho))
+
     def drift_basis(self, scans: int, rho: float) -> np.ndarray:
-        return _drift_basis(self.drift, scans, self.experiment.tr, float(rho))
+        return _drift_basis(self.drift, scans, self.experiment.tr, self.noise(rho))
+
+    def curves(self, shape: np.ndarray, lags: np.ndarray) -> np.ndarray:
+        return self.analysis.curves(self.family, shape, lags)
+
+    def phi(self, grams: np.ndarray, thetas: np.ndarray) -> np.ndarray:
+        return self.analysis.phi(self.contrast_matrix, self.optimality, grams, thetas)
+
+    def log_phi_gradients(self, grams: np.ndarray, thetas: np.ndarray) -> np.ndarray:
+        return self.analysis.log_phi_gradients(self.contrast_matrix, self.optimality, grams, thetas)
 
 
 _drift_basis = lru_cache(maxsize=64)(Drift.basis)

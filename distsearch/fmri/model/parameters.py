@@ -11,7 +11,8 @@ from distsearch.fmri.model.hrf import Range
 FINE_SHAPE_STEP, FINE_ANGLE_STEP = 0.1, 0.05
 COARSE_SHAPE_STEP, COARSE_ANGLE_STEP = 0.2, 0.1
 RHO_STEP = 0.1
-MOST_TYPES_ON_ANGLE_GRID, MOST_TYPES_ON_FINE_SEARCH = 4, 3
+MOST_TYPES_ON_ANGLE_GRID = 4
+MOST_TYPES_ON_FINE_SEARCH = 3
 SAMPLED_DIRECTIONS = 2048
 
 
@@ -65,6 +66,10 @@ class ParameterSpace:
     def grid(self, shape_step: float, thetas: np.ndarray, rho_step: float = RHO_STEP) -> Grid:
         shapes = product(ticks(self.time_to_peak, shape_step), ticks(self.time_to_onset, shape_step))
         return Grid(ticks(self.rho, rho_step), np.array(list(shapes)), thetas)
+
+    def equal_amplitudes(self, regressors: int) -> np.ndarray:
+        """One direction (1, regressors): all ones, or zeros where the shape is not estimated."""
+        return np.zeros((1, regressors)) if self.shape_known else np.ones((1, regressors))
 
     def fine_grid(self, regressors: int) -> Grid:
         """Where `min_phi` is taken."""
@@ -159,7 +164,7 @@ class Orbits:
     """Directions over the whole hemisphere, each a relabelling of one of a few `base` directions.
 
     whole[i] is base[source[i]][order[i]], up to sign. A design's Phi there is the Phi at that base
-    direction of the design in which type q has become type order[i, q].
+    direction of the design in which regressor q has become order[i, q].
     """
 
     base: np.ndarray
@@ -172,7 +177,7 @@ class Orbits:
 
     @classmethod
     def trivial(cls, thetas: np.ndarray) -> "Orbits":
-        """For types that are not interchangeable: each direction stands for itself."""
+        """For regressors that are not interchangeable: each direction stands for itself."""
         return cls(thetas, np.arange(len(thetas)), np.tile(np.arange(thetas.shape[1]), (len(thetas), 1)))
 
     @classmethod

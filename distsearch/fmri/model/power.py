@@ -10,13 +10,14 @@ from scipy.special import nctdtr, stdtrit
 
 from distsearch.errors import InputError
 
-POWER, ALPHA = 0.8, 0.05
+POWER = 0.8
+ALPHA = 0.05
 MOST_PEOPLE = 100_000
 _LIMITS = {"tsnr": (1.0, 1e5), "effect": (1e-4, 100.0), "spread": (0.0, 100.0), "alpha": (1e-12, 0.5)}
 
 
 def check_power(**given: float | None) -> None:
-    """Of the arguments of `power_figures`, by their options' names."""
+    """Check arguments of `power_metrics`, and blame their command-line options."""
     if given.get("tsnr") is None:
         raise InputError("--tsnr: power needs the temporal SNR; give it too, such as --tsnr 80")
     for key, value in given.items():
@@ -34,7 +35,7 @@ def power_metrics(
     spread: float | None = None,
     alpha: float = ALPHA,
 ) -> dict[str, Any]:
-    """For the entries of `contrast_figures`, in percent signal change. `people` needs `effect` and `spread`."""
+    """For the entries of `contrast_metrics`, in percent signal change. `people` needs `effect` and `spread`."""
 
     def metrics(gain: float | None, freedom: int) -> dict[str, Any]:
         if gain is None or freedom < 1:
@@ -60,7 +61,7 @@ def people_needed(size: float, alpha: float) -> int | None:
 
 
 def _detectable(freedom: int, alpha: float) -> float:
-    """The effect that a t test finds with the chance `POWER`, in standard errors."""
+    """The effect that a t test finds with the probability `POWER`, in standard errors."""
     return brentq(lambda shift: _power(shift, freedom, alpha) - POWER, 0, 10 - 10 * stdtrit(freedom, alpha / 2))
 
 

@@ -18,12 +18,15 @@ from distsearch.fmri.model.parameters import (
 )
 from distsearch.fmri.model.scorer import EventScorer, phi_at
 
-STARTS, KEPT_DIRECTIONS = 6, 16
-NUDGE = 1e-6
+STARTS = 6
+KEPT_DIRECTIONS = 16
+NUDGE = 1e-6  # the step of finite differences
 
 
 @dataclass(frozen=True, eq=False)
 class Worst:
+    """The least value over a space, and where it lies."""
+
     phi: float
     point: np.ndarray  # rho, p1, p6, theta
 
@@ -48,7 +51,7 @@ class Examination:
 def examine(scorer: EventScorer, space: ParameterSpace) -> Examination:
     """The least Phi on the fine grid, and the least found from there and the corners by descent.
 
-    With many types the grid is only a sample of directions, so the second stands for both.
+    With many regressors the grid is only a sample of directions, so the second stands for both.
     """
     regressors = scorer.model.regressors
     if space.shape_known:
@@ -56,7 +59,8 @@ def examine(scorer: EventScorer, space: ParameterSpace) -> Examination:
     grid = space.fine_grid(regressors)
     wider = grid.with_thetas(grid.thetas, corners(regressors))
     values = scorer.phi(wider)
-    on_grid, refined = values[:, : len(grid.thetas)], _refine(scorer, space, wider, values)
+    on_grid = values[:, : len(grid.thetas)]
+    refined = _refine(scorer, space, wider, values)
     words = describe_grid(FINE_SHAPE_STEP, FINE_ANGLE_STEP, grid)
     if regressors > MOST_TYPES_ON_ANGLE_GRID:
         return Examination(grid, on_grid, refined, refined, f"{words}, then refined between them")
@@ -66,7 +70,7 @@ def examine(scorer: EventScorer, space: ParameterSpace) -> Examination:
 def examine_all(scorer: EventScorer, space: ParameterSpace) -> Examination:
     """The least Phi over the fine grid's shapes and all directions. The grid holds the worst directions found."""
     model = scorer.model
-    grid = space.grid(FINE_SHAPE_STEP, np.full((1, model.regressors), float(not space.shape_known)))
+    grid = space.grid(FINE_SHAPE_STEP, space.equal_amplitudes(model.regressors))
     by_rho = np.split(scorer.grams(grid.rhos, grid.shapes), len(grid.rhos))
     words = f"{grid.shape[0]:,} points: shapes every {FINE_SHAPE_STEP:g} s"
     if space.shape_known:
@@ -80,33 +84,32 @@ def examine_all(scorer: EventScorer, space: ParameterSpace) -> Examination:
 
 
 def describe_grid(shape_step: float, angle_step: float, grid: Grid) -> str:
-    regressors, directions = grid.thetas.shape[1], f"every {angle_step:g} pi over the whole hemisphere"
+    regressors = grid.thetas.shape[1]
+    shapes = f"{grid.size:,} points: shapes every {shape_step:g} s"
     if not grid.thetas.any():
-        return f"{grid.size:,} points: shapes every {shape_step:g} s, each taken as known"
+        return f"{shapes}, each taken as known"
     if regressors > MOST_TYPES_ON_ANGLE_GRID:
-        directions = "at the corners and a quasi-random sample of the whole hemisphere"
-    return f"{grid.size:,} points: shapes every {shape_step:g} s" + (
-        f", directions {directions}" if regressors > 1 else ""
-    )
+        return f"{shapes}, directions at the corners and a quasi-random sample of the whole hemisphere"
+    return f"{shapes}, directions every {angle_step:g} pi over the whole hemisphere" if regressors > 1 else shapes
 
 
 def _refine(scorer: EventScorer, space: ParameterSpace, grid: Grid, values: np.ndarray, starts: int = STARTS) -> Worst:
     found = least(grid, values)
-    descents = (
-        [_descend(scorer, space, start) for start in _unlike_minima(grid, values, starts)] if found.phi > 0 else []
-    )
+    if not found.phi > 0:
+        return found
+    descents = [_descend(scorer, space, start) for start in _unlike_minima(grid, values, starts)]
     return min([found, *descents], key=lambda worst: worst.phi)
 
 
 def _descend(scorer: EventScorer, space: ParameterSpace, start: np.ndarray) -> Worst:
-    scale, varies = scorer.phi(Grid.at(start)).item(), space.rho_varies
+    scale = scorer.phi(Grid.at(start)).item()
 
     def value_and_slope(point: np.ndarray) -> tuple[float, np.ndarray]:
         # One small grid holds the point and its neighbour along every axis.
-        rhos = point[0] + NUDGE * np.arange(1 + varies)
+        rhos = point[0] + np.array([0, NUDGE] if space.rho_varies else [0])
         shapes, thetas = (x + NUDGE * np.eye(len(x) + 1, len(x), k=-1) for x in (point[1:3], point[3:]))
-        phi = scorer.phi(Grid(rhos, shapes, thetas * (not space.shape_known))) / scale
-        nudged = np.concatenate([[phi[3 * varies, 0]], phi[1:3, 0], phi[0, 1:]])
+        phi = scorer.phi(Grid(rhos, shapes, np.zeros_like(thetas) if space.shape_known else thetas)) / scale
+        nudged = np.concatenate([[phi[-len(shapes), 0]], phi[1:3, 0], phi[0, 1:]])
         return phi[0, 0], (nudged - phi[0, 0]) / NUDGE
 
     box = [space.rho, space.time_to_peak, space.time_to_onset] + [(-2, 2)] * (len(start) - 3)

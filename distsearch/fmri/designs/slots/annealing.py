@@ -6,7 +6,6 @@ import numpy as np
 
 from distsearch.fmri.anneal.binding import Binding, weights_of
 from distsearch.fmri.anneal.objective import Objective, Survey
-from distsearch.fmri.anneal.tangent import log_phi_gradients
 from distsearch.fmri.designs.slots.active import ActiveSet
 from distsearch.fmri.designs.slots.band import band_layout, empty_quadratic
 from distsearch.fmri.designs.slots.design_class import DesignClass
@@ -152,7 +151,7 @@ class SlotAnnealer:
     def _fit_screen(self, active: ActiveSet, shares: np.ndarray, screen: Quadratic) -> bool:
         """Make the screen the tangent of the objective's log; a singular design has none."""
         try:
-            gradients = log_phi_gradients(self._model, active.grams(), active.thetas)
+            gradients = self._model.log_phi_gradients(active.grams(), active.thetas)
         except np.linalg.LinAlgError:
             return False
         if not np.abs(gradients).max() < 1e3:

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from distsearch.fmri.anneal.tangent import log_phi_gradients
 from distsearch.fmri.designs.trials.active import Pressing
 from distsearch.fmri.designs.trials.pulses import classes_of
 from distsearch.fmri.designs.trials.scorer import TrialScorer
@@ -59,7 +58,7 @@ class TrialScreen:
     ) -> np.ndarray | None:
         """The spectra of sum(shares * log Phi) at these points; None if the design is singular at one."""
         try:
-            slopes = log_phi_gradients(self._model, grams, thetas) * shares[:, None, None]
+            slopes = self._model.log_phi_gradients(grams, thetas) * shares[:, None, None]
         except np.linalg.LinAlgError:
             return None
         regressors, classes, responses = self._model.regressors, self._classes, self._responses[scenarios]

@@ -39,9 +39,8 @@ class Study:
 
     def plan(self, islands: int, upper_bound: float | None = None) -> Plan:
         search = self.job.search
-        breeding, usual, interval = PLAIN_GA, Stopping(), 50
-        if search.method == "memetic":
-            (breeding, usual), interval = self.designs.memetic(), 1
+        breeding, usual = self.designs.memetic() if search.method == "memetic" else (PLAIN_GA, Stopping())
+        interval = 1 if search.method == "memetic" else 50
         topology = ring if search.topology == "ring" else all_to_all
         target = (1 - search.gap) * upper_bound if search.gap and upper_bound else None
         return Plan(
@@ -56,10 +55,14 @@ class Study:
 
 def study_of(job: Job) -> Study:
     """Check what the job's keys must satisfy together."""
-    designs = trial_space(job) if isinstance(job, TrialJob) else slot_space(job)
+    slots = None
+    if isinstance(job, TrialJob):
+        designs: DesignSpace = trial_space(job)
+    else:
+        designs = slots = slot_space(job)
     search, steps = job.search, job.optima
     table_steps = steps.shape_step, steps.angle_step, steps.rho_step
-    frame = Frame(designs, space_of(job), table_steps, search.strategy != "full", search.method == "ga")
+    frame = Frame(designs, space_of(job), table_steps, search.strategy != "full", search.method == "ga", slots)
     criterion = _criterion(job, frame)
     if frame.reduced:
         _check_reducible(search.strategy, criterion)
@@ -75,7 +78,8 @@ def designs_of(key: str) -> DesignSpace:
 
 
 def _criterion(job: Job, frame: Frame) -> Criterion:
-    given, model = job.objective.model_dump(), frame.designs.model
+    given = job.objective.model_dump()
+    model = frame.designs.model
     for name, kind in CRITERIA.items():
         for key in kind.keys:
             if given[key] is not None and name != job.objective.criterion:
