@@ -64,7 +64,7 @@ def contrast_metrics(
 def spelt(row: np.ndarray, regressors: Sequence[str]) -> str:
     """A row of weights as text, such as "a - 0.5 * b"."""
     terms = []
-    for at in np.flatnonzero(row):
+    for at in np.flatnonzero(row).tolist():
         factor = "" if abs(row[at]) == 1 else f"{abs(row[at]):.4g} * "
         terms.append(f"{'-' if row[at] < 0 else '+'} {factor}{regressors[at]}")
     return " ".join(terms).removeprefix("+ ")
