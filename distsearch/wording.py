@@ -18,5 +18,6 @@ def counted(count: int, noun: str) -> str:
 
 
 def span(limits: list[float], unit: str = "") -> str:
+    """Such as "2 to 4 s", or "2 s" if the two limits are equal."""
     low, high = limits
     return f"{low:g}{unit}" if low == high else f"{low:g} to {high:g}{unit}"

@@ -14,9 +14,9 @@ settings.load_profile("seeded")
 @pytest.fixture(scope="module")
 def short_linear_searches():
     """For the linear model's designs that `compare` finds, which take most of its time."""
-    from distsearch.statistics.baselines import Baselines
+    from distsearch.statistics.baselines import SlotBaselines
 
     with pytest.MonkeyPatch.context() as patch:
-        linear = Baselines.linear
-        patch.setattr(Baselines, "linear", lambda self, generations=0: linear(self, generations))
+        linear = SlotBaselines.linear
+        patch.setattr(SlotBaselines, "linear", lambda self, generations=0: linear(self, generations))
         yield

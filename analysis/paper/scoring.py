@@ -29,7 +29,7 @@ from distsearch.fmri.anneal.objective import Objective
 from distsearch.fmri.designs.slots.traditional import permuted_design
 from distsearch.fmri.optima import OptimaTable, TableLayout
 from distsearch.formats.job.study.study import study_of
-from distsearch.statistics.baselines import SEED, Baselines, Candidate
+from distsearch.statistics.baselines import SEED, Candidate, SlotBaselines
 from distsearch.store.cache import OptimaCache
 from distsearch.store.comparison import save_comparison
 from distsearch.store.result import Result, load_result
@@ -95,7 +95,7 @@ class _Case:
 
     def _traditional(self) -> list[Candidate]:
         study, count, optima = self._studies[PAPER_RHO], self._scale.random, self._optima[PAPER_RHO]
-        baselines = Baselines(study)
+        baselines = SlotBaselines(study)
         made = self._offer(baselines.sequences())
         if self._case == EXAMPLE:
             rng, given = np.random.default_rng(SEED), study.model.experiment

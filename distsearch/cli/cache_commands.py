@@ -5,12 +5,7 @@ from pathlib import Path
 
 import typer
 
-from distsearch.cli.common import (
-    CacheFile,
-    Json,
-    is_root,
-    show,
-)
+from distsearch.cli.common import CacheFile, Json, is_root, show
 from distsearch.errors import FAILED_CHECK
 
 
@@ -21,7 +16,7 @@ def list_cache(file: CacheFile, as_json: Json = False) -> None:
     tables = list_cache(file)
     lines = (
         f"table {number}: {table['points']:,} points ({table['unfinished']:,} unfinished), "
-        + f"{table['ceilings']:,} with a ceiling, " * bool(table["ceilings"])
+        + (f"{table['ceilings']:,} with a ceiling, " if table["ceilings"] else "")
         + f"mean Phi {table['mean_phi']:.5f}, rho {table['rhos']}\n  {json.dumps(table['setting'])}"
         for number, table in enumerate(tables, 1)
     )
@@ -32,7 +27,9 @@ def merge(target: Path, sources: list[Path]) -> None:
     """Copy new and better entries into TARGET."""
     from distsearch.store.cache import OptimaCache
 
-    for source in sources if is_root() else []:
+    if not is_root():
+        return
+    for source in sources:
         OptimaCache(target).merge_from(OptimaCache(source))
         show([f"Merged {source} into {target}."])
 

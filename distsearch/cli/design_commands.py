@@ -6,17 +6,7 @@ from typing import Annotated
 
 import typer
 
-from distsearch.cli.common import (
-    Cache,
-    Force,
-    Format,
-    JobFile,
-    Json,
-    RunFolder,
-    is_root,
-    on_all_ranks,
-    show,
-)
+from distsearch.cli.common import Cache, Force, Format, JobFile, Json, RunFolder, is_root, on_all_ranks, show
 from distsearch.cli.reading_options import Options, with_reading_options
 from distsearch.cli.score_command import Alpha, Contrasts, Effect, Spread, Tr, Tsnr, Verbose
 
@@ -51,13 +41,14 @@ def init(
     jobs = [path for path in paths or [] if not sources or path.suffix.lower() == ".toml"]
     if len(jobs) > 1:
         raise typer.BadParameter("name one job file; timing files go after --from", param_hint="JOB")
-    if slots + (like is not None) + bool(sources) > 1:
+    if sum([slots, like is not None, bool(sources)]) > 1:
         raise typer.BadParameter("give only one of them", param_hint="--like, --slots and --from")
     if not sources and any(value not in (None, []) for value in (tr, contrast, trial_start, format, *reading.values())):
         raise typer.BadParameter("the options for timing files need it", param_hint="--from")
     if not is_root():
         return
-    job, notes = next(iter(jobs), Path("job.toml")), list[str]()
+    job = jobs[0] if jobs else Path("job.toml")
+    notes: list[str] = []
     if sources:
         from distsearch.workflow.init_from import job_from_files
 
@@ -88,15 +79,13 @@ def evaluate(
 ) -> None:
     """Score an existing design under a job's model."""
     with on_all_ranks(context) as control:
-        from distsearch.cli.summary import detail_lines, metric_lines
+        from distsearch.cli.summary import metric_lines
         from distsearch.formats.timing import Reading
         from distsearch.workflow.evaluate import evaluate_controlled
 
         power = {"tsnr": tsnr, "effect": effect, "spread": spread, "alpha": alpha}
         metrics = evaluate_controlled(control, job, design, format, cache, bound, Reading.of(reading), power)
-    lines = metric_lines(metrics)
-    lines = lines if verbose else lines[: len(lines) - len(detail_lines(metrics))]
-    show([json.dumps(metrics, indent=2)] if as_json else lines)
+    show([json.dumps(metrics, indent=2)] if as_json else metric_lines(metrics, verbose))
 
 
 @with_reading_options

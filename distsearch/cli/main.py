@@ -23,7 +23,7 @@ def main() -> None:
     if [word for word in sys.argv[1:] if word != "--alone"][:1] in _RESUMABLE:
         stop.__enter__()  # before the slow imports
     from distsearch.cli.app import app
-    from distsearch.cli.ranks import common_options, take_place
+    from distsearch.cli.ranks import common_options, join_ranks
     from distsearch.parallel.launcher import LauncherError
 
     if isinstance(sys.stdout, io.TextIOWrapper):
@@ -31,7 +31,7 @@ def main() -> None:
     app.callback()(common_options)
     with ExitStack() as stack:
         try:
-            app(take_place(sys.argv[1:], stack), prog_name="distsearch", obj=stop)
+            app(join_ranks(sys.argv[1:], stack), prog_name="distsearch", obj=stop)
         except (InputError, LauncherError, StorageError) as error:
             print(f"distsearch: {error}", file=sys.stderr, flush=True)
             sys.exit(exit_code(error))

@@ -8,7 +8,9 @@ from contextlib import contextmanager
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 
-from distsearch.runner.control import Observer, Update, describe_duration
+from distsearch.parallel.environment import told_to_run_alone
+from distsearch.parallel.local_ranks import usable_cores
+from distsearch.runner.control import Control, Observer, Update, describe_duration
 
 FIRST_LINE_SECONDS, LAST_LINE_SECONDS = 2.0, 60.0
 
@@ -23,10 +25,12 @@ def describe_update(update: Update) -> str:
 
 
 class LogLines(Observer):
-    """Lines grow rarer as the run goes on, so that a day's log stays short."""
+    """Timestamped lines. They grow rarer as the run goes on, so that a day's log stays short."""
 
     def __init__(self) -> None:
-        self._phase, self._began, self._next = "", time.monotonic(), 0.0
+        self._phase = ""
+        self._began = time.monotonic()
+        self._next = 0.0
 
     def say(self, text: str) -> None:
         print(time.strftime("%Y-%m-%d %H:%M:%S"), text, file=sys.stderr, flush=True)
@@ -40,8 +44,11 @@ class LogLines(Observer):
 
 
 class Bar(Observer):
+    """A progress bar for the present phase."""
+
     def __init__(self, progress: Progress) -> None:
-        self._progress, self._phase = progress, "starting"
+        self._progress = progress
+        self._phase = "starting"
         self._task = progress.add_task(self._phase, total=None, detail="")
 
     def say(self, text: str) -> None:
@@ -50,10 +57,8 @@ class Bar(Observer):
     def update(self, update: Update) -> None:
         if update.phase != self._phase:
             self._progress.remove_task(self._task)
-            self._phase, self._task = (
-                update.phase,
-                self._progress.add_task(update.phase, total=update.total, detail=""),
-            )
+            self._phase = update.phase
+            self._task = self._progress.add_task(update.phase, total=update.total, detail="")
         self._progress.update(self._task, completed=update.done, detail=describe_update(update))
 
 
@@ -70,3 +75,26 @@ def showing_progress() -> Iterator[Observer]:
     )
     with Progress(*columns, console=Console(stderr=True), transient=True, refresh_per_second=4) as progress:
         yield Bar(progress)
+
+
+class _Hint(Observer):
+    """Adds a line to the first progress, so that a refused or finished run is spared it."""
+
+    def __init__(self, inner: Observer, text: str) -> None:
+        self._inner = inner
+        self._text = text
+
+    def say(self, text: str) -> None:
+        self._inner.say(text)
+
+    def update(self, update: Update) -> None:
+        if self._text:
+            self._inner.say(self._text)
+            self._text = ""
+        self._inner.update(update)
+
+
+def mention_idle_cores(control: Control) -> None:
+    """Tell someone who runs one process on a machine with more cores how to use them."""
+    if control.comm.size == 1 and (cores := usable_cores()) > 1 and not told_to_run_alone():
+        control.observer = _Hint(control.observer, f"This uses 1 of {cores} cores; --ranks {cores} would use them all.")

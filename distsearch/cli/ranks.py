@@ -1,4 +1,4 @@
-"""A command's place among the processes that a launcher started, and starting some itself."""
+"""Joining the processes that a launcher started, and starting some."""
 
 import io
 import os
@@ -30,10 +30,10 @@ def common_options(
         bool, typer.Option("--version", help="Print the version and exit.", callback=_print_version, is_eager=True)
     ] = False,
 ) -> None:
-    """Only declares them: `take_place` has acted on --alone before the arguments are parsed."""
+    """Only declares them: `join_ranks` has acted on --alone before the arguments are parsed."""
 
 
-def take_place(words: list[str], stack: ExitStack) -> list[str]:
+def join_ranks(words: list[str], stack: ExitStack) -> list[str]:
     """Join the other ranks, or resolve to run alone, until `stack` closes. Returns the arguments to parse.
 
     It comes before parsing, because a rank that left over a mistyped option would keep the others waiting.
@@ -85,7 +85,8 @@ def _running_alone() -> Iterator[None]:
         yield
     finally:
         del os.environ[ALONE]
-        os.environ.update({} if before is None else {ALONE: before})
+        if before is not None:
+            os.environ[ALONE] = before
 
 
 def _silence_if(silent: bool, stack: ExitStack) -> None:

@@ -22,7 +22,7 @@ def run(
 ) -> None:
     """Search for a design, or go on from the checkpoint in DIR."""
     with on_all_ranks(context, walltime, ranks) as control:
-        from distsearch.cli.idle_cores import mention_idle_cores
+        from distsearch.cli.progress import mention_idle_cores
         from distsearch.cli.summary import run_lines
         from distsearch.workflow.run import run_controlled
 

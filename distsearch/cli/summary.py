@@ -1,4 +1,4 @@
-"""A design's figures in plain words."""
+"""A design's metrics in plain words."""
 
 import math
 import textwrap
@@ -9,7 +9,7 @@ import numpy as np
 
 from distsearch.fmri.criteria import CRITERIA
 from distsearch.report import tables
-from distsearch.report.wording import gain_sentences, predictability, rounded_down
+from distsearch.report.sentences import gain_sentences, predictability, rounded_down
 from distsearch.wording import counted, span
 
 WIDTH = 116
@@ -30,10 +30,11 @@ def _listed(entry: dict[str, Any], criterion: str) -> str:
     return f"  {entry['file']}: {value}worst-case precision {_number(entry['min_phi'])}"
 
 
-def _where(place: dict[str, Any]) -> str:
-    amplitudes = ", ".join(f"{x:.2f}" for x in place["theta"])
-    shape = f"time to peak {place['time_to_peak']:.3g} s, time to onset {place['time_to_onset']:.3g} s"
-    return f"{shape}, rho {place['rho']:.3g}" + f", amplitudes ({amplitudes})" * any(place["theta"])
+def _where(point: dict[str, Any]) -> str:
+    amplitudes = ", ".join(f"{x:.2f}" for x in point["theta"])
+    shape = f"time to peak {point['time_to_peak']:.3g} s, time to onset {point['time_to_onset']:.3g} s"
+    text = f"{shape}, rho {point['rho']:.3g}"
+    return f"{text}, amplitudes ({amplitudes})" if any(point["theta"]) else text
 
 
 def _wrapped(sentences: Iterable[str]) -> list[str]:
@@ -84,7 +85,8 @@ def detail_lines(metrics: dict[str, Any]) -> list[str]:
 
 
 def _criterion_lines(metrics: dict[str, Any]) -> list[str]:
-    criterion, lines = CRITERIA[metrics["criterion"]], []
+    criterion = CRITERIA[metrics["criterion"]]
+    lines = []
     if criterion.measure and metrics["value"] is not None:
         lines.append(f"{criterion.measure}: {_number(metrics['value'])}")
     if parts := criterion.parts(metrics):
@@ -118,21 +120,20 @@ def _runs(metrics: dict[str, Any]) -> str:
     if not (seconds := [round(run["seconds"], 2) for run in metrics.get("runs", [])]):
         return "Events in a run" if "regressors" in metrics else "Trials in a run"
     lasting = f"{counted(len(seconds), 'run')} of {span([min(seconds), max(seconds)], ' s')}"
-    return f"{lasting}. Trials{' in the first' * (len(seconds) > 1)}"
+    return f"{lasting}. {'Trials in the first' if len(seconds) > 1 else 'Trials'}"
 
 
-def metric_lines(metrics: dict[str, Any]) -> list[str]:
+def metric_lines(metrics: dict[str, Any], verbose: bool = True) -> list[str]:
     """What a psychologist needs comes first, and the grids last."""
     counts = ", ".join(f"{count} {tables.printable(name)}" for name, count in metrics["counts"].items())
     leading = leading_lines(metrics)
     return [
-        *leading,
-        *[""] * bool(leading),
+        *([*leading, ""] if leading else []),
         f"{_runs(metrics)}: {counts}.",
         *precision_lines(metrics),
         *_criterion_lines(metrics),
         *contrast_lines(metrics),
-        *detail_lines(metrics),
+        *(detail_lines(metrics) if verbose else []),
     ]
 
 
@@ -145,8 +146,8 @@ def run_lines(summary: dict[str, Any], folder: object) -> list[str]:
     lines = [opening, *metric_lines(summary)]
     if len(summary["designs"]) > 1:
         lines += [_listed(entry, summary["criterion"]) for entry in summary["designs"]]
-        places = "trials" if "runs" in summary else "trial slots"
-        lines.append(f"Any two differ in at least {math.floor(100 * summary['least_difference'])}% of their {places}.")
+        units = "trials" if "runs" in summary else "trial slots"
+        lines.append(f"Any two differ in at least {math.floor(100 * summary['least_difference'])}% of their {units}.")
     return [
         *lines,
         "",

@@ -6,9 +6,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from distsearch.fmri.criteria import CRITERIA
+from distsearch.report.sentences import score
 from distsearch.report.style import PALETTE, new_figure, plot_text, save_figure
 from distsearch.report.tables import aligned, printable
-from distsearch.report.wording import score
 from distsearch.store.atomic import cannot_write
 from distsearch.store.comparison import Comparison, Entry, Measure
 
@@ -19,10 +19,13 @@ _TRADITIONAL = "lightgrey"
 
 def _cells(entry: Entry, comparison: Comparison) -> list[str]:
     result = comparison.entries[0]
-    count = str(entry.counts.sum()) + " events" * (entry.design is None and "trials" in comparison.job)
+    count = str(entry.counts.sum())
+    if entry.design is None and "trials" in comparison.job:
+        count += " events"
     share = f"{entry.min_phi / result.min_phi:.1%}" if result.min_phi else "-"
     cells = [entry.name, count, f"{entry.min_phi:.4f}", share, f"{entry.phi[50]:.4f}"]
-    cells += [] if entry.efficiency is None else [f"{entry.efficiency[at]:.4f}" for at in (0, 50)]
+    if entry.efficiency is not None:
+        cells += [f"{entry.efficiency[at]:.4f}" for at in (0, 50)]
     return [*cells, "-" if entry.predictability is None else score(entry.predictability)]
 
 
@@ -34,13 +37,12 @@ def _measure(comparison: Comparison) -> Measure:
 
 def comparison_lines(comparison: Comparison) -> list[str]:
     """A row for each design, the best worst case first, and then the notes."""
-    phi, measure = f"Phi_{comparison.job['objective']['optimality']}", _measure(comparison)
+    phi = f"Phi_{comparison.job['objective']['optimality']}"
+    measure = _measure(comparison)
     header = ["design", "trials", f"min {phi}", "of result", "median"]
-    header += ["min-RE", "median"] if comparison.denominators else []
-    rows = [
-        [*header, "predictability"],
-        *(_cells(entry, comparison) for entry in comparison.ranked(measure)),
-    ]
+    if comparison.denominators:
+        header += ["min-RE", "median"]
+    rows = [[*header, "predictability"], *(_cells(entry, comparison) for entry in comparison.ranked(measure))]
     notes = [f"{entry.name}: {note}" for entry in comparison.entries for note in entry.notes] + comparison.notes
     order = "efficiency (min-RE)" if measure == "efficiency" else f"precision (min {phi})"
     return [f"Designs by worst-case {order}; higher is better.", *aligned(rows), *map(printable, notes)]
@@ -53,7 +55,8 @@ def _label(name: str) -> str:
 
 def draw_boxes(axes: Axes, comparison: Comparison, measure: Measure) -> None:
     """A box for each design, with whiskers to its extremes; the best worst case is on top."""
-    entries, parts = comparison.ranked(measure), ("whislo", "q1", "med", "q3", "whishi")
+    entries = comparison.ranked(measure)
+    parts = "whislo", "q1", "med", "q3", "whishi"
     boxes = [dict(zip(parts, getattr(entry, measure)[::25], strict=True)) for entry in entries]
     drawn = axes.bxp(
         boxes, orientation="horizontal", widths=0.6, showfliers=False, patch_artist=True, medianprops={"color": "black"}

@@ -1,4 +1,4 @@
-"""What the page must know of a kind of design beyond its events."""
+"""What the page says of a kind of design beyond its events."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -7,34 +7,32 @@ from typing import Any, ClassVar
 import numpy as np
 
 from distsearch.formats.job.study.study import Study
-
-Order = tuple[list[np.ndarray], list[np.ndarray]]  # for each run: its trials' kinds, and the pause before each
-
-
-@dataclass(frozen=True, eq=False)
-class Baseline:
-    name: str
-    design: np.ndarray
-    definition: str
+from distsearch.statistics.gain import Standings
 
 
 @dataclass(frozen=True, eq=False)
 class Pauses:
+    """One pool of pauses, for a histogram."""
+
     name: str
     seconds: np.ndarray
-    usual: np.ndarray | None = None  # where the search chose the others
+    usual: np.ndarray | None = None  # the random designs', where the search chose `seconds`
 
 
 class ReportData(ABC):
+    """The words and tables of one design. Each design space has a subclass."""
+
     noun: ClassVar[str]  # for a regressor
     template: ClassVar[str]  # of the page's section on the sequence
 
     def __init__(self, study: Study, design: np.ndarray) -> None:
-        self.study, self.design = study, design
+        self.study = study
+        self.designs = study.designs
+        self.design = design
 
     @abstractmethod
     def overview(self) -> str:
-        """Its size, in a sentence or two."""
+        """The design's size, in a sentence or two."""
 
     @abstractmethod
     def timing(self) -> str:
@@ -42,33 +40,21 @@ class ReportData(ABC):
 
     @abstractmethod
     def constraints(self) -> list[str]:
-        """Each completes "constrained to have"."""
+        """The job's rules, as phrases that complete "constrained to have"."""
 
     @abstractmethod
-    def trials(self, design: np.ndarray) -> int:
-        """Over all runs."""
-
-    @abstractmethod
-    def usual_practice(self) -> str:
-        """How the space's random designs are drawn."""
-
-    @abstractmethod
-    def rivals(self) -> list[Baseline]:
-        """Beside the typical random design."""
-
-    @abstractmethod
-    def order(self, design: np.ndarray) -> Order:
-        """What a participant can learn from."""
-
-    @abstractmethod
-    def shuffles(self, count: int) -> list[Order]:
-        """The same of shuffles, and the same on every call."""
+    def baselines(self, standings: Standings) -> dict[str, tuple[str, str]]:
+        """By kind, each baseline's name and a sentence that defines it."""
 
     @abstractmethod
     def pauses(self) -> list[Pauses]:
         """Each pool that varies."""
 
-    def facts(self, precisions: list[float], worst: np.ndarray) -> dict[str, Any]:
-        """For the page, given the worst cases of the design, the typical random one and its `rivals`; and the
-        design's worst point."""
+    def facts(self, standings: Standings, worst: np.ndarray) -> dict[str, Any]:
+        """Further values for the page. `worst` is the point of the design's worst case."""
         return {}
+
+    @staticmethod
+    def _typical(standings: Standings, drawn: str) -> tuple[str, str]:
+        count = standings.gain["random_designs"]
+        return "Typical random design", f"The typical random design is the median of {count} with {drawn}."

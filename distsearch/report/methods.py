@@ -3,8 +3,9 @@
 from distsearch.formats.job.schema.common import Job
 from distsearch.formats.job.study.study import Study
 from distsearch.report.data import ReportData
-from distsearch.report.wording import counted, listing, number, rounded_down, rounded_up, score, span
+from distsearch.report.sentences import rounded_down, rounded_up, score
 from distsearch.store.result import Result
+from distsearch.wording import counted, listing, number, span
 
 CITATION = (
     "Kao, M.-H., Majumdar, D., Mandal, A. and Stufken, J. (2013). Maximin and maximin-efficient event-related "
@@ -18,10 +19,11 @@ _STRATEGIES = {
 }
 
 
-def methods(account: ReportData, result: Result) -> str:
-    study, kept = account.study, account.constraints()
+def methods(data: ReportData, result: Result) -> str:
+    study = data.study
+    kept = data.constraints()
     constraints = f"The sequence was constrained to have {'; '.join(kept)}." if kept else ""
-    parts = account.timing(), constraints, _model(study), _aim(study), _search(study.job, result)
+    parts = data.timing(), constraints, _model(study), _aim(study), _search(study.job, result)
     return " ".join(filter(None, [*parts, _outcome(study, result)]))
 
 
@@ -49,7 +51,8 @@ def _model(study: Study) -> str:
 
 def _aim(study: Study) -> str:
     contrasts = contrast_phrases(study.job)
-    target = f"the contrast{'s' * (len(contrasts) > 1)} {listing(contrasts)}" if contrasts else "the amplitudes"
+    noun = "contrasts" if len(contrasts) > 1 else "contrast"
+    target = f"the {noun} {listing(contrasts)}" if contrasts else "the amplitudes"
     aim = study.criterion.phrase(f"the {study.model.optimality}-optimality criterion for {target}")
     return f"The sequence was chosen to maximise {aim}."
 

@@ -11,24 +11,25 @@ from matplotlib.figure import Figure
 from threadpoolctl import threadpool_limits
 
 from distsearch.errors import InputError
-from distsearch.fmri.designs.trials.space import TrialSpace
 from distsearch.fmri.model.contrast_metrics import SURVEY_STEP
 from distsearch.fmri.model.cut_off import cut_off_notes
 from distsearch.fmri.model.expected import counts_and_seconds
 from distsearch.fmri.model.parameters import COARSE_SHAPE_STEP, Grid
 from distsearch.formats.job.read import stored_study
 from distsearch.formats.job.study.study import Study
-from distsearch.report import methods, plots, tables, wording
+from distsearch.report import methods, plots, sentences, tables
 from distsearch.report.data import ReportData
 from distsearch.report.files import FIGURES, REPORT
-from distsearch.report.rivals import Standings, find_guesses, find_standings
-from distsearch.report.slot_data import SlotReportData
+from distsearch.report.slots import SlotReportData
 from distsearch.report.style import colour_of, save_figure
-from distsearch.report.trial_data import TrialReportData
+from distsearch.report.trials import TrialReportData
 from distsearch.statistics import diagnostics
-from distsearch.statistics.answers import contrast_answers, power_settings
+from distsearch.statistics.assessment import contrasts_and_power, power_settings
+from distsearch.statistics.gain import Standings
 from distsearch.store.atomic import cannot_write, remove_leftovers, write_text
 from distsearch.store.result import RESULT, Result, load_result
+
+REPORT_DATA: dict[str, type[ReportData]] = {"slots": SlotReportData, "trials": TrialReportData}
 
 
 def write_report(
@@ -41,7 +42,12 @@ def write_report(
 ) -> Path:
     """Write `report.html` and `figures/` into a run's folder, and return the page's path.
 
-    The other arguments stand in for the keys of the job's [power].
+    Args:
+        folder: the run's output folder, or any that holds its `result.h5`.
+        tsnr: the temporal signal-to-noise ratio. This and the rest stand in for the keys of the job's [power].
+        effect: a contrast's mean over people, in percent signal change.
+        spread: the SD of the effect between people, in percent signal change.
+        alpha: the two-sided significance level.
     """
     return write_page(Path(folder), {"tsnr": tsnr, "effect": effect, "spread": spread, "alpha": alpha})[0]
 
@@ -52,12 +58,13 @@ def write_page(folder: Path, power: dict[str, float | None]) -> tuple[Path, dict
         raise InputError(f"{folder}: holds no {RESULT}. Name the folder that `distsearch run --out` wrote")
     result = load_result(folder)
     study = stored_study(result.job, folder / RESULT)
-    settings, account = power_settings(study, power), account_of(study, result.design)
+    settings = power_settings(study, power)
+    data = report_data(study, result.design)
     with threadpool_limits(1):
-        standings = find_standings(account, result)
+        standings = Standings.of(study, result)
         summary = _completed(study, result, settings) | {"gain": standings.gain}
-        context = _facts(account, result, standings)
-        images = _save(_draw(account, result, standings), folder / FIGURES)
+        context = _facts(data, result, standings)
+        images = _save(_draw(data, result, standings), folder / FIGURES)
     pages = Environment(
         loader=PackageLoader("distsearch.report", "templates"),
         autoescape=True,
@@ -68,42 +75,43 @@ def write_page(folder: Path, power: dict[str, float | None]) -> tuple[Path, dict
     return folder / REPORT, summary
 
 
-def account_of(study: Study, design: np.ndarray) -> ReportData:
-    return (TrialReportData if isinstance(study.designs, TrialSpace) else SlotReportData)(study, design)
+def report_data(study: Study, design: np.ndarray) -> ReportData:
+    return REPORT_DATA[study.designs.name](study, design)
 
 
 def _completed(study: Study, result: Result, power: dict[str, Any]) -> dict[str, Any]:
     """The summary, with what an earlier release or a stopped run left out."""
-    runs, described = study.designs.events(result.design), study.designs.describe(result.design)
+    runs = study.designs.events(result.design)
+    described = study.designs.describe(result.design)
     notes = result.summary["notes"] + described["notes"] + cut_off_notes(study.model, runs, study.space)
     summary = described | result.summary | {"notes": list(dict.fromkeys(notes))}
-    return summary | contrast_answers(study, runs, summary, power)
+    return summary | contrasts_and_power(study, runs, summary, power)
 
 
-def _point(place: dict[str, Any]) -> np.ndarray:
-    return np.array([place["rho"], place["time_to_peak"], place["time_to_onset"], *place["theta"]])
+def _point(worst: dict[str, Any]) -> np.ndarray:
+    return np.array([worst["rho"], worst["time_to_peak"], worst["time_to_onset"], *worst["theta"]])
 
 
-def _facts(account: ReportData, result: Result, standings: Standings) -> dict[str, Any]:
-    study, model = account.study, account.study.model
+def _facts(data: ReportData, result: Result, standings: Standings) -> dict[str, Any]:
+    study, model = data.study, data.study.model
     runs = study.designs.events(result.design)
     at_worst = diagnostics.collinearity(model, runs, Grid.at(_point(result.summary["worst"])))
     everywhere = diagnostics.collinearity(model, runs, study.space.grid(COARSE_SHAPE_STEP, result.phi.theta))
     return {
-        "say": wording,
+        "say": sentences,
         "tables": tables,
         "job": study.job,
         "criterion": study.criterion,
         "shape_known": study.space.shape_known,
-        "places": study.designs.units,
+        "units": study.designs.units,
         "experiment": model.experiment,
         "versions": result.versions,
-        "account": account,
-        "own": account.facts(standings.precisions(), _point(result.summary["worst"])),
+        "data": data,
+        "own": data.facts(standings, _point(result.summary["worst"])),
         "contrasts": methods.contrast_phrases(study.job),
         "standings": standings,
-        "predictabilities": [study.designs.describe(rival.design)["predictability"] for rival in standings.rivals],
-        "guesses": find_guesses(account),
+        "baselines": _baselines(data, standings),
+        "guesses": diagnostics.guesses(study.designs, result.design),
         "regressors": np.column_stack(counts_and_seconds(runs, model.regressors)).tolist(),
         "vif": at_worst.vif[0],
         "largest_vif": np.maximum(everywhere.vif.max(axis=0), at_worst.vif[0]),
@@ -113,27 +121,40 @@ def _facts(account: ReportData, result: Result, standings: Standings) -> dict[st
         "colour_of": colour_of,
         "response_seconds": plots.RESPONSE_SECONDS,
         "survey_step": SURVEY_STEP,
-        "methods": methods.methods(account, result),
+        "methods": methods.methods(data, result),
         "citation": methods.CITATION,
     }
 
 
-def _draw(account: ReportData, result: Result, standings: Standings) -> dict[str, Figure | None]:
+def _baselines(data: ReportData, standings: Standings) -> list[dict[str, Any]]:
+    words = data.baselines(standings)
+    return [
+        {"name": words[kind][0], "definition": words[kind][1], "trials": data.designs.trial_count(design)}
+        | {"predictability": data.designs.describe(design)["predictability"]}
+        for kind, design in standings.baselines.items()
+    ]
+
+
+def _draw(data: ReportData, result: Result, standings: Standings) -> dict[str, Figure | None]:
     """Every figure by name; None for one that this result has nothing to show in."""
-    study, summary = account.study, result.summary
-    model, space, run = study.model, study.space, study.designs.events(result.design)[0]
-    worst, history = _point(summary["worst"]), np.where(np.isfinite(result.history), result.history, np.nan)
+    study, summary = data.study, result.summary
+    model, space = study.model, study.space
+    run = study.designs.events(result.design)[0]
+    worst = _point(summary["worst"])
+    history = np.where(np.isfinite(result.history), result.history, np.nan)
     panels = [("Precision", result.phi, worst[1:3])]
     if result.efficiency:
         panels.append(("Relative efficiency", result.efficiency, _point(summary["min_re_at"])[1:3]))
     grid = diagnostics.sensitivity_grid(space, worst)
-    designs = {"this design": result.design} | {rival.name.lower(): rival.design for rival in standings.rivals[:2]}
+    words = data.baselines(standings)
+    baselines = [(words[kind][0].lower(), design) for kind, design in standings.baselines.items()]
+    designs = {"this design": result.design} | dict(baselines[:2])
     events = [study.designs.events(design) for design in designs.values()]
     by_rho = dict(zip(designs, diagnostics.worst_by_rho(model, grid, events), strict=True))
     shapes = space.grid(SURVEY_STEP, result.phi.theta).shapes
     return {
         "sequence": plots.sequence(model, run),
-        "pauses": plots.pause_histograms(pools) if (pools := account.pauses()) else None,
+        "pauses": plots.pause_histograms(pools) if (pools := data.pauses()) else None,
         "responses": plots.predicted_responses(model, run, shapes, worst[1:3]),
         "shape": plots.over_shape(panels) if len(shapes) > 1 else None,
         "convergence": None if np.isnan(history).all() else plots.convergence(history, summary.get("upper_bound")),

@@ -25,7 +25,7 @@ _MARK = {"marker": "X", "markersize": 12, "color": PALETTE[4], "markeredgecolor"
 
 
 def _labels(model: Model) -> list[str]:
-    """The number keeps a shortened name unambiguous."""
+    """The regressors' names, numbered so that a shortened one is unambiguous."""
     return [f"{label}: {plot_text(name)}" for label, name in enumerate(model.experiment.conditions, 1)]
 
 
@@ -36,8 +36,8 @@ def sequence(model: Model, run: Events) -> Figure:
         np.clip(-(-len(run.onsets) // EVENTS_IN_A_ROW), 1, 6 if regressors <= 6 else 3 if regressors <= 16 else 2)
     )
     figure = new_figure(height=0.4 + rows * (0.55 + 0.2 * regressors))
-    start, end = min(0.0, run.onsets.min(initial=0.0)), run.scans * model.experiment.tr
-    edges = np.linspace(start, max(end, (run.onsets + run.durations).max(initial=0.0)), rows + 1)
+    start = run.onsets.min(initial=0.0)
+    edges = np.linspace(start, (run.onsets + run.durations).max(initial=run.scans * model.experiment.tr), rows + 1)
     closest = np.diff(np.unique(run.onsets)).min(initial=np.inf)
     ends = run.onsets + np.maximum(run.durations, np.clip(closest / 2, *((edges[1] - start) / np.array([900, 250]))))
     top, bottom = run.labels - 0.38, run.labels + 0.38
@@ -88,7 +88,8 @@ def _bins(seconds: np.ndarray) -> list[float]:
 
 def predicted_responses(model: Model, run: Events, shapes: np.ndarray, worst: np.ndarray) -> Figure:
     """The HRFs `shapes` (n, 2) and `worst` (2,), and below them each condition's response to the run's start."""
-    regressors, shapes = model.regressors, np.vstack([shapes, worst])
+    regressors = model.regressors
+    shapes = np.vstack([shapes, worst])
     lane = max(1.6 / regressors, 0.65 if regressors <= 8 else 0.45)
     figure = new_figure(height=2.9 + lane * regressors)
     above, below = figure.subfigures(2, squeeze=False, height_ratios=[2.3, 0.6 + lane * regressors])[:, 0]
@@ -98,7 +99,8 @@ def predicted_responses(model: Model, run: Events, shapes: np.ndarray, worst: np
     series = predicted(model.family, run, regressors, shapes, times)
     lanes = below.subplots(regressors, sharex=True, sharey=True, squeeze=False)[:, 0]
     for index, (axes, label) in enumerate(zip(lanes, _labels(model), strict=True)):
-        curves, colour = series[:, index], colour_of(index)
+        curves = series[:, index]
+        colour = colour_of(index)
         axes.fill_between(times, curves.min(axis=0), curves.max(axis=0), color=colour, alpha=0.3, linewidth=0)
         axes.plot(times, curves[-1], color=colour, linewidth=1.3)
         onsets = run.onsets[(run.labels == index + 1) & (run.onsets <= times[-1])]
@@ -124,7 +126,8 @@ def over_shape(panels: list[tuple[str, Surface, np.ndarray]]) -> Figure:
     figure = new_figure(height=3.9)
     row = figure.subplots(1, len(panels), squeeze=False, gridspec_kw={"wspace": 0.08})[0]
     for axes, (label, surface, worst) in zip(row, panels, strict=True):
-        least, peaks, onsets = surface.values.min(axis=(0, 3)), surface.time_to_peak, surface.time_to_onset
+        least = surface.values.min(axis=(0, 3))
+        peaks, onsets = surface.time_to_peak, surface.time_to_onset
         if min(least.shape) > 1:
             mesh = axes.pcolormesh(peaks, onsets, least.T, cmap="viridis", shading="nearest", rasterized=True)
             figure.colorbar(mesh, label=label)
@@ -143,14 +146,15 @@ def over_shape(panels: list[tuple[str, Surface, np.ndarray]]) -> Figure:
 
 
 def convergence(history: np.ndarray, bound: float | None) -> Figure:
-    """`history` is (islands, generations + 1), with NaN where an island has no value."""
+    """The best fitness by generation. `history` is (islands, generations + 1), with NaN for no value."""
     figure = new_figure(height=3.5)
-    axes, named = figure.subplots(), len(history) <= MOST_NAMED_ISLANDS
-    generations, marker = np.arange(history.shape[1]), "o" if history.shape[1] <= 40 else ""
-    if named:
+    axes = figure.subplots()
+    generations = np.arange(history.shape[1])
+    marker = "o" if len(generations) <= 40 else ""
+    if len(history) <= MOST_NAMED_ISLANDS:
         for index, row in enumerate(history):
-            dashes, label = ("-", "--", "-.")[index % 3], f"island {index + 1}"
-            axes.plot(generations, row, marker=marker, label=label, color=PALETTE[index], ls=dashes, markersize=3)
+            dashes = ("-", "--", "-.")[index % 3]
+            axes.plot(row, marker=marker, label=f"island {index + 1}", color=PALETTE[index], ls=dashes, markersize=3)
     else:
         low, high = np.fmin.reduce(history), np.fmax.reduce(history)
         axes.fill_between(generations, low, high, color=PALETTE[0], alpha=0.25, label=f"{len(history)} islands")

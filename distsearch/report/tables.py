@@ -66,12 +66,12 @@ def power_notes(contrasts: Sequence[dict[str, Any]]) -> list[str]:
     seconds = [lasting for each in contrasts for lasting in each["event_seconds"]]
     lasts = f"of its regressor's mean length ({span([min(seconds), max(seconds)], ' s')})"
     mixed = any(len(each["event_seconds"]) > 1 for each in contrasts)
+    averaged = " Where lengths differ within a contrast, the peaks are averaged." if mixed else ""
     return [
         "Each figure is at the worst case; in brackets, if the HRF is the canonical one and is fitted as such.",
         f"An effect is the contrast as written, in percent signal change at the peak of the response to one "
         f"{f'event {lasts}' if max(seconds) else 'brief event'}; for a modulator, per standard deviation of its values."
-        + " Where lengths differ within a contrast, the peaks are averaged."
-        * mixed,
+        + averaged,
         "Temporal SNR is the mean signal over the SD of the noise, less drift and before whitening, in the voxel or "
         "region that is tested. The noise is taken to be AR(1), and the spread is the SD of people's true effects.",
     ]

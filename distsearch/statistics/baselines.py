@@ -1,22 +1,30 @@
-"""The designs that a lab would use without this search, each within the job's constraints."""
+"""The designs that a lab would use without this search, each within the job's rules."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
+from distsearch.fmri.anneal.objective import Objective
 from distsearch.fmri.designs.slots.space import SlotSpace
 from distsearch.fmri.designs.slots.traditional import block_design, has_m_sequence, m_sequence
 from distsearch.fmri.designs.trials.space import TrialSpace
 from distsearch.fmri.linear import LinearGoal, LinearProblem
 from distsearch.fmri.linear.goal import estimation_obstacle
 from distsearch.fmri.model.events import Events
+from distsearch.fmri.model.parameters import COARSE_SHAPE_STEP
 from distsearch.formats.job.study.study import Study
 from distsearch.search import MEMETIC, Migration, Plan, Stopping, evolve
-from distsearch.statistics.gain import SEED, RandomBaseline, best_of
 
+# Not the job's seed, so that all results of one experiment meet the same baselines.
+SEED = 0
+FEWEST_RANDOM, MOST_RANDOM = 31, 101  # for a median
+BEST_OF = 1000  # random designs that a report takes the best of
 LINEAR_GENERATIONS = 4
+_WORK = 3e7  # for a median, in the units of `median_count`
+_LARGE_TASK = 400  # trials
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,65 +32,105 @@ class Candidate:
     """A design to be scored: a member of the job's space, or else `runs` that were given as times."""
 
     name: str
-    kind: str
+    kind: str  # docs/results.md lists the kinds
     design: np.ndarray | None
     notes: list[str] = field(default_factory=list)
     runs: list[Events] | None = None
-    counts: np.ndarray | None = None  # of those, in the first run
+    counts: np.ndarray | None = None  # of the trials in the first of `runs`
     admissible: bool = True  # a member of the job's space that keeps its rules, predictability aside
     predictability: float | None = None  # of `runs`
 
 
-class Rivals(ABC):
-    """Makes the designs to compare with. `left_out` gathers the reasons for those that do not exist."""
+def best_of(designs: Iterable[np.ndarray], objective: Objective) -> np.ndarray:
+    """The first design with the highest value. There must be at least one."""
+    best = -np.inf
+    for design in designs:
+        if (value := objective.value(design, best)) > best:
+            winner, best = design, value
+    return winner
 
-    def __init__(self, study: Study, heartbeat: Callable[[], None]) -> None:
-        """`heartbeat` is called between short steps, and may raise to end the work."""
-        self._study, self._heartbeat = study, heartbeat
+
+def affordable(count: int, trials: int) -> int:
+    """A number of random draws, cut by up to ten times for a task of many trials."""
+    return max(count // -(-trials // _LARGE_TASK), count // 10)
+
+
+class Baselines(ABC):
+    """Makes the designs to compare with, the same on every call. `left_out` says why some do not exist.
+
+    `heartbeat` is called between short steps, and may raise to end the work.
+    """
+
+    def __init__(self, study: Study, heartbeat: Callable[[], None] = lambda: None) -> None:
+        self.study = study
+        self.designs = study.designs
+        self._heartbeat = heartbeat
         self.left_out: list[str] = []
 
     @abstractmethod
-    def against(self, design: np.ndarray, random: int) -> list[Candidate]:
-        """All but the best of the `random` designs."""
+    def for_report(self, design: np.ndarray) -> dict[str, np.ndarray]:
+        """By kind, the quick baselines that a report shows beside the typical random design."""
 
-    def random(self, count: int) -> Iterator[np.ndarray]:
-        """The same designs on every call."""
+    @abstractmethod
+    def for_comparison(self, design: np.ndarray, random: int) -> list[Candidate]:
+        """The baselines of `compare`, but for the best of its `random` designs."""
+
+    def random(self, count: int, draw: Callable[..., np.ndarray] | None = None) -> Iterator[np.ndarray]:
+        """Random designs, from the design space or from `draw(rng)`."""
         rng = np.random.default_rng(SEED)
         for _ in range(count):
             self._heartbeat()
-            yield self._study.designs.random(rng)
+            yield (draw or self.designs.random)(rng)
+
+    @cached_property
+    def median_count(self) -> int:
+        """Odd, so that the median is a design; and set by the job's size, not by a clock, so that it repeats."""
+        scenarios = self.study.space.grid(COARSE_SHAPE_STEP, np.zeros((1, 1))).size
+        scans = sum(run.scans for run in self.designs.events(next(self.random(1))))
+        count = _WORK // (scenarios * self.study.model.regressors**2 * scans)
+        return int(np.clip(count, FEWEST_RANDOM, MOST_RANDOM)) | 1
+
+    @cached_property
+    def typical(self) -> np.ndarray:
+        """The median random design."""
+        return self._median(self.random(self.median_count))
+
+    def _median(self, designs: Iterable[np.ndarray]) -> np.ndarray:
+        """By the worst case on a coarse grid."""
+        ranked = sorted(designs, key=self.designs.worst_case(self.study.space, coarse=True).value)
+        return ranked[len(ranked) // 2]
 
 
-class Baselines(Rivals):
-    """The traditional sequences of slots."""
+class SlotBaselines(Baselines):
+    """The traditional sequences of slots: blocks, m-sequences and the linear model's optima."""
 
-    def __init__(self, study: Study, heartbeat: Callable[[], None] = lambda: None) -> None:
-        super().__init__(study, heartbeat)
-        assert isinstance(study.designs, SlotSpace)
-        self._slots, self._experiment, self._designs = study.designs, study.model.experiment, study.designs.members
+    designs: SlotSpace
+
+    def for_report(self, design: np.ndarray) -> dict[str, np.ndarray]:
+        members = self.designs.members
+        return {"block": members.block(members.usual_block_size, np.random.default_rng(SEED))}
+
+    def for_comparison(self, design: np.ndarray, random: int) -> list[Candidate]:
+        return [*self.sequences(), *self.linear()]
 
     def sequences(self) -> list[Candidate]:
         """A block design, and an m-sequence where there is one."""
-        regressors, slots, rng = self._experiment.types, self._experiment.slots, np.random.default_rng(SEED)
-        size = self._designs.usual_block_size
-        made = [
-            self._labelled(
-                f"blocks of {size}", "block", self._designs.block(size, rng), block_design(regressors, slots, size)
-            )
-        ]
-        if not has_m_sequence(regressors):
-            self.left_out.append(f"There is no m-sequence: {regressors} conditions + 1 is not a prime power.")
-            return made
-        sequence = self._designs.m_sequence(rng)
-        return [*made, self._labelled("m-sequence", "m-sequence", sequence, m_sequence(regressors, slots))]
+        members = self.designs.members
+        types, slots, size = self.designs.model.regressors, members.slots, members.usual_block_size
+        rng = np.random.default_rng(SEED)
+        block = self._labelled(f"blocks of {size}", "block", members.block(size, rng), block_design(types, slots, size))
+        if not has_m_sequence(types):
+            self.left_out.append(f"There is no m-sequence: {types} conditions + 1 is not a prime power.")
+            return [block]
+        return [block, self._labelled("m-sequence", "m-sequence", members.m_sequence(rng), m_sequence(types, slots))]
 
     def linear(self, generations: int = LINEAR_GENERATIONS) -> list[Candidate]:
         """The max-F_d design, and the max-F_e and bi-objective designs where F_e can be estimated."""
-        goal = self._study.criterion.rivals_goal()
+        goal = self.study.criterion.rivals_goal()
         detector, best_detection = self._search(goal.only("detection"), {}, generations)
         made = [Candidate("max-Fd", "detection", detector)]
-        if obstacle := estimation_obstacle(self._slots.model, goal.lag_step):
-            # Its last sentence is a mend for jobs that search by F_e themselves.
+        if obstacle := estimation_obstacle(self.designs.model, goal.lag_step):
+            # Its last sentence is advice for jobs that search by F_e themselves.
             self.left_out.append(f"There is no max-Fe or bi-objective design: {obstacle.rpartition('. ')[0]}.")
             return made
         estimator, best_estimation = self._search(goal.only("estimation"), {}, generations)
@@ -93,46 +141,56 @@ class Baselines(Rivals):
         both, _ = self._search(replace(goal.only("detection"), estimation=1.0), best, generations)
         return [*made, Candidate("max-Fe", "estimation", estimator), Candidate("bi-objective", "bi-objective", both)]
 
-    def against(self, design: np.ndarray, random: int) -> list[Candidate]:
-        return [*self.sequences(), *self.linear()]
-
     def _labelled(self, name: str, kind: str, design: np.ndarray, plain: np.ndarray) -> Candidate:
         if np.array_equal(design, plain):
             return Candidate(name, kind, design)
-        keys = ", ".join(self._slots.broken_by(plain)) or "the job's constraints"
+        keys = ", ".join(self.designs.broken_by(plain)) or "the job's constraints"
         note = f"The plain sequence was altered to keep {keys}, so it may lack its usual properties."
         return Candidate(f"{name} (adapted)", kind, design, [note])
 
     def _search(self, goal: LinearGoal, best: dict[str, float], generations: int) -> tuple[np.ndarray, float]:
         plan = Plan(SEED, breeding=MEMETIC, migration=Migration(1), stopping=Stopping(generations))
-        for progress in evolve(LinearProblem(self._slots.model, self._designs, goal, best), plan):
+        for progress in evolve(LinearProblem(self.designs.model, self.designs.members, goal, best), plan):
             self._heartbeat()
             found = progress.best.copy(), progress.best_fitness
         return found
 
 
-class TrialBaselines(Rivals):
-    """Blocks, m-sequences and the linear model's optima are sequences of slots, so trials have only random rivals."""
+class TrialBaselines(Baselines):
+    """Random orders only, since the traditional designs are sequences of slots."""
 
-    def __init__(self, study: Study, heartbeat: Callable[[], None]) -> None:
-        super().__init__(study, heartbeat)
-        assert isinstance(study.designs, TrialSpace)
-        self._trials = study.designs
+    designs: TrialSpace
 
-    def against(self, design: np.ndarray, random: int) -> list[Candidate]:
-        trials, study = self._trials, self._study
-        made = [Candidate("typical random", "typical", RandomBaseline.drawn(study, trials.random).typical)]
-        if any(pool.is_free for pool in trials.task.pools):
-            shuffles = RandomBaseline.drawn(study, lambda rng: trials.random(rng, design))
-            made.append(Candidate("typical shuffle of the result", "shuffle", shuffles.typical))
-        if random and trials.task.max_predictability is not None:
-            if kept := [each for each in self.random(random) if not trials.shortfall(each)]:
-                best = best_of(kept, trials.ranking(study.space))
-                made.append(Candidate(f"best within the limit ({len(kept):,} of {random:,})", "random-kept", best))
+    def for_report(self, design: np.ndarray) -> dict[str, np.ndarray]:
+        found = {"random-phi": self._best(self.random(affordable(BEST_OF, self.designs.task.trials)))}
+        if (shuffle := self._typical_shuffle(design)) is not None:
+            found["shuffle"] = shuffle
+        return found
+
+    def for_comparison(self, design: np.ndarray, random: int) -> list[Candidate]:
+        made = [Candidate("typical random", "typical", self.typical)]
+        if (shuffle := self._typical_shuffle(design)) is not None:
+            made.append(Candidate("typical shuffle of the result", "shuffle", shuffle))
+        if random and self.designs.task.max_predictability is not None:
+            if kept := [each for each in self.random(random) if not self.designs.shortfall(each)]:
+                name = f"best within the limit ({len(kept):,} of {random:,})"
+                made.append(Candidate(name, "random-kept", self._best(kept)))
             else:
                 self.left_out.append(f"None of the {random:,} random designs keeps max_predictability.")
         return made
 
+    def _best(self, designs: Iterable[np.ndarray]) -> np.ndarray:
+        return best_of(designs, self.designs.ranking(self.study.space))
 
-def rivals_for(study: Study, heartbeat: Callable[[], None]) -> Rivals:
-    return (TrialBaselines if isinstance(study.designs, TrialSpace) else Baselines)(study, heartbeat)
+    def _typical_shuffle(self, design: np.ndarray) -> np.ndarray | None:
+        """The median with the design's own pauses; None if those are the random designs' too."""
+        if not any(pool.is_free for pool in self.designs.task.pools):
+            return None
+        return self._median(self.random(self.median_count, lambda rng: self.designs.random(rng, design)))
+
+
+BASELINES: dict[str, type[Baselines]] = {"slots": SlotBaselines, "trials": TrialBaselines}
+
+
+def baselines_of(study: Study, heartbeat: Callable[[], None] = lambda: None) -> Baselines:
+    return BASELINES[study.designs.name](study, heartbeat)

@@ -1,9 +1,12 @@
-"""What the report computes of one design: collinearity, predicted responses and sensitivity to rho."""
+"""What the report computes of one design: collinearity, predicted responses, sensitivity, and a learner's guesses."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
+from distsearch.fmri.designs.learner import share_guessed
+from distsearch.fmri.designs.space import DesignSpace
+from distsearch.fmri.designs.trials.space import TrialSpace
 from distsearch.fmri.model.contrast_metrics import SURVEY_STEP
 from distsearch.fmri.model.directions import worst_directions
 from distsearch.fmri.model.events import Events
@@ -12,17 +15,20 @@ from distsearch.fmri.model.hrf import HRF_SECONDS, HrfFamily, responses
 from distsearch.fmri.model.model import Model
 from distsearch.fmri.model.parameters import RHO_STEP, Grid, ParameterSpace, ticks
 from distsearch.fmri.model.scorer import EventScorer, phi_at
+from distsearch.statistics.baselines import SEED, affordable
 
+PARTICIPANTS = 200  # to simulate
+SHUFFLES = 100
 USUAL_RHO = (0.0, 0.6)
 _SINGULAR_VIF = 1e8
 
 
 @dataclass(frozen=True, eq=False)
 class Collinearity:
-    """Of the conditions' regressors, whitened and less drift, over all runs. NaN is undefined."""
+    """The overlap of the regressors, whitened and less drift, over all runs. NaN is undefined."""
 
-    correlation: np.ndarray  # (scenarios, types, types)
-    vif: np.ndarray  # (scenarios, types)
+    correlation: np.ndarray  # (scenarios, regressors, regressors)
+    vif: np.ndarray  # (scenarios, regressors)
 
 
 def collinearity(model: Model, runs: list[Events], grid: Grid) -> Collinearity:
@@ -41,14 +47,14 @@ def collinearity(model: Model, runs: list[Events], grid: Grid) -> Collinearity:
 
 
 def predicted(family: HrfFamily, run: Events, regressors: int, shapes: np.ndarray, times: np.ndarray) -> np.ndarray:
-    """Each condition's expected response at unit amplitude, at `times` in seconds: (shapes, types, times)."""
+    """Each regressor's expected response at unit amplitude, at `times` in seconds: (shapes, regressors, times)."""
     out = np.zeros((len(shapes), regressors, len(times)))
     for duration in np.unique(run.durations):
         mesh = np.linspace(0, HRF_SECONDS + duration, 1601)
         curves = responses(family, shapes, mesh, duration)[..., 0]
         chosen = (run.durations == duration) & (run.onsets <= times[-1])
-        lags, one_hot = times - run.onsets[chosen, None], np.eye(regressors)[run.labels[chosen] - 1]
-        one_hot *= (run.weights * chances_of(run))[chosen, None]
+        lags = times - run.onsets[chosen, None]
+        one_hot = np.eye(regressors)[run.labels[chosen] - 1] * (run.weights * chances_of(run))[chosen, None]
         out += [one_hot.T @ np.interp(lags, mesh, curve, left=0, right=0) for curve in curves]
     return out
 
@@ -74,3 +80,42 @@ def realised(model: Model, space: ParameterSpace, worst: np.ndarray, draws: list
     """Each draw's least Phi over all directions, at the rho of `worst`, its shape and others 1 s apart."""
     shapes = np.vstack([space.grid(1.0, worst[None, 3:]).shapes, worst[1:3]])
     return worst_by_rho(model, Grid(worst[:1], shapes, worst[None, 3:]), draws)[:, 0]
+
+
+def realised_spread(
+    designs: TrialSpace, space: ParameterSpace, design: np.ndarray, worst: np.ndarray
+) -> dict[str, float] | None:
+    """The median and central 90% of `realised` over simulated participants; None if they change nothing."""
+    if not (designs.task.is_self_paced or any(run.uncertainty for run in designs.events(design))):
+        return None
+    rng = np.random.default_rng(SEED)
+    draws = [designs.drawn_events(design, rng) for _ in range(affordable(PARTICIPANTS, designs.task.trials))]
+    values = realised(designs.model, space, worst, draws)
+    low, median, high = np.percentile(values, [5, 50, 95]).tolist()
+    return {"draws": len(draws), "low": low, "median": median, "high": high, "singular": int((values == 0).sum())}
+
+
+@dataclass(frozen=True, eq=False)
+class Guesses:
+    """The share of trials whose kind a simulated learner guesses, in a design and in shuffles of it."""
+
+    design: float
+    shuffles: np.ndarray
+
+    @property
+    def beaten(self) -> int:
+        """The number of shuffles in which it guesses fewer."""
+        return int((self.shuffles < self.design - 1e-9).sum())
+
+    def among_shuffles(self, percentile: float) -> float:
+        return float(np.percentile(self.shuffles, percentile))
+
+
+def guesses(designs: DesignSpace, design: np.ndarray) -> Guesses | None:
+    """None if there is only one kind of trial."""
+    kinds, pauses = designs.trial_order(design)
+    if len(np.unique(np.concatenate(kinds))) < 2:
+        return None
+    rng = np.random.default_rng(SEED)
+    shuffles = [share_guessed(*designs.shuffled_order(design, rng)) for _ in range(SHUFFLES)]
+    return Guesses(share_guessed(kinds, pauses), np.array(shuffles))

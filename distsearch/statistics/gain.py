@@ -1,63 +1,27 @@
-"""What a design gains over a typical random one. The summary and the report share this figure."""
+"""What a design gains over a typical random one, by the job's own measures."""
 
-from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from distsearch.fmri.anneal.objective import Objective
 from distsearch.fmri.criteria.base import Aim, Measure
 from distsearch.fmri.model.events import Events
-from distsearch.fmri.model.parameters import COARSE_SHAPE_STEP
 from distsearch.fmri.model.scorer import EventScorer
 from distsearch.formats.job.study.study import Study
-from distsearch.store.result import Surface
+from distsearch.statistics.baselines import Baselines, baselines_of
+from distsearch.store.result import Result, Surface
 
-# Not the job's seed, so that all results of one experiment meet the same rivals, in `compare` too.
-SEED = 0
-FEWEST_RANDOM, MOST_RANDOM = 31, 101
-_WORK = 3e7  # for all the random designs, in the units of `random_count`
-_NEAR, _MARGIN = 1.02, 0.4  # times the worst value; and seconds of shape, up to the coarse grid's next
+_NEAR = 1.02  # times the worst value
+_MARGIN = 0.4  # seconds of shape, up to the coarse grid's next
 
 WORST_CASE, EFFICIENCY = "Worst-case precision", "Worst-case efficiency (min-RE)"
 
 
-@dataclass(frozen=True, eq=False)
-class RandomBaseline:
-    """Random designs, from the worst to the best on a coarse grid."""
-
-    designs: list[np.ndarray]
-
-    @classmethod
-    def drawn(cls, study: Study, draw: Callable[[np.random.Generator], np.ndarray]) -> "RandomBaseline":
-        rng, quick = np.random.default_rng(SEED), study.designs.worst_case(study.space, coarse=True)
-        return cls(sorted((draw(rng) for _ in range(random_count(study))), key=quick.value))
-
-    @property
-    def typical(self) -> np.ndarray:
-        return self.designs[len(self.designs) // 2]
-
-
-def random_count(study: Study) -> int:
-    """Odd, so that the median is a design; and set by the job's size, not by a clock, so that it repeats."""
-    scenarios = study.space.grid(COARSE_SHAPE_STEP, np.zeros((1, 1))).size
-    scans = sum(run.scans for run in study.designs.events(study.designs.random(np.random.default_rng(SEED))))
-    return int(np.clip(_WORK // (scenarios * study.model.regressors**2 * scans), FEWEST_RANDOM, MOST_RANDOM)) | 1
-
-
-def best_of(designs: Iterable[np.ndarray], objective: Objective) -> np.ndarray:
-    """The first design with the highest value. There must be at least one."""
-    best = -np.inf
-    for design in designs:
-        if (value := objective.value(design, best)) > best:
-            winner, best = design, value
-    return winner
-
-
 def worst_case(study: Study, design: np.ndarray) -> float:
-    """As `min_phi` is taken, but only round the shapes that come near the worst on the coarse grid."""
-    quick, space = study.designs.worst_case(study.space, coarse=True), study.space
+    """A design's `min_phi`, searched only round the shapes that come near the worst on the coarse grid."""
+    space = study.space
+    quick = study.designs.worst_case(space, coarse=True)
     grid = quick.scorer.grid
     by_shape = quick.survey(design).values.reshape(len(grid.rhos), len(grid.shapes), -1).min(axis=(0, 2))
     near = grid.shapes[by_shape <= _NEAR * by_shape.min()]
@@ -81,30 +45,56 @@ def own_measures(study: Study, denominators: Surface | None) -> dict[str, Measur
 
 
 def gain_metrics(
-    study: Study,
+    baselines: Baselines,
     runs: list[Events],
     metrics: dict[str, Any],
     design: np.ndarray | None = None,
     denominators: Surface | None = None,
-    field: RandomBaseline | None = None,
 ) -> dict[str, Any]:
-    """The summary's `gain`, from its other `figures`. The job's own measures come first, given a valid `design`."""
-    field = field or RandomBaseline.drawn(study, study.designs.random)
+    """The summary's `gain`, from its other `metrics`. The job's own measures come first, given a valid `design`."""
+    study = baselines.study
     values = {}
     if design is not None and not study.designs.broken_by(design):
         # The search's own scorer flatters a self-paced design, so the reported value stands where it is the measure.
         reported = None if study.criterion.parts(metrics) else metrics["value"]
         for name, score in own_measures(study, denominators).items():
-            values[name] = reported or score(design), float(np.median([score(each) for each in field.designs]))
-    values[WORST_CASE] = metrics["min_phi"], worst_case(study, field.typical)
+            median = np.median([score(each) for each in baselines.random(baselines.median_count)])
+            values[name] = reported or score(design), float(median)
+    values[WORST_CASE] = metrics["min_phi"], worst_case(study, baselines.typical)
     # A design that was given as times may be longer or shorter than the job's.
-    theirs = minutes_of(study, study.designs.events(field.typical))
+    theirs = minutes_of(study, study.designs.events(baselines.typical))
     return {
         "minutes": minutes_of(study, runs),
-        "random_designs": len(field.designs),
+        "random_designs": baselines.median_count,
         "measures": [
             {"measure": name, "design": float(own), "random": float(random)}
             | {"random_minutes": float(theirs * own / random) if random > 0 else None}
             for name, (own, random) in values.items()
         ],
     }
+
+
+@dataclass(frozen=True, eq=False)
+class Standings:
+    """A result beside its baselines. Every measure grows in proportion to scan time."""
+
+    gain: dict[str, Any]  # as in the summary
+    baselines: dict[str, np.ndarray]  # by kind, the typical random design first
+    values: dict[str, list[float]]  # by measure, the worst case last: the design's, then each baseline's
+
+    @classmethod
+    def of(cls, study: Study, result: Result) -> "Standings":
+        baselines = baselines_of(study)
+        runs = study.designs.events(result.design)
+        gain = gain_metrics(baselines, runs, result.summary, result.design, result.denominators)
+        others = baselines.for_report(result.design)
+        scores = own_measures(study, result.denominators) | {WORST_CASE: lambda design: worst_case(study, design)}
+        values = {
+            each["measure"]: [each["design"], each["random"], *map(scores[each["measure"]], others.values())]
+            for each in gain["measures"]
+        }
+        return cls(gain, {"typical": baselines.typical} | others, values)
+
+    @property
+    def precisions(self) -> list[float]:
+        return self.values[WORST_CASE]

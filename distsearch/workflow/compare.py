@@ -17,8 +17,7 @@ from distsearch.formats.timing import Reading
 from distsearch.report.comparison import comparison_figure, comparison_lines, save_into
 from distsearch.report.files import COMPARISON_TABLE, FIGURES
 from distsearch.runner.control import Control, Observer, Stopped, controlled
-from distsearch.statistics.baselines import Candidate, Rivals, rivals_for
-from distsearch.statistics.gain import best_of
+from distsearch.statistics.baselines import Baselines, Candidate, baselines_of, best_of
 from distsearch.store.atomic import allows_writing, write_text
 from distsearch.store.cache import OptimaCache
 from distsearch.store.comparison import COMPARISON, Comparison, Entry, save_comparison
@@ -48,8 +47,15 @@ def compare(
 ) -> Comparison:
     """Score a run's design beside the traditional ones, and write the comparison into its folder.
 
-    Each of `designs` is one more design: a timing file, or a folder of them. RE is against the result's
-    own table of optima. Without one it is given if `cache` or `efficiency` is, and the table is searched for.
+    Args:
+        folder: the run's output folder.
+        designs: further designs, each a timing file or a folder of them.
+        format: of those files; detected by default.
+        random: the number of random designs to take the best of.
+        cache: a cache of local optima. It asks for RE where the result has no table of its own.
+        efficiency: whether to compare by RE too; by default, if there is a table. A missing one is searched for.
+        observer: hears of progress.
+        reading: how the files are read, as for `score`.
     """
     with controlled(observer=observer) as control:
         return compare_controlled(control, folder, designs, format, random, cache, efficiency, reading)
@@ -69,7 +75,8 @@ def compare_controlled(
     if random < 0:
         raise InputError(f"--random: {random} is not a number of designs; give 0 or more")
     result = control.on_root(lambda: load_result(folder))
-    study, home = stored_study(result.job, folder), Path(folder) if Path(folder).is_dir() else Path(folder).parent
+    study = stored_study(result.job, folder)
+    home = Path(folder) if Path(folder).is_dir() else Path(folder).parent
     control.on_root(lambda: _check_writable(home))
     paths = [designs] if isinstance(designs, str | os.PathLike) else designs
     own = control.on_root(lambda: [_own_design(study, Path(path), format, reading) for path in paths])
@@ -81,7 +88,7 @@ def compare_controlled(
     def on_root() -> Comparison | None:
         control.observer.say("Making the designs to compare with.")
         try:
-            comparison = _against_baselines(study, result, own, rivals_for(study, heartbeat), random, optima, store)
+            comparison = _against_baselines(study, result, own, baselines_of(study, heartbeat), random, optima, store)
         except Stopped:  # on the root alone; the other ranks must hear of it
             return None
         if not optima and efficiency is None:
@@ -100,13 +107,14 @@ def _against_baselines(
     study: Study,
     result: Result,
     own: list[Candidate],
-    baselines: Rivals,
+    baselines: Baselines,
     random: int,
     optima: Optima | None,
     cache: OptimaCache | None,
 ) -> Comparison:
     before = optima[1].values.copy() if optima else None
-    candidates = [Candidate("this result", "result", result.design), *own, *baselines.against(result.design, random)]
+    candidates = [Candidate("this result", "result", result.design), *own]
+    candidates += baselines.for_comparison(result.design, random)
     improve_table(optima, candidates)
     if random:
         candidates += best_random(study, lambda: baselines.random(random), f"{random:,} random", optima)
@@ -148,13 +156,15 @@ def score_candidates(study: Study, candidates: Sequence[Candidate], optima: Opti
 
 
 def _entry(study: Study, candidate: Candidate, optima: Optima | None) -> Entry:
-    design, runs, counts, notes = candidate.design, candidate.runs, candidate.counts, list(candidate.notes)
-    predictability = candidate.predictability
+    design, runs, counts, predictability = candidate.design, candidate.runs, candidate.counts, candidate.predictability
     if design is not None:
-        runs, described = study.designs.events(design), study.designs.describe(design)
-        counts, predictability = np.array(list(described["counts"].values())), described["predictability"]
+        runs = study.designs.events(design)
+        counts = np.array(list(study.designs.counts(design).values()))
+        predictability = study.designs.describe(design)["predictability"]
     assert runs is not None and counts is not None
-    scorer, efficiency = EventScorer(study.model, runs), None
+    notes = list(candidate.notes)
+    efficiency = None
+    scorer = EventScorer(study.model, runs)
     examined = study.designs.examine(scorer, study.space)
     phi = np.percentile(study.designs.comparable_phi(examined), range(101))
     phi[0] = examined.worst.phi  # which is lower where the grid is only a sample

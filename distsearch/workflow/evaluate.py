@@ -10,8 +10,7 @@ from distsearch.fmri.model.scorer import EventScorer
 from distsearch.formats.job.read import JobSource
 from distsearch.formats.timing import Reading
 from distsearch.runner.control import Control, Observer, controlled
-from distsearch.statistics.answers import contrast_answers, power_settings
-from distsearch.statistics.assessment import assess, explained
+from distsearch.statistics.assessment import assess, contrasts_and_power, explained, power_settings
 from distsearch.store.cache import OptimaCache
 from distsearch.workflow.cache_tasks import complete_ceilings, complete_table
 from distsearch.workflow.given_designs import DesignSource, PathLike, load_design, paths_of
@@ -31,11 +30,17 @@ def evaluate(
     observer: Observer | None = None,
     reading: Reading | Mapping[str, Any] | None = None,
 ) -> dict[str, Any]:
-    """The figures of summary.json for a design given as slot labels or as timing files.
+    """The metrics of summary.json for a design that was made elsewhere, under a job's model.
 
-    A criterion that needs a table of optima takes it from `cache`, or else from a run's
-    cache beside the design's file; what is missing is searched for, and with `optima.prove` bounded.
-    `reading` is as for `score`.
+    Args:
+        job: a job file's path, a mapping of its sections, or a `Job`.
+        design: slot labels (slots,), or the path of a design file, of timing files or of their folder.
+        format: of the files; detected by default.
+        cache: a cache of local optima, for a criterion that needs them; by default a run's, beside the design's
+            file. What is missing is searched for, and with `optima.prove` bounded.
+        bound: also prove how far the design is from the best.
+        observer: hears of progress.
+        reading: how the files are read, as for `score`.
     """
     with controlled(observer=observer) as control:
         store = None if cache is None else Path(cache)
@@ -55,16 +60,14 @@ def evaluate_controlled(
     with announcing_compilation(control.observer):
         study = shared_study(control, source)
         settings = control.on_root(lambda: power_settings(study, power or {}))
-        given, criterion = control.on_root(lambda: load_design(design, study.designs, format, reading)), study.criterion
+        given = control.on_root(lambda: load_design(design, study.designs, format, reading))
+        criterion = study.criterion
         beside = [path for path in (file.parent / DEFAULT_CACHE for file in paths_of(design)) if path.is_file()]
         store = OptimaCache(path) if (path := cache or next(iter(beside), None)) else None
         table = complete_table(study, store, control)[0] if criterion.needs_table else None
-        found = Findings(
-            table,
-            ceilings=complete_ceilings(study, table, store, control, given.runs)
-            if table and study.job.optima.prove
-            else None,
-        )
+        proves = study.job.optima.prove
+        ceilings = complete_ceilings(study, table, store, control, given.runs) if table and proves else None
+        found = Findings(table, ceilings=ceilings)
 
         def on_root() -> dict[str, Any]:
             if found.table and store and given.design is not None and not given.broken:
@@ -73,7 +76,7 @@ def evaluate_controlled(
                 store.consolidate()
             metrics = assess(study, given.runs, found).metrics | given.metrics
             metrics = explained(study, given.runs, metrics, given.design)
-            metrics |= contrast_answers(study, given.runs, metrics, settings)
+            metrics |= contrasts_and_power(study, given.runs, metrics, settings)
             if given.design is None:
                 metrics["notes"] = lookalike_notes(EventScorer(study.model, given.runs), study.space) + metrics["notes"]
             if bound and given.design is None and not criterion.why_no_bound():
@@ -84,10 +87,7 @@ def evaluate_controlled(
             notes = metrics.pop("notes") + proof.proof_notes(study, metrics)
             notes += [f"The design does not keep {key}." for key in given.broken]
             broken = [key.removeprefix("constraints.") for key in given.broken]
-            return (
-                {"format_version": study.designs.format_version}
-                | metrics
-                | {"broken_constraints": broken, "notes": notes}
-            )
+            metrics |= {"broken_constraints": broken, "notes": notes}
+            return {"format_version": study.designs.format_version} | metrics
 
         return control.on_root(on_root)

@@ -12,7 +12,7 @@ from scipy.linalg import block_diag
 
 from distsearch.fmri.model.model import Model
 from distsearch.fmri.model.parameters import Grid, ParameterSpace, hemisphere
-from distsearch.report import wording
+from distsearch.report import sentences
 from distsearch.statistics import diagnostics
 
 POINT = Grid.at(np.array([0.3, 6.5, 0.5, 1.0, 0.0, 0.0]))
@@ -64,7 +64,7 @@ def test_sensitivity_covers_the_jobs_rhos_and_matches_the_dense_criterion():
 
 @given(st.floats(1e-12, 1e9), st.integers(2, 5))
 def test_rounding_up_never_understates(value, digits):
-    assert value <= float(Decimal(wording.rounded_up(value, digits))) <= value * (1 + 10 ** (1 - digits))
+    assert value <= float(Decimal(sentences.rounded_up(value, digits))) <= value * (1 + 10 ** (1 - digits))
 
 
 @pytest.mark.parametrize(
@@ -80,4 +80,4 @@ def test_rounding_up_never_understates(value, digits):
     ],
 )
 def test_scan_time(design, rival, expected):
-    assert expected in wording.scan_time(design, rival, 10.0)
+    assert expected in sentences.scan_time(design, rival, 10.0)

@@ -18,11 +18,11 @@ import distsearch
 from distsearch.formats.job.study.study import study_of
 from distsearch.report import plots
 from distsearch.report.methods import methods
-from distsearch.report.page import account_of, write_report
-from distsearch.report.rivals import find_standings
+from distsearch.report.page import report_data, write_report
+from distsearch.report.sentences import number, score
 from distsearch.report.style import new_figure, plot_text, save_figure
-from distsearch.report.wording import number, score
-from distsearch.statistics.baselines import Baselines
+from distsearch.statistics.baselines import SlotBaselines
+from distsearch.statistics.gain import Standings
 from distsearch.store.result import save_result
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
@@ -107,7 +107,7 @@ def test_each_criterion_is_described_and_compared_by_its_own_measure(case, tmp_p
     text = words(write_report(tmp_path))
     assert [phrase for phrase in phrases if phrase not in text] == []
     assert not re.search(r"\b(nan|inf|None)\b", text)
-    standings = find_standings(account_of(study_of(job), result.design), result)
+    standings = Standings.of(study_of(job), result)
     own, worst_case = standings.values.values()
     assert own[0] == pytest.approx(result.summary["value"])
     assert worst_case[0] == pytest.approx(result.min_phi)
@@ -117,12 +117,12 @@ def test_each_criterion_is_described_and_compared_by_its_own_measure(case, tmp_p
 def test_rivals_keep_the_constraints_and_match_the_dense_reference_and_compare(tmp_path):
     job, result = finished(tmp_path, constraints={"counts": [9, 12], "max_repeats": 2}, hrf={"time_to_peak": 6.0})
     study, gain = study_of(job), result.summary["gain"]
-    standings, setting = find_standings(account_of(study, result.design), result), study.designs
-    for rival, value in zip(standings.rivals, standings.precisions()[1:], strict=True):
-        assert not setting.constraints.broken_by(setting.model.experiment.events(rival.design)[0])
-        assert value == pytest.approx(dense.phi(setting.model, rival.design, result.phi.grid).min(), rel=1e-7)
-    assert np.array_equal(standings.rivals[1].design, Baselines(study).sequences()[0].design)
-    randoms = Baselines(study).random(gain["random_designs"])
+    standings, setting = Standings.of(study, result), study.designs
+    for design, value in zip(standings.baselines.values(), standings.precisions[1:], strict=True):
+        assert not setting.constraints.broken_by(setting.model.experiment.events(design)[0])
+        assert value == pytest.approx(dense.phi(setting.model, design, result.phi.grid).min(), rel=1e-7)
+    assert np.array_equal(standings.baselines["block"], SlotBaselines(study).sequences()[0].design)
+    randoms = SlotBaselines(study).random(gain["random_designs"])
     median = np.median([setting.ranking(study.space).value(design) for design in randoms])
     assert gain["minutes"] == pytest.approx(36 * 6 / 60)
     assert gain["measures"][0]["random_minutes"] == pytest.approx(3.6 * result.min_phi / median, rel=0.01)
@@ -155,7 +155,7 @@ def test_the_map_shows_each_shapes_least_value_with_the_worst_marked(plain):
     row, column = np.unravel_index(mesh.get_array().argmin(), mesh.get_array().shape)
     centre = mesh.get_coordinates()[row : row + 2, column : column + 2].mean(axis=(0, 1))
     np.testing.assert_allclose(centre, axes.lines[0].get_xydata()[0], atol=1e-9)
-    assert "(a maximin design)" in methods(account_of(study_of(job), result.design), result)
+    assert "(a maximin design)" in methods(report_data(study_of(job), result.design), result)
 
 
 def test_an_unfinished_singular_result_says_so_and_drops_stale_figures(plain, tmp_path):

@@ -12,11 +12,11 @@ from distsearch.cli.summary import run_lines
 from distsearch.fmri.model.parameters import hemisphere
 from distsearch.formats.job.study.study import study_of
 from distsearch.report import plots
-from distsearch.report.page import account_of, write_report
-from distsearch.report.rivals import find_standings
-from distsearch.report.wording import number
+from distsearch.report.page import report_data, write_report
+from distsearch.report.sentences import number
 from distsearch.statistics import diagnostics
-from distsearch.statistics.gain import RandomBaseline
+from distsearch.statistics.baselines import baselines_of
+from distsearch.statistics.gain import Standings
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
 
@@ -56,8 +56,8 @@ def words(page):
 
 @pytest.fixture(autouse=True)
 def fewer_rivals(monkeypatch):
-    monkeypatch.setattr("distsearch.report.trial_data.MANY", 100)
-    monkeypatch.setattr("distsearch.report.trial_data.DRAWS", 60)
+    monkeypatch.setattr("distsearch.statistics.baselines.BEST_OF", 100)
+    monkeypatch.setattr("distsearch.statistics.diagnostics.PARTICIPANTS", 60)
 
 
 def quick_run(job, folder):
@@ -78,12 +78,12 @@ def dense_worst(study, runs):
 
 def test_the_gain_is_split_between_the_pool_and_the_order(chosen):
     folder, study, result = chosen
-    standings = find_standings(account_of(study, result.design), result)
-    pools = [sorted(study.designs.genes(rival.design)[:, -1]) for rival in standings.rivals]
+    standings = Standings.of(study, result)
+    pools = [sorted(study.designs.genes(design)[:, -1]) for design in standings.baselines.values()]
     assert pools[0] == pools[1] == sorted(study.designs.task.pauses[0][0])
     assert pools[2] == sorted(study.designs.genes(result.design)[:, -1]) != pools[0]
-    usual, best, shuffle = (dense_worst(study, study.designs.events(rival.design)) for rival in standings.rivals)
-    assert standings.precisions()[1:] == pytest.approx([usual, best, shuffle], rel=1e-3)
+    usual, best, shuffle = (dense_worst(study, study.designs.events(design)) for design in standings.baselines.values())
+    assert standings.precisions[1:] == pytest.approx([usual, best, shuffle], rel=1e-3)
     assert best > usual
     assert standings.gain == result.summary["gain"]
     text = words(page := write_report(folder))
@@ -107,7 +107,7 @@ def test_compare_meets_the_reports_typical_design(chosen):
     folder, study, result = chosen
     distsearch.compare(folder, [folder / "design.tsv"], random=150)
     entries = {entry.kind: entry for entry in distsearch.load_comparison(folder).entries}
-    assert np.array_equal(entries["typical"].design, RandomBaseline.drawn(study, study.designs.random).typical)
+    assert np.array_equal(entries["typical"].design, baselines_of(study).typical)
     assert entries["typical"].min_phi == pytest.approx(result.summary["gain"]["measures"][0]["random"])
     assert entries["own"].min_phi == entries["result"].min_phi > entries["shuffle"].min_phi
     assert entries["result"].predictability == result.summary["predictability"]
@@ -140,7 +140,7 @@ def test_outcomes_modulators_and_a_known_shape_are_described(tmp_path):
 def test_the_learner_is_given_the_pause_before_each_trial():
     study = study_of(distsearch.load_job(RICH))
     design = study.designs.random(np.random.default_rng(0))
-    kinds, pauses = account_of(study, design).order(design)
+    kinds, pauses = study.designs.trial_order(design)
     for run, order, before in zip(study.designs.planned(design), kinds, pauses, strict=True):
         assert [("bet", "catch")[kind] for kind in order] == [trial.name for trial in run.trials]
         assert before[1:].tolist() == [trial.events[-1].pause for trial in run.trials[:-1]]
@@ -148,7 +148,7 @@ def test_the_learner_is_given_the_pause_before_each_trial():
 
 def test_a_histogram_counts_every_pause(chosen):
     _, study, result = chosen
-    (pool,) = account_of(study, result.design).pauses()
+    (pool,) = report_data(study, result.design).pauses()
     (bars,) = plots.pause_histograms([pool]).axes[0].containers
     assert sum(bars.datavalues) == 40
     assert np.average([bar.get_center()[0] for bar in bars], weights=bars.datavalues) == pytest.approx(2.0, abs=0.1)

@@ -12,7 +12,7 @@ from distsearch.fmri.designs.slots.design_class import DesignClass
 from distsearch.formats.job.read import load_study
 from distsearch.report.comparison import comparison_figure, comparison_lines
 from distsearch.statistics import baselines
-from distsearch.statistics.baselines import Baselines
+from distsearch.statistics.baselines import SlotBaselines
 from distsearch.store.comparison import load_comparison
 from distsearch.store.result import save_result
 from distsearch.workflow.compare import compare
@@ -57,7 +57,7 @@ def test_every_figure_is_that_of_the_stored_design_and_the_result_is_untouched(m
         assert entry.min_phi == pytest.approx(distsearch.evaluate(JOB, entry.design)["min_phi"], rel=1e-12)
     phi = distsearch.load_result(maximin).phi.values
     assert stored.entries[0].phi[[50, 100]] == pytest.approx([np.median(phi), phi.max()])
-    drawn = Baselines(load_study(JOB)).random(8)
+    drawn = SlotBaselines(load_study(JOB)).random(8)
     assert by_kind(stored)["random-phi"].min_phi == max(distsearch.evaluate(JOB, each)["min_phi"] for each in drawn)
     assert comparison_lines(stored) == comparison_lines(comparison)
     assert "--efficiency" in (maximin / "comparison.txt").read_text()
@@ -130,20 +130,20 @@ def test_constraints_are_kept_by_the_baselines_and_reported_of_the_users_design(
 @pytest.mark.parametrize(("isi", "period"), [(4.0, "00001111"), (2.5, "000000111111")])
 def test_the_block_designs_are_the_papers(isi, period):
     job = distsearch.load_job(small_job(experiment={"conditions": 1, "slots": 48, "isi": isi}))
-    block = Baselines(load_study(job)).sequences()[0]
+    block = SlotBaselines(load_study(job)).sequences()[0]
     assert "".join(map(str, block.design)) == period * (48 // len(period))
     assert block.name == f"blocks of {len(period) // 2}"
 
 
 def test_designs_that_cannot_exist_are_left_out_with_the_reason():
-    maker = Baselines(load_study(small_job(experiment={"conditions": 5, "isi": 4.1})))
+    maker = SlotBaselines(load_study(small_job(experiment={"conditions": 5, "isi": 4.1})))
     assert [each.kind for each in maker.sequences() + maker.linear()] == ["block", "detection"]
     assert "prime power" in maker.left_out[0] and "parameters" in maker.left_out[1]
 
 
 def test_each_linear_design_wins_by_its_own_criterion():
     job = small_job(objective={"criterion": "linear"})
-    made = Baselines(load_study(job)).linear(1)
+    made = SlotBaselines(load_study(job)).linear(1)
     setting = load_study(job).designs
     chance = DesignClass(setting.model.experiment).random(np.random.default_rng(baselines.SEED))
     scores = [distsearch.evaluate(job, design)["linear"] for design in [*(each.design for each in made), chance]]

@@ -1,30 +1,103 @@
-"""A task's trials, runs and rules as parts of a methods paragraph."""
+"""Trial designs, for the page: a task's trials, runs and rules in words."""
 
 from collections.abc import Iterable, Iterator
 from itertools import product
+from typing import Any
 
 import numpy as np
 
 from distsearch.fmri.designs.ordering import Ordering, Pin
-from distsearch.fmri.designs.trials.pauses import PausePool, ResponseTime
+from distsearch.fmri.designs.trials.pauses import PER_SECOND, PausePool, ResponseTime
+from distsearch.fmri.designs.trials.space import TrialSpace
 from distsearch.fmri.designs.trials.task import Group, Step, Task
+from distsearch.report.data import Pauses, ReportData
+from distsearch.statistics import baselines, diagnostics
+from distsearch.statistics.gain import Standings
 from distsearch.wording import counted, listing, span
 
 MOST_LISTED = 8  # values of a pool
 
 
-def runs_phrase(task: Task) -> str:
+class TrialReportData(ReportData):
+    noun = "regressor"
+    template = "trials.html.j2"
+    designs: TrialSpace
+
+    def overview(self) -> str:
+        task = self.designs.task
+        return f"The design has {_runs(task)}, of {counted(len(task.kinds), 'kind')}, with a TR of {task.tr:g} s."
+
+    def timing(self) -> str:
+        return _timing(self.designs.task)
+
+    def constraints(self) -> list[str]:
+        return _rules(self.designs.task)
+
+    def baselines(self, standings: Standings) -> dict[str, tuple[str, str]]:
+        pauses = "the stated pauses"
+        if "shuffle" in standings.baselines:
+            pauses += ", or exponential ones where the search chooses them,"
+        return {
+            "typical": self._typical(standings, f"the trials and {pauses} in a random order that keeps the rules"),
+            "random-phi": (
+                f"Best of {baselines.affordable(baselines.BEST_OF, self.designs.task.trials):,} random",
+                "The best random design is picked by precision alone, as labs do, however predictable it is.",
+            ),
+            "shuffle": (
+                "Shuffle of this design",
+                f"The shuffle is the median of {standings.gain['random_designs']} with this design's own pauses.",
+            ),
+        }
+
+    def pauses(self) -> list[Pauses]:
+        task = self.designs.task
+        found = []
+        for index, pool in enumerate(task.pools):
+            if pool.varies and len(own := self.designs.genomes.pool_in(self.designs.genes(self.design), index)):
+                usual = np.concatenate([run[index] for run in task.pauses]) / PER_SECOND
+                found.append(Pauses(pool.name, own / PER_SECOND, usual if pool.is_free else None))
+        return found
+
+    def facts(self, standings: Standings, worst: np.ndarray) -> dict[str, Any]:
+        first = self.designs.events(self.design)[0]
+        notes = {
+            "A pale mark may or may not happen.": first.uncertainty,
+            "A modulator's bars show its weights.": (first.weights != 1).any(),
+            "The pace is one of those drawn.": self.designs.task.is_self_paced,
+        }
+        return {
+            "sequence_note": " ".join(note for note, applies in notes.items() if applies),
+            "gain_parts": _gain_parts(standings),
+            "realised": diagnostics.realised_spread(self.designs, self.study.space, self.design, worst),
+            "runs": self.designs.planned(self.design),
+        }
+
+
+def _gain_parts(standings: Standings) -> str:
+    if "shuffle" not in standings.baselines:
+        return "The job states its pauses, so all of the gain is from the order of the trials and pauses."
+    design, usual, _, shuffle = standings.precisions
+    if not (usual and shuffle):
+        return "A typical random order cannot estimate every regressor, so the gain cannot be split."
+    return (
+        f"The pool of pauses that the search chose multiplies the usual worst-case precision by "
+        f"{shuffle / usual:.2f}, and the order of the trials and pauses by a further {design / shuffle:.2f}."
+    )
+
+
+def _runs(task: Task) -> str:
     """Such as "2 runs of 300 s and 40 trials each"."""
-    seconds, trials = np.round(task.seconds, 2), task.ordering.counts.sum(axis=1)
+    seconds = np.round(task.seconds, 2)
+    trials = task.ordering.counts.sum(axis=1)
     each = f"{span([seconds.min(), seconds.max()], ' s')} and {span([trials.min(), trials.max()])} trials"
     return f"{task.runs} runs of {each} each" if task.runs > 1 else f"one run of {each}"
 
 
-def timing(task: Task) -> str:
+def _timing(task: Task) -> str:
     scans = sum(task.scans(seconds) for seconds in task.seconds)
     rests = {"at the start": task.lead_in, "at the end": task.lead_out}
     leads = [f"{seconds:g} s of rest {side}" for side, seconds in rests.items() if seconds]
-    opening = f"The task had {runs_phrase(task)} ({counted(scans, 'scan')} in all, TR {task.tr:g} s)"
+    opening = f"The task had {_runs(task)} ({counted(scans, 'scan')} in all, TR {task.tr:g} s)"
     sentences = [opening + (f", with {listing(leads)}." if leads else "."), *_blocks(task)]
     sentences += [sentence for group in task.groups for sentence in _group(task, group)]
     used = (pool for index, pool in enumerate(task.pools) if (task.step_pool == index).any())
@@ -36,8 +109,9 @@ def _blocks(task: Task) -> Iterator[str]:
     blocks = task.all_blocks
     if len(blocks) == task.runs and not any(block.cue or block.sustained for block in blocks):
         return
-    sizes, rests = [block.size for block in blocks], [block.rest for run in task.blocks for block in run[1:]] or [0]
-    apart = f", {span([min(rests), max(rests)], ' s')} apart" * bool(max(rests))
+    sizes = [block.size for block in blocks]
+    rests = [block.rest for run in task.blocks for block in run[1:]]
+    apart = f", {span([min(rests), max(rests)], ' s')} apart" if any(rests) else ""
     yield f"In all there were {counted(len(blocks), 'block')} of {span([min(sizes), max(sizes)])} trials{apart}."
     if cues := {f"{block.cue} ({block.cue_seconds:g} s)": None for block in blocks if block.cue}:
         yield f"Blocks opened with an instruction, modelled as {listing(list(cues), 'or')}."
@@ -46,8 +120,9 @@ def _blocks(task: Task) -> Iterator[str]:
 
 
 def _group(task: Task, group: Group) -> Iterator[str]:
-    totals, kinds = task.ordering.counts.sum(axis=0), [task.kinds[kind] for kind in group.kinds]
-    names, counts = [kind.name for kind in kinds], totals[list(group.kinds)].tolist()
+    kinds = [task.kinds[kind] for kind in group.kinds]
+    names = [kind.name for kind in kinds]
+    counts = task.ordering.counts.sum(axis=0)[list(group.kinds)].tolist()
     trials = listing([f"{counted(count, 'trial')} of {name}" for count, name in zip(counts, names, strict=True)])
     if len(names) > 1 and len(set(counts)) == 1:
         trials = f"{counted(counts[0], 'trial')} each of {listing(names)}"
@@ -89,8 +164,7 @@ def _law(pool: PausePool) -> str:
     return f"{'chosen by the search' if pool.is_free else 'exponential'} from {limits}, with a mean of {pool.mean:g} s"
 
 
-def rules(task: Task) -> list[str]:
-    """Each completes "constrained to have"."""
+def _rules(task: Task) -> list[str]:
     order = task.ordering
     singles = {most for family, most in order.repeats if len(family) == 1}
     repeats = [f"at most {counted(most, 'trial')} of {_kinds(order, each)} in a row" for each, most in order.repeats]
@@ -105,7 +179,7 @@ def rules(task: Task) -> list[str]:
             f"balanced transitions between kinds over {'each' if order.balance == 'run' else 'the'} {order.balance}"
         )
     if order.switches is not None:
-        phrases.append(f"{order.switches} switch{'es' * (order.switches != 1)} in each run")
+        phrases.append(f"{order.switches} {'switch' if order.switches == 1 else 'switches'} in each run")
     for rule in order.partners:
         lags = span(list(rule.lags))
         phrases.append(f"each {_kinds(order, rule.then)} {lags} trials after its own {_kinds(order, rule.first)}")
@@ -119,11 +193,10 @@ def _kinds(order: Ordering, kinds: Iterable[int]) -> str:
 
 
 def _pin(order: Ordering, pin: Pin) -> str:
-    place = f"trial {pin.place + 1}" if pin.place >= 0 else f"trial {-pin.place} from the end"
-    place, barred = (
-        {0: "the first trial", -1: "the last trial"}.get(pin.place, place),
-        set(range(len(order.names))) - pin.allowed,
-    )
+    index = pin.place
+    trial = f"trial {index + 1}" if index >= 0 else f"trial {-index} from the end"
+    trial = {0: "the first trial", -1: "the last trial"}.get(index, trial)
+    barred = set(range(len(order.names))) - pin.allowed
     if 0 < len(barred) < len(pin.allowed):
-        return f"no {_kinds(order, barred)} as {place} of a run"
-    return f"{_kinds(order, pin.allowed)} as {place} of a run"
+        return f"no {_kinds(order, barred)} as {trial} of a run"
+    return f"{_kinds(order, pin.allowed)} as {trial} of a run"

@@ -10,7 +10,7 @@ from distsearch.wording import counted, listing, number, span
 
 __all__ = ["counted", "listing", "number", "span"]  # for the page's template
 
-# Past this factor in scan time, a rival is all but singular and a count of minutes would mean nothing.
+# Past this factor in scan time, a baseline is all but singular and a count of minutes would mean nothing.
 LARGEST_FACTOR = 10
 
 
@@ -43,16 +43,18 @@ def shade(correlation: float) -> str:
     return f"rgba({'213, 94, 0' if correlation > 0 else '0, 114, 178'}, {depth:.2f})"
 
 
-def place(point: dict[str, Any], shape_known: bool = False) -> str:
+def point(at: dict[str, Any], shape_known: bool = False) -> str:
+    """Where a worst case lies."""
     parts = [
-        f"time to peak {point['time_to_peak']:.3g} s",
-        f"time to onset {point['time_to_onset']:.3g} s",
-        f"rho {point['rho']:.3g}",
+        f"time to peak {at['time_to_peak']:.3g} s",
+        f"time to onset {at['time_to_onset']:.3g} s",
+        f"rho {at['rho']:.3g}",
     ]
-    if not any(point["theta"]):
-        parts += ["no response (theta = 0)"] * (not shape_known)
-    elif len(point["theta"]) > 1:
-        parts.append(f"amplitudes in the proportions ({', '.join(map(hundredths, point['theta']))})")
+    if not any(at["theta"]):
+        if not shape_known:
+            parts.append("no response (theta = 0)")
+    elif len(at["theta"]) > 1:
+        parts.append(f"amplitudes in the proportions ({', '.join(map(hundredths, at['theta']))})")
     return listing(parts)
 
 
@@ -66,11 +68,11 @@ def proof(summary: dict[str, Any]) -> str | None:
     )
 
 
-def scan_time(design: float, rival: float, minutes: float) -> str:
-    """How long a rival must scan to match `minutes` of the design, if both values grow in step with time."""
-    if rival <= 0:
+def scan_time(design: float, baseline: float, minutes: float) -> str:
+    """How long a baseline must scan to match `minutes` of the design, if both values grow in step with time."""
+    if baseline <= 0:
         return "Neither design can estimate every condition." if design <= 0 else "It cannot estimate every condition."
-    factor = design / rival
+    factor = design / baseline
     if factor > LARGEST_FACTOR:
         return f"It would need more than {LARGEST_FACTOR} times the scan time."
     if factor < 1 / LARGEST_FACTOR:
@@ -86,7 +88,7 @@ def scan_time(design: float, rival: float, minutes: float) -> str:
 def gain_sentences(metrics: dict[str, Any]) -> list[str]:
     """What the design gains over a random one, by each measure in `gain`; the first in full."""
     gain = metrics.get("gain", {"measures": []})
-    return [_gain(each, gain["minutes"], not index) for index, each in enumerate(gain["measures"])]
+    return [_gain(each, gain["minutes"], index == 0) for index, each in enumerate(gain["measures"])]
 
 
 def _gain(standing: dict[str, Any], minutes: float, in_full: bool) -> str:
@@ -95,7 +97,7 @@ def _gain(standing: dict[str, Any], minutes: float, in_full: bool) -> str:
     if not needs or not 1 / LARGEST_FACTOR <= needs / minutes <= LARGEST_FACTOR:
         return f"The {measure} is {number(design)}, against {number(random)} for a typical random design."
     saved = needs - minutes
-    change = f"{saved / minutes:+.{int(abs(saved / minutes) < 0.095)}%}"
+    change = format(saved / minutes, "+.1%" if abs(saved / minutes) < 0.095 else "+.0%")
     if not in_full:
         return f"By {measure} ({change}), a typical random design needs {needs:.1f} min."
     if abs(saved) < 0.05:
