@@ -62,10 +62,13 @@ class TableLayout:
             orbits = Orbits.trivial(hemisphere_with_corners(regressors, angle_step))
         else:
             orbits = Orbits.of_theta_0(regressors, angle_step)
-        self.designs, self.orbits = designs, orbits.with_zero()
+        self.designs = designs
+        self.orbits = orbits.with_zero()
         self.grid = space.grid(shape_step, self.orbits.base, rho_step)
         self.whole = self.grid.with_thetas(self.orbits.whole)
-        self.words = describe_grid(shape_step, angle_step, self.whole) + ", and theta = 0" * (not space.shape_known)
+        self.words = describe_grid(shape_step, angle_step, self.whole)
+        if not space.shape_known:
+            self.words += ", and theta = 0"
         dense = shape_step <= COARSE_SHAPE_STEP and len(self.grid.shapes) >= FEWEST_SHAPES_FOR_TURNS
         turns = min(math.ceil(math.sqrt(len(self.grid.thetas))), MOST_TURNS)  # more directions, more neighbours
         self.turns = turns if dense and designs.neighbours_share_optima else 1
@@ -95,9 +98,9 @@ class TableLayout:
 
     def reference(self, table: OptimaTable) -> np.ndarray:
         """The optimum at each point of the whole grid."""
-        return self.spread(table.values)
+        return self.on_whole_grid(table.values)
 
-    def spread(self, by_entry: np.ndarray) -> np.ndarray:
+    def on_whole_grid(self, by_entry: np.ndarray) -> np.ndarray:
         """Over the whole grid, the value of the entry that stands for each point."""
         return by_entry.reshape(self.grid.shape)[:, self.orbits.source]
 
@@ -125,7 +128,8 @@ class TableLayout:
         """The different designs among these, thinned evenly if scoring them all would take too long."""
         first = list({design.tobytes(): at for at, design in enumerate(designs)}.values())
         most = int(np.clip(MOST_DONORS * 40_000 // self.whole.size, 32, MOST_DONORS))
-        most *= 2 if self.turns > 1 else 1  # the points that sat out have nothing else
+        if self.turns > 1:  # the points that sat out have nothing else
+            most *= 2
         return designs[first[:: len(first) // most + 1]]
 
     def best_offers(self, numbered: Iterable[tuple[int, np.ndarray]]) -> tuple[np.ndarray, np.ndarray]:
@@ -139,7 +143,8 @@ class TableLayout:
 
     def accept(self, table: OptimaTable, donors: np.ndarray, best: np.ndarray, winner: np.ndarray) -> np.ndarray:
         """Relabel the winning donors into the entries that they beat, and return those entries."""
-        scenarios, changed = np.arange(len(best)), []
+        scenarios = np.arange(len(best))
+        changed = []
         for base in range(len(self.orbits.base)):
             images = np.flatnonzero(self.orbits.source == base)
             image = images[best[:, images].argmax(axis=1)]

@@ -50,7 +50,7 @@ def assess(study: Study, runs: list[Events], found: Findings) -> Assessment:
         efficiency = Surface.over(layout.whole, values)
         metrics |= {"min_re": worst.phi, "min_re_at": worst.place(), "re_grid": layout.words}
         if found.ceilings is not None:
-            metrics["min_re_proven"] = float((phi / layout.spread(found.ceilings)).min())
+            metrics["min_re_proven"] = float((phi / layout.on_whole_grid(found.ceilings)).min())
     metrics |= study.criterion.metrics(scorer, metrics, found)
     return Assessment(metrics, Surface.over(examined.grid, examined.values), efficiency)
 

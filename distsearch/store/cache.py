@@ -138,8 +138,8 @@ class OptimaCache:
         except (FileNotFoundError, NotADirectoryError):
             return []
         except OSError as error:
-            mend = "Its server may be in trouble: try again" if is_stale(error) else "Check its mode"
-            raise InputError(f"{self._journal} cannot be read ({error.strerror}). {mend}.") from error
+            advice = "Its server may be in trouble: try again" if is_stale(error) else "Check its mode"
+            raise InputError(f"{self._journal} cannot be read ({error.strerror}). {advice}.") from error
         return [path for path in paths if path.suffix == ".h5" and not path.name.startswith(".")]
 
     def _combine(self, journal_files: Iterable[Path]) -> Tables:

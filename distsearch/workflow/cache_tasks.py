@@ -130,7 +130,8 @@ def _ceiling_faults(designs: DesignSpace, ceilings: CachedCeilings) -> Iterator[
 
 def verify_cache(path: Path) -> tuple[int, list[str]]:
     """Score every design and prove every ceiling again. Returns the number of entries, and a line for each fault."""
-    tables, problems = sorted(_tables(path, edited=True).items()), []
+    tables = sorted(_tables(path, edited=True).items())
+    problems = []
     for number, (key, optima) in enumerate(tables, 1):
         try:
             designs = designs_of(key)

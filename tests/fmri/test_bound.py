@@ -14,8 +14,8 @@ from distsearch.fmri.bound.certificate import as_quadratic, highest, narrowest_b
 from distsearch.fmri.bound.limits import whole_band
 from distsearch.fmri.designs.slots.experiment import Experiment
 from distsearch.fmri.designs.slots.scorer import SlotScorer
-from distsearch.fmri.kernels.slots.dynamic import empty_trellis, maximise
 from distsearch.fmri.kernels.slots.quadratic import Quadratic
+from distsearch.fmri.kernels.slots.viterbi import empty_trellis, maximise
 from distsearch.fmri.model.hrf import responses
 from distsearch.fmri.model.model import Model
 from distsearch.fmri.model.noise import Drift, whiten

@@ -7,7 +7,7 @@ from cases import all_designs, small_job
 
 import distsearch
 from distsearch import InputError
-from distsearch.fmri.bound.patterns import regular_designs
+from distsearch.fmri.bound.ceilings import periodic_designs
 from distsearch.fmri.designs.slots.scorer import SlotScorer
 from distsearch.fmri.model.parameters import Grid
 from distsearch.fmri.optima import TableLayout
@@ -92,7 +92,7 @@ def test_only_missing_points_are_searched(tmp_path, searched):
 @pytest.mark.parametrize("constraints", [{}, {"counts": 4}], ids=str)
 def test_points_that_take_turns_end_on_the_optima_of_brute_force(tmp_path, monkeypatch, constraints):
     monkeypatch.setattr("distsearch.fmri.optima.FEWEST_SHAPES_FOR_TURNS", 4)
-    monkeypatch.setattr("distsearch.fmri.bound.patterns.POINTS", 3)
+    monkeypatch.setattr("distsearch.fmri.bound.ceilings.PERIODIC_POINTS", 3)
     annealed, anneal = [], TableLayout.anneal
     monkeypatch.setattr(TableLayout, "anneal", lambda *words: annealed.append(words[1::2]) or anneal(*words))
     experiment, search = {"conditions": 1, "slots": 9, "lead_out": 12.0}, {"generations": 1, "bound": False}
@@ -113,7 +113,7 @@ def test_points_that_take_turns_end_on_the_optima_of_brute_force(tmp_path, monke
 
 def test_one_condition_starts_from_designs_that_beat_blocks_and_chance():
     layout = study_of(efficient(experiment={"conditions": 1, "slots": 60})).frame.layout
-    regular = regular_designs(layout.designs, layout.grid, layout.starting_designs[-1])
+    regular = periodic_designs(layout.designs, layout.grid, layout.starting_designs[-1])
     best, plain = (layout.best_offers(enumerate(each))[0] for each in (regular, layout.starting_designs))
     assert (best > plain).all()
 

@@ -64,7 +64,7 @@ def test_the_interval_holds_the_min_re_of_brute_force(tmp_path, sections):
     result, study = distsearch.run(job, tmp_path), study_of(job)
     scorer, designs = SlotScorer(study.model, study.frame.layout.whole), all_designs(2, 6)
     every = np.array([scorer.phi(design) for design in designs])
-    assert (study.frame.layout.spread(result.ceilings["values"]) >= every.max(axis=0)).all()
+    assert (study.frame.layout.on_whole_grid(result.ceilings["values"]) >= every.max(axis=0)).all()
     optima = every[[not study.designs.broken_by(design) for design in designs]].max(axis=0)
     true = (dense.phi(study.model, result.design, scorer.grid) / optima).min()
     assert true / 3 < result.summary["min_re_proven"] <= true <= result.summary["min_re"] * (1 + 1e-9)
@@ -72,14 +72,14 @@ def test_the_interval_holds_the_min_re_of_brute_force(tmp_path, sections):
 
 
 def test_the_figure_is_that_of_ceilings_that_have_all_settled(tmp_path, monkeypatch):
-    monkeypatch.setattr("distsearch.workflow.phases.table_proving.SCOUTS", 1)
+    monkeypatch.setattr("distsearch.workflow.phases.table_proving.FIRST_POINTS", 1)
     result = distsearch.run(job := distsearch.load_job(proving()), tmp_path)
     layout, prover = study_of(job).frame.layout, Prover(study_of(job).model)
     starts = zip(layout.grid.points(np.arange(layout.grid.size)), result.optimal_designs, strict=True)
     settled = np.array([list(prover.descend(*start))[-1].value for start in starts])
     assert not result.ceilings["settled"].all()
     phi = dense.phi(layout.designs.model, result.design, layout.whole)
-    assert result.summary["min_re_proven"] == pytest.approx((phi / layout.spread(settled)).min(), rel=1e-9)
+    assert result.summary["min_re_proven"] == pytest.approx((phi / layout.on_whole_grid(settled)).min(), rel=1e-9)
 
 
 def test_a_proof_can_be_added_to_a_finished_run_and_stopped_at_every_step(proven, tmp_path, monkeypatch):

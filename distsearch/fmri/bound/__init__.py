@@ -2,7 +2,17 @@
 
 from distsearch.fmri.bound.ceilings import Ceiling, Ceilings, Prover
 from distsearch.fmri.bound.certificate import Certificate, recheck
-from distsearch.fmri.bound.generation import Bound, tighten
+from distsearch.fmri.bound.column_generation import Bound, tighten
 from distsearch.fmri.bound.limits import why_no_bound
 
-__all__ = ["Bound", "Ceiling", "Ceilings", "Certificate", "Prover", "recheck", "tighten", "why_no_bound"]
+__all__ = [
+    "Bound",
+    "Ceiling",
+    "Ceilings",
+    "Certificate",
+    "Prover",
+    "periodic_designs",
+    "recheck",
+    "tighten",
+    "why_no_bound",
+]

@@ -9,15 +9,17 @@ import numpy as np
 
 from distsearch.errors import InputError
 from distsearch.fmri.bound.certificate import Certificate, as_quadratic, highest, narrowest_band, recheck
-from distsearch.fmri.bound.limits import whole_band
-from distsearch.fmri.bound.mixture import Master
+from distsearch.fmri.bound.limits import QUICK_STEPS, steps, whole_band, why_no_bound
+from distsearch.fmri.bound.mixture import MasterProblem
 from distsearch.fmri.bound.pool import MOST_DESIGNS, DesignPool
 from distsearch.fmri.designs.slots.experiment import SlotModel
 from distsearch.fmri.designs.slots.scorer import SlotScorer
+from distsearch.fmri.designs.space import DesignSpace
 from distsearch.fmri.model.parameters import Grid
 
 TOLERANCE = 3e-4  # a ceiling has settled once no multipliers could lower it by more than this share
 FIRST_GAP = 0.02
+PERIODIC_POINTS = 32
 
 
 class Ceiling(NamedTuple):
@@ -44,8 +46,10 @@ class Ceilings:
 
 
 class Prover:
-    """Jobs that share a table may spell their contrasts and order their runs differently, and the multipliers
-    must suit them all. So it works with the runs sorted, and with the symmetric root of C'C for the contrasts.
+    """Finds and rechecks the ceiling at one point, by column generation.
+
+    Jobs that share a table may differ in the order of runs and the spelling of contrasts, and the multipliers
+    must suit them all. So it sorts the runs, and takes the symmetric root of C'C for the contrasts.
     """
 
     def __init__(self, model: SlotModel) -> None:
@@ -65,9 +69,9 @@ class Prover:
         return self._rounds(point, self._pool(point, start))
 
     def designs_met(self, point: np.ndarray, start: np.ndarray) -> np.ndarray:
-        """Those that the dynamic program finds on the way to a settled ceiling."""
-        for _ in self._rounds(point, pool := self._pool(point, start)):
-            pass
+        """The designs that the dynamic program finds on the way to a settled ceiling."""
+        pool = self._pool(point, start)
+        list(self._rounds(point, pool))
         return pool.designs[1 : pool.count]
 
     def _pool(self, point: np.ndarray, start: np.ndarray) -> DesignPool:
@@ -76,11 +80,13 @@ class Prover:
         return pool
 
     def _rounds(self, point: np.ndarray, pool: DesignPool) -> Iterator[Ceiling]:
-        shares, gap = np.ones(1), FIRST_GAP
-        best, whole = Ceiling(np.inf, False, 0, np.zeros(self._shape)), whole_band(self.model.experiment)
+        shares = np.ones(1)
+        gap = FIRST_GAP
+        best = Ceiling(np.inf, False, 0, np.zeros(self._shape))
+        whole = whole_band(self.model.experiment)
         while gap > TOLERANCE and pool.count < MOST_DESIGNS:
             try:
-                mixture = Master(pool, np.zeros(1, int), np.ones(1)).solve(shares, min(gap, FIRST_GAP) / 5)
+                mixture = MasterProblem(pool, np.zeros(1, int), np.ones(1)).solve(shares, min(gap, FIRST_GAP) / 5)
             except np.linalg.LinAlgError:  # the best mixture is all but singular; what is proven stands
                 break
             multipliers = self._packed(mixture.certificate)
@@ -90,7 +96,8 @@ class Prover:
             if value < best.value:
                 best = Ceiling(value, False, band, multipliers)
             yield best
-            gap, shares = best.value / mixture.level - 1, np.append(mixture.shares, 0.0)
+            gap = best.value / mixture.level - 1
+            shares = np.append(mixture.shares, 0.0)
             pool.put(pool.count, design)
         yield best._replace(settled=True)
 
@@ -112,6 +119,19 @@ class Prover:
         by_amplitude, by_shape, by_drift = np.split(multipliers, [types, types + 2])
         series = _drift_frame(self.model, point[0]) @ by_drift.reshape(runs, -1, types)
         return Certificate(point[None], np.ones(1), np.ones(1), by_amplitude[None], by_shape[None], series[None])
+
+
+def periodic_designs(designs: DesignSpace, grid: Grid, start: np.ndarray) -> list[np.ndarray]:
+    """Seeds for a table of optima. With one type many optima are periodic, which annealing finds only by luck and
+    the dynamic program at once. With more, its designs leave some types out, so none are returned.
+    """
+    model, experiment = designs.model, designs.model.experiment
+    if model.regressors > 1 or why_no_bound(model) or steps(experiment, whole_band(experiment)) > QUICK_STEPS:
+        return []
+    prover = Prover(model)
+    points = grid.points(np.unique(np.linspace(0, grid.size - 1, PERIODIC_POINTS).astype(int)))
+    met = np.unique(np.vstack([prover.designs_met(point, start) for point in points]), axis=0)
+    return [design for design in met if not designs.broken_by(design)]
 
 
 @lru_cache(maxsize=16)

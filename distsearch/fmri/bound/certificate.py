@@ -10,8 +10,8 @@ from distsearch.fmri.designs.slots.active import ActiveSet
 from distsearch.fmri.designs.slots.band import empty_quadratic
 from distsearch.fmri.designs.slots.experiment import SlotModel
 from distsearch.fmri.designs.slots.scorer import SlotScorer
-from distsearch.fmri.kernels.slots.dynamic import empty_trellis, maximise
 from distsearch.fmri.kernels.slots.quadratic import Quadratic
+from distsearch.fmri.kernels.slots.viterbi import empty_trellis, maximise
 from distsearch.fmri.model.parameters import Grid, unit
 
 # Added to the bound, as a share of the summed sizes of its terms.

@@ -5,6 +5,7 @@ from distsearch.fmri.designs.slots.experiment import Experiment, SlotModel
 
 MOST_MEGABYTES = 128
 MOST_STEPS = 800_000_000  # in one pass, which then takes about half a second
+QUICK_STEPS = 5_000_000  # a pass that only looks for a design cuts the band down to this
 
 
 def whole_band(experiment: Experiment) -> int:

@@ -21,8 +21,8 @@ class Mixture:
     newton_steps: int
 
 
-class Master:
-    """Maximise the least log(Phi / reference) at `points` of the grid, which is concave in the shares."""
+class MasterProblem:
+    """The restricted master problem: maximise the least log(Phi / reference) at `points`, concave in the shares."""
 
     def __init__(self, pool: DesignPool, points: np.ndarray, references: np.ndarray) -> None:
         self.model, grid = pool.scorer.model, pool.scorer.grid
@@ -51,9 +51,9 @@ class Master:
         misfit = _times(self._trends, solved) - fitted[:, None]
         rest = _times(self._squares, solved) - _times(self._trends.mT, fitted) - _times_left(trend.mT, misfit)
         gradients = np.einsum("njpr,npr->nj", rest, solved)
-        spread = np.concatenate([misfit, _times_left(root, rest)], axis=2) * np.sqrt(weights)[:, None, None, None]
-        spread = spread.swapaxes(0, 1).reshape(len(shares), -1)
-        curvature = 2 * spread @ spread.T - gradients.T * weights @ gradients
+        factor = np.concatenate([misfit, _times_left(root, rest)], axis=2) * np.sqrt(weights)[:, None, None, None]
+        factor = factor.swapaxes(0, 1).reshape(len(shares), -1)
+        curvature = 2 * factor @ factor.T - gradients.T * weights @ gradients
         return -np.log(variance * self.references), gradients, curvature
 
     def solve(self, start: np.ndarray, tolerance: float) -> Mixture:
@@ -70,12 +70,7 @@ class Master:
             barrier = max(CENTRING * (weights @ slack + shares @ costs), tolerance / 2) / (count + designs)
             system = np.block(
                 [
-                    [
-                        curvature + np.diag(costs / shares),
-                        -gradients.T,
-                        np.ones((designs, 1)),
-                        np.zeros((designs, 1)),
-                    ],
+                    [curvature + np.diag(costs / shares), -gradients.T, np.ones((designs, 1)), np.zeros((designs, 1))],
                     [gradients, np.diag(slack / weights), np.zeros((count, 1)), -np.ones((count, 1))],
                     [np.ones(designs), np.zeros(count + 2)],
                     [np.zeros(designs), np.ones(count), np.zeros(2)],

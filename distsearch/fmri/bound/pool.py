@@ -38,8 +38,10 @@ class DesignPool:
     """Up to MOST_DESIGNS designs. Gram matrices mix linearly only with the drift left in, so it is."""
 
     def __init__(self, scorer: SlotScorer) -> None:
-        self.scorer, self.count = scorer, 0
-        self._sums, self._sweep = empty_sums(scorer.blocks, BLOCKS_AT_ONCE), scorer.model.sweep()
+        self.scorer = scorer
+        self.count = 0
+        self._sums = empty_sums(scorer.blocks, BLOCKS_AT_ONCE)
+        self._sweep = scorer.model.sweep()
         self._thetas = unit(scorer.grid.thetas)
         blocks, width = self._sums.gram.shape[:2]
         self.designs = np.zeros((MOST_DESIGNS, scorer.model.experiment.slots), dtype=np.int8)
@@ -49,15 +51,16 @@ class DesignPool:
     def holds(self, design: np.ndarray) -> bool:
         return bool((self.designs[: self.count] == design).all(axis=1).any())
 
-    def put(self, place: int, design: np.ndarray) -> None:
+    def put(self, index: int, design: np.ndarray) -> None:
         """Replace a design, or add one at `count`."""
-        self.designs[place], self.count = design, max(self.count, place + 1)
-        drifts = self._drifts[place]
+        self.designs[index] = design
+        self.count = max(self.count, index + 1)
+        drifts = self._drifts[index]
         for start in range(0, len(drifts), BLOCKS_AT_ONCE):
             part = drifts[start : start + BLOCKS_AT_ONCE]
-            build_sums(self.scorer.blocks, self._sums, self.designs[place], start, start + len(part))
+            build_sums(self.scorer.blocks, self._sums, self.designs[index], start, start + len(part))
             part[:] = self._sums.drift[: len(part)].swapaxes(1, 2).reshape(part.shape)
-        self._grams[place] = self._sums.gram + _squared(drifts)
+        self._grams[index] = self._sums.gram + _squared(drifts)
 
     def at(self, scenarios: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Gram matrices (n, designs, 3 types, 3 types) and drifts (n, designs, runs * terms, 3 types)."""

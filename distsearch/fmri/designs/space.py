@@ -124,6 +124,11 @@ class DesignSpace(ABC):
     def asymmetry(self) -> str | None:
         """The job key that keeps the regressors from being interchangeable, if any does."""
 
+    @property
+    def has_constraints(self) -> bool:
+        """Whether rules exclude some designs, which a bound cannot take into account."""
+        return True
+
     def shortfall(self, design: np.ndarray) -> float:
         """By how much a design is more predictable than its job allows, which a search may be unable to help."""
         return 0.0

@@ -77,7 +77,7 @@ def estimated_lags(experiment: Experiment, lag_step: float | None) -> np.ndarray
 
 
 def estimation_obstacle(model: SlotModel, lag_step: float | None) -> str | None:
-    """Why F_e is out of reach, and the mend; None if it is not."""
+    """Why F_e is out of reach, and what to change; None if it is not."""
     experiment = model.experiment
     if lag_step is not None and not 0 < lag_step <= HRF_SECONDS:
         return f"{lag_step:g} s is not a step between lags; give more than 0 and at most {HRF_SECONDS:g} s"
@@ -90,12 +90,12 @@ def estimation_obstacle(model: SlotModel, lag_step: float | None) -> str | None:
     limit = f"the limit for a search of practical length is {MOST_PARAMETERS}"
     if free < MOST_PARAMETERS:
         limit = f"{experiment.runs} x ({experiment.scans} scans - {terms} drift terms) leave room for {free}"
-    mend = "Add slots"
+    advice = "Add slots"
     if lags and room >= 2 * types:
-        mend = f"Set lag_step to {np.ceil(10 * HRF_SECONDS / (room // types - 1)) / 10:g} s or more"
+        advice = f"Set lag_step to {np.ceil(10 * HRF_SECONDS / (room // types - 1)) / 10:g} s or more"
     return (
         f"estimation needs {types} conditions x {lags:,} lags = {types * lags:,} parameters, and {limit}. "
-        f"{mend}, or give estimation no weight"
+        f"{advice}, or give estimation no weight"
     )
 
 

@@ -9,7 +9,7 @@ from distsearch.fmri.designs.slots.experiment import SlotModel
 from distsearch.fmri.designs.slots.problem import DesignProblem
 from distsearch.fmri.designs.slots.scorer import slot_sampling
 from distsearch.fmri.kernels.rng import new_stream
-from distsearch.fmri.kernels.slots.linear_anneal import Blend, anneal, imbalances
+from distsearch.fmri.kernels.slots.linear_anneal import WeightedSum, anneal, imbalances
 from distsearch.fmri.kernels.slots.linear_gram import Regression
 from distsearch.fmri.linear.goal import BALANCES, EFFICIENCIES, LinearGoal, check_linear, onset_sampling
 from distsearch.fmri.linear.scores import (
@@ -37,7 +37,7 @@ def _criterion_work(fit: Regression) -> int:
 
 
 class LinearProblem(DesignProblem):
-    """`best` holds the best value of each criterion in `goal.needs_scaling()`, by which it is divided."""
+    """Maximises the weighted sum. Each criterion in `goal.needs_scaling()` is divided by its value in `best`."""
 
     def __init__(self, model: SlotModel, designs: DesignClass, goal: LinearGoal, best: Mapping[str, float]) -> None:
         super().__init__(designs)
@@ -48,12 +48,13 @@ class LinearProblem(DesignProblem):
         detection = estimation = detection_fit(model, goal, slot_sampling(experiment))
         if "estimation" in weights:  # otherwise the kernel needs a stand-in, which it never touches
             estimation = estimation_fit(model, goal, onset_sampling(experiment))
-        self._fits, self._moves = (detection, estimation), designs.moves()
+        self._fits = detection, estimation
+        self._moves = designs.moves()
         self._balance = new_balance(goal.shares(experiment.types))
         used = [fit for name, fit in zip(EFFICIENCIES, self._fits, strict=True) if name in weights]
         balances = np.array([weights.get(name, 0.0) for name in BALANCES])
         balance_work = 8 * (experiment.slots + 3 * experiment.types**2) if balances.any() else 0
-        self._blend = Blend(
+        self._objective = WeightedSum(
             base=float(balances.sum()),
             efficiencies=(weights.get("detection", 0.0), weights.get("estimation", 0.0)),
             imbalances=tuple((balances / worst_imbalances(self._balance, experiment.slots)).tolist()),
@@ -68,22 +69,23 @@ class LinearProblem(DesignProblem):
         self, genome: np.ndarray, memory: np.ndarray, rng: np.random.Generator
     ) -> tuple[np.ndarray, float, np.ndarray]:
         """Anneal from a temperature drawn at random. The memory is not used."""
-        design, blend = np.array(self.designs.expand(genome), dtype=np.int8), self._blend
-        best, trials = design.copy(), self.designs.typical_trials
+        objective, trials = self._objective, self.designs.typical_trials
+        design = np.array(self.designs.expand(genome), dtype=np.int8)
+        best = design.copy()
         temperatures = np.geomspace(np.exp(rng.uniform(*np.log(HOT))), COLD, STAGES) / trials
-        work = min(EFFORT * trials * (blend.criterion_work + 3 * blend.stimulus_work), MOST_WORK)
+        work = min(EFFORT * trials * (objective.criterion_work + 3 * objective.stimulus_work), MOST_WORK)
         self._load(design)
         anneal(
-            self._fits, self._balance, blend, self._moves, self.designs.rules,
+            self._fits, self._balance, objective, self._moves, self.designs.rules,
             temperatures, int(work / STAGES), new_stream(rng), design, best,
         )  # fmt: skip
         return best[: self.designs.length], self._load(best), memory
 
     def _load(self, design: np.ndarray) -> float:
         """Build the sums of a design afresh, and return its fitness."""
-        blend = self._blend
-        value = blend.base - float(np.dot(blend.imbalances, imbalances(self._balance, design)))
-        for weight, fit in zip(blend.efficiencies, self._fits, strict=True):
+        objective = self._objective
+        value = objective.base - float(np.dot(objective.imbalances, imbalances(self._balance, design)))
+        for weight, fit in zip(objective.efficiencies, self._fits, strict=True):
             if weight:
                 value += weight * fresh_efficiency(fit, design)
         return value

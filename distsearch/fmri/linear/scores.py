@@ -80,10 +80,15 @@ def detection_fit(model: SlotModel, goal: LinearGoal, sampling: Sampling) -> Reg
     return _regression(model, goal.rho, sampling, 1, np.zeros(height.shape, dtype=np.int64), height)
 
 
+def _nearest(estimated: np.ndarray, lags: np.ndarray) -> np.ndarray:
+    """The index of the nearest estimated lag; at a tie, the later."""
+    return np.searchsorted((estimated[1:] + estimated[:-1]) / 2, lags + TIME_SLACK)
+
+
 def estimation_fit(model: SlotModel, goal: LinearGoal, sampling: Sampling) -> Regression:
-    """One height for each type and estimated lag. A scan counts for the nearest lag, at a tie the later."""
+    """One height for each type and estimated lag."""
     lags = estimated_lags(model.experiment, goal.lag_step)
-    nearest = np.searchsorted((lags[1:] + lags[:-1]) / 2, sampling.lags + TIME_SLACK)
+    nearest = _nearest(lags, sampling.lags)
     return _regression(model, goal.rho, sampling, len(lags), nearest, np.ones(nearest.shape))
 
 
@@ -98,7 +103,7 @@ def new_balance(shares: np.ndarray) -> Balance:
 
 
 def worst_imbalances(balance: Balance, slots: int) -> np.ndarray:
-    """Those of the design that is the rarest type in every slot, and at least 1."""
+    """The imbalances of the design that is the rarest type in every slot, and at least 1."""
     rarest = np.full(slots, balance.proportions.argmin() + 1, dtype=np.int8)
     return np.maximum(imbalances(balance, rarest), 1)
 
@@ -117,14 +122,13 @@ def contrast_factor(model: Model) -> int:
 
 
 def _estimation(model: SlotModel, goal: LinearGoal, runs: list[Events]) -> float:
-    """F_e. A scan counts for the nearest estimated lag, at a tie the later."""
+    """F_e."""
     lags, types = estimated_lags(model.experiment, goal.lag_step), model.regressors
     information = np.zeros((len(lags) * types,) * 2)
     for run in runs:
         event, scan, lag = sightings(replace(run, durations=0.0 * run.durations), model.experiment.tr)
-        nearest = np.searchsorted((lags[1:] + lags[:-1]) / 2, lag + TIME_SLACK)
         columns = np.zeros((run.scans, len(information)))
-        np.add.at(columns, (scan, nearest * types + run.labels[event] - 1), run.weights[event])
+        np.add.at(columns, (scan, _nearest(lags, lag) * types + run.labels[event] - 1), run.weights[event])
         white = whiten(columns, goal.rho)
         drift = model.drift_basis(run.scans, goal.rho).T @ white
         information += white.T @ white - drift.T @ drift
@@ -142,7 +146,8 @@ def linear_scores(model: SlotModel, goal: LinearGoal, runs: list[Events]) -> dic
 
     Trials may lie at any times. F_e is left out where `check_linear` would refuse it.
     """
-    experiment, scores = model.experiment, {"detection": detection_efficiency(model, goal.rho, runs)}
+    experiment = model.experiment
+    scores = {"detection": detection_efficiency(model, goal.rho, runs)}
     if estimation_obstacle(model, goal.lag_step) is None:
         scores["estimation"] = _estimation(model, goal, runs)
     balance = new_balance(goal.shares(experiment.types))

@@ -9,7 +9,6 @@ from distsearch.errors import InputError
 from distsearch.fmri.bound import Bound, Ceilings, Certificate, Prover, recheck, tighten
 from distsearch.fmri.criteria import Aim, Criterion, Findings
 from distsearch.fmri.designs.slots.scorer import SlotScorer
-from distsearch.fmri.designs.slots.space import SlotSpace
 from distsearch.fmri.model.parameters import Grid
 from distsearch.fmri.model.scorer import EventScorer
 from distsearch.formats.job.read import stored_study
@@ -21,8 +20,9 @@ PHASE = "bound"
 
 
 def prove(criterion: Criterion, found: Findings, control: Control) -> Bound | None:
-    """On the root. If `control.interrupted()`, it ends early with a bound that is true but looser."""
-    bound, aim = None, criterion.aim(found)
+    """Find the job's bound, on the root. If interrupted, it ends early with one that is true but looser."""
+    aim = criterion.aim(found)
+    bound = None
     for rounds, bound in enumerate(tighten(SlotScorer(criterion.designs.model, aim.grid), aim.reference), 1):
         control.observer.update(Update(PHASE, rounds, None, "rounds", bound.value))
         if control.interrupted():
@@ -34,19 +34,15 @@ def bound_metrics(study: Study, bound: Bound | None, value: float | None) -> dic
     if bound is None or value is None:
         return {"bound_note": study.criterion.why_no_bound() or "No bound was computed."}
     metrics: dict[str, Any] = {"upper_bound": bound.value, "gap": 1 - value / bound.value}
-    if _is_constrained(study):
+    if study.designs.has_constraints:
         metrics["bound_note"] = "The bound ignores the constraints, so it is looser: the true gap is smaller."
     return metrics
 
 
 def proof_notes(study: Study, metrics: dict[str, Any]) -> list[str]:
-    if "min_re_proven" not in metrics or not _is_constrained(study):
+    if "min_re_proven" not in metrics or not study.designs.has_constraints:
         return []
     return ["The proven min-RE is against all designs, even those that break the constraints, so it is cautious."]
-
-
-def _is_constrained(study: Study) -> bool:
-    return isinstance(study.designs, SlotSpace) and study.designs.members.rules.any_apply
 
 
 def _flat_indices(grid: Grid, points: np.ndarray) -> np.ndarray:
@@ -71,7 +67,7 @@ def _ceilings_again(study: Study, stored: dict[str, np.ndarray], path: object) -
 
 
 def verify(path: str | os.PathLike[str]) -> dict[str, tuple[float, float]]:
-    """Compute a result's figures again from its file alone: each name with (stored, computed)."""
+    """Compute a result's metrics again from its file alone: each name with (stored, computed)."""
     result = load_result(path)
     study, summary, table = stored_study(result.job, path), result.summary, result.denominators
     if not study.designs.is_design(result.design):
@@ -92,9 +88,10 @@ def verify(path: str | os.PathLike[str]) -> dict[str, tuple[float, float]]:
             raise InputError(f"{path}: the certificate's points or references are not this job's; run it again")
     if "min_re_proven" in summary:
         layout, ceilings = study.frame.layout, _ceilings_again(study, result.ceilings, path)
-        again["min_re_proven"] = Aim(layout.whole, layout.spread(ceilings)).value(scorer)
+        again["min_re_proven"] = Aim(layout.whole, layout.on_whole_grid(ceilings)).value(scorer)
         if len(proven := np.flatnonzero(np.isfinite(ceilings))):
             worst = proven[np.abs(result.ceilings["values"][proven] / ceilings[proven] - 1).argmax()]
             name = f"of {len(proven):,} ceilings, the one that agrees least"
-            summary, again[name] = summary | {name: float(result.ceilings["values"][worst])}, float(ceilings[worst])
+            summary = summary | {name: float(result.ceilings["values"][worst])}
+            again[name] = float(ceilings[worst])
     return {name: (summary[name], value) for name, value in again.items() if name in summary}

@@ -1,13 +1,13 @@
 """Fill the table of local optima: the root scatters its points, and gathers them into the cache."""
 
 import time
+from abc import ABC, abstractmethod
 from collections.abc import Iterator
 
 import numpy as np
 
 from distsearch.errors import InputError
-from distsearch.fmri.bound.patterns import regular_designs
-from distsearch.fmri.designs.slots.space import SlotSpace
+from distsearch.fmri.bound.ceilings import Ceilings, periodic_designs
 from distsearch.fmri.optima import FINAL_STAGE, OptimaTable, TableLayout
 from distsearch.runner.control import Control, Update, describe_duration
 from distsearch.runner.dealing import SAVE_SECONDS, Dealer
@@ -17,20 +17,20 @@ PHASE = "table of optima"
 SHARING_COST = 0.25  # of the annealing's time, for the first estimate
 
 
-def cached_rows(layout: TableLayout, points: np.ndarray) -> np.ndarray:
-    """For each entry of the layout, its row among a cache's points; -1 if it has none."""
-    rows = {point.tobytes(): row for row, point in enumerate(points)}
+def copy_cached(layout: TableLayout, cached: Optima | CachedCeilings, target: OptimaTable | Ceilings) -> None:
+    """Fill the rows of `target` whose points the cache has."""
+    rows = {point.tobytes(): row for row, point in enumerate(cached.points)}
     wanted = round_points(layout.grid.points(np.arange(layout.grid.size)))
-    return np.array([rows.get(point.tobytes(), -1) for point in wanted])
+    found = np.array([rows.get(point.tobytes(), -1) for point in wanted])
+    for name, column in vars(target).items():
+        column[found >= 0] = getattr(cached, name)[found[found >= 0]]
 
 
 def read_table(layout: TableLayout, cache: OptimaCache | None) -> OptimaTable:
     """The layout's table, with whatever entries the cache has."""
-    table, known = layout.empty_table(), cache.read(layout.key) if cache else None
-    if known:
-        found = cached_rows(layout, known.points)
-        for name in ("values", "designs", "stages"):
-            getattr(table, name)[found >= 0] = getattr(known, name)[found[found >= 0]]
+    table = layout.empty_table()
+    if cache and (optima := cache.read(layout.key)):
+        copy_cached(layout, optima, table)
     return table
 
 
@@ -46,33 +46,51 @@ def store_entries(
         cache.add(layout.key, Optima(layout.grid.points(entries), *columns, ceilings))
 
 
-class TableFiller:
-    """Takes every entry through the same stages. Each stage depends only on the table that the one
-    before left, so neither the number of ranks nor a restart changes the outcome.
+class TableWorker(ABC):
+    """Work on a table's entries, which the root deals to the ranks and saves in the cache.
 
-    Only the root's `table` is current until `fill` returns.
+    An entry's outcome depends neither on the number of ranks nor on a restart.
     """
 
     def __init__(self, layout: TableLayout, table: OptimaTable, cache: OptimaCache | None, control: Control) -> None:
         self.layout, self.table, self._cache, self._control = layout, table, cache, control
-        self._unsaved = np.zeros(len(table.values), dtype=bool)
-        self._goal, self._dealer = FINAL_STAGE, Dealer(control)
+        self._dealer = Dealer(control)
+        self._unsaved = np.zeros(layout.grid.size, dtype=bool)
+
+    @abstractmethod
+    def _store(self, entries: np.ndarray) -> None: ...
+
+    @abstractmethod
+    def _ahead_of_cache(self) -> np.ndarray: ...
 
     def flush(self) -> None:
         """On the root: put the changed entries into the cache."""
-        store_entries(self.layout, self.table, np.flatnonzero(self._unsaved), self._cache)
+        self._store(np.flatnonzero(self._unsaved))
         self._unsaved[:] = False
 
     def catch_up(self) -> None:
         """On the root: give the cache what a checkpoint has and it lacks."""
-        cached = read_table(self.layout, self._cache)
-        self._unsaved |= (self.table.stages > cached.stages) | (self.table.values > cached.values)
+        self._unsaved |= self._ahead_of_cache()
         self.flush()
+
+
+class TableFiller(TableWorker):
+    """Anneals points and shares designs between them in turn. Only the root's `table` is current until the end."""
+
+    _goal = FINAL_STAGE
+
+    def _store(self, entries: np.ndarray) -> None:
+        store_entries(self.layout, self.table, entries, self._cache)
+
+    def _ahead_of_cache(self) -> np.ndarray:
+        cached = read_table(self.layout, self._cache)
+        return (self.table.stages > cached.stages) | (self.table.values > cached.values)
 
     def fill(self, improve: bool = False) -> int:
         """Finish every entry, or with `improve` search each once more. Returns how many were searched."""
         control, lowest = self._control, int(self.table.stages.min())
-        self._goal = max(FINAL_STAGE, (lowest + 1) | 1 if improve else 0)
+        if improve:
+            self._goal = max(FINAL_STAGE, (lowest + 1) | 1)  # the next odd stage
         searched = int((self.table.stages < self._goal - 1).sum())
         control.on_root(lambda: self._announce(searched))
         for stage in range(lowest + 1, self._goal + 1):
@@ -83,9 +101,9 @@ class TableFiller:
         if lowest < self._goal:
             self.table = control.comm.broadcast(self.table)
         if not self.table.values.all():
-            key, mend = self.layout.designs.too_small
+            key, advice = self.layout.designs.too_small
             raise InputError(
-                f"{key}: at some points of the table no design was found that can estimate every condition. {mend}"
+                f"{key}: at some points of the table no design was found that can estimate every condition. {advice}"
             )
         return searched
 
@@ -102,7 +120,8 @@ class TableFiller:
         if not searched:
             say(f"Table of local optima: all {size:,} points are known; none is searched again.")
             return
-        start, timings = self.layout.starting_designs[-1], []
+        start = self.layout.starting_designs[-1]
+        timings = []
         for _ in range(2):  # the first call also sets things up
             began = time.monotonic()
             self.layout.anneal(size - 1, start, 2)
@@ -125,7 +144,8 @@ class TableFiller:
         for answers in self._dealer.deal(tasks, self.layout.anneal):
             entries = np.array(list(answers))
             table.improve(entries, *map(np.array, zip(*answers.values(), strict=True)))
-            table.stages[entries], self._unsaved[entries] = stage, True
+            table.stages[entries] = stage
+            self._unsaved[entries] = True
             self._control.observer.update(Update(label, size - len(tasks), size, "points", None, self._seconds_left()))
 
     def _share(self, stage: int) -> None:
@@ -154,6 +174,6 @@ class TableFiller:
         if stage > 1:
             return layout.donors(designs[begun & layout.due(stage - 1)])
         starts = list(layout.starting_designs)
-        if layout.turns > 1 and isinstance(layout.designs, SlotSpace):
-            starts += regular_designs(layout.designs, layout.grid, starts[-1])
+        if layout.turns > 1:
+            starts += periodic_designs(layout.designs, layout.grid, starts[-1])
         return np.vstack([layout.donors(designs[begun]), *starts])

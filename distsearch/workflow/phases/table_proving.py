@@ -10,51 +10,40 @@ from distsearch.fmri.model.events import Events
 from distsearch.fmri.model.scorer import EventScorer
 from distsearch.fmri.optima import OptimaTable, TableLayout
 from distsearch.runner.control import Control, Update
-from distsearch.runner.dealing import Dealer
 from distsearch.store.cache import CachedCeilings, OptimaCache
-from distsearch.workflow.phases.table_filling import cached_rows, store_entries
+from distsearch.workflow.phases.table_filling import TableWorker, copy_cached, store_entries
 
 PHASE = "proof of the optima"
-SCOUTS = 16
+FIRST_POINTS = 16
 
 
 def read_ceilings(layout: TableLayout, cache: OptimaCache | None) -> Ceilings:
     """Whatever ceilings the cache has for the layout's points."""
     ceilings = Prover(layout.designs.model).no_ceilings(layout.grid.size)
     if cache and (optima := cache.read(layout.key)) and optima.ceilings:
-        found = cached_rows(layout, optima.ceilings.points)
-        for name, column in vars(ceilings).items():
-            column[found >= 0] = getattr(optima.ceilings, name)[found[found >= 0]]
+        copy_cached(layout, optima.ceilings, ceilings)
     return ceilings
 
 
-class TableProver:
-    """Lowers each point's ceiling until it meets a goal or has settled.
-
-    A point's rounds depend only on its entry in the table, so neither the number of ranks nor a restart changes
-    the outcome. Only the root's `ceilings` are current.
-    """
+class TableProver(TableWorker):
+    """Lowers each point's ceiling until it meets a goal or has settled. Only the root's `ceilings` are current."""
 
     def __init__(
         self, layout: TableLayout, table: OptimaTable, ceilings: Ceilings, cache: OptimaCache | None, control: Control
     ) -> None:
-        self.layout, self.table, self.ceilings, self._cache, self._control = layout, table, ceilings, cache, control
-        self._prover, self._dealer = Prover(layout.designs.model), Dealer(control)
-        self._unsaved = np.zeros(layout.grid.size, dtype=bool)
+        super().__init__(layout, table, cache, control)
+        self.ceilings = ceilings
+        self._prover = Prover(layout.designs.model)
 
-    def flush(self) -> None:
-        """On the root: put the changed ceilings into the cache."""
-        entries = np.flatnonzero(self._unsaved & np.isfinite(self.ceilings.values))
+    def _store(self, entries: np.ndarray) -> None:
+        entries = entries[np.isfinite(self.ceilings.values[entries])]
         columns = {name: column[entries] for name, column in vars(self.ceilings).items()}
         proven = CachedCeilings(self.layout.grid.points(entries), **columns)
         store_entries(self.layout, self.table, entries, self._cache, proven)
-        self._unsaved[:] = False
 
-    def catch_up(self) -> None:
-        """On the root: give the cache what a checkpoint has and it lacks."""
+    def _ahead_of_cache(self) -> np.ndarray:
         cached = read_ceilings(self.layout, self._cache)
-        self._unsaved |= (self.ceilings.values < cached.values) | (self.ceilings.settled > cached.settled)
-        self.flush()
+        return (self.ceilings.values < cached.values) | (self.ceilings.settled > cached.settled)
 
     def prove_within(self, share: float) -> None:
         """Bring every ceiling to within this share of the table's value, as far as it will go."""
@@ -72,7 +61,10 @@ class TableProver:
         efficiency = phi / self.table.values
         levels = efficiency.min(axis=1, keepdims=True)
         order = np.argsort(efficiency.min(axis=0, initial=np.inf), kind="stable")
-        for label, entries in ((f"{PHASE} that bind", order[:SCOUTS]), (PHASE, np.sort(order[SCOUTS:]))):
+        for label, entries in (
+            (f"{PHASE} that bind", order[:FIRST_POINTS]),
+            (PHASE, np.sort(order[FIRST_POINTS:])),
+        ):
             goals = np.divide(phi, levels, out=np.full(phi.shape, np.inf), where=levels > 0)
             self._lower(label, entries, goals.min(axis=0, initial=np.inf))
             ratios = (phi / self.ceilings.values)[:, entries]

@@ -1,4 +1,4 @@
-"""The layout of a banded quadratic in the slot labels, as the screen and the bound use one."""
+"""The layout of a banded quadratic in the slot labels, for the annealer's surrogate and the bound."""
 
 from functools import lru_cache
 
@@ -24,7 +24,7 @@ def band_layout(experiment: Experiment) -> tuple[np.ndarray, np.ndarray, int]:
 
 
 def empty_quadratic(model: SlotModel, band: int | None = None) -> Quadratic:
-    """Room for the quadratic, out to `band` slots apart; by default as far as slots interact."""
+    """A zero quadratic, out to `band` slots apart; by default as far as slots interact."""
     experiment = model.experiment
     row, examples, whole_band = band_layout(experiment)
     labels, window = experiment.types + 1, slot_sampling(experiment).lags.shape[1]

@@ -8,8 +8,7 @@ import numpy as np
 
 from distsearch.errors import InputError
 from distsearch.fmri.designs.slots.experiment import Experiment
-from distsearch.fmri.kernels.slots.repair import can_finish
-from distsearch.fmri.kernels.slots.rules import Rules
+from distsearch.fmri.kernels.slots.rules import Rules, can_finish
 from distsearch.fmri.model.events import TIME_SLACK, Events
 
 
@@ -45,7 +44,8 @@ class Constraints:
 
     def broken_by(self, run: Events) -> list[str]:
         """The keys of the constraints that a run's trials break. They need not lie on slots."""
-        gaps, labels, slack = np.diff(run.onsets), run.labels.tolist(), 1e-6
+        gaps, labels = np.diff(run.onsets), run.labels.tolist()
+        slack = 1e-6
         streaks = [len(list(streak)) for _, streak in groupby(labels)]
         broken = {
             "counts": self.counts and any(labels.count(q) != n for q, n in enumerate(self.counts, 1)),
@@ -127,13 +127,14 @@ def _check_counts(rules: Rules, experiment: Experiment) -> None:
     if needed > experiment.slots:
         longest = max(experiment.durations)
         terms = " + ".join(f"{n} x {gap}" for n, gap in zip(rules.counts[1:], rules.shortest_gap[1:], strict=True))
-        raise InputError(
+        message = (
             f"constraints.counts: {total} trials with their shortest gaps take {terms} slots; less the last "
             f"gap that is {needed} slots ({needed * experiment.isi:g} s), and there are {experiment.slots} "
             f"({experiment.slots * experiment.isi:g} s). Lower the counts, min_gap or durations, or add slots"
-            + (
+        )
+        if longest > experiment.isi:
+            message += (
                 f". Note that isi runs from onset to onset and is not the pause: stimuli of {longest:g} s with pauses "
                 f"of {experiment.isi:g} s have isi = {longest + experiment.isi:g}. In a trial job, iti is the pause"
             )
-            * (longest > experiment.isi)
-        )
+        raise InputError(message)

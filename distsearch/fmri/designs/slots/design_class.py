@@ -7,7 +7,7 @@ from distsearch.fmri.designs.slots.experiment import Experiment
 from distsearch.fmri.designs.slots.traditional import block_design, has_m_sequence, m_sequence
 from distsearch.fmri.kernels.rng import new_stream
 from distsearch.fmri.kernels.slots import moves
-from distsearch.fmri.kernels.slots.repair import order_trials, place_trials, thin_trials
+from distsearch.fmri.kernels.slots.rules import order_trials, place_trials, thin_trials
 
 BLOCK_SIZES = (1, 2, 3, 4, 5, 6, 8, 10, 12, 16, 20, 32)
 
@@ -30,6 +30,7 @@ class DesignClass:
         self.length = -(-self.slots // self.types) if cyclic else self.slots
         self.alphabet = self.types + 1
         self._stride = int(self.rules.shortest_gap.max())
+        self._positions = -(-self.length // self._stride)  # for trials, at the shortest gap
         self.typical_trials = int(self.rules.counts.sum()) or max(self.slots // (2 * self._stride), 1)
         self._endings = possible_endings(self.rules, self.slots) if self.rules.fixed_counts else []
 
@@ -42,12 +43,12 @@ class DesignClass:
 
     def moves(self) -> moves.Moves:
         spaced = self._stride > 1
-        chances = _SPACED_REORDERINGS if spaced else _REORDERINGS
+        weights = _SPACED_REORDERINGS if spaced else _REORDERINGS
         if not self.rules.fixed_counts:
-            chances = chances | (_SPACED_RECOUNTS if spaced else _RECOUNTS)
-        menu = np.repeat(list(chances), list(chances.values()))
+            weights = weights | (_SPACED_RECOUNTS if spaced else _RECOUNTS)
+        kinds = np.repeat(list(weights), list(weights.values()))
         lists = np.zeros((3, (moves.MOST_CHANGES + 1) * self.types), dtype=np.int64)
-        return moves.Moves(menu, self.types, self.length, spaced, 14 if spaced else 8, *lists)
+        return moves.Moves(kinds, self.types, self.length, spaced, 14 if spaced else 8, *lists)
 
     def repair(self, genome: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """A genome that keeps the constraints; the same one if it does already."""
@@ -73,9 +74,9 @@ class DesignClass:
 
     def block(self, size: int, rng: np.random.Generator) -> np.ndarray:
         """Blocks of `size` trials; with fixed counts, the rests between them take up the spare time."""
-        steps, total = -(-self.length // self._stride), int(self.rules.counts.sum())
+        steps, total = self._positions, int(self.rules.counts.sum())
         rest = max(round(size * self.types * (steps - total) / total), 0) if total else size
-        return self._spread(block_design(self.types, steps, size, rest), rng)
+        return self._on_slots(block_design(self.types, steps, size, rest), rng)
 
     @property
     def usual_block_size(self) -> int:
@@ -88,15 +89,13 @@ class DesignClass:
         if not has_m_sequence(self.types):
             return self.random(rng)
         shift = rng.integers(self.length) if shifted else 0
-        return self._spread(np.roll(m_sequence(self.types, -(-self.length // self._stride)), shift), rng)
+        return self._on_slots(np.roll(m_sequence(self.types, self._positions), shift), rng)
 
     def mixed(self, rng: np.random.Generator) -> np.ndarray:
         """Blocks up to a random slot, then an m-sequence."""
         cut = rng.integers(0, self.length + 1)
-        block, sequence = (
-            self.block(rng.choice(BLOCK_SIZES), rng),
-            self.m_sequence(rng, shifted=True),
-        )
+        block = self.block(rng.choice(BLOCK_SIZES), rng)
+        sequence = self.m_sequence(rng, shifted=True)
         return self.repair(np.concatenate([block[:cut], sequence[cut:]]), rng)
 
     def immigrant(self, rng: np.random.Generator) -> np.ndarray:
@@ -109,7 +108,7 @@ class DesignClass:
                 return self.m_sequence(rng, shifted=True)
         return self.mixed(rng)
 
-    def _spread(self, sequence: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    def _on_slots(self, sequence: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """Lay a sequence on the slots, as closely as the shortest gap allows."""
         genome = np.zeros(self.length, dtype=np.int8)
         genome[:: self._stride] = sequence

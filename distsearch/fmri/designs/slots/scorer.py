@@ -1,4 +1,4 @@
-"""Phi of slot labels, from a table of what a stimulus adds in each slot."""
+"""The HRF lookup table of a slot experiment, and the scorer that sums it."""
 
 from dataclasses import dataclass
 from functools import lru_cache
@@ -70,9 +70,10 @@ def slot_sampling(experiment: Experiment) -> Sampling:
 
 
 def check_table_size(experiment: Experiment, shapes: int) -> None:
-    """By counting, since the table itself may not fit in memory."""
+    """Refuse a table of responses that would not fit in memory, without building it."""
     phases, durations = np.unique(_first_sight(experiment, experiment.slot_onsets())[1]), set(experiment.durations)
-    if (lags := len(phases) * len(durations) * _window(experiment.tr, max(durations))) * shapes > MOST_RESPONSE_SAMPLES:
+    lags = len(phases) * len(durations) * _window(experiment.tr, max(durations))
+    if lags * shapes > MOST_RESPONSE_SAMPLES:
         raise InputError(
             f"experiment.isi: the scans see the response at {lags:,} different lags, for each of "
             f"{shapes:,} shapes, and the limit is {MOST_RESPONSE_SAMPLES:,} in all. Give isi and tr fewer "
@@ -81,6 +82,8 @@ def check_table_size(experiment: Experiment, shapes: int) -> None:
 
 
 class SlotScorer(GenomeScorer):
+    """Phi of a slot design at every point of a grid."""
+
     model: SlotModel
 
     def __init__(self, model: SlotModel, grid: Grid) -> None:

@@ -40,13 +40,14 @@ TABLE_EFFORT = 15
 
 @dataclass(frozen=True)
 class SlotSpace(DesignSpace):
-    """With `cyclic`, the search keeps to the paper's cyclic class; its table of optima does not."""
+    """Labelled slots. With `cyclic`, the search keeps to the paper's cyclic class; its table of optima does not."""
 
     model: SlotModel
     constraints: Constraints = field(default_factory=Constraints)
     cyclic: bool = False
 
-    format_version, suffix = 1, ".txt"
+    format_version = 1
+    suffix = ".txt"
     name = "slots"
     units = "trial slots"
     too_small = "experiment.slots", "Add slots or lead_out, or loosen the constraints"
@@ -63,6 +64,10 @@ class SlotSpace(DesignSpace):
     @property
     def blank(self) -> np.ndarray:
         return np.zeros(self.model.experiment.slots, np.int8)
+
+    @property
+    def has_constraints(self) -> bool:
+        return self.members.rules.any_apply
 
     def events(self, design: np.ndarray) -> list[Events]:
         return self.model.experiment.events(design)
@@ -99,7 +104,8 @@ class SlotSpace(DesignSpace):
     def describe_events(self, runs: list[Events]) -> dict[str, Any]:
         """As `describe`, for events that need not lie on the slots."""
         experiment, rules = self.model.experiment, self.constraints
-        ends, kinds = {("not_first", 0): rules.not_first, ("not_last", -1): rules.not_last}, range(experiment.types)
+        ends = {("not_first", 0): rules.not_first, ("not_last", -1): rules.not_last}
+        kinds = range(experiment.types)
         pins = [Pin(*end, frozenset(q for q in kinds if q + 1 not in barred)) for end, barred in ends.items() if barred]
         if all(np.array_equal(run.labels, runs[0].labels) for run in runs):  # one sequence, shown in every run
             runs = runs[:1]
@@ -147,7 +153,7 @@ class SlotSpace(DesignSpace):
             TINY.random(rng), CoolingSchedule(0.1, 0.01, effort=20, checks=1), rng
         )
         TINY.describe(TINY.random(rng))  # a run that is stopped has no time to compile this
-        if self.members.rules.any_apply:
+        if self.has_constraints:
             for constraints in (Constraints(counts=(4,)), Constraints(min_gap=16.0)):
                 SlotSpace(TINY.model, constraints).random(rng)
 
@@ -234,4 +240,4 @@ class SlotSpace(DesignSpace):
         return cls(model_from_fields(fields, experiment, drift), Constraints(**limits))
 
 
-TINY = SlotSpace(Model(Experiment(("a",), slots=24, isi=8.0, tr=4.0, durations=(0.0,))))  # to rehearse on
+TINY = SlotSpace(Model(Experiment(("a",), slots=24, isi=8.0, tr=4.0, durations=(0.0,))))  # for JIT warm-up

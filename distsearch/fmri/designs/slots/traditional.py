@@ -10,7 +10,7 @@ from scipy.special import gammaln, softmax
 
 from distsearch.fmri.model.events import TIME_SLACK
 
-Table = list[list[int]]
+CayleyTable = list[list[int]]
 
 
 def block_design(types: int, slots: int, size: int, rest: int | None = None) -> np.ndarray:
@@ -29,7 +29,7 @@ def has_m_sequence(types: int) -> bool:
     return _prime_power(types + 1) is not None
 
 
-def _power_of_x(add: Table, times: Table, taps: Sequence[int], exponent: int) -> list[int]:
+def _power_of_x(add: CayleyTable, times: CayleyTable, taps: Sequence[int], exponent: int) -> list[int]:
     """Coefficients of x^exponent, lowest first, where x^degree is the sum of taps[i] x^i."""
 
     def times_x_plus(polynomial: list[int], factor: int, other: list[int]) -> list[int]:
@@ -46,7 +46,7 @@ def _power_of_x(add: Table, times: Table, taps: Sequence[int], exponent: int) ->
     return power
 
 
-def _primitive_taps(add: Table, times: Table, degree: int) -> Sequence[int]:
+def _primitive_taps(add: CayleyTable, times: CayleyTable, degree: int) -> Sequence[int]:
     """The first taps under which x returns to 1 after the longest possible period, and no sooner."""
     size, one = len(add), _power_of_x(add, times, [0] * degree, 0)
     period = size**degree - 1
@@ -62,9 +62,10 @@ def _primitive_taps(add: Table, times: Table, degree: int) -> Sequence[int]:
     raise AssertionError("every finite field has a primitive polynomial of every degree")
 
 
-def _longest_recurrence(add: Table, times: Table, degree: int) -> list[int]:
+def _longest_recurrence(add: CayleyTable, times: CayleyTable, degree: int) -> list[int]:
     """One period of a linear recurrence over the field that visits every non-zero state."""
-    taps, sequence = _primitive_taps(add, times, degree), [0] * (degree - 1) + [1]
+    taps = _primitive_taps(add, times, degree)
+    sequence = [0] * (degree - 1) + [1]
     for _ in range(len(add) ** degree - 1 - degree):
         following = 0
         for tap, value in zip(taps, sequence[-degree:], strict=True):
@@ -73,16 +74,16 @@ def _longest_recurrence(add: Table, times: Table, degree: int) -> list[int]:
     return sequence
 
 
-def _field(prime: int, exponent: int) -> tuple[Table, Table]:
+def _field(prime: int, exponent: int) -> tuple[CayleyTable, CayleyTable]:
     """Addition and multiplication tables of GF(prime^exponent); an element's digits are its coordinates."""
     digits = np.arange(prime)
     add, times = np.add.outer(digits, digits) % prime, np.outer(digits, digits) % prime
     # Successive windows of an m-sequence are the successive powers of a generator of the larger field.
     cycle = np.array(_longest_recurrence(add.tolist(), times.tolist(), exponent))
-    places, steps = prime ** np.arange(exponent), np.arange(len(cycle))
-    powers = cycle[np.add.outer(steps, np.arange(exponent)) % len(cycle)] @ places
-    coordinates = np.arange(prime**exponent)[:, None] // places % prime
-    sums = (coordinates[:, None] + coordinates) % prime @ places
+    powers_of_prime, steps = prime ** np.arange(exponent), np.arange(len(cycle))
+    powers = cycle[np.add.outer(steps, np.arange(exponent)) % len(cycle)] @ powers_of_prime
+    coordinates = np.arange(prime**exponent)[:, None] // powers_of_prime % prime
+    sums = (coordinates[:, None] + coordinates) % prime @ powers_of_prime
     products = np.zeros_like(sums)
     products[np.ix_(powers, powers)] = powers[np.add.outer(steps, steps) % len(cycle)]
     return sums.tolist(), products.tolist()

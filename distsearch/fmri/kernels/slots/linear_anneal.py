@@ -26,7 +26,7 @@ class Balance(NamedTuple):
     counts: np.ndarray  # (types + 1,): scratch
 
 
-class Blend(NamedTuple):
+class WeightedSum(NamedTuple):
     """The fitness is `base`, plus the two efficiencies and less the two imbalances, each times its weight."""
 
     base: float
@@ -37,7 +37,7 @@ class Blend(NamedTuple):
 
 
 @step
-def _whole_miss(count: int, expected: float) -> int:
+def _deviation(count: int, expected: float) -> int:
     return int(abs(count - expected) + 1e-9)
 
 
@@ -55,13 +55,14 @@ def imbalances(balance: Balance, design: np.ndarray) -> tuple[int, int]:
             tally[1, second, label] += 1
             tally[2, third, label] += 1
             last, second, third = label, last, second
-    trials, pairs, singles = counts.sum(), 0, 0
+    trials = counts.sum()
+    pairs = singles = 0
     for i in range(len(proportions)):
-        singles += _whole_miss(counts[i + 1], trials * proportions[i])
+        singles += _deviation(counts[i + 1], trials * proportions[i])
         for back in range(min(DISTANCES, trials)):
             for j in range(len(proportions)):
                 expected = (trials - back - 1) * proportions[i] * proportions[j]
-                pairs += _whole_miss(tally[back, i + 1, j + 1], expected)
+                pairs += _deviation(tally[back, i + 1, j + 1], expected)
     return pairs, singles
 
 
@@ -84,7 +85,7 @@ def _try_move(fit: Regression, moves: Moves, count: int) -> float:
 
 
 @step
-def _settle(fit: Regression, moves: Moves, count: int, accepted: bool) -> None:
+def _finish_move(fit: Regression, moves: Moves, count: int, accepted: bool) -> None:
     _shift_weighted(fit, moves, count, 0.5 if accepted else -0.5)
     if accepted:
         copy_sums(fit, 1, 0)
@@ -94,7 +95,7 @@ def _settle(fit: Regression, moves: Moves, count: int, accepted: bool) -> None:
 def anneal(
     fits: tuple[Regression, Regression],
     balance: Balance,
-    blend: Blend,
+    objective: WeightedSum,
     moves: Moves,
     rules: Rules,
     temperatures: np.ndarray,
@@ -115,22 +116,22 @@ def anneal(
             count = 0  # the first pass scores the design as it stands
             if current > -np.inf:
                 slot, count = propose_next(moves, design, stream, slot)
-                work += PROPOSAL_WORK * (1 + count * rules.any_apply)
+                work += PROPOSAL_WORK * (1 + count) if rules.any_apply else PROPOSAL_WORK
                 if count == 0 or not keeps_rules(moves, rules, design, count):
                     continue
-            work += blend.criterion_work + count * blend.stimulus_work
+            work += objective.criterion_work + count * objective.stimulus_work
             write_labels(moves, design, count, moves.labels)
-            value = blend.base
-            if blend.imbalances[0] or blend.imbalances[1]:
+            value = objective.base
+            if objective.imbalances[0] or objective.imbalances[1]:
                 pairs, singles = imbalances(balance, design)
-                value -= blend.imbalances[0] * pairs + blend.imbalances[1] * singles
+                value -= objective.imbalances[0] * pairs + objective.imbalances[1] * singles
             for index in range(2):
-                if blend.efficiencies[index]:
-                    value += blend.efficiencies[index] * _try_move(fits[index], moves, count)
+                if objective.efficiencies[index]:
+                    value += objective.efficiencies[index] * _try_move(fits[index], moves, count)
             accepted = value >= current or value >= current * (1 + temperature * np.log(uniform(stream)))
             for index in range(2):
-                if blend.efficiencies[index]:
-                    _settle(fits[index], moves, count, accepted)
+                if objective.efficiencies[index]:
+                    _finish_move(fits[index], moves, count, accepted)
             if not accepted:
                 write_labels(moves, design, count, moves.previous)
                 continue

@@ -47,8 +47,10 @@ def _scans_seen(fit: Regression, run: int, slot: int, label: int) -> tuple[int, 
 @step
 def add_to_weighted(fit: Regression, slot: int, label: int, amount: float) -> None:
     """Add `amount` of a stimulus to WX."""
-    width, runs = np.uint64(fit.weighted.shape[2] * LANES), len(fit.first_scan)
-    for run in range(runs if label else 0):
+    if label == 0:
+        return
+    width = np.uint64(fit.weighted.shape[2] * LANES)
+    for run in range(len(fit.first_scan)):
         first, pattern, count = _scans_seen(fit, run, slot, label)
         flat, diagonal = fit.weighted[run].flat, fit.diagonal[first:]
         for lag in range(count):
@@ -66,8 +68,10 @@ def add_products(fit: Regression, slot: int, label: int, amount: float) -> None:
     The first block is an H with H + H' = X'WX, which changes in rows only. It is exact for a change
     D in X if WX holds half of D meanwhile.
     """
+    if label == 0:
+        return
     sets, drift_sets, sums = fit.weighted.shape[2], fit.basis.shape[1], fit.sums
-    for run in range(len(fit.first_scan) if label else 0):
+    for run in range(len(fit.first_scan)):
         first, pattern, count = _scans_seen(fit, run, slot, label)
         for lag in range(count):
             row, height = fit.column[pattern, lag] + label - 1, amount * fit.height[pattern, lag]
@@ -75,8 +79,8 @@ def add_products(fit: Regression, slot: int, label: int, amount: float) -> None:
                 product = height * get(fit.weighted, (run, first + lag + 1, at))
                 put(sums, (1, row, at), get(sums, (1, row, at)) + product)
             for at in range(drift_sets):
-                place = (1, row, sets + run * drift_sets + at)
-                put(sums, place, get(sums, place) + height * get(fit.basis, (first + lag, at)))
+                entry = (1, row, sets + run * drift_sets + at)
+                put(sums, entry, get(sums, entry) + height * get(fit.basis, (first + lag, at)))
 
 
 @step
@@ -89,15 +93,14 @@ def copy_sums(fit: Regression, source: int, target: int) -> None:
 @step
 def _fill_matrix(fit: Regression) -> float:
     """Lay out the drift rows and the upper triangle of X'WX; return the largest diagonal entry, or 1."""
-    sets, runs, largest = fit.weighted.shape[2], len(fit.first_scan), 1.0
+    sets, runs = fit.weighted.shape[2], len(fit.first_scan)
+    largest = 1.0
     sums, matrix = fit.sums[1].flat, fit.matrix.flat
     stride, width, top = fit.sums.shape[2] * LANES, fit.matrix.shape[1] * LANES, runs * fit.terms
     for run in range(runs):
         for term in range(fit.terms):
-            source, target = (
-                (sets + run * fit.basis.shape[1]) * LANES + term,
-                (run * fit.terms + term) * width,
-            )
+            source = (sets + run * fit.basis.shape[1]) * LANES + term
+            target = (run * fit.terms + term) * width
             for i in range(fit.parameters):
                 matrix[target + i] = sums[source + i * stride]
     for i in range(fit.parameters):
@@ -136,8 +139,9 @@ def _eliminate_row(fit: Regression, row: int, column: int) -> float:
 
 @step
 def _log_determinant(fit: Regression, top: int) -> float:
-    """Of C M^-1 C', whose negative is what the elimination leaves in the corner."""
-    sets, total = fit.weighted.shape[2], 0.0
+    """log det(C M^-1 C'), whose negative is what the elimination leaves in the corner."""
+    sets = fit.weighted.shape[2]
+    total = 0.0
     for i in range(fit.contrast_count):
         for at in range(sets, fit.matrix.shape[1]):
             put(fit.matrix, (top + i, at), 0.0)
@@ -148,7 +152,9 @@ def _log_determinant(fit: Regression, top: int) -> float:
 @kernel
 def efficiency(fit: Regression) -> float:
     """r / trace(C M^-1 C') or det(C M^-1 C')^(-1/r) from the proposal's sums; 0 if M is singular."""
-    least, top, trace = SINGULAR * _fill_matrix(fit), len(fit.first_scan) * fit.terms, splat(0.0)
+    least = SINGULAR * _fill_matrix(fit)
+    top = len(fit.first_scan) * fit.terms
+    trace = splat(0.0)
     for i in range(fit.parameters):
         if not _eliminate_row(fit, top + i, i) > least:
             return 0.0

@@ -17,7 +17,9 @@ MOST_CHANGES = 48
 
 
 class Moves(NamedTuple):
-    menu: np.ndarray  # kinds of move, each repeated in proportion to its chance
+    """The proposal distribution, and the latest proposal: `slots` go from `previous` to `labels`."""
+
+    kinds: np.ndarray  # kinds of move, each repeated in proportion to its probability
     types: int
     period: int  # slots that are free; in the cyclic class the rest repeat them, relabelled
     spaced: bool
@@ -31,7 +33,7 @@ class Moves(NamedTuple):
 def _set(moves: Moves, design: np.ndarray, count: int, slot: int, label: int) -> int:
     """Add a change to the list, unless it changes nothing. A full list stops growing."""
     moves.slots[count], moves.labels[count], moves.previous[count] = slot, label, design[slot]
-    return count + (design[slot] != label and count < MOST_CHANGES)
+    return count + 1 if design[slot] != label and count < MOST_CHANGES else count
 
 
 @step
@@ -58,13 +60,14 @@ def _after_units(moves: Moves, design: np.ndarray, slot: int, units: int) -> int
 @step
 def _other_label(moves: Moves, stream: np.ndarray, label: int) -> int:
     drawn = below(stream, moves.types)
-    return drawn + (drawn >= label)
+    return drawn + 1 if drawn >= label else drawn
 
 
 @step
 def _rotate(moves: Moves, design: np.ndarray, start: int, middle: int, stop: int) -> int:
     """Let design[start:middle] and design[middle:stop] trade places."""
-    count, source = 0, middle
+    count = 0
+    source = middle
     for slot in range(start, stop):
         if source == stop:
             source = start
@@ -92,7 +95,8 @@ def _fill(moves: Moves, design: np.ndarray, start: int, stop: int, label: int) -
 @step
 def _exchange(moves: Moves, design: np.ndarray, start: int, partner: int) -> int:
     """Let two units trade labels, as far as the shorter one reaches."""
-    count, one, other = 0, design[start], design[partner]
+    count = 0
+    one, other = design[start], design[partner]
     while max(start, partner) < moves.period and design[start] == one != other == design[partner]:
         count = _set(moves, design, _set(moves, design, count, start, other), partner, one)
         start, partner = start + 1, partner + 1
@@ -108,18 +112,20 @@ def _unit_move(moves: Moves, design: np.ndarray, stream: np.ndarray, kind: int, 
         stop = start + 1 if moves.spaced else _after_units(moves, design, start, 1)
         return _fill(moves, design, start, stop, _other_label(moves, stream, design[start]))
     stop = _after_units(moves, design, start, 1 + below(stream, moves.reach))
+    gap = 1 if moves.spaced else 0
     if kind == SHIFT:  # the stretch slides by one slot, and the slot it covers goes to its other end
         if below(stream, 2):
             return _rotate(moves, design, start, stop - 1, stop)
-        return _rotate(moves, design, max(start - 1, 0), max(start, 1), max(stop - moves.spaced, 1))
+        return _rotate(moves, design, max(start - 1, 0), max(start, 1), max(stop - gap, 1))
     if kind == STRETCH:  # one unit grows by a slot and another shrinks
-        count, forward = 0, below(stream, 2)
+        count = 0
+        forward = below(stream, 2)
         for at in range(max(start, 1), min(stop + 1, moves.period)):
             count = _set(moves, design, count, at - 1 + forward, design[at - forward])
         return count
     if kind == ROTATE:
         return _rotate(moves, design, start, stop, _after_units(moves, design, stop, 1 + below(stream, 2)))
-    return _reverse(moves, design, start, min(_after_units(moves, design, stop, 1) + moves.spaced, moves.period))
+    return _reverse(moves, design, start, min(_after_units(moves, design, stop, 1) + gap, moves.period))
 
 
 @step
@@ -138,7 +144,7 @@ def _repeat_cyclically(moves: Moves, design: np.ndarray, count: int) -> int:
 @step
 def propose(moves: Moves, design: np.ndarray, stream: np.ndarray, slot: int) -> int:
     """Draw a move near `slot`, and return how many slots it changes; 0 is no move."""
-    kind = moves.menu[below(stream, len(moves.menu))]
+    kind = moves.kinds[below(stream, len(moves.kinds))]
     if kind == CHANGE:
         count = _set(moves, design, 0, slot, _other_label(moves, stream, design[slot]))
     elif kind == SWAP:
@@ -172,7 +178,7 @@ def write_labels(moves: Moves, design: np.ndarray, count: int, labels: np.ndarra
 
 @step
 def keeps_rules(moves: Moves, rules: Rules, design: np.ndarray, count: int) -> bool:
-    """Whether the design would keep its rules. With fixed counts the menu holds only reorderings."""
+    """Whether the design would keep its rules. With fixed counts every move is a reordering."""
     if not rules.any_apply:
         return True
     write_labels(moves, design, count, moves.labels)

@@ -2,7 +2,7 @@
 
 For symmetric weights W and a reference drift U0, the sum over scenarios of trace W (Y'Y - 2 U0'U) is
 sum_k single[k, d_k] + sum_k sum_lag pair[row[k], lag, d_k, d_(k + lag)].
-Annealing uses it to screen moves, and the optimality bound maximises it exactly.
+Annealing uses it as the surrogate of delayed acceptance, and the optimality bound maximises it exactly.
 """
 
 from typing import NamedTuple
@@ -47,7 +47,8 @@ def _add_pairs(blocks: Blocks, block: int, run: int, weights: np.ndarray, out: Q
     early, late = out.pulses[0], out.pulses[1]
     for lag in range(min(out.pair.shape[1], slots - slot)):
         delay = blocks.first_scan[run, slot + lag] - blocks.first_scan[run, slot]
-        tile, patterns = zero_tile(), (-1, -1)
+        tile = zero_tile()
+        patterns = (-1, -1)
         for q in range(types):
             for other in range(types):
                 if patterns != (pattern[slot, q], pattern[slot + lag, other]):
@@ -61,7 +62,9 @@ def _add_pairs(blocks: Blocks, block: int, run: int, weights: np.ndarray, out: Q
 @step
 def _add_drift(blocks: Blocks, block: int, run: int, pull: np.ndarray, out: Quadratic) -> None:
     _, slots, types = blocks.pattern.shape
-    basis, pulse, terms = blocks.basis[blocks.noise[block]], out.pulses[0], len(out.pulse_drift)
+    basis = blocks.basis[blocks.noise[block]]
+    pulse = out.pulses[0]
+    terms = len(out.pulse_drift)
     for slot in range(slots):
         for q in range(types):
             if q == 0 or blocks.pattern[run, slot, q] != blocks.pattern[run, slot, q - 1]:

@@ -1,4 +1,4 @@
-"""The exact maximum of a banded quadratic over all designs, by dynamic programming.
+"""The exact maximum of a banded quadratic over all designs, by the Viterbi algorithm.
 
 A state is the last `band` labels, read as a number whose leading digit is the newest label. A step
 drops the oldest label and keeps the others, which it walks in chunks that fit the fastest cache.
@@ -16,7 +16,7 @@ LARGEST_CHUNK = 256
 
 
 class Trellis(NamedTuple):
-    """Room for the program. A kept label at most `near_lags` slots back picks the chunk."""
+    """The algorithm's work arrays. A kept label at most `near_lags` slots back picks the chunk."""
 
     near_lags: int
     values: np.ndarray  # (2, states): the best sum that ends in each state, at even and odd slots
@@ -56,7 +56,8 @@ def _pair(form: Quadratic, slot: int, lag: int, old: int, new: int) -> float:
 @step
 def _tabulate(form: Quadratic, slot: int, new: int, nearest: int, farthest: int, out: np.ndarray) -> None:
     """Add to out[0] the new label's pair terms, for every choice of the labels at these lags."""
-    labels, size = form.single.shape[1], 1
+    labels = form.single.shape[1]
+    size = 1
     for lag in range(farthest, nearest - 1, -1):
         for old in range(1, labels):
             term, part = _pair(form, slot, lag, old, new), out[old * size :]
@@ -66,33 +67,33 @@ def _tabulate(form: Quadratic, slot: int, new: int, nearest: int, farthest: int,
 
 
 @step
-def _choose_oldest(form: Quadratic, room: Trellis, slot: int, new: int, chunk: int) -> None:
-    before, band = room.before, form.pair.shape[1] - 1
+def _choose_oldest(form: Quadratic, trellis: Trellis, slot: int, new: int, chunk: int) -> None:
+    before, band = trellis.before, form.pair.shape[1] - 1
     oldest_terms = form.pair[form.row[max(slot - band, 0)], band]
-    reaches, near = 1.0 if slot >= band else 0.0, room.near[new, chunk]
+    near = trellis.near[new, chunk]
     for vector in range(before.shape[1]):
         best, choice = get(before, (0, vector)), splat(0.0)
         for old in range(1, len(before)):
-            value = get(before, (old, vector)) + reaches * oldest_terms[old, new]
+            value = get(before, (old, vector)) + (oldest_terms[old, new] if slot >= band else 0.0)
             best, choice = if_above(value, best, value, best), if_above(value, best, old, choice)
-        put(room.after, (0, vector), best + get(room.far, (new, vector)) + near)
-        put(room.after, (1, vector), choice)
+        put(trellis.after, (0, vector), best + get(trellis.far, (new, vector)) + near)
+        put(trellis.after, (1, vector), choice)
 
 
 @step
-def _advance(form: Quadratic, room: Trellis, slot: int) -> None:
-    labels, chunks = room.near.shape
-    size = room.values.shape[1] // (labels * chunks)
-    before, best, choices = room.flat_before, room.flat_after[0], room.flat_after[1]
+def _advance(form: Quadratic, trellis: Trellis, slot: int) -> None:
+    labels, chunks = trellis.near.shape
+    size = trellis.values.shape[1] // (labels * chunks)
+    before, best, choices = trellis.flat_before, trellis.flat_after[0], trellis.flat_after[1]
     for chunk in range(chunks):
         for old in range(labels):
-            source, target = room.values[slot % 2, chunk * size * labels + old :], before[old]
+            source, target = trellis.values[slot % 2, chunk * size * labels + old :], before[old]
             for index in range(size):
                 target[index] = source[np.uint64(index * labels)]
         for new in range(labels):
-            _choose_oldest(form, room, slot, new, chunk)
+            _choose_oldest(form, trellis, slot, new, chunk)
             start = (new * chunks + chunk) * size
-            values, dropped = room.values[1 - slot % 2, start:], room.dropped[slot, start:]
+            values, dropped = trellis.values[1 - slot % 2, start:], trellis.dropped[slot, start:]
             for index in range(size):
                 values[index] = best[index]
             for index in range(size):
@@ -100,22 +101,23 @@ def _advance(form: Quadratic, room: Trellis, slot: int) -> None:
 
 
 @kernel
-def maximise(form: Quadratic, room: Trellis, design: np.ndarray) -> float:
+def maximise(form: Quadratic, trellis: Trellis, design: np.ndarray) -> float:
     """Return the quadratic's largest value, and write a design that has it."""
     (slots, labels), band = form.single.shape, form.pair.shape[1] - 1
-    room.values[0].fill(0.0)
+    trellis.values[0].fill(0.0)
     for slot in range(slots):
         for new in range(labels):
-            room.near[new, 0], room.far[new, 0, 0] = form.single[slot, new], 0.0
-            _tabulate(form, slot, new, 1, room.near_lags, room.near[new])
-            _tabulate(form, slot, new, room.near_lags + 1, band - 1, room.flat_far[new])
-        _advance(form, room, slot)
-    final, state = room.values[slots % 2], 0
+            trellis.near[new, 0], trellis.far[new, 0, 0] = form.single[slot, new], 0.0
+            _tabulate(form, slot, new, 1, trellis.near_lags, trellis.near[new])
+            _tabulate(form, slot, new, trellis.near_lags + 1, band - 1, trellis.flat_far[new])
+        _advance(form, trellis, slot)
+    final = trellis.values[slots % 2]
+    state = 0
     for other in range(len(final)):
         if final[other] > final[state]:
             state = other
     largest, kept = final[state], len(final) // labels
     for slot in range(slots - 1, -1, -1):
         design[slot] = state // kept
-        state = state % kept * labels + room.dropped[slot, state]
+        state = state % kept * labels + trellis.dropped[slot, state]
     return largest

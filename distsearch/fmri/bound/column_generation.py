@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from distsearch.fmri.bound.certificate import Certificate, as_quadratic, highest
-from distsearch.fmri.bound.limits import steps, whole_band, why_no_bound
-from distsearch.fmri.bound.mixture import Master, Mixture
+from distsearch.fmri.bound.limits import QUICK_STEPS, steps, whole_band, why_no_bound
+from distsearch.fmri.bound.mixture import MasterProblem, Mixture
 from distsearch.fmri.bound.pool import MOST_DESIGNS, DesignPool, thinned
 from distsearch.fmri.designs.slots.scorer import SlotScorer
 from distsearch.fmri.model.parameters import Grid, unit
@@ -15,7 +15,6 @@ from distsearch.fmri.model.parameters import Grid, unit
 TOLERANCE = 1e-4  # stop once no multipliers could lower the bound by more than this share
 MOST_PASSES, PATIENCE = 160, 16
 MOST_WORK = 12e9  # in steps of the dynamic program
-QUICK_STEPS = 5_000_000  # a pass that only looks for a design cuts the band down to this
 STARTS, TRIES, SEEDS = 6, 200, 4
 NEW_POINTS, MOST_POINTS = 8, 64
 NEARBY = np.array([0.25, 0.8, 0.5])  # points this close in rho, p1 and p6 tell much the same
@@ -41,7 +40,7 @@ def tighten(scorer: SlotScorer, reference: np.ndarray | None = None) -> Iterator
     reference = np.ones(scorer.grid.shape) if reference is None else np.asarray(reference, dtype=float)
     if reference.shape != scorer.grid.shape or not (np.isfinite(reference) & (reference > 0)).all():
         raise ValueError(f"the reference must hold positive numbers in the shape {scorer.grid.shape}")
-    state = _Generation(*thinned(scorer, reference), starts)
+    state = _ColumnGeneration(*thinned(scorer, reference), starts)
     experiment = scorer.model.experiment
     band = whole_band(experiment)
     quick_band = max(b for b in range(1, band + 1) if b == 1 or steps(experiment, b) <= QUICK_STEPS)
@@ -50,8 +49,9 @@ def tighten(scorer: SlotScorer, reference: np.ndarray | None = None) -> Iterator
     last_gain, value_then = 0, np.inf
     while state.passes < MOST_PASSES and state.work < MOST_WORK and state.gap > TOLERANCE:
         try:
-            for _ in range(quick_passes if certificate else 0):
-                state.advance(quick_band)
+            if certificate:
+                for _ in range(quick_passes):
+                    state.advance(quick_band)
             found, mixture = state.advance(band)
         except np.linalg.LinAlgError:  # the best mixture is all but singular; what is proven stands
             return
@@ -69,7 +69,8 @@ def tighten(scorer: SlotScorer, reference: np.ndarray | None = None) -> Iterator
 
 def _starting_designs(scorer: SlotScorer) -> list[np.ndarray]:
     """Random designs, of which the first is regular; or none."""
-    experiment, rng = scorer.model.experiment, np.random.default_rng(0)
+    experiment = scorer.model.experiment
+    rng = np.random.default_rng(0)
     designs = rng.integers(0, experiment.types + 1, (TRIES + STARTS, experiment.slots)).astype(np.int8)
     for index in range(min(TRIES, 1 + int(MOST_WORK / 8 / _scoring_work(scorer)))):
         if scorer.phi(designs[index]).min() > 0:
@@ -86,22 +87,26 @@ def _scoring_work(scorer: SlotScorer) -> int:
     return scorer.grid.shape[0] * experiment.runs * columns + scorer.grid.size * (8 + types**2)
 
 
-class _Generation:
+class _ColumnGeneration:
+    """The pool of designs, their shares in the mixture, and the active points, from pass to pass."""
+
     def __init__(self, scorer: SlotScorer, reference: np.ndarray, starts: list[np.ndarray]) -> None:
-        self.scorer, self.reference, self.pool = scorer, reference, DesignPool(scorer)
-        for place, design in enumerate(starts):
-            self.pool.put(place, design)
+        self.scorer, self.reference = scorer, reference
+        self.pool = DesignPool(scorer)
+        for index, design in enumerate(starts):
+            self.pool.put(index, design)
         self.shares = np.full(len(starts), 1 / len(starts))
         self.generated = np.zeros(MOST_DESIGNS, dtype=bool)
         self.points = np.empty(0, dtype=np.int64)
         self.reached = 0.0  # the best worst case of a mixture, which no bound can go below
-        self.gap, self.work, self.passes = 1.0, 0, 0
+        self.gap = 1.0
+        self.work = self.passes = 0
         self._check_grid(np.inf)
 
     def advance(self, band: int) -> tuple[float, Mixture]:
         """Mix, run the dynamic program once, and take in its design and the points that the mixture fails."""
         model = self.scorer.model
-        master = Master(self.pool, self.points, self.reference.flat[self.points])
+        master = MasterProblem(self.pool, self.points, self.reference.flat[self.points])
         mixture = master.solve(self.shares, min(self.gap, 0.05) / 5)
         value, design = highest(*as_quadratic(model, mixture.certificate, band), band)
         self.shares, weights = mixture.shares.copy(), mixture.certificate.weights
@@ -123,11 +128,12 @@ class _Generation:
         if self.pool.holds(design):
             return
         if self.pool.count < MOST_DESIGNS:
-            place, self.shares = self.pool.count, np.append(self.shares, 0.0)
+            index = self.pool.count
+            self.shares = np.append(self.shares, 0.0)
         else:  # the first design stays, as it keeps every mixture regular
-            place = 1 + int(self.shares[1:].argmin())
-        self.pool.put(place, design)
-        self.generated[place] = True
+            index = 1 + int(self.shares[1:].argmin())
+        self.pool.put(index, design)
+        self.generated[index] = True
 
     def seeds(self) -> np.ndarray:
         """Stretches of the main designs in proportion to their shares, and then the heaviest ones whole."""
@@ -147,10 +153,10 @@ def _worst_apart(grid: Grid, ratios: np.ndarray, level: float) -> np.ndarray:
     below = below[np.argsort(ratios[below], kind="stable")]
     points = grid.points(below)
     chosen: list[int] = []
-    places, thetas = points[:, :3] / NEARBY, unit(points[:, 3:])
+    positions, thetas = points[:, :3] / NEARBY, unit(points[:, 3:])
     while len(below) and len(chosen) < NEW_POINTS:
         chosen.append(below[0])
         alike = (np.abs(thetas @ thetas[0]) > 0.9) | (thetas == thetas[0]).all(axis=1)
-        apart = ~alike | (np.abs(places - places[0]).max(axis=1) > 1)
-        below, places, thetas = below[apart], places[apart], thetas[apart]
+        apart = ~alike | (np.abs(positions - positions[0]).max(axis=1) > 1)
+        below, positions, thetas = below[apart], positions[apart], thetas[apart]
     return np.array(chosen)
