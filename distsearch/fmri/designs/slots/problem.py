@@ -55,7 +55,8 @@ class NonlinearProblem(DesignProblem):
 
     def __init__(self, objective: Objective, designs: DesignClass, hints: Sequence[np.ndarray] = ()) -> None:
         super().__init__(designs, hints)
-        self.objective, self._annealer = objective, SlotAnnealer(objective, designs)
+        self.objective = objective
+        self._annealer = SlotAnnealer(objective, designs)
 
     def fitness(self, genome: np.ndarray, floor: float) -> float:
         return self.objective.value(self.designs.expand(genome), floor)
