@@ -8,6 +8,7 @@ from threadpoolctl import threadpool_limits
 
 from analysis.output import Row
 from analysis.paper import published, work
+from analysis.paper.permutations import permuted_design
 from analysis.paper.plan import (
     CRITERIA,
     DEFAULT,
@@ -26,7 +27,6 @@ from analysis.paper.plan import (
     searches,
 )
 from distsearch.fmri.anneal.objective import Objective
-from distsearch.fmri.designs.slots.traditional import permuted_design
 from distsearch.fmri.optima import OptimaTable, TableLayout
 from distsearch.formats.job.study.study import study_of
 from distsearch.statistics.baselines import SEED, Candidate, SlotBaselines

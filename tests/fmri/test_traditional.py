@@ -8,7 +8,8 @@ import pytest
 from scipy.signal import max_len_seq
 from scipy.stats import chisquare
 
-from distsearch.fmri.designs.slots.traditional import block_design, has_m_sequence, m_sequence, permuted_design
+from analysis.paper.permutations import permuted_design
+from distsearch.fmri.designs.slots.traditional import block_design, has_m_sequence, m_sequence
 
 # For each number of types Q, the prime of which Q + 1 is a power.
 PRIMES = {1: 2, 2: 3, 3: 2, 4: 5, 6: 7, 7: 2, 8: 3, 10: 11, 12: 13}
