@@ -18,7 +18,7 @@ from distsearch.fmri.kernels.slots.quadratic import Quadratic
 from distsearch.fmri.kernels.slots.viterbi import empty_trellis, maximise
 from distsearch.fmri.model.hrf import responses
 from distsearch.fmri.model.model import Model
-from distsearch.fmri.model.noise import Drift, whiten
+from distsearch.fmri.model.noise import Drift
 from distsearch.fmri.model.parameters import Grid, ParameterSpace, unit
 
 SEEDS = range(40)
@@ -60,7 +60,7 @@ def dense_columns(model, designs, point):
         seen = (lags > -1e-9) & (lags < 32 + duration + 1e-9)
         pulses = np.zeros((*lags.shape, 3))
         pulses[seen] = responses(model.family, point[None, 1:3], np.maximum(lags[seen], 0), duration)[0]
-        columns = np.tensordot(designs == q + 1, whiten(pulses, point[0]), (1, 2)).swapaxes(1, 2)
+        columns = np.tensordot(designs == q + 1, model.noise(point[0]).whiten(pulses), (1, 2)).swapaxes(1, 2)
         out[..., q] = columns[..., 0]
         out[..., -2:] += theta[q] * columns[..., 1:]
     return out

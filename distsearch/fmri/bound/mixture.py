@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from distsearch.fmri.anneal.tangent import estimators
 from distsearch.fmri.bound.certificate import Certificate
 from distsearch.fmri.bound.pool import DesignPool
+from distsearch.fmri.model.nonlinear import estimators
 from distsearch.fmri.model.parameters import unit
 
 MOST_NEWTON_STEPS = 30
@@ -92,7 +92,9 @@ class MasterProblem:
 
     def _certificate(self, shares: np.ndarray, weights: np.ndarray) -> Certificate:
         drift = _mix(shares, self.drifts)
-        by_column, covariance = estimators(self.model, _mix(shares, self.grams) - drift.mT @ drift, self.thetas)
+        by_column, covariance = estimators(
+            self.model.contrast_matrix, _mix(shares, self.grams) - drift.mT @ drift, self.thetas
+        )
         by_column /= np.trace(covariance, axis1=1, axis2=2)[:, None, None]
         count, _, rows = by_column.shape
         by_type = by_column.reshape(count, -1, 3, rows)

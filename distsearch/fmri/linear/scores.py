@@ -13,7 +13,6 @@ from distsearch.fmri.kernels.slots.linear_gram import Regression, efficiency, lo
 from distsearch.fmri.linear.goal import BALANCES, LinearGoal, estimated_lags, estimation_obstacle
 from distsearch.fmri.model.events import TIME_SLACK, Events
 from distsearch.fmri.model.model import Model
-from distsearch.fmri.model.noise import whiten
 from distsearch.fmri.model.parameters import Grid
 from distsearch.fmri.model.scorer import EventScorer, sightings
 
@@ -30,19 +29,12 @@ def _in_lanes(matrix: np.ndarray) -> np.ndarray:
     return out
 
 
-def _unwhitened_basis(model: SlotModel, rho: float) -> np.ndarray:
-    """V' times the whitened drift basis, so that it applies to series that are not whitened."""
-    basis = model.drift_basis(model.experiment.scans, rho)
-    out = np.vstack([np.sqrt(1 - rho**2) * basis[:1], basis[1:]])
-    out[:-1] -= rho * basis[1:]
-    return out
-
-
 def _regression(
     model: SlotModel, rho: float, sampling: Sampling, lags: int, lag: np.ndarray, height: np.ndarray
 ) -> Regression:
     """Each type has `lags` parameters. `lag` says to which one each sampled lag adds its `height`."""
-    experiment, basis = model.experiment, _unwhitened_basis(model, rho)
+    experiment = model.experiment
+    basis = model.noise(rho).whiten_transposed(model.drift_basis(experiment.scans, rho))  # for unwhitened series
     runs, terms = len(sampling.first_scan), basis.shape[1]
     # With the types of one lag side by side, C' is block diagonal, and the elimination skips its zeros.
     contrasts = _in_lanes(np.kron(np.eye(lags), model.contrast_matrix.T))
@@ -129,7 +121,7 @@ def _estimation(model: SlotModel, goal: LinearGoal, runs: list[Events]) -> float
         event, scan, lag = sightings(replace(run, durations=0.0 * run.durations), model.experiment.tr)
         columns = np.zeros((run.scans, len(information)))
         np.add.at(columns, (scan, _nearest(lags, lag) * types + run.labels[event] - 1), run.weights[event])
-        white = whiten(columns, goal.rho)
+        white = model.noise(goal.rho).whiten(columns)
         drift = model.drift_basis(run.scans, goal.rho).T @ white
         information += white.T @ white - drift.T @ drift
     if np.linalg.eigvalsh(information)[0] <= SINGULAR * max(information.max(), 1):

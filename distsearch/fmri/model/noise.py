@@ -71,7 +71,3 @@ class Drift:
         polynomials = np.polynomial.legendre.legvander(np.linspace(-1, 1, scans), self.order)
         left, sizes, _ = np.linalg.svd(noise.whiten(np.hstack([polynomials, cosines])), full_matrices=False)
         return left * (sizes > sizes[0] * scans * np.finfo(float).eps)
-
-
-def whiten(series: np.ndarray, rho: float) -> np.ndarray:
-    return Autoregressive(rho).whiten(series)
