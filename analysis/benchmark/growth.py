@@ -25,7 +25,7 @@ def _row(regressors: int, trials: int, runs: int) -> list[str]:
     )
     warm = annealer.run(genomes.random(rng), cooling, rng, np.empty(0))
     began = time.process_time()
-    drawn, scored, _ = annealer.run(warm.genes, cooling, rng, warm.prices).moves
+    drawn, scored, _ = annealer.run(warm.design, cooling, rng, warm.memory).moves
     seconds = time.process_time() - began
     return [
         str(regressors),

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import distsearch
-from analysis import metrics
+from analysis import figures
 from analysis.paper.plan import CRITERIA, EXAMPLE, FULL, Scale, Search, searches
 from analysis.reproduce import reproduce
 from distsearch.errors import InputError
@@ -114,6 +114,6 @@ def test_a_folder_with_other_contents_is_refused(done, tmp_path):
 
 def test_the_figures_script_needs_only_comparison_files(done, tmp_path):
     example = [shutil.copy(done[0] / f"comparisons/two-run-{criterion}.h5", tmp_path) for criterion in CRITERIA]
-    metrics.main(["--out", str(tmp_path / "figures"), "--example", *map(str, example)])
+    figures.main(["--out", str(tmp_path / "figures"), "--example", *map(str, example)])
     drawn = sorted(path.name for path in (tmp_path / "figures").iterdir())
     assert drawn == ["figure1.pdf", "figure1.png", "figure4.pdf", "figure4.png"]

@@ -26,12 +26,12 @@ def test_running_sums_match_fresh_ones_after_many_moves(model, rng):
     scorer, designs = SlotScorer(model, random_grid(model, rng)), DesignClass(model.experiment)
     scenarios, directions = np.indices(scorer.grid.shape).reshape(2, -1)
     active, start = ActiveSet(scorer, scenarios, scorer.grid.thetas[directions]), random_design(model, rng)
-    active.targets.weight[active.places] = 1
-    active.targets.scale[active.places] = scorer.phi(start).min()
+    active.aim(np.ones(len(scenarios)), np.full(len(scenarios), scorer.phi(start).min()))
+    active.set_weights()
     design = start.copy()
     active.load(design)
     _, scored, accepted = run_stage(
-        active.blocks, active.sums, model.sweep(), active.targets, empty_quadratic(model, 0), designs.moves(),
+        active.blocks, active.sums, model.sweep(), active.soft_min, empty_quadratic(model, 0), designs.moves(),
         designs.rules, Stage(0.01, 4, np.inf, 10**6, 100, 100), new_stream(rng), design, design.copy(),
     )  # fmt: skip
     assert 10 < accepted < scored
@@ -40,7 +40,7 @@ def test_running_sums_match_fresh_ones_after_many_moves(model, rng):
 
 
 @given(models(), generators)
-def test_the_screens_gradient_predicts_a_small_change(model, rng):
+def test_the_surrogates_gradient_predicts_a_small_change(model, rng):
     grid = random_grid(model, rng)
     scorer = SlotScorer(model, grid)
     thetas, gram = grid.thetas, scorer.grams(random_design(model, rng))[0]

@@ -39,14 +39,14 @@ def test_after_thousands_of_moves_the_running_sums_are_those_from_nothing(name, 
     trials, objective = study.designs, study.designs.worst_case(study.space, False)
     genomes, scorer = trials.genomes, objective.scorer
 
-    def checked(templates, rules, exact, screen, penalty, moves, settings, stream, walker):
-        counts = stage(templates, rules, exact, screen, penalty, moves, settings, stream, walker)
+    def checked(templates, rules, exact, surrogate, penalty, moves, settings, stream, chain):
+        counts = stage(templates, rules, exact, surrogate, penalty, moves, settings, stream, chain)
         genes, blocks, patterns = (
-            walker.laid.genes[0].copy(),
+            chain.table.genes[0].copy(),
             len(exact.sums.gram),
             genomes.predictability.tests.new_patterns(),
         )
-        scorer.load(genes, exact.sampler, fresh := scorer.new_sums(blocks, blocks), scorer.new_laid(), 0, blocks)
+        scorer.load(genes, exact.hrf, fresh := scorer.new_sums(blocks, blocks), scorer.new_table(), 0, blocks)
         np.testing.assert_allclose(exact.sums.gram, fresh.gram, atol=1e-5 * fresh.gram.max())  # short power series
         np.testing.assert_allclose(exact.sums.columns, fresh.columns, atol=1e-3)
         numbers = genomes.predictability.numbers(genes)[0]
@@ -54,9 +54,9 @@ def test_after_thousands_of_moves_the_running_sums_are_those_from_nothing(name, 
             patterns,
             genes[:, 0],
             numbers,
-            replace(genomes.predictability.tests.null_distribution(numbers, True), short=walker.patterns.short),
+            replace(genomes.predictability.tests.null_distribution(numbers, True), short=chain.patterns.short),
         )
-        np.testing.assert_allclose(walker.patterns.sums, patterns.sums, atol=1e-7)
+        np.testing.assert_allclose(chain.patterns.sums, patterns.sums, atol=1e-7)
         distances = np.bincount(penalty.test_of, penalty.precision * (patterns.sums - penalty.mean) ** 2)
         np.testing.assert_allclose(penalty.distance[0], distances, atol=1e-6)
         assert not genomes.broken_by(genes)
@@ -142,6 +142,17 @@ def test_several_designs_differ_and_each_keeps_the_limit(tmp_path):
         metrics = distsearch.evaluate(fields, tmp_path / entry["file"])
         assert (metrics["min_phi"], metrics["broken_constraints"]) == (entry["min_phi"], [])
     assert [entry["file"] for entry in result.summary["designs"]] == ["design.tsv", "design-2.tsv"]
+
+
+def test_a_default_search_beats_the_best_of_many_shuffles_within_the_limit(tmp_path, monkeypatch):
+    monkeypatch.undo()
+    fields = simple(40)
+    result, study, rng = distsearch.run(fields, tmp_path), load_study(fields), np.random.default_rng(0)
+    trials, ranking = study.designs, study.designs.ranking(study.space)
+    shuffles = sorted((trials.random(rng) for _ in range(5000)), key=ranking.value, reverse=True)
+    best = next(design for design in shuffles if not trials.shortfall(design))
+    assert not trials.shortfall(result.design)
+    assert ranking.value(result.design) > 1.1 * ranking.value(best)
 
 
 def test_a_single_kind_with_one_pause_has_nothing_to_choose(tmp_path):

@@ -16,7 +16,9 @@ KEPT_SHARE = 0.03
 
 
 class EveryDirection(Objective):
-    """In its surveys, each scenario has directions of its own: `thetas` is (scenarios, directions, regressors)."""
+    """The least Phi over all directions. A survey's `thetas` are (scenarios, directions, regressors)."""
+
+    climbs = True
 
     def __init__(self, scorer: GenomeScorer) -> None:
         super().__init__(scorer)
@@ -31,8 +33,10 @@ class EveryDirection(Objective):
 
     def binding(self, survey: Survey, before: Binding) -> Binding:
         """A block of scenarios: the worst, those that lately counted, and then the worst that are unlike these."""
-        worst, grid = survey.values.min(axis=1), self.scorer.grid
-        places, level = grid.points(np.arange(len(worst)) * len(grid.thetas))[:, :3], NEAR * worst.min()
+        grid = self.scorer.grid
+        worst = survey.values.min(axis=1)
+        level = NEAR * worst.min()
+        coordinates = grid.points(np.arange(len(worst)) * len(grid.thetas))[:, :3]
         shares = np.bincount(before.scenarios, before.shares, len(worst))
         lately = [at for at in np.argsort(-shares, kind="stable")[: LANES - 2].tolist() if shares[at] > KEPT_SHARE]
         chosen = list(dict.fromkeys([int(worst.argmin()), *lately]))
@@ -40,7 +44,7 @@ class EveryDirection(Objective):
             for at in np.argsort(worst, kind="stable").tolist():
                 if len(chosen) == LANES:
                     break
-                apart = np.abs(places[chosen] - places[at]) * [100, 1, 1]
+                apart = np.abs(coordinates[chosen] - coordinates[at]) * [100, 1, 1]
                 if apart.max(axis=1).min() > spacing and (apart[:, 0].min() == 0 or worst[at] < level):
                     chosen.append(at)
         rows = [unlike_worst(survey.values[at], survey.thetas[at], MOST_DIRECTIONS, level) for at in chosen]

@@ -6,12 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from distsearch.fmri.anneal.binding import Binding
 from distsearch.fmri.anneal.scorer import GenomeScorer
 from distsearch.fmri.kernels.lanes import LANES
 from distsearch.fmri.model.directions import unlike_worst, worsen
 from distsearch.fmri.model.parameters import unit
 
-DESCENTS_PER_TYPE = 4
+DESCENTS_PER_REGRESSOR = 4
+MOST_POINTS = 128  # that bind
+LEAST_SHARE = 1e-4  # of the objective, below which a point has gone slack
 
 
 class Survey(NamedTuple):
@@ -29,6 +32,8 @@ class Objective:
     With `between`, a plain worst case also takes in the worst directions found between the grid's.
     """
 
+    climbs = False  # whether an annealer must keep turning the binding points' directions towards the worst
+
     def __init__(
         self,
         scorer: GenomeScorer,
@@ -42,14 +47,15 @@ class Objective:
         self._suspects = list(range(scorer.block_count))
 
     def survey(self, design: np.ndarray) -> Survey:
-        values, thetas, reference = self.scorer.phi(design), self._thetas, self.reference
-        values /= reference
+        thetas, reference = self._thetas, self.reference
+        values = self.scorer.phi(design) / reference
         if self._between and values.min() > 0:
-            starts = unlike_worst(values.min(axis=0), thetas, DESCENTS_PER_TYPE * thetas.shape[1])
+            starts = unlike_worst(values.min(axis=0), thetas, DESCENTS_PER_REGRESSOR * thetas.shape[1])
             with suppress(np.linalg.LinAlgError):
                 grams = self.scorer.latest_grams(values[:, starts].argmin(axis=0))
                 worse = worsen(self.scorer.model, grams, thetas[starts])
-                values, thetas = np.hstack([values, self.scorer.latest_phi(worse)]), np.vstack([thetas, worse])
+                values = np.hstack([values, self.scorer.latest_phi(worse)])
+                thetas = np.vstack([thetas, worse])
                 reference = np.broadcast_to(1.0, values.shape)
         value = values.min() if self.weights is None else (values * self.weights).sum()
         return Survey(values, reference, thetas, float(value))
@@ -61,11 +67,35 @@ class Objective:
         shapes = len(self.scorer.grid.shapes)
 
         def least_of(block: int) -> float:
-            noise, start = self.scorer.noise[block], self.scorer.shape_set[block] * LANES
-            reference = self.reference[noise * shapes :][start:shapes][:LANES]
+            start = self.scorer.shape_set[block] * LANES
+            reference = self.reference[self.scorer.noise[block] * shapes :][start:shapes][:LANES]
             return float((self.scorer.block_phi(design, block, block + 1)[0, : len(reference)] / reference).min())
 
         return self._least_by_block(floor, least_of)
+
+    def binding(self, survey: Survey, before: Binding) -> Binding:
+        """Drop the points that have gone slack, and add those that the design just surveyed is worse at.
+
+        In an average every point counts.
+        """
+        values, scorer = survey.values, self.scorer
+        if self.weights is not None:
+            scenarios, directions = np.indices(values.shape).reshape(2, -1)
+            return Binding(scenarios, survey.reference.ravel(), self.weights.ravel(), survey.thetas[directions])
+        kept = np.argsort(-before.shares, kind="stable")[: min((before.shares > LEAST_SHARE).sum(), MOST_POINTS)]
+        level = np.inf
+        if len(kept):
+            phi = scorer.model.phi(scorer.latest_grams(before.scenarios[kept]), before.thetas[kept])
+            level = (phi / before.references[kept]).min() * (1 - 1e-9)
+        most = max(scorer.model.regressors, 3)
+        directions = np.array(unlike_worst(values.min(axis=0), survey.thetas, most, level), dtype=int)
+        scenarios = values[:, directions].argmin(axis=0)
+        return Binding(
+            np.append(before.scenarios[kept], scenarios),
+            np.append(before.references[kept], survey.reference[scenarios, directions]),
+            np.append(before.shares[kept], np.full(len(directions), 1 / (len(kept) + 4))),
+            np.vstack([before.thetas[kept], survey.thetas[directions]]),
+        )
 
     def _least_by_block(self, floor: float, least_of: Callable[[int], float]) -> float:
         least = np.inf

@@ -11,7 +11,7 @@ from distsearch.fmri.model.parameters import Grid, unit
 
 
 class GenomeScorer(ABC):
-    """Scenarios are held in blocks: eight shapes with one rho. Every value is computed afresh from the design."""
+    """Scores whole designs from nothing, in blocks of scenarios: eight shapes with one rho."""
 
     gram: np.ndarray  # (blocks, 3 regressors, 3 regressors, lanes), of the design last built
 
@@ -20,7 +20,8 @@ class GenomeScorer(ABC):
         self.shape_sets = -(-len(grid.shapes) // LANES)
         self.block_count = len(grid.rhos) * self.shape_sets
         self.noise, self.shape_set = np.divmod(np.arange(self.block_count), self.shape_sets)
-        self.sweep, self._thetas = model.sweep(), unit(grid.thetas)
+        self.sweep = model.sweep()
+        self._thetas = unit(grid.thetas)
 
     @abstractmethod
     def build(self, design: np.ndarray, start: int, stop: int) -> None:

@@ -16,23 +16,21 @@ SINGULAR = 1e-11
 
 
 class Sweep(NamedTuple):
-    """The criterion's settings, and room for what it computes once per block."""
+    """The contrasts and the optimality, and room for the sweep operator (Goodnight 1979) to work on one block."""
 
     contrasts: np.ndarray  # (r, regressors)
     determinant: bool  # D-optimality
     order: np.ndarray  # (3 regressors,): Gram rows with the amplitudes first, then by p1, then by p6
     matrix: np.ndarray  # (3 regressors + r, 3 regressors + r, lanes): lower triangle
-    forms: np.ndarray  # (type pairs, 6, lanes): coefficients of S and U = H'H in theta_i theta_j
+    forms: np.ndarray  # (pairs of regressors, 6, lanes): coefficients of S and U = H'H in theta_i theta_j
     theta: np.ndarray  # (regressors, lanes)
 
 
 def new_sweep(contrasts: np.ndarray, determinant: bool) -> Sweep:
     rows, regressors = contrasts.shape
     order = np.arange(3 * regressors).reshape(regressors, 3).T.ravel()
-    matrix, forms = (
-        lane_array(3 * regressors + rows, 3 * regressors + rows),
-        lane_array(regressors * (regressors + 1) // 2, 6),
-    )
+    matrix = lane_array(3 * regressors + rows, 3 * regressors + rows)
+    forms = lane_array(regressors * (regressors + 1) // 2, 6)
     return Sweep(np.array(contrasts, dtype=float, order="C"), determinant, order, matrix, forms, lane_array(regressors))
 
 

@@ -1,4 +1,4 @@
-"""The direction theta of largest variance, found by steps that each solve a quadratic exactly.
+"""The direction theta of largest variance, found by alternating ascent.
 
 In the terms of criterion.py, trace(S^-1 U) is the maximum over Z of 2 trace(Z H) - trace(Z' S Z), which for a fixed
 Z is a concave quadratic in theta. With Z at its best, the next theta solves (sum Q_ab S_ab) x = (sum N_ab U_ab) theta,
@@ -14,14 +14,14 @@ from distsearch.fmri.kernels.lanes import Lanes, get, if_above, lane_max, put, r
 
 @step
 def _inverse(a: Lanes, b: Lanes, c: Lanes) -> Lanes:
-    """Of the symmetric matrix [[a, b], [b, c]]."""
+    """The inverse of the symmetric matrix [[a, b], [b, c]]."""
     scale = 1.0 / (a * c - b * b)
     return c * scale, (0.0 - b) * scale, a * scale
 
 
 @step
 def _step_weights(sweep: Sweep, theta: np.ndarray) -> Lanes:
-    """N and Q."""
+    """The matrices N and Q at `theta`, each as its three distinct entries."""
     s11, s16, s66, u11, u16, u66, _ = forms_at(sweep.forms, theta)
     a, b, c = _inverse(s11, s16, s66)
     if sweep.determinant:
@@ -40,17 +40,20 @@ def _mixed(forms: np.ndarray, pair: int, first: int, weights: Lanes) -> Lanes:
 @kernel
 def climb(sweep: Sweep, theta: np.ndarray) -> None:
     """One step for `theta` (regressors, lanes), on the block that was last swept. A lane with no answer stays."""
-    regressors, forms = len(theta), sweep.forms
+    regressors = len(theta)
+    forms = sweep.forms
     n, q = _step_weights(sweep, theta)
     matrix = sweep.matrix[: regressors + 1]  # free after the sweep; its last row is the right-hand side
-    pair, length = 0, splat(0.0)
+    pair = 0
+    length = splat(0.0)
     for i in range(regressors):
         pull = splat(0.0)
         for j in range(i):
             put(matrix, (i, j), 0.5 * _mixed(forms, pair, 0, q))
             half = 0.5 * _mixed(forms, pair, 3, n)
             put(matrix, (regressors, j), get(matrix, (regressors, j)) + half * get(theta, (i,)))
-            pull, pair = pull + half * get(theta, (j,)), pair + 1
+            pull += half * get(theta, (j,))
+            pair += 1
         put(matrix, (i, i), (1 + 1e-12) * _mixed(forms, pair, 0, q))
         put(matrix, (regressors, i), pull + _mixed(forms, pair, 3, n) * get(theta, (i,)))
         pair += 1

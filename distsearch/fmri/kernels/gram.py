@@ -1,6 +1,6 @@
 """The Gram matrix of a design's whitened, drift-free columns, built whole or one stimulus at a time.
 
-Type q has three columns: its response and that response's two shape derivatives. Column a of type q
+Regressor q has three columns: its response and that response's two shape derivatives. Its column a
 is row 3 q + a of the Gram matrix. A block is eight scenarios with one rho, one in each lane.
 """
 
@@ -32,19 +32,31 @@ class Sums(NamedTuple):
     gram: np.ndarray  # (blocks, 3 regressors, 3 regressors, lanes): columns' columns - drift' drift
     pulse: np.ndarray  # (window, 3, lanes)
     pulse_drift: np.ndarray  # (terms, 3, lanes)
+    saved_gram: np.ndarray  # the held blocks' before a move, to undo it by
+    saved_drift: np.ndarray
+
+
+def new_sums(blocks: int, held: int, regressors: int, scans: int, terms: int, pulse: tuple[int, int] = (0, 0)) -> Sums:
+    """Room for the Gram matrices of `blocks`, the columns of `held` blocks at a time, and a pulse's scans and terms."""
+    gram, drift = (3 * regressors, 3 * regressors), (regressors, terms, 3)
+    return Sums(
+        lane_array(held, regressors, scans, 3), lane_array(held, *drift), lane_array(blocks, *gram),
+        lane_array(pulse[0], 3), lane_array(pulse[1], 3), lane_array(held, *gram), lane_array(held, *drift),
+    )  # fmt: skip
 
 
 def empty_sums(blocks: Blocks, held: int) -> Sums:
-    """Room for every block's Gram matrix, and for the columns of `held` blocks at a time."""
+    """`new_sums` for a slot design."""
     runs, _, regressors = blocks.pattern.shape
     _, scans, terms = blocks.basis.shape
-    return Sums(
-        lane_array(held, regressors, runs * scans, 3),
-        lane_array(held, regressors, runs * terms, 3),
-        lane_array(len(blocks.noise), 3 * regressors, 3 * regressors),
-        lane_array(blocks.responses.shape[2], 3),
-        lane_array(terms, 3),
-    )
+    return new_sums(len(blocks.noise), held, regressors, runs * scans, runs * terms, (blocks.responses.shape[2], terms))
+
+
+@step
+def copy_block(source: np.ndarray, target: np.ndarray, block: int) -> None:
+    a, b = source[block].flat, target[block].flat
+    for index in range(source[block].size):
+        b[index] = a[index]
 
 
 @step
@@ -89,7 +101,7 @@ def _add_row(gram: np.ndarray, row: int, column: int, factor: float, values: Lan
 
 @step
 def add_tile(gram: np.ndarray, q: int, other: int, factor: float, tile: Lanes) -> None:
-    """Add factor * tile at types (q, other), and its transpose at (other, q)."""
+    """Add factor * tile at regressors (q, other), and its transpose at (other, q)."""
     _add_row(gram, 3 * q, 3 * other, factor, tile[0])
     _add_row(gram, 3 * q + 1, 3 * other, factor, tile[1])
     _add_row(gram, 3 * q + 2, 3 * other, factor, tile[2])
@@ -99,7 +111,8 @@ def add_tile(gram: np.ndarray, q: int, other: int, factor: float, tile: Lanes) -
 def whitened_pulse(blocks: Blocks, block: int, run: int, slot: int, q: int, pulse: np.ndarray) -> int:
     """Write one stimulus's whitened response, from its first scan on, and return how many scans see it."""
     response = blocks.responses[blocks.shape_set[block], blocks.pattern[run, slot, q]]
-    rho, first = blocks.rhos[blocks.noise[block]], blocks.first_scan[run, slot]
+    rho = blocks.rhos[blocks.noise[block]]
+    first = blocks.first_scan[run, slot]
     count = min(len(response), blocks.basis.shape[1] - first)
     opening = np.sqrt(1 - rho * rho) if first == 0 else 1.0
     for a in range(3):
@@ -169,7 +182,7 @@ def add_pulse(
     pulse_drift: np.ndarray,
     drift_row: int,
 ) -> None:
-    """Add sign * v to type q's columns, from `row` on: G += sign (v'Y + Y'v) + v'v, less the same for drift."""
+    """Add sign * v to regressor q's columns, from `row` on: G += sign (v'Y + Y'v) + v'v, less the same for drift."""
     count, terms = len(pulse), len(pulse_drift)
     # Products with the columns half-way through the change include the v'v term.
     add_rows(columns[q], row, sign / 2, pulse, count)

@@ -1,4 +1,4 @@
-"""The running sums of a slot design at a few points, and the screen that they give."""
+"""The running sums of a slot design at a few points, and the surrogate that they give."""
 
 import numpy as np
 
@@ -12,12 +12,12 @@ from distsearch.fmri.kernels.slots.quadratic import Quadratic, fill_quadratic
 class ActiveSet(ActivePoints):
     """The running sums of one design at the points."""
 
-    def __init__(self, scorer: SlotScorer, scenarios: np.ndarray, thetas: np.ndarray, average: bool = False) -> None:
+    def __init__(self, scorer: SlotScorer, scenarios: np.ndarray, thetas: np.ndarray) -> None:
         super().__init__(scorer, scenarios, thetas)
-        whole, count = scorer.blocks, len(self.noise)
+        whole = scorer.blocks
+        count = len(self.noise)
         self.blocks = whole._replace(responses=self.pick(whole.responses), shape_set=np.arange(count), noise=self.noise)
         self.sums = empty_sums(self.blocks, held=count)
-        self.targets = self.new_targets(average, self.sums)
 
     def load(self, design: np.ndarray) -> None:
         build_sums(self.blocks, self.sums, design, 0, len(self.sums.gram))

@@ -1,11 +1,13 @@
-"""Annealing against a small active set of points, which checks on the whole grid keep up to date."""
+"""Simulated annealing of a slot design."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from distsearch.fmri.anneal.binding import Binding, weights_of
-from distsearch.fmri.anneal.objective import Objective, Survey
+from distsearch.fmri.anneal.annealer import Annealed, Checks, squarings_for
+from distsearch.fmri.anneal.objective import Objective
 from distsearch.fmri.designs.slots.active import ActiveSet
 from distsearch.fmri.designs.slots.band import band_layout, empty_quadratic
 from distsearch.fmri.designs.slots.design_class import DesignClass
@@ -17,27 +19,19 @@ from distsearch.fmri.kernels.slots.quadratic import Quadratic
 
 MOST_WORK = 1e9  # about a second, so that a stop request never waits long
 ONE_TYPE_HEAT = 2.0  # with one type, designs freeze into regular patterns while it is still hot
-MARGIN = 0.5  # temperatures by which the screen may underrate a move
+MARGIN = 0.5  # temperatures by which the surrogate may underrate a move
 
 
 @dataclass(frozen=True)
 class CoolingSchedule:
-    """Temperatures are relative changes in the objective, times the number of trials."""
+    """Geometric cooling. Temperatures are relative changes in the objective, times the number of trials."""
 
     hot: float
     cold: float
     effort: float  # exactly scored moves per trial
     checks: int  # on the whole grid
     steps: int = 4  # temperatures between two checks
-    sharpness: float = 0.01  # the power in the soft worst case, times the temperature
-
-
-@dataclass(frozen=True, eq=False)
-class Annealed:
-    design: np.ndarray
-    value: float  # from the whole grid and the design alone, never from running sums
-    memory: np.ndarray  # the binding points, for the next run to begin with
-    moves: np.ndarray  # how many were drawn, scored exactly and accepted
+    sharpness: float = 0.01  # the power in the soft minimum, times the temperature
 
 
 @dataclass(frozen=True)
@@ -47,12 +41,13 @@ class Costs:
     stimulus: int
     sweep: int
     direction: int
-    screen: int
+    surrogate: int
 
     @classmethod
     def of(cls, model: SlotModel) -> "Costs":
         experiment = model.experiment
-        types, terms = experiment.types, model.drift.terms(experiment.scans, experiment.tr)
+        types = experiment.types
+        terms = model.drift.terms(experiment.scans, experiment.tr)
         samples = experiment.runs * slot_sampling(experiment).lags.shape[1]
         _, rows, band = band_layout(experiment)
         durations = len(set(experiment.durations))
@@ -61,7 +56,7 @@ class Costs:
             stimulus=int(1.5 * samples * (9 * types + 3 * terms + 25)),
             sweep=200 + 25 * types**2 + 10 * types**3,
             direction=30 + 6 * types * (types + 1) + (150 if model.optimality == "D" else 0),
-            screen=pairs + experiment.slots * samples * (3 * terms + 6) * durations,
+            surrogate=pairs + experiment.slots * samples * (3 * terms + 6) * durations,
         )
 
     def work(self, effort: float, trials: int, slots: int) -> float:
@@ -69,93 +64,81 @@ class Costs:
         return min(effort * max(trials, slots / 3) * (self.sweep + 3 * self.stimulus), MOST_WORK)
 
 
-@dataclass(frozen=True, eq=False)
-class _Walk:
+class _Chain(NamedTuple):
     """What the kernel changes in place."""
 
+    stream: np.ndarray
     design: np.ndarray
     best: np.ndarray  # on the active set, at the latest temperature
-    stream: np.ndarray
-    moves: np.ndarray
 
 
 class SlotAnnealer:
+    """Simulated annealing over a class of slot designs, with a banded quadratic as its surrogate."""
+
     def __init__(self, objective: Objective, designs: DesignClass) -> None:
-        self.objective, self.designs = objective, designs
         assert isinstance(objective.scorer, SlotScorer)
-        self._scorer, self._model = objective.scorer, objective.scorer.model
-        self._costs = Costs.of(self._model)
-        self._sweep, self._moves = self._model.sweep(), designs.moves()
+        self.objective, self.designs = objective, designs
+        self._scorer = objective.scorer
+        self._costs = Costs.of(self._scorer.model)
+        self._moves = designs.moves()
 
     def run(
         self, start: np.ndarray, schedule: CoolingSchedule, rng: np.random.Generator, memory: np.ndarray | None = None
     ) -> Annealed:
-        """The best design met on the way from the design `start`, which may be `start` itself."""
-        walk = _Walk(start.copy(), start.copy(), new_stream(rng), np.zeros(3, dtype=np.int64))
-        binding = Binding.from_flat(np.empty(0) if memory is None else memory, self.designs.types)
-        survey = self.objective.survey(start)
-        best, best_value = start, survey.value
+        """Anneal the design `start`. The `memory` is the binding points of an earlier anneal."""
+        chain = _Chain(new_stream(rng), start.copy(), start.copy())
+        checks = Checks(self.objective, start, np.empty(0) if memory is None else memory)
+        best, best_value = start, checks.survey.value
         trials = max(int(np.count_nonzero(start)), self.designs.typical_trials)
         work = self._costs.work(schedule.effort, trials, len(start))
         heat = ONE_TYPE_HEAT if self.designs.types == 1 else 1.0
         temperatures = heat * np.geomspace(schedule.hot, schedule.cold, schedule.checks * schedule.steps) / trials
-        for some in temperatures.reshape(schedule.checks, -1):
-            binding = binding.updated(self.objective, survey)
-            active = self._activate(binding, survey)
+        moves = np.zeros(3, dtype=np.int64)
+        active_sets = checks.active_sets(schedule.checks, partial(ActiveSet, self._scorer))
+        for active, some in zip(active_sets, temperatures.reshape(schedule.checks, -1), strict=True):
             share_of_work = int(min(work * np.sqrt(len(active.sums.gram)), MOST_WORK) / len(temperatures))
-            shares = self._cool(walk, active, binding.shares, some, heat * schedule.sharpness, share_of_work)
-            binding, survey = replace(binding, shares=shares), self.objective.survey(walk.best)
-            if survey.value > best_value:
-                best, best_value = walk.best.copy(), survey.value
-        return Annealed(best, best_value, binding.flat(), walk.moves)
-
-    def _activate(self, binding: Binding, survey: Survey) -> ActiveSet:
-        average = self.objective.weights is not None
-        active = ActiveSet(self._scorer, binding.scenarios, binding.thetas, average)
-        # Losses near 1 can be raised to a high power without overflow.
-        scale = binding.shares if average else binding.references * (survey.value or 1e-6)
-        active.targets.scale[active.places] = scale
-        return active
+            moves += self._cool(active, some, heat * schedule.sharpness, share_of_work, chain)
+            if (value := checks.check(active, chain.best)) > best_value:
+                best, best_value = chain.best.copy(), value
+        return Annealed(best, best_value, checks.binding.flat(), moves)
 
     def _cool(
-        self, walk: _Walk, active: ActiveSet, shares: np.ndarray, temperatures: np.ndarray, sharpness: float, work: int
+        self, active: ActiveSet, temperatures: np.ndarray, sharpness: float, work: int, chain: _Chain
     ) -> np.ndarray:
-        """Walk through the temperatures, and return the points' shares in the objective.
-
-        The shares are fed back as weights, as in the method of multipliers: the binding points then
-        level out while the worst case stays soft, and so easy to climb.
-        """
-        costs, targets = self._costs, active.targets
-        blocks, rows, _ = targets.scale.shape
-        steps_per_fit = -(-2 * costs.screen * blocks // max(work, 1))
-        screened = steps_per_fit <= 2 * len(temperatures)
-        screen, fitted = empty_quadratic(self._model, None if screened else 0), False
-        active.load(walk.design)
+        """Take the chain through the temperatures, and count its moves."""
+        costs = self._costs
+        blocks, rows, _ = active.soft_min.scale.shape
+        steps_per_fit = -(-2 * costs.surrogate * blocks // max(work, 1))
+        worth_fitting = steps_per_fit <= 2 * len(temperatures)
+        surrogate = empty_quadratic(self._scorer.model, None if worth_fitting else 0)
+        fitted = False
+        moves = np.zeros(3, dtype=np.int64)
+        active.load(chain.design)
         for step, temperature in enumerate(temperatures):
-            shares = shares / shares.sum()
-            if screened and step % steps_per_fit == 0:
-                fitted = self._fit_screen(active, shares, screen)
-            targets.pressure[:] = 0
-            targets.weight[active.places] = weights_of(shares)
-            squarings = int(np.clip(np.log2(sharpness / temperature), 3, 12))
+            active.normalise_shares()
+            if worth_fitting and step % steps_per_fit == 0:
+                fitted = self._fit_surrogate(active, surrogate)
+            active.set_weights()
             margin = MARGIN * temperature if fitted else np.inf
-            stage = Stage(temperature, squarings, margin, work, costs.stimulus, costs.sweep + rows * costs.direction)
-            walk.moves[:] += run_stage(
-                active.blocks, active.sums, self._sweep, targets, screen._replace(single=screen.single.copy()),
-                self._moves, self.designs.rules, stage, walk.stream, walk.design, walk.best,
+            criterion_work = costs.sweep + rows * costs.direction
+            stage = Stage(
+                temperature, squarings_for(sharpness, temperature), margin, work, costs.stimulus, criterion_work
+            )
+            moves += run_stage(
+                active.blocks, active.sums, self._scorer.sweep, active.soft_min,
+                surrogate._replace(single=surrogate.single.copy()), self._moves, self.designs.rules, stage, *chain,
             )  # fmt: skip
-            if (pressure := targets.pressure[active.places]).any():
-                shares = 0.8 * shares + 0.2 * pressure / pressure.sum()
-        return shares
+            active.update_shares(0.2)
+        return moves
 
-    def _fit_screen(self, active: ActiveSet, shares: np.ndarray, screen: Quadratic) -> bool:
-        """Make the screen the tangent of the objective's log; a singular design has none."""
+    def _fit_surrogate(self, active: ActiveSet, surrogate: Quadratic) -> bool:
+        """Make the surrogate the tangent of the objective's log; a singular design has none."""
         try:
-            gradients = self._model.log_phi_gradients(active.grams(), active.thetas)
+            gradients = self._scorer.model.log_phi_gradients(active.grams(), active.thetas)
         except np.linalg.LinAlgError:
             return False
         if not np.abs(gradients).max() < 1e3:
             return False
-        weights = gradients * shares[:, None, None]
-        active.expand(weights, active.drifts() @ weights, screen)
+        weights = gradients * active.shares[:, None, None]
+        active.expand(weights, active.drifts() @ weights, surrogate)
         return True

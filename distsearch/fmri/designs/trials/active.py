@@ -4,54 +4,49 @@ from typing import NamedTuple
 
 import numpy as np
 
-from distsearch.fmri.anneal.binding import Binding, weights_of
 from distsearch.fmri.anneal.points import ActivePoints
 from distsearch.fmri.designs.trials.scorer import TrialScorer
 from distsearch.fmri.kernels.lanes import lane_array
-from distsearch.fmri.kernels.trials.anneal import Exact
-from distsearch.fmri.kernels.trials.event_table import NOW, EventTable
+from distsearch.fmri.kernels.trials.event_table import EventTable
+from distsearch.fmri.kernels.trials.exact import ExactSums
 
 SEARCH_POWERS = 3
 TANGENT_POINTS = 16
 
 
-class Pressing(NamedTuple):
+class TangentPoints(NamedTuple):
+    """Where the surrogate takes its tangent, and how much each point counts."""
+
     scenarios: np.ndarray
     grams: np.ndarray
     thetas: np.ndarray
     shares: np.ndarray
 
 
-class ActiveSums:
-    def __init__(self, scorer: TrialScorer, laid: EventTable, binding: Binding, average: bool, value: float) -> None:
-        """`value` is about the objective, so that losses are near 1 and can be raised to a high power."""
-        self._scenarios, self.shares = binding.scenarios, binding.shares
-        self._points = points = ActivePoints(scorer, binding.scenarios, binding.thetas)
-        blocks = len(points.noise)
-        own = {"shape_set": np.arange(blocks), "noise": points.noise, "powers": SEARCH_POWERS}
-        sampler = scorer.sampler._replace(areas=points.pick(scorer.sampler.areas[:, :SEARCH_POWERS]), **own)  # type: ignore[arg-type]
-        sums = scorer.new_sums(blocks, held=blocks)
-        targets = points.new_targets(average, sums)
-        targets.scale[points.places] = binding.shares if average else binding.references * (value or 1e-6)
-        saved_thetas = lane_array(*targets.thetas.shape[:-1])
-        self.exact = Exact(scorer.sweep, sampler, targets, sums, scorer.segments, scorer.own, saved_thetas)
-        scorer.load(laid.genes[NOW].copy(), sampler, sums, laid, 0, blocks)
-        self.level_out()
+class ActiveSums(ActivePoints):
+    """The running sums of one trial design at the points."""
+
+    def load(self, scorer: TrialScorer, genes: np.ndarray, table: EventTable) -> ExactSums:
+        blocks = len(self.noise)
+        areas = self.pick(scorer.hrf.areas[:, :SEARCH_POWERS])
+        hrf = scorer.hrf._replace(areas=areas, powers=SEARCH_POWERS, shape_set=np.arange(blocks), noise=self.noise)
+        self._sums = sums = scorer.new_sums(blocks, held=blocks)
+        scorer.load(genes, hrf, sums, table, 0, blocks)
+        saved_thetas = lane_array(*self.soft_min.thetas.shape[:-1])
+        return ExactSums(scorer.sweep, hrf, self.soft_min, sums, scorer.segments, scorer.uncertain, saved_thetas)
 
     def level_out(self) -> None:
-        """Feed each point's recent part in the objective back as its weight."""
-        targets, places, shares = self.exact.targets, self._points.places, self.shares / self.shares.sum()
-        if (pressure := targets.pressure[places]).any():
-            shares = 0.7 * shares + 0.3 * pressure / pressure.sum()
-        self.shares, targets.pressure[:] = shares, 0
-        targets.weight[places] = weights_of(shares)
+        self.normalise_shares()
+        self.update_shares(0.3)
+        self.set_weights()
 
-    def pressing(self) -> Pressing:
-        """A sample of the points in proportion to their recent parts."""
-        targets, points = self.exact.targets, self._points
-        parts = np.cumsum(pressure if (pressure := targets.pressure[points.places]).any() else self.shares)
+    def tangent_points(self) -> TangentPoints:
+        """A systematic sample of the points, in proportion to their recent shares."""
+        recorded = self.soft_min.shares[self.index]
+        parts = np.cumsum(recorded if recorded.any() else self.shares)
         drawn = np.searchsorted(parts, parts[-1] * (np.arange(TANGENT_POINTS) + 0.5) / TANGENT_POINTS)
         chosen, times = np.unique(drawn, return_counts=True)
-        block, row, lane = (each[chosen] for each in points.places)
-        grams, thetas = self.exact.sums.gram[block, :, :, lane], targets.thetas[block, row, :, lane]
-        return Pressing(self._scenarios[chosen], grams, thetas, times / TANGENT_POINTS)
+        block, row, lane = (each[chosen] for each in self.index)
+        grams = self._sums.gram[block, :, :, lane]
+        thetas = self.soft_min.thetas[block, row, :, lane]
+        return TangentPoints(self.scenarios[chosen], grams, thetas, times / TANGENT_POINTS)

@@ -17,10 +17,13 @@ GRAFTS = 8
 
 
 class TrialProblem:
+    """A memetic algorithm's view of a task: grafts for crossover, and an anneal as the local search."""
+
     alphabet = 2**31  # a gene may be a pause in microseconds
 
     def __init__(self, objective: Objective, genomes: Genomes, work_share: float = 1.0) -> None:
-        self.objective, self.genomes, self.annealer = objective, genomes, TrialAnnealer(objective, genomes)
+        self.objective, self.genomes = objective, genomes
+        self.annealer = TrialAnnealer(objective, genomes)
         self._most_work = work_share * WORK
 
     def seeds(self, rng: np.random.Generator, count: int) -> list[np.ndarray]:
@@ -32,8 +35,10 @@ class TrialProblem:
     def cross_genomes(self, mother: np.ndarray, father: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """The better parent, with those grafts from the other that make it more precise. Most would not."""
         other, child = sorted((self._genes(mother), self._genes(father)), key=self.objective.value)
+        if np.array_equal(child, other):
+            return child.ravel()
         best = self.objective.value(child)
-        for _ in range(0 if np.array_equal(child, other) else GRAFTS):
+        for _ in range(GRAFTS):
             grafted = self.genomes.cross(child, other, rng)
             if (value := self.objective.value(grafted, best)) > best:
                 child, best = grafted, value
@@ -53,8 +58,9 @@ class TrialProblem:
     def improve(
         self, genome: np.ndarray, memory: np.ndarray, rng: np.random.Generator
     ) -> tuple[np.ndarray, float, np.ndarray]:
-        """The memory is the tests' prices."""
-        genes, sweep = self._genes(genome), self.annealer.sweep_work
+        """One anneal: from the melt the first time, and later after reheating. The memory is the penalty's weights."""
+        genes = self._genes(genome)
+        sweep = self.annealer.sweep_work
         hottest = MELTING if len(genes) <= FEW_TRIALS or self.genomes.predictability.excess(genes) else REHEAT[1]
         hot = np.exp(rng.uniform(np.log(REHEAT[0]), np.log(hottest))) if len(memory) else MELTING
         # What there is no time to anneal is not melted; it goes on settling from one generation to the next.
@@ -62,7 +68,7 @@ class TrialProblem:
         work = min(max(EFFORT * sweep, LEAST_WORK), self._most_work)
         cooling = Cooling(hot * share, COLD * share, work, CHECKS)
         found = self.annealer.run(genes, cooling, rng, memory)
-        return found.genes.ravel(), found.fitness, found.prices
+        return found.design.ravel(), found.value, found.memory
 
     def _genes(self, genome: np.ndarray) -> np.ndarray:
         return genes_of(self.genomes.task, genome)

@@ -39,12 +39,14 @@ class TrialSpace(DesignSpace):
     """A design is its genes, flattened: see `timing.genes_of`."""
 
     model: TrialModel
-    format_version, suffix = 2, ".tsv"
+    format_version = 2
+    suffix = ".tsv"
     name = units = "trials"
     too_small = "trials", "Add trials or lead_out, jitter the pauses, or use fewer regressors"
 
     def __init__(self, model: TrialModel) -> None:
-        self.model, self.task = model, model.experiment
+        self.model = model
+        self.task = model.experiment
 
     @cached_property
     def genomes(self) -> Genomes:
@@ -107,7 +109,9 @@ class TrialSpace(DesignSpace):
         return self.trial_order(self.random(rng, design))
 
     def describe(self, design: np.ndarray) -> dict[str, Any]:
-        task, patterns, notes = self.task, self.genomes.predictability.scores(self.genes(design)), []
+        task = self.task
+        patterns = self.genomes.predictability.scores(self.genes(design))
+        notes = []
         if patterns.value > NOTICEABLE:
             pattern = pattern_words(patterns, task.ordering.names, self.orders(design))
             notes.append(f"A participant could guess what comes next: {pattern}. max_predictability = 0 prevents that.")
@@ -123,7 +127,7 @@ class TrialSpace(DesignSpace):
         return design_text(self.planned(design))
 
     def difference(self, one: np.ndarray, other: np.ndarray) -> float:
-        """The share of the places in which the kind, the row or a pause differs."""
+        """The share of the trials in which the kind, the row or a pause differs."""
         return float((self.genes(one) != self.genes(other)).any(axis=1).mean())
 
     def examine(self, scorer: EventScorer, space: ParameterSpace) -> Examination:
@@ -138,7 +142,7 @@ class TrialSpace(DesignSpace):
 
     def worst_case(self, space: ParameterSpace, coarse: bool) -> Objective:
         shapes = np.array(list(product(ticks(space.time_to_peak, PEAK_STEP), ticks(space.time_to_onset, ONSET_STEP))))
-        thetas = np.full((1, self.model.regressors), float(not space.shape_known))
+        thetas = np.full((1, self.model.regressors), 0.0 if space.shape_known else 1.0)
         scorer = self.scorer(Grid(ticks(space.rho, RHO_STEP), shapes, thetas))
         return Objective(scorer) if space.shape_known or self.model.regressors == 1 else EveryDirection(scorer)
 
@@ -155,7 +159,8 @@ class TrialSpace(DesignSpace):
         return replace(MEMETIC, offspring=1, immigrants=0), Stopping(patience=4, tolerance=1e-3)
 
     def compile_kernels(self) -> None:
-        grid, rng = Grid.at(np.array([0.3, 6.0, 0.0, *np.ones(self.model.regressors)])), np.random.default_rng(0)
+        grid = Grid.at(np.array([0.3, 6.0, 0.0, *np.ones(self.model.regressors)]))
+        rng = np.random.default_rng(0)
         annealer = TrialAnnealer(EveryDirection(self.scorer(grid)), self.genomes)
         annealer.run(self.genomes.random(rng), Cooling(0.1, 0.1, work=1e4, checks=1), rng, np.empty(0))
 
@@ -165,7 +170,8 @@ class TrialSpace(DesignSpace):
 
     def starting_designs(self) -> np.ndarray:
         """Shuffles that a short search has brought within the limit of predictability, or as near as it could."""
-        rng, point = np.random.default_rng(0), np.array([0.3, 6.0, 0.0, *np.zeros(self.model.regressors)])
+        rng = np.random.default_rng(0)
+        point = np.array([0.3, 6.0, 0.0, *np.zeros(self.model.regressors)])
         designs = [self.anneal_at(point, self.random(rng), True, rng)[1] for _ in range(TABLE_STARTS)]
         excess = np.array([self.shortfall(design) for design in designs])
         return np.array(designs)[excess <= excess.min()]
@@ -178,7 +184,7 @@ class TrialSpace(DesignSpace):
         annealer = TrialAnnealer(objective, self.genomes)
         cooling = Cooling(hot, 0.003, min(TABLE_EFFORT * annealer.sweep_work, WORK), checks=2)
         found = annealer.run(self.genes(start), cooling, rng, np.empty(0))
-        return objective.value(found.genes), found.genes.ravel()
+        return objective.value(found.design), found.design.ravel()
 
     def asymmetry(self) -> str:
         return "[[trials]]"

@@ -27,7 +27,7 @@ class Part:
     after: np.ndarray  # (kinds + 1,): its weight after each kind, and last at a run's start
 
     def chance_with(self, other: "Part", outcomes: Mapping[str, float]) -> float:
-        """That both happen in one trial."""
+        """The probability that both happen in one trial."""
         both = sum(chance for name, chance in outcomes.items() if name in self.outcomes & other.outcomes)
         return both * self.node_chance * (other.node_chance if self.step != other.step else self.node == other.node)
 
@@ -40,7 +40,8 @@ def modulating_columns(task: Task, group: int) -> list[str]:
 
 def parts_of(task: Task, index: int) -> Iterator[Part]:
     kind = task.kinds[index]
-    group, columns = task.groups[kind.group], modulating_columns(task, kind.group)
+    group = task.groups[kind.group]
+    columns = modulating_columns(task, kind.group)
     switched = np.append(task.ordering.is_switch()[:, index], False)
     for at, step in enumerate(kind.steps):
         seconds, chances = np.array([step.seconds]), np.ones(1)
@@ -60,21 +61,22 @@ def parts_of(task: Task, index: int) -> Iterator[Part]:
 
 
 def paced_draws(task: Task, draws: int, seed: int) -> np.ndarray:
-    """(draws, tickets, steps): how much longer than planned each self-paced event takes. A run keeps its length."""
+    """(draws, draw indices, steps): how much longer than planned a self-paced event takes. A run keeps its length."""
     out = np.zeros((draws if task.is_self_paced else 1, task.trials, task.step_pool.shape[1]))
-    rng, ticket = np.random.default_rng(seed), 0
+    rng = np.random.default_rng(seed)
+    first = 0
     for counts, group in product(task.ordering.counts, task.groups):
         count = counts[list(group.kinds)].sum()
         for at, step in enumerate(task.kinds[group.kinds[0]].steps):
             if step.pace and count:
                 sample = step.pace.sample(count, task.time_step) - step.seconds
-                out[:, ticket : ticket + count, at] = rng.permuted(np.tile(sample, (draws, 1)), axis=1)
-        ticket += count
+                out[:, first : first + count, at] = rng.permuted(np.tile(sample, (draws, 1)), axis=1)
+        first += count
     return out
 
 
 def draw_indices_of(task: Task, kinds: np.ndarray) -> np.ndarray:
-    """Each trial's index when they are sorted by run, then by group, then by place."""
+    """Each trial's index when they are sorted by run, then by group, then by their order."""
     return np.argsort(np.lexsort((task.group_of[kinds], task.ordering.run_of)))
 
 
@@ -90,7 +92,8 @@ def _row_weights(task: Task) -> np.ndarray:
 def _chances(task: Task, parts: list[list[Part]]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Each part's chance and leader, and each pair's covariance."""
     most = max(map(len, parts))
-    joint, leader = np.zeros((len(parts), most, most)), np.full((len(parts), most), -1)
+    joint = np.zeros((len(parts), most, most))
+    leader = np.full((len(parts), most), -1)
     for index, own in enumerate(parts):
         for (a, one), (b, other) in product(enumerate(own), repeat=2):
             joint[index, a, b] = one.chance_with(other, task.groups[task.kinds[index].group].outcomes)
@@ -100,7 +103,7 @@ def _chances(task: Task, parts: list[list[Part]]) -> tuple[np.ndarray, np.ndarra
                 leader[index, a] = firsts.setdefault((one.step, one.node), a)
     chance = np.einsum("kpp->kp", joint).copy()
     covariance = joint - chance[:, :, None] * chance[:, None]
-    return chance, leader, covariance * (abs(covariance) > 1e-12)
+    return chance, leader, np.where(abs(covariance) > 1e-12, covariance, 0.0)
 
 
 def templates_of(task: Task) -> Templates:
@@ -116,7 +119,8 @@ def templates_of(task: Task) -> Templates:
     def regressor(name: str | None) -> int:
         return task.conditions.index(name) if name else -1
 
-    (chance, leader, covariance), blocks = _chances(task, parts), task.all_blocks
+    chance, leader, covariance = _chances(task, parts)
+    blocks = task.all_blocks
     cue = np.tile([0.0, 0.0, -1.0], (task.trials, 1))
     cue[task.block_starts] = [(block.cue_lead, block.cue_seconds, regressor(block.cue)) for block in blocks]
     return Templates(

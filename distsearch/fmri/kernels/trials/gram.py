@@ -43,6 +43,8 @@ SLACK = 1e-9
 
 
 class HrfTable(NamedTuple):
+    """The lookup table of responses, with the noise and drift, for each block of scenarios."""
+
     areas: np.ndarray  # (shape sets, powers, nodes a scan, scans, 3, lanes)
     powers: int  # that are used: 3 steer a search, and all 6 score a design
     tr: float
@@ -65,19 +67,19 @@ class Segments(NamedTuple):
 
 
 @step
-def _add_edge(sampler: HrfTable, areas: np.ndarray, rows: np.ndarray, lag: float, weight: float, impulse: bool) -> None:
+def _add_edge(hrf: HrfTable, areas: np.ndarray, rows: np.ndarray, lag: float, weight: float, impulse: bool) -> None:
     """rows += weight * the area up to lag, lag + TR, ...; or for an impulse its slope, the HRF itself."""
     nodes = areas.shape[1]
-    node = int(np.floor(lag * nodes / sampler.tr + 0.5))
-    u = lag - node * sampler.tr / nodes
-    scan, phase = divmod(node + sampler.lead * nodes, nodes)
+    node = int(np.floor(lag * nodes / hrf.tr + 0.5))
+    u = lag - node * hrf.tr / nodes
+    scan, phase = divmod(node + hrf.lead * nodes, nodes)
     if abs(u) < 1e-8:
-        table = areas[1 if impulse else 0, phase]
+        series = areas[1 if impulse else 0, phase]
         for row in range(max(-scan, 0), len(rows)):
             for a in range(3):
-                put(rows, (row, a), get(rows, (row, a)) + weight * get(table, (scan + row, a)))
+                put(rows, (row, a), get(rows, (row, a)) + weight * get(series, (scan + row, a)))
         return
-    for k in range(0, sampler.powers, 3):
+    for k in range(0, hrf.powers, 3):
         x = weight * (u * u if k else 1 / u)  # u^(k - 1), for the two rounds that there are
         x0, x1, x2 = (k * x, (k + 1) * x * u, (k + 2) * x * u * u) if impulse else (x * u, x * u * u, x * u * u * u)
         t0, t1, t2 = areas[k, phase], areas[k + 1, phase], areas[k + 2, phase]
@@ -88,21 +90,24 @@ def _add_edge(sampler: HrfTable, areas: np.ndarray, rows: np.ndarray, lag: float
 
 
 @step
-def _seen(sampler: HrfTable, run: int, event: np.ndarray) -> tuple[int, int, int]:
+def _seen(hrf: HrfTable, run: int, event: np.ndarray) -> tuple[int, int, int]:
     """The first scan that sees an event, the one after the last, and that with whitening's one more."""
-    run %= len(sampler.scan_start) - 1
-    scans = sampler.scan_start[run + 1] - sampler.scan_start[run]
-    first = min(int(np.ceil((event[ONSET] - SLACK) / sampler.tr)), scans)
-    stop = int(np.ceil((event[ONSET] + event[DURATION] + sampler.response_seconds + SLACK) / sampler.tr))
+    run %= len(hrf.scan_start) - 1
+    scans = hrf.scan_start[run + 1] - hrf.scan_start[run]
+    first = min(int(np.ceil((event[ONSET] - SLACK) / hrf.tr)), scans)
+    stop = int(np.ceil((event[ONSET] + event[DURATION] + hrf.response_seconds + SLACK) / hrf.tr))
     return first, min(stop, scans), min(stop + 1, scans)
 
 
 @kernel
-def _add_event(sampler: HrfTable, block: int, rows: np.ndarray, first: int, event: np.ndarray, weight: float) -> None:
-    """`rows` are the scans that see it, from `first` on."""
-    areas, lag = sampler.areas[sampler.shape_set[block]], first * sampler.tr - event[ONSET]
-    for edge in range(2 if event[DURATION] else 1):
-        _add_edge(sampler, areas, rows, lag - edge * event[DURATION], (1 - 2 * edge) * weight, event[DURATION] == 0)
+def _add_event(hrf: HrfTable, block: int, rows: np.ndarray, first: int, event: np.ndarray, weight: float) -> None:
+    """rows += weight * an event's response, for the scans that see it from `first` on."""
+    areas = hrf.areas[hrf.shape_set[block]]
+    lag = first * hrf.tr - event[ONSET]
+    for edge, sign in ((0, 1.0), (1, -1.0)):  # its onset and its end
+        _add_edge(hrf, areas, rows, lag - edge * event[DURATION], sign * weight, event[DURATION] == 0)
+        if event[DURATION] == 0:
+            break
 
 
 @step
@@ -113,20 +118,21 @@ def _clear(rows: np.ndarray) -> None:
 
 
 @kernel
-def _whiten(sampler: HrfTable, block: int, run: int, first: int, rows: np.ndarray, drift: np.ndarray) -> None:
-    """In place, for scans from `first` on; `drift` gets their coefficients."""
-    rho = sampler.rhos[sampler.noise[block]]
+def _whiten(hrf: HrfTable, block: int, run: int, first: int, rows: np.ndarray, drift: np.ndarray) -> None:
+    """Whiten in place the scans of a run from `first` on; `drift` gets their drift coefficients."""
+    rho = hrf.rhos[hrf.noise[block]]
     for row in range(len(rows) - 1, 0, -1):
         for a in range(3):
             put(rows, (row, a), get(rows, (row, a)) - rho * get(rows, (row - 1, a)))
-    for a in range(3 if first == 0 and len(rows) else 0):
-        put(rows, (0, a), np.sqrt(1 - rho * rho) * get(rows, (0, a)))
-    start = sampler.scan_start[run % (len(sampler.scan_start) - 1)] + first
-    project(sampler.basis[sampler.noise[block]], start, rows, len(rows), drift)
+    if first == 0 and len(rows):
+        for a in range(3):
+            put(rows, (0, a), np.sqrt(1 - rho * rho) * get(rows, (0, a)))
+    start = hrf.scan_start[run % (len(hrf.scan_start) - 1)] + first
+    project(hrf.basis[hrf.noise[block]], start, rows, len(rows), drift)
 
 
 @kernel
-def _gather(sampler: HrfTable, segments: Segments, changes: np.ndarray, block: int) -> tuple[int, int]:
+def _gather(hrf: HrfTable, segments: Segments, changes: np.ndarray, block: int) -> tuple[int, int]:
     """Sum changes into whitened segments, until those run out: how many changes that took, and how many segments."""
     fields, room = segments.fields, segments.rows.shape[1]
     segments.latest.fill(-1)
@@ -134,40 +140,43 @@ def _gather(sampler: HrfTable, segments: Segments, changes: np.ndarray, block: i
     while done < len(changes):
         event = changes[done]
         run, q = int(event[RUN]), int(event[REGRESSOR])
-        first, stop, end = _seen(sampler, run, event)
+        first, stop, end = _seen(hrf, run, event)
         at = segments.latest[q]
         joins = at >= 0 and fields[at, SEGMENT_RUN] == run
         if not (joins and fields[at, ORIGIN] <= first <= fields[at, HIGH] and end <= fields[at, ORIGIN] + room):
             if used == len(fields):
                 break
-            at, segments.latest[q], used = used, used, used + 1
+            at = segments.latest[q] = used
+            used += 1
             fields[at, ORIGIN], fields[at, LOW], fields[at, HIGH] = first - room // 4, first, first
             fields[at, SEGMENT_RUN], fields[at, REGRESSOR] = run, q
         origin, rows = fields[at, ORIGIN], segments.rows[at]
         _clear(rows[first - origin : fields[at, LOW] - origin])
         _clear(rows[fields[at, HIGH] - origin : end - origin])
         fields[at, LOW], fields[at, HIGH] = min(fields[at, LOW], first), max(fields[at, HIGH], end)
-        _add_event(sampler, block, rows[first - origin : stop - origin], first, event, event[WEIGHT])
+        _add_event(hrf, block, rows[first - origin : stop - origin], first, event, event[WEIGHT])
         done += 1
     for at in range(used):
         origin, low = fields[at, ORIGIN], fields[at, LOW]
         rows = segments.rows[at, low - origin : fields[at, HIGH] - origin]
-        _whiten(sampler, block, fields[at, SEGMENT_RUN], low, rows, segments.drift[at])
+        _whiten(hrf, block, fields[at, SEGMENT_RUN], low, rows, segments.drift[at])
     return done, used
 
 
 @kernel
-def add_segments(
-    sampler: HrfTable, sums: Sums, segments: Segments, used: int, held: int, sign: float, block: int
-) -> int:
+def add_segments(hrf: HrfTable, sums: Sums, segments: Segments, used: int, held: int, sign: float, block: int) -> int:
     """Add sign * the segments to the `held` columns and, unless `block` is -1, to its Gram matrix. Returns the rows."""
-    columns, drift, terms, total = sums.columns[held], sums.drift[held], sampler.basis.shape[2], 0
+    columns, drift = sums.columns[held], sums.drift[held]
+    terms = hrf.basis.shape[2]
+    total = 0
     for at in range(used):
         fields = segments.fields[at]
-        draw, run = divmod(fields[SEGMENT_RUN], len(sampler.scan_start) - 1)
+        draw, run = divmod(fields[SEGMENT_RUN], len(hrf.scan_start) - 1)
         rows = segments.rows[at, fields[LOW] - fields[ORIGIN] : fields[HIGH] - fields[ORIGIN]]
-        row, q = draw * sampler.basis.shape[1] + sampler.scan_start[run] + fields[LOW], fields[REGRESSOR]
-        drift_row, total = fields[SEGMENT_RUN] * terms, total + len(rows)
+        q = fields[REGRESSOR]
+        row = draw * hrf.basis.shape[1] + hrf.scan_start[run] + fields[LOW]
+        drift_row = fields[SEGMENT_RUN] * terms
+        total += len(rows)
         if block >= 0:
             add_pulse(columns, drift, sums.gram[block], q, sign, rows, row, segments.drift[at], drift_row)
         else:
@@ -178,23 +187,24 @@ def add_segments(
 
 @kernel
 def add_changes(
-    sampler: HrfTable, sums: Sums, segments: Segments, changes: np.ndarray, block: int, sign: float, to_gram: bool
+    hrf: HrfTable, sums: Sums, segments: Segments, changes: np.ndarray, block: int, sign: float, to_gram: bool
 ) -> tuple[int, int]:
-    """Returns the rows that it went through, and how many segments still hold all of the changes, or else -1."""
+    """Add sign * changes to the sums. Returns the rows touched, and how many segments hold all of them, or -1."""
     done = total = rounds = 0
     used = np.int64(0)
     while done < len(changes):
-        taken, used = _gather(sampler, segments, changes[done:], block)
-        total += add_segments(sampler, sums, segments, used, block % len(sums.columns), sign, block if to_gram else -1)
-        done, rounds = done + taken, rounds + 1
+        taken, used = _gather(hrf, segments, changes[done:], block)
+        total += add_segments(hrf, sums, segments, used, block % len(sums.columns), sign, block if to_gram else -1)
+        done += taken
+        rounds += 1
     return total, int(used) if rounds <= 1 else -1
 
 
 @kernel
-def _add_spread(
+def _add_covariance(
     templates: Templates,
-    sampler: HrfTable,
-    own: Segments,
+    hrf: HrfTable,
+    uncertain: Segments,
     events: np.ndarray,
     kind: int,
     run: int,
@@ -207,19 +217,23 @@ def _add_spread(
     for a in range(parts):
         if leader[a] != a:
             continue
-        first, stop, end = _seen(sampler, run, events[a])
-        own.fields[a, LOW], own.fields[a, HIGH] = first, end
-        _clear(own.rows[a, : end - first])
-        _add_event(sampler, block, own.rows[a, : stop - first], first, events[a], np.float64(1))
-        _whiten(sampler, block, run, first, own.rows[a, : end - first], own.drift[a])
+        first, stop, end = _seen(hrf, run, events[a])
+        uncertain.fields[a, LOW], uncertain.fields[a, HIGH] = first, end
+        _clear(uncertain.rows[a, : end - first])
+        _add_event(hrf, block, uncertain.rows[a, : stop - first], first, events[a], np.float64(1))
+        _whiten(hrf, block, run, first, uncertain.rows[a, : end - first], uncertain.drift[a])
         for b in range(a + 1):
             if leader[b] != b:
                 continue
-            overlap = min(end, own.fields[b, HIGH]) - first  # parts are in order of onset
-            tile = negated(add_products(zero_tile(), own.drift[a], own.drift[b], 0, own.drift.shape[1]))
-            tile = add_products(tile, own.rows[a], own.rows[b], first - own.fields[b, LOW], overlap)
+            overlap = min(end, uncertain.fields[b, HIGH]) - first  # parts are in order of onset
+            tile = negated(
+                add_products(zero_tile(), uncertain.drift[a], uncertain.drift[b], 0, uncertain.drift.shape[1])
+            )
+            tile = add_products(tile, uncertain.rows[a], uncertain.rows[b], first - uncertain.fields[b, LOW], overlap)
             for p in range(a, parts):
-                for q in range(b, parts if leader[p] == a else b):
+                if leader[p] != a:
+                    continue
+                for q in range(b, parts):
                     factor = templates.covariance[kind, p, q] * events[p, WEIGHT] * events[q, WEIGHT]
                     if leader[q] == b and factor:
                         factor *= sign / 2 if a == b else sign
@@ -227,11 +241,11 @@ def _add_spread(
 
 
 @kernel
-def change_spread(
+def change_covariances(
     templates: Templates,
-    sampler: HrfTable,
-    own: Segments,
-    laid: EventTable,
+    hrf: HrfTable,
+    uncertain: Segments,
+    table: EventTable,
     low: int,
     high: int,
     block: int,
@@ -240,39 +254,46 @@ def change_spread(
 ) -> None:
     """Replace the covariance terms of the trials at low..high that differ between the sides."""
     for draw in range(len(templates.paced)):
-        for place in range(low, high):
-            changed = afresh or laid.genes[NOW, place, KIND] != laid.genes[NEW, place, KIND]
-            for part in range(templates.parts[laid.genes[NOW, place, KIND]]):
-                changed = changed or differs(laid.events[NOW, draw, place, part], laid.events[NEW, draw, place, part])
-            for side in range(NEW if afresh else NOW, 2 if changed else 0):
-                events, kind = laid.events[side, draw, place], np.int64(laid.genes[side, place, KIND])
-                _add_spread(templates, sampler, own, events, kind, templates.run_of[place], block, 2.0 * side - 1, gram)
+        for trial in range(low, high):
+            changed = afresh or table.genes[NOW, trial, KIND] != table.genes[NEW, trial, KIND]
+            for part in range(templates.parts[table.genes[NOW, trial, KIND]]):
+                changed = changed or differs(table.events[NOW, draw, trial, part], table.events[NEW, draw, trial, part])
+            if not changed:
+                continue
+            for side in range(NEW if afresh else NOW, 2):
+                events, kind = table.events[side, draw, trial], np.int64(table.genes[side, trial, KIND])
+                _add_covariance(
+                    templates, hrf, uncertain, events, kind, templates.run_of[trial], block, 2.0 * side - 1, gram
+                )
 
 
 @kernel
 def build_trial_sums(
     templates: Templates,
-    sampler: HrfTable,
+    hrf: HrfTable,
     sums: Sums,
     segments: Segments,
-    own: Segments,
-    laid: EventTable,
+    uncertain: Segments,
+    table: EventTable,
     start: int,
     stop: int,
 ) -> None:
-    """Blocks start..stop from nothing, for the genes and tickets that both sides hold."""
-    afresh, ends = np.bool_(True), templates.run_start
+    """Compute blocks start..stop from nothing, for the genes and draw indices that both sides hold."""
+    afresh = np.bool_(True)
+    ends = templates.run_start
     for run in range(len(ends) - 1):
-        lay_out(templates, laid, ends[run], ends[run + 1])
-        adopt(laid, ends[run], ends[run + 1])
+        lay_out(templates, table, ends[run], ends[run + 1])
+        adopt(table, ends[run], ends[run + 1])
     for block in range(start, stop):
         columns, drift = sums.columns[block % len(sums.columns)], sums.drift[block % len(sums.columns)]
         columns.fill(0.0)
         drift.fill(0.0)
         sums.gram[block].fill(0.0)
         for run in range(len(ends) - 1):
-            count = list_changes(templates, laid, ends[run], ends[run + 1], np.int64(0), afresh)
-            add_changes(sampler, sums, segments, laid.changes[:count], block, np.float64(1), not afresh)
-            if len(own.fields):
-                change_spread(templates, sampler, own, laid, ends[run], ends[run + 1], block, sums.gram[block], afresh)
+            count = list_changes(templates, table, ends[run], ends[run + 1], np.int64(0), afresh)
+            add_changes(hrf, sums, segments, table.changes[:count], block, np.float64(1), not afresh)
+            if len(uncertain.fields):
+                change_covariances(
+                    templates, hrf, uncertain, table, ends[run], ends[run + 1], block, sums.gram[block], afresh
+                )
         add_own_products(columns, drift, sums.gram[block])

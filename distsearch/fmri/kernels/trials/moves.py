@@ -22,47 +22,47 @@ REJOIN_SPAN = 2  # trials on either side for each kind, among which equal joins 
 
 
 class TrialMoves(NamedTuple):
-    menu: np.ndarray  # kinds of move, each repeated in proportion to its chance
+    """What to draw moves from, and what each kind of move has achieved."""
+
+    kinds: np.ndarray  # of move, each repeated in proportion to its probability
     pool_limits: np.ndarray  # (pools, 3): least, most and step in microseconds; a step of 0 for a pool that is given
     rarity: np.ndarray  # (kinds,): the rarest kind's count over each one's
     stretches: np.ndarray  # (2, 2): low and high
-    record: (
-        np.ndarray
-    )  # (kinds of move, 2): the work SPENT on each, and by how many temperatures it MOVED the objective
+    record: np.ndarray  # (kinds of move, 2): the work SPENT on each, and the temperatures that it MOVED the objective
 
 
 @step
 def _reach(stream: np.ndarray) -> int:
-    """Mostly a neighbour, since every trial in between has to be scored again."""
+    """How many trials away a move reaches: mostly to a neighbour, since all in between are scored again."""
     return 1 + below(stream, 1 + below(stream, 6 if below(stream, 8) else MOST_SHIFTED))
 
 
 @step
-def _draw_place(moves: TrialMoves, genes: np.ndarray, stream: np.ndarray) -> int:
-    """Mostly at or just before a trial of a kind that is drawn evenly, since a rare kind's trials each matter more."""
-    place = below(stream, genes.shape[1])
+def _draw_trial(moves: TrialMoves, genes: np.ndarray, stream: np.ndarray) -> int:
+    """Where a move starts: mostly at or just before a kind that is drawn evenly, since rare trials matter more."""
+    trial = below(stream, genes.shape[1])
     if not below(stream, 4):
-        return place
+        return trial
     for _ in range(TRIES):
-        if uniform(stream) <= moves.rarity[genes[NOW, place, KIND]]:
+        if uniform(stream) <= moves.rarity[genes[NOW, trial, KIND]]:
             break
-        place = below(stream, genes.shape[1])
-    return (place - below(stream, 1 + below(stream, 4))) % genes.shape[1]
+        trial = below(stream, genes.shape[1])
+    return (trial - below(stream, 1 + below(stream, 4))) % genes.shape[1]
 
 
 @step
-def _bring(genes: np.ndarray, place: int, source: int) -> None:
+def _bring(genes: np.ndarray, trial: int, source: int) -> None:
     for field in range(genes.shape[2]):
-        genes[NEW, place, field] = genes[NOW, source, field]
+        genes[NEW, trial, field] = genes[NOW, source, field]
 
 
 @step
 def _seconds(templates: Templates, genes: np.ndarray, low: int, high: int) -> float:
     total = 0.0
-    for place in range(low, high):
-        kind = genes[place, KIND]
+    for trial in range(low, high):
+        kind = genes[trial, KIND]
         for index in range(templates.steps[kind]):
-            total += templates.step_seconds[kind, index] + MICROSECOND * genes[place, PAUSES + index]
+            total += templates.step_seconds[kind, index] + MICROSECOND * genes[trial, PAUSES + index]
     return total
 
 
@@ -86,20 +86,18 @@ def _apart(moves: TrialMoves, low: int, high: int, size: int) -> int:
 
 @step
 def _swap_kinds(templates: Templates, moves: TrialMoves, genes: np.ndarray, low: int, high: int) -> int:
-    """Pauses stay in their places where the two kinds share a pool."""
+    """Swap two trials. Pauses stay in their places where the two kinds share a pool."""
     one, other = genes[NOW, low, KIND], genes[NOW, high, KIND]
     if one == other:
         return 0
     _bring(genes, low, high)
     _bring(genes, high, low)
-    alike, last, last_other = (
-        templates.group[one] == templates.group[other],
-        templates.steps[one] - 1,
-        templates.steps[other] - 1,
-    )
-    for index in range(last if alike else 0):
-        for place in (low, high):
-            genes[NEW, place, PAUSES + index] = genes[NOW, place, PAUSES + index]
+    alike = templates.group[one] == templates.group[other]
+    last, last_other = templates.steps[one] - 1, templates.steps[other] - 1
+    if alike:
+        for index in range(last):
+            for trial in (low, high):
+                genes[NEW, trial, PAUSES + index] = genes[NOW, trial, PAUSES + index]
     if templates.step_pool[one, last] == templates.step_pool[other, last_other]:
         genes[NEW, low, PAUSES + last_other] = genes[NOW, low, PAUSES + last]
         genes[NEW, high, PAUSES + last] = genes[NOW, high, PAUSES + last_other]
@@ -128,15 +126,19 @@ def _move_pause(
 ) -> int:
     """Swap two near pauses of one pool; or, where the search chooses the pool, `share` their sum anew."""
     index = below(stream, templates.steps[genes[NOW, low, KIND]])
-    pool, high, other = templates.step_pool[genes[NOW, low, KIND], index], low + _reach(stream) - 1, -1
+    pool = templates.step_pool[genes[NOW, low, KIND], index]
+    high = low + _reach(stream) - 1
+    other = -1
     while other < 0:
         high += 1
         if high >= min(stop, low + MOST_SHIFTED):
             return 0
         for each in range(templates.steps[genes[NOW, high, KIND]]):
-            other = each if templates.step_pool[genes[NOW, high, KIND], each] == pool else other
+            if templates.step_pool[genes[NOW, high, KIND], each] == pool:
+                other = each
     first, second = np.int64(genes[NOW, low, PAUSES + index]), np.int64(genes[NOW, high, PAUSES + other])
-    gift, (least, most, grain) = first - second, moves.pool_limits[pool]
+    least, most, grain = moves.pool_limits[pool]
+    gift = first - second
     if share and grain:
         sign = 2 * below(stream, 2) - 1
         room = (min(first - least, most - second) if sign > 0 else min(second - least, most - first)) // grain
@@ -150,27 +152,27 @@ def _move_pause(
 
 @step
 def _trade_twins(
-    templates: Templates, moves: TrialMoves, genes: np.ndarray, stream: np.ndarray, place: int, start: int, stop: int
+    templates: Templates, moves: TrialMoves, genes: np.ndarray, stream: np.ndarray, trial: int, start: int, stop: int
 ) -> int:
     """Trade two short stretches that last equally long, which carries pauses far at no cost to those between."""
     size = 1 + below(stream, 4)
-    if place + size > stop:
+    if trial + size > stop:
         return 0
-    wanted = _seconds(templates, genes[NOW], place, place + size)
+    wanted = _seconds(templates, genes[NOW], trial, trial + size)
     for _ in range(TRIES):
         other = start + below(stream, stop - start - size + 1)
-        if abs(other - place) >= size and abs(_seconds(templates, genes[NOW], other, other + size) - wanted) < 1e-9:
+        if abs(other - trial) >= size and abs(_seconds(templates, genes[NOW], other, other + size) - wanted) < 1e-9:
             for offset in range(size):
-                _bring(genes, place + offset, other + offset)
-                _bring(genes, other + offset, place + offset)
-            return _apart(moves, min(place, other), max(place, other), size)
+                _bring(genes, trial + offset, other + offset)
+                _bring(genes, other + offset, trial + offset)
+            return _apart(moves, min(trial, other), max(trial, other), size)
     return 0
 
 
 @step
 def _trade(moves: TrialMoves, genes: np.ndarray, cuts: tuple[int, int, int, int]) -> int:
-    for place in range(cuts[0], cuts[3]):
-        _bring(genes, place, exchanged(cuts, place))
+    for trial in range(cuts[0], cuts[3]):
+        _bring(genes, trial, exchanged(cuts, trial))
     return _one(moves, cuts[0], cuts[3])
 
 
@@ -185,20 +187,20 @@ def propose_trials(
     kind: int,
 ) -> int:
     """Draw a move of this kind, and return how many stretches it has touched; 0 is no move."""
-    place = _draw_place(moves, genes, stream)
-    start, stop = templates.run_start[templates.run_of[place]], templates.run_start[templates.run_of[place] + 1]
-    near, far = place + _reach(stream), start + below(stream, stop - start)
+    trial = _draw_trial(moves, genes, stream)
+    start, stop = templates.run_start[templates.run_of[trial]], templates.run_start[templates.run_of[trial] + 1]
+    near, far = trial + _reach(stream), start + below(stream, stop - start)
     if kind in (ROWS, ROWS_ACROSS_RUNS):
         far = far if kind == ROWS else below(stream, genes.shape[1])
-        return _swap_rows(templates, moves, genes, min(place, far), max(place, far))
+        return _swap_rows(templates, moves, genes, min(trial, far), max(trial, far))
     if kind in (PAUSE_SWAP, PAUSE_SHARE):
-        return _move_pause(templates, moves, genes, stream, place, stop, kind == PAUSE_SHARE)
+        return _move_pause(templates, moves, genes, stream, trial, stop, kind == PAUSE_SHARE)
     if kind == TWINS:
-        return _trade_twins(templates, moves, genes, stream, place, start, stop)
+        return _trade_twins(templates, moves, genes, stream, trial, start, stop)
     if kind == REJOIN:  # a trade of stretches that keeps the pairs
         span = REJOIN_SPAN * len(templates.group) + MOST_SHIFTED // 2
         for _ in range(2 * len(templates.group) ** 2):
-            cuts = draw_cuts(stream, max(start, place - span), min(stop, place + span))
+            cuts = draw_cuts(stream, max(start, trial - span), min(stop, trial + span))
             if cuts[0] < cuts[3] and exchange_breaches(rules, order, cuts) <= 0:
                 return _trade(moves, genes, cuts)
         return 0
@@ -206,21 +208,21 @@ def propose_trials(
     if other >= stop:
         return 0
     if kind in (FAR_KINDS, NEAR_KINDS):
-        return _swap_kinds(templates, moves, genes, min(place, other), max(place, other))
+        return _swap_kinds(templates, moves, genes, min(trial, other), max(trial, other))
     if kind == ROTATE:
-        middle = place + 1 + below(stream, near - place)
-        return _trade(moves, genes, (place, middle, middle, near + 1))
-    for each in range(place, near + 1):  # reversed, with the last pause left where it is if it can be
-        _bring(genes, each, place + near - each)
-    _turn_last_pauses(templates, genes, place, near)
-    return _one(moves, place, near + 1)
+        middle = trial + 1 + below(stream, near - trial)
+        return _trade(moves, genes, (trial, middle, middle, near + 1))
+    for each in range(trial, near + 1):  # reversed, with the last pause left where it is if it can be
+        _bring(genes, each, trial + near - each)
+    _turn_last_pauses(templates, genes, trial, near)
+    return _one(moves, trial, near + 1)
 
 
 @step
 def _turn_last_pauses(templates: Templates, genes: np.ndarray, low: int, last: int) -> None:
     """After a reversal, hand each trial's last pause back by one, so that neighbours keep the pause between them."""
-    for place in range(low, last):
-        one, other = genes[NEW, place], genes[NEW, place + 1]
+    for trial in range(low, last):
+        one, other = genes[NEW, trial], genes[NEW, trial + 1]
         a, b = templates.steps[one[KIND]] - 1, templates.steps[other[KIND]] - 1
         if templates.step_pool[one[KIND], a] == templates.step_pool[other[KIND], b]:
             one[PAUSES + a], other[PAUSES + b] = other[PAUSES + b], one[PAUSES + a]
