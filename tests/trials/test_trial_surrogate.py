@@ -3,7 +3,7 @@
 import numba
 import numpy as np
 import pytest
-from trials.tasks import JOBS, simple, space
+from trials.tasks import JOBS, job, simple, space
 
 from distsearch.fmri.anneal.objective import Objective
 from distsearch.fmri.designs.trials.active import TangentPoints
@@ -37,9 +37,16 @@ def estimated(templates, rules, order, drawn, stream, kind, surrogate, table):
 
 FREE = simple(60, {"iti": {"min": 1.0, "mean": 2.0, "max": 6.0}})
 OUTCOMES, SWITCHES = longer("outcomes and modulators", 6), longer("switches and a matrix", 4)
+OFFERS = {
+    "names": "offer",
+    "count": 60,
+    "events": [{"name": "offer", "duration": 1.0, "modulators": "gain"}],
+    "values": {"gain": [1, 2, 5, 9]},
+}
 MOVES = [
     *((name, FREE) for name in ("FAR_KINDS", "NEAR_KINDS", "PAUSE_SWAP", "PAUSE_SHARE", "ROTATE", "REVERSE", "TWINS")),
-    *((name, OUTCOMES) for name in ("FAR_KINDS", "ROWS", "ROWS_ACROSS_RUNS", "PAUSE_SWAP", "REVERSE")),
+    *((name, OUTCOMES) for name in ("FAR_KINDS", "ROWS", "PAUSE_SWAP", "REVERSE")),
+    ("ROWS_ACROSS_RUNS", job([OFFERS], {"runs": 2})),
     *((name, SWITCHES) for name in ("NEAR_KINDS", "ROTATE")),
     ("REJOIN", simple(60, constraints={"balanced_transitions": "run"})),
 ]
