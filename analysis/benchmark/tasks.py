@@ -19,9 +19,7 @@ from distsearch.formats.job.read import load_study
 from distsearch.workflow.init import task_jobs
 
 SHUFFLES = 1000
-PER_SPLIT = (
-    100  # shuffles that share one split of the rows among the runs, since each split needs its own null distribution
-)
+PER_SPLIT = 100  # shuffles that share one split of the rows among the runs: each split has its own null distribution
 PATIENCE = 20.0  # seconds, for all of a task's shuffles within the limit
 METHOD = (
     "Shuffles keep the job's rules and have the design's own pools of pauses. Those within the limit of predictability "
