@@ -34,7 +34,7 @@ _DEFINING = {"experiment", "trials", "constraints", "blocks", "families"}
 def trial_space(job: TrialJob) -> TrialSpace:
     if job.search.method != "memetic":
         raise InputError("search.method: the paper's genetic algorithm is for slots; remove it from a trial job")
-    task, catalog = _task(job)
+    task, catalog = task_of(job)
     space = space_of(job)
     model = model_of(job, task, {name: list(parts) for name, parts in catalog.means.items()})
     _check_scans(model, space)
@@ -46,11 +46,11 @@ def trial_space(job: TrialJob) -> TrialSpace:
 
 
 def trial_space_from_key(fields: dict[str, Any]) -> TrialSpace:
-    task, _ = _task(TrialJob.model_validate(fields["task"]))
+    task, _ = task_of(TrialJob.model_validate(fields["task"]))
     return TrialSpace(model_from_fields(fields, task, Drift(fields["drift_order"], fields["high_pass"])))
 
 
-def _task(job: TrialJob) -> tuple[Task, Catalog]:
+def task_of(job: TrialJob) -> tuple[Task, Catalog]:
     given = job.experiment
     limit = job.constraints.max_predictability
     catalog = catalog_of(job)
