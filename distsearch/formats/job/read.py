@@ -15,6 +15,7 @@ from pydantic import ValidationError
 from distsearch.errors import InputError
 from distsearch.formats.job.schema.common import Job, Section, as_list
 from distsearch.formats.job.schema.trials import TrialJob
+from distsearch.formats.job.slips import hint
 from distsearch.formats.job.study.study import Study, study_of
 from distsearch.formats.job.study.values import read_values
 from distsearch.formats.text import read_text
@@ -163,4 +164,4 @@ def _explain(error: Any, schema: type[Job]) -> str:
             return f"{key}: {count} conditions; the limit is {limit} for slots. [[trials]] and `score` take up to 32"
         return f"{key}: has {count} entries; the limit is {limit}"
     mend = re.sub(r"^(Input|List) should", "it should", error["msg"].removeprefix("Value error, "))
-    return f"{key}: {error['input']!r:.80} is not allowed; {mend}"
+    return f"{key}: {error['input']!r:.80} is not allowed; {mend}{hint(key, error['input'])}"

@@ -146,6 +146,19 @@ class RulesSection(Section):
     max_predictability: Annotated[Any, AfterValidator(_limit)] = 0.0
 
 
+class SourceRunSection(Section):
+    seconds: Annotated[float, Field(gt=0, le=1e5)]
+    trials: Annotated[list[str], Field(min_length=1, max_length=MOST_TRIALS)]  # their kinds, in order
+    onsets: list[Annotated[float, Field(ge=-1e5, le=1e5)]]  # of all their events, and then the end of the last pause
+
+
+class SourceSection(Section):
+    """The design that the job was made from. It changes no design, and is what the result is compared with."""
+
+    checksum: str
+    runs: Annotated[list[SourceRunSection], Field(min_length=1, max_length=MOST_RUNS)]
+
+
 class TrialJob(Job):
     """A job with [[trials]]."""
 
@@ -154,3 +167,4 @@ class TrialJob(Job):
     trials: Annotated[list[GroupSection], Field(min_length=1, max_length=64)]
     blocks: dict[Name, BlockSection] = {}
     families: dict[Name, Several] = {}
+    source: SourceSection | None = None
