@@ -32,7 +32,7 @@ def test_links_lead_to_files_and_headings(page):
 def test_python_examples_run_in_their_order(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     names = {}
-    for block in blocks("python.md", "python"):
+    for block in blocks("python.md", "python")[:-1]:  # the engine's example has a test of its own, under mpiexec
         exec(block, names)
         assert re.search(r"\d\.\d", capsys.readouterr().out)
 
