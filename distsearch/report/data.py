@@ -7,6 +7,8 @@ from typing import Any, ClassVar
 import numpy as np
 
 from distsearch.formats.job.study.study import Study
+from distsearch.report.labels import Label
+from distsearch.report.style import colour_of
 from distsearch.statistics.gain import Standings
 
 
@@ -22,13 +24,20 @@ class Pauses:
 class ReportData(ABC):
     """The words and tables of one design. Each design space has a subclass."""
 
-    noun: ClassVar[str]  # for a regressor
     template: ClassVar[str]  # of the page's section on the sequence
 
     def __init__(self, study: Study, design: np.ndarray) -> None:
         self.study = study
         self.designs = study.designs
         self.design = design
+
+    def subject(self) -> list[str]:
+        """The lab's own names that say best what the task is about."""
+        return list(self.study.model.experiment.conditions)
+
+    def labels(self) -> list[Label]:
+        """The regressors, in the order in which they are shown."""
+        return [Label(at, name, colour_of(at)) for at, name in enumerate(self.study.model.experiment.conditions)]
 
     @abstractmethod
     def overview(self) -> str:

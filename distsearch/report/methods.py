@@ -22,7 +22,7 @@ _STRATEGIES = {
 def methods(data: ReportData, result: Result) -> str:
     study = data.study
     kept = data.constraints()
-    constraints = f"The sequence was constrained to have {'; '.join(kept)}." if kept else ""
+    constraints = f"The order was constrained to have {'; '.join(kept)}." if kept else ""
     parts = data.timing(), constraints, _model(study), _aim(study), _search(study.job, result)
     return " ".join(filter(None, [*parts, _outcome(study, result)]))
 

@@ -1,12 +1,10 @@
 """`report.html` and its figures, from a run's `result.h5` alone."""
 
-import base64
 import os
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from jinja2 import Environment, PackageLoader, StrictUndefined
 from matplotlib.figure import Figure
 from threadpoolctl import threadpool_limits
 
@@ -17,17 +15,17 @@ from distsearch.fmri.model.expected import counts_and_seconds
 from distsearch.fmri.model.parameters import COARSE_SHAPE_STEP, Grid
 from distsearch.formats.job.read import stored_study
 from distsearch.formats.job.study.study import Study
-from distsearch.report import methods, plots, sentences, tables
+from distsearch.report import methods, plots
 from distsearch.report.data import ReportData
 from distsearch.report.files import FIGURES, REPORT
+from distsearch.report.html import embed, render
 from distsearch.report.slots import SlotReportData
-from distsearch.report.style import colour_of, save_figure
 from distsearch.report.trials import TrialReportData
 from distsearch.statistics import diagnostics
 from distsearch.statistics.assessment import contrasts_and_power, power_settings
 from distsearch.statistics.gain import Standings
-from distsearch.store.atomic import cannot_write, remove_leftovers, write_text
 from distsearch.store.result import RESULT, Result, load_result
+from distsearch.wording import listing
 
 REPORT_DATA: dict[str, type[ReportData]] = {"slots": SlotReportData, "trials": TrialReportData}
 
@@ -64,19 +62,22 @@ def write_page(folder: Path, power: dict[str, float | None]) -> tuple[Path, dict
         standings = Standings.of(study, result)
         summary = _completed(study, result, settings) | {"gain": standings.gain}
         context = _facts(data, result, standings)
-        images = _save(_draw(data, result, standings), folder / FIGURES)
-    pages = Environment(
-        loader=PackageLoader("distsearch.report", "templates"),
-        autoescape=True,
-        undefined=StrictUndefined,
-    )
-    page = pages.get_template("report.html.j2").render(context, summary=summary, images=images)
-    write_text(folder / REPORT, page.lstrip())
-    return folder / REPORT, summary
+        images = embed(_draw(data, result, standings), folder / FIGURES)
+    return render("report.html.j2", folder / REPORT, **context, summary=summary, images=images), summary
 
 
 def report_data(study: Study, design: np.ndarray) -> ReportData:
     return REPORT_DATA[study.designs.name](study, design)
+
+
+def title_of(study: Study, summary: dict[str, Any]) -> str:
+    """The task's name: `report.title`, or the job file's name unless that says nothing, or else its conditions."""
+    if study.job.report:
+        return study.job.report.title
+    if summary.get("job_name", "job").lower() not in ("job", "task"):
+        return str(summary["job_name"])
+    names = report_data(study, study.designs.blank).subject()
+    return f"A design for {listing(names if len(names) <= 5 else [*names[:4], f'{len(names) - 4} more'])}"
 
 
 def _completed(study: Study, result: Result, power: dict[str, Any]) -> dict[str, Any]:
@@ -98,13 +99,14 @@ def _facts(data: ReportData, result: Result, standings: Standings) -> dict[str, 
     at_worst = diagnostics.collinearity(model, runs, Grid.at(_point(result.summary["worst"])))
     everywhere = diagnostics.collinearity(model, runs, study.space.grid(COARSE_SHAPE_STEP, result.phi.theta))
     return {
-        "say": sentences,
-        "tables": tables,
+        "title": title_of(study, result.summary),
+        "labels": data.labels(),
+        "several": model.regressors > 1,
+        "minutes": standings.gain["minutes"],
         "job": study.job,
         "criterion": study.criterion,
         "shape_known": study.space.shape_known,
         "units": study.designs.units,
-        "experiment": model.experiment,
         "versions": result.versions,
         "data": data,
         "own": data.facts(standings, _point(result.summary["worst"])),
@@ -118,7 +120,6 @@ def _facts(data: ReportData, result: Result, standings: Standings) -> dict[str, 
         "correlation": at_worst.correlation[0],
         "below_the_map": result.min_phi < 0.9999 * result.phi.values.min(),
         "penalised": bool((np.nan_to_num(result.history, neginf=0) < 0).any()),
-        "colour_of": colour_of,
         "response_seconds": plots.RESPONSE_SECONDS,
         "survey_step": SURVEY_STEP,
         "methods": methods.methods(data, result),
@@ -153,24 +154,10 @@ def _draw(data: ReportData, result: Result, standings: Standings) -> dict[str, F
     by_rho = dict(zip(designs, diagnostics.worst_by_rho(model, grid, events), strict=True))
     shapes = space.grid(SURVEY_STEP, result.phi.theta).shapes
     return {
-        "sequence": plots.sequence(model, run),
+        "sequence": plots.sequence(model, run, data.labels()),
         "pauses": plots.pause_histograms(pools) if (pools := data.pauses()) else None,
-        "responses": plots.predicted_responses(model, run, shapes, worst[1:3]),
+        "responses": plots.predicted_responses(model, run, data.labels(), shapes, worst[1:3]),
         "shape": plots.over_shape(panels) if len(shapes) > 1 else None,
         "convergence": None if np.isnan(history).all() else plots.convergence(history, summary.get("upper_bound")),
         "rho": plots.sensitivity(grid.rhos, by_rho, space.rho),
     }
-
-
-def _save(drawn: dict[str, Figure | None], folder: Path) -> dict[str, str]:
-    """Write the figures, and return each PNG in base 64."""
-    try:
-        folder.mkdir(exist_ok=True)
-        for name in (name for name, figure in drawn.items() if figure is None):
-            for kind in ("png", "pdf"):  # an earlier result's figure must not pass for this one's
-                (folder / f"{name}.{kind}").unlink(missing_ok=True)
-    except OSError as error:
-        raise cannot_write(folder, error) from error
-    remove_leftovers(folder)
-    paths = {name: save_figure(figure, folder / name) for name, figure in drawn.items() if figure is not None}
-    return {name: base64.b64encode(path.read_bytes()).decode() for name, path in paths.items()}

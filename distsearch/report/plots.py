@@ -12,7 +12,8 @@ from distsearch.fmri.model.expected import chances_of
 from distsearch.fmri.model.hrf import HRF_SECONDS, Range, responses
 from distsearch.fmri.model.model import Model
 from distsearch.report.data import Pauses
-from distsearch.report.style import GREY, PALETTE, colour_of, new_figure, open_frame, plot_text
+from distsearch.report.labels import Label
+from distsearch.report.style import GREY, PALETTE, new_figure, open_frame, plot_text
 from distsearch.statistics.diagnostics import predicted
 from distsearch.store.result import Surface
 
@@ -24,12 +25,13 @@ _PEAK, _ONSET = "Time to peak parameter (s)", "Time to onset (s)"
 _MARK = {"marker": "X", "markersize": 12, "color": PALETTE[4], "markeredgecolor": "white", "linestyle": "none"}
 
 
-def _labels(model: Model) -> list[str]:
-    """The regressors' names, numbered so that a shortened one is unambiguous."""
-    return [f"{label}: {plot_text(name)}" for label, name in enumerate(model.experiment.conditions, 1)]
+def _names(labels: list[Label]) -> list[str]:
+    """Numbered only where two would look the same in a figure."""
+    names = [plot_text(label.name) for label in labels]
+    return names if len(set(names)) == len(names) else [f"{at}: {name}" for at, name in enumerate(names, 1)]
 
 
-def sequence(model: Model, run: Events) -> Figure:
+def sequence(model: Model, run: Events, labels: list[Label]) -> Figure:
     """A lane for each regressor, wrapped over a few rows. Weights are heights, and uncertain events are pale."""
     regressors = model.regressors
     rows = int(
@@ -40,20 +42,22 @@ def sequence(model: Model, run: Events) -> Figure:
     edges = np.linspace(start, (run.onsets + run.durations).max(initial=run.scans * model.experiment.tr), rows + 1)
     closest = np.diff(np.unique(run.onsets)).min(initial=np.inf)
     ends = run.onsets + np.maximum(run.durations, np.clip(closest / 2, *((edges[1] - start) / np.array([900, 250]))))
-    top, bottom = run.labels - 0.38, run.labels + 0.38
-    for label in np.unique(run.labels[run.weights != 1]):
-        own = run.labels == label
-        top[own], bottom[own] = label - 0.46 * run.weights[own] / (np.abs(run.weights[own]).max() or 1), label
+    lanes = np.argsort([label.index for label in labels])[run.labels - 1]
+    top, bottom = lanes - 0.38, lanes + 0.38
+    for lane in np.unique(lanes[run.weights != 1]):
+        own = lanes == lane
+        top[own] = lane - 0.46 * run.weights[own] / (np.abs(run.weights[own]).max() or 1)
+        bottom[own] = lane
     boxes = np.array([[run.onsets, top], [ends, top], [ends, bottom], [run.onsets, bottom]]).transpose(2, 0, 1)
-    colours = to_rgba_array([colour_of(label - 1) for label in run.labels])
+    colours = to_rgba_array([label.colour for label in labels])[lanes]
     colours[:, 3] = 0.15 + 0.85 * chances_of(run)
     for row, axes in enumerate(figure.subplots(rows, squeeze=False)[:, 0]):
         here = (ends >= edges[row]) & (run.onsets <= edges[row + 1])
         marks = PolyCollection(list(boxes[here]), facecolors=colours[here], linewidths=0)
         marks.set_snap(False)  # snapping would erase marks that are narrower than a pixel
         axes.add_collection(marks)
-        axes.set(xlim=edges[row : row + 2], ylim=(regressors + 0.6, 0.4), axisbelow=True)
-        axes.set_yticks(range(1, regressors + 1), _labels(model))
+        axes.set(xlim=edges[row : row + 2], ylim=(regressors - 0.4, -0.6), axisbelow=True)
+        axes.set_yticks(range(regressors), _names(labels))
         axes.grid(axis="y", color="#e6e6e6")
         open_frame(axes)
     axes.set_xlabel("Seconds from the first scan")
@@ -86,7 +90,9 @@ def _bins(seconds: np.ndarray) -> list[float]:
     return (values[0] - step / 2 + width * np.arange((np.ptp(values) + step / 2) // width + 2)).tolist()
 
 
-def predicted_responses(model: Model, run: Events, shapes: np.ndarray, worst: np.ndarray) -> Figure:
+def predicted_responses(
+    model: Model, run: Events, labels: list[Label], shapes: np.ndarray, worst: np.ndarray
+) -> Figure:
     """The HRFs `shapes` (n, 2) and `worst` (2,), and below them each condition's response to the run's start."""
     regressors = model.regressors
     shapes = np.vstack([shapes, worst])
@@ -98,14 +104,13 @@ def predicted_responses(model: Model, run: Events, shapes: np.ndarray, worst: np
     times = np.linspace(start, min(start + RESPONSE_SECONDS, run.scans * model.experiment.tr), 721)
     series = predicted(model.family, run, regressors, shapes, times)
     lanes = below.subplots(regressors, sharex=True, sharey=True, squeeze=False)[:, 0]
-    for index, (axes, label) in enumerate(zip(lanes, _labels(model), strict=True)):
-        curves = series[:, index]
-        colour = colour_of(index)
-        axes.fill_between(times, curves.min(axis=0), curves.max(axis=0), color=colour, alpha=0.3, linewidth=0)
-        axes.plot(times, curves[-1], color=colour, linewidth=1.3)
-        onsets = run.onsets[(run.labels == index + 1) & (run.onsets <= times[-1])]
+    for axes, label, name in zip(lanes, labels, _names(labels), strict=True):
+        curves = series[:, label.index]
+        axes.fill_between(times, curves.min(axis=0), curves.max(axis=0), color=label.colour, alpha=0.3, linewidth=0)
+        axes.plot(times, curves[-1], color=label.colour, linewidth=1.3)
+        onsets = run.onsets[(run.labels == label.index + 1) & (run.onsets <= times[-1])]
         axes.vlines(onsets, 0, 0.1 / lane, transform=axes.get_xaxis_transform(), color="black", linewidth=0.8)
-        axes.set_ylabel(label, rotation=0, ha="right", va="center")
+        axes.set_ylabel(name, rotation=0, ha="right", va="center")
         open_frame(axes)
     axes.set(xlabel="Seconds from the first scan", xlim=(times[0], times[-1]))
     return figure

@@ -10,7 +10,6 @@ from distsearch.wording import counted, listing
 
 
 class SlotReportData(ReportData):
-    noun = "condition"
     template = "slots.html.j2"
     designs: SlotSpace
 

@@ -4,6 +4,7 @@ from functools import cache
 from pathlib import Path
 
 from matplotlib.axes import Axes
+from matplotlib.colors import to_hex, to_rgb
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties, findfont, get_font
 from matplotlib.text import Text
@@ -20,8 +21,14 @@ DOTS_PER_INCH = 150
 
 
 def colour_of(index: int) -> str:
-    """Of a regressor, from 0. Past 12 the colours repeat; each also has its number."""
+    """The palette's colours in turn, from 0."""
     return PALETTE[index % len(PALETTE)]
+
+
+def darker(colour: str, depth: float) -> str:
+    """A colour mixed with this share of black."""
+    red, green, blue = ((1 - depth) * part for part in to_rgb(colour))
+    return to_hex((red, green, blue))
 
 
 def new_figure(width: float = 9.0, height: float = 4.0) -> Figure:

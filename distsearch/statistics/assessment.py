@@ -64,6 +64,8 @@ def explained(
 ) -> dict[str, Any]:
     """`metrics` with the gain, the contrasts and the power. A stopped run has time only for the notes."""
     metrics = metrics | {"notes": metrics["notes"] + cut_off_notes(study.model, runs, study.space)}
+    if "finished" in metrics and study.name:
+        metrics["job_name"] = study.name
     if not metrics.get("finished", True):
         return metrics
     gain = gain_metrics(baselines_of(study), runs, metrics, design, denominators)

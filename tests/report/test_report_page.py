@@ -85,7 +85,7 @@ def test_the_result_file_alone_gives_a_self_contained_page_without_mpi(plain, tm
         "assert not {'mpi4py', 'matplotlib.pyplot', 'distsearch.workflow'} & set(sys.modules)"
     )
     subprocess.run([sys.executable, "-c", script, tmp_path], check=True)
-    links = re.findall(r'(?:src|href)="([^"]*)"', (tmp_path / "report.html").read_text(encoding="utf-8"))
+    links = re.findall(r'(?:src|href)="([^"#][^"]*)"', (tmp_path / "report.html").read_text(encoding="utf-8"))
     embedded = {base64.b64decode(link.removeprefix("data:image/png;base64,"), validate=True) for link in links}
     assert embedded == {path.read_bytes() for path in (tmp_path / "figures").glob("*.png")}
     assert [path.read_bytes()[:4] for path in (tmp_path / "figures").glob("*.pdf")] == [b"%PDF"] * 6
@@ -135,8 +135,7 @@ def test_six_names_stay_text_and_the_comparison_has_the_refined_worst_case(tmp_p
     page = write_report(tmp_path)
     assert f"{score(result.summary['predictability'])}{number(result.min_phi)}" in words(page)
     assert "<script" not in page.read_text(encoding="utf-8")
-    for number_, name in enumerate(NAMES, 1):
-        assert f"{number_}: {' '.join(name.split())}" in words(page)
+    assert all(" ".join(name.split()) in words(page) for name in NAMES)
 
 
 @pytest.mark.parametrize("name", ["$x^2$", r"\$a$ and $b$", "a$"])

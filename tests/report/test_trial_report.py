@@ -89,7 +89,7 @@ def test_the_gain_is_split_between_the_pool_and_the_order(chosen):
     text = words(page := write_report(folder))
     pool, order = map(float, re.search(r"precision by ([\d.]+), and the order .*? further ([\d.]+\d)", text).groups())
     assert (pool, order) == pytest.approx((shuffle / usual, result.min_phi / shuffle), abs=0.007)
-    assert "chosen by the search from 0.5 to 6 s, with a mean of 2 s" in text
+    assert "optimised within 0.5 to 6 s, with a mean of 2 s" in text
     assert "realised" not in text
     assert "<b>" not in page.read_text(encoding="utf-8")
 
@@ -119,11 +119,10 @@ def test_outcomes_modulators_and_a_known_shape_are_described(tmp_path):
     result, study = quick_run(RICH, tmp_path), study_of(distsearch.load_job(RICH))
     text = words(write_report(tmp_path))
     phrases = [
-        "offer (2 s; modulated by stake), then won or lost (1 s)",
-        "won 0.75 and lost 0.25",
-        "4 blocks of 8 trials, 10 s apart",
-        "at most 1 trial of catch in a row",
-        "a predictability of at most 2",
+        "offer (2 s; modulated by stake), a pause (1 or 3 s) and then won or lost (1 s)",
+        "0.75 (won) and 0.25 (lost)",
+        "4 blocks of 8, 10 s apart",
+        "no two trials of catch in a row",
         "takes as known the shape",
         "all of the gain is from the order",
     ]

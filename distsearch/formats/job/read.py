@@ -6,6 +6,7 @@ import re
 import tomllib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, get_args
 
@@ -35,7 +36,8 @@ def load_job(source: JobSource, *, seed: int | None = None) -> Job:
 def load_study(source: JobSource, seed: int | None = None) -> Study:
     job = read_job(source, seed)
     with blaming(source):
-        return study_of(job)
+        study = study_of(job)
+    return study if isinstance(source, Job | Mapping) else replace(study, name=Path(source).stem)
 
 
 def read_job(source: JobSource, seed: int | None = None) -> Job:

@@ -157,6 +157,10 @@ class PowerSection(Section):
     alpha: Annotated[float, Field(ge=1e-12, le=0.5)] = 0.05
 
 
+class ReportSection(Section):
+    title: Annotated[str, Field(pattern=r"\S", max_length=200)]
+
+
 class Job(Section):
     """A job file's contents, with every default filled in. `load_job` makes and checks one."""
 
@@ -168,6 +172,7 @@ class Job(Section):
     optima: OptimaSection = OptimaSection()
     search: SearchSection = SearchSection()
     power: PowerSection | None = None
+    report: ReportSection | None = None
 
     @model_serializer(mode="wrap")
     def _sections_only(self, dump: Callable[["Job"], dict[str, Any]]) -> dict[str, Any]:

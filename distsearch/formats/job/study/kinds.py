@@ -14,6 +14,7 @@ from distsearch.formats.job.schema.trials import EventSection, GroupSection, Jit
 from distsearch.wording import listing
 
 MOST_KINDS = 64
+_ORDINALS = ("first", "second", "third")
 
 
 def fill(key: str, template: str, words: dict[str, str], later: tuple[str, ...] = ()) -> str:
@@ -64,7 +65,7 @@ def _add_group(catalog: Catalog, key: str, given: GroupSection, step: float) -> 
             f"{key}.names: that makes {count} kinds of trial, and the limit is {MOST_KINDS}. Put the rest in values"
         )
     group = _group(key, given, events, tuple(range(len(catalog.kinds), count)))
-    pools = _add_pools(catalog, key, events, step)
+    pools = _add_pools(catalog, key, events, ["_".join(levels) for levels in product(*factors.values())], step)
     later = ("outcome", "switch") if given.outcomes else ("switch",)
     for levels in product(*factors.values()):
         cell = dict(zip(factors, levels, strict=True))
@@ -84,19 +85,27 @@ def _add_group(catalog: Catalog, key: str, given: GroupSection, step: float) -> 
     catalog.groups.append(group)
 
 
-def _add_pools(catalog: Catalog, key: str, events: list[EventSection], step: float) -> list[int]:
+def _add_pools(catalog: Catalog, key: str, events: list[EventSection], kinds: list[str], step: float) -> list[int]:
     """Add the pools of a group's pauses, and return the index of each event's. Pool 0 is the ITI."""
     pools = []
     for number, event in enumerate(events, 1):
         if event.pause is None and number == len(events):
             pools.append(0)
         else:
-            name = f"the pause after event {number}" + (
-                f" of group {len(catalog.groups) + 1}" if catalog.groups else ""
-            )
+            name = f"the pause after {_event_words(events, number, kinds, name_kinds=bool(catalog.groups))}"
             pools.append(len(catalog.pools))
             catalog.pools.append(_pause_pool(f"{key}.events[{number}].pause", name, event.pause or [0.0], step))
     return pools
+
+
+def _event_words(events: list[EventSection], number: int, kinds: list[str], name_kinds: bool) -> str:
+    """An event in the lab's own names: "cue" for `cue_{trial}`, or else by the kinds of trial that it is part of."""
+    stems = [re.sub(r"_?\{[^{}]*\}", "", event.name or "").strip("_ ") for event in events]
+    trials = listing(kinds, "or") if len(kinds) <= 3 else f"{kinds[0]} and similar"
+    if (stem := stems[number - 1]) and stems.count(stem) == 1:
+        return f"{stem} in {trials} trials" if name_kinds else stem
+    ordinal = _ORDINALS[number - 1] if number <= len(_ORDINALS) else f"{number}th"
+    return f"the {ordinal} part of {trials} trials"
 
 
 def _add_factors(catalog: Catalog, key: str, factors: dict[str, list[str]]) -> None:

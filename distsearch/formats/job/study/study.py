@@ -24,6 +24,7 @@ class Study:
     job: Job  # for storing, for its search options, and for words about it
     frame: Frame
     criterion: Criterion
+    name: str | None = None  # of the job's file, without its suffix
 
     @property
     def designs(self) -> DesignSpace:
