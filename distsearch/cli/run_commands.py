@@ -61,12 +61,17 @@ def status(folder: RunFolder, as_json: Json = False) -> None:
     """Show a running, stopped or finished job, without disturbing it."""
     from distsearch.cli.progress import describe_update
     from distsearch.runner.control import Update
-    from distsearch.runner.folder import status
+    from distsearch.runner.folder import runs_of_names, status
 
     found = status(folder)
     if not as_json and (progress := found.get("progress")):
         del progress["format_version"]
         found["progress"] = f"{progress['phase']}: {describe_update(Update(**progress))}"
+    if not as_json and "done" in found:
+        done = found["done"]
+        found["done"] = f"{len(done):,} of {found.pop('total'):,} {found.pop('unit')}"
+        if done:
+            found["done"] += f" ({runs_of_names(done)})"
     show([json.dumps(found, indent=2)] if as_json else (f"{key}: {value}" for key, value in found.items()))
 
 

@@ -6,6 +6,7 @@ import os
 import pickle
 import sys
 import time
+from collections import deque
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from itertools import accumulate, pairwise
@@ -22,7 +23,7 @@ T = TypeVar("T")
 SPIN_SECONDS = 200e-6
 LONGEST_NAP_SECONDS = 1e-3
 MESSAGE_BYTES = 2**30  # libraries before MPI 4 count and place a message's parts with 32-bit integers
-_ARRIVAL_TAG, _LONG_TAG = 31013, 31014
+_ARRIVAL_TAG, _LONG_TAG, _MESSAGE_TAG = 31013, 31014, 31015
 
 
 class Communicator(Protocol):
@@ -48,6 +49,12 @@ class Communicator(Protocol):
 
     def maximum(self, array: ArrayLike) -> NDArray[np.float64]:
         """The elementwise maximum over ranks, as a new array. Shapes must agree; NaN is undefined."""
+
+    def send(self, value: object, rank: int) -> None:
+        """Send to one other rank, which must call `receive` sooner or later. Not collective."""
+
+    def receive(self) -> tuple[int, Any] | None:
+        """The sender and the value of the next message, or at once None if there is none. Not collective."""
 
     def all_arrive(self, seconds: float) -> bool:
         """Whether every rank calls this within about `seconds`. Some may call it alone; if false, `abort`."""
@@ -77,6 +84,12 @@ class SingleProcess:
     def maximum(self, array: ArrayLike) -> NDArray[np.float64]:
         return np.array(array, dtype=np.float64)
 
+    def send(self, value: object, rank: int) -> None:
+        raise RuntimeError("there is no other rank")
+
+    def receive(self) -> tuple[int, Any] | None:
+        return None
+
     def all_arrive(self, seconds: float) -> bool:
         return True
 
@@ -96,6 +109,7 @@ class MpiCommunicator:
         self._comm = comm
         self.rank = comm.Get_rank()
         self.size = comm.Get_size()
+        self._inbox: deque[tuple[int, Any]] = deque()
 
     def broadcast(self, value: T) -> T:
         data = _pack(value) if self.rank == 0 else bytearray()
@@ -152,6 +166,26 @@ class MpiCommunicator:
         for piece, result in zip(_pieces(mine.reshape(-1)), _pieces(highest.reshape(-1)), strict=True):
             _wait(self._comm.Iallreduce(piece, result, op=MPI.MAX))
         return highest
+
+    def send(self, value: object, rank: int) -> None:
+        data = _pack(value)
+        request = self._comm.Isend(data, rank, _MESSAGE_TAG)
+        while not _wait(request, time.perf_counter() + LONGEST_NAP_SECONDS):
+            self._collect()  # the other rank may be sending to this one
+
+    def receive(self) -> tuple[int, Any] | None:
+        if not self._inbox:
+            self._collect()
+        return self._inbox.popleft() if self._inbox else None
+
+    def _collect(self) -> None:
+        from mpi4py import MPI
+
+        status = MPI.Status()
+        if self._comm.Iprobe(MPI.ANY_SOURCE, _MESSAGE_TAG, status):
+            data = bytearray(status.Get_count())
+            _wait(self._comm.Irecv(data, status.Get_source(), _MESSAGE_TAG))
+            self._inbox.append((status.Get_source(), pickle.loads(data)))
 
     def all_arrive(self, seconds: float) -> bool:
         # Plain messages, which cannot be mistaken for the collective that the other ranks may be in.

@@ -11,7 +11,7 @@ from typing import Any, NoReturn, TypeVar
 from threadpoolctl import threadpool_limits
 
 from distsearch.errors import InputError, StorageError, exit_code
-from distsearch.parallel.communicator import Communicator, MpiCommunicator, on_root
+from distsearch.parallel.communicator import Communicator, MpiCommunicator, SingleProcess, on_root
 from distsearch.parallel.launcher import connect
 from distsearch.parallel.stop import TIME_LIMIT, StopRequest, slurm_seconds_left
 
@@ -56,7 +56,8 @@ class Stopped(Exception):
 class Control:
     """The ranks of a task, the observer on its root, and their collective decisions to save and to stop."""
 
-    def __init__(self, comm: Communicator, stop: StopRequest, observer: Observer | None) -> None:
+    def __init__(self, comm: Communicator, stop: Callable[[], str | None], observer: Observer | None) -> None:
+        """`stop` gives the reason why this rank should stop, if there is one."""
         self.comm = comm
         self._stop = stop
         self.observer = observer if observer and comm.rank == 0 else Observer()
@@ -69,6 +70,20 @@ class Control:
     @property
     def is_root(self) -> bool:
         return self.comm.rank == 0
+
+    @property
+    def stop_reason(self) -> str | None:
+        return self._stop()
+
+    def alone(self, told_to_stop: Callable[[], str | None]) -> "Control":
+        """A silent control of this rank by itself, with one more reason to stop."""
+        return Control(SingleProcess(), lambda: told_to_stop() or self.stop_reason, None)
+
+    def save_with(self, save: Callable[[], None], every: float) -> None:
+        """From now on, `sync` calls `save` on every rank, `every` so many seconds."""
+        self.save = save
+        self.save_every = every
+        self._saved_at = time.monotonic()
 
     def on_root(self, action: Callable[[], Any]) -> Any:
         return on_root(self.comm, action)
@@ -84,7 +99,7 @@ class Control:
 
         A time limit waits for one step, so that a job that is requeued for ever still gets to its end.
         """
-        reason = self._stop.reason
+        reason = self.stop_reason
         return reason is not None and (self._has_advanced or reason != TIME_LIMIT)
 
     def checkpoint(self) -> None:
@@ -105,7 +120,7 @@ class Control:
         if stopping or due:
             self.checkpoint()
         if stopping:
-            raise Stopped(next(reason for reason in self.comm.allgather(self._stop.reason) if reason))
+            raise Stopped(next(reason for reason in self.comm.allgather(self.stop_reason) if reason))
 
 
 def _working_time(limit: float | None, reserve: float) -> float:
@@ -135,7 +150,7 @@ def controlled(
         try:
             left = on_root(ranks, slurm_seconds_left)
             request.walltime = min(_working_time(walltime, 0.0), request.elapsed + _working_time(left, 10.0))
-            yield Control(ranks, request, observer)
+            yield Control(ranks, lambda: request.reason, observer)
         except Stopped:
             raise
         except (InputError, StorageError) as error:

@@ -2,10 +2,12 @@
 
 import json
 import logging
+import re
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import asdict, dataclass
+from itertools import groupby
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +21,7 @@ from distsearch.store.lock import claim, is_claimed
 from distsearch.store.lock_lease import LEASE_SECONDS, Holder
 
 RESULT, PROGRESS = "result.h5", "progress.json"
+SEARCHES, UNFINISHED = "searches.json", "unfinished"  # a farm's list of its searches, and their checkpoints
 SEARCH_RESULT = "search result"  # the format of what `run_search` writes
 CLAIM_WAIT_SECONDS = 3.0  # the ranks of a killed launcher take a moment to die
 PROGRESS_SECONDS = 2.0
@@ -90,16 +93,39 @@ def _stored_summary(path: Path) -> dict[str, Any]:
     return json.loads(read_tree(path, "result")["summary"])
 
 
+def runs_of_names(names: list[str]) -> str:
+    """Names in a list, with three or more that count up written as "sub-01 to sub-09"."""
+
+    def run_of(pair: tuple[int, str]) -> object:
+        numbered = re.fullmatch(r"(\D+)(\d+)", pair[1])
+        return (numbered[1], int(numbered[2]) - pair[0]) if numbered else pair
+
+    runs = [[name for _, name in run] for _, run in groupby(enumerate(names), run_of)]
+    return ", ".join(f"{run[0]} to {run[-1]}" if len(run) > 2 else ", ".join(run) for run in runs)
+
+
+def _farm_status(folder: Path) -> dict[str, Any]:
+    """Which of a farm's searches are done; nothing if the folder holds no farm."""
+    with suppress(OSError, ValueError, KeyError):
+        listed = json.loads((folder / SEARCHES).read_text())
+        done = [name for name, file in listed["files"].items() if (folder / file).exists()]
+        return {"unit": listed["unit"], "total": len(listed["files"]), "done": done}
+    return {}
+
+
 def status(folder: Path) -> dict[str, Any]:
     """What a folder's run is doing. Nothing is locked or written."""
     running = folder.is_dir() and is_claimed(folder)
     tree, fallback = checkpoint.load_checkpoint(folder) if folder.is_dir() else (None, None)
-    if tree is None and not running:
+    farm = _farm_status(folder)
+    if tree is None and not running and not farm:
         if not (folder / RESULT).exists():
             raise InputError(f"{folder} holds no run. Give the folder that was passed to `distsearch run --out`")
         summary = _stored_summary(folder / RESULT)
         return {"state": FINISHED if summary["finished"] else "stopped", "best": summary["value"]}
-    found: dict[str, Any] = {"state": "running" if running else "stopped", "note": fallback}
+    found: dict[str, Any] = {"state": "running" if running else "stopped", "note": fallback} | farm
+    if farm and not (tree or running) and len(farm["done"]) == farm["total"]:
+        found["state"] = FINISHED
     if tree:
         state = State.from_tree(tree)
         found |= {"phase": state.phase, "seconds": round(state.seconds, 1), "islands": state.island_count}

@@ -2,14 +2,15 @@
 
 import time
 from collections.abc import Callable, Iterable
+from functools import partial
 from pathlib import Path
+from typing import Any, Self
 
 from distsearch.runner.control import Control, Stopped, Update
 from distsearch.runner.folder import ProgressFile
 from distsearch.runner.state import FINISHED, State, pack, unpack
 from distsearch.search import Island, Plan, Problem, Progress, evolve
 from distsearch.store.checkpoint import save_checkpoint
-from distsearch.store.lock import confirm_claim
 
 SLICE_SECONDS = 2.0
 
@@ -20,18 +21,25 @@ class Runner:
     A phase is called on every rank, skips what the state shows to be done, and calls `control.sync` between steps.
     """
 
-    def __init__(self, control: Control, folder: Path, state: State, checkpoint_every: float) -> None:
+    def __init__(
+        self, control: Control, write: Callable[[dict[str, Any]], None], state: State, checkpoint_every: float
+    ) -> None:
+        """`write` stores a checkpoint, on the root."""
         self.control = control
-        self.folder = folder
         self.state = state
         self.after_save: Callable[[], None] = lambda: None  # on the root
         self.progress: Progress | None = None
+        self._write = write
         self._own_islands: list[Island] | None = None
         self._clock = time.monotonic()
+        control.save_with(self._save, checkpoint_every)
+
+    @classmethod
+    def in_folder(cls, control: Control, folder: Path, state: State, checkpoint_every: float) -> Self:
+        """A runner that keeps its checkpoints and its progress in a claimed folder."""
         if control.is_root:
             control.observer = ProgressFile(folder, control.observer)
-        control.save = self._save
-        control.save_every = checkpoint_every
+        return cls(control, partial(save_checkpoint, folder), state, checkpoint_every)
 
     @property
     def seconds(self) -> float:
@@ -77,14 +85,17 @@ class Runner:
         self.state.phase = FINISHED
         self._write_checkpoint()
 
-    def _save(self) -> None:
+    def gather_islands(self) -> None:
+        """On every rank together: bring the root's state up to date."""
         if self._own_islands is not None and (parts := self.control.comm.gather(pack(self._own_islands))):
             self.state.islands = sorted((each for part in parts for each in unpack(part)), key=lambda each: each.index)
+
+    def _save(self) -> None:
+        self.gather_islands()
         self.control.on_root(self._write_checkpoint)
 
     def _write_checkpoint(self) -> None:
         self.state.seconds = self.seconds
         self._clock = time.monotonic()
-        confirm_claim(self.folder)
-        save_checkpoint(self.folder, self.state.to_tree())
+        self._write(self.state.to_tree())
         self.after_save()

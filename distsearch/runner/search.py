@@ -13,10 +13,10 @@ from typing import Any
 import numpy as np
 
 from distsearch.errors import InputError
+from distsearch.folder import PROGRESS, RESULT, SEARCH_RESULT, claim_folder, differences
 from distsearch.parallel.communicator import Communicator
 from distsearch.parallel.same_task import refusal_of_script
 from distsearch.runner.control import controlled
-from distsearch.runner.folder import PROGRESS, RESULT, SEARCH_RESULT, claim_folder, differences
 from distsearch.runner.phases import Runner
 from distsearch.runner.state import FINISHED, State, pack
 from distsearch.search import Plan, Problem, Progress, evolve
@@ -66,11 +66,11 @@ def run_search(
         state = control.on_root(lambda: _open(folder, fresh))
         if state.phase == FINISHED:
             return next(evolve(problem, plan, control.comm, resume=state.islands))
-        runner = Runner(control, folder, state, checkpoint_every)
+        runner = Runner.in_folder(control, folder, state, checkpoint_every)
         stopped_by = runner.run([lambda: runner.search("search", problem, plan)])
         assert runner.progress
         progress = replace(runner.progress, finished=stopped_by is None)
-        control.on_root(lambda: _conclude(runner, state, progress, stopped_by))
+        control.on_root(lambda: _conclude(runner, folder, state, progress, stopped_by))
         return progress
 
 
@@ -132,7 +132,7 @@ def _open(folder: Path, fresh: _SearchState) -> _SearchState:
     return state
 
 
-def _conclude(runner: Runner, state: _SearchState, progress: Progress, stopped_by: str | None) -> None:
+def _conclude(runner: Runner, folder: Path, state: _SearchState, progress: Progress, stopped_by: str | None) -> None:
     summary = {
         "finished": progress.finished,
         "stopped_by": stopped_by,
@@ -143,7 +143,7 @@ def _conclude(runner: Runner, state: _SearchState, progress: Progress, stopped_b
     }
     tree = {"plan": state.plan, "summary": json.dumps(summary), "finished": progress.finished}
     found = {"best": progress.best, "best_fitness": progress.best_fitness, "history": state.history()}
-    write_tree(runner.folder / RESULT, SEARCH_RESULT, tree | found | {"islands": pack(state.islands)})
-    (runner.folder / PROGRESS).unlink(missing_ok=True)
+    write_tree(folder / RESULT, SEARCH_RESULT, tree | found | {"islands": pack(state.islands)})
+    (folder / PROGRESS).unlink(missing_ok=True)
     if progress.finished:
         runner.mark_finished()

@@ -62,6 +62,13 @@ def write_text(path: Path, text: str) -> None:
     write_bytes(path, text.encode())
 
 
+def make_folder(folder: Path) -> None:
+    try:
+        retry_if_stale(lambda: folder.mkdir(parents=True, exist_ok=True))
+    except OSError as error:
+        raise cannot_write(folder, error) from error
+
+
 def remove_leftovers(folder: Path) -> None:
     """Delete the temporaries of dead writers: at once for this host's, after an hour for another's."""
     with suppress(OSError):

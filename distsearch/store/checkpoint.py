@@ -8,6 +8,7 @@ from typing import Any
 from distsearch.errors import InputError
 from distsearch.store.atomic import write_bytes
 from distsearch.store.hdf5 import DamagedFile, MissingFile, read_intact, read_tree, write_tree
+from distsearch.store.lock import confirm_claim
 
 CURRENT = "checkpoint.h5"
 PREVIOUS = "checkpoint.previous.h5"
@@ -16,6 +17,7 @@ _KIND = "checkpoint"
 
 def save_checkpoint(folder: Path, tree: Mapping[str, Any]) -> None:
     """Write a new checkpoint, for a caller that has claimed the folder."""
+    confirm_claim(folder)
     current = folder / CURRENT
     # Copied, not renamed, so that the current one is never missing; and only if it is good.
     with suppress(MissingFile, DamagedFile):

@@ -95,3 +95,9 @@ def resume_or_start(folder: Path, fresh: RunState, design_files: list[str], obse
     if state.phase == FINISHED:
         state.phase = "search"
     return state
+
+
+def resumed(fresh: RunState, tree: dict[str, Any] | None) -> RunState:
+    """The state in a farm's checkpoint of one search, unless the job has changed since."""
+    state = RunState.from_tree(tree) if tree else fresh
+    return state if (state.job, state.setting) == (fresh.job, fresh.setting) else fresh

@@ -1,0 +1,123 @@
+"""The phases of a run in their order: table of optima, bound, search, proof of the optima, final check."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+from distsearch.errors import InputError
+from distsearch.fmri.criteria import Findings
+from distsearch.formats.job.study.study import Study
+from distsearch.runner.control import Update
+from distsearch.runner.phases import Runner
+from distsearch.store.cache import OptimaCache
+from distsearch.store.result import Result
+from distsearch.workflow.phases import proof, table_filling, table_proving
+from distsearch.workflow.phases.final_check import conclude, contenders
+from distsearch.workflow.phases.state import RunState
+from distsearch.workflow.phases.warmup import warm_up
+
+FINAL_CHECK = "final check"
+
+
+def fresh_state(study: Study, islands: int, cache: OptimaCache | None) -> RunState:
+    """The state of a run that has not begun, with the local optima that the cache has."""
+    table = table_filling.read_table(study.frame.layout, cache) if study.criterion.needs_table else None
+    return RunState(job=study.job.model_dump(), setting=study.designs.key(), island_count=islands, table=table)
+
+
+def why_no_bound(study: Study) -> str | None:
+    """Refuses a job that needs the bound and cannot have it."""
+    reason = study.criterion.why_no_bound() or (None if study.job.search.bound else "search.bound is false.")
+    if study.job.search.gap and reason:
+        raise InputError(f"search.gap: needs the bound; remove it. {reason}")
+    return reason
+
+
+class Phases:
+    """The runner's ranks go through these together. Each phase skips what the state shows to be done."""
+
+    def __init__(self, study: Study, runner: Runner, cache: OptimaCache | None) -> None:
+        assert isinstance(runner.state, RunState)
+        self.study = study
+        self.runner = runner
+        self.cache = cache
+        self.state = runner.state
+        self.control = runner.control
+        self.criterion = study.criterion
+        self._has_table = self._has_ceilings = False
+
+    def preparations(self) -> list[Callable[[], None]]:
+        """What a search needs, and several searches of one job can share."""
+        return [self._warm_up, self._fill_table, self._prove, self._scale]
+
+    def all(self) -> list[Callable[[], None]]:
+        return [*self.preparations(), self._search, self._prove_optima]
+
+    def result(self, stopped_by: str | None) -> Result:
+        """The final check, on the root, once the state has all the islands."""
+        finished = stopped_by is None
+        if finished:
+            self.control.observer.update(Update(FINAL_CHECK, 0, self.study.job.search.designs, "designs"))
+        facts = {"finished": finished, "stopped_by": stopped_by, "ranks": self.control.comm.size}
+        state = self.state if self._has_table else replace(self.state, table=None)
+        state = state if self._has_ceilings else replace(state, ceilings=None)
+        result = conclude(self.study, state, self.cache, facts)
+        result.summary["seconds"] = round(self.runner.seconds, 2)
+        return result
+
+    def _warm_up(self) -> None:
+        warm_up(self.control, self.criterion.compile_kernels)
+
+    def _fill_table(self) -> None:
+        if not self.state.table:
+            return
+        self.state.phase = table_filling.PHASE
+        filler = table_filling.TableFiller(self.study.frame.layout, self.state.table, self.cache, self.control)
+        self.runner.after_save = filler.flush
+        self.control.on_root(filler.catch_up)
+        searched = filler.fill()
+        self.state.table = filler.table
+        self._has_table = True
+        if searched:
+            self.control.checkpoint()
+
+    def _prove(self) -> None:
+        state, control = self.state, self.control
+        if state.bound_tried or why_no_bound(self.study):
+            return
+        state.phase = proof.PHASE
+        bound = control.on_root(lambda: proof.prove(self.criterion, Findings(state.table), control))
+        control.sync(advanced=False)  # an interrupted proof is dropped: its seeds would change the search
+        state.bound = bound
+        state.bound_tried = True
+        control.sync()
+
+    def _scale(self) -> None:
+        plan = replace(self.study.plan(self.state.island_count), groups=1)
+        for name, problem in self.criterion.scalings().items():
+            if name not in self.state.scales:
+                self.state.scales[name] = self.runner.search(f"search for the best {name}", problem, plan).best_fitness
+                self.runner.forget_islands()
+
+    def _search(self) -> None:
+        state, options = self.state, self.study.job.search
+        # The paper's GA gets only the paper's seeds; and designs that are to differ share none.
+        hinted = options.method == "memetic" and options.designs == 1
+        hints = list(state.bound.designs[:1]) if state.bound and hinted else []
+        plan = self.study.plan(state.island_count, state.bound.value if state.bound else None)
+        self.runner.search("search", self.criterion.problem(Findings(state.table, state.scales, hints)), plan)
+        state.phase = FINAL_CHECK
+
+    def _prove_optima(self) -> None:
+        study, state, control = self.study, self.state, self.control
+        if not (study.job.optima.prove and state.table):
+            return
+        layout = study.frame.layout
+        state.phase = table_proving.PHASE
+        control.checkpoint()  # gathers the islands
+        state.ceilings = state.ceilings or control.on_root(lambda: table_proving.read_ceilings(layout, self.cache))
+        prover = table_proving.TableProver(layout, state.table, state.ceilings, self.cache, control)
+        self.runner.after_save = prover.flush
+        control.on_root(prover.catch_up)
+        prover.prove_for([study.designs.events(each) for each in contenders(study, state)] if control.is_root else [])
+        state.phase = FINAL_CHECK
+        self._has_ceilings = True
