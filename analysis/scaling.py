@@ -29,9 +29,9 @@ from distsearch.runner.dealing import BATCH_SECONDS
 from distsearch.search import all_to_all, archipelago, ring
 from distsearch.store.checkpoint import load_checkpoint
 from distsearch.workflow.phases import proof
+from distsearch.workflow.phases.sequence import Phases
 from distsearch.workflow.phases.state import RunState
 from distsearch.workflow.phases.table_filling import TableFiller
-from distsearch.workflow.run import _Run
 
 PAPER = {"experiment": {"conditions": 3, "slots": 255, "isi": 4.0, "tr": 2.0}}
 EFFICIENT = PAPER | {"objective": {"criterion": "maximin-efficient"}}
@@ -66,10 +66,10 @@ def _work(job: dict[str, Any], out: Path) -> None:
         ("table", TableFiller, "fill"),
         ("point", TableLayout, "anneal"),
         ("bound", proof, "prove"),
-        ("search", _Run, "_search"),
+        ("search", Phases, "_search"),
         ("generation", archipelago, "next_generation"),
         ("checkpoint", Control, "checkpoint"),
-        ("final check", _Run, "_finish"),
+        ("final check", Phases, "result"),
     ]:
         _time_calls(timings, name, owner, attribute)
     distsearch.run(job, out)

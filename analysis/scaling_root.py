@@ -13,7 +13,6 @@ from distsearch.fmri.optima import TableLayout
 from distsearch.formats.job.schema.common import Job
 from distsearch.formats.job.study.study import study_of
 from distsearch.parallel.communicator import SingleProcess
-from distsearch.parallel.stop import StopRequest
 from distsearch.runner.control import Control
 from distsearch.runner.state import pack, unpack
 from distsearch.search import MEMETIC, Island, Migration, Plan, Stopping, evolve
@@ -66,7 +65,7 @@ class _TableCrowd(Crowd):
 
     def gather(self, value: Any) -> list[Any]:
         phi, _ = next(iter(value.values()))
-        replies = ({entry: (phi, start) for entry, (start, _) in pickle.loads(share)} for share in self._shares)
+        replies = ({entry: (phi, start) for entry, (start, _) in pickle.loads(share).items()} for share in self._shares)
         return [pickle.loads(self._packed(reply, 1)) for reply in replies]
 
 
@@ -105,7 +104,7 @@ def table_cost(job: Job, ranks: int) -> Cost:
     table.designs[:] = np.random.default_rng(0).integers(layout.designs.model.regressors + 1, size=table.designs.shape)
     table.stages[:], table.values[:] = 1, 2.0  # so that the designs stay different, as real optima are
     began = time.perf_counter()
-    TableFiller(layout, table, None, Control(crowd, StopRequest(), None)).fill()
+    TableFiller(layout, table, None, Control(crowd, lambda: None, None)).fill()
     return Cost(time.perf_counter() - began, crowd.bytes)
 
 

@@ -19,6 +19,7 @@ from distsearch.errors import InputError
 from distsearch.store import hdf5_image
 from distsearch.store.atomic import write_bytes
 from distsearch.store.hdf5_image import FORMAT_VERSION, USER_BLOCK
+from distsearch.store.versions import least_version
 
 Accept = Literal["exact", "annotated", "edited"]
 
@@ -44,23 +45,10 @@ def write_tree(path: Path, kind: str, tree: Mapping[str, Any], like: Path | None
 
     None is left out. Keys hold no "/". The file is built in memory: h5py does not survive a full disk.
     """
-    version = _least_version(tree)
+    version = least_version(tree)
     label = json.dumps([f"distsearch {kind}", version]).encode() + b"\n"
     body = label.ljust(USER_BLOCK - len(_seal(b"")), b"\0") + hdf5_image.encode(kind, tree, version)[USER_BLOCK:]
     write_bytes(path, _seal(body) + body, like)
-
-
-def _least_version(tree: Mapping[str, Any]) -> int:
-    """Version 2 is for designs of trials, whose genes are int32, and 3 for ceilings, which older writers would drop.
-
-    All else stays open to the readers of version 1.
-    """
-    versions = [_least_version(each) for each in tree.values() if isinstance(each, Mapping)]
-    if any(getattr(tree.get(name), "dtype", None) == "int32" for name in ("design", "designs", "genomes")):
-        versions.append(2)
-    if tree.get("ceilings"):
-        versions.append(3)
-    return max(versions, default=1)
 
 
 def read_tree(path: Path, kind: str, accept: Accept | None = None) -> dict[str, Any]:

@@ -17,6 +17,7 @@ from distsearch.search.island import found, next_generation
 from distsearch.statistics.assessment import Assessment, assess, explained
 from distsearch.store.cache import OptimaCache
 from distsearch.store.result import Result, Surface
+from distsearch.store.versions import job_version
 from distsearch.workflow.phases.proof import bound_metrics, proof_notes
 from distsearch.workflow.phases.result_files import design_files
 from distsearch.workflow.phases.state import RunState
@@ -136,9 +137,8 @@ def conclude(study: Study, state: RunState, cache: OptimaCache | None, facts: di
             )
     if asked < options.designs:
         notes.append(f"Only {asked} different designs were found, of the {options.designs} asked for.")
-    summary: dict[str, Any] = (
-        {"format_version": study.designs.format_version} | facts | best.metrics | study.designs.describe(designs[0])
-    )
+    summary: dict[str, Any] = {"format_version": max(study.designs.format_version, job_version(state.job))}
+    summary |= facts | best.metrics | study.designs.describe(designs[0])
     summary |= bound_metrics(study, state.bound, best.metrics["value"])
     summary |= {key: getattr(options, key) for key in ("method", "strategy", "seed")}
     summary |= {"islands": state.island_count, "generations": state.generation}

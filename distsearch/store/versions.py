@@ -1,0 +1,47 @@
+"""The format version of a file: the oldest that can hold its content, so that older readers open what they can.
+
+2 added designs of trials, 3 the ceilings of local optima, and 4 every job key that is not listed here.
+"""
+
+import json
+from collections.abc import Mapping
+from typing import Any
+
+_KEYS_OF_VERSION_3 = {
+    "experiment": "conditions slots isi tr run_offsets durations lead_in lead_out iti runs blocks rest time_step "
+    "switch_between",
+    "noise": "rho drift_order high_pass",
+    "hrf": "family time_to_peak time_to_onset estimate",
+    "objective": "criterion optimality contrasts theta p prior weights proportions lag_step",
+    "constraints": "counts max_repeats min_gap max_gap allow_overlap not_first not_last not_next pinned "
+    "balanced_transitions switches partners max_predictability",
+    "optima": "shape_step angle_step rho_step prove",
+    "search": "strategy method seed islands generations patience topology migration_interval migrants designs bound "
+    "gap checkpoint_every",
+    "power": "tsnr effect spread alpha",
+    "trials": "names count run_counts total duration events outcomes values kind_values matrices",
+}
+_NAMED_BY_THE_USER = ("blocks", "families")
+_CRITERIA_OF_VERSION_3 = ("maximin", "maximin-efficient", "local", "bayesian", "linear")
+
+
+def job_version(job: Mapping[str, Any]) -> int:
+    """4 for a job's dump that older readers would refuse, or else 1."""
+    for name, content in job.items():
+        if name not in _NAMED_BY_THE_USER:
+            keys = {key for section in (content if isinstance(content, list) else [content]) for key in section}
+            if name not in _KEYS_OF_VERSION_3 or keys - set(_KEYS_OF_VERSION_3[name].split()):
+                return 4
+    return 1 if job.get("objective", {}).get("criterion", "maximin") in _CRITERIA_OF_VERSION_3 else 4
+
+
+def least_version(tree: Mapping[str, Any]) -> int:
+    """Of what `write_tree` stores."""
+    versions = [least_version(each) for each in tree.values() if isinstance(each, Mapping)]
+    if any(getattr(tree.get(name), "dtype", None) == "int32" for name in ("design", "designs", "genomes")):
+        versions.append(2)
+    if tree.get("ceilings"):
+        versions.append(3)
+    if isinstance(tree.get("job"), str):
+        versions.append(job_version(json.loads(tree["job"])))
+    return max(versions, default=1)
