@@ -75,6 +75,12 @@ class Control:
     def stop_reason(self) -> str | None:
         return self._stop()
 
+    @property
+    def signal(self) -> str | None:
+        """The reason to stop, unless it is only the time limit."""
+        reason = self.stop_reason
+        return None if reason == TIME_LIMIT else reason
+
     def alone(self, told_to_stop: Callable[[], str | None]) -> "Control":
         """A silent control of this rank by itself, with one more reason to stop."""
         return Control(SingleProcess(), lambda: told_to_stop() or self.stop_reason, None)

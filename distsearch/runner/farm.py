@@ -111,8 +111,8 @@ class _Worker:
         except InputError as error:
             cause = InputError(str(error))
         self._send(_Message(_LEAVE, content=cause))
-        while self._next_order():  # leave no message unread
-            pass
+        while not self._dismissal:  # leave no message unread
+            self._wait()
 
     def _assignment(self, alone: Control, search: Search, checkpoint: Tree | None) -> Assignment:
         return Assignment(search, alone, checkpoint, lambda tree: self._send(_Message(_SAVE, search, tree)))
@@ -123,10 +123,17 @@ class _Worker:
 
     def _next_order(self) -> tuple[Search, Tree | None] | None:
         while not self._dismissal:
-            if isinstance(message := self._poll(), tuple):
-                return message
-            self._dismissal = message
-            time.sleep(POLL_SECONDS)
+            if signal := self._control.signal:
+                raise Stopped(signal)
+            if order := self._wait():
+                return order
+        return None
+
+    def _wait(self) -> tuple[Search, Tree | None] | None:
+        if isinstance(message := self._poll(), tuple):
+            return message
+        self._dismissal = message
+        time.sleep(POLL_SECONDS)
         return None
 
 
@@ -152,6 +159,7 @@ class _Root:
         self._cause: str | BaseException | None = None
         ranks = control.comm.size
         self._present = set(range(0 if ranks <= MOST_RANKS_FOR_A_WORKING_ROOT else 1, ranks))
+        self._idle: set[int] = set()  # they stay to the end, to pass on any signal that they get
         self._undismissed = set(self._present)
         self._from_own: SimpleQueue = SimpleQueue()
         self._to_own: SimpleQueue = SimpleQueue()
@@ -176,7 +184,7 @@ class _Root:
             (self._folder / UNFINISHED).rmdir()
         if isinstance(self._cause, BaseException):
             raise self._cause
-        return self._cause if self._done < self._total else None
+        return None if self._done == self._total else self._cause or TIME_LIMIT
 
     def _work_too(self, work: Callable[[Assignment], Any]) -> None:
         try:
@@ -195,8 +203,8 @@ class _Root:
             except (InputError, StorageError) as error:
                 self._unwritten.clear()
                 self._stop(error)
-        if (reason := self._control.stop_reason) and reason != TIME_LIMIT:  # each worker has the time limit too
-            self._stop(reason)
+        if signal := self._control.signal:
+            self._stop(signal)
 
     def _receive(self) -> tuple[int, _Message] | None:
         if received := self._control.comm.receive():
@@ -218,25 +226,24 @@ class _Root:
 
     def _hand_out(self, worker: int) -> None:
         """Even past its time limit a worker gets a first search, so that every start gains something."""
-        if not self._waiting:
-            self._dismiss(worker, "done")
-        elif self._control.stop_reason and worker in self._has_handed_out:
-            self._cause = self._cause or self._control.stop_reason
-            self._dismiss(worker, "done")
-        else:
+        is_late = self._control.stop_reason and worker in self._has_handed_out
+        if self._waiting and not is_late:
             search = self._waiting.popleft()
             self._has_handed_out.add(worker)
             self._send(worker, (search, self._checkpoint_of(search)))
+            return
+        self._idle.add(worker)
+        if self._idle >= self._undismissed:
+            self._dismiss_all("done")
 
     def _stop(self, cause: str | Exception) -> None:
         if not self._cause or (isinstance(cause, Exception) and isinstance(self._cause, str)):
             self._cause = cause
-        for worker in sorted(self._undismissed):
-            self._dismiss(worker, cause if isinstance(cause, str) else "an error")
+        self._dismiss_all(cause if isinstance(cause, str) else "an error")
 
-    def _dismiss(self, worker: int, reason: str) -> None:
-        self._undismissed.remove(worker)
-        self._send(worker, reason)
+    def _dismiss_all(self, reason: str) -> None:
+        while self._undismissed:
+            self._send(self._undismissed.pop(), reason)
 
     def _send(self, worker: int, order: object) -> None:
         if worker == 0:

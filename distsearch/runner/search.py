@@ -13,10 +13,10 @@ from typing import Any
 import numpy as np
 
 from distsearch.errors import InputError
-from distsearch.folder import PROGRESS, RESULT, SEARCH_RESULT, claim_folder, differences
 from distsearch.parallel.communicator import Communicator
 from distsearch.parallel.same_task import refusal_of_script
 from distsearch.runner.control import controlled
+from distsearch.runner.folder import PROGRESS, RESULT, SEARCH_RESULT, claim_folder, differences
 from distsearch.runner.phases import Runner
 from distsearch.runner.state import FINISHED, State, pack
 from distsearch.search import Plan, Problem, Progress, evolve

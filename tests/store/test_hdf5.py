@@ -13,7 +13,7 @@ TREE = {
     "names": np.array(["faces", "häuser"]),
     "random": np.random.default_rng(1).bit_generator.state,
     "odd": {"empty": np.zeros((0, 3)), "none": {}, "nan": np.nan, "blank": "", "raw": "a\0\udcff"},
-    "job": "x" * 70_000,
+    "long": "x" * 70_000,
 }
 
 
