@@ -10,6 +10,7 @@ import pytest
 import distsearch
 from distsearch.fmri.bound import Prover
 from distsearch.fmri.optima import TableLayout
+from distsearch.formats.job.read import load_study
 from distsearch.runner.folder import status
 from distsearch.workflow.cache_tasks import verify_cache
 from distsearch.workflow.phases.proof import verify
@@ -62,6 +63,9 @@ def test_an_unfinished_checkpoint_resumes_and_ends_as_it_did_then(stopped, tmp_p
     assert result.summary["value"] == pytest.approx(ending["value"], rel=0.03)
     assert result.summary.get("min_re_proven", 0) == pytest.approx(ending.get("min_re_proven", 0), rel=0.03)
     assert result.summary["generations"] == ending["generations"]
+    if "trials" in result.job:
+        assert result.summary["predictability"] <= 0
+        assert all(not load_study(result.job).designs.shortfall(each) for each in result.designs)
 
 
 def test_a_stored_proof_of_min_re_opens_whole_and_is_still_true(tmp_path, monkeypatch):
@@ -81,8 +85,13 @@ def test_a_stored_trial_run_opens_whole_and_can_be_gone_on_from(tmp_path):
     before, job = distsearch.load_result(folder), distsearch.load_job(folder / "job.toml").model_dump()
     assert before.summary == json.loads((folder / "summary.json").read_text())
     assert all(then == pytest.approx(now, rel=1e-8) for then, now in verify(folder).values())
-    assert distsearch.evaluate(job, folder / "design.tsv")["min_phi"] == pytest.approx(before.min_phi, rel=1e-8)
     assert verify_cache(folder / "optima.h5") == (before.optima.values.size, [])
+    assert distsearch.evaluate(job, folder / "design.tsv")["min_phi"] == pytest.approx(before.min_phi, rel=1e-8)
     assert distsearch.load_comparison(folder).entries[0].design.tolist() == before.design.tolist()
     job["search"]["generations"] += 1
-    assert np.array_equal(distsearch.run(job, folder).history[:, :-1], before.history)
+    extended, designs = distsearch.run(job, folder), load_study(job).designs
+    assert np.array_equal(extended.history[:, :-1], before.history)
+    # The old optima were found under fewer tests. They stay in the cache, in a table of their own.
+    assert any(designs.shortfall(each) for each in before.optimal_designs)
+    assert not any(designs.shortfall(each) for each in (extended.design, *extended.optimal_designs))
+    assert verify_cache(folder / "optima.h5") == (2 * before.optima.values.size, [])

@@ -83,9 +83,9 @@ def _passing(genomes: Genomes, split: np.ndarray, rng: np.random.Generator, dead
     failing: set[str | None] = {None}  # the series that fail a test; None stands for the order
     while time.monotonic() < deadline:
         if None in failing:
-            genes, failing = _reordered(genomes, split, rng), set(genomes.predictability.series)
+            genes, failing = _reordered(genomes, split, rng), {series.name for series in genomes.predictability.series}
         for series, source in zip(genomes.predictability.series, genomes.predictability.sources, strict=True):
-            if series in failing or (source >= 0).any() & ("one pause" in failing):  # the test that links the pools
+            if series.name in failing:
                 _deal_again(genomes, genes, source[genes[:, KIND]], rng)
         limit, scores = genomes.task.max_predictability, genomes.predictability.scores(genes).scores
         if not (failing := {test.series for test, score in scores.items() if limit is not None and score > limit}):

@@ -8,7 +8,7 @@ from typing import NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
-from distsearch.search.island import Island, found, next_generation
+from distsearch.search.island import Island, found, next_generation, rescored
 from distsearch.search.plan import Plan
 from distsearch.search.problem import Problem, gene_type
 
@@ -114,6 +114,7 @@ def evolve(
         plan: The seed, islands, breeding, migration and stopping rule.
         ranks: A communicator, such as `MPI.COMM_WORLD`; None for one process.
         resume: The islands of any earlier yield, from all ranks. The search ends as it would have, on any ranks.
+            One whose fitness has been set to NaN, because the problem has changed, is scored again.
         seconds: About the longest time between two yields. It also yields at each migration.
         interrupted: While this returns true, it yields without working.
     """
@@ -122,6 +123,9 @@ def evolve(
     islands = [
         known.get(index) or found(problem, plan.breeding, plan.seed, index)
         for index in range(rank, plan.groups * plan.islands, size)
+    ]
+    islands = [
+        rescored(problem, plan.breeding, plan.seed, each) if np.isnan(each.fitness).all() else each for each in islands
     ]
     interval, last = plan.migration.interval, plan.stopping.generations
     goal = None

@@ -68,6 +68,18 @@ def found(problem: Problem, breeding: Breeding, seed: int, index: int) -> Island
     return Island(index, genomes[kept], fitness[kept], np.empty(0), fitness[kept[:1]])
 
 
+def rescored(problem: Problem, breeding: Breeding, seed: int, island: Island) -> Island:
+    """The island under a problem that has changed: scored afresh, and its breeders improved by any local search."""
+    fitness = np.array([problem.fitness(genome, -np.inf) for genome in island.genomes], dtype=float)
+    genomes, memory = island.genomes.copy(), np.empty(0)
+    if breeding.local_search and isinstance(problem, Improvable):
+        rng = random_stream(seed, island.index, island.generation)
+        for at, genome in enumerate(island.genomes[: breeding.breeders]):
+            genomes[at], fitness[at], memory = problem.improve(genome, memory, rng)
+    kept = fittest_distinct(genomes, fitness, breeding.population)
+    return replace(island, genomes=genomes[kept], fitness=fitness[kept], memory=memory)
+
+
 def _newcomers(problem: Problem, breeding: Breeding, island: Island, rng: np.random.Generator) -> np.ndarray:
     pairs = -(-breeding.offspring // 2)
     parents = island.genomes[draw_in_proportion(island.fitness[: breeding.breeders], 2 * pairs, rng)]

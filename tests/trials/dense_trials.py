@@ -4,7 +4,7 @@ Every trial's every case is written out as whole columns. It shares no code with
 """
 
 import csv
-from itertools import groupby, pairwise, product
+from itertools import chain, combinations, groupby, pairwise, product
 
 import dense
 import numpy as np
@@ -153,7 +153,7 @@ def pattern_sums(size, orders, series, pools=0):
     sums += [tally(((min(len(list(streak)), 5), 1) for run in orders for _, streak in groupby(run)), 6)]
     sums += [np.array([max([0] + [n for run in orders for period in range(2, 9) for n in stretches(run, period)])])]
     sums += [tally(((k, x) for run in orders for k, x in zip(run, np.linspace(-1, 1, len(run)), strict=True)), size)]
-    for runs in series:
+    for index, runs in enumerate(series):
         own = [[x for x in run if x is not None] for run in runs]
         sums += [back(own, float.__mul__, lags) for lags in ([1], [2], [3], range(4, 13))]
         flat = [
@@ -168,14 +168,19 @@ def pattern_sums(size, orders, series, pools=0):
         repeats = [t for xs, ks in zip(runs, orders, strict=True) for t in zip(xs, ks, ks[1:], strict=False)]
         share = np.mean([x <= top for x in pool])
         sums += [tally(((k, (x <= top) - share) for x, k, n in repeats if k == n and x is not None), size)]
-    links = [
-        sum(
-            (x or 0) * (y or 0)
-            for xs, ys in zip(series[a], series[b], strict=True)
-            for x, y in zip(xs, ys[lag:], strict=False)
-        )
-        for one in range(pools)
-        for other in range(one)
-        for a, b, lag in ((one, other, 0), (one, other, 1), (other, one, 1))
-    ]
-    return sums + [np.array(links[::-1])] * bool(links)
+        if index < pools:
+            sums += [tally(chain(*map(_ranks_by_streak, orders, runs)), 8)]
+    for one, other in combinations(range(len(series)), 2):
+        x, y = ([number or 0.0 for run in series[at] for number in (*run, 0.0)] for at in (one, other))
+        sums += [np.array([np.dot(x, y), np.dot(x[1:], y[:-1]), np.dot(x[:-1], y[1:])])]
+        if one < pools <= other:
+            sums += [np.array([sum(a * b * c for a, b, c in zip(x, y, y[1:], strict=False))])]
+    return sums
+
+
+def _ranks_by_streak(order, pauses):
+    pool = [x for x in pauses if x is not None]
+    so_far = [length for _, streak in groupby(order) for length, _ in enumerate(streak)]
+    for earlier, x, kind, following in zip(so_far, pauses, order, order[1:], strict=False):
+        if x is not None:
+            yield 2 * min(earlier, 3) + (kind == following), sum(np.sign(x - y) for y in pool) / 2

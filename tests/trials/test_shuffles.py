@@ -9,14 +9,15 @@ import pytest
 from cases import small_job
 from scipy.stats import chisquare
 from trials import dense_trials
-from trials.tasks import JOBS, simple, space
+from trials.tasks import JOBS, job, simple, space
 
 import distsearch
 from distsearch import InputError
 from distsearch.fmri.designs.feasibility import check_ordering
 from distsearch.fmri.designs.ordering import Ordering, Partners, Pin, Quota
-from distsearch.fmri.designs.predictability import PermutationTests
+from distsearch.fmri.designs.predictability import PermutationTests, Series
 from distsearch.fmri.designs.shuffles import Shuffler
+from distsearch.fmri.kernels.trials.event_table import KIND, PAUSES, ROW
 
 FREE = Ordering(("a", "b", "c"), np.array([[3, 2, 2]]))
 A, B, C = (frozenset([kind]) for kind in range(3))
@@ -104,13 +105,13 @@ def test_scores_are_those_of_all_orders_and_deals():
         for o in orders
         for deal in set(permutations(pool))
     ]
-    every = [dense_trials.pattern_sums(2, [order], [[numbers]]) for order, numbers in deals]
-    tests, (order, numbers) = PermutationTests(Shuffler(ordering), ["x"], np.array([[True, False]])), deals[17]
+    every = [dense_trials.pattern_sums(2, [order], [[numbers]], 1) for order, numbers in deals]
+    tests, (order, numbers) = PermutationTests(Shuffler(ordering), [Series("x", np.array([0, -1]), True, 0)]), deals[17]
     scores, expected = tests.scores(np.array(order), np.array([numbers], dtype=float)).scores, {}
     for test, sums in zip(tests.statistics, map(np.array, zip(*every, strict=True)), strict=True):
         if (variance := sums.var(axis=0)).max() > 1e-9:
             distance = ((sums - sums.mean(axis=0)) ** 2 / (variance + variance.mean() / 10)).sum(axis=1)
-            expected[test] = (distance[17] - distance.mean()) / distance.std() - 1.5 * (test.name == "short repeats")
+            expected[test] = (distance[17] - distance.mean()) / distance.std()
     assert scores == pytest.approx(expected, abs=0.2)
     assert len(scores) >= 15
 
@@ -118,23 +119,51 @@ def test_scores_are_those_of_all_orders_and_deals():
 @pytest.mark.parametrize("name", JOBS)
 def test_the_sums_are_those_of_plain_loops(name):
     trials = space(JOBS[name])
-    genomes, design = trials.genomes, trials.random(np.random.default_rng(3))
-    numbers, patterns = (
-        genomes.predictability.numbers(trials.genes(design))[0],
-        genomes.predictability.tests.new_patterns(),
-    )
-    genomes.predictability.tests.load(
-        patterns, trials.genes(design)[:, 0], numbers, genomes.predictability.tests.null_distribution(numbers)
-    )
+    design, predictability = trials.random(np.random.default_rng(3)), trials.genomes.predictability
+    kinds, numbers = trials.genes(design)[:, 0], predictability.numbers(trials.genes(design))[0]
+    tests, patterns = predictability.tests, predictability.new_patterns()
+    tests.load(patterns, kinds, numbers, tests.null_distribution(kinds, numbers))
     series = [
         [[None if np.isnan(x) else x for x in row[span].tolist()] for span in trials.task.spans] for row in numbers
     ]
-    orders, pools = (
-        [o.tolist() for o in trials.orders(design)],
-        sum("pause" in name for name in genomes.predictability.series),
-    )
+    orders, pools = [o.tolist() for o in trials.orders(design)], sum(each.is_pause for each in predictability.series)
     expected = dense_trials.pattern_sums(len(trials.task.kinds), orders, series, pools)
-    assert patterns.sums[: patterns.first_stretch] == pytest.approx(np.concatenate(expected), abs=1e-9)
+    assert [len(sums) for sums in expected] == [test.cells for test in tests.statistics]
+    assert patterns.sums[: sum(map(len, expected))] == pytest.approx(np.concatenate(expected), abs=1e-9)
+
+
+def gambles(**values):
+    events = [{"name": "bet", "duration": 1.0, "modulators": list(values)}]
+    return space(job([{"names": "bet", "count": 64, "events": events, "values": values}]))
+
+
+def test_pauses_that_tell_how_alike_the_next_value_is_are_found_and_named():
+    trials = gambles(gain=list(range(64)))
+    genes = trials.genes(trials.random(np.random.default_rng(0)))
+    gain = genes[:, ROW] - 32.5
+    genes[np.argsort(gain * np.roll(gain, -1)), PAUSES] = np.sort(genes[:, PAUSES])
+    (note,) = trials.describe(genes.ravel())["notes"]
+    assert "is larger when the value of 'gain' stays much the same in the next trial" in note
+
+
+def test_short_pauses_inside_streaks_are_found_though_long_ones_cancel_them():
+    trials = space(simple([150, 50], {"iti": [1.0] * 4 + [2.0] * 5 + [9.0]}))
+    genes = trials.genes(trials.random(np.random.default_rng(0)))
+    repeats = np.append(np.diff(genes[:, KIND]) == 0, False)
+    pauses = np.sort(genes[:, PAUSES])
+    inside = np.r_[: repeats.sum() - 18, 182:200]
+    genes[repeats, PAUSES] = np.random.default_rng(0).permutation(pauses[inside])
+    genes[~repeats, PAUSES] = np.random.default_rng(0).permutation(np.delete(pauses, inside))
+    scores = {test.name: score for test, score in trials.genomes.predictability.scores(genes).scores.items()}
+    assert scores["by repeat"] < 1 < 6 < scores["by streak"]
+
+
+def test_the_columns_of_a_row_are_dealt_together_so_their_own_correlation_is_no_pattern():
+    trials, rng = gambles(gain=list(range(64)), worth=[n**2 for n in range(64)]), np.random.default_rng(0)
+    every = [trials.genomes.predictability.scores(trials.genes(trials.random(rng))).scores for _ in range(200)]
+    means = {test.name: np.mean([scores[test] for scores in every]) for test in every[0]}
+    assert "with the value of 'worth'" in means
+    assert max(map(abs, means.values())) < 0.3
 
 
 def test_a_test_that_a_rule_fixes_is_dropped():

@@ -41,21 +41,13 @@ def test_after_thousands_of_moves_the_running_sums_are_those_from_nothing(name, 
 
     def checked(templates, rules, exact, surrogate, penalty, moves, settings, stream, chain):
         counts = stage(templates, rules, exact, surrogate, penalty, moves, settings, stream, chain)
-        genes, blocks, patterns = (
-            chain.table.genes[0].copy(),
-            len(exact.sums.gram),
-            genomes.predictability.tests.new_patterns(),
-        )
+        genes, blocks, tests = chain.table.genes[0].copy(), len(exact.sums.gram), genomes.predictability.tests
         scorer.load(genes, exact.hrf, fresh := scorer.new_sums(blocks, blocks), scorer.new_table(), 0, blocks)
         np.testing.assert_allclose(exact.sums.gram, fresh.gram, atol=1e-5 * fresh.gram.max())  # short power series
         np.testing.assert_allclose(exact.sums.columns, fresh.columns, atol=1e-3)
         numbers = genomes.predictability.numbers(genes)[0]
-        genomes.predictability.tests.load(
-            patterns,
-            genes[:, 0],
-            numbers,
-            replace(genomes.predictability.tests.null_distribution(numbers, True), short=chain.patterns.short),
-        )
+        null = replace(tests.null_distribution(genes[:, 0], numbers, True), short=chain.patterns.short)
+        tests.load(patterns := tests.new_patterns(), genes[:, 0], numbers, null)
         np.testing.assert_allclose(chain.patterns.sums, patterns.sums, atol=1e-7)
         distances = np.bincount(penalty.test_of, penalty.precision * (patterns.sums - penalty.mean) ** 2)
         np.testing.assert_allclose(penalty.distance[0], distances, atol=1e-6)

@@ -7,7 +7,7 @@ import numpy as np
 
 from distsearch.fmri.designs.ordering import Ordering, Pin
 from distsearch.fmri.designs.pattern_words import NOTICEABLE, pattern_words
-from distsearch.fmri.designs.predictability import PermutationTests
+from distsearch.fmri.designs.predictability import PermutationTests, Series
 from distsearch.fmri.designs.shuffles import Shuffler
 from distsearch.fmri.model.events import Events
 
@@ -30,8 +30,9 @@ def predictability_of_events(
     if ordering.broken_by([order.tolist() for order in orders]):
         ordering = free
     gaps = _gaps([(run.onsets[at], run.durations[at]) for run, at in zip(runs, sortings, strict=True)])
-    series = ["the pause"] if gaps.std() > 1e-6 else []
-    tests = PermutationTests(Shuffler(ordering, kinds), series, np.ones((len(series), len(names))))
+    gaps = gaps.round(6)  # equal ones must tie in their ranks
+    series = [Series("the pause", np.zeros(len(names), int), is_pause=True, deck=0)] if gaps.std() > 1e-6 else []
+    tests = PermutationTests(Shuffler(ordering, kinds), series)
     patterns = tests.scores(kinds, (gaps - gaps.mean())[None][: len(series)])
     return patterns.value, pattern_words(patterns, names, orders) if patterns.value > NOTICEABLE else None
 

@@ -71,6 +71,12 @@ class Ordering:
         """Each trial's run, with trials numbered through all runs."""
         return np.repeat(np.arange(len(self.counts)), self.counts.sum(axis=1))
 
+    @property
+    def is_free(self) -> bool:
+        """Whether each run's trials may come in any order."""
+        rules = self.quotas, self.repeats, self.pins, self.not_next, self.balance, self.partners
+        return not any(rules) and self.switches is None
+
     def blocks(self, run: int) -> tuple[Quota, ...]:
         counts = self.counts[run]
         return self.quotas[run] if self.quotas else (Quota(counts.sum(), counts, counts),)

@@ -5,7 +5,7 @@ from itertools import groupby
 
 import numpy as np
 
-from distsearch.fmri.designs.predictability import PatternScores, Statistic
+from distsearch.fmri.designs.predictability import PatternScores
 
 NOTICEABLE = 6.0  # the predictability above which a summary names the pattern
 _LONGEST_PERIOD = 24
@@ -20,36 +20,7 @@ def pattern_words(patterns: PatternScores, names: Sequence[str], orders: Sequenc
     test = max(patterns.scores, key=patterns.scores.__getitem__)
     surplus = patterns.surplus[test]
     at = int(surplus.argmax() if test.name in ("pairs", "triples") else np.abs(surplus).argmax())
-    if test.series:
-        return _of_series(test, at, surplus[at] > 0, names)
-    often = f"far {'more' if surplus[at] > 0 else 'less'} often than by chance"
-    if test.name in ("pairs", "triples"):
-        kinds = np.unravel_index(at, (len(names),) * (2 if test.name == "pairs" else 3))
-        return f"the sequence {', '.join(repr(names[int(kind)]) for kind in kinds)} comes {often}"
-    if test.name == "streaks":
-        return f"streaks of {'5 or more' if at == 5 else at} of one kind come {often}"
-    if test.name == "place":
-        return f"trials of {names[at]!r} gather {'late' if surplus[at] > 0 else 'early'} in the run"
-    if test.name == "cycle":
-        return f"stretches that repeat are far {'longer' if surplus[at] > 0 else 'shorter'} than by chance"
-    lag = at + 5 if test.cells > 1 else int(test.name.split()[1])
-    return f"a trial is the same as the one {'before it' if lag == 1 else f'{lag} back'} {often}"
-
-
-def _of_series(test: Statistic, at: int, above: bool, names: Sequence[str]) -> str:
-    size = "larger" if above else "smaller"
-    if test.name == "links":
-        return "one pause foretells the length of the next, in another part of the trial"
-    if test.name == "by kind":
-        return f"{test.series} is {size} on trials of {names[at]!r}"
-    if test.name == "by next kind":
-        return f"{test.series} is {size} before a trial of {names[at]!r}"
-    if test.name == "short repeats":
-        return f"{test.series} is {'often' if above else 'seldom'} small between two trials of {names[at]!r}"
-    if test.name == "by repeat":
-        return f"{test.series} is {size} when the next trial is of the same kind"
-    lag = at + 4 if test.cells > 1 else int(test.name.split()[0])
-    return f"{test.series} tends to be {'like' if above else 'the opposite of'} the one {lag} back"
+    return test.words(at, bool(surplus[at] > 0))
 
 
 def _longest_cycle(orders: Sequence[np.ndarray]) -> tuple[int, list[int]]:

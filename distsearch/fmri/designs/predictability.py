@@ -1,40 +1,31 @@
-"""How much more patterned a design is than shuffles of its own trials. docs/trials.md defines the tests."""
+"""How much more patterned a design is than shuffles of its own trials: permutation tests of `pattern_statistics`."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from functools import cached_property, lru_cache
+from itertools import pairwise
 
 import numpy as np
 
+from distsearch.fmri.designs.pattern_statistics import Statistic, kind_statistics, series_statistics
 from distsearch.fmri.designs.shuffles import Shuffler
-from distsearch.fmri.kernels.orders.patterns import (
-    KIND_LAGS,
-    LONGEST_STREAK,
-    NUMBER_LAGS,
-    Patterns,
-    empty_patterns,
-    link_cells,
-    load_patterns,
-    shuffled_sums,
-)
-from distsearch.fmri.kernels.rng import new_stream
+from distsearch.fmri.kernels.orders.patterns import FAMILIES, Patterns, empty_patterns, sum_designs
 
 FEWEST_SHUFFLES, MOST_SHUFFLES, SHUFFLED_TRIALS = 1000, 4000, 16_000_000
-ROUGH_SHUFFLES = 200
-SHORT_REPEATS_ALLOWANCE = 1.5  # its counts are tiny, so at 0 one trial more or less decides it
+MOST_DEALT_SHUFFLES, ROUGH_SHUFFLES = 2000, 200  # where there are series, whose sums are taken again for each new pool
 _SUMS_AT_ONCE = 2_000_000
 # A test whose distance hardly differs between shuffles, as where rules leave two orders, measures only our sampling.
 _LEAST_SD = 0.05
 
 
-@dataclass(frozen=True)
-class Statistic:
-    """One test: a vector of `cells` sums over all runs."""
+@dataclass(frozen=True, eq=False)
+class Series:
+    """A number that trials carry: a pause, or a modulator's value."""
 
     name: str
-    series: str | None = None  # None for a test of the kinds
-    cells: int = 1
-    allowance: float = 0.0  # taken off its score
+    piles: np.ndarray  # (kinds,): a run's trials of one pile share out their numbers; negative for kinds that have none
+    is_pause: bool
+    deck: int  # series of one deck are dealt together, as the columns of a row are
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +34,7 @@ class NullDistribution:
 
     mean: np.ndarray  # (cells,)
     precision: np.ndarray  # (cells,): 1 / (variance + a tenth of the test's mean variance)
-    usual: np.ndarray  # (tests,): the mean distance, with any allowance
+    usual: np.ndarray  # (tests,): the mean distance
     scale: np.ndarray  # (tests,): 1 / its standard deviation; 0 for a test that is dropped
     short: np.ndarray  # (series, 2), as in `Patterns`
 
@@ -58,62 +49,62 @@ class PatternScores:
         return max(self.scores.values(), default=0.0)
 
 
-def _kind_tests(kinds: int) -> list[Statistic]:
-    cells = {"pairs": kinds**2, "triples": kinds**3} | {f"same {lag} back": 1 for lag in (1, 2, 3, 4)}
-    cells |= {"same far back": KIND_LAGS - 4, "streaks": LONGEST_STREAK + 1, "cycle": 1, "place": kinds}
-    return [Statistic(name, None, count) for name, count in cells.items()]
-
-
-def _series_tests(kinds: int, series: str) -> list[Statistic]:
-    cells = {"1 back": 1, "2 back": 1, "3 back": 1, "far back": NUMBER_LAGS - 3}
-    cells |= {"by kind": kinds, "by next kind": kinds, "by repeat": 1}
-    # Rare kinds add little to the sums above, so a search would set them side by side with the shortest pause between.
-    return [
-        *(Statistic(name, series, count) for name, count in cells.items()),
-        Statistic("short repeats", series, kinds, SHORT_REPEATS_ALLOWANCE),
-    ]
-
-
-def _short(pools: np.ndarray) -> np.ndarray:
+def _short(numbers: np.ndarray) -> np.ndarray:
     """For each series, the top of its lowest third, and the share of its numbers up to that."""
-    out = np.zeros((len(pools), 2))
-    for row, pool in zip(out, pools, strict=True):
-        if len(own := np.sort(pool[~np.isnan(pool)])):
+    out = np.zeros((len(numbers), 2))
+    for row, series in zip(out, numbers, strict=True):
+        if len(own := np.sort(series[~np.isnan(series)])):
             row[0] = own[(len(own) - 1) // 3] + 1e-7
             row[1] = np.mean(own <= row[0])
     return out
 
 
-def _edges(tests: list[Statistic]) -> np.ndarray:
+def _edges(tests: Sequence[Statistic]) -> np.ndarray:
     return np.cumsum([0] + [test.cells for test in tests])
 
 
 class PermutationTests:
-    """For designs with the shuffler's trials, whose `series` of numbers are on the kinds that `has` marks."""
+    """All tests, for designs with the shuffler's trials. Among the `series`, pauses come first."""
 
-    def __init__(self, shuffler: Shuffler, series: Sequence[str], has: np.ndarray, pools: int = 0) -> None:
-        """The first `pools` series are pauses, none of which may foretell another."""
-        self._pools = pools
-        self.shuffler, self._has = shuffler, np.ascontiguousarray(has, dtype=bool)
-        kinds, self._starts = len(shuffler.ordering.names), shuffler.rules.run_start
-        self._of_kinds = _kind_tests(kinds)
-        self._of_series = [test for name in series for test in _series_tests(kinds, name)]
-        self._of_series += [Statistic("links", "one pause", link_cells(pools))] if pools > 1 else []
+    def __init__(self, shuffler: Shuffler, series: Sequence[Series] = ()) -> None:
+        self._shuffler, self._series = shuffler, series
+        self._pools = sum(each.is_pause for each in series)
+        names = shuffler.ordering.names
+        self._of_kinds = list(kind_statistics(names))
+        self._of_series = list(series_statistics(names, [each.name for each in series], self._pools))
         self.statistics = self._of_kinds + self._of_series
-        self._edges, self._patterns = _edges(self.statistics), self.new_patterns()
-        self._known_null = lru_cache(maxsize=32)(self._null_of_pools)
+        self._edges = _edges(self.statistics)
+        self._patterns = self.new_patterns()
+        self._index_type = np.uint16 if shuffler.ordering.counts.sum() < 2**16 else np.uint32  # to save memory
+        self._known_null = lru_cache(maxsize=32)(self._null_of_numbers)
 
     def new_patterns(self) -> Patterns:
-        return empty_patterns(len(self.shuffler.ordering.names), self._starts, len(self._has), self._pools)
+        """Room for a design and all its sums."""
+        return self._patterns_for(self.statistics, len(self._series))
+
+    def _patterns_for(self, tests: Sequence[Statistic], series: int) -> Patterns:
+        """With the cells of these tests in their order. Only these tests' families may be tallied."""
+        first, edges = np.zeros((FAMILIES, series or 1, series or 1), np.int64), _edges(tests)
+        for test, cell in reversed(list(zip(tests, edges, strict=False))):
+            first[test.family] = cell
+        kinds, run_start = len(self._shuffler.ordering.names), self._shuffler.rules.run_start
+        return empty_patterns(kinds, run_start, series, min(self._pools, series), first, edges[-1])
 
     def load(self, patterns: Patterns, kinds: np.ndarray, numbers: np.ndarray, null: NullDistribution) -> np.ndarray:
-        """Put a design into `patterns`, and return each test's distance. `numbers` are centred."""
-        patterns.kinds[:], patterns.numbers[:], patterns.short[:] = kinds, numbers, null.short
-        load_patterns(patterns, True, True)
-        return np.add.reduceat(null.precision * (patterns.sums[: self._edges[-1]] - null.mean) ** 2, self._edges[:-1])
+        """Put a design into `patterns`, and return each test's distance.
+
+        `numbers` (series, trials) are centred, and NaN where a trial has none.
+        """
+        patterns.short[:] = null.short
+        as_they_are = np.tile(np.arange(len(kinds), dtype=self._index_type), (1, len(numbers), 1))
+        sums = np.empty((1, self._edges[-1]))
+        sum_designs(
+            patterns, kinds[None].astype(np.int8), as_they_are, numbers.copy(), self._ranks(numbers), True, sums
+        )
+        return np.add.reduceat(null.precision * (sums[0] - null.mean) ** 2, self._edges[:-1])
 
     def scores(self, kinds: np.ndarray, numbers: np.ndarray) -> PatternScores:
-        null = self.null_distribution(numbers)
+        null = self.null_distribution(kinds, numbers)
         scores = (self.load(self._patterns, kinds, numbers, null) - null.usual) * null.scale
         surplus = np.split(self._patterns.sums[: self._edges[-1]] - null.mean, self._edges[1:-1])
         varying = {self.statistics[at]: at for at in np.flatnonzero(null.scale)}
@@ -121,51 +112,90 @@ class PermutationTests:
             {k: float(scores[at]) for k, at in varying.items()}, {k: surplus[at] for k, at in varying.items()}
         )
 
-    def null_distribution(self, numbers: np.ndarray, rough: bool = False) -> NullDistribution:
+    def null_distribution(self, kinds: np.ndarray, numbers: np.ndarray, rough: bool = False) -> NullDistribution:
         """Each run's numbers are dealt out within it, so this depends on which it holds, but not on their order."""
-        if not self._of_series:
+        if not self._series:
             return self._null_of_kinds
-        pools = np.hstack([np.sort(run, axis=1) for run in np.split(numbers, self._starts[1:-1], axis=1)])
-        return self._known_null((pools.round(9) + 0.0).tobytes(), rough)
+        piled = numbers.round(9) + 0.0
+        for deck, piles in self._decks():
+            piled[deck] = piled[deck][:, np.lexsort([*piled[deck], piles[kinds], self._shuffler.rules.run_of])]
+        return self._known_null(piled.tobytes(), rough)
 
-    def _null_of_pools(self, pools: bytes, rough: bool) -> NullDistribution:
-        orders = self._orders[:: max(len(self._orders) // ROUGH_SHUFFLES, 1)] if rough else self._orders
-        own = self._measure(self._of_series, orders, np.frombuffer(pools).reshape(len(self._has), -1))
-        pairs = zip(vars(self._null_of_kinds).values(), vars(own).values(), strict=True)
-        return NullDistribution(*map(np.concatenate, pairs))
+    def _decks(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """The series that are dealt together, and their piles."""
+        decks = np.array([each.deck for each in self._series])
+        for deck in np.unique(decks):
+            members = np.flatnonzero(decks == deck)
+            yield members, self._series[members[0]].piles
+
+    def _ranks(self, numbers: np.ndarray) -> np.ndarray:
+        """As in `Patterns`."""
+        ranks = np.zeros((self._pools, numbers.shape[1]), np.int64)
+        for start, stop in pairwise(self._shuffler.rules.run_start):
+            for pauses, own in zip(numbers[:, start:stop], ranks[:, start:stop], strict=False):
+                has = ~np.isnan(pauses)
+                pool = np.sort(pauses[has])
+                own[has] = pool.searchsorted(pauses[has]) + pool.searchsorted(pauses[has], "right") - len(pool)
+        return ranks
 
     @cached_property
     def _orders(self) -> np.ndarray:
-        ordering = self.shuffler.ordering
+        ordering = self._shuffler.ordering
         cost = 1 + (len(ordering.names) if ordering.balance else 3 * len(ordering.partners))
-        affordable = SHUFFLED_TRIALS // (self._starts[-1] * cost)
-        return self.shuffler.many(int(np.clip(affordable, FEWEST_SHUFFLES, MOST_SHUFFLES)))
+        affordable = SHUFFLED_TRIALS // (ordering.counts.sum() * cost)
+        most = MOST_DEALT_SHUFFLES if self._series else MOST_SHUFFLES
+        return self._shuffler.many(int(np.clip(affordable, FEWEST_SHUFFLES, most)))
+
+    @cached_property
+    def _deals(self) -> np.ndarray:
+        """(orders, series, trials): each order's trials by run and by pile, and at random within a pile."""
+        orders = self._orders
+        rng, run_of = np.random.default_rng(0), self._shuffler.rules.run_of
+        deals = np.empty((len(orders), len(self._series), len(run_of)), self._index_type)
+        for deck, piles in self._decks():
+            for rows in np.array_split(np.arange(len(orders)), orders.size // _SUMS_AT_ONCE + 1):
+                keys = run_of * (np.ptp(piles) + 1) + piles[orders[rows]] + rng.random(orders[rows].shape)
+                deals[rows[:, None], deck] = keys.argsort(axis=1)[:, None]
+        return deals
 
     @cached_property
     def _null_of_kinds(self) -> NullDistribution:
-        return self._measure(self._of_kinds, self._orders, np.zeros((0, self._starts[-1])))
+        no_deals = np.zeros((len(self._orders), 0, 0), self._index_type)
+        return self._measure(self._of_kinds, self._orders, no_deals, np.zeros((0, self._orders.shape[1])))
 
-    def _measure(self, tests: list[Statistic], orders: np.ndarray, pools: np.ndarray) -> NullDistribution:
-        edges, short = _edges(tests), _short(pools)
-        self._patterns.short[: len(short)] = short
-        step, firsts, sizes = max(_SUMS_AT_ONCE // edges[-1], 1), edges[:-1], np.diff(edges)
+    def _null_of_numbers(self, piled: bytes, rough: bool) -> NullDistribution:
+        orders, deals = self._orders, self._deals
+        some = slice(None, None, max(len(orders) // ROUGH_SHUFFLES, 1) if rough else 1)
+        numbers = np.frombuffer(piled).reshape(len(self._series), -1).copy()
+        own = self._measure(self._of_series, orders[some], deals[some], numbers)
+        return NullDistribution(*map(np.concatenate, zip(astuple(self._null_of_kinds), astuple(own), strict=True)))
+
+    def _measure(
+        self, tests: list[Statistic], orders: np.ndarray, deals: np.ndarray, numbers: np.ndarray
+    ) -> NullDistribution:
+        patterns, edges = self._patterns_for(tests, len(numbers)), _edges(tests)
+        patterns.short[:] = _short(numbers)
+        ranks = self._ranks(numbers)
+        step = max(_SUMS_AT_ONCE // edges[-1], 1)
+        firsts, sizes = edges[:-1], np.diff(edges)
 
         def batches() -> Iterator[np.ndarray]:
-            stream, dealt = new_stream(np.random.default_rng(0)), pools.copy()
             for start in range(0, len(orders), step):
-                some = np.ascontiguousarray(orders[start : start + step])
-                shuffled_sums(self._patterns, some, self._has, dealt, stream, sums := np.empty((len(some), edges[-1])))
+                some = [np.ascontiguousarray(each[start : start + step]) for each in (orders, deals)]
+                sums = np.empty((len(some[0]), edges[-1]))
+                sum_designs(patterns, *some, numbers, ranks, not len(numbers), sums)
                 yield sums
 
         kept = list(batches()) if step >= len(orders) else None  # else they are made twice, to save memory
         mean, square = np.zeros((2, edges[-1]))
         for sums in kept or batches():
-            mean, square = mean + sums.sum(axis=0) / len(orders), square + (sums**2).sum(axis=0) / len(orders)
+            mean += sums.sum(axis=0) / len(orders)
+            square += (sums**2).sum(axis=0) / len(orders)
         variance = np.maximum(square - mean**2, 0)
         varies = np.maximum.reduceat(variance - 1e-11 * square, firsts) > 1e-9
         floor = 0.1 * np.add.reduceat(variance, firsts) / sizes
-        weight = np.repeat(varies, sizes) / np.maximum(variance + np.repeat(floor, sizes), 1e-300)
-        distances = np.vstack([np.add.reduceat(weight * (s - mean) ** 2, firsts, axis=1) for s in kept or batches()])
+        precision = np.repeat(varies, sizes) / np.maximum(variance + np.repeat(floor, sizes), 1e-300)
+        distances = np.vstack([np.add.reduceat(precision * (s - mean) ** 2, firsts, axis=1) for s in kept or batches()])
         usual, sd = distances.mean(axis=0), distances.std(axis=0)
-        scale = (sd > _LEAST_SD * usual) / np.maximum(sd, 1e-300)
-        return NullDistribution(mean, weight, usual + sd * [test.allowance for test in tests], scale, short)
+        scale = np.where(sd > _LEAST_SD * usual, 1 / np.maximum(sd, 1e-300), 0.0)
+        return NullDistribution(mean, precision, usual, scale, patterns.short)

@@ -77,6 +77,9 @@ class Shuffler:
     def many(self, count: int) -> np.ndarray:
         """(about `count`, trials), the same on every call. Neighbouring rows are not quite independent."""
         rng = np.random.default_rng(0)
+        if self._known is not None and self.ordering.is_free:  # no chain is needed, and so no compiling
+            runs = np.split(np.tile(self._known.astype(np.int8), (count, 1)), self.rules.run_start[1:-1], axis=1)
+            return np.hstack([rng.permuted(run, axis=1) for run in runs])
         return np.vstack([self._walk(start, rng, count // len(self.starts), 1) for start in self.starts])
 
     @cached_property

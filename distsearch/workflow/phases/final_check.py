@@ -9,6 +9,7 @@ import numpy as np
 
 from distsearch.errors import InputError
 from distsearch.fmri.criteria import Findings
+from distsearch.fmri.designs.pattern_statistics import REVISION
 from distsearch.fmri.designs.space import DesignSpace
 from distsearch.fmri.optima import OptimaTable, TableLayout
 from distsearch.formats.job.study.study import Study
@@ -151,7 +152,8 @@ def conclude(study: Study, state: RunState, cache: OptimaCache | None, facts: di
     return Result(
         job=state.job | {"search": state.job["search"] | {"islands": state.island_count}},
         summary=summary | {"designs": listed, "notes": notes},
-        versions={"python": platform.python_version()} | {name: version(name) for name in _LIBRARIES},
+        versions={"python": platform.python_version(), "predictability tests": str(REVISION)}
+        | {name: version(name) for name in _LIBRARIES},
         designs=designs,
         fitness=fitness,
         history=state.history(),

@@ -8,6 +8,7 @@ import numpy as np
 from distsearch.errors import InputError
 from distsearch.fmri.bound import Bound, Ceilings, Certificate, Prover, recheck, tighten
 from distsearch.fmri.criteria import Aim, Criterion, Findings
+from distsearch.fmri.designs.pattern_statistics import REVISION
 from distsearch.fmri.designs.slots.scorer import SlotScorer
 from distsearch.fmri.model.parameters import Grid
 from distsearch.fmri.model.scorer import EventScorer
@@ -74,7 +75,7 @@ def verify(path: str | os.PathLike[str]) -> dict[str, tuple[float, float]]:
         raise InputError(f"{path}: the stored design is not one of this job's; run it again")
     scorer = EventScorer(study.model, study.designs.events(result.design))
     again = {"min_phi": study.designs.examine(scorer, study.space).worst.phi}
-    if "predictability" in summary:
+    if result.versions.get("predictability tests") == str(REVISION):  # earlier ones gave other scores
         again["predictability"] = study.designs.describe(result.design)["predictability"]
     aim = Aim(table.grid, table.values.reshape(table.grid.shape)) if table else None
     if aim:

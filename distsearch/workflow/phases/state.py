@@ -1,9 +1,11 @@
 """What the checkpoint of an fMRI run holds, and whether a job may go on from it."""
 
 import json
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Self
+
+import numpy as np
 
 from distsearch.errors import InputError
 from distsearch.fmri.bound import Bound, Ceilings, Certificate
@@ -22,7 +24,7 @@ _AFRESH = "choose another --out, or pass --force to discard what is there"
 @dataclass(eq=False, kw_only=True)
 class RunState(State):
     job: dict[str, Any]
-    setting: str  # the design space's key, which also covers the HRF family's code
+    setting: str  # the design space's key, which also covers the HRF family's code and the predictability tests
     table: OptimaTable | None = None
     bound_tried: bool = False
     bound: Bound | None = None
@@ -63,11 +65,20 @@ def _check_same_job(folder: Path, state: RunState, fresh: RunState) -> None:
     changes = _changes(state, fresh).items()
     if fixed := [phrase for key, phrase in changes if key not in BUDGET_KEYS]:
         raise InputError(f"{folder} holds a run of another job: {'; '.join(fixed)}. Change it back, {_AFRESH}")
-    if state.setting != fresh.setting:
+    if json.loads(state.setting) | {"tests": None} != json.loads(fresh.setting) | {"tests": None}:
         raise InputError(f"{folder} holds a run in which hrf.family had other curves. Restore them, {_AFRESH}")
     done = max((island.generation for island in state.islands), default=0)
     if (fresh.job["search"]["generations"] or done) < done:
         raise InputError(f"{folder} holds a run that is past search.generations, at {done}. Raise it, {_AFRESH}")
+
+
+def _adopt_newer_tests(state: RunState, fresh: RunState, searches_on: bool, observer: Observer) -> None:
+    """Designs that were valid under an earlier release's predictability tests may not be so now."""
+    state.table = fresh.table
+    if searches_on:  # else a finished run only writes its lost files again
+        observer.say("The predictability tests have grown since this run began, so its designs are annealed again.")
+        state.setting = fresh.setting
+        state.islands = [replace(island, fitness=np.full_like(island.fitness, np.nan)) for island in state.islands]
 
 
 def resume_or_start(folder: Path, fresh: RunState, design_files: list[str], observer: Observer) -> RunState:
@@ -92,6 +103,8 @@ def resume_or_start(folder: Path, fresh: RunState, design_files: list[str], obse
         return state
     verb = "Extending the finished run" if extended else "Resuming"
     observer.say(f"{verb} from the checkpoint in {folder} ({state.phase}, generation {state.generation}).")
+    if state.setting != fresh.setting:
+        _adopt_newer_tests(state, fresh, state.phase != FINISHED or bool(extended), observer)
     if state.phase == FINISHED:
         state.phase = "search"
     return state

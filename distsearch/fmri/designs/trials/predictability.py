@@ -5,13 +5,13 @@ from functools import cached_property
 import numpy as np
 
 from distsearch.fmri.designs.ordering import Ordering
-from distsearch.fmri.designs.predictability import PatternScores, PermutationTests
+from distsearch.fmri.designs.pattern_statistics import REVISION
+from distsearch.fmri.designs.predictability import PatternScores, PermutationTests, Series
 from distsearch.fmri.designs.shuffles import Shuffler
-from distsearch.fmri.designs.trials.pauses import PER_SECOND
 from distsearch.fmri.designs.trials.task import Task
 from distsearch.fmri.designs.trials.templates import modulating_columns
 from distsearch.fmri.kernels.orders.patterns import Patterns
-from distsearch.fmri.kernels.trials.event_table import KIND, PAUSES, ROW, Templates
+from distsearch.fmri.kernels.trials.event_table import KIND, MICROSECOND, PAUSES, ROW, Templates
 from distsearch.fmri.kernels.trials.penalty import NO_NUMBER, Penalty
 
 
@@ -20,32 +20,36 @@ class TrialPredictability:
 
     def __init__(self, task: Task, templates: Templates, shuffler: Shuffler) -> None:
         self._task, self._templates, self._shuffler = task, templates, shuffler
-        self.series: list[str] = []
+        self.series: list[Series] = []
         sources = []
         for index, pool in enumerate(task.pools):
             if pool.varies and (uses := task.step_pool == index).any():
-                self.series.append(pool.name)
+                self.series.append(Series(pool.name, np.where(uses.any(axis=1), 0, -1), is_pause=True, deck=index))
                 sources.append(np.where(uses.any(axis=1), uses.argmax(axis=1), NO_NUMBER))
-        self._pools = len(self.series)
         for index in range(len(task.groups)):
             group = f" in group {index + 1}" if len(task.groups) > 1 else ""
+            piles, deck = np.where(task.group_of == index, 0, -1), len(task.pools) + index
             for column, name in enumerate(modulating_columns(task, index), 1):
-                self.series.append(f"the value of {name!r}{group}")
-                sources.append(np.where(task.group_of == index, -column, NO_NUMBER))
+                self.series.append(Series(f"the value of {name!r}{group}", piles, is_pause=False, deck=deck))
+                sources.append(np.where(piles >= 0, -column, NO_NUMBER))
         self.sources = np.array(sources, dtype=np.int64).reshape(len(self.series), len(task.kinds))  # as in `Penalty`
+
+    @property
+    def key_fields(self) -> dict[str, int]:
+        """What keeps the optima of these tests apart from those that were found under earlier ones."""
+        return {"tests": REVISION} if self.series and self._task.max_predictability is not None else {}
 
     @cached_property
     def tests(self) -> PermutationTests:
-        return self._tests_against(self._shuffler)
-
-    def _tests_against(self, shuffler: Shuffler) -> PermutationTests:
-        return PermutationTests(shuffler, self.series, self.sources != NO_NUMBER, self._pools)
+        return PermutationTests(self._shuffler, self.series)
 
     def numbers(self, genes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each series' centred numbers (series, trials), with NaN where a trial has none; and its centre."""
         source = self.sources[:, genes[:, KIND]]
         step = np.clip(source, 0, genes.shape[1] - PAUSES - 1)
-        pauses = genes[np.arange(len(genes)), PAUSES + step] / PER_SECOND
+        pauses = (
+            MICROSECOND * genes[np.arange(len(genes)), PAUSES + step]
+        )  # as the kernel has it, so that ties are exact
         group = self._templates.group[genes[:, KIND]]
         weights = self._templates.row_weights[group, genes[:, ROW], np.maximum(-source, 0)]
         numbers = np.where(source == NO_NUMBER, np.nan, np.where(source < 0, weights, pauses))
@@ -57,7 +61,7 @@ class TrialPredictability:
         task, tests = self._task, self.tests
         counts = np.array([np.bincount(genes[span, KIND], minlength=len(task.kinds)) for span in task.spans])
         if not np.array_equal(counts, task.ordering.counts):
-            tests = self._tests_against(Shuffler(Ordering(task.ordering.names, counts)))
+            tests = PermutationTests(Shuffler(Ordering(task.ordering.names, counts)), self.series)
         return tests.scores(genes[:, KIND], self.numbers(genes)[0])
 
     def excess(self, genes: np.ndarray) -> float:
@@ -87,7 +91,7 @@ class TrialPredictability:
         if (limit := self._task.max_predictability) is None:
             no_tests = weights[:0]
             return Penalty(self.sources, centre, test_of, mean, precision, no_tests, no_tests, distance, no_tests)
-        null = self.tests.null_distribution(numbers, rough)
+        null = self.tests.null_distribution(genes[:, KIND], numbers, rough)
         tested = slice(len(null.mean))
         test_of[tested] = np.repeat(np.arange(len(statistics)), [each.cells for each in statistics])
         mean[tested] = null.mean

@@ -166,7 +166,7 @@ class TrialSpace(DesignSpace):
 
     def key(self) -> str:
         own = {"task": json.loads(self.task.definition), "high_pass": self.model.drift.high_pass}
-        return json.dumps(own | model_fields(self.model))
+        return json.dumps(own | model_fields(self.model) | self.genomes.predictability.key_fields)
 
     def starting_designs(self) -> np.ndarray:
         """Shuffles that a short search has brought within the limit of predictability, or as near as it could."""

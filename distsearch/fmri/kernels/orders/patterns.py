@@ -1,6 +1,8 @@
 """The sums of the predictability tests, for a whole design or for the change in a stretch of it.
 
 Each sum is a cell of one array. A change is gathered in `delta`, weighed, and then kept or dropped.
+A new test needs a family below, a `_tally` step that `tally` calls, and its entry in designs/pattern_statistics.py.
+Each such step adds `sign` times all terms that the trials low..high of one run have a part in.
 """
 
 import math
@@ -9,23 +11,29 @@ from typing import NamedTuple
 import numpy as np
 
 from distsearch.fmri.kernels.compiler import kernel, step
-from distsearch.fmri.kernels.rng import below
 
-KIND_LAGS, NUMBER_LAGS, LONGEST_STREAK, PERIODS = 16, 12, 5, (2, 9)
+# Families of cells: of the kinds, of one series, and of two. STRETCHES counts periodic stretches by length, for CYCLE.
+PAIRS, TRIPLES, SAME_KIND, STREAKS, CYCLE, POSITION, STRETCHES = range(7)
+PRODUCTS, BY_KIND, BY_NEXT_KIND, BY_REPEAT, SHORT_REPEATS, BY_STREAK = range(7, 13)
+TOGETHER, BETWEEN, FAMILIES = range(13, 16)
+KIND_LAGS, NUMBER_LAGS = 16, 12
+LONGEST_STREAK, STREAK_STATES = 5, 4  # lengths of streak that are told apart, in STREAKS and in BY_STREAK
+PERIODS = (2, 9)
+SAME, PERMUTED, REPLACED = range(3)  # what a change does to a series' numbers in its stretch
 
 
 class Patterns(NamedTuple):
-    """The cells, in order: pairs, triples, lags, streaks, the cycle and places; each series' lags, kinds, next kinds,
-    repeat and short repeats; the links between pools; and how many periodic stretches there are of each length."""
+    """A design as the tests see it, with its running sums."""
 
-    alphabet: int
-    first_series: int  # its first cell
-    first_stretch: int
-    linked: int  # the first so many series are pools of pauses
+    alphabet: int  # how many kinds there are
+    pools: int  # the first so many series are pauses, and the others modulators
+    first: np.ndarray  # (families, series, series): the family's first cell; an index that it has no use for is 0
     run_start: np.ndarray  # (runs + 1,)
-    kinds: np.ndarray  # (trials,)
-    numbers: np.ndarray  # (series, trials): centred; NaN where a trial has none
+    kinds: np.ndarray  # (2, trials): as they stand, and as staged for `replace_stretch`
+    numbers: np.ndarray  # (2, series, trials): likewise; centred, and NaN where a trial has none
+    ranks: np.ndarray  # (pools, trials): how many of the run's pauses are shorter, less how many are longer
     short: np.ndarray  # (series, 2): the most that a short number is, and the share that are
+    change: np.ndarray  # (series,): SAME, PERMUTED or REPLACED
     sums: np.ndarray
     delta: np.ndarray
     is_touched: np.ndarray
@@ -33,20 +41,16 @@ class Patterns(NamedTuple):
     scratch: np.ndarray
 
 
-def link_cells(pools: int) -> int:
-    """For each two pools: in the same trial, and each of them a trial before the other."""
-    return 3 * pools * (pools - 1) // 2
-
-
-def empty_patterns(alphabet: int, run_start: np.ndarray, series: int, linked: int) -> Patterns:
-    first_series = alphabet**2 + alphabet**3 + KIND_LAGS + LONGEST_STREAK + 2 + alphabet
-    first_stretch = first_series + series * (NUMBER_LAGS + 3 * alphabet + 1) + link_cells(linked)
-    longest = int(np.diff(run_start).max())
-    cells, trials = first_stretch + longest + 1, run_start[-1]
+def empty_patterns(
+    alphabet: int, run_start: np.ndarray, series: int, pools: int, first: np.ndarray, tested_cells: int
+) -> Patterns:
+    longest, trials = int(np.diff(run_start).max()), run_start[-1]
+    first[STRETCHES] = tested_cells
+    cells = tested_cells + longest + 1
     return Patterns(
-        alphabet, first_series, first_stretch, linked, run_start, np.zeros(trials, np.int64),
-        np.zeros((series, trials)), np.zeros((series, 2)), np.zeros(cells), np.zeros(cells), np.zeros(cells, bool),
-        np.zeros(cells + 1, np.int64), np.zeros(longest + 2 * NUMBER_LAGS),
+        alphabet, pools, first, run_start, np.zeros((2, trials), np.int64), np.zeros((2, series, trials)),
+        np.zeros((pools, trials), np.int64), np.zeros((series, 2)), np.zeros(series, np.int64), np.zeros(cells),
+        np.zeros(cells), np.zeros(cells, bool), np.zeros(cells + 1, np.int64), np.zeros(longest + 2 * NUMBER_LAGS),
     )  # fmt: skip
 
 
@@ -60,55 +64,61 @@ def _bump(patterns: Patterns, cell: int, amount: float) -> None:
 
 
 @step
-def _tally_streaks(patterns: Patterns, kinds: np.ndarray, low: int, high: int, cell: int, sign: float) -> None:
+def _tally_sequences(patterns: Patterns, kinds: np.ndarray, low: int, high: int, sign: float) -> None:
+    pairs, triples = patterns.first[PAIRS, 0, 0], patterns.first[TRIPLES, 0, 0]
+    for trial in range(max(low - 2, 0), min(high, len(kinds) - 1)):
+        pair = kinds[trial] * patterns.alphabet + kinds[trial + 1]
+        _bump(patterns, pairs + pair, sign)
+        if trial + 2 < len(kinds):
+            _bump(patterns, triples + pair * patterns.alphabet + kinds[trial + 2], sign)
+
+
+@step
+def _tally_same_kind(patterns: Patterns, kinds: np.ndarray, low: int, high: int, sign: float) -> None:
+    for lag in range(1, KIND_LAGS + 1):
+        same = 0
+        for trial in range(max(low, lag), high):
+            same += kinds[np.uint64(trial)] == kinds[np.uint64(trial - lag)]
+        for trial in range(max(low, high - lag), min(high, len(kinds) - lag)):
+            same += kinds[np.uint64(trial)] == kinds[np.uint64(trial + lag)]
+        if same:
+            _bump(patterns, patterns.first[SAME_KIND, 0, 0] + lag - 1, sign * same)
+
+
+@step
+def _tally_streaks(patterns: Patterns, kinds: np.ndarray, low: int, high: int, sign: float) -> None:
     """A streak that the margins cut is the longest kind, or else the same before and after a change."""
-    length, stop = 0, min(high + LONGEST_STREAK, len(kinds))
+    stop = min(high + LONGEST_STREAK, len(kinds))
+    length = 0
     for trial in range(max(low - LONGEST_STREAK, 0), stop):
         length += 1
         if trial + 1 == stop or kinds[trial + 1] != kinds[trial]:
-            _bump(patterns, cell + min(length, LONGEST_STREAK), sign)
+            _bump(patterns, patterns.first[STREAKS, 0, 0] + min(length, LONGEST_STREAK), sign)
             length = 0
 
 
 @step
-def _tally_stretches(patterns: Patterns, kinds: np.ndarray, low: int, high: int, period: int, sign: float) -> None:
-    """Whole stretches of trials that equal the one `period` later."""
-    trial, stop, length = max(low - period, 0), len(kinds) - period, 0
-    while 0 < trial <= stop and kinds[trial - 1] == kinds[trial - 1 + period]:
-        trial, length = trial - 1, length + 1
-    trial += length
-    while trial <= stop and (trial <= high or length):
-        if trial < stop and kinds[trial] == kinds[trial + period]:
-            length += 1
-        elif length:
-            _bump(patterns, patterns.first_stretch + length, sign)
-            length = 0
-        trial += 1
-
-
-@kernel
-def tally_kinds(patterns: Patterns, run: int, low: int, high: int, sign: float) -> None:
-    """Add sign * the terms that trials low..high have a part in."""
-    start, size = patterns.run_start[run], patterns.alphabet
-    kinds, low, high = patterns.kinds[start : patterns.run_start[run + 1]], low - start, high - start
-    count, lags = len(kinds), size**2 + size**3
-    for trial in range(max(low - 2, 0), min(high, count - 1)):
-        pair = kinds[trial] * size + kinds[trial + 1]
-        _bump(patterns, pair, sign)
-        if trial + 2 < count:
-            _bump(patterns, size**2 + pair * size + kinds[trial + 2], sign)
-    for lag in range(1, KIND_LAGS + 1):
-        same = 0
-        for trial in range(max(low, lag), high):
-            same += kinds[trial] == kinds[trial - lag]
-        for trial in range(max(low, high - lag), min(high, count - lag)):
-            same += kinds[trial] == kinds[trial + lag]
-        _bump(patterns, lags + lag - 1, sign * same)
-    _tally_streaks(patterns, kinds, low, high, lags + KIND_LAGS, sign)
+def _tally_stretches(patterns: Patterns, kinds: np.ndarray, low: int, high: int, sign: float) -> None:
+    """Whole stretches of trials that equal the one a period later."""
     for period in range(*PERIODS):
-        _tally_stretches(patterns, kinds, low, high, period, sign)
+        trial, stop = max(low - period, 0), len(kinds) - period
+        length = 0
+        while length < trial <= stop and kinds[trial - length - 1] == kinds[trial - length - 1 + period]:
+            length += 1
+        while trial <= stop and (trial <= high or length):
+            if trial < stop and kinds[trial] == kinds[trial + period]:
+                length += 1
+            elif length:
+                _bump(patterns, patterns.first[STRETCHES, 0, 0] + length, sign)
+                length = 0
+            trial += 1
+
+
+@step
+def _tally_positions(patterns: Patterns, kinds: np.ndarray, low: int, high: int, sign: float) -> None:
+    slope = 2 / max(len(kinds) - 1, 1)
     for trial in range(low, high):
-        _bump(patterns, patterns.first_series - size + kinds[trial], sign * (2 * trial / max(count - 1, 1) - 1))
+        _bump(patterns, patterns.first[POSITION, 0, 0] + kinds[trial], sign * (slope * trial - 1))
 
 
 @step
@@ -125,56 +135,111 @@ def _gather(numbers: np.ndarray, low: int, high: int, out: np.ndarray) -> int:
     while trial < high or at < end + NUMBER_LAGS:
         if trial >= len(numbers) or not math.isnan(numbers[trial]):
             out[at] = 0.0 if trial >= len(numbers) else numbers[trial]
-            at, end = at + 1, end + (trial < high)
+            at += 1
+            if trial < high:
+                end += 1
         trial += 1
     return end
 
 
-@kernel
-def tally_series(patterns: Patterns, series: int, run: int, low: int, high: int, sign: float, lags: bool) -> None:
-    """As `tally_kinds`, for one series; without `lags`, only its sums by kind."""
-    start, stop, size = patterns.run_start[run], patterns.run_start[run + 1], patterns.alphabet
-    kinds, numbers = patterns.kinds[start:stop], patterns.numbers[series, start:stop]
-    low, high, cell = low - start, high - start, patterns.first_series + series * (NUMBER_LAGS + 3 * size + 1)
-    if lags:
-        own = patterns.scratch
-        end = _gather(numbers, low, high, own)
-        for lag in range(1, NUMBER_LAGS + 1):
-            total = 0.0
-            for at in range(NUMBER_LAGS - lag, end):
-                total += own[at] * own[at + lag]
-            _bump(patterns, cell + lag - 1, sign * total)
-    cell += NUMBER_LAGS
+@step
+def _tally_products(patterns: Patterns, series: int, numbers: np.ndarray, low: int, high: int, sign: float) -> None:
+    own = patterns.scratch
+    end = _gather(numbers, low, high, own)
+    for lag in range(1, NUMBER_LAGS + 1, 2):  # two at a time, whose additions need not wait for each other
+        near, far = 0.0, own[NUMBER_LAGS - lag - 1] * own[NUMBER_LAGS]
+        for at in range(NUMBER_LAGS - lag, end):
+            near += own[np.uint64(at)] * own[np.uint64(at + lag)]
+            far += own[np.uint64(at)] * own[np.uint64(at + lag + 1)]
+        _bump(patterns, patterns.first[PRODUCTS, series, 0] + lag - 1, sign * near)
+        _bump(patterns, patterns.first[PRODUCTS, series, 0] + lag, sign * far)
+
+
+@step
+def _tally_by_kinds(
+    patterns: Patterns, series: int, kinds: np.ndarray, numbers: np.ndarray, low: int, high: int, sign: float
+) -> None:
+    first = patterns.first[:, series, 0]
+    most_short, share_short = patterns.short[series]
     for trial in range(max(low - 1, 0), high):
         amount = sign * numbers[trial]
         if not math.isnan(amount):
-            _bump(patterns, cell + kinds[trial], amount)
+            _bump(patterns, first[BY_KIND] + kinds[trial], amount)
             if trial + 1 < len(kinds):
-                _bump(patterns, cell + size + kinds[trial + 1], amount)
+                _bump(patterns, first[BY_NEXT_KIND] + kinds[trial + 1], amount)
                 if kinds[trial] == kinds[trial + 1]:
-                    is_short = (numbers[trial] <= patterns.short[series, 0]) - patterns.short[series, 1]
-                    _bump(patterns, cell + 2 * size, amount)
-                    _bump(patterns, cell + 2 * size + 1 + kinds[trial], sign * is_short)
+                    is_short = 1.0 if numbers[trial] <= most_short else 0.0
+                    _bump(patterns, first[BY_REPEAT], amount)
+                    _bump(patterns, first[SHORT_REPEATS] + kinds[trial], sign * (is_short - share_short))
+
+
+@step
+def _tally_by_streak(
+    patterns: Patterns, pool: int, kinds: np.ndarray, ranks: np.ndarray, low: int, high: int, sign: float
+) -> None:
+    """Centred ranks, by the length of the streak so far and by whether the next trial goes on with it."""
+    first = patterns.first[BY_STREAK, pool, 0]
+    earlier = 0  # trials of the streak
+    for trial in range(max(low - STREAK_STATES, 0), min(high + STREAK_STATES, len(kinds)) - 1):
+        goes_on = kinds[trial] == kinds[trial + 1]
+        if trial >= low - 1:
+            _bump(patterns, first + 2 * earlier + (1 if goes_on else 0), 0.5 * sign * ranks[trial])
+        earlier = min(earlier + 1, STREAK_STATES - 1) if goes_on else 0
+
+
+@step
+def _or_zero(product: float) -> float:
+    return 0.0 if math.isnan(product) else product
+
+
+@step
+def _tally_two_series(
+    patterns: Patterns, one: int, other: int, x: np.ndarray, y: np.ndarray, low: int, high: int, sign: float
+) -> None:
+    same = before = after = between = 0.0
+    for trial in range(low, high):
+        same += _or_zero(x[trial] * y[trial])
+    for trial in range(max(low - 1, 0), min(high, len(x) - 1)):
+        before += _or_zero(x[trial + 1] * y[trial])
+        after += _or_zero(x[trial] * y[trial + 1])
+        between += _or_zero(x[trial] * y[trial] * y[trial + 1])
+    for cell, total in enumerate((same, before, after)):
+        _bump(patterns, patterns.first[TOGETHER, one, other] + cell, sign * total)
+    if one < patterns.pools <= other:
+        _bump(patterns, patterns.first[BETWEEN, one, other], sign * between)
 
 
 @kernel
-def tally_links(patterns: Patterns, run: int, low: int, high: int, sign: float) -> None:
-    """As `tally_kinds`, for the products of two pools' pauses."""
-    start, stop, cell = patterns.run_start[run], patterns.run_start[run + 1], patterns.first_stretch
-    for one in range(patterns.linked):
-        for other in range(one):
-            for first, second, lag in ((one, other, 0), (one, other, 1), (other, one, 1)):
-                cell, total = cell - 1, 0.0
-                for trial in range(max(low - lag, start), min(high, stop - lag)):
-                    product = patterns.numbers[first, trial] * patterns.numbers[second, trial + lag]
-                    total += 0.0 if math.isnan(product) else product
-                _bump(patterns, cell, sign * total)
+def tally(patterns: Patterns, run: int, low: int, high: int, sign: float, reordered: bool) -> None:
+    """Add `sign` times the terms of a run's trials low..high: of their kinds if `reordered`, and as `change` says."""
+    start, stop = patterns.run_start[run], patterns.run_start[run + 1]
+    kinds, change = patterns.kinds[0, start:stop], patterns.change
+    low, high = low - start, high - start
+    if reordered:
+        _tally_sequences(patterns, kinds, low, high, sign)
+        _tally_same_kind(patterns, kinds, low, high, sign)
+        _tally_streaks(patterns, kinds, low, high, sign)
+        _tally_stretches(patterns, kinds, low, high, sign)
+        _tally_positions(patterns, kinds, low, high, sign)
+    for series in range(len(change)):
+        numbers = patterns.numbers[0, series, start:stop]
+        if change[series] != SAME:
+            _tally_products(patterns, series, numbers, low, high, sign)
+        if reordered or change[series] != SAME:
+            _tally_by_kinds(patterns, series, kinds, numbers, low, high, sign)
+            if series < patterns.pools:  # a pause of a new length shifts the ranks of the whole run
+                begin, end = (0, len(kinds)) if change[series] == REPLACED else (low, high)
+                _tally_by_streak(patterns, series, kinds, patterns.ranks[series, start:stop], begin, end, sign)
+        for other in range(series + 1, len(change)):
+            if change[series] != SAME or change[other] != SAME:
+                others = patterns.numbers[0, other, start:stop]
+                _tally_two_series(patterns, series, other, numbers, others, low, high, sign)
 
 
 @step
 def tally_cycle(patterns: Patterns) -> None:
     """Once a change is complete: the longest periodic stretch."""
-    cell, first = patterns.first_series - patterns.alphabet - 1, patterns.first_stretch
+    cell, first = patterns.first[CYCLE, 0, 0], patterns.first[STRETCHES, 0, 0]
     longest = int(patterns.sums[cell])
     for at in range(1, patterns.touched[0] + 1):
         longest = max(longest, patterns.touched[at] - first)
@@ -185,56 +250,122 @@ def tally_cycle(patterns: Patterns) -> None:
 
 @step
 def finish_change(patterns: Patterns, keep: bool) -> None:
+    """Keep or drop what `delta` has gathered."""
     for at in range(1, patterns.touched[0] + 1):
         cell = patterns.touched[at]
         if keep:
             patterns.sums[cell] += patterns.delta[cell]
-        patterns.delta[cell], patterns.is_touched[cell] = 0.0, False
+        patterns.delta[cell] = 0.0
+        patterns.is_touched[cell] = False
     patterns.touched[0] = 0
 
 
-@kernel
-def load_patterns(patterns: Patterns, of_kinds: bool, of_numbers: bool) -> None:
-    """The sums of the whole design, from nothing."""
-    patterns.sums[0 if of_kinds else patterns.first_series :].fill(0.0)
-    for run in range(len(patterns.run_start) - 1):
-        start, stop = patterns.run_start[run], patterns.run_start[run + 1]
-        if of_kinds:
-            tally_kinds(patterns, run, start, stop, np.float64(1))
-        for series in range(len(patterns.numbers) if of_numbers else 0):
-            tally_series(patterns, series, run, start, stop, np.float64(1), of_numbers)
-        if of_numbers:
-            tally_links(patterns, run, start, stop, np.float64(1))
-    if of_kinds:
-        tally_cycle(patterns)
-    finish_change(patterns, True)
+@step
+def _differ(old: float, new: float) -> bool:
+    return old != new and not (math.isnan(old) and math.isnan(new))
+
+
+@step
+def _change_of(old: np.ndarray, new: np.ndarray, is_ranked: bool) -> int:
+    """SAME, PERMUTED or REPLACED; the last two are told apart only for a series that has ranks."""
+    change = SAME
+    for at in range(len(old)):
+        if _differ(old[at], new[at]):
+            change = PERMUTED
+            if not is_ranked:
+                break
+            surplus = 0
+            for each in range(len(old)):
+                surplus += int(_differ(old[each], new[at])) - int(_differ(new[each], new[at]))
+            if surplus:
+                return REPLACED
+    return change
+
+
+@step
+def _permute_ranks(old: np.ndarray, new: np.ndarray, ranks: np.ndarray, scratch: np.ndarray) -> None:
+    for at in range(len(old)):
+        scratch[at] = ranks[at]
+    for at in range(len(old)):
+        source = 0
+        while _differ(old[source], new[at]):
+            source += 1
+        ranks[at] = int(scratch[source])
+
+
+@step
+def _replace_ranked(numbers: np.ndarray, ranks: np.ndarray, trial: int, new: float) -> None:
+    """Give one trial of a run another number, and keep all ranks true. A NaN is neither above nor below."""
+    old, numbers[trial] = numbers[trial], new
+    rank = 0
+    for other in range(len(numbers)):
+        number = numbers[other]
+        side = int(number > new) - int(number < new)
+        ranks[other] += side - int(number > old) + int(number < old)
+        rank -= side
+    ranks[trial] = rank
 
 
 @kernel
-def shuffled_sums(
-    patterns: Patterns, orders: np.ndarray, has: np.ndarray, pools: np.ndarray, stream: np.ndarray, out: np.ndarray
+def replace_stretch(patterns: Patterns, run: int, low: int, high: int, tallied: bool) -> None:
+    """Adopt the staged trials low..high of a run and, if `tallied`, gather the change in the sums."""
+    kinds, numbers, staged = patterns.kinds, patterns.numbers[0], patterns.numbers[1]
+    start, stop = patterns.run_start[run], patterns.run_start[run + 1]
+    reordered = False
+    for trial in range(low, high):
+        reordered |= kinds[0, trial] != kinds[1, trial]
+    for series in range(len(numbers)):
+        is_ranked = series < patterns.pools
+        patterns.change[series] = _change_of(numbers[series, low:high], staged[series, low:high], is_ranked)
+    if tallied:
+        tally(patterns, run, low, high, np.float64(-1), reordered)
+    for pool in range(patterns.pools):
+        old, new, ranks = numbers[pool], staged[pool], patterns.ranks[pool]
+        if patterns.change[pool] == PERMUTED:
+            _permute_ranks(old[low:high], new[low:high], ranks[low:high], patterns.scratch)
+        elif patterns.change[pool] == REPLACED:
+            for trial in range(low, high):
+                if _differ(old[trial], new[trial]):
+                    _replace_ranked(old[start:stop], ranks[start:stop], trial - start, new[trial])
+    for trial in range(low, high):
+        kinds[0, trial] = kinds[1, trial]
+        for series in range(len(numbers)):
+            numbers[series, trial] = staged[series, trial]
+    if tallied:
+        tally(patterns, run, low, high, np.float64(1), reordered)
+
+
+@kernel
+def sum_designs(
+    patterns: Patterns,
+    orders: np.ndarray,
+    deals: np.ndarray,
+    numbers: np.ndarray,
+    ranks: np.ndarray,
+    of_kinds: bool,
+    out: np.ndarray,
 ) -> None:
-    """For each of `orders`, the sums of the kinds; or, given `pools`, those of the series dealt out at random.
+    """Fill a row of `out` with the series' sums, and if `of_kinds` the kinds' too, for each of `orders`.
 
-    `pools` (series, trials) has each run's numbers at its start, and `has` (series, kinds) says who gets one.
+    `deals` (orders, series, trials) names the trial that gets each of `numbers` (series, trials), with its rank.
+    `patterns` is left with the last design.
     """
-    of_kinds = len(pools) == 0
     for row in range(len(orders)):
         for trial in range(orders.shape[1]):
-            patterns.kinds[trial] = orders[row, trial]
-        for series in range(len(pools)):
-            pool, numbers = pools[series], patterns.numbers[series]
-            for run in range(len(patterns.run_start) - 1):
-                start, stop = patterns.run_start[run], patterns.run_start[run + 1]
-                left = 0
-                for trial in range(start, stop):
-                    left += has[series, patterns.kinds[trial]]
-                for trial in range(start, stop):
-                    numbers[trial] = np.nan
-                    if has[series, patterns.kinds[trial]]:
-                        drawn, left = start + below(stream, left), left - 1
-                        numbers[trial] = pool[drawn]
-                        pool[drawn], pool[start + left] = pool[start + left], pool[drawn]
-        load_patterns(patterns, of_kinds, not of_kinds)
+            patterns.kinds[0, trial] = orders[row, trial]
+        for series in range(len(numbers)):
+            patterns.change[series] = REPLACED
+            for at in range(orders.shape[1]):
+                trial = deals[row, series, at]
+                patterns.numbers[0, series, trial] = numbers[series, at]
+                if series < patterns.pools:
+                    patterns.ranks[series, trial] = ranks[series, at]
+        for cell in range(len(patterns.sums)):
+            patterns.sums[cell] = 0.0
+        for run in range(len(patterns.run_start) - 1):
+            tally(patterns, run, patterns.run_start[run], patterns.run_start[run + 1], np.float64(1), of_kinds)
+        if of_kinds:
+            tally_cycle(patterns)
+        finish_change(patterns, np.bool_(True))
         for cell in range(out.shape[1]):
-            out[row, cell] = patterns.sums[cell if of_kinds else patterns.first_series + cell]
+            out[row, cell] = patterns.sums[cell]

@@ -1,12 +1,11 @@
 """An adaptive penalty on predictability: each test's running distance, and a weight on its excess over the limit."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from distsearch.fmri.kernels.compiler import kernel, step
-from distsearch.fmri.kernels.orders.patterns import Patterns, tally_cycle, tally_kinds, tally_links, tally_series
+from distsearch.fmri.kernels.orders.patterns import Patterns, replace_stretch, tally_cycle
 from distsearch.fmri.kernels.trials.event_table import KIND, MICROSECOND, NEW, NOW, PAUSES, ROW, Templates
 
 INSIDE = 1e-6  # how far within its limit a test must be, whatever the running sums' rounding
@@ -35,30 +34,24 @@ def _number(templates: Templates, penalty: Penalty, genes: np.ndarray, series: i
     return np.nan if source == NO_NUMBER else float(MICROSECOND * genes[PAUSES + source] - penalty.centre[series])
 
 
+@step
+def _write(
+    templates: Templates, penalty: Penalty, patterns: Patterns, genes: np.ndarray, low: int, high: int, tallied: bool
+) -> None:
+    for trial in range(low, high):
+        patterns.kinds[1, trial] = genes[trial, KIND]
+        for series in range(len(penalty.centre)):
+            patterns.numbers[1, series, trial] = _number(templates, penalty, genes[trial], series)
+    replace_stretch(patterns, templates.run_of[low], low, high, tallied)
+
+
 @kernel
 def penalty_after(
     templates: Templates, penalty: Penalty, patterns: Patterns, genes: np.ndarray, stretches: np.ndarray
 ) -> float:
     """Give the patterns these genes, gather the change in the sums, and return the penalty that would follow."""
     for at in range(len(stretches)):
-        low, high, run = stretches[at, 0], stretches[at, 1], templates.run_of[stretches[at, 0]]
-        reordered, renumbered = False, 0
-        for trial in range(low, high):
-            reordered |= patterns.kinds[trial] != genes[trial, KIND]
-            for series in range(len(penalty.centre)):
-                old, new = patterns.numbers[series, trial], _number(templates, penalty, genes[trial], series)
-                renumbered |= (old != new and not (math.isnan(old) and math.isnan(new))) << min(series, 62)
-        for sign in (-1.0, 1.0):
-            if reordered:
-                tally_kinds(patterns, run, low, high, sign)
-            for series in range(len(penalty.centre)):
-                lags = renumbered >> min(series, 62) & 1 == 1
-                if reordered or lags:
-                    tally_series(patterns, series, run, low, high, sign, lags)
-            if renumbered and patterns.linked > 1:
-                tally_links(patterns, run, low, high, sign)
-            if sign < 0:
-                write_patterns(templates, penalty, patterns, genes, low, high)
+        _write(templates, penalty, patterns, genes, stretches[at, 0], stretches[at, 1], np.bool_(True))
     tally_cycle(patterns)
     distance = penalty.distance[NEW]
     for test in range(len(distance)):
@@ -74,10 +67,8 @@ def penalty_after(
 def write_patterns(
     templates: Templates, penalty: Penalty, patterns: Patterns, genes: np.ndarray, low: int, high: int
 ) -> None:
-    for trial in range(low, high):
-        patterns.kinds[trial] = genes[trial, KIND]
-        for series in range(len(penalty.centre)):
-            patterns.numbers[series, trial] = _number(templates, penalty, genes[trial], series)
+    """Give the patterns these genes for trials low..high, and leave the sums alone: to take a move back."""
+    _write(templates, penalty, patterns, genes, low, high, np.bool_(False))
 
 
 @step

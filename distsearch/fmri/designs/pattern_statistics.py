@@ -1,0 +1,131 @@
+"""Every test of predictability: its sums, and the words for a design that fails it. docs/trials.md defines them.
+
+A new test is an entry here, and a step in kernels/orders/patterns.py that adds up its family of cells.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from itertools import combinations
+
+import numpy as np
+
+from distsearch.fmri.kernels.orders import patterns as family
+from distsearch.fmri.kernels.orders.patterns import KIND_LAGS, LONGEST_STREAK, NUMBER_LAGS, STREAK_STATES
+
+REVISION = 2  # Raise it when the tests change: stored designs may then fail them, and stored scores differ.
+Words = Callable[[int, bool], str]  # for the cell that is furthest from its mean, and whether it is above
+
+
+@dataclass(frozen=True)
+class Statistic:
+    """One test: a vector of `cells` sums over all runs. Tests that share a family lie side by side."""
+
+    name: str
+    series: str | None  # the first that it is about; None for a test of the kinds
+    cells: int
+    family: tuple[int, int, int]  # an index into `Patterns.first`
+    words: Words = field(compare=False, repr=False)
+
+
+def _often(above: bool) -> str:
+    return f"far {'more' if above else 'less'} often than by chance"
+
+
+def _size(above: bool) -> str:
+    return "larger" if above else "smaller"
+
+
+def _lagged(near: int, furthest: int) -> Iterator[tuple[str, int, int]]:
+    """A test for each of the `near` first lags, and one for all the others: its name, first lag and cells."""
+    yield from ((f"{lag} back", lag, 1) for lag in range(1, near + 1))
+    yield "far back", near + 1, furthest - near
+
+
+def kind_statistics(names: Sequence[str]) -> Iterator[Statistic]:
+    """The tests of the order of the kinds."""
+
+    def test(name: str, cells: int, of: int, words: Words) -> Statistic:
+        return Statistic(name, None, cells, (of, 0, 0), words)
+
+    def sequence(length: int) -> Words:
+        def words(at: int, above: bool) -> str:
+            kinds = np.unravel_index(at, (len(names),) * length)
+            return f"the sequence {', '.join(repr(names[int(kind)]) for kind in kinds)} comes {_often(above)}"
+
+        return words
+
+    def same(lag: int) -> Words:
+        back = "before it" if lag == 1 else "{} back"
+        return lambda at, above: f"a trial is the same as the one {back.format(lag + at)} {_often(above)}"
+
+    def streaks(at: int, above: bool) -> str:
+        return f"streaks of {at}{' or more' if at == LONGEST_STREAK else ''} of one kind come {_often(above)}"
+
+    def cycle(_: int, above: bool) -> str:
+        return f"stretches that repeat are far {'longer' if above else 'shorter'} than by chance"
+
+    def position(at: int, above: bool) -> str:
+        return f"trials of {names[at]!r} gather {'late' if above else 'early'} in the run"
+
+    yield test("pairs", len(names) ** 2, family.PAIRS, sequence(2))
+    yield test("triples", len(names) ** 3, family.TRIPLES, sequence(3))
+    for name, lag, cells in _lagged(4, KIND_LAGS):
+        yield test(f"same {name}", cells, family.SAME_KIND, same(lag))
+    yield test("streaks", LONGEST_STREAK + 1, family.STREAKS, streaks)
+    yield test("cycle", 1, family.CYCLE, cycle)
+    yield test("place", len(names), family.POSITION, position)
+
+
+def series_statistics(names: Sequence[str], series: Sequence[str], pools: int) -> Iterator[Statistic]:
+    """The tests of each series of numbers, and of each two. The first `pools` are pauses, the others modulators."""
+    for index, name in enumerate(series):
+        yield from _of_one(names, name, index, is_pause=index < pools)
+    for one, other in combinations(range(len(series)), 2):
+        yield from _of_two(series, one, other, one < pools <= other)
+
+
+def _of_one(names: Sequence[str], series: str, index: int, is_pause: bool) -> Iterator[Statistic]:
+    def test(name: str, cells: int, of: int, words: Words) -> Statistic:
+        return Statistic(name, series, cells, (of, index, 0), words)
+
+    def like(lag: int) -> Words:
+        return lambda at, above: (
+            f"{series} tends to be {'like' if above else 'the opposite of'} the one {lag + at} back"
+        )
+
+    def sized(when: Callable[[int], str]) -> Words:
+        return lambda at, above: f"{series} is {_size(above)} {when(at)}"
+
+    def short_repeats(at: int, above: bool) -> str:
+        return f"{series} is {'often' if above else 'seldom'} small between two trials of {names[at]!r}"
+
+    def streak(at: int) -> str:
+        length, goes_on = at // 2 + 1, at % 2
+        count = f"{length} or more" if length == STREAK_STATES else length
+        so_far = "the first trial of a streak" if length == 1 else f"{count} trials of one kind in a row"
+        return f"after {so_far} if the next is of {'the same' if goes_on else 'another'} kind"
+
+    for name, lag, cells in _lagged(3, NUMBER_LAGS):
+        yield test(name, cells, family.PRODUCTS, like(lag))
+    yield test("by kind", len(names), family.BY_KIND, sized(lambda at: f"on trials of {names[at]!r}"))
+    yield test("by next kind", len(names), family.BY_NEXT_KIND, sized(lambda at: f"before a trial of {names[at]!r}"))
+    yield test("by repeat", 1, family.BY_REPEAT, sized(lambda _: "when the next trial is of the same kind"))
+    # Rare kinds add little to the other sums, so a search would set them side by side with the shortest pause between.
+    yield test("short repeats", len(names), family.SHORT_REPEATS, short_repeats)
+    if is_pause:
+        yield test("by streak", 2 * STREAK_STATES, family.BY_STREAK, sized(streak))
+
+
+def _of_two(series: Sequence[str], one: int, other: int, is_pause_and_modulator: bool) -> Iterator[Statistic]:
+    first, second = series[one], series[other]
+
+    def together(at: int, above: bool) -> str:
+        where = ("that trial", "the trial before", "the next trial")[at]
+        return f"where {first} is large, {second} tends to be {'large' if above else 'small'} in {where}"
+
+    def between(_: int, above: bool) -> str:
+        return f"{first} is {_size(above)} when {second} stays much the same in the next trial"
+
+    yield Statistic(f"with {second}", first, 3, (family.TOGETHER, one, other), together)
+    if is_pause_and_modulator:
+        yield Statistic(f"between like {second}", first, 1, (family.BETWEEN, one, other), between)
