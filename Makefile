@@ -6,8 +6,9 @@ export PATH := $(abspath $(VENV))/bin:$(PATH)
 unexport PYTHONDONTWRITEBYTECODE
 
 FLOORS := $(VENV)/floors
+PSYCHOPY := $(VENV)/psychopy
 
-.PHONY: run setup test lint floors
+.PHONY: run setup test lint floors psychopy
 
 run: $(VENV)/.run
 	mpiexec -n $(RANKS) distsearch run jobs/paper-q3.toml --out results/paper-q3
@@ -34,6 +35,17 @@ $(FLOORS)/.installed: pyproject.toml
 	$(PYTHON) -m venv --clear $(FLOORS)
 	grep -oE '"[A-Za-z0-9_.-]+>=[0-9.]+' pyproject.toml | sed 's/"//; s/>=/==/' > $(FLOORS)/lowest.txt
 	$(FLOORS)/bin/pip install --quiet --no-compile --constraint $(FLOORS)/lowest.txt --editable ".[mpich]" pytest
+	touch $@
+
+# The exported script on a virtual screen. It needs xvfb-run, xdotool and OpenGL, and a Python that PsychoPy supports.
+psychopy: $(VENV)/.dev $(PSYCHOPY)/.installed
+	PSYCHOPY_PYTHON=$(abspath $(PSYCHOPY))/bin/python xvfb-run --auto-servernum pytest -q tests/presentation
+
+# Without its sound, video and dialog libraries.
+$(PSYCHOPY)/.installed: tests/presentation/requirements.txt
+	$(PYTHON) -m venv --clear $(PSYCHOPY)
+	$(PSYCHOPY)/bin/pip install --quiet --no-compile --requirement $<
+	$(PSYCHOPY)/bin/pip install --quiet --no-compile --no-deps psychopy==2026.2.5
 	touch $@
 
 $(VENV)/pyvenv.cfg:

@@ -14,15 +14,23 @@ def export(
     folder: RunFolder,
     format: Annotated[str, typer.Option(metavar="bids|fsl|afni|spm|optseq|psychopy")],
     out: Annotated[Path, typer.Option(metavar="FOLDER", help="Where to write the files.")],
-    design: Annotated[int, typer.Option(help="Which of several designs.")] = 1,
+    design: Annotated[int | None, typer.Option(help="Which of several designs; the best by default.")] = None,
     force: Force = False,
+    task: Annotated[str | None, typer.Option(metavar="NAME", help="The task, for the files' names.")] = None,
+    subject: Annotated[
+        str | None, typer.Option(metavar="LABEL", help="One participant of a cohort, or whom a single design is for.")
+    ] = None,
 ) -> None:
-    """Write a result's design as timing files."""
+    """Write a result's design, or all of a cohort's, as timing files."""
     from distsearch.workflow.export import export
 
-    if is_root():
-        exported = export(folder, format, out, design=design, force=force)
-        show([*(f"Wrote {file}" for file in exported.files), *exported.notes])
+    if not is_root():
+        return
+    exported = export(folder, format, out, design=design, force=force, task=task, subject=subject)
+    written: list[object] = [*exported.files]
+    if (people := len(exported.subjects)) > 1:
+        written = [f"{len(written):,} files for {people:,} participants, from {written[0]} to {written[-1]}"]
+    show([*(f"Wrote {each}" for each in (*written, *exported.companions)), *exported.notes])
 
 
 def report(

@@ -1,14 +1,23 @@
-"""Write a result's design as timing files."""
+"""Write a result's design, or a whole cohort's, as timing files."""
 
 import os
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
+
+import numpy as np
 
 from distsearch.errors import InputError
+from distsearch.fmri.designs.space import DesignSpace
+from distsearch.fmri.model.model import Model
 from distsearch.formats.job.read import stored_study
-from distsearch.formats.timing import Exported, export_schedule
-from distsearch.formats.timing.write.schedule import schedule_of
+from distsearch.formats.timing.names import bids_label, quoted
+from distsearch.formats.timing.write.export import Exported, export_schedules
+from distsearch.formats.timing.write.schedule import Schedule, schedule_of
+from distsearch.formats.timing.write.writer import PlannedAnalysis
 from distsearch.store.result import load_result
+
+_LONGEST_LABEL = 64
 
 
 def export(
@@ -16,25 +25,76 @@ def export(
     format: str,
     out: str | os.PathLike[str],
     *,
-    design: int = 1,
+    design: int | None = None,
     force: bool = False,
+    task: str | None = None,
+    subject: str | int | None = None,
 ) -> Exported:
-    """Write a result's design as timing files, and return their paths with notes that the user must read.
+    """Write a result's design or a cohort's as timing files, and return their paths with notes for the user.
 
     folder: of a run.
     format: "bids", "fsl", "afni", "spm", "optseq" or "psychopy".
     out: the folder to write into.
-    design: which of the run's designs, from 1.
+    design: which of the run's designs or participants, from 1; by default the best design, or every participant.
     force: whether files with other content are replaced.
+    task: the task's name, for the files' names.
+    subject: the subject's label, for the files' names. In a cohort it picks the participant, unless `design` does.
     """
+    notes: list[str] = []
+    task_label = _task_label(task, notes)
+    label = _subject_label(subject)
     result = load_result(folder)
-    if not 1 <= design <= len(result.summary["designs"]):
-        raise InputError(f"{folder} has {len(result.summary['designs'])} design(s); --design {design} is not one")
-    space = stored_study(result.job, folder, scored=False).designs
-    genes = result.designs[design - 1]
-    if not space.is_design(genes):
-        raise InputError(f"{folder}: its design is not one of its job. `distsearch verify` says what is damaged.")
-    exported = export_schedule(schedule_of(space, genes), format, Path(out), overwrite=force)
-    if result.finished:
-        return exported
-    return replace(exported, notes=[*exported.notes, "This run is unfinished: its design is the best so far."])
+    space = _design_space(result.job, folder)
+    number = 1 if design is None else design
+    if not 1 <= number <= len(result.summary["designs"]):
+        raise InputError(f"{folder} has {len(result.summary['designs'])} design(s); --design {number} is not one")
+    designs = [(label, result.designs[number - 1])]
+    if not result.finished:
+        notes.append("This run is unfinished: its design is the best so far.")
+
+    def checked_schedule(genes: np.ndarray) -> Schedule:
+        if not space.is_design(genes):
+            raise InputError(f"{folder}: its design is not one of its job. `distsearch verify` says what is damaged.")
+        return schedule_of(space, genes)
+
+    schedules = ((label, checked_schedule(genes)) for label, genes in designs)
+    analysis = _planned_analysis(result.job, space.model)
+    exported = export_schedules(schedules, format, Path(out), task=task_label, analysis=analysis, overwrite=force)
+    return replace(exported, notes=exported.notes + notes)
+
+
+def _design_space(job: dict[str, Any], folder: object) -> DesignSpace:
+    """Nothing is scored here, so the job's HRF family need not be registered."""
+    unscored = {"hrf": {}, "objective": {"contrasts": job["objective"].get("contrasts")}, "search": {}}
+    return stored_study(job | unscored, folder).designs
+
+
+def _task_label(task: str | None, notes: list[str]) -> str:
+    if task is None:
+        return ""
+    label = bids_label(task.removeprefix("task-"))
+    if not 0 < len(label) <= _LONGEST_LABEL:
+        raise InputError(f"--task {quoted(task)}: a task's name needs 1 to {_LONGEST_LABEL} ASCII letters or digits.")
+    if label != task.removeprefix("task-"):
+        notes.append(f"The task is written as {label}, since a BIDS label has only letters and digits.")
+    return label
+
+
+def _subject_label(subject: str | int | None) -> str:
+    if subject is None:
+        return ""
+    label = str(subject).removeprefix("sub-")
+    if not 0 < len(label) <= _LONGEST_LABEL or label != bids_label(label):
+        raise InputError(f"--subject {quoted(str(subject))}: give a label of letters and digits, such as 07 or pilot.")
+    return label.zfill(2) if label.isdigit() else label
+
+
+def _planned_analysis(job: dict[str, Any], model: Model) -> PlannedAnalysis:
+    """A job that names no GLM gets the one that its summary reports."""
+    response = (job.get("analysis") or {}).get("model") or "nonlinear"
+    names = model.experiment.conditions
+    contrasts = [
+        (text if isinstance(text, str) else "", {name: x for name, x in zip(names, row, strict=True) if x})
+        for text, row in zip(job["objective"].get("contrasts") or names, model.contrast_matrix.tolist(), strict=True)
+    ]
+    return PlannedAnalysis("spm" if response == "nonlinear" else response, contrasts, model.drift.high_pass)

@@ -22,7 +22,7 @@ _TAKEN = re.compile(
     r"(?i)onset|duration|trial(type|number|name)|untilnext|blockname|partner|(event|block)\d+(onset|duration|pause)?"
     r"|weight|modulation|amplitude|run(number|id)?"
 )
-_RUNS_AS_CODE = re.compile(r"[=+@-].|\[.*\]$")
+_RUNS_AS_CODE = re.compile(r"['\s]*([=+@-].|\[.*\]$)")  # or looks marked already, so that a mark can be undone
 _SIGNED = re.compile(r"[+-][0-9.]+([eE][+-]?[0-9]+)?")
 
 
@@ -58,9 +58,13 @@ def safe_columns(columns: Sequence[str]) -> list[str]:
 class Spelling:
     """How one design's names and values are written in every format. Calling it spells a regressor."""
 
-    def __init__(self, regressors: Sequence[str], kinds: Sequence[str], columns: Sequence[str]) -> None:
+    def __init__(
+        self, regressors: Sequence[str], kinds: Sequence[str], columns: Sequence[str], labelled: Sequence[str] = ()
+    ) -> None:
+        """`labelled` are the regressors once the outcomes are known."""
         kinds, columns = list(dict.fromkeys(kinds)), list(dict.fromkeys(columns))
-        self._regressors = dict(zip(regressors, safe_names(regressors), strict=True))
+        self._regressors = dict(zip(labelled, safe_names(labelled), strict=True))
+        self._regressors |= zip(regressors, safe_names(regressors), strict=True)
         self.kind = dict(zip(kinds, safe_names(kinds), strict=True)).__getitem__
         self.column = dict(zip(columns, safe_columns(columns), strict=True)).__getitem__
 
@@ -74,6 +78,11 @@ class Spelling:
             return f"{value:.15g}"
         text = re.sub(r"[\x00-\x1f\x7f\u2028\u2029]", " ", value)
         return f"'{text}" if _RUNS_AS_CODE.match(text.strip()) and not _SIGNED.fullmatch(text.strip()) else text
+
+
+def bids_label(text: str) -> str:
+    """The ASCII letters and digits of a name, which are all that BIDS allows in a label."""
+    return re.sub("[^A-Za-z0-9]", "", unicodedata.normalize("NFKD", text))
 
 
 def _is_plain(name: str) -> bool:

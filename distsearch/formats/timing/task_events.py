@@ -23,6 +23,7 @@ class TaskEvent:
     becomes: tuple[tuple[str, float], ...] = ()  # for a planned event: each outcome's regressor and probability
     opens: bool = True  # whether no earlier event of its trial waits for the outcome
     leads: bool = False  # whether it is the first event of its trial
+    kind: str = ""  # of its trial; empty for a block's event
 
 
 def task_events(task: Task, planned: bool) -> list[TaskEvent]:
@@ -39,7 +40,8 @@ def task_events(task: Task, planned: bool) -> list[TaskEvent]:
                 name = step.regressor(outcome, switched)
                 modulators = tuple(Modulator(f"{name}_by_{c}", name, c, x.mean(), x.std()) for c, x in numbers.items())
                 becomes = tuple((step.regressor(each, switched), p) for each, p in group.outcomes.items() if waits)
-                events.append(TaskEvent(name, step.duration, modulators, becomes, opens or not waits, index == 0))
+                is_open = opens or not waits
+                events.append(TaskEvent(name, step.duration, modulators, becomes, is_open, index == 0, kind.name))
             opens &= not waits
     for block in task.all_blocks:
         if block.cue:

@@ -141,6 +141,7 @@ def _lines(source: Source) -> list[Line]:
 def _is_same(one: str, other: str) -> bool:
     x, y = as_number(one), as_number(other)
     if x is None or y is None:
+        one, other = (text.replace("\\", "/") for text in (one, other))  # as in PsychoPy's paths
         return one.strip() == other.strip() or (is_missing(one) and is_missing(other))
     return abs(x - y) <= _SLACK * min(1, abs(y))
 

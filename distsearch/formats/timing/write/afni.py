@@ -7,7 +7,6 @@ from distsearch.formats.timing.write.writer import Files, Writer, table_bytes
 
 class AfniWriter(Writer):
     if_early = "3dDeconvolve drops onsets below 0, so its model will lack trials that were scored."
-    of_modulators = "Modulators are married to the onsets as raw values: use -stim_times_AM2, which centres them"
 
     def files(self) -> Files:
         files = {}
@@ -24,6 +23,22 @@ class AfniWriter(Writer):
         if modulators := self.schedule.modulators_of(event.name):
             text += "*" + ",".join(seconds_text(event.value(modulator)) for modulator in modulators)
         return f"{text}:{seconds_text(event.duration)}" if timed else text
+
+    def modulator_notes(self) -> list[str]:
+        """By itself AM2 takes off the mean of a file's values, where the whole group's mean was scored."""
+        centres = [
+            f"{self.spelt(name)} " + "".join(f":{seconds_text(each.mean)}" for each in modulators)
+            for name in self.schedule.names
+            if (modulators := self.schedule.modulators_of(name))
+        ]
+        if not centres:
+            return []
+        sds = ", ".join(f"{self.spelt(each.name)} {each.sd:.6g}" for each in self.schedule.modulators)
+        return [
+            "Modulators are married to the onsets as raw values. Use -stim_times_AM2, and after its response model "
+            f"give the centres that were scored: {', '.join(centres)}.",
+            f"In a contrast, multiply a modulator's weight by its standard deviation: {sds}.",
+        ]
 
     def duration_notes(self) -> list[str]:
         schedule, notes = self.schedule, []

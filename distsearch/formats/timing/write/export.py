@@ -1,13 +1,12 @@
-"""The registry of export formats, and how their files reach the disk."""
+"""The registry of export formats, and the writing of one design or many."""
 
-import errno
-import secrets
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
 
-from distsearch.errors import InputError, StorageError
+from distsearch.errors import InputError
 from distsearch.fmri.designs.slots.experiment import Experiment
 from distsearch.formats.timing.names import quoted
 from distsearch.formats.timing.write.afni import AfniWriter
@@ -17,7 +16,9 @@ from distsearch.formats.timing.write.optseq import OptseqWriter
 from distsearch.formats.timing.write.psychopy import PsychopyWriter
 from distsearch.formats.timing.write.schedule import Schedule, slot_schedule
 from distsearch.formats.timing.write.spm import SpmWriter
-from distsearch.formats.timing.write.writer import Writer
+from distsearch.formats.timing.write.staging import staged
+from distsearch.formats.timing.write.writer import PlannedAnalysis, Writer
+from distsearch.wording import listing
 
 WRITERS: dict[str, type[Writer]] = {
     "bids": BidsWriter,
@@ -28,12 +29,15 @@ WRITERS: dict[str, type[Writer]] = {
     "psychopy": PsychopyWriter,
 }
 EXPORT_FORMATS = tuple(WRITERS)
+_MOST_PERSONAL_NOTES = 12
 
 
 @dataclass(frozen=True)
 class Exported:
-    files: list[Path]
+    files: list[Path]  # those that hold the timings
     notes: list[str]  # for the user to read
+    companions: list[Path] = field(default_factory=list)  # those that all share: sidecars, a model, a script
+    subjects: list[str] = field(default_factory=list)  # as in the files' names
 
 
 def export_design(
@@ -44,52 +48,62 @@ def export_design(
 
 
 def export_schedule(schedule: Schedule, format: str, folder: Path, *, overwrite: bool = False) -> Exported:
+    """Write one design's timing files, and nothing beside them."""
+    return export_schedules([("", schedule)], format, folder, overwrite=overwrite)
+
+
+def export_schedules(
+    schedules: Iterable[tuple[str, Schedule]],
+    format: str,
+    folder: Path,
+    *,
+    task: str = "",
+    analysis: PlannedAnalysis | None = None,
+    overwrite: bool = False,
+) -> Exported:
+    """Write each subject's schedule, holding one at a time; and with an `analysis`, the files that go beside them."""
     if format not in WRITERS:
         raise InputError(f"Unknown export format {quoted(format)}. Use one of {', '.join(EXPORT_FORMATS)}.")
-    writer = WRITERS[format](schedule)
-    files = {folder / name: content for name, content in writer.files().items()}
-    notes = writer.notes()
-    try:
-        _write(folder, files, overwrite)
-        notes += _neighbour_notes(folder, list(files))
-    except OSError as error:
-        kind = StorageError if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EIO) else InputError
-        raise kind(f"{folder}: cannot write there ({error.strerror}). Choose another folder.") from None
-    return Exported(list(files), notes)
+    files, subjects, companions, closing = [], [], [], []
+    concerned: dict[str, list[str]] = {}  # the subjects of each note
+    with staged(folder, overwrite) as staging:
+        for subject, schedule in schedules:
+            writer = WRITERS[format](schedule, subject, task)
+            own = [staging.add(writer.path(name), content) for name, content in writer.files().items()]
+            for note in dict.fromkeys(writer.notes() + _neighbour_notes(own, writer.prefix)):
+                concerned.setdefault(note, []).append(subject)
+            files += own
+            subjects.append(subject)
+        if analysis:
+            # People edit these, and then export again for a cohort that has grown.
+            for name, content in writer.companions(analysis).items():
+                if overwrite or not staging.conflicts(name, content):
+                    companions.append(staging.add(name, content))
+                else:
+                    closing.append(f"{folder / name} has other content, and was kept. --force would replace it.")
+            for name, content in writer.dataset_files().items():
+                if not staging.conflicts(name, content):
+                    companions.append(staging.add(name, content))
+            closing += writer.companion_notes(analysis)
+    return Exported(files, _merged(concerned, len(subjects)) + closing, companions, list(filter(None, subjects)))
 
 
-def _write(folder: Path, files: dict[Path, bytes], overwrite: bool) -> None:
-    """Nothing is replaced until every file has been checked and written in full."""
-    if folder.exists() and not folder.is_dir():
-        raise InputError(f"{folder}: this is a file. Name a folder to export into.")
-    changed = {path: content for path, content in files.items() if not _holds(path, content)}
-    for path in changed:
-        if path.is_dir():
-            raise InputError(f"{path}: a folder is in the way of this file. Export to another folder.")
-        if not overwrite and (path.exists() or path.is_symlink()):
-            raise InputError(
-                f"{path}: exists with other content, so nothing was written. "
-                "Export to another folder, or replace it with --force."
-            )
-    folder.mkdir(parents=True, exist_ok=True)
-    drafts = {path: folder / f".{secrets.token_hex(8)}.part" for path in changed}
-    try:
-        for path, draft in drafts.items():
-            draft.write_bytes(changed[path])
-        for path, draft in drafts.items():
-            draft.replace(path)
-    finally:
-        for draft in drafts.values():
-            if draft.exists():
-                draft.unlink()
+def _neighbour_notes(files: list[Path], prefix: str) -> list[str]:
+    folder = files[0].parent
+    if others := sorted(path.name for path in folder.glob(f"{prefix}*{files[0].suffix}") if path not in files):
+        return [f"{folder} also holds files that are not part of this design: {', '.join(others)}."]
+    return []
 
 
-def _holds(path: Path, content: bytes) -> bool:
-    return path.is_file() and path.stat().st_size == len(content) and path.read_bytes() == content
-
-
-def _neighbour_notes(folder: Path, files: list[Path]) -> list[str]:
-    others = sorted(path.name for path in folder.glob(f"*{files[0].suffix}") if path not in files)
-    if not others:
-        return []
-    return [f"{folder} also holds files that are not part of this design: {', '.join(others)}."]
+def _merged(concerned: dict[str, list[str]], everyone: int) -> list[str]:
+    """The notes that hold for all subjects, and then the others with whom they concern."""
+    notes = [note for note, subjects in concerned.items() if len(subjects) == everyone]
+    personal = [(note, subjects) for note, subjects in concerned.items() if len(subjects) < everyone]
+    for note, subjects in personal[:_MOST_PERSONAL_NOTES]:
+        names = [f"sub-{subject}" for subject in subjects]
+        if len(names) > 4:
+            names[3:] = [f"{len(names) - 3} more"]
+        notes.append(f"{listing(names)}: {note}")
+    if left_out := personal[_MOST_PERSONAL_NOTES:]:
+        notes.append(f"There are {len(left_out)} more notes on single participants. --subject shows all of one's.")
+    return notes

@@ -15,7 +15,7 @@ from distsearch.fmri.designs.trials.plan import PlannedRun
 from distsearch.fmri.designs.trials.task import Task
 from distsearch.fmri.model.events import Events
 from distsearch.formats.timing.modulator import Modulator
-from distsearch.formats.timing.names import safe_names
+from distsearch.formats.timing.names import Spelling
 from distsearch.formats.timing.task_events import UNKNOWN_OUTCOME, TaskEvent, names_and_modulators, task_events
 from distsearch.formats.timing.times import DECIMALS, IMPULSE_SECONDS, impulse_length
 from distsearch.wording import listing
@@ -77,6 +77,8 @@ class Schedule:
     by_trial: bool = False  # whether tables also say which trial a row is part of
     notes: tuple[str, ...] = ()
     unfixed: tuple[str, ...] = ()  # the events whose duration the job does not state
+    task_events: tuple[TaskEvent, ...] = ()  # of a trial job: as they are planned, and as they may turn out
+    labelled: tuple[str, ...] = ()  # its regressors once the outcomes are known
 
     def tagged_runs(self) -> Iterator[tuple[str, ScheduledRun]]:
         return ((f"run-{number:02d}", run) for number, run in enumerate(self.runs, 1))
@@ -135,10 +137,19 @@ def trial_schedule(task: Task, runs: Sequence[PlannedRun]) -> Schedule:
     scheduled = [
         ScheduledRun([_trial(task, run, at) for at in range(len(run.trials))], run.seconds, run.scans) for run in runs
     ]
-    spelt = dict(zip(names, safe_names([*names, *(modulator.name for modulator in modulators)]), strict=False))
-    notes = tuple(_planning_notes(events, spelt))
-    unfixed = tuple(event.name for event in events if not isinstance(event.duration, float))
-    return Schedule(scheduled, names, task.tr, IMPULSE_SECONDS, modulators, True, notes, unfixed)
+    spelt = Spelling([*names, *(modulator.name for modulator in modulators)], [], [], task.conditions)
+    return Schedule(
+        scheduled,
+        names,
+        task.tr,
+        IMPULSE_SECONDS,
+        modulators,
+        by_trial=True,
+        notes=tuple(_planning_notes(events, spelt)),
+        unfixed=tuple(event.name for event in events if not isinstance(event.duration, float)),
+        task_events=(*events, *task_events(task, planned=False)),
+        labelled=task.conditions,
+    )
 
 
 def _trial(task: Task, run: PlannedRun, index: int) -> ScheduledTrial:
@@ -162,15 +173,15 @@ def _trial(task: Task, run: PlannedRun, index: int) -> ScheduledTrial:
     return ScheduledTrial(trial.name, events, values, opened, block.block.name, trial.partner)  # type: ignore[arg-type]
 
 
-def _planning_notes(events: Sequence[TaskEvent], spelt: Mapping[str, str]) -> Iterator[str]:
-    waiting = {event.name: [name for name, _ in event.becomes] for event in events if event.becomes}
+def _planning_notes(events: Sequence[TaskEvent], spelt: Spelling) -> Iterator[str]:
+    waiting = {event.name: [spelt(name) for name, _ in event.becomes] for event in events if event.becomes}
     if waiting:
-        labels = "; ".join(f"{spelt[name]} as {listing(own, 'or')}" for name, own in waiting.items())
+        labels = "; ".join(f"{spelt(name)} as {listing(own, 'or')}" for name, own in waiting.items())
         yield (
             "Outcomes are unknown before the scan, so the files hold the planned events. Before the analysis, label "
             f"each by what happened in its trial: {labels}."
         )
-    timed = [(spelt[event.name], event.duration) for event in events if isinstance(event.duration, ResponseTime)]
+    timed = [(spelt(event.name), event.duration) for event in events if isinstance(event.duration, ResponseTime)]
     if names := list(dict.fromkeys(name for name, law in timed if not law.self_paced)):
         yield f"The longest allowed duration is written for {listing(names)}. Analyse the participant's own."
     if any(law.self_paced for _, law in timed):
