@@ -23,7 +23,7 @@ def measure(folder: Path, environment: Path | None = None) -> str:
     ours = [experiment.events(result.design)[0] for result in results.values()]
     given = {
         "types": experiment.types, "trials": len(ours[0].labels), "seconds": experiment.seconds, "tr": experiment.tr,
-        "duration": experiment.durations[0], "min_gap": job.constraints.min_gap, "rho": job.noise.rho[0],
+        "duration": experiment.durations[0], "min_gap": job.constraints.min_gap, "rho": study_of(job).space.rho[0],
         "ours": [(each.onsets.tolist(), each.labels.tolist()) for each in ours],
         "budget": BUDGET_SECONDS,
     }  # fmt: skip

@@ -44,8 +44,8 @@ def _model(study: Study) -> str:
     return (
         f"Designs were evaluated under {model} (HRF; {hrf.family} family, "
         f"time-to-peak parameter {span(hrf.time_to_peak, ' s')}, time to onset {span(hrf.time_to_onset, ' s')}), "
-        f"with AR(1) noise (autocorrelation {span(noise.rho)}) and polynomial drift of order {noise.drift_order}"
-        f"{cosines}."
+        f"with AR(1) noise (autocorrelation {span(list(study.space.rho))}) and polynomial drift of order "
+        f"{noise.drift_order}{cosines}."
     )
 
 

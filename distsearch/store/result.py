@@ -26,24 +26,30 @@ class Surface:
     time_to_peak: np.ndarray
     time_to_onset: np.ndarray
     theta: np.ndarray  # (directions, conditions)
+    undershoot: np.ndarray | None = None  # under a GLM, one more axis before the direction
 
-    dims = ("rho", "time_to_peak", "time_to_onset", "direction")
+    @property
+    def dims(self) -> tuple[str, ...]:
+        return tuple(self.coords)
 
     @classmethod
     def over(cls, grid: Grid, values: np.ndarray) -> "Surface":
-        peaks, onsets = np.unique(grid.shapes[:, 0]), np.unique(grid.shapes[:, 1])
-        return cls(values.reshape(len(grid.rhos), len(peaks), len(onsets), -1), grid.rhos, peaks, onsets, grid.thetas)
+        peaks, onsets, *undershoots = axes = [np.unique(each) for each in grid.shapes.T]
+        values = values.reshape(len(grid.rhos), *map(len, axes), -1)
+        return cls(values, grid.rhos, peaks, onsets, grid.thetas, *undershoots)
 
     @property
     def coords(self) -> dict[str, np.ndarray]:
         """With `values` and `dims`, what `xarray.DataArray` takes."""
-        axes = self.rho, self.time_to_peak, self.time_to_onset, np.arange(len(self.theta))
-        return dict(zip(self.dims, axes, strict=True))
+        axes = {name: getattr(self, name) for name in ("rho", "time_to_peak", "time_to_onset", "undershoot")}
+        return {name: axis for name, axis in axes.items() if axis is not None} | {
+            "direction": np.arange(len(self.theta))
+        }
 
     @property
     def grid(self) -> Grid:
-        shapes = np.stack(np.meshgrid(self.time_to_peak, self.time_to_onset, indexing="ij"), axis=-1)
-        return Grid(self.rho, shapes.reshape(-1, 2), self.theta)
+        _, *axes, _ = self.coords.values()
+        return Grid(self.rho, np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, len(axes)), self.theta)
 
 
 @dataclass(frozen=True, eq=False)

@@ -102,10 +102,11 @@ def list_cache(path: Path) -> list[dict[str, Any]]:
 
 
 def _faults(designs: DesignSpace, optima: Optima) -> Iterator[tuple[int, str]]:
-    scenarios, members = np.unique(optima.points[:, :3], axis=0, return_inverse=True)
+    by_entry, thetas = np.hsplit(optima.points, [-designs.model.regressors])
+    scenarios, members = np.unique(by_entry, axis=0, return_inverse=True)
     for index, scenario in enumerate(scenarios):
         rows = np.flatnonzero(members.ravel() == index)
-        scorer = designs.scorer(Grid(scenario[:1], scenario[None, 1:], optima.points[rows, 3:]))
+        scorer = designs.scorer(Grid(scenario[:1], scenario[None, 1:], thetas[rows]))
         for column, row in enumerate(rows.tolist()):
             design, stored = optima.designs[row], optima.values[row]
             if not designs.is_design(design):

@@ -11,13 +11,12 @@ from distsearch.fmri.model.cut_off import cut_off_notes
 from distsearch.fmri.model.lookalikes import lookalike_notes
 from distsearch.fmri.model.model import Model
 from distsearch.fmri.model.noise import Drift
-from distsearch.fmri.model.parameters import ParameterSpace
 from distsearch.fmri.model.power import check_power, power_metrics
 from distsearch.fmri.model.scorer import EventScorer
 from distsearch.fmri.model.worst_case import examine_all
 from distsearch.formats.contrasts import parse_contrast
-from distsearch.formats.job.schema.common import NoiseSection
-from distsearch.formats.job.study.model import drift_terms
+from distsearch.formats.job.schema.common import HrfSection, NoiseSection
+from distsearch.formats.job.study.model import drift_terms, parameter_space
 from distsearch.formats.timing import Discovered, Reading, discover_design
 from distsearch.formats.timing.read.structure import predictability_metrics
 from distsearch.runner.control import Observer
@@ -71,7 +70,7 @@ def score(
     contrasts = [contrasts] if isinstance(contrasts, str) else contrasts or None
     model = Model(design, Drift(noise.drift_order, noise.high_pass), contrasts=contrast_rows(contrasts, design))
     _check_lengths(model)
-    space = ParameterSpace((noise.rho[0], noise.rho[1]), shape_known=known_shape)
+    space = parameter_space(HrfSection(estimate=not known_shape), noise, design.tr)
     runs = design.events()
     with announcing_compilation(observer or Observer()):
         scorer = EventScorer(model, runs)

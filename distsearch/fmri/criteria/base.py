@@ -1,7 +1,7 @@
 """What the rest of the program asks of a criterion."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, ClassVar
@@ -11,6 +11,7 @@ import numpy as np
 from distsearch.errors import InputError
 from distsearch.fmri.anneal.objective import Objective
 from distsearch.fmri.bound import why_no_bound
+from distsearch.fmri.designs.glm_baseline import GlmBaseline
 from distsearch.fmri.designs.slots.space import SlotSpace
 from distsearch.fmri.designs.space import DesignSpace
 from distsearch.fmri.linear import LinearGoal
@@ -36,6 +37,7 @@ class Frame:
     reduced: bool = False  # search on Theta_0 alone
     coarse: bool = False  # search on the paper's coarse grid
     slots: SlotSpace | None = None  # `designs` again, for the proof and the linear annealer, which need slots
+    glm_baseline: GlmBaseline | None = None  # of a trial job
 
     @cached_property
     def layout(self) -> TableLayout:
@@ -86,6 +88,7 @@ class Criterion(ABC):
     keys: ClassVar[tuple[str, ...]] = ()  # of [objective], which no other criterion takes
     needs_table: ClassVar[bool] = False
     reducible: ClassVar[bool] = False  # whether the paper's two strategies apply
+    is_worst_case: ClassVar[bool] = False  # whether one shape with a Phi of 0 ruins it
 
     title: ClassVar[str]  # before "design"
     measure: ClassVar[str | None] = None  # a heading for its value, unless the summary shows that anyway
@@ -129,12 +132,32 @@ class Criterion(ABC):
         """Refuse a search that could only end on a precision of next to nothing."""
         rng = np.random.default_rng(0)
         designs = (self.designs.random(rng) for _ in range(20))
-        bearable = 0.5 if self.measure else 0.0  # one bad shape is enough to ruin a worst case
+        if self.designs.model.analysis.is_glm:
+            self._check_captured(designs)
+        bearable = 0.0 if self.is_worst_case else 0.5
         if self.estimates_shape and all(self._hidden_share(design) > bearable for design in designs):
             raise InputError(
                 "experiment.tr: the scans see each response at too few lags to show its shape, as when there is one "
                 "scan for each trial, so estimating the shape leaves no precision. If your analysis takes the shape "
                 "as known, set hrf.estimate = false; or else vary the time from a trial to its scan"
+            )
+
+    def _check_captured(self, designs: Iterable[np.ndarray]) -> None:
+        """Refuse a range of shapes if most random designs have a Phi of 0 at one of them."""
+        model = self.designs.model
+        grid = self.frame.space.grid(1.0, np.zeros((1, model.regressors)))
+        missed = np.mean([EventScorer(model, self.designs.events(each)).phi(grid) <= 0 for each in designs], axis=0)
+        if missed.min() > 0.5 and model.analysis.curve_count > 2:
+            raise InputError(
+                f'analysis.model: these scans cannot tell "{model.analysis.name}" from the drift or from its own '
+                "derivatives, as when there is one scan for each trial. Leave the derivative out, or jitter the pauses"
+            )
+        if missed.max() > 0.5 and self.is_worst_case:
+            _, peak, onset, *_ = grid.points(int(missed.argmax()))
+            raise InputError(
+                f'hrf.time_to_peak: at {peak:g} s, with a time_to_onset of {onset:g} s, "{model.analysis.name}" '
+                "shows none of a contrast's effect, or shows it with the wrong sign. Narrow the ranges in [hrf] (the "
+                "defaults under a GLM are [4, 6] and [0, 2]), or lengthen the pauses"
             )
 
     def _hidden_share(self, design: np.ndarray) -> float:
@@ -174,7 +197,7 @@ class Criterion(ABC):
     def over_unknowns(self) -> str:
         space = self.frame.space
         varies = {
-            "HRF shapes": any(low < high for low, high in (space.time_to_peak, space.time_to_onset)),
+            "HRF shapes": any(low < high for low, high in space.shape_ranges),
             "autocorrelations": space.rho_varies,
             "relative amplitudes": self.designs.model.regressors > 1 and not space.shape_known,
         }

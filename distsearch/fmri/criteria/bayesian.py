@@ -5,6 +5,7 @@ from typing import Any
 
 from distsearch.fmri.criteria.base import Aim, Criterion, Findings, Frame, Measure
 from distsearch.fmri.model.prior import Prior
+from distsearch.wording import listing
 
 
 class Bayesian(Criterion):
@@ -31,9 +32,13 @@ class Bayesian(Criterion):
     def phrase(self, value: str) -> str:
         peak, onset = (f"Beta({a:g}, {b:g})" for a, b in (self.prior.time_to_peak, self.prior.time_to_onset))
         directions = "directions with no negative amplitude" if self.prior.positive else "amplitude directions"
+        uniform = [] if self.designs.model.analysis.is_glm else [directions]
+        if self.frame.space.undershoot:
+            uniform.append("undershoots")
         if self.frame.space.rho_varies:
-            directions += " and autocorrelations"
+            uniform.append("autocorrelations")
+        rest = f", and uniform over {listing(uniform)}" if uniform else ""
         return (
             f"the expectation of {value} under a prior that was {peak} over the range of time to peak, {onset} over "
-            f"that of time to onset, and uniform over {directions} (a Bayesian design)"
+            f"that of time to onset{rest} (a Bayesian design)"
         )

@@ -10,7 +10,7 @@ class MaximinEfficient(Criterion):
     name = "maximin-efficient"
     title = "Maximin-efficient"
     bounded = "min-RE against this table of optima"
-    needs_table = reducible = True
+    needs_table = reducible = is_worst_case = True
 
     def aim(self, found: Findings) -> Aim:
         assert found.table

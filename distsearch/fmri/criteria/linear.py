@@ -106,10 +106,8 @@ class Linear(Criterion):
 
     def phrase(self, value: str) -> str:
         weights = listing([f"{name} {weight:.3g}" for name, weight in self.goal.weights().items()])
-        return (
-            f"a criterion of the linear model instead (weights: {weights}; {value.removeprefix('the ')}; "
-            f"autocorrelation {self.goal.rho:g})"
-        )
+        noise = "" if self.designs.model.slow_noise else f"; autocorrelation {self.goal.rho:g}"
+        return f"a criterion of the linear model instead (weights: {weights}; {value.removeprefix('the ')}{noise})"
 
     def _scores(self, scorer: EventScorer) -> dict[str, float]:
         if self._slots:

@@ -10,7 +10,7 @@ class Maximin(Criterion):
     name = "maximin"
     title = "Maximin"
     bounded = "worst-case precision"
-    reducible = is_min_phi = True
+    reducible = is_worst_case = is_min_phi = True
 
     def aim(self, found: Findings) -> Aim:
         return Aim(self.frame.space.fine_grid(self.designs.model.regressors))

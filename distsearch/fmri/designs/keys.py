@@ -5,9 +5,12 @@ from typing import Any
 import numpy as np
 
 from distsearch.errors import InputError
+from distsearch.fmri.model.glm import Glm
 from distsearch.fmri.model.hrf import hrf_family
 from distsearch.fmri.model.model import E, Model
 from distsearch.fmri.model.noise import Drift
+from distsearch.fmri.model.nonlinear import NonlinearFit
+from distsearch.fmri.model.slow_noise import WhitePlusSlow
 
 
 def plain_numbers(numbers: object) -> list:
@@ -18,12 +21,17 @@ def plain_numbers(numbers: object) -> list:
 
 def model_fields(model: Model) -> dict[str, Any]:
     contrasts = model.contrast_matrix
-    return {
+    fields = {
         "drift_order": model.drift.order,
         "hrf": [model.family.name, model.family.fingerprint()],
         "optimality": model.optimality if len(contrasts) > 1 else "A",
         "contrast_gram": plain_numbers(contrasts.T @ contrasts),
     }
+    if model.analysis.is_glm:  # each contrast has a capture of its own, so their Gram matrix does not fix Phi
+        fields |= {"analysis": model.analysis.name, "contrasts": plain_numbers(contrasts)}
+    if model.slow_noise:
+        fields["slow_noise"] = plain_numbers([model.slow_noise.share, model.slow_noise.seconds])
+    return fields
 
 
 def model_from_fields(fields: dict[str, Any], experiment: E, drift: Drift) -> Model[E]:
@@ -33,5 +41,8 @@ def model_from_fields(fields: dict[str, Any], experiment: E, drift: Drift) -> Mo
         raise InputError(f"the HRF family {name!r} has changed since these optima were found")
     sizes, axes = np.linalg.eigh(fields["contrast_gram"])
     kept = sizes > 1e-10 * sizes[-1]
-    contrasts = tuple(map(tuple, (axes[:, kept] * np.sqrt(sizes[kept])).T))
-    return Model(experiment, drift, hrf_family(name), contrasts, fields["optimality"])
+    contrasts = tuple(map(tuple, fields.get("contrasts") or (axes[:, kept] * np.sqrt(sizes[kept])).T))
+    analysis = Glm(fields["analysis"]) if "analysis" in fields else NonlinearFit()
+    slow = fields.get("slow_noise")
+    noise = WhitePlusSlow(slow[0], slow[1], experiment.tr) if slow else None
+    return Model(experiment, drift, hrf_family(name), contrasts, fields["optimality"], analysis, noise)

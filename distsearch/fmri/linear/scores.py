@@ -11,10 +11,10 @@ from distsearch.fmri.kernels.lanes import LANES, lane_array
 from distsearch.fmri.kernels.slots.linear_anneal import DISTANCES, Balance, imbalances
 from distsearch.fmri.kernels.slots.linear_gram import Regression, efficiency, load
 from distsearch.fmri.linear.goal import BALANCES, LinearGoal, estimated_lags, estimation_obstacle
-from distsearch.fmri.model.events import TIME_SLACK, Events
+from distsearch.fmri.model.events import TIME_SLACK, Events, sightings
 from distsearch.fmri.model.model import Model
 from distsearch.fmri.model.parameters import Grid
-from distsearch.fmri.model.scorer import EventScorer, sightings
+from distsearch.fmri.model.scorer import EventScorer
 
 CANONICAL_SHAPE = (6.0, 0.0)
 

@@ -15,7 +15,11 @@ class Analysis(ABC):
     """
 
     name: str
-    curve_count: int
+    is_glm = False  # then its fitted columns are the same for every true shape, and `GlmScorer` applies
+
+    @property
+    @abstractmethod
+    def curve_count(self) -> int: ...
 
     @abstractmethod
     def curves(self, family: HrfFamily, shape: np.ndarray, lags: np.ndarray) -> np.ndarray:

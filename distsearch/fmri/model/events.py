@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from distsearch.fmri.model.hrf import HRF_SECONDS
+
 # Seconds. Keeps decimal times, such as a TR of 0.68, on the right side of a boundary.
 TIME_SLACK = 1e-9
 MOST_SCANS = 50_000  # in one run
@@ -35,3 +37,13 @@ class Events:
     def plain(cls, onsets: np.ndarray, durations: np.ndarray, labels: np.ndarray, scans: int) -> "Events":
         """Events that are certain, and all of weight 1."""
         return cls(onsets, durations, labels, np.ones(len(onsets)), scans)
+
+
+def sightings(run: Events, tr: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each time that a scan sees an event's response: the event, the scan, and the lag between them."""
+    first = np.clip(np.ceil((run.onsets - TIME_SLACK) / tr), 0, run.scans).astype(np.int64)
+    stop = np.ceil((run.onsets + run.durations + HRF_SECONDS + TIME_SLACK) / tr)
+    counts = np.clip(stop, first, run.scans).astype(np.int64) - first
+    event = np.repeat(np.arange(len(first)), counts)
+    scan = np.arange(len(event)) + (first + counts - np.cumsum(counts))[event]
+    return event, scan, np.maximum(scan * tr - run.onsets[event], 0)

@@ -1,9 +1,10 @@
 """Families of haemodynamic response functions with two free parameters."""
 
 import hashlib
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import cache, lru_cache, partial
 from itertools import product
 
 import numpy as np
@@ -150,6 +151,50 @@ def hrf_family(name: str) -> HrfFamily:
             "or call distsearch.register_hrf from Python first"
         )
     return _families[name]
+
+
+@dataclass(frozen=True)
+class DoubleGamma:
+    """One response: the gamma density of the shape `rise`, less `undershoot` times that of `fall`, with a peak of 1."""
+
+    rise: float
+    fall: float
+    undershoot: float
+    scale: float = 1.0
+
+    def heights(self, lags: np.ndarray) -> np.ndarray:
+        return self.unscaled(lags) / _peak_of(self)
+
+    def slopes(self, lags: np.ndarray) -> np.ndarray:
+        # A gamma density's slope is the density of one order less, minus itself.
+        lower = DoubleGamma(self.rise - 1, self.fall - 1, self.undershoot, self.scale)
+        return (lower.unscaled(lags) - self.unscaled(lags)) / self.scale / _peak_of(self)
+
+    def unscaled(self, lags: np.ndarray) -> np.ndarray:
+        x = lags / self.scale
+        return _gamma_density(x, self.rise) - self.undershoot * _gamma_density(x, self.fall)
+
+
+def _gamma_density(x: np.ndarray, shape: float) -> np.ndarray:
+    started = np.where(x > 0, x, 1.0)
+    return np.where(x > 0, np.exp((shape - 1) * np.log(started) - started - math.lgamma(shape)), 0.0)
+
+
+@lru_cache(maxsize=4096)
+def _peak_of(response: DoubleGamma) -> float:
+    """The undershoot moves the peak to before the first gamma's mode."""
+    return float(response.unscaled(response.scale * np.linspace(0, response.rise - 1, 2001)).max())
+
+
+def true_responses(family: HrfFamily, shapes: np.ndarray, lags: np.ndarray) -> np.ndarray:
+    """(shapes, lags), for the family's shapes (p1, p6), or for double gammas (p1, p6, undershoot)."""
+    if shapes.shape[1] == 2:
+        return family.curves(shapes, np.maximum(lags, family.earliest))[..., 0]
+    density = lru_cache(maxsize=128)(lambda order, onset: _gamma_density(lags - onset, order))  # shapes share them
+    out = np.empty((len(shapes), len(lags)))
+    for row, (p1, p6, undershoot) in zip(out, shapes.tolist(), strict=True):
+        row[:] = (density(p1, p6) - undershoot * density(16.0, p6)) / _peak_of(DoubleGamma(p1, 16.0, undershoot))
+    return out
 
 
 def responses(family: HrfFamily, shapes: np.ndarray, lags: np.ndarray, duration: float) -> np.ndarray:

@@ -14,7 +14,7 @@ _SAME, _ALIKE = 1e-10, 0.01
 def lookalike_notes(scorer: EventScorer, space: ParameterSpace) -> list[str]:
     """A sentence for each set of regressors of which one is a weighted sum of the others, or all but."""
     shape = np.array([[space.time_to_peak[0], space.time_to_onset[0]]])
-    gram = scorer.grams(np.array(space.rho[:1]), shape)[0, ::3, ::3]
+    gram = scorer.amplitude_grams(np.array(space.rho[:1]), shape)[0]
     names = np.array(scorer.model.experiment.conditions, dtype=object)
     lengths = np.sqrt(np.diag(gram).clip(0))
     seen = lengths > 1e-9 * lengths.max()

@@ -7,9 +7,20 @@ import numpy as np
 
 from distsearch.fmri.model.events import TIME_SLACK
 
+NEGLIGIBLE_TAP = 1e-10
+
 
 class Noise(ABC):
     """Stationary noise, known by the lower-triangular filter W that makes it white with a variance of 1."""
+
+    @property
+    @abstractmethod
+    def variance(self) -> float:
+        """Of one scan."""
+
+    @abstractmethod
+    def correlations(self, lags: np.ndarray) -> np.ndarray:
+        """Of scans that lie so many apart."""
 
     @abstractmethod
     def whiten(self, series: np.ndarray, first: np.ndarray | int = 0) -> np.ndarray:
@@ -34,6 +45,13 @@ class Autoregressive(Noise):
     """AR(1) noise whose innovations have a variance of 1, whitened by the Prais-Winsten transform."""
 
     rho: float
+
+    @property
+    def variance(self) -> float:
+        return 1 / (1 - self.rho**2)
+
+    def correlations(self, lags: np.ndarray) -> np.ndarray:
+        return self.rho**lags
 
     def whiten(self, series: np.ndarray, first: np.ndarray | int = 0) -> np.ndarray:
         opening = np.where(first == 0, np.sqrt(1 - self.rho**2), 1.0)
@@ -71,3 +89,9 @@ class Drift:
         polynomials = np.polynomial.legendre.legvander(np.linspace(-1, 1, scans), self.order)
         left, sizes, _ = np.linalg.svd(noise.whiten(np.hstack([polynomials, cosines])), full_matrices=False)
         return left * (sizes > sizes[0] * scans * np.finfo(float).eps)
+
+    def variance_left(self, scans: int, tr: float, noise: Noise) -> float:
+        """The expected sum of squares of a run's noise, once ordinary least squares has removed the drift."""
+        spectrum = (np.abs(np.fft.rfft(self.basis(scans, tr, Autoregressive(0.0)), 2 * scans, axis=0)) ** 2).sum(axis=1)
+        products = np.fft.irfft(spectrum)[:scans]  # of the basis with itself, at each lag
+        return noise.variance * float(scans + products[0] - 2 * products @ noise.correlations(np.arange(scans)))

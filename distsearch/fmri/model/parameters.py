@@ -1,4 +1,4 @@
-"""The unknown parameters: noise autocorrelation rho, HRF shape (p1, p6) and amplitude direction theta."""
+"""The unknown parameters: noise autocorrelation rho, HRF shape and amplitude direction theta."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -18,8 +18,9 @@ SAMPLED_DIRECTIONS = 2048
 
 @dataclass(frozen=True, eq=False)
 class Grid:
-    """Every combination of `rhos` (n,), `shapes` (n, 2) and `thetas` (n, Q), in that order.
+    """Every combination of `rhos` (n,), `shapes` and `thetas` (n, Q), in that order.
 
+    A shape is (p1, p6), and under a GLM (p1, p6, undershoot).
     A (rho, shape) pair is a scenario. Values over a grid have shape (scenarios, thetas).
     """
 
@@ -28,9 +29,10 @@ class Grid:
     thetas: np.ndarray
 
     @classmethod
-    def at(cls, point: np.ndarray) -> "Grid":
-        """The grid of one point (rho, p1, p6, theta...)."""
-        return cls(point[:1], point[None, 1:3], point[None, 3:])
+    def at(cls, point: np.ndarray, regressors: int | None = None) -> "Grid":
+        """The grid of one point (rho, shape..., theta...). Without `regressors`, the shape is (p1, p6)."""
+        stop = 3 if regressors is None else len(point) - regressors
+        return cls(point[:1], point[None, 1:stop], point[None, stop:])
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -44,7 +46,7 @@ class Grid:
         return Grid(self.rhos, self.shapes, np.vstack(thetas))
 
     def points(self, flat_indices: np.ndarray | int) -> np.ndarray:
-        """Rows of (rho, p1, p6, theta...) at indices into the flattened values."""
+        """Rows of (rho, shape..., theta...) at indices into the flattened values."""
         sizes = len(self.rhos), len(self.shapes), len(self.thetas)
         rho, shape, theta = np.unravel_index(flat_indices, sizes)
         return np.concatenate([self.rhos[rho][..., None], self.shapes[shape], self.thetas[theta]], axis=-1)
@@ -58,14 +60,25 @@ class ParameterSpace:
     time_to_peak: Range = (6.0, 9.0)
     time_to_onset: Range = (0.0, 2.0)
     shape_known: bool = False  # the analysis does not estimate the shape, which is the case theta = 0
+    undershoot: Range | None = None  # a third parameter of the shape, for double gammas under a GLM
 
     @property
     def rho_varies(self) -> bool:
         return self.rho[0] < self.rho[1]
 
+    @property
+    def shape_ranges(self) -> list[Range]:
+        return [span for span in (self.time_to_peak, self.time_to_onset, self.undershoot) if span]
+
+    def shapes(self, peak_step: float, onset_step: float) -> np.ndarray:
+        """Rows of (p1, p6) so many seconds apart; and of any range of undershoots, each end and the middle."""
+        axes = [ticks(self.time_to_peak, peak_step), ticks(self.time_to_onset, onset_step)]
+        if self.undershoot:
+            axes.append(np.unique(np.linspace(*self.undershoot, 3).round(9)))
+        return np.array(list(product(*axes)))
+
     def grid(self, shape_step: float, thetas: np.ndarray, rho_step: float = RHO_STEP) -> Grid:
-        shapes = product(ticks(self.time_to_peak, shape_step), ticks(self.time_to_onset, shape_step))
-        return Grid(ticks(self.rho, rho_step), np.array(list(shapes)), thetas)
+        return Grid(ticks(self.rho, rho_step), self.shapes(shape_step, shape_step), thetas)
 
     def equal_amplitudes(self, regressors: int) -> np.ndarray:
         """One direction (1, regressors): all ones, or zeros where the shape is not estimated."""

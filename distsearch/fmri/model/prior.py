@@ -15,7 +15,7 @@ UNIFORM = (1.0, 1.0)
 
 @dataclass(frozen=True)
 class Prior:
-    """Independent Beta(a, b) laws over the ranges of p1 and p6, and a uniform one over that of rho.
+    """Independent Beta(a, b) laws over the ranges of p1 and p6, and uniform ones over rho and the undershoot.
 
     Directions are uniform on the sphere, or with `positive` on the part where no amplitude is negative.
     """
@@ -34,7 +34,12 @@ class Prior:
             (np.zeros((1, regressors)), np.ones(1)) if space.shape_known else _directions(regressors, self.positive)
         )
         weights = np.einsum("r,p,o,t->rpot", by_rho, by_peak, by_onset, by_theta)
-        return Grid(rhos, np.array(list(product(peaks, onsets))), thetas), weights.reshape(-1, len(thetas))
+        axes = [peaks, onsets]
+        if space.undershoot:
+            undershoots, by_undershoot = _gauss(space.undershoot, UNIFORM, per_unit=4)
+            axes.append(undershoots)
+            weights = np.einsum("rpot,u->rpout", weights, by_undershoot)
+        return Grid(rhos, np.array(list(product(*axes))), thetas), weights.reshape(-1, len(thetas))
 
 
 def _gauss(span: Range, beta: tuple[float, float], per_unit: float) -> tuple[np.ndarray, np.ndarray]:

@@ -1,7 +1,7 @@
 """Phi of any events. Every reported metric comes from here, and none from a search's own sums."""
 
 from collections.abc import Iterator, Sequence
-from functools import partial
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -9,25 +9,15 @@ from scipy.sparse import csr_array
 
 from distsearch.fmri.kernels.criterion import fill_phi
 from distsearch.fmri.kernels.lanes import LANES, lane_array
-from distsearch.fmri.model.events import TIME_SLACK, Events, Uncertainty
+from distsearch.fmri.model.events import Events, Uncertainty, sightings
 from distsearch.fmri.model.expected import chances_of
-from distsearch.fmri.model.hrf import HRF_SECONDS, area_under
+from distsearch.fmri.model.glm_scorer import GlmScorer
+from distsearch.fmri.model.hrf import area_under
 from distsearch.fmri.model.model import Model
-from distsearch.fmri.model.noise import Noise
+from distsearch.fmri.model.noise import NEGLIGIBLE_TAP, Noise
 from distsearch.fmri.model.parameters import Grid, unit
 
 _NUMBERS_AT_ONCE = 1_000_000  # in the largest array, so that memory does not grow with the grid
-_NEGLIGIBLE_TAP = 1e-10
-
-
-def sightings(run: Events, tr: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Each time that a scan sees an event's response: the event, the scan, and the lag between them."""
-    first = np.clip(np.ceil((run.onsets - TIME_SLACK) / tr), 0, run.scans).astype(np.int64)
-    stop = np.ceil((run.onsets + run.durations + HRF_SECONDS + TIME_SLACK) / tr)
-    counts = np.clip(stop, first, run.scans).astype(np.int64) - first
-    event = np.repeat(np.arange(len(first)), counts)
-    scan = np.arange(len(event)) + (first + counts - np.cumsum(counts))[event]
-    return event, scan, np.maximum(scan * tr - run.onsets[event], 0)
 
 
 class _Covariance(NamedTuple):
@@ -77,7 +67,8 @@ class _SampledRun:
         first = np.full(uncertainty.trials.max() + 1, run.scans)
         np.minimum.at(first, uncertainty.trials[event], scan)
         since = scan - first[uncertainty.trials[event]]
-        window = since.max(initial=0) + 1 + self._model.noise(0.0).memory(_NEGLIGIBLE_TAP)  # whitening prolongs it
+        memory = min(self._model.noise(0.0).memory(NEGLIGIBLE_TAP), run.scans)  # whitening prolongs a response
+        window = since.max(initial=0) + 1 + memory
         cells = since * len(firsts) + pulse[event], self._sample[kept]
         pulses = csr_array((self._sign[kept], cells), (window * len(firsts), self._samples))
         distinct, pair_of = np.unique(pulse_of.ravel()[pairs.reshape(-1, 2)], axis=0, return_inverse=True)
@@ -126,7 +117,17 @@ class EventScorer:
     def __init__(self, model: Model, runs: Sequence[Events]) -> None:
         self.model = model
         self.runs = runs
-        self._sampled = [_SampledRun(run, model) for run in runs]
+        self._glm_scorers: dict[float, GlmScorer] = {}
+
+    @cached_property
+    def _sampled(self) -> list[_SampledRun]:
+        return [_SampledRun(run, self.model) for run in self.runs]
+
+    def glm(self, rho: float) -> GlmScorer:
+        """The same events' scorer at one rho, for a model whose analysis is a GLM."""
+        if rho not in self._glm_scorers:
+            self._glm_scorers[rho] = GlmScorer(self.model, self.runs, rho)
+        return self._glm_scorers[rho]
 
     def grams(self, rhos: np.ndarray, shapes: np.ndarray) -> np.ndarray:
         """(scenarios, C regressors, C regressors), of the analysis's C curves, whitened and free of drift."""
@@ -143,6 +144,13 @@ class EventScorer:
                 out[:, start : start + step] += list(run.grams(samples, rhos))
         return out.reshape(-1, size, size)
 
+    def amplitude_grams(self, rhos: np.ndarray, shapes: np.ndarray) -> np.ndarray:
+        """(scenarios, regressors, regressors): the part of `grams` that belongs to the regressors' own amplitudes."""
+        step = self.model.analysis.curve_count
+        if not self.model.analysis.is_glm:
+            return self.grams(rhos, shapes)[:, ::step, ::step]
+        return np.repeat([self.glm(rho).gram[:: step - 1, :: step - 1] for rho in rhos], len(shapes), axis=0)
+
     def _curves(self, shapes: np.ndarray, lags: np.ndarray) -> np.ndarray:
         if not len(lags):
             return np.empty((len(shapes), 0, self.model.analysis.curve_count))
@@ -150,7 +158,10 @@ class EventScorer:
 
     def phi(self, grid: Grid) -> np.ndarray:
         """(scenarios, thetas); 0 where the information matrix is singular."""
-        return phi_at(self.model, self.grams(grid.rhos, grid.shapes), grid.thetas)
+        if not self.model.analysis.is_glm:
+            return phi_at(self.model, self.grams(grid.rhos, grid.shapes), grid.thetas)
+        phi = np.concatenate([scorer.phi(scorer.captures(grid.shapes)) for scorer in map(self.glm, grid.rhos)])
+        return np.repeat(phi[:, None], len(grid.thetas), axis=1)
 
 
 def in_lanes(matrices: np.ndarray) -> np.ndarray:

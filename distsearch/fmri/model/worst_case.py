@@ -1,10 +1,10 @@
 """A design's worst case over the whole space: on the fine grid, and refined off it."""
 
 from dataclasses import dataclass
+from itertools import product
 from typing import Any
 
 import numpy as np
-from scipy.optimize import minimize
 
 from distsearch.fmri.model.directions import unlike_worst, worst_directions
 from distsearch.fmri.model.parameters import (
@@ -28,15 +28,17 @@ class Worst:
     """The least value over a space, and where it lies."""
 
     phi: float
-    point: np.ndarray  # rho, p1, p6, theta
+    point: np.ndarray  # rho, shape, theta
+    regressors: int
 
     def place(self) -> dict[str, Any]:
-        rho, peak, onset, *theta = (self.point.round(9) + 0.0).tolist()
-        return {"rho": rho, "time_to_peak": peak, "time_to_onset": onset, "theta": theta}
+        values = (self.point.round(9) + 0.0).tolist()
+        keys = ("rho", "time_to_peak", "time_to_onset", "undershoot")
+        return dict(zip(keys, values[: -self.regressors], strict=False)) | {"theta": values[-self.regressors :]}
 
 
 def least(grid: Grid, values: np.ndarray) -> Worst:
-    return Worst(float(values.min()), grid.points(int(values.argmin())))
+    return Worst(float(values.min()), grid.points(int(values.argmin())), grid.thetas.shape[1])
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,13 +73,17 @@ def examine_all(scorer: EventScorer, space: ParameterSpace) -> Examination:
     """The least Phi over the fine grid's shapes and all directions. The grid holds the worst directions found."""
     model = scorer.model
     grid = space.grid(FINE_SHAPE_STEP, space.equal_amplitudes(model.regressors))
-    by_rho = np.split(scorer.grams(grid.rhos, grid.shapes), len(grid.rhos))
     words = f"{grid.shape[0]:,} points: shapes every {FINE_SHAPE_STEP:g} s"
+    if model.analysis.is_glm:
+        values = scorer.phi(grid)
+        worst = least(grid, values)
+        return Examination(grid, values, worst, _zoom(scorer, space, worst), words + _undershoots(grid))
+    by_rho = np.split(scorer.grams(grid.rhos, grid.shapes), len(grid.rhos))
     if space.shape_known:
         words += ", each taken as known"
     elif model.regressors > 1:
-        worst, thetas = map(np.concatenate, zip(*(worst_directions(model, grams) for grams in by_rho), strict=True))
-        grid = grid.with_thetas(thetas[unlike_worst(worst, thetas, KEPT_DIRECTIONS)])
+        minima, thetas = map(np.concatenate, zip(*(worst_directions(model, grams) for grams in by_rho), strict=True))
+        grid = grid.with_thetas(thetas[unlike_worst(minima, thetas, KEPT_DIRECTIONS)])
         words += ", each at its worst direction"
     values = np.vstack([phi_at(model, grams, grid.thetas) for grams in by_rho])
     return Examination(grid, values, least(grid, values), _refine(scorer, space, grid, values, starts=2), words)
@@ -86,11 +92,28 @@ def examine_all(scorer: EventScorer, space: ParameterSpace) -> Examination:
 def describe_grid(shape_step: float, angle_step: float, grid: Grid) -> str:
     regressors = grid.thetas.shape[1]
     shapes = f"{grid.size:,} points: shapes every {shape_step:g} s"
+    if grid.shapes.shape[1] > 2:
+        return shapes + _undershoots(grid)
     if not grid.thetas.any():
         return f"{shapes}, each taken as known"
     if regressors > MOST_TYPES_ON_ANGLE_GRID:
         return f"{shapes}, directions at the corners and a quasi-random sample of the whole hemisphere"
     return f"{shapes}, directions every {angle_step:g} pi over the whole hemisphere" if regressors > 1 else shapes
+
+
+def _undershoots(grid: Grid) -> str:
+    return f", with {count} undershoots" if (count := len(np.unique(grid.shapes[:, 2:]))) > 1 else ""
+
+
+def _zoom(scorer: EventScorer, space: ParameterSpace, worst: Worst) -> Worst:
+    """A GLM's least Phi on ever finer grids of shapes round the worst."""
+    low, high = np.transpose(space.shape_ranges)
+    for step in FINE_SHAPE_STEP / 2 ** np.arange(1, 8):
+        at = Grid.at(worst.point, worst.regressors)
+        shapes = np.clip(at.shapes + step * np.array(list(product((0, -1, 1), repeat=len(low)))), low, high)
+        grid = Grid(at.rhos, shapes, at.thetas)
+        worst = min(worst, least(grid, scorer.phi(grid)), key=lambda each: each.phi)
+    return worst
 
 
 def _refine(scorer: EventScorer, space: ParameterSpace, grid: Grid, values: np.ndarray, starts: int = STARTS) -> Worst:
@@ -102,6 +125,8 @@ def _refine(scorer: EventScorer, space: ParameterSpace, grid: Grid, values: np.n
 
 
 def _descend(scorer: EventScorer, space: ParameterSpace, start: np.ndarray) -> Worst:
+    from scipy.optimize import minimize  # slow to import, and a GLM does without
+
     scale = scorer.phi(Grid.at(start)).item()
 
     def value_and_slope(point: np.ndarray) -> tuple[float, np.ndarray]:
@@ -116,7 +141,7 @@ def _descend(scorer: EventScorer, space: ParameterSpace, start: np.ndarray) -> W
     options = {"maxfun": 60, "ftol": 1e-11, "gtol": 1e-6}
     point = minimize(value_and_slope, start, jac=True, bounds=box, method="L-BFGS-B", options=options).x
     point[3:] = unit(point[3:]) * (-1 if point[3] < 0 else 1)
-    return Worst(scorer.phi(Grid.at(point)).item(), point)
+    return Worst(scorer.phi(Grid.at(point)).item(), point, len(point) - 3)
 
 
 def _unlike_minima(grid: Grid, values: np.ndarray, count: int) -> list[np.ndarray]:

@@ -49,7 +49,7 @@ def slip_notes(job: Job) -> list[str]:
             f"noise.high_pass is a period of {period:g} s, which filters out much of any response. "
             "SPM's usual period is 128 s, and FSL's about 100 s."
         )
-    if job.power and job.power.effect < 0.02:
+    if job.power and job.power.effect and job.power.effect < 0.02:
         effect = job.power.effect
         notes.append(f"power.effect is in percent, and so {effect:g}%. For {100 * effect:g}%, write {100 * effect:g}.")
     return notes

@@ -1,14 +1,25 @@
 """The job: its keys, their types and their limits."""
 
 from collections.abc import Callable
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_serializer
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_serializer, model_validator
 
+from distsearch.fmri.model.glm import GLM_NAMES
 from distsearch.fmri.model.parameters import COARSE_ANGLE_STEP, COARSE_SHAPE_STEP, RHO_STEP
+from distsearch.fmri.model.power import MOST_PEOPLE
 
 MOST_TYPES = 12
 MOST_SLOTS = 50_000
+
+SLOW_NOISE = {"slow_share": 0.65, "slow_seconds": 5.0}
+# The defaults under a GLM, where they differ from the nonlinear fit's.
+GLM_DEFAULTS: dict[str, dict[str, Any]] = {
+    "hrf": {"time_to_peak": [4.0, 6.0], "estimate": False, "saturation": 0.4, "recovery": 3.0},
+    "objective": {"criterion": "maximin-gain"},
+    "optima": {"shape_step": 0.5},
+}
+UNDERSHOOTS = [0.0, 0.33]
 
 
 def as_list(value: Any) -> Any:
@@ -35,6 +46,14 @@ def _usable_names(names: list[str]) -> list[str]:
     return names
 
 
+def _analysis_name(name: str) -> str:
+    """In nilearn's spelling, however it was spaced."""
+    tidy = " + ".join(part.strip() for part in name.lower().split("+"))
+    if tidy not in (*GLM_NAMES, "nonlinear"):
+        raise ValueError('use "spm" or "glover", each with or without " + derivative"; or "nonlinear"')
+    return tidy
+
+
 def _weights(value: Any) -> Any:
     if isinstance(value, str) or (
         isinstance(value, list) and all(type(x) in (int, float) and abs(x) <= 1e6 for x in value)
@@ -52,15 +71,25 @@ Names = Annotated[
 Seconds = Annotated[float, Field(ge=0, le=3600)]
 Step = Annotated[float, Field(ge=0.001, le=3600)]
 Weight = Annotated[float, Field(ge=0, le=1e6)]
+Share = Annotated[float, Field(ge=0, le=1)]
 Count = Annotated[int, Field(ge=1, le=MOST_SLOTS)]
 Range = Annotated[list[float], BeforeValidator(as_list), AfterValidator(_as_range)]
 RhoRange = Annotated[list[Annotated[float, Field(gt=-1, lt=1)]], BeforeValidator(as_list), AfterValidator(_as_range)]
+ShareRange = Annotated[list[Share], BeforeValidator(as_list), AfterValidator(_as_range)]
 Beta = Annotated[list[Annotated[float, Field(ge=0.1, le=100)]], Field(min_length=2, max_length=2)]
 Contrast = Annotated[list[float] | str, BeforeValidator(_weights)]
 
 
 class Section(BaseModel):
     model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False, frozen=True)
+
+    # Left out of a dump while they are None or false, since an older version refuses a key that it does not know.
+    only_if_set: ClassVar[tuple[str, ...]] = ()
+
+    @model_serializer(mode="wrap")
+    def _without_unset(self, dump: Callable[[Self], dict[str, Any]]) -> dict[str, Any]:
+        unset = [key for key in self.only_if_set if getattr(self, key) is None or getattr(self, key) is False]
+        return {key: value for key, value in dump(self).items() if key not in unset}
 
 
 class ExperimentSection(Section):
@@ -74,17 +103,44 @@ class ExperimentSection(Section):
     lead_out: Seconds = 0.0
 
 
+class AnalysisSection(Section):
+    model: Annotated[str, AfterValidator(_analysis_name)]
+
+
 class NoiseSection(Section):
-    rho: RhoRange = [0.3, 0.3]
+    """AR(1) noise with `rho`; or else, with a `rho` of None, white noise plus a slow part."""
+
+    only_if_set = ("rho", *SLOW_NOISE)
+
+    rho: RhoRange | None = [0.3, 0.3]
+    slow_share: Share | None = None
+    slow_seconds: Annotated[float, Field(ge=0.01, le=600)] | None = None
     drift_order: Annotated[int, Field(ge=0, le=20)] = 2
     high_pass: Annotated[float, Field(ge=1)] | None = None
 
+    @model_validator(mode="before")
+    @classmethod
+    def _slow_in_place_of_rho(cls, given: Any) -> Any:
+        if not isinstance(given, dict):
+            return given
+        given = {key: value for key, value in given.items() if value is not None or key not in cls.only_if_set}
+        if not given.keys() & SLOW_NOISE:
+            return given
+        if "rho" in given:
+            raise ValueError("rho is for AR(1) noise, and slow_share and slow_seconds replace it; keep one kind")
+        return SLOW_NOISE | given | {"rho": None}
+
 
 class HrfSection(Section):
+    only_if_set = ("undershoot", "saturation", "recovery")
+
     family: str = "double-gamma"
     time_to_peak: Range = [6.0, 9.0]
     time_to_onset: Range = [0.0, 2.0]
     estimate: bool = True
+    undershoot: ShareRange | None = None
+    saturation: Share | None = None
+    recovery: Annotated[float, Field(ge=0.01, le=120)] | None = None
 
 
 class WeightsSection(Section):
@@ -101,11 +157,11 @@ class PriorSection(Section):
 
 
 class ObjectiveSection(Section):
-    criterion: Literal["maximin", "maximin-efficient", "local", "bayesian", "linear"] = "maximin"
+    criterion: Literal["maximin", "maximin-gain", "maximin-efficient", "local", "bayesian", "linear"] = "maximin"
     optimality: Literal["A", "D"] = "A"
     contrasts: Annotated[list[Contrast], Field(min_length=1, max_length=100)] | None = None
     theta: Annotated[list[Annotated[float, Field(ge=-1e6, le=1e6)]], BeforeValidator(as_list)] | None = None
-    p: Annotated[list[float], Field(min_length=2, max_length=2)] | None = None
+    p: Annotated[list[float], Field(min_length=2, max_length=3)] | None = None
     prior: PriorSection | None = None
     weights: WeightsSection | None = None
     proportions: list[Annotated[float, Field(gt=0, le=1e6)]] | None = None
@@ -123,15 +179,12 @@ class ConstraintsSection(Section):
 
 
 class OptimaSection(Section):
+    only_if_set = ("prove",)
+
     shape_step: Annotated[float, Field(ge=0.02, le=20)] = COARSE_SHAPE_STEP
     angle_step: Annotated[float, Field(ge=0.025, le=0.5)] = COARSE_ANGLE_STEP
     rho_step: Annotated[float, Field(ge=0.02, le=2)] = RHO_STEP
     prove: bool = False
-
-    @model_serializer(mode="wrap")
-    def _prove_only_if_set(self, dump: Callable[["OptimaSection"], dict[str, Any]]) -> dict[str, Any]:
-        """Older versions refuse a key that they do not know, and must still read results that have no proof."""
-        return {key: value for key, value in dump(self).items() if key != "prove" or value}
 
 
 class SearchSection(Section):
@@ -151,10 +204,14 @@ class SearchSection(Section):
 
 
 class PowerSection(Section):
+    only_if_set = ("effect", "spread", "trial_spread", "people")
+
     tsnr: Annotated[float, Field(gt=0, le=1e6)]
-    effect: Annotated[float, Field(gt=0, le=100)]
-    spread: Annotated[float, Field(ge=0, le=100)]
+    effect: Annotated[float, Field(gt=0, le=100)] | None = None
+    spread: Annotated[float, Field(ge=0, le=100)] | None = None
     alpha: Annotated[float, Field(ge=1e-12, le=0.5)] = 0.05
+    trial_spread: Annotated[float, Field(ge=0, le=100)] | None = None
+    people: Annotated[int, Field(ge=2, le=MOST_PEOPLE)] | None = None
 
 
 class ReportSection(Section):
@@ -165,6 +222,7 @@ class Job(Section):
     """A job file's contents, with every default filled in. `load_job` makes and checks one."""
 
     experiment: ExperimentSection
+    analysis: AnalysisSection | None = None  # None for the nonlinear fit, however the job spelt it
     noise: NoiseSection = NoiseSection()
     hrf: HrfSection = HrfSection()
     objective: ObjectiveSection = ObjectiveSection()
@@ -175,6 +233,36 @@ class Job(Section):
     report: ReportSection | None = None
 
     @model_serializer(mode="wrap")
-    def _sections_only(self, dump: Callable[["Job"], dict[str, Any]]) -> dict[str, Any]:
+    def _without_unset(self, dump: Callable[[Self], dict[str, Any]]) -> dict[str, Any]:
         """Scripts take every entry for a section, so one that is absent is left out."""
         return {name: section for name, section in dump(self).items() if section is not None}
+
+    @model_validator(mode="before")
+    @classmethod
+    def _defaults_of_the_analysis(cls, given: Any) -> Any:
+        return with_analysis_defaults(given) if isinstance(given, dict) else given
+
+
+def with_analysis_defaults(job: dict[str, Any]) -> dict[str, Any]:
+    """A job's sections with a GLM's defaults filled in, or without [analysis] if it names the nonlinear fit.
+
+    What is malformed is passed on, for validation to name.
+    """
+    try:
+        name = AnalysisSection.model_validate(job.get("analysis")).model
+    except ValueError:
+        return job
+    if name == "nonlinear":
+        return job | {"analysis": None}
+    given = {key: job.get(key, {}) for key in (*GLM_DEFAULTS, "noise")}
+    given = {
+        key: each.model_dump(exclude_unset=True) if isinstance(each, Section) else each for key, each in given.items()
+    }
+    if not all(isinstance(each, dict) for each in given.values()):
+        return job
+    filled = {key: GLM_DEFAULTS.get(key, {}) | each for key, each in given.items()}
+    if filled["hrf"].get("family", "double-gamma") == "double-gamma":
+        filled["hrf"].setdefault("undershoot", UNDERSHOOTS)
+    if filled["noise"].get("rho") is None:
+        filled["noise"] = SLOW_NOISE | filled["noise"]
+    return job | filled

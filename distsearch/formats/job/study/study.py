@@ -7,13 +7,15 @@ import numpy as np
 
 from distsearch.errors import InputError
 from distsearch.fmri.criteria import CRITERIA, Criterion, Frame
+from distsearch.fmri.designs.glm_baseline import GlmBaseline
 from distsearch.fmri.designs.slots.space import SlotSpace
 from distsearch.fmri.designs.space import DesignSpace
+from distsearch.fmri.model.glm_metrics import GlmSetting
 from distsearch.fmri.model.model import Model
 from distsearch.fmri.model.parameters import ParameterSpace
 from distsearch.formats.job.schema.common import Job
 from distsearch.formats.job.schema.trials import TrialJob
-from distsearch.formats.job.study.model import space_of
+from distsearch.formats.job.study.model import check_analysis_keys, glm_setting_of, space_of
 from distsearch.formats.job.study.slots import slot_space
 from distsearch.formats.job.study.trials import trial_space, trial_space_from_key
 from distsearch.search import PLAIN_GA, Migration, Plan, Stopping, all_to_all, ring
@@ -38,6 +40,15 @@ class Study:
     def space(self) -> ParameterSpace:
         return self.frame.space
 
+    @property
+    def glm_baseline(self) -> GlmBaseline | None:
+        return self.frame.glm_baseline
+
+    @property
+    def glm(self) -> GlmSetting | None:
+        """The GLM that a trial job's headline is for, whatever it searches under. A slot job has none."""
+        return self.glm_baseline.setting if self.glm_baseline else None
+
     def plan(self, islands: int, upper_bound: float | None = None) -> Plan:
         search = self.job.search
         breeding, usual = self.designs.memetic() if search.method == "memetic" else (PLAIN_GA, Stopping())
@@ -56,14 +67,18 @@ class Study:
 
 def study_of(job: Job) -> Study:
     """Check what the job's keys must satisfy together."""
-    slots = None
+    check_analysis_keys(job, isinstance(job, TrialJob))
+    slots = baseline = None
     if isinstance(job, TrialJob):
         designs: DesignSpace = trial_space(job)
+        baseline = GlmBaseline(designs, glm_setting_of(job, designs.model))
     else:
         designs = slots = slot_space(job)
     search, steps = job.search, job.optima
     table_steps = steps.shape_step, steps.angle_step, steps.rho_step
-    frame = Frame(designs, space_of(job), table_steps, search.strategy != "full", search.method == "ga", slots)
+    frame = Frame(
+        designs, space_of(job), table_steps, search.strategy != "full", search.method == "ga", slots, baseline
+    )
     criterion = _criterion(job, frame)
     if frame.reduced:
         _check_reducible(search.strategy, criterion)
@@ -107,7 +122,8 @@ def _check_provable(criterion: Criterion) -> None:
 def _check_reducible(strategy: str, criterion: Criterion) -> None:
     mend = 'Use strategy = "full", which is no slower'
     if criterion.frame.space.shape_known:
-        raise InputError(f'search.strategy: with hrf.estimate = false, "{strategy}" has nothing to reduce. {mend}')
+        why = "under a GLM" if criterion.designs.model.analysis.is_glm else "with hrf.estimate = false"
+        raise InputError(f'search.strategy: {why}, "{strategy}" has nothing to reduce. {mend}')
     if not criterion.reducible:
         raise InputError(f'search.strategy: "{strategy}" is for the two worst-case criteria only. {mend}')
     if key := criterion.designs.asymmetry():

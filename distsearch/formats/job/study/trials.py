@@ -87,6 +87,8 @@ def _check_scans(model: TrialModel, space: ParameterSpace) -> None:
         )
     terms = [drift_terms(model, count) for count in scans]
     shape = 0 if space.shape_known else 2
+    if model.analysis.is_glm:
+        shape = regressors * (model.analysis.curve_count - 2)  # the derivatives
     if sum(scans) < (parameters := regressors + shape + sum(terms)) or min(np.subtract(scans, terms)) < 1:
         raise InputError(
             f"trials.count: there are {listing([str(count) for count in scans])} scans for {parameters} parameters "
@@ -98,7 +100,7 @@ def _check_scans(model: TrialModel, space: ParameterSpace) -> None:
 def _check_grid(model: TrialModel, space: ParameterSpace) -> None:
     grid = space.grid(FINE_SHAPE_STEP, np.zeros((1, model.regressors)))
     longest = longest_event(model.experiment)
-    entries = grid.shape[0] * (3 * model.regressors) ** 2
+    entries = grid.shape[0] * (model.analysis.curve_count * model.regressors) ** 2
     seconds = len(grid.shapes) * (HRF_SECONDS + longest)
     if entries > MOST_GRAM_ENTRIES or seconds > MOST_SHAPE_SECONDS:
         raise InputError(
@@ -114,7 +116,7 @@ def _check_estimable(trials: TrialSpace, space: ParameterSpace) -> None:
     shuffles = min(1 + 2000 // trials.task.trials, 8)
     runs = [run for _ in range(shuffles) for run in trials.events(trials.random(rng))[: trials.task.runs]]
     shape = np.array([[np.mean(space.time_to_peak), np.mean(space.time_to_onset)]])
-    gram = EventScorer(trials.model, runs).grams(np.zeros(1), shape)[0, ::3, ::3]
+    gram = EventScorer(trials.model, runs).amplitude_grams(np.zeros(1), shape)[0]
     names = [repr(name) for name in trials.task.conditions]
     sizes = np.diag(gram)
     if unseen := [name for name, size in zip(names, sizes, strict=True) if size < 1e-11 * max(sizes.max(), 1)]:

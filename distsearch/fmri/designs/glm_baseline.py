@@ -1,0 +1,76 @@
+"""Random designs under a GLM: the yardstick of every gain."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from distsearch.fmri.designs.space import DesignSpace
+from distsearch.fmri.model.events import Events
+from distsearch.fmri.model.glm_metrics import GlmSetting
+from distsearch.fmri.model.glm_scorer import GlmScorer
+from distsearch.fmri.model.parameters import Grid
+
+GAIN_SHAPE_STEP = 1.0
+SEED = 0  # not the job's, so that all results of one experiment have the same yardstick
+FEWEST, BATCH, MOST = 51, 50, 1001  # odd counts, so that a median is a design's
+MEDIAN_ERROR = 0.01  # the relative standard error at which no more are drawn
+
+
+@dataclass(frozen=True, eq=False)
+class GlmBaseline:
+    """Seeded random designs, enough to fix their median Phi in every scenario. They are drawn on first use."""
+
+    space: DesignSpace
+    setting: GlmSetting
+
+    @cached_property
+    def grid(self) -> Grid:
+        return self.setting.grid(GAIN_SHAPE_STEP)
+
+    @property
+    def designs(self) -> list[np.ndarray]:
+        return self._drawn[0]
+
+    @property
+    def phi(self) -> np.ndarray:
+        """(designs, scenarios)."""
+        return self._drawn[1]
+
+    @property
+    def contrast_phi(self) -> np.ndarray:
+        """(designs, scenarios, contrasts)."""
+        return self._drawn[2]
+
+    @cached_property
+    def median_phi(self) -> np.ndarray:
+        """(scenarios,). It is 0 where the GLM captures nothing of a shape."""
+        return np.median(self.phi, axis=0)
+
+    def score(self, runs: Sequence[Events]) -> tuple[np.ndarray, np.ndarray]:
+        """Any runs' Phi (scenarios,) and each contrast's own (scenarios, contrasts), on the same grid."""
+        scorers = [GlmScorer(self.setting.model, runs, rho) for rho in self.grid.rhos]
+        captures = [scorer.captures(self.grid.shapes) for scorer in scorers]
+        phi = np.concatenate(list(map(GlmScorer.phi, scorers, captures)))
+        return phi, np.vstack(list(map(GlmScorer.contrast_phi, scorers, captures)))
+
+    @cached_property
+    def _drawn(self) -> tuple[list[np.ndarray], np.ndarray, np.ndarray]:
+        rng = np.random.default_rng(SEED)
+        designs: list[np.ndarray] = []
+        scores = []
+        for count in range(FEWEST, MOST + 1, BATCH):
+            while len(designs) < count:
+                designs.append(self.space.random(rng))
+                scores.append(self.score(self.space.events(designs[-1])))
+            phi, contrast_phi = map(np.array, zip(*scores, strict=True))
+            if _median_error(phi) <= MEDIAN_ERROR:
+                break
+        return designs, phi, contrast_phi
+
+
+def _median_error(values: np.ndarray) -> float:
+    """The largest relative standard error of a column's median, from the density between its quartiles."""
+    low, median, high = np.quantile(values, [0.25, 0.5, 0.75], axis=0)
+    return float(((high - low) / np.where(median > 0, median, np.inf)).max() / np.sqrt(len(values)))
