@@ -14,7 +14,7 @@ _OPTIONS: dict[str, tuple[Any, str, str]] = {
     "scans": (_LIST, "N[,N...]", "The scans in each run, or one number for all. They replace a job's."),
     "ignore": (_LIST, "NAME", "Leave out the rows of this name; * stands for any text. May be repeated."),
     "merge": (_LIST, "NEW=A,B", "Read several names as one condition. May be repeated."),
-    "keep": (_LIST, "NAME", "Without a job, score rows that would pass for rest, or for a misspelling."),
+    "keep": (_LIST, "NAME", "Score rows that would pass for rest, a placeholder or a slip."),
     "onset_column": (_LIST, "HEADER", "The onsets. Repeat it where a row holds several events."),
     "duration_column": (str | None, "HEADER", "The durations, or none."),
     "condition_column": (_LIST, "HEADER", "The conditions, or none. Repeat it to cross factors."),
@@ -27,19 +27,27 @@ _OPTIONS: dict[str, tuple[Any, str, str]] = {
         "May be repeated.",
     ),
     "duration": (float | None, "SECONDS", "For trials that the files give none."),
-    "unit": (str | None, "s|ms|scans", "Of the files' times, unless a header such as onset_ms gives it."),
+    "unit": (
+        str | None,
+        "s|ms|scans",
+        "Of the files' times. Columns such as onset_ms keep theirs if others name none.",
+    ),
     "start": (_LIST, "S[,S...]", "The first scan's time on the files' clock, in seconds, for each run or all."),
     "sheet": (str | None, "NAME", "The sheet of a workbook."),
+    "trial_start": (_LIST, "NAME", "An event that opens a trial; '*' makes each row one. May be repeated."),
+    "timeline": (str | None, "FILE.png", "Draw the events that were read; also .pdf or .svg."),
 }
 _NUMBERS = {"scans": int, "start": float}
 
 
 def with_reading_options(command: Callable[..., None]) -> Callable[..., None]:
     """Offer the options in place of the command's `reading` parameter, which then receives them."""
+    own = [each for each in inspect.signature(command).parameters.values() if each.name != "reading"]
+    offered = {name: option for name, option in _OPTIONS.items() if all(name != each.name for each in own)}
 
     @wraps(command)
     def with_options(**given: Any) -> None:
-        reading = {name: given.pop(name) for name in _OPTIONS}
+        reading = {name: given.pop(name) for name in offered}
         for name, kind in _NUMBERS.items():
             try:
                 reading[name] = [kind(part) for text in reading[name] or [] for part in text.split(",")]
@@ -48,7 +56,6 @@ def with_reading_options(command: Callable[..., None]) -> Callable[..., None]:
                 raise typer.BadParameter(f"give {numbers}, with commas between", param_hint=f"--{name}") from None
         command(**given, reading=reading)
 
-    own = [each for each in inspect.signature(command).parameters.values() if each.name != "reading"]
     added = [
         inspect.Parameter(
             name,
@@ -56,8 +63,15 @@ def with_reading_options(command: Callable[..., None]) -> Callable[..., None]:
             default=None,
             annotation=Annotated[kind, typer.Option(f"--{name.replace('_', '-')}", metavar=metavar, help=text)],
         )
-        for name, (kind, metavar, text) in _OPTIONS.items()
+        for name, (kind, metavar, text) in offered.items()
     ]
     with_options.__signature__ = inspect.Signature(own + added)  # type: ignore[attr-defined]
     with_options.__annotations__ = {each.name: each.annotation for each in own + added}
     return with_options
+
+
+def read_lines(metrics: dict[str, Any]) -> list[str]:
+    """What was read, to stand above the figures."""
+    from distsearch.formats.timing.read.summary import summary_lines
+
+    return [*summary_lines(metrics["read"]), ""] if "read" in metrics else []

@@ -48,20 +48,18 @@ def read_text(path: Path) -> str:
     return re.sub("(?m)^\ufeff+", "", text)
 
 
-def read_bytes(path: Path) -> bytes:
+def read_bytes(path: Path, most: int = MAX_BYTES) -> bytes:
     try:
         if path.is_dir():
             raise InputError(f"{path}: this is a folder. Name a file.")
         with path.open("rb") as file:
-            data = file.read(MAX_BYTES + 1)
+            data = file.read(most + 1)
     except FileNotFoundError:
         raise InputError(f"{path}: no such file. Check the name and the current folder.") from None
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path and access.") from None
-    if len(data) > MAX_BYTES:
-        raise InputError(
-            f"{path}: larger than {MAX_BYTES >> 20} MiB, too large for a job or timing file. Check the name."
-        )
+    if len(data) > most:
+        raise InputError(f"{path}: larger than {most >> 20} MiB, too large for a job or timing file. Check the name.")
     return data
 
 

@@ -15,9 +15,12 @@ from distsearch.fmri.designs.space import DesignSpace
 from distsearch.fmri.designs.trials.space import TrialSpace
 from distsearch.fmri.designs.trials.task import Task
 from distsearch.fmri.model.events import Events
-from distsearch.formats.timing import Imported, Reading, read_design
+from distsearch.formats.timing import Discovered, Imported, Reading, read_design
+from distsearch.formats.timing.read.cells import Event
 from distsearch.formats.timing.read.own_designs import is_design_table, planned_design, read_design_table
-from distsearch.formats.timing.read.trial_designs import order_metrics, read_trial_files
+from distsearch.formats.timing.read.structure import predictability_metrics
+from distsearch.formats.timing.read.summary import Summary, summary_lines, with_trials
+from distsearch.formats.timing.read.trial_designs import order_metrics, plan_summary, read_trial_files
 
 PathLike = str | os.PathLike[str]
 DesignSource = PathLike | Sequence[PathLike] | Sequence[int] | np.ndarray
@@ -36,6 +39,26 @@ class Given:
 def paths_of(source: DesignSource) -> list[Path]:
     items = [source] if isinstance(source, str | os.PathLike) else source
     return [Path(item) for item in items if isinstance(item, str | os.PathLike)]
+
+
+def what_was_read(summary: Summary, runs: list[list[Event]], reading: Reading) -> Summary:
+    """The summary for the JSON, once any timeline that the options ask for is drawn."""
+    if reading.timeline is not None:
+        from distsearch.report.timeline import draw_timeline  # matplotlib is slow to import
+
+        draw_timeline(summary, runs, Path(reading.timeline))
+    return summary
+
+
+def reading_lines(design: Discovered) -> list[str]:
+    return summary_lines(what_was_read(design.summary, design.trials, design.reading))
+
+
+def order_and_reading(design: Discovered) -> dict[str, Any]:
+    """`predictability`, its `notes`, and what was `read`."""
+    order = predictability_metrics(design.trials, design.reading.trial_start)
+    summary = with_trials(design.summary, order.pop("trials"))
+    return order | {"read": what_was_read(summary, design.trials, design.reading)}
 
 
 def load_design(
@@ -66,13 +89,16 @@ def _of_trials(source: DesignSource, trials: TrialSpace, format: str | None, rea
     if trials.shortfall(design):
         broken = [*broken, "constraints.max_predictability"]
     metrics = trials.describe(design)
+    if paths:
+        metrics["read"] = what_was_read(*plan_summary(trials.task, trials.planned(design)), reading)
     return Given(trials.events(design), design, broken, metrics | {"notes": metrics["notes"] + notes})
 
 
 def _timed(paths: list[Path], task: Task, format: str | None, reading: Reading) -> Given:
     """Timing files have events, and do not say which kind of trial each is part of."""
     read = read_trial_files(paths, task, format, reading)
-    order = order_metrics(read.trials, task)
+    order = order_metrics(read.trials, task, reading.trial_start)
+    order["read"] = what_was_read(with_trials(read.summary, order.pop("trials")), read.trials, reading)
     notes = [*order["notes"], *read.notes]
     notes.append("The job's counts, pauses and order rules are not checked on these files.")
     if (ratio := sum(run.scans for run in read.runs) / sum(map(task.scans, task.seconds))) != 1:
@@ -94,6 +120,8 @@ def _on_slots(source: DesignSource, slots: SlotSpace, format: str | None, readin
         )
     broken = sorted({f"constraints.{key}" for run in read.runs for key in slots.constraints.broken_by(run)})
     metrics = slots.describe_events(read.runs)
+    if paths:
+        metrics["read"] = what_was_read(read.summary, read.trials, reading)
     return Given(read.runs, read.labels, broken, metrics | {"notes": read.notes + metrics["notes"]})
 
 

@@ -126,7 +126,7 @@ def test_every_interpretation_is_noted(read, files, job, note):
         ({"a.csv": ""}, "no times"),
         ({"a.csv": CSV, "b.csv": CSV}, "2 runs, but the job has 1"),
         ({"a.csv": CSV, "b.par": PAR}, "one design"),
-        ({"a.par": PAR.replace("18 1", "18 2")}, "one id"),
+        ({"a.par": PAR.replace("18 1", "18 2")}, "'2' is not one"),
         ({"faces.txt": "#DIV/0! 1 1\n" + FACES}, "line 1: the onset"),
         ({"faces.txt": "about 0.2 1 1\n" + FACES}, "line 1: 4 column"),
         ({"faces.txt": FACES + "20 1\n"}, "line 3: 2 column"),
@@ -215,9 +215,9 @@ def test_format_chooses_within_a_folder(tmp_path):
 
 
 def test_minus_one_is_an_empty_afni_run(read):
-    imported = read({"faces.1D": "3\n-1", "houses.1D": "-1 *\n-1 5"}, TWO_RUNS)
-    assert [listed(run) for run in imported.runs] == [[(3, 1.5, 1)], [(-1, 2, 2), (5, 2, 2)]]
-    assert "-1 is read as a run without" in imported.notes[0]
+    imported = read({"faces.1D": "3\n-1", "houses.1D": "-1 *\n-1 -0.25 5"}, TWO_RUNS)
+    assert [listed(run) for run in imported.runs] == [[(3, 1.5, 1)], [(-0.25, 2, 2), (5, 2, 2)]]
+    assert "is a placeholder to AFNI" in imported.notes[0]
 
 
 def test_a_lone_file_is_paired_with_a_lone_condition(read):

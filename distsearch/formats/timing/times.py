@@ -4,8 +4,6 @@ from collections.abc import Sequence
 
 from distsearch.fmri.designs.slots.experiment import Experiment
 from distsearch.fmri.model.events import TIME_SLACK, Events
-from distsearch.fmri.model.hrf import HRF_SECONDS
-from distsearch.formats.timing.names import some
 
 # Finer than TIME_SLACK, so no onset crosses a scan; coarser than the float noise of a day's seconds.
 DECIMALS = 10
@@ -47,23 +45,4 @@ def boundary_notes(runs: Sequence[Events], tr: float, seconds: Sequence[float], 
                 f"Run {number}: {cut} trial(s) last past the run's end at "
                 f"{seconds_text(length)} s, until {seconds_text(ends.max())} s.{longer}"
             )
-    return notes
-
-
-def tail_notes(ends: Sequence[float], seconds: Sequence[float], lead_out: float) -> list[str]:
-    """Scans long after the last trial pin the baseline down, and so flatter a run that was in fact shorter."""
-    return [
-        f"Run {number}: the last {length - end:.0f} s of its {seconds_text(length)} s have no trial, and are scored as "
-        "rest. If it was shorter, give each run's length with --scans. Check that times are seconds and not scans."
-        for number, (end, length) in enumerate(zip(ends, seconds, strict=True), 1)
-        if end > 0 and length - end - lead_out > min(HRF_SECONDS, length / 2)
-    ]
-
-
-def absence_notes(runs: Sequence[Events], conditions: Sequence[str], optional: Sequence[str] = ()) -> list[str]:
-    notes = []
-    for number, run in enumerate(runs, 1):
-        absent = [name for label, name in enumerate(conditions, 1) if label not in run.labels and name not in optional]
-        if absent:
-            notes.append(f"Run {number} has no trials of {some(absent)}.")
     return notes

@@ -1,4 +1,4 @@
-"""AFNI's stim_times files: one for each condition, with a row for each run."""
+"""AFNI's stim_times files, one for each condition with a row for each run; and its lists of events."""
 
 import re
 from pathlib import Path
@@ -6,29 +6,42 @@ from pathlib import Path
 from distsearch.errors import InputError
 from distsearch.formats.timing.names import quoted
 from distsearch.formats.timing.read import cells
-from distsearch.formats.timing.read.cells import Event, Row, rises
-from distsearch.formats.timing.read.options import Context
-from distsearch.formats.timing.read.runs import FilePart, Found, conditions_and_runs, joined, rows_of
+from distsearch.formats.timing.read.cells import Event, Row, Run, rises
+from distsearch.formats.timing.read.rules import Context
+from distsearch.formats.timing.read.runs import (
+    FilePart,
+    Found,
+    condition_stems,
+    conditions_and_runs,
+    in_run_order,
+    joined,
+    rows_of,
+)
 from distsearch.formats.timing.read.sources import Source
 
-_EMPTY_RUN = r"\*|-1(\.0*)?([*:].*)?"
-_AFNI_EVENT = re.compile(r"(?P<onset>[^*:]+)(\*(?P<amplitudes>[^*:]+))?(:(?P<duration>[^*:]+))?")
+_PLACEHOLDER = r"\*.*|-1(\.0*)?([*:].*)?"
+_EVENT = re.compile(r"(?P<onset>[^*:]+)(\*(?P<amplitudes>[^:]+))?(:(?P<duration>[^*:]+))?")
+_LISTED_RUN = re.compile(r"(?m)^\s*-- run +\d+ events --\s*$")
+_LISTED_EVENT = re.compile(r"\s*\d+\s+\((.+)\)\s+(\S+)\s+(\S+)\s+(\S+)\s*")
 
 
 def read(sources: list[Source], context: Context) -> Found:
-    job, notes = context.job, context.notes
-    rows = [rows_of(source, notes) for source in sources]
+    job = context.job
+    if all(is_event_list(source.text) for source in sources):
+        return Found("afni", [run for source in in_run_order(sources) for run in _listed_runs(source)])
+    rows = [rows_of(source, context.notes) for source in sources]
     runs = len(job.scans) if job else max((len(own) for own in rows if not _is_column(own)), default=1)
     parts, events = [], []
-    for own, part in zip(rows, conditions_and_runs([source.path for source in sources], job), strict=True):
+    paths = [source.path for source in sources]
+    for own, part, stem in zip(rows, conditions_and_runs(paths, job), condition_stems(paths), strict=True):
         if part.run != ("", None) and (len(own) == 1 or _is_column(own)):  # a file for each run
             parts.append(part)
-            events += _runs(part.path, own, part.name, 1, notes)
+            events += _runs(part.path, own, part.name, 1, context)
             continue
-        for number, run in enumerate(_runs(part.path, own, part.path.stem, runs, notes), 1):
-            parts.append(FilePart(part.path, part.path.stem, ("", number)))
+        for number, run in enumerate(_runs(part.path, own, stem, runs, context), 1):
+            parts.append(FilePart(part.path, stem, ("", number)))
             events.append(run)
-    return joined("afni", sources, parts, events)
+    return joined("afni", parts, events)
 
 
 def are_times(rows: list[Row]) -> bool:
@@ -37,7 +50,7 @@ def are_times(rows: list[Row]) -> bool:
     return all(rises(row.cells) for row in rows)
 
 
-def _runs(path: Path, rows: list[Row], condition: str, runs: int, notes: list[str]) -> list[list[Event]]:
+def _runs(path: Path, rows: list[Row], condition: str, runs: int, context: Context) -> list[list[Event]]:
     """The events of each run in the file, where `runs` runs are expected."""
     if not rows:
         raise InputError(f"{path}: no rows of times. Write * for a run without this condition.")
@@ -49,26 +62,46 @@ def _runs(path: Path, rows: list[Row], condition: str, runs: int, notes: list[st
             )
         entries = [[(row.place, row.cells[0]) for row in rows]]
     else:
-        entries = [[(row.place, cell) for cell in row.cells if cell != "*"] for row in rows]
+        entries = [[(row.place, cell) for cell in row.cells if not cell.startswith("*")] for row in rows]
     cells.check_decimal_marks(entry for run in entries for entry in run)
-    events = [[_event(cell, place, condition) for place, cell in run] for run in entries]
-    for run in events:
-        if run and all(event.onset == -1 for event in run):
-            notes.append(f"{run[0].place}: -1 is read as a run without this condition, as * would be.")
-            run.clear()
-    return events
+    # AFNI drops negative times, but a job may plan some, and --start may put the first scan before 0.
+    earliest = min(0, *context.reading.start, *(context.job.offsets if context.job else [0])) - 1e-6
+    note = "a negative time is a placeholder to AFNI, and is left out"
+    events = [[_event(cell, place, condition, context.seconds_in(None)) for place, cell in run] for run in entries]
+    return [context.without(run, lambda event: event.onset < earliest, "placeholder", note) for run in events]
 
 
 def _is_column(rows: list[Row]) -> bool:
-    """A lone -1 marks an empty run, so a file that has one has a row for each run."""
-    return len(rows) > 1 and all(len(row.cells) == 1 and not re.fullmatch(_EMPTY_RUN, row.cells[0]) for row in rows)
+    """A lone placeholder marks an empty run, so a file that has one has a row for each run."""
+    return len(rows) > 1 and all(len(row.cells) == 1 and not re.fullmatch(_PLACEHOLDER, row.cells[0]) for row in rows)
 
 
-def _event(cell: str, place: str, condition: str) -> Event:
-    parts = _AFNI_EVENT.fullmatch(cell)
+def _event(cell: str, place: str, condition: str, unit: float) -> Event:
+    parts = _EVENT.fullmatch(cell)
     if parts is None:
         raise InputError(f"{place}: {quoted(cell)} is not an AFNI time. Write 30, or 30:12 with a duration.")
-    amplitudes = parts["amplitudes"].split(",") if parts["amplitudes"] else []
+    amplitudes = re.split("[*,]", parts["amplitudes"]) if parts["amplitudes"] else []
     values = {f"amplitude{index}": cells.number(each, "amplitude", place) for index, each in enumerate(amplitudes, 1)}
     onset = cells.number(parts["onset"], "onset", place)
-    return Event(place, onset, cells.duration(parts["duration"] or "", place), condition, values=values)
+    duration = cells.duration(parts["duration"] or "", place)
+    return Event(place, onset * unit, duration and duration * unit, condition, values=values)
+
+
+def is_event_list(text: str) -> bool:
+    """What make_random_timing.py writes for -write_event_list."""
+    return bool(_LISTED_RUN.search(text))
+
+
+def _listed_runs(source: Source) -> list[Run]:
+    runs: list[Run] = []
+    for number, line in enumerate(source.text.split("\n"), 1):
+        place = f"{source}, line {number}"
+        if _LISTED_RUN.match(line):
+            runs.append(Run([]))
+        elif runs and (row := _LISTED_EVENT.fullmatch(line)):
+            onset, duration, rest = (cells.number(cell, "time", place) for cell in row.groups()[1:])
+            runs[-1].events.append(Event(place, onset, duration, row[1]))
+            runs[-1].rest[:] = [Event(place, onset + duration, rest, "rest")]
+        elif runs and not re.match(r"\s*($|#|class|--)", line):
+            raise InputError(f"{place}: a row of AFNI's event list is class, (name), start, dur and rest.")
+    return runs

@@ -14,6 +14,7 @@ from distsearch.formats.timing.times import DECIMALS
 _NUMBER = re.compile(r"[+-]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eE][+-]?[0-9]+)?")
 _THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2},[0-9]{3}")
 _COMMENT = re.compile(r"(^|\s)#(?![A-Z/0]+[!?]|N/A).*")  # but #DIV/0! is a spreadsheet's damaged cell
+UNSAVED = "#UNSAVED!"  # stands for a workbook's formula that was never computed
 _MISSING = {"", "n/a", "na", "nan", "#n/a", "-"}
 _NO_NUMBER = {"None", "NULL", "null", "[]", "--"}  # these could be a condition's name
 
@@ -29,10 +30,33 @@ class Event:
     code: int | None = None  # the condition's number, where the file gives that too
     weight: float = 1.0
     values: dict[str, float] = field(default_factory=dict)  # of its modulators, by column
+    trial: str = ""  # the same for the events of one trial in a run, where the file marks trials
+    orthogonalised: bool = False  # whether the analysis that it is from orthogonalises its modulators
 
     @property
     def end(self) -> float:
         return self.onset + (self.duration or 0)
+
+
+@dataclass(frozen=True)
+class Run:
+    """A run's events, and what is known of its scans."""
+
+    events: list[Event]
+    start: float | None = None  # the first scan's time on the files' clock, in seconds
+    start_from: str = ""
+    scans: int | None = None
+    scans_from: str = ""
+    rest: list[Event] = field(default_factory=list)  # rows that show only that the run goes on
+
+    def moved(self, start: float = 0.0, onsets: float = 1.0, durations: float = 1.0) -> "Run":
+        """With onsets and durations multiplied by these factors, and the onsets then counted from `start`."""
+
+        def move(event: Event) -> Event:
+            onset = round(event.onset * onsets - start, DECIMALS)
+            return replace(event, onset=onset, duration=event.duration and event.duration * durations)
+
+        return replace(self, events=list(map(move, self.events)), rest=list(map(move, self.rest)))
 
 
 @dataclass(frozen=True)
@@ -41,20 +65,13 @@ class Row:
     cells: list[str]
 
 
-def shifted(run: list[Event], start: float) -> list[Event]:
-    return [replace(event, onset=round(event.onset - start, DECIMALS)) for event in run]
-
-
-def scaled(run: list[Event], onsets: float, durations: float) -> list[Event]:
-    return [replace(e, onset=e.onset * onsets, duration=e.duration and e.duration * durations) for e in run]
-
-
 def is_missing(cell: str) -> bool:
     return cell.lower() in _MISSING
 
 
 def as_number(cell: str) -> float | None:
-    cell = unicodedata.normalize("NFKC", cell).replace("\N{MINUS SIGN}", "-")
+    if not cell.isascii():
+        cell = unicodedata.normalize("NFKC", cell).replace("\N{MINUS SIGN}", "-")
     if not _NUMBER.fullmatch(cell):
         return None
     value = float(cell.replace(",", "."))
@@ -66,8 +83,14 @@ def rises(cells: list[str]) -> bool:
     return len(values) == len(cells) and all(a < b for a, b in pairwise(values))
 
 
+def check_saved(cell: str, place: str) -> str:
+    if cell == UNSAVED:
+        raise InputError(f"{place}: a formula has no saved value. Open the workbook in a spreadsheet, and save it.")
+    return cell
+
+
 def number(cell: str, meaning: str, place: str) -> float:
-    value = as_number(cell)
+    value = as_number(check_saved(cell, place))
     if value is None:
         raise InputError(
             f"{place}: the {meaning} {quoted(cell)} is not a number. "

@@ -1,18 +1,22 @@
 """Decide what each of a table's columns means."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from distsearch.errors import InputError
+from distsearch.fmri.designs.trials.plan import COLUMNS as DESIGN_COLUMNS
 from distsearch.formats.timing.names import quoted, some
 from distsearch.formats.timing.read import psychopy
-from distsearch.formats.timing.read.headers import HEADERS, ONSET_LIKE, Table, rank, word
+from distsearch.formats.timing.read.conditions import RESPONSE
+from distsearch.formats.timing.read.headers import HEADERS, Table, rank, word
 from distsearch.formats.timing.read.options import Reading
+from distsearch.formats.timing.read.rules import has_word, undecided
 
 MOST_CONDITIONS = 32
-_CONDITION_LIKE = re.compile("cond|(type|category|trialname|eventname)$|^event$")
+_CONDITION = r"(trial|stim|task|block|exp)?(cond|\w*condition)s?(name|num(ber)?|code|label|id)?"
+_KIND = re.compile(r"(type|category|trialname|eventname)$|^event$")
 _CODE = re.compile("(event|stim|stimulus|trial)?code")
-_NOT_CONDITION = re.compile("resp|key|button|answer|acc|correct|error|file|second")
+_NOT_CONDITION = rf"({RESPONSE}|answers?|acc(uracy)?|(in)?correct|errors?|\w*file(name)?s?)(type|category|cond)?"
 _EXACT = {"trialtype": "trial_type"}
 
 
@@ -26,6 +30,7 @@ class EventColumns:
     condition: tuple[int, ...]
     prefix: str = ""  # tells it from the row's other events
     optional: bool = False  # whether it is nothing without a name
+    of_block: bool = False  # whether it belongs to a block, and not to the row's trial
 
 
 @dataclass(frozen=True)
@@ -33,15 +38,30 @@ class Columns:
     events: list[EventColumns]
     weight: int | None
     run: int | None
+    trial: int | None = None  # where a column marks the rows of each trial
+    is_plan: bool = False  # whether distsearch wrote the table for a trial job
+
+    def by_role(self) -> dict[str, list[int]]:
+        roles = {role: [getattr(own, role) for own in self.events] for role in ("onset", "duration", "end")}
+        roles["condition"] = [index for own in self.events for index in own.condition]
+        roles |= {"weight": [self.weight], "run": [self.run], "trial": [self.trial]}
+        return {role: [index for index in indices if index is not None] for role, indices in roles.items()}
 
 
 def choose_columns(table: Table, reading: Reading, notes: list[str]) -> Columns:
-    events = [] if reading.onset_column or reading.condition_column else _exported_events(table)
-    events = events or _events(table, reading, notes)
+    titles = table.header.cells
+    is_design = set(DESIGN_COLUMNS) <= set(titles)
+    is_plan = is_design or {"trial_number", "trial_name"} <= set(titles) or {"trial_number", "event1"} <= set(titles)
+    if is_design:  # any other columns hold the trials' values
+        conditions, weight_column = reading.condition_column or ("event",), reading.weight_column or "none"
+        reading = replace(reading, condition_column=conditions, weight_column=weight_column)
+    chosen = reading.onset_column or reading.condition_column or reading.duration_column
+    events = ([] if chosen else _exported_events(table)) or _events(table, reading, notes)
     weight = _column(table, "weight", reading.weight_column, notes)
     if weight is not None and reading.weight_column is None and all(x is None for x in table.numbers(weight)):
         weight = None
-    return Columns(events, weight, _column(table, "run", reading.run_column, notes))
+    trial = titles.index("trial" if is_design else "trial_number") if is_plan else None
+    return Columns(events, weight, _column(table, "run", reading.run_column, notes), trial, is_plan)
 
 
 def named_column(table: Table, title: str, option: str) -> int:
@@ -53,7 +73,7 @@ def named_column(table: Table, title: str, option: str) -> int:
 def _exported_events(table: Table) -> list[EventColumns]:
     """Our own PsychoPy files for trials of several events."""
     return [
-        EventColumns(onset, table.find(f"{title}_duration"), None, (name,), optional=True)
+        EventColumns(onset, table.find(f"{title}_duration"), None, (name,), optional=True, of_block=title[0] == "b")
         for name, title in enumerate(table.header.cells)
         if re.fullmatch(r"(event|block)\d+", title) and (onset := table.find(f"{title}_onset")) is not None
     ]
@@ -73,15 +93,23 @@ def _events(table: Table, reading: Reading, notes: list[str]) -> list[EventColum
         duration, end = _beside(table, title, "duration", "dur"), _beside(table, title, "offset", "stopped", "end")
         if title.endswith(".started"):
             duration = None  # Builder's NAME.duration is how long a key was held
-        if reading.duration_column or (
-            len(onsets) == 1 and (rank("onset", title) is not None or not _filled(table, duration, end))
-        ):
+        is_plain = len(onsets) == 1 and rank("onset", title) is not None
+        if reading.duration_column or is_plain or not _filled(table, duration, end):
             shared = _column(table, "duration", reading.duration_column, notes)
+            if not reading.duration_column and _filled(table, shared) and _share_rows(table, onsets):
+                named = table.header.cells[shared or 0]
+                doubt = f"a row has several events, and {quoted(named)} may be the length of each or of the whole trial"
+                raise undecided(table.header.place, doubt, f"--duration-column {quoted(named)} or none")
             if shared is not None or reading.duration_column:
                 duration, end = shared, None
-        prefix = ONSET_LIKE.sub("", title).strip("_-. ") or title if len(onsets) > 1 else ""
+        prefix = re.sub(r"(?i)onset|\.started$", "", title).strip("_-. ") or title if len(onsets) > 1 else ""
         events.append(EventColumns(onset, duration, end if duration is None else None, condition, prefix))
     return events
+
+
+def _share_rows(table: Table, onsets: list[int]) -> bool:
+    """E-Prime logs 0 for an object that a row did not show."""
+    return any(sum(map(bool, row)) > 1 for row in zip(*map(table.numbers, onsets), strict=True))
 
 
 def _filled(table: Table, *columns: int | None) -> bool:
@@ -90,7 +118,8 @@ def _filled(table: Table, *columns: int | None) -> bool:
 
 def _beside(table: Table, onset: str, *endings: str) -> int | None:
     """The column that is named like an onset column, such as cue_duration for cue_onset."""
-    titles = (re.sub("(?i)onset|started$|start", ending, onset, count=1) for ending in endings)
+    parts = ("(?i)onset|started$|start", "(?i)(onset|start)_?time")
+    titles = (re.sub(part, ending, onset, count=1) for ending in endings for part in parts)
     return next((index for title in titles if title != onset and (index := table.find(title)) is not None), None)
 
 
@@ -156,7 +185,8 @@ def _condition(table: Table, notes: list[str]) -> tuple[int, ...]:
     likely = [
         index
         for index in kind_columns(table)
-        if _CONDITION_LIKE.search(word(titles[index])) and not _NOT_CONDITION.search(word(titles[index]))
+        if has_word(titles[index], _CONDITION) or _KIND.search(word(titles[index]))
+        if not has_word(titles[index], _NOT_CONDITION)
     ]
     likely = likely or [index for index in kind_columns(table) if _CODE.fullmatch(word(titles[index]))]
     if not likely:

@@ -9,6 +9,7 @@ from distsearch.formats.timing.names import folded, natural_order, quoted, safe_
 from distsearch.formats.timing.read.cells import as_number, is_missing
 from distsearch.formats.timing.read.options import Reading
 
+RESPONSE = "(key|button|btn)?(resp(onses?)?|press(es|ed)?)(key|button)?|keys?|keyboard|buttons?|btn"  # as whole words
 _REST = {"rest", "null", "fixation", "fix", "baseline", "iti", "isi"}
 
 

@@ -1,6 +1,5 @@
 """Read a design without a job: its conditions, runs and lengths come from the files."""
 
-import math
 import re
 import unicodedata
 from collections import Counter
@@ -14,23 +13,26 @@ from distsearch.errors import InputError
 from distsearch.fmri.model.events import TIME_SLACK, Events
 from distsearch.formats.timing.modulator import Modulator
 from distsearch.formats.timing.names import folded, natural_order, quoted, some
-from distsearch.formats.timing.read import bids, clocks
 from distsearch.formats.timing.read.cells import Event, is_missing
 from distsearch.formats.timing.read.columns import MOST_CONDITIONS
 from distsearch.formats.timing.read.conditions import matching, means_rest, renaming
 from distsearch.formats.timing.read.events import (
+    ASSUMED,
+    absence_notes,
     as_events,
     brief,
-    in_order,
+    checked_runs,
     modulator_values,
     selected,
     weighted_conditions,
-    with_durations,
 )
-from distsearch.formats.timing.read.options import Context, Reading
+from distsearch.formats.timing.read.options import Reading
+from distsearch.formats.timing.read.plausibility import durations_by_condition
 from distsearch.formats.timing.read.registry import list_files, read_runs
+from distsearch.formats.timing.read.rules import Context
 from distsearch.formats.timing.read.runs import Found
-from distsearch.formats.timing.times import absence_notes, boundary_notes, seconds_text
+from distsearch.formats.timing.read.summary import Summary, summarise
+from distsearch.formats.timing.times import boundary_notes, seconds_text
 
 UNNAMED = "trial"
 
@@ -46,6 +48,8 @@ class Discovered:
     scans: list[int]
     scans_known: bool  # and not assumed
     notes: list[str]
+    summary: Summary  # what was read
+    reading: Reading
 
     @property
     def conditions(self) -> tuple[str, ...]:
@@ -57,18 +61,19 @@ class Discovered:
         return [counts[name] for name in self.shown]
 
     def events(self, modulated: bool = True) -> list[Events]:
-        labels = {name: label for label, name in enumerate(self.conditions, 1)}
-        by_label: dict[int, list[tuple[Modulator, int]]] = {}
-        for modulator in self.modulators if modulated else ():
-            by_label.setdefault(labels[modulator.condition], []).append((modulator, labels[modulator.name]))
-        return [as_events(run, labels, by_label, scans) for run, scans in zip(self.trials, self.scans, strict=True)]
+        modulators = self.modulators if modulated else ()
+        runs = [as_events(own, self.conditions, modulators, n) for own, n in zip(self.trials, self.scans, strict=True)]
+        for name in _orthogonalised(self.trials):
+            _orthogonalise(
+                runs, [self.conditions.index(each.name) + 1 for each in modulators if each.condition == name]
+            )
+        return runs
 
 
 def discover_design(paths: Sequence[Path], tr: float | None, format: str | None, reading: Reading) -> Discovered:
-    notes: list[str] = []
-    files = list_files(paths, format, notes)
-    tr = _tr(files, tr, notes)
-    found = read_runs(files, format, Context(reading, tr, None, notes))
+    context = Context(reading, given_tr=tr)
+    notes = context.notes
+    found = read_runs(list_files(paths, format, notes), format, context)
     source = str(paths[0]) + (f" and {len(paths) - 1} more" if paths[1:] else "")
     if found.format == "labels":
         raise InputError(
@@ -76,48 +81,54 @@ def discover_design(paths: Sequence[Path], tr: float | None, format: str | None,
             "trial_type; a label for each slot needs a job and `distsearch evaluate`."
         )
     _check_parts(found)
-    rows = _named(found, reading, notes)
-    names = list(dict.fromkeys(event.condition for run in rows for event in run))
-    rows = selected(rows, renaming(names, reading, True, notes), reading, notes)
-    shown = _conditions(rows, found, reading, source, notes)
-    labels = dict.fromkeys((event.condition for run in rows for event in run), 0)
-    labels |= {name: label for label, name in enumerate(shown, 1)}
-    rows = clocks.in_seconds_from_first_scan(rows, shown, reading, notes)
-    trials = [in_order(run, labels, notes) for run in rows]
-    trials = with_durations(trials, _median_durations(trials, notes))
-    scans, known = clocks.run_lengths(rows, trials, found.files, tr, reading, notes)
-    design = Discovered(shown, _modulators(trials, shown, reading, notes), tr, trials, scans, known, notes)
-    if len(design.conditions) > MOST_CONDITIONS:
+    spelt = _spellings(found, reading, notes)
+    renamed = renaming(list(dict.fromkeys(spelt.values())), reading, True, notes)
+    runs = selected(found.runs, {name: renamed[spelt[name]] for name in spelt}, context)
+    shown = _conditions([run.events for run in runs], found, reading, source, notes)
+    runs = checked_runs(runs, {name: name for name in shown}, shown, context)
+    trials = [run.events for run in runs]
+    durations = durations_by_condition([event for run in trials for event in run])
+    if not (shown := tuple(name for name in shown if name in durations)):
+        raise InputError(f"{source}: there are no trials, only placeholders. Check the file.")
+    for name, own in durations.items():
+        if TIME_SLACK < (duration := float(np.median(own))) <= 0.1:
+            notes.append(
+                f"{quoted(name)} lasts {seconds_text(duration)} s. A response grows with the duration, so it scores "
+                "far below an impulse, which counts as about 1 s. If impulses are meant, write 0."
+            )
+    modulators = _modulators(trials, shown, found.format, reading, notes)
+    if len(shown) + len(modulators) > MOST_CONDITIONS:
         raise InputError(
-            f"{source}: with modulators there are {len(design.conditions)} regressors; the limit is "
+            f"{source}: with modulators there are {len(shown) + len(modulators)} regressors; the limit is "
             f"{MOST_CONDITIONS}. Join conditions with --merge, or leave some out with --ignore."
         )
-    runs = design.events(modulated=False)
-    notes += absence_notes(runs, shown) + boundary_notes(runs, tr, [n * tr for n in scans], in_job=False)
+    scans = [run.scans or 0 for run in runs]
+    known = all(run.scans_from != ASSUMED for run in runs)
+    summary = summarise(found.format, runs, shown, context)
+    design = Discovered(shown, modulators, context.tr, trials, scans, known, notes, summary, reading)
+    events = design.events(modulated=False)
+    notes += absence_notes(events, shown) + boundary_notes(
+        events, design.tr, [n * design.tr for n in scans], in_job=False
+    )
     return replace(design, notes=brief(notes))
 
 
-def _tr(files: list[Path], given: float | None, notes: list[str]) -> float:
-    try:
-        stated = dict(filter(None, map(bids.sidecar_tr, files)))
-    except (InputError, OSError) as error:
-        if given is None:
-            raise InputError(str(error)) from None
-        stated = {}
-    if given is None and not stated:
-        raise InputError("Give the seconds between scans with --tr. No BIDS sidecar of these files has RepetitionTime.")
-    tr = next(iter(stated)) if given is None else given
-    source = "--tr" if given is not None else f"{stated[tr]}: RepetitionTime"
-    if not 0.05 <= tr <= 60:
-        raise InputError(f"{source}: {tr:g} is not from 0.05 to 60. Give --tr in seconds, not milliseconds.")
-    for other, sidecar in stated.items():
-        if not math.isclose(other, tr, rel_tol=1e-3):
-            if given is None:
-                raise InputError(f"{source} is {tr:g} s, but {other:g} s in {sidecar}. Score these runs apart.")
-            notes.append(f"Scored at --tr {tr:g}, though {sidecar} gives {other:g} s.")
-    if given is None:
-        notes.append(f"The TR of {tr:g} s is from {stated[tr]}.")
-    return float(tr)
+def _orthogonalised(runs: list[list[Event]]) -> set[str]:
+    return {event.condition for run in runs for event in run if event.orthogonalised and event.values}
+
+
+def _orthogonalise(runs: list[Events], labels: list[int]) -> None:
+    """As SPM does in each run, a modulator loses its mean and what those before it explain. Its SD is then 1 again."""
+    for index, label in enumerate(labels):
+        for run in runs:
+            own = run.weights[run.labels == label]
+            earlier = np.column_stack(
+                [np.ones(len(own)), *(run.weights[run.labels == each] for each in labels[:index])]
+            )
+            run.weights[run.labels == label] = own - earlier @ np.linalg.lstsq(earlier, own)[0]
+        sd = np.concatenate([run.weights[run.labels == label] for run in runs]).std()
+        for run in runs:
+            run.weights[run.labels == label] *= 1 / sd if sd > 1e-9 else 0
 
 
 def _check_parts(found: Found) -> None:
@@ -130,19 +141,19 @@ def _check_parts(found: Found) -> None:
             raise InputError(f"{other} and {path} both give {quoted(name)} for the same run. Keep one.")
 
 
-def _named(found: Found, reading: Reading, notes: list[str]) -> list[list[Event]]:
+def _spellings(found: Found, reading: Reading, notes: list[str]) -> dict[str, str]:
     """One spelling for each name: 1.0 is 1, a rare Go is go, and rows under no condition column are all alike."""
 
     def spelling(name: str) -> str:
         name = " ".join(unicodedata.normalize("NFC", name).split())
         return re.sub(r"^(-?\d+)[.,]0+$", r"\1", name) or UNNAMED
 
-    present = {event.condition for run in found.runs for event in run}
+    present = dict.fromkeys(event.condition for run in found.runs for event in run.events)
     if "" in present:
         notes.append(f"No column names the conditions, so all rows are one, {UNNAMED!r}.{found.other_columns()}")
     if empty := list(dict.fromkeys(name for _, name, _ in found.parts if name not in present)):
         notes.append(f"Left out, as they have no trials: {some(empty)}.")
-    counts = Counter(spelling(event.condition) for run in found.runs for event in run)
+    counts = Counter(spelling(event.condition) for run in found.runs for event in run.events)
     usual: dict[str, str] = {}
     slips = {}
     for name, count in counts.most_common():
@@ -152,8 +163,7 @@ def _named(found: Found, reading: Reading, notes: list[str]) -> list[list[Event]
             notes.append(
                 f"{count} row(s) named {quoted(name)} are read as {quoted(first)}. --keep NAME keeps them apart."
             )
-    names = {name: slips.get(spelling(name), spelling(name)) for name in present}
-    return [[replace(event, condition=names[event.condition]) for event in run] for run in found.runs]
+    return {name: slips.get(spelling(name), spelling(name)) for name in present}
 
 
 def _conditions(
@@ -186,27 +196,8 @@ def _conditions(
     return tuple(shown)
 
 
-def _median_durations(runs: list[list[Event]], notes: list[str]) -> dict[str, float]:
-    given: dict[str, list[float]] = {}
-    for event in (event for run in runs for event in run if event.duration is not None):
-        given.setdefault(event.condition, []).append(event.duration or 0.0)
-    usual = {name: float(np.median(durations)) for name, durations in given.items()}
-    lacking = Counter(event.condition for run in runs for event in run if event.duration is None)
-    if never := [name for name in lacking if name not in usual]:
-        notes.append(f"No durations are given for {some(never)}: scored as impulses. --duration gives them one.")
-    if partly := sum(count for name, count in lacking.items() if name in usual):
-        notes.append(f"{partly} trial(s) have no duration, and take the median of their condition's.")
-    for name, duration in usual.items():
-        if TIME_SLACK < duration <= 0.1:
-            notes.append(
-                f"{quoted(name)} lasts {seconds_text(duration)} s. A response grows with the duration, so it scores "
-                "far below an impulse, which counts as about 1 s. If impulses are meant, write 0."
-            )
-    return dict.fromkeys(never, 0.0) | usual
-
-
 def _modulators(
-    runs: list[list[Event]], shown: Sequence[str], reading: Reading, notes: list[str]
+    runs: list[list[Event]], shown: Sequence[str], format: str, reading: Reading, notes: list[str]
 ) -> tuple[Modulator, ...]:
     given = modulator_values(runs)
     modulators = []
@@ -222,6 +213,11 @@ def _modulators(
             raise InputError(f"--modulator: {quoted(column)} does not vary within any condition. Leave it out.")
     if modulators:
         notes.append(f"Modulators, each centred and divided by its spread: {some((m.name for m in modulators), 32)}.")
+    if modulators and format == "spm":
+        if names := _orthogonalised(runs):
+            notes.append(f"As orth is not 0, the modulators of {some(sorted(names))} are orthogonalised as SPM does.")
+        if raw := [m.name for m in modulators if m.condition not in names and abs(m.mean) > m.sd / 2]:
+            notes.append(f"With orth 0, SPM does not centre {some(raw)}. Centre the values, or its model will differ.")
     if weighted := sorted(weighted_conditions(runs), key=shown.index):
         notes.append(f"Scored with the files' weights, so precision is for one unit of weight: {some(weighted)}.")
     return tuple(modulators)

@@ -9,31 +9,31 @@ import numpy as np
 from distsearch.errors import InputError
 from distsearch.fmri.designs.slots.experiment import Experiment
 from distsearch.fmri.model.events import TIME_SLACK, Events
-from distsearch.fmri.model.hrf import HRF_SECONDS
 from distsearch.formats.timing.modulator import Modulator
 from distsearch.formats.timing.names import quoted, some
-from distsearch.formats.timing.read.cells import Event
+from distsearch.formats.timing.read.cells import Event, Run
 from distsearch.formats.timing.read.conditions import Mention, match_conditions, renaming
 from distsearch.formats.timing.read.events import (
+    absence_notes,
     as_events,
     brief,
-    in_order,
+    checked_runs,
     modulator_values,
     selected,
     weighted_conditions,
-    with_durations,
 )
 from distsearch.formats.timing.read.labels import read_labels
-from distsearch.formats.timing.read.options import Context, Expected, Reading, for_each_run
+from distsearch.formats.timing.read.options import Expected, Reading, for_each_run
+from distsearch.formats.timing.read.plausibility import durations_by_condition
 from distsearch.formats.timing.read.registry import list_files, read_runs
+from distsearch.formats.timing.read.rules import Context
 from distsearch.formats.timing.read.runs import Found
+from distsearch.formats.timing.read.summary import Summary, summarise
 from distsearch.formats.timing.times import (
     BOX_FORMATS,
-    absence_notes,
     boundary_notes,
     impulse_length,
     seconds_text,
-    tail_notes,
 )
 
 
@@ -43,6 +43,7 @@ class Imported:
     labels: np.ndarray | None  # (slots,) int8, if the file was a label sequence
     notes: list[str]  # for the user to read
     trials: list[list[Event]] = field(default_factory=list)  # the rows behind `runs`, under the job's names
+    summary: Summary = field(default_factory=dict)  # what was read
 
 
 def read_design(
@@ -64,72 +65,74 @@ def read_design(
 
 
 def read_for_job(paths: Sequence[Path], job: Expected, format: str | None, reading: Reading) -> Imported:
-    notes: list[str] = []
     if reading.scans:
         scans = for_each_run(reading.scans, len(job.scans), "--scans")
         job = replace(job, scans=scans, seconds=tuple(count * job.tr for count in scans))
-    found = read_runs(list_files(paths, format, notes), format, Context(reading, job.tr, job, notes))
+    context = Context(reading, job, job.tr)
+    notes = context.notes
+    found = read_runs(list_files(paths, format, notes), format, context)
     source = ", ".join(map(str, paths))
     labels = None
-    trials: list[list[Event]] = []
     if found.format != "labels":
-        runs, trials = _read_trials(found, job, reading, source, notes)
+        runs, events = _read_trials(found, job, source, context)
     elif job.slots:
         labels = read_labels(found.sources, job.slots, notes)
-        runs = [replace(run, scans=count) for run, count in zip(job.slots.events(labels), job.scans, strict=True)]
+        events = [replace(run, scans=count) for run, count in zip(job.slots.events(labels), job.scans, strict=True)]
+        runs = [_as_run(run, job.conditions, source) for run in events]
     else:
         raise InputError(f"{source}: holds labels and no times. A trial job reads design.tsv, or files of onsets.")
-    if not any(len(run.onsets) for run in runs):
+    if not any(run.events for run in runs):
         raise InputError(f"{source}: there are no trials. Check that this is the right design.")
-    notes += absence_notes(runs, job.conditions, [modulator.name for modulator in job.modulators])
-    if labels is None:
-        notes += tail_notes([(run.onsets + run.durations).max(initial=0) for run in runs], job.seconds, job.lead_out)
-    notes += boundary_notes(runs, job.tr, job.seconds)
-    return Imported(runs, None if reading.scans else labels, brief(notes), trials)
+    notes += absence_notes(events, job.conditions, [modulator.name for modulator in job.modulators])
+    notes += boundary_notes(events, job.tr, job.seconds)
+    summary = summarise(found.format, runs, job.conditions, context)
+    return Imported(events, None if reading.scans else labels, brief(notes), [run.events for run in runs], summary)
 
 
-def _read_trials(
-    found: Found, job: Expected, reading: Reading, source: str, notes: list[str]
-) -> tuple[list[Events], list[list[Event]]]:
-    rows, labels = _labelled(found, job, reading, notes)
-    if len(rows) not in (1, len(job.scans)):
+def _as_run(run: Events, conditions: Sequence[str], place: str) -> Run:
+    rows = zip(run.onsets.tolist(), run.durations.tolist(), run.labels, strict=True)
+    events = [Event(place, onset, duration, conditions[label - 1]) for onset, duration, label in rows]
+    return Run(events, scans=run.scans, scans_from="the job")
+
+
+def _read_trials(found: Found, job: Expected, source: str, context: Context) -> tuple[list[Run], list[Events]]:
+    notes = context.notes
+    runs, labels = _labelled(found, job, context)
+    if len(runs) not in (1, len(job.scans)):
         raise InputError(
-            f"{source}: {len(rows)} runs, but the job has {len(job.scans)}. Give a single run or as many as the job "
+            f"{source}: {len(runs)} runs, but the job has {len(job.scans)}. Give a single run or as many as the job "
             "has, or use `distsearch score`, which needs no job."
         )
-    for run, seconds in zip(rows, job.seconds, strict=False):
-        for event in (event for event in run if labels[event.condition]):
-            _check_times(event, job, seconds)
-    rows = _settle_durations([in_order(run, labels, notes) for run in rows], labels, job, found.format, notes)
-    trials = [[replace(e, condition=job.conditions[labels[e.condition] - 1]) for e in run] for run in rows]
-    modulators = _modulators(trials, job, found.format, notes)
-    runs = [as_events(run, labels, modulators, scans) for run, scans in zip(rows, job.scans, strict=False)]
-    if len(runs) == len(job.scans):
-        return runs, trials
-    shifts = [offset - job.offsets[0] for offset in job.offsets]
-    moved = f", shifted by {', '.join(map(seconds_text, shifts[1:]))} s" if any(shifts) else ""
-    notes.append(f"The files hold one run and the job has {len(job.scans)}. It is taken as run 1 and repeated{moved}.")
-    return [
-        replace(runs[0], onsets=runs[0].onsets + shift, scans=n) for shift, n in zip(shifts, job.scans, strict=True)
-    ], trials
+    conditions = {name: job.conditions[label - 1] for name, label in labels.items() if label}
+    runs = _with_impulses(checked_runs(runs, conditions, job.conditions, context), job, found.format, notes)
+    modulators = _modulators([run.events for run in runs], job, found, notes)
+    events = [as_events(run.events, job.conditions, modulators, n) for run, n in zip(runs, job.scans, strict=False)]
+    if len(runs) < len(job.scans):
+        shifts = [offset - job.offsets[0] for offset in job.offsets]
+        moved = f", shifted by {', '.join(map(seconds_text, shifts[1:]))} s" if any(shifts) else ""
+        notes.append(f"The files hold one run and the job has {len(shifts)}. It is taken as run 1 and repeated{moved}.")
+        first = events[0]
+        events = [replace(first, onsets=first.onsets + x, scans=n) for x, n in zip(shifts, job.scans, strict=True)]
+    return runs, events
 
 
-def _labelled(
-    found: Found, job: Expected, reading: Reading, notes: list[str]
-) -> tuple[list[list[Event]], dict[str, int]]:
+def _labelled(found: Found, job: Expected, context: Context) -> tuple[list[Run], dict[str, int]]:
     """The rows to score, and the label of each name that they have: 0 for rest."""
-    names = [name for _, name, _ in found.parts] + [event.condition for run in found.runs for event in run]
+    reading, notes = context.reading, context.notes
+    names = [name for _, name, _ in found.parts] + [event.condition for run in found.runs for event in run.events]
     if "" in names and len(job.shown) > 1:
         raise found.tables[0].refusal(
             "no column says which condition a row shows",
             "Name it with --condition-column, or use --format fsl if each file is one condition.",
         )
     renamed = renaming(list(dict.fromkeys(names)), reading, False, notes)
-    rows = selected(found.runs, renamed, reading, notes)
+    rows = selected(found.runs, renamed, context)
     parts = [(path, name, run) for path, old, run in found.parts if (name := renamed[old]) is not None]
     mentions = list(dict.fromkeys(Mention(name, str(path)) for path, name, _ in parts))
     in_files = {mention.name for mention in mentions}
-    mentions += [Mention(e.condition, e.place, e.code) for run in rows for e in run if e.condition not in in_files]
+    mentions += [
+        Mention(e.condition, e.place, e.code) for run in rows for e in run.events if e.condition not in in_files
+    ]
     among = job.conditions if found.format in BOX_FORMATS or any("_by_" in name for name in names) else job.shown
     labels = match_conditions(mentions, among, bool(parts), notes)
     labels = {name: label and job.conditions.index(among[label - 1]) + 1 for name, label in labels.items()}
@@ -149,63 +152,51 @@ def _labelled(
     return rows, labels
 
 
-def _check_times(event: Event, job: Expected, seconds: float) -> None:
-    """An onset further outside the run than one response lasts is taken for a mistake."""
-    run = f"the job's run of {seconds_text(seconds)} s"
-    earliest, latest = min(0, *job.offsets) - HRF_SECONDS, max(0, *job.offsets) + seconds + HRF_SECONDS
-    if not earliest <= event.onset <= latest:
-        raise InputError(
-            f"{event.place}: the onset {event.onset:g} is far outside {run}. For milliseconds give --unit ms, "
-            "for another clock --start, and for a longer run --scans."
-        )
-    if event.duration is not None and not 0 <= event.duration <= np.nanmax([latest, *job.durations]):
-        raise InputError(
-            f"{event.place}: the duration {event.duration:g} is negative or longer than {run}. "
-            "Give it in seconds, not milliseconds."
-        )
-
-
-def _settle_durations(
-    runs: list[list[Event]], labels: dict[str, int], job: Expected, format: str, notes: list[str]
-) -> list[list[Event]]:
-    events = [event for run in runs for event in run]
-    if format != "afni" and (absent := sum(event.duration is None for event in events)):
-        notes.append(f"{absent} trial(s) have no duration in the files and take the job's.")
+def _with_impulses(runs: list[Run], job: Expected, format: str, notes: list[str]) -> list[Run]:
+    """The boxes that an export writes for impulses become impulses again. Other durations than the job's are noted."""
+    given = durations_by_condition([event for run in runs for event in run.events])
     impulses = set()
-    for label, (name, own) in enumerate(zip(job.conditions, job.durations, strict=True), 1):
-        given = np.array([e.duration for e in events if labels[e.condition] == label and e.duration is not None])
-        if format in BOX_FORMATS and own == 0 and len(given) and (abs(given - job.impulse) < TIME_SLACK).all():
+    for name, own in zip(job.conditions, job.durations, strict=True):
+        durations = np.array(given.get(name, []))
+        if format in BOX_FORMATS and own == 0 and name in given and (abs(durations - job.impulse) < TIME_SLACK).all():
             notes.append(f"{quoted(name)}: {seconds_text(job.impulse)} s is read as the job's duration of 0.")
-            impulses.add(label)
-        elif (abs(given - own) > TIME_SLACK).any() and name not in job.varying:
-            span = " to ".join(dict.fromkeys(map(seconds_text, (given.min(), given.max()))))
+            impulses.add(name)
+        elif (abs(durations - own) > TIME_SLACK).any() and name not in job.varying:
+            span = " to ".join(dict.fromkeys(map(seconds_text, (durations.min(), durations.max()))))
             notes.append(
                 f"{quoted(name)} lasts {span} s in the files and {seconds_text(own)} s in the job. "
                 "The files' durations are scored, so the score is not comparable with the job's designs."
             )
-    runs = [[replace(e, duration=None) if labels[e.condition] in impulses else e for e in run] for run in runs]
-    return with_durations(runs, {name: job.durations[label - 1] for name, label in labels.items()})
+    return [
+        replace(run, events=[replace(e, duration=0.0) if e.condition in impulses else e for e in run.events])
+        for run in runs
+    ]
 
 
-def _modulators(
-    runs: list[list[Event]], job: Expected, format: str, notes: list[str]
-) -> dict[int, list[tuple[Modulator, int]]]:
+def _modulators(runs: list[list[Event]], job: Expected, files: Found, notes: list[str]) -> list[Modulator]:
     """The job's modulators that the files give as values, and not as weighted events of their own."""
     if weighted := [name for name in weighted_conditions(runs) if name in job.shown]:
         notes.append(f"Scored with the files' weights, where the job's designs have 1: {some(weighted)}.")
     unused = modulator_values(runs)
     present = {event.condition for run in runs for event in run}
-    found: dict[int, list[tuple[Modulator, int]]] = {}
+    found: list[Modulator] = []
     for modulator in (each for each in job.modulators if each.name not in present):
-        own = found.setdefault(job.conditions.index(modulator.condition) + 1, [])
-        headers = [f"amplitude{len(own) + 1}"] if format == "afni" else modulator.headers
-        column = next((header for header in headers if unused.pop((modulator.condition, header), None)), "")
-        if not column:
+        number = 1 + sum(each.condition == modulator.condition for each in found)
+        headers = [f"amplitude{number}"] if files.format == "afni" else modulator.headers
+        column = next((header for header in headers if (modulator.condition, header) in unused), None)
+        if column is None:
+            if modulator.condition not in present:
+                continue
             raise InputError(
                 f"The job has the modulator {quoted(modulator.name)}, and the files give no values for it. "
                 f"Add a column {quoted(modulator.column)}, or a file or rows of that name with the weights."
             )
-        own.append((replace(modulator, column=column), job.conditions.index(modulator.name) + 1))
+        mean = np.mean(unused.pop((modulator.condition, column)))
+        # An export that was saved again no longer says that it is standardised, but its values may show it.
+        if files.standardised or (files.format == "spm" and abs(mean) < 1 < abs(mean - modulator.mean) / modulator.sd):
+            modulator = replace(modulator, mean=0.0, sd=1.0)
+            notes.append("The modulators' values are read as standardised already.")
+        found.append(replace(modulator, column=column))
     columns = {header for modulator in job.modulators for header in modulator.headers}
     varying = [key for key, values in unused.items() if len(set(values)) > 1]
     if extra := [f"{name} by {column}" for name, column in varying if column not in columns]:

@@ -7,19 +7,44 @@ import numpy as np
 from distsearch.errors import InputError
 from distsearch.formats.timing.read import cells
 from distsearch.formats.timing.read.cells import Event, Row, as_number, is_missing, rises
-from distsearch.formats.timing.read.options import Context
-from distsearch.formats.timing.read.runs import Found, conditions_and_runs, joined, rows_of
+from distsearch.formats.timing.read.rules import Context
+from distsearch.formats.timing.read.runs import (
+    Found,
+    conditions_and_runs,
+    joined,
+    rows_of,
+)
 from distsearch.formats.timing.read.sources import Source
 
 
 def read(sources: list[Source], context: Context) -> Found:
-    rows = [rows_of(source, context.notes) for source in sources]
     parts = conditions_and_runs([source.path for source in sources], context.job)
-    events = [
-        _by_volume(own, part.name, context.tr) if is_by_volume(own) else _three_columns(own, part.name, context.notes)
-        for own, part in zip(rows, parts, strict=True)
-    ]
-    return joined("fsl", sources, parts, events)
+    events = [events_of(source, part.name, context) for source, part in zip(sources, parts, strict=True)]
+    return joined("fsl", parts, events)
+
+
+def events_of(source: Source, condition: str, context: Context) -> list[Event]:
+    rows = rows_of(source, context.notes)
+    if is_by_volume(rows):
+        return _by_volume(rows, condition, context.tr)
+    cells.check_decimal_marks((row.place, row.cells[0]) for row in rows)
+    unit = context.seconds_in(None)
+    events = []
+    for row in rows:
+        if len(row.cells) != 3:
+            raise InputError(
+                f"{row.place}: {len(row.cells)} column(s), where an FSL file has onset, duration and weight. "
+                "Complete the row, or give the right --format."
+            )
+        if all(as_number(cell) == 0 for cell in row.cells):  # marks a condition without trials
+            context.leave_out([row.place], "placeholder")
+        elif (onset := cells.optional_number(row.cells[0], "onset", row.place)) is None:
+            context.leave_out([row.place], "no onset", "skipped a row that has no onset")
+        else:
+            duration = cells.duration(row.cells[1], row.place)
+            weight = cells.number(row.cells[2], "weight", row.place)
+            events.append(Event(row.place, onset * unit, duration and duration * unit, condition, weight=weight))
+    return events
 
 
 def has_three_columns(rows: list[Row]) -> bool:
@@ -34,25 +59,6 @@ def has_three_columns(rows: list[Row]) -> bool:
     mostly_rising = 2 * sum(rises([a.cells[0], b.cells[0]]) for a, b in pairwise(triples)) >= len(triples) - 1
     distinct = 2 * len(set(onsets)) > len(onsets)
     return weights == {1} or (mostly_rising and distinct and not all(rises(row.cells) for row in triples))
-
-
-def _three_columns(rows: list[Row], condition: str, notes: list[str]) -> list[Event]:
-    cells.check_decimal_marks((row.place, row.cells[0]) for row in rows)
-    events = []
-    for row in rows:
-        if len(row.cells) != 3:
-            raise InputError(
-                f"{row.place}: {len(row.cells)} column(s), where an FSL file has onset, duration and weight. "
-                "Complete the row, or give the right --format."
-            )
-        if all(as_number(cell) == 0 for cell in row.cells):  # marks a condition without trials
-            continue
-        if (onset := cells.optional_number(row.cells[0], "onset", row.place)) is None:
-            notes.append(f"{row.place}: skipped a row that has no onset.")
-            continue
-        weight = cells.number(row.cells[2], "weight", row.place)
-        events.append(Event(row.place, onset, cells.duration(row.cells[1], row.place), condition, weight=weight))
-    return events
 
 
 def is_by_volume(rows: list[Row]) -> bool:

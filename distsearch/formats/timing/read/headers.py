@@ -1,7 +1,6 @@
 """Find a table's header, and split the table into cells."""
 
 import csv
-import io
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,6 +9,7 @@ from itertools import pairwise
 from distsearch.errors import InputError
 from distsearch.formats.timing.names import quoted, some
 from distsearch.formats.timing.read.cells import Row, as_number, is_missing
+from distsearch.formats.timing.read.rules import check_limit
 from distsearch.formats.timing.read.sources import Source
 
 _TITLE_ROWS = 30
@@ -29,7 +29,6 @@ _UNITS = {
 }
 _ANY_UNIT = "|".join(_UNITS.values())
 _BUILDER_PART = re.compile(r"(?i)\.(started|stopped|rt)$")
-ONSET_LIKE = re.compile(r"(?i)onset|\.started$")
 
 
 @dataclass(frozen=True)
@@ -37,6 +36,7 @@ class Table:
     source: Source
     header: Row
     rows: list[Row]
+    skipped: Sequence[str] = ()  # the places of repeated headers, and of a row of totals
 
     def column(self, index: int) -> list[str]:
         return [row.cells[index] if index < len(row.cells) else "" for row in self.rows]
@@ -131,25 +131,50 @@ def split_table(source: Source, start: int, separator: str, notes: list[str]) ->
         if separator != "\t":
             raise
         rows = _rows(source, body, start, separator, csv.QUOTE_NONE)  # tabs need no quoting, so a mark may be text
+    check_limit(rows[0].place, len(rows[0].cells), "columns")
+    header, *rows = rows
+    skipped = [row.place for row in rows if row.cells == header.cells and len(row.cells) > 1]
+    rows = [row for row in rows if row.cells != header.cells or len(row.cells) == 1]
     firsts = [row.cells[0] for row in rows]
-    if len(rows) > 1 and re.fullmatch("(?i)(grand )?(totals?|sum):?", firsts[-1]) and firsts.count(firsts[-1]) == 1:
-        notes.append(f"{rows.pop().place}: skipped the row of totals.")
-    rows[0].cells[:] = [_BUILDER_PART.sub(lambda part: part[0].lower(), title) for title in rows[0].cells]
-    return Table(source, rows[0], [row for row in rows[1:] if row.cells != rows[0].cells or len(row.cells) == 1])
+    if rows and re.fullmatch("(?i)(grand )?(totals?|sum):?", firsts[-1]) and firsts.count(firsts[-1]) == 1:
+        skipped.append(rows.pop().place)
+        notes.append(f"{skipped[-1]}: skipped the row of totals.")
+    header.cells[:] = [_BUILDER_PART.sub(lambda part: part[0].lower(), title) for title in header.cells]
+    return Table(source, header, rows, skipped)
 
 
 def _rows(source: Source, body: str, start: int, separator: str, quoting: int) -> list[Row]:
     style: dict = {"delimiter": separator, "skipinitialspace": True, "strict": True, "quoting": quoting}
-    reader = csv.reader(io.StringIO(body), **style)
-    rows = []
-    line_number = start + 1
-    try:
-        for row in reader:
-            if separator == "\t" and any("\t" in cell and "\n" in cell for cell in row):
+    lines = body.split("\n")
+    rows: list[Row] = []
+    at = 0
+    while at < len(lines):
+        place = f"{source}, line {start + at + 1}"
+        reader = csv.reader((lines[index] + "\n" for index in range(at, len(lines))), **style)
+        try:
+            cells = next(reader)
+            if separator == "\t" and any("\t" in cell and "\n" in cell for cell in cells):
                 raise csv.Error("a quotation takes in whole rows")
-            if any(cell.strip() for cell in row) and not (len(row) == 1 and row[0].startswith("#")):
-                rows.append(Row(f"{source}, line {line_number}", [cell.strip() for cell in row]))
-            line_number = start + reader.line_num + 1
-    except csv.Error as error:
-        raise InputError(f"{source}, line {line_number}: {error}. Check the quotation marks.") from None
+            at += reader.line_num
+        except csv.Error as error:
+            cells = _cells_with_bare_quotes(lines[at], separator)
+            if not rows or len(cells) != len(rows[0].cells):
+                raise InputError(f"{place}: {error}. Check the quotation marks.") from None
+            at += 1
+        if any(cell.strip() for cell in cells) and not (len(cells) == 1 and cells[0].startswith("#")):
+            rows.append(Row(place, [cell.strip() for cell in cells]))
     return rows
+
+
+def _cells_with_bare_quotes(line: str, separator: str) -> list[str]:
+    """PsychoPy does not double the quotation marks within a cell, so a quoted cell ends where they pair up."""
+    cells: list[str] = []
+    all_pair_up = line.count('"') % 2 == 0
+    is_open = False
+    for piece in line.split(separator):
+        if is_open:
+            piece = cells.pop() + separator + piece
+        is_odd = piece.startswith('"') and piece.count('"') % 2 == 1
+        is_open = is_odd and (all_pair_up or not piece[1:].endswith('"'))
+        cells.append(piece)
+    return [] if is_open else [cell[1:-1] if cell[:1] == cell[-1:] == '"' else cell for cell in cells]

@@ -2,8 +2,9 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from numbers import Integral, Real
+from pathlib import Path
 from typing import Any
 
 from distsearch.errors import InputError
@@ -32,6 +33,8 @@ class Reading:
     modulator: tuple[str, ...] = ()
     duration: float | None = None  # for trials that the files give none
     sheet: str | None = None
+    trial_start: tuple[str, ...] = ()  # names of the events that open a trial
+    timeline: str | Path | None = field(default=None, compare=False)  # where to draw what was read
 
     def __post_init__(self) -> None:
         if not all(isinstance(scans, Integral) and 2 <= scans <= MOST_SCANS for scans in self.scans):
@@ -51,19 +54,21 @@ class Reading:
         """From options by name, where a lone value stands for a list of one."""
         if isinstance(options, Reading):
             return options
-        defaults = {field.name: field.default for field in fields(cls)}
+        defaults = {each.name: each.default for each in fields(cls)}
         values: dict[str, Any] = {}
         for name, value in (options or {}).items():
             if name not in defaults:
                 raise InputError(f"reading: {name!r} is unknown; use one of {', '.join(defaults)}")
+            value = plain(value)
             if value is not None and defaults[name] == ():
                 value = (value,) if isinstance(value, str | Real) else tuple(value)
             values[name] = defaults[name] if value is None else value
         return cls(**values)
 
 
-def seconds_in(unit: str | None, tr: float) -> float:
-    return {"ms": 0.001, "scans": tr}.get(unit or "s", 1.0)
+def plain(value: Any) -> Any:
+    """NumPy's arrays and numbers as Python's own."""
+    return value.tolist() if hasattr(value, "tolist") else value
 
 
 def for_each_run(values: tuple[Any, ...], runs: int, option: str) -> tuple[Any, ...]:
@@ -93,13 +98,3 @@ class Expected:
         """The regressors that are no modulators."""
         modulators = {modulator.name for modulator in self.modulators}
         return tuple(name for name in self.conditions if name not in modulators)
-
-
-@dataclass(frozen=True)
-class Context:
-    """What every format's reader is given besides its files."""
-
-    reading: Reading
-    tr: float
-    job: Expected | None
-    notes: list[str]  # for the user; readers add to them

@@ -1,18 +1,36 @@
 """The paradigm files of optseq2 and FSFAST: one for each run."""
 
+import re
+from dataclasses import replace
+
 from distsearch.errors import InputError
 from distsearch.formats.timing.names import quoted
 from distsearch.formats.timing.read import cells
-from distsearch.formats.timing.read.cells import Event, Row, as_number, is_missing, rises
-from distsearch.formats.timing.read.options import Context
-from distsearch.formats.timing.read.runs import Found, in_run_order, rows_of
+from distsearch.formats.timing.read.cells import Event, Row, Run, as_number, is_missing, rises
+from distsearch.formats.timing.read.rules import Context
+from distsearch.formats.timing.read.runs import (
+    Found,
+    in_run_order,
+    rows_of,
+    scans_in,
+)
 from distsearch.formats.timing.read.sources import Source
 
 
 def read(sources: list[Source], context: Context) -> Found:
-    runs = [_events(rows_of(source, context.notes)) for source in in_run_order(sources)]
-    _check_codes([event for run in runs for event in run])
-    return Found("optseq", runs, sources)
+    rows = [_events(rows_of(source, context.notes)) for source in in_run_order(sources)]
+    names = _names([event for run in rows for event in run if event.code], context.notes)
+    unit = context.seconds_in(None)
+    runs = []
+    for own in rows:
+        trials = context.without(own, lambda event: not event.code, "rest")
+        run = Run([replace(event, condition=names[event.code]) for event in trials]).moved(0, unit, unit)
+        last = max(own, key=lambda event: event.end, default=None)
+        if last and not last.code and last.duration:
+            start = min(context.reading.start, default=0)
+            run = replace(run, scans=scans_in(last.end * unit - start, context.tr), scans_from="the last NULL row")
+        runs.append(run)
+    return Found("optseq", runs)
 
 
 def is_paradigm(rows: list[Row]) -> bool:
@@ -35,23 +53,26 @@ def _events(rows: list[Row]) -> list[Event]:
                 "An optseq2 row is onset, id (0 for rest), duration, weight and label."
             )
         onset = cells.number(row.cells[0], "onset", row.place)
-        if code == 0:
-            continue
         # Older files stop after the id or the duration, or have a label and no weight.
         rest = row.cells[2:]
         duration = cells.duration(rest.pop(0), row.place) if rest else None
         weight = 1.0
         if rest and (as_number(rest[0]) is not None or is_missing(rest[0])):
             weight = cells.number(rest.pop(0), "weight", row.place)
-        events.append(Event(row.place, onset, duration, " ".join(rest) or f"{code:.0f}", int(code), weight))
+        events.append(Event(row.place, onset, duration, " ".join(rest), int(code), weight))
     return events
 
 
-def _check_codes(events: list[Event]) -> None:
-    codes: dict[str, int | None] = {}
+def _names(events: list[Event], notes: list[str]) -> dict[int | None, str]:
+    """The id decides the condition. Its name is its label, or its labels' first word, unless another id has that."""
+    labels: dict[int | None, set[str]] = {}
     for event in events:
-        if codes.setdefault(event.condition, event.code) != event.code:
-            raise InputError(
-                f"{event.place}: {quoted(event.condition)} has id {event.code} here and "
-                f"{codes[event.condition]} earlier. Give each label one id."
-            )
+        labels.setdefault(event.code, set()).add(event.condition)
+    stems = {}
+    for code, own in labels.items():
+        starts = {re.split(r"[\W\d_]", label)[0] for label in own} if len(own) > 1 else own
+        stems[code] = min(starts) if len(starts) == 1 else ""
+    names = {code: stem if stem and [*stems.values()].count(stem) == 1 else str(code) for code, stem in stems.items()}
+    if renamed := [f"{code} as {quoted(name)}" for code, name in names.items() if labels[code] - {name, ""}]:
+        notes.append(f"The ids decide the conditions, and not the labels. Read id {', '.join(renamed[:12])}.")
+    return names

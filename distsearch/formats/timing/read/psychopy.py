@@ -2,20 +2,31 @@
 
 import re
 from bisect import bisect_right
+from collections.abc import Callable
 from itertools import pairwise
 
 import numpy as np
 
 from distsearch.formats.timing.names import quoted
-from distsearch.formats.timing.read.cells import Event, shifted
-from distsearch.formats.timing.read.headers import ONSET_LIKE, Table
+from distsearch.formats.timing.read.cells import Event, Run, as_number
+from distsearch.formats.timing.read.conditions import RESPONSE
+from distsearch.formats.timing.read.headers import Table
+from distsearch.formats.timing.read.rules import Context, has_word, undecided
 
 _LOGGED = re.compile(r"\.(started|stopped|keys|rt|corr|duration|t|ran|order)$|(^|\.)this(RepN|TrialN|N|Index)$")
-_NO_STIMULUS = re.compile(r"(?i)fix|cross|blank|jitter|(^|[\W_])(iti|isi)|^key|resp(?!onse_?cue)|mouse|trigger|pulse")
 _START_LIKE = re.compile(r"OnTime|(?i:[\W_]on_?time|start(_?time)?$)")
-_TRIGGER = re.compile(r"(?i)trig|scanner|pulse|ttl|sync|wait.*(scan|mri)")
-_LONGEST_LEAD = 32.0  # seconds before a log's first trial that may be part of the run
+_NO_STIMULUS = "fix(ation)?s?(cross|dot|point)?|cross(hair)?|blank(screen)?|jitter(ed)?|iti|isi|mouse"
+_PULSE = "(f?mri?|scan(ner)?)?(trig(ger)?s?|pulses?|ttl|sync)|scanner"
+_TRIGGER = f"(wait(ing)?|get)?(for)?({_PULSE})(wait|key)?|wait(for)?(scan|f?mri)"
 _SAME_MOMENT = 0.05  # seconds; a routine and the components that open it start within a frame or two
+_KEY_LAG = 0.1  # a key is logged up to a frame late
+_LONGEST_TR = 10.0
+_LONGEST_LEAD = 32.0  # seconds before a log's first trial that may be part of the run
+
+
+def is_onset_like(title: str) -> bool:
+    """Stimonset is one word, but in ActionSet the letters only meet by chance."""
+    return title.endswith(".started") or has_word(title, r"\w*(?<!ti|si)onsets?(time)?s?\w*")
 
 
 def is_logged(title: str) -> bool:
@@ -30,17 +41,17 @@ def is_clock(times: list[float | None]) -> bool:
 
 def onset_candidates(table: Table) -> list[int]:
     """The columns that could give the trials' onsets; of those that give the same times, one."""
-    return _candidates(table, ONSET_LIKE) or _candidates(table, _START_LIKE)
+    return _candidates(table, is_onset_like) or _candidates(table, _START_LIKE.search)
 
 
-def _candidates(table: Table, header: re.Pattern[str]) -> list[int]:
+def _candidates(table: Table, fits: Callable[[str], object]) -> list[int]:
     titles = table.header.cells
     times = {
         index: np.array(numbers, dtype=float)
         for index, title in enumerate(titles)
-        if header.search(title) and is_clock(numbers := table.numbers(index))
+        if fits(title) and is_clock(numbers := table.numbers(index))
     }
-    shown = [index for index in times if not _NO_STIMULUS.search(titles[index]) and not _is_keyboard(table, index)]
+    shown = [index for index in times if _is_stimulus(table, index)]
     filled = {index: int(np.isfinite(times[index]).sum()) for index in shown}
     distinct: list[int] = []
     # A component comes after its routine, and it is the component that says how long the stimulus stayed.
@@ -52,52 +63,101 @@ def _candidates(table: Table, header: re.Pattern[str]) -> list[int]:
 
 
 def _part(table: Table, index: int, part: str) -> list[float | None]:
-    """Another column of the same component."""
+    """Another column of the same component. Of a list, as "store all keys" writes, the first number counts."""
     title = f"{table.header.cells[index].rpartition('.')[0]}.{part}"
-    return table.numbers(table.header.cells.index(title)) if title in table.header.cells else []
+    cells = table.column(table.header.cells.index(title)) if title in table.header.cells else [""] * len(table.rows)
+    return [
+        as_number(re.sub(r"^\[\s*(np\.float64\()?|[,)\]].*", "", cell) if cell[:1] == "[" else cell) for cell in cells
+    ]
 
 
-def _is_keyboard(table: Table, index: int) -> bool:
-    return table.header.cells[index].replace(".started", ".rt") in set(table.header.cells) - {table.header.cells[index]}
+def _is_stimulus(table: Table, index: int) -> bool:
+    title = table.header.cells[index]
+    is_keyboard = title.endswith(".started") and title.replace(".started", ".rt") in table.header.cells
+    is_response = has_word(title, RESPONSE) and not has_word(title, "cue")
+    return not (is_keyboard or is_response or has_word(title, f"{_NO_STIMULUS}|{_TRIGGER}"))
 
 
 def _has_end(table: Table, index: int) -> bool:
     return any(time is not None for time in _part(table, index, "stopped"))
 
 
-def _scanner_starts(table: Table, trials: int) -> tuple[str, list[float]] | None:
-    """The component that waited for the scanner, and the times at which each wait ended."""
-    found = []
-    for index, title in enumerate(table.header.cells):
-        if title.endswith(".started") and _TRIGGER.search(title):
-            pressed = zip(table.numbers(index), _part(table, index, "rt"), strict=False)
-            times = [start + rt for start, rt in pressed if start is not None and rt is not None]
-            times = times or [time for time in _part(table, index, "stopped") if time is not None]
-            if times and 4 * len(times) <= max(trials, 4):  # more would be a wait in every trial
-                found.append((title.removesuffix(".started"), sorted(times)))
-    # The operator's key comes before the scanner's pulse.
-    return max(found, key=lambda each: each[1][0], default=None)
-
-
-def from_first_scans(table: Table, runs: list[list[Event]], notes: list[str]) -> list[list[Event]]:
+def scanner_runs(table: Table, runs: list[list[Event]], is_alone: bool, context: Context) -> list[Run]:
     """Builder's clock starts with the program, and runs on through instructions and breaks."""
-    events = [event for run in runs for event in run]
-    component, starts = _scanner_starts(table, len(events)) or ("", [])
-    numbers = [bisect_right(starts, event.onset + 0.1) for event in events]  # a key is logged up to a frame late
-    if any(numbers):
-        early = f" {numbers.count(0)} earlier trial(s) are left out." if 0 in numbers else ""
-        used = sorted(set(numbers) - {0})
-        notes.append(
-            f"{table.source}: a run starts where {quoted(component)} ends, at "
-            f"{', '.join(f'{starts[run - 1]:.2f}' for run in used)} s on PsychoPy's clock.{early} --start sets it."
-        )
-        pairs = list(zip(events, numbers, strict=True))
-        return [shifted([event for event, own in pairs if own == run], starts[run - 1]) for run in used]
+    given = sorted(context.reading.start)
+    triggers = _triggers(table, sum(map(len, runs)), context)
+    starts = given if is_alone and len(given) > 1 else sorted(triggers)
+    earliest = min(starts[:1] + given, default=-np.inf) - (_LONGEST_LEAD if given else _KEY_LAG)
+    if any(event.onset >= earliest for run in runs for event in run):
+        note = "a trial before the scanner's start is left out as practice"
+        runs = [context.without(run, lambda event: event.onset < earliest, "before the run", note) for run in runs]
+    runs = [run for run in runs if run]
+    if len(runs) == 1 and context.reading.run_column is None:
+        numbers = [max(1, bisect_right(starts, event.onset + _KEY_LAG)) for event in runs[0]]
+        runs = [
+            [e for e, own in zip(runs[0], numbers, strict=True) if own == number] for number in sorted(set(numbers))
+        ]
     firsts = [min(event.onset for event in run) for run in runs]
-    if max(firsts) <= _LONGEST_LEAD:
-        return runs
-    notes.append(
-        f"{table.source}: no scanner trigger is logged, so each run is taken to start with its first trial, at "
-        f"{', '.join(f'{first:.2f}' for first in firsts)} s on PsychoPy's clock. --start sets it."
-    )
-    return [shifted(run, first) for run, first in zip(runs, firsts, strict=True)]
+    found: list[Run] = []
+    for run, first, earlier in zip(runs, firsts, [-np.inf, *firsts], strict=False):
+        start = max((time for time in triggers if earlier + _KEY_LAG < time <= first + _KEY_LAG), default=None)
+        if start is not None and not (found and start < max(event.onset for event in found[-1].events)):
+            found.append(Run(run, start, triggers[start]))
+        elif given or max(firsts) <= _LONGEST_LEAD or (found and found[0].start_from in triggers.values()):
+            found.append(Run(run))
+        else:
+            found.append(Run(run, first, "the first trial"))
+            context.notes.append(
+                f"{table.source}: no scanner trigger is logged, so each run is taken to start with its first trial. "
+                "--start sets it."
+            )
+    if not given and (waited := [run for run in found if run.start in triggers]):
+        times = ", ".join(f"{run.start:.2f}" for run in waited)
+        context.notes.append(
+            f"{table.source}: a run starts where {waited[0].start_from} ends, at {times} s on PsychoPy's clock. "
+            "--start sets it."
+        )
+    return found
+
+
+def _triggers(table: Table, trials: int, context: Context) -> dict[float, str]:
+    """The times at which a wait for the scanner ended, each with the component that waited."""
+    titles = table.header.cells
+    clocks = [table.numbers(at) for at, title in enumerate(titles) if title.endswith((".started", ".stopped"))]
+    logged = np.nan_to_num(np.array(clocks, dtype=float), nan=-np.inf)
+    before = np.maximum.accumulate(np.r_[0, logged.max(axis=0)[:-1]])  # the latest time above each row
+    pressed, stopped, doubtful = {}, {}, {}
+    for index, title in enumerate(titles):
+        waits_for_scan = has_word(title, "wait(ing)?") and has_word(title, "scan|f?mri?")
+        if not (title.endswith(".started") and (has_word(title, _TRIGGER) or waits_for_scan)):
+            continue
+        name = quoted(title.removesuffix(".started"))
+        parts = zip(table.numbers(index), _part(table, index, "rt"), _part(table, index, "stopped"), strict=True)
+        waits = [
+            (row, start, end, rt is not None)
+            for row, (start, rt, stop) in enumerate(parts)
+            if start is not None and (end := stop if rt is None else start + rt) is not None
+            if rt is not None or end - start > _SAME_MOMENT  # a routine that is skipped ends at once
+        ]
+        if 4 * len(waits) > max(trials, 4):  # a wait for the next pulse in every trial
+            waits = [wait for wait in waits if wait[2] - wait[1] > _LONGEST_TR]
+        for row, start, end, by_key in waits:
+            # With screen sync off, .started counts from the routine's own start.
+            next_time = logged[logged >= end - _KEY_LAG].min(initial=np.inf)
+            if start < before[row] - _LONGEST_TR or (by_key and start <= 1 and next_time > end + _LONGEST_TR):
+                doubtful[row] = name
+            elif by_key:
+                pressed[end] = name
+            else:
+                stopped[row, start, end] = name
+    for row, name in doubtful.items():
+        if not context.reading.start and all(row != own for own, _, _ in stopped):
+            raise undecided(
+                table.rows[row].place,
+                f"the time of {name} seems to count from its own routine, as it does with screen sync off, so the "
+                "first scan's time on PsychoPy's clock cannot be known",
+                "it with --start",
+            )
+    # A routine may go on after the pulse that its keyboard logs.
+    ends = {end: name for (_, start, end), name in stopped.items() if not any(start < key <= end for key in pressed)}
+    return ends | pressed

@@ -2,16 +2,18 @@
 
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 from distsearch.errors import InputError
 from distsearch.formats.timing.names import quoted, some
-from distsearch.formats.timing.read import afni, fsl, optseq, spm, tables
-from distsearch.formats.timing.read.cells import Row, as_number, bare_rows, scaled
+from distsearch.formats.timing.read import afni, feat, fsl, optseq, spm, tables
+from distsearch.formats.timing.read.cells import Row, as_number, bare_rows
+from distsearch.formats.timing.read.foreign import refuse_foreign
 from distsearch.formats.timing.read.headers import find_any_header, find_header
 from distsearch.formats.timing.read.labels import label_values
-from distsearch.formats.timing.read.options import Context, Expected, Reading, seconds_in
+from distsearch.formats.timing.read.options import Expected, Reading
+from distsearch.formats.timing.read.rules import Context, check_limit
 from distsearch.formats.timing.read.runs import Found
 from distsearch.formats.timing.read.sources import Source, files_among, open_sources
 
@@ -23,7 +25,7 @@ class Format:
 
 
 FORMATS = {
-    "labels": Format(lambda sources, _: Found("labels", [], sources), ("design.txt", ".txt")),  # only a job times them
+    "labels": Format(lambda sources, _: Found("labels", [], sources=sources), ("design.txt", ".txt")),
     "bids": Format(tables.read, ("events.tsv", ".tsv")),
     "fsl": Format(fsl.read, (".txt",)),
     "afni": Format(afni.read, (".1d", ".txt")),
@@ -31,6 +33,8 @@ FORMATS = {
     "csv": Format(tables.read, (".csv", ".tsv", ".xlsx")),
     "psychopy": Format(tables.read, (".csv", ".xlsx")),
     "spm": Format(spm.read, (".mat",)),
+    "feat": Format(feat.read, (".fsf",)),
+    "presentation": Format(tables.read, (".log",)),
 }
 READ_FORMATS = tuple(FORMATS)
 
@@ -44,25 +48,35 @@ def list_files(paths: Sequence[Path], format: str | None, notes: list[str]) -> l
 def read_runs(files: list[Path], format: str | None, context: Context) -> Found:
     """The files' events, in seconds and by run. With no `format`, it is detected."""
     reading, notes = context.reading, context.notes
+    for path in files:
+        refuse_foreign(path)
     matlab = [path for path in files if format == "spm" or (format is None and path.suffix.lower() == ".mat")]
     if matlab and matlab != files:
         raise InputError(f"{matlab[0]} is SPM's and others are not. Give the files of one design.")
-    if matlab:
-        format = "spm"
-        sources = [Source(path, "") for path in files]
-    else:
-        sources = [source for path in files for source in _sheets(path, reading, notes)]
-    if format is None:
-        format = _common_format(sources, reading.onset_column, context.job)
-        if format == "afni" and any(path.suffix.lower() != ".1d" for path in files):
-            notes.append("Read as AFNI onsets in seconds. Give --format if that is wrong.")
-    if FORMATS[format].read is tables.read:  # each column has its own unit
-        return tables.read(sources, context)
-    if reading.onset_column or reading.condition_column or reading.modulator:
-        notes.append("These files have no header, so the options that name columns are not used.")
+    sources = []
+    rows = 0
+    for path in files:
+        own = [Source(path, "")] if matlab else _sheets(path, reading, notes)
+        sources += own
+        rows += sum(source.rows() for source in own)
+        check_limit(path, rows, "rows")
+    format = "spm" if matlab else format or _common_format(sources, reading.onset_column, context.job, notes)
     found = FORMATS[format].read(sources, context)
-    unit = seconds_in(reading.unit, context.tr)
-    return replace(found, runs=[scaled(run, unit, unit) for run in found.runs])
+    check_limit(files[0], len(found.runs), "runs")
+    check_limit(files[0], sum(len(run.events) for run in found.runs), "events")
+    if unused := _unused_options(found, sources, context):
+        notes.append(f"Not used, as these files have nothing for them to choose: {', '.join(unused)}.")
+    return found
+
+
+def _unused_options(found: Found, sources: list[Source], context: Context) -> list[str]:
+    given = [name for name, value in vars(context.reading).items() if value not in (None, (), "none")]
+    unused = [name for name in given if name.endswith(("_column", "modulator")) and not context.columns]
+    if found.format == "labels":
+        unused = [name for name in given if name not in ("scans", "sheet", "timeline")]
+    if "sheet" in given and all(source.sheet is None for source in sources):
+        unused.append("sheet")
+    return [f"--{name.replace('_', '-')}" for name in unused]
 
 
 def _sheets(path: Path, reading: Reading, notes: list[str]) -> list[Source]:
@@ -75,7 +89,7 @@ def _sheets(path: Path, reading: Reading, notes: list[str]) -> list[Source]:
     return timed
 
 
-def _common_format(sources: Sequence[Source], named: Sequence[str], job: Expected | None) -> str:
+def _common_format(sources: Sequence[Source], named: Sequence[str], job: Expected | None, notes: list[str]) -> str:
     """The one format of all the files. `named` are the onset columns that the user gave."""
     formats = [(_detect(source, named, job, len(sources) == 1), source) for source in sources]
     found = {format: source for format, source in formats if format}
@@ -87,6 +101,10 @@ def _common_format(sources: Sequence[Source], named: Sequence[str], job: Expecte
     if len(found) > 1:
         listing = " and ".join(f"{source} looks like {format}" for format, source in found.items())
         raise InputError(f"{listing}. Give the files of one design, and --format if the guess is wrong.")
+    if any(
+        kind == "afni" and each.path.suffix.lower() != ".1d" and "events --" not in each.text for kind, each in formats
+    ):
+        notes.append("Read as AFNI onsets in seconds. Give --format if that is wrong.")
     return next(iter(found))
 
 
@@ -97,6 +115,10 @@ def _could_be_fsl(source: Source) -> bool:
 
 def _detect(source: Source, named: Sequence[str], job: Expected | None, alone: bool) -> str | None:
     name, suffix = source.path.name, source.path.suffix.lower()
+    if feat.is_design(source.text):
+        return "feat"
+    if afni.is_event_list(source.text):
+        return "afni"
     if find_header(source.text, named):
         return "csv"
     if suffix == ".par":
@@ -123,7 +145,7 @@ def _detect(source: Source, named: Sequence[str], job: Expected | None, alone: b
         )
     if (is_fsl and not is_afni) or (not job and fsl.is_by_volume(rows)):
         return "fsl"
-    if suffix == ".1d" or any(re.search(r"^\*$|\d[*:]\d", cell) for row in rows for cell in row.cells):
+    if suffix == ".1d" or any(re.search(r"^\*|\d[*:]\d", cell) for row in rows for cell in row.cells):
         return "afni"
     if optseq.is_paradigm(rows):
         return "optseq"

@@ -1,5 +1,7 @@
 """What every reader returns, and how files' names sort their events into runs."""
 
+import math
+import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -7,13 +9,15 @@ from pathlib import Path
 from typing import NamedTuple
 
 from distsearch.errors import InputError
+from distsearch.fmri.model.events import TIME_SLACK
 from distsearch.formats.timing.names import natural_order, some
 from distsearch.formats.timing.read.bids import entities
-from distsearch.formats.timing.read.cells import Event, Row, bare_rows
+from distsearch.formats.timing.read.cells import Event, Row, Run, bare_rows
 from distsearch.formats.timing.read.columns import kind_columns
 from distsearch.formats.timing.read.conditions import label_by_name
 from distsearch.formats.timing.read.headers import Table
 from distsearch.formats.timing.read.options import Expected
+from distsearch.formats.timing.read.rules import check_limit
 from distsearch.formats.timing.read.sources import Source, run_number, without_run
 
 RunKey = tuple[str, int | None]  # what sets a run's files apart, and its number
@@ -32,11 +36,11 @@ class Found:
     """Events in seconds, under the names that the files give them."""
 
     format: str
-    runs: list[list[Event]]
-    sources: list[Source]
-    files: list[Path] = field(default_factory=list)  # of each run, where a run is not spread over several
+    runs: list[Run]
     parts: list[FilePart] = field(default_factory=list)
     tables: list[Table] = field(default_factory=list)
+    standardised: bool = False  # whether the files say that their modulators are
+    sources: list[Source] = field(default_factory=list)  # of a label sequence, which only a job can time
 
     def other_columns(self) -> str:
         """A sentence on the columns that could name the conditions, if there are any."""
@@ -46,10 +50,15 @@ class Found:
 
 def rows_of(source: Source, notes: list[str]) -> list[Row]:
     rows, titles = bare_rows(source, source.text)
+    check_limit(source, sum(len(row.cells) for row in rows) // 5, "rows")  # AFNI has a whole run in a row
     if titles and not rows:
         raise InputError(f"{source}: holds text but no times. Leave it out, or give the right --format.")
     notes += titles
     return rows
+
+
+def scans_in(seconds: float, tr: float) -> int:
+    return math.ceil((seconds - TIME_SLACK) / tr)
 
 
 def in_run_order(sources: list[Source]) -> list[Source]:
@@ -59,25 +68,34 @@ def in_run_order(sources: list[Source]) -> list[Source]:
     return sorted(sources, key=lambda source: run_number(source.path.stem) or 0)
 
 
-def joined(format: str, sources: list[Source], parts: list[FilePart], events: list[list[Event]]) -> Found:
+def joined(format: str, parts: list[FilePart], events: list[list[Event]]) -> Found:
+    """The runs of files that each hold one condition."""
     runs: dict[RunKey, list[Event]] = {}
-    for (path, _, key), own in zip(parts, events, strict=True):
-        if key[1] is None and any(other[1] is not None for _, _, other in parts):
-            raise InputError(f"{path}: its name gives no run, where others do. Add run-1, run-2, ... to it.")
-        runs.setdefault(key, []).extend(own)
+    for part, own in zip(parts, events, strict=True):
+        runs.setdefault(part.run, []).extend(own)
+    if (lacking := [part.path for part in parts if part.run[1] is None]) and len(lacking) < len(parts):
+        raise InputError(f"{lacking[0]}: its name gives no run, where others do. Add run-1, run-2, ... to it.")
     order = sorted(runs, key=lambda key: (natural_order(key[0]), key[1] or 0))
-    return Found(format, [runs[key] for key in order], sources, parts=parts)
+    return Found(format, [Run(runs[key]) for key in order], parts)
+
+
+def condition_stems(paths: Sequence[Path]) -> list[str]:
+    """The files' stems, without a start such as sub-01_task-faces_ that they all share."""
+    stems = [re.sub(r"^(sub-[^_]+_)?task-[^_]+_", "", path.stem) for path in paths]
+    starts = {path.stem.removesuffix(stem) for path, stem in zip(paths, stems, strict=True)}
+    return stems if len(starts) == 1 else [path.stem for path in paths]
 
 
 def conditions_and_runs(paths: Sequence[Path], job: Expected | None) -> list[FilePart]:
     """What each file's name says. A run may also be told by its folder, or by the session or person."""
+    stems = condition_stems(paths)
     varying = [key for key in ("sub", "ses") if len({entities(path).get(key) for path in paths}) > 1]
     parts = []
-    for path in paths:
-        name, number = without_run(path.stem), run_number(path.stem)
-        is_whole = job and label_by_name(path.stem, job.conditions) and not label_by_name(name, job.conditions)
+    for path, stem in zip(paths, stems, strict=True):
+        name, number = without_run(stem), run_number(path.stem)
+        is_whole = job and label_by_name(stem, job.conditions) and not label_by_name(name, job.conditions)
         if is_whole or number is None:
-            name, number = path.stem, run_number(path.absolute().parent.name)
+            name, number = stem, run_number(path.absolute().parent.name)
         group = [f"{key}-{entities(path).get(key)}" for key in varying]
         for tag in group:
             name = name.replace(f"{tag}_", "")

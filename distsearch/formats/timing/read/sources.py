@@ -1,6 +1,7 @@
 """Find the timing files among the given paths, and open them."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,10 +10,12 @@ from distsearch.errors import InputError
 from distsearch.formats.text import read_text
 from distsearch.formats.timing.names import natural_order, quoted, some
 from distsearch.formats.timing.read.bids import entities
+from distsearch.formats.timing.read.rules import check_limit
 from distsearch.formats.timing.read.workbook import is_workbook, sheet_texts
 
-_ANY_FORMAT: list[str | tuple[str, ...]] = [(".tsv", ".csv", ".txt", ".1d", ".par"), (".xlsx", ".mat")]
+_ANY_FORMAT = [(".tsv", ".csv", ".txt", ".1d", ".par"), (".xlsx", ".mat"), (".fsf",), (".log",)]
 _RUN = re.compile(r"(?:(?:^|[-_. ])(?i:run)|(?<=[a-z0-9])Run)[-_ ]?([0-9]{1,6})(?![a-z0-9])")
+_HOLDS_RUNS = re.compile(r".*\.feat|(sub|ses)-.*|func")
 _POINTER = re.compile(r"version https://git-lfs|[./]*(\.git/)?annex/objects/")
 
 
@@ -23,6 +26,9 @@ class Source:
     path: Path
     text: str
     sheet: str | None = None
+
+    def rows(self) -> int:
+        return len(re.findall(r"(?m)^[\t ,;]*[^\s,;]", self.text))
 
     def __str__(self) -> str:
         return str(self.path) if self.sheet is None else f"{self.path}, sheet {quoted(self.sheet)}"
@@ -56,9 +62,9 @@ def files_among(paths: Sequence[Path], format: str | None, endings: Sequence[str
             files += _folder_files(path, format, endings, notes) if path.is_dir() else [path]
         except OSError as error:
             raise InputError(f"{path}: cannot be read ({error.strerror}). Check path and access.") from None
-    for index, file in enumerate(files):
-        if file in files[:index]:
-            raise InputError(f"{file}: given twice. Name each file once.")
+        check_limit(path, len(files), "files")
+    if twice := [file for file, count in Counter(files).items() if count > 1]:
+        raise InputError(f"{twice[0]}: given twice. Name each file once.")
     for key, what in (("task", "tasks"), ("sub", "people")):
         if len(found := sorted({entities(file)[key] for file in files if key in entities(file)})) > 1:
             if key == "task" and files != list(paths):
@@ -71,13 +77,20 @@ def _folder_files(folder: Path, format: str | None, endings: Sequence[str], note
     entries = [path for path in folder.iterdir() if not path.name.startswith((".", "~$"))]
     entries.sort(key=lambda path: natural_order(path.name))
     present = [path for path in entries if path.is_file()]
-    is_bids = any(path.name.endswith(("_bold.json", "_bold.nii.gz", "_bold.nii")) for path in entries)
-    detected = ["events.tsv"] if is_bids else _ANY_FORMAT
+    model = folder / ("design.fsf" if folder.suffix == ".feat" else "SPM.mat")
+    if model in present and model.name.lower().endswith(tuple(endings) or ""):
+        return [model]
+    marks = ("_bold.json", "_bold.nii.gz", "_bold.nii", "participants.tsv", "_scans.tsv", "_sessions.tsv")
+    is_bids = any(path.name.endswith(marks) for path in entries)
+    detected = [("events.tsv",)] if is_bids else _ANY_FORMAT
     for ending in endings or detected:
         if chosen := [path for path in present if path.name.lower().endswith(ending)]:
             break
     else:
-        if runs := [path for path in entries if path.is_dir() and run_number(path.name) is not None]:
+        folders = [path for path in entries if path.is_dir()]
+        if len(people := [path.name for path in folders if path.name.startswith("sub-")]) > 1:
+            raise InputError(f"{folder}: holds several people's files, {some(people, 3)}. Name one person's folder.")
+        if runs := [path for path in folders if run_number(path.name) is not None or _HOLDS_RUNS.fullmatch(path.name)]:
             return [file for run in runs for file in _folder_files(run, format, endings, notes)]
         raise InputError(
             f"{folder}: holds no {format or 'timing'} files. "
@@ -87,6 +100,7 @@ def _folder_files(folder: Path, format: str | None, endings: Sequence[str], note
         raise InputError(
             f"{folder}: holds files of several kinds ({', '.join(suffixes)}). Choose with --format, or name the files."
         )
-    if not is_bids and (skipped := [path.name for path in present if path not in chosen]):
+    others = [path for path in present if path.suffix not in (".json", ".py")]
+    if not is_bids and (skipped := [path.name for path in others if not path.name.lower().endswith(ending)]):
         notes.append(f"{folder}: did not read {', '.join(skipped[:5])}{', ...' if skipped[5:] else ''}.")
     return chosen

@@ -1,9 +1,8 @@
 """Group a run's events into trials, such as a cue, its target and its feedback."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import pairwise
+from itertools import groupby, pairwise
 from typing import Any
 
 import numpy as np
@@ -13,17 +12,22 @@ from distsearch.fmri.designs.event_patterns import predictability_of_events
 from distsearch.fmri.model.events import Events
 from distsearch.formats.timing.names import quoted, some
 from distsearch.formats.timing.read.cells import Event
-from distsearch.formats.timing.read.conditions import matching
+from distsearch.formats.timing.read.conditions import RESPONSE, matching
+from distsearch.formats.timing.read.rules import has_word
 
 Trial = list[Event]
 _MOST_EVENTS = 6  # in a trial that was not asked for; a longer cycle is a fixed order of blocks
 _MOST_KINDS = 32
 _TOGETHER, _UNNOTICED, _SLOWEST_RESPONSE = 0.05, 0.07, 2.5  # seconds
-_RESPONSE = re.compile("(?i)resp|press|button|key")
 
 
 def trials_of(runs: list[list[Event]], starts: Sequence[str], notes: list[str]) -> list[list[Trial]]:
-    """`starts` are the names that open a trial. Without any, they are found from the order of events."""
+    """`starts` are the names that open a trial. Without any, they are found from the order of events.
+
+    Where the files mark the rows of each trial, that comes before any guess.
+    """
+    if not starts and any(event.trial for run in runs for event in run):
+        return [[list(trial) for _, trial in groupby(run, lambda event: event.trial or id(event))] for run in runs]
     names = list(dict.fromkeys(event.condition for run in runs for event in run))
     if unknown := [pattern for pattern in starts if not matching(pattern, names)]:
         raise InputError(f"--trial-start: no condition is named {quoted(unknown[0])}. They are {some(names, 32)}.")
@@ -53,7 +57,8 @@ def _are_conditions_in_turn(trials: list[Trial]) -> bool:
     times = np.median([[(event.onset - trial[0].onset, event.duration or 0) for event in trial] for trial in trials], 0)
     period = np.median([other[0].onset - one[0].onset for one, other in pairwise(trials)] or [0])
     gaps = np.diff(times[:, 0], append=period)
-    is_even = np.ptp(times[:, 1]) <= 0.1 * times[:, 1].max() and np.ptp(gaps) <= 0.3 * gaps.max()
+    jitter = np.diff([[event.onset for event in trial] for trial in trials]).std(axis=0).min(initial=np.inf)
+    is_even = np.ptp(times[:, 1]) <= 0.1 * times[:, 1].max() and np.ptp(gaps) <= max(0.3 * gaps.max(), 1.5 * jitter)
     return len(times) > _MOST_EVENTS or bool(is_even)
 
 
@@ -80,15 +85,8 @@ def _openers(runs: list[list[Event]]) -> set[str]:
 
 
 def predictability_of(runs: list[list[Trial]]) -> tuple[float, str | None]:
-    """Of the order of whole trials and the pauses between them, with any noticeable pattern in words.
-
-    That a target follows its cue is no pattern. But one sequence over and over may be two conditions in turn.
-    """
+    """Of the order of whole trials and the pauses between them, with any noticeable pattern in words."""
     kinds = list(dict.fromkeys(tuple(event.condition for event in trial) for run in runs for trial in run))
-    if len(kinds) == 1 and len(kinds[0]) > 1:
-        split = _grouped([[event for trial in run for event in trial] for run in runs], set(kinds[0]))
-        if sum(map(len, split)) > sum(map(len, runs)):
-            return predictability_of(split)
     if len(kinds) > _MOST_KINDS:
         return predictability_of([[trial[:1] for trial in run] for run in runs])
     timed = [
@@ -112,26 +110,48 @@ def _is_steady(runs: list[Events]) -> bool:
     return len(gaps) > 0 and min(gaps.std(), (gaps - lengths).std()) < _UNNOTICED
 
 
-def _responses(runs: list[list[Event]]) -> set[str]:
-    """Rows that are named like a response, and nearly always come just after a row that is not."""
-    prompt: dict[str, list[bool]] = {}
+def responses(runs: list[list[Event]]) -> set[str]:
+    """Rows that are named like a response, and nearly always come just after a row that is not.
+
+    A stimulus may be called key or button too, but it lasts a while and comes on time.
+    """
+    lags: dict[str, list[float]] = {}
     for run in runs:
-        others = np.array([-np.inf] + [event.onset for event in run if not _RESPONSE.search(event.condition)])
-        for event in (event for event in run if _RESPONSE.search(event.condition)):
-            lag = event.onset - others[others <= event.onset].max()
-            prompt.setdefault(event.condition, []).append(lag <= _SLOWEST_RESPONSE)
-    return {name for name, flags in prompt.items() if np.mean(flags) >= 0.9}
+        latest = -1e9
+        for event in sorted(run, key=lambda event: (event.onset, has_word(event.condition, RESPONSE))):
+            if has_word(event.condition, RESPONSE):
+                lags.setdefault(event.condition, []).append(event.onset - latest)
+            else:
+                latest = event.onset
+    lasting = {event.condition for run in runs for event in run if (event.duration or 0) > 0.5}
+    return {
+        name
+        for name, own in lags.items()
+        if np.mean(np.less_equal(own, _SLOWEST_RESPONSE)) >= 0.9
+        and not (name in lasting and has_word(name, "keys?|buttons?") and np.std(own) < _UNNOTICED)
+    }
 
 
-def predictability_metrics(runs: list[list[Event]]) -> dict[str, Any]:
-    """`predictability` and `notes`, for events whose trials are not marked."""
-    signed = {event.condition for run in runs for event in run if event.weight < 0}  # such rows are modulators
-    unseen = signed | _responses(runs)
-    shown = [[event for event in run if event.condition not in unseen] for run in runs]
-    trials = trials_of(shown if any(shown) else runs, (), [])
+def predictability_metrics(runs: list[list[Event]], starts: Sequence[str] = ()) -> dict[str, Any]:
+    """`predictability` and `notes`, and the `trials` of each run that they are for. `starts` is as for `trials_of`."""
+    unseen = responses(runs) | {e.condition for run in runs for e in run if e.weight < 0}  # such rows are modulators
+    unseen -= {name for pattern in starts for name in matching(pattern, list(unseen)) if pattern != "*"}
+    is_marked = not starts and any(event.trial for run in runs for event in run)
+    shown = [[event for event in run if (event.trial if is_marked else event.condition not in unseen)] for run in runs]
+    trials = trials_of(shown if any(shown) else runs, starts, [])
     value, pattern = predictability_of(trials)
-    notes = [f"A participant could guess what comes next: {pattern}."] if pattern else []
+    notes = []
+    if pattern:
+        notes.append(
+            f"A participant could guess what comes next: {pattern}. Timing files do not show which of that the task "
+            "demands; `distsearch evaluate` allows for a job's blocks and rules."
+        )
     kinds = {tuple(event.condition for event in trial) for run in trials for trial in run}
-    if pattern and len(kinds) == 1 and len(kinds.pop()) > 1:
-        notes[0] += " If these events make up one trial, that is as it should be."
-    return {"predictability": value, "notes": notes}
+    if not (starts or is_marked) and len(kinds) == 1 and len(events := min(kinds)) > 1:
+        notes.append(
+            f"{some(events)} always come in turn, and are taken as one kind of trial, so only its pauses are tested "
+            "for patterns. If they are separate trials, give --trial-start '*'."
+        )
+    elif pattern and not (starts or is_marked) and all(len(kind) == 1 for kind in kinds) and _openers(shown):
+        notes.append("These events come in turn. If they make up one trial, name its first with --trial-start.")
+    return {"predictability": value, "notes": notes, "trials": trials}

@@ -1,48 +1,212 @@
-"""Read tables with a header: BIDS events, spreadsheets and PsychoPy's files."""
+"""Read tables with a header: BIDS events, spreadsheets, and the logs of PsychoPy, E-Prime and Presentation."""
 
 import re
-from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
-from pathlib import Path
+
+import numpy as np
 
 from distsearch.errors import InputError
 from distsearch.formats.timing.names import natural_order, quoted, some
-from distsearch.formats.timing.read import cells, psychopy
-from distsearch.formats.timing.read.bids import is_events_file
-from distsearch.formats.timing.read.cells import Event, Row
+from distsearch.formats.timing.read import cells, presentation, psychopy
+from distsearch.formats.timing.read.bids import is_events_file, stated_scans
+from distsearch.formats.timing.read.cells import Event, Row, Run
 from distsearch.formats.timing.read.columns import Columns, EventColumns, choose_columns, named_column
 from distsearch.formats.timing.read.headers import Table, find_any_header, find_header, rank, split_table, unit_of
-from distsearch.formats.timing.read.options import Context, Expected, Reading, seconds_in
+from distsearch.formats.timing.read.options import Expected, Reading
+from distsearch.formats.timing.read.rules import Context, has_word, undecided
 from distsearch.formats.timing.read.runs import Found, conditions_and_runs, in_run_order, joined
 from distsearch.formats.timing.read.sources import Source, without_run
+from distsearch.formats.timing.task_events import UNKNOWN_OUTCOME
 from distsearch.formats.timing.times import DECIMALS
 
 _FEWEST_IN_RUN = 4
+_PLAN_NOTE = (
+    "These files are a plan that distsearch wrote. They lack its job's model, run lengths, modulators, outcomes and "
+    "order rules, so precision and predictability differ from the summary's. `distsearch evaluate JOB` gives those."
+)
 
 
 def read(sources: list[Source], context: Context) -> Found:
-    reading, job, notes = context.reading, context.job, context.notes
     tables = []
     for source in in_run_order(sources):
-        header = find_header(source.text, reading.onset_column) or find_any_header(source.text)
+        header = find_header(source.text, context.reading.onset_column) or find_any_header(source.text)
         if header is None:
             raise InputError(f"{source}: no header names an onset column. Start with: onset, duration, trial_type.")
-        tables.append(split_table(source, *header, notes))
+        tables.append(split_table(source, *header, context.notes))
+    runs = [_runs(table, len(tables) == 1, context) for table in tables]
+    if _are_condition_files(tables, context.job) and all(len(own) == 1 for own in runs):
+        context.notes.append("No column names the conditions, so each file is read as one.")
+        parts = conditions_and_runs([table.source.path for table in tables], context.job)
+        events = [
+            [replace(e, condition=part.name) for e in own.events] for [own], part in zip(runs, parts, strict=True)
+        ]
+        return joined("table", parts, events)
+    format = "presentation" if presentation.is_log(tables[0]) else "table"
+    return Found(format, [run for own in runs for run in own], tables=tables)
+
+
+def _runs(table: Table, is_alone: bool, context: Context) -> list[Run]:
+    reading, path = context.reading, table.source.path
+    scans = stated_scans(path, context)
+    context.leave_out(table.skipped, "header or total")
+    pulses = None
+    if presentation.is_log(table):
+        table, pulses = presentation.stimuli_and_pulses(table, context)
+        reading = presentation.with_columns(reading)
+    if not table.rows:
+        raise InputError(f"{table.source}: there are no rows below the header. Check that this is the right file.")
+    columns = choose_columns(table, reading, context.notes)
+    runs = _events_by_run(table, columns, None if pulses is None else presentation.UNIT, context)
+    if reading.run_column is None and is_events_file(path) and _follow_one_another(runs):
+        runs = [[event for run in runs for event in run]]  # BIDS has one run a file, so these are its parts
+    if reading.run_column is None and not is_events_file(path):
+        runs = [part for run in runs for part in _split_at_restarts(table, run, context)]
+    if pulses is not None:
+        return presentation.scanner_runs(table, runs, pulses, context)
+    if table.header.cells[columns.events[0].onset].endswith(".started"):
+        return psychopy.scanner_runs(table, runs, is_alone, context)
+    return [Run(run, scans=scans if len(runs) == 1 else None, scans_from="the BOLD image") for run in runs]
+
+
+def _events_by_run(table: Table, columns: Columns, unit: str | None, context: Context) -> list[list[Event]]:
+    """In seconds, with the values of the modulators that the options or the job name."""
+    reading, job = context.reading, context.job
     wanted = [header for modulator in job.modulators for header in modulator.headers] if job else []
-    paths = [table.source.path for table in tables]
-    runs = [_runs(table, reading, context.tr, wanted, notes) for table in tables]
-    if _are_condition_files(tables, job) and all(len(own) == 1 for own in runs):
-        notes.append("No column names the conditions, so each file is read as one.")
-        parts = conditions_and_runs(paths, job)
-        events = [[replace(e, condition=part.name) for e in own[0]] for own, part in zip(runs, parts, strict=True)]
-        return joined("csv", sources, parts, events)
-    found = Found("csv", [], sources, tables=tables)
-    for path, own in zip(paths, runs, strict=True):
-        split = [part for run in own for part in _split_at_restarts(path, run, notes)]
-        found.runs.extend(split)
-        found.files.extend([path] * len(split))
-    return found
+    modulators = {title: index for title in wanted if (index := table.find(title)) is not None}
+    modulators |= {title: named_column(table, title, "--modulator") for title in reading.modulator}
+    if columns.weight in modulators.values() and not reading.weight_column:
+        columns = replace(columns, weight=None)
+    used = columns.by_role()
+    for role, indices in (used | {"modulator": list(modulators.values())}).items():
+        for index in indices:
+            context.columns.setdefault(role, {})[table.header.cells[index]] = None
+    scales = _scales(table, used["onset"] + used["duration"] + used["end"], unit, context)
+    for index in used["onset"]:
+        cells.check_decimal_marks(zip((row.place for row in table.rows), table.column(index), strict=True))
+    indices = [index for own in used.values() for index in own]
+    runs: dict[str, list[Event]] = {}
+    skipped = []
+    for row in table.rows:
+        _check_row(row, table.header, indices)
+        if events := [event for own in columns.events if (event := _event(row, own, columns, scales, modulators))]:
+            runs.setdefault(_run(row, columns.run), []).extend(events)
+        else:
+            skipped.append(row.place)
+    if not runs:
+        title = table.header.cells[columns.events[0].onset]
+        raise table.refusal(f"no row has a number under {quoted(title)}", "Name the onsets with --onset-column.")
+    context.leave_out(skipped, "no onset", "" if columns.is_plan else "skipped a row that has no onset")
+    context.notes += _weight_notes(table, columns, [event for run in runs.values() for event in run], reading)
+    if columns.is_plan and not job:
+        context.notes.append(_PLAN_NOTE)
+    if len(runs) > 1 and "" in runs:
+        raise InputError(f"{runs[''][0].place}: this row has no run. Fill in the column, or give --run-column none.")
+    return [runs[run] for run in sorted(runs, key=natural_order)]
+
+
+def _scales(table: Table, indices: list[int], unit: str | None, context: Context) -> dict[int, float]:
+    """Seconds in the unit of each column of times. --unit is for those whose header names none, or else for all."""
+    stated = {index: unit_of(table.header.cells[index]) for index in indices}
+    if context.reading.unit and all(stated.values()):
+        stated = dict.fromkeys(indices)
+    scales = {}
+    for index, own in stated.items():
+        column = f"{table.header.place}: column {quoted(table.header.cells[index])}"
+        if own == "other":
+            raise InputError(f"{column} is not in seconds. Convert it.")
+        if own in ("ms", "scans"):
+            context.notes.append(f"{column} is converted from {own} to seconds.")
+        scales[index] = context.length_of(own) if own else context.seconds_in(unit)
+    return scales
+
+
+def _check_row(row: Row, header: Row, used: list[int]) -> None:
+    if any(row.cells[len(header.cells) :]) or len(row.cells) <= max(used):
+        raise InputError(
+            f"{row.place}: {len(row.cells)} cell(s) under a header of {len(header.cells)}. Give every row "
+            "the header's columns and separator, and use decimal points in a comma-separated file."
+        )
+    for index in used:
+        cells.check_saved(row.cells[index], row.place)
+
+
+def _event(
+    row: Row, own: EventColumns, columns: Columns, scales: dict[int, float], modulators: dict[str, int]
+) -> Event | None:
+    def number(index: int | None, meaning: str) -> float | None:
+        is_there = index is not None and index < len(row.cells)
+        return cells.optional_number(row.cells[index or 0], meaning, row.place) if is_there else None
+
+    def seconds(index: int | None, meaning: str) -> float | None:
+        value = number(index, meaning)
+        return value and value * scales[index or 0]
+
+    parts = [row.cells[index] for index in own.condition]
+    if (onset := seconds(own.onset, "onset")) is None or (own.optional and not any(parts)):
+        return None
+    end = seconds(own.end, "end")
+    duration = seconds(own.duration, "duration") if end is None else round(end - onset, DECIMALS)
+    if parts and all(map(cells.is_missing, parts)):
+        name = parts[0] if len(parts) == 1 and parts[0] and not own.prefix else "n/a"
+    else:
+        name = "_".join(part for part in (own.prefix, *parts) if not cells.is_missing(part))
+    trial = row.place if len(columns.events) > 1 else ""
+    if columns.trial is not None:
+        name = name.replace("{outcome}", UNKNOWN_OUTCOME)
+        is_of_block = cells.is_missing(row.cells[columns.trial]) or own.of_block
+        trial = "" if is_of_block else row.cells[columns.trial]
+    values = {title: value for title, index in modulators.items() if (value := number(index, title)) is not None}
+    weight = number(columns.weight, "weight")
+    return Event(row.place, onset, duration, name, None, 1.0 if weight is None else weight, values, trial)
+
+
+def _split_at_restarts(table: Table, events: list[Event], context: Context) -> list[list[Event]]:
+    """Runs that were pasted one below another: the clock starts again, and the same conditions come back."""
+    parts = [[events[0]]]
+    for before, event, after in zip(events, events[1:], [*events[2:], events[-1]], strict=False):
+        if event.onset < min(before.onset / 2, before.onset - 10) and (event.onset > 0 or after.onset < before.onset):
+            parts.append([])
+        parts[-1].append(event)
+    names = [{event.condition for event in part} for part in parts]
+    alike = all(2 * len(own & names[0]) > len(own | names[0]) for own in names)
+    if len(parts) == 1 or not alike or min(map(len, parts)) < _FEWEST_IN_RUN:
+        return [events]
+    place = parts[1][0].place
+    # A run that was sorted by a column looks the same, but its parts dovetail where those of several runs collide.
+    if (title := _sorting_column(table, parts)) is not None:
+        collisions = _collisions(parts)
+        names_runs = has_word(title, "run|sess(ion)?|scan|block|sub(j(ect)?)?|participant")
+        if not collisions and not names_runs:
+            context.notes.append(f"{place}: the rows are sorted by {quoted(title)}, and are read as one run.")
+            return [sorted(events, key=lambda event: event.onset)]
+        if not collisions or (collisions < 0.2 * len(events) and not names_runs):
+            doubt = f"time starts again, which may be a new run, or one run that is sorted by {quoted(title)}"
+            raise undecided(place, doubt, f"--run-column {quoted(title)} or --run-column none")
+    context.notes.append(f"{place}: time starts again, so these are {len(parts)} runs. --run-column none makes one.")
+    return parts
+
+
+def _sorting_column(table: Table, parts: list[list[Event]]) -> str | None:
+    """A column that has one value in each part, and another in the next."""
+    at = {row.place: index for index, row in enumerate(table.rows)}
+    for index, title in enumerate(table.header.cells):
+        column = table.column(index)
+        levels = [{column[at[event.place]] for event in part} for part in parts]
+        if all(len(own) == 1 for own in levels) and all(one != other for one, other in pairwise(levels)):
+            return title
+    return None
+
+
+def _collisions(parts: list[list[Event]]) -> int:
+    """How often a trial starts during one of another part, or too soon after it for one run's pace."""
+    gaps = np.concatenate([np.diff([event.onset for event in part]) for part in parts])
+    soonest = 0.99 * gaps[gaps > 0].min(initial=np.inf) / len(parts)
+    merged = sorted((event.onset, event.duration or 0, index) for index, part in enumerate(parts) for event in part)
+    return sum(
+        part != other and later - onset < max(soonest, duration - 0.1)
+        for (onset, duration, part), (later, _, other) in pairwise(merged)
+    )
 
 
 def _are_condition_files(tables: list[Table], job: Expected | None) -> bool:
@@ -53,111 +217,6 @@ def _are_condition_files(tables: list[Table], job: Expected | None) -> bool:
     plain = all(any(rank(role, title) is not None for role in ("onset", "duration", "weight")) for title in titles)
     is_bids = any(is_events_file(table.source.path) for table in tables)
     return len(kinds) > 1 and plain and not is_bids and not (job and len(job.conditions) == 1)
-
-
-def _split_at_restarts(path: Path, events: list[Event], notes: list[str]) -> list[list[Event]]:
-    """Runs that were pasted one below another: the clock starts again, and the same conditions come back."""
-    parts = [[events[0]]]
-    for event in events[1:]:
-        if event.onset < parts[-1][-1].onset / 2 and event.onset < parts[-1][-1].onset - 10:
-            parts.append([])
-        parts[-1].append(event)
-    names = [{event.condition for event in part} for part in parts]
-    alike = all(2 * len(own & names[0]) > len(own | names[0]) for own in names)
-    if len(parts) == 1 or is_events_file(path) or not alike or min(map(len, parts)) < _FEWEST_IN_RUN:
-        return [events]
-    notes.append(f"{parts[1][0].place}: time starts again, so the file is read as {len(parts)} runs.")
-    return parts
-
-
-def _runs(table: Table, reading: Reading, tr: float, wanted: Sequence[str], notes: list[str]) -> list[list[Event]]:
-    """The events of each run, in seconds. They have the values of the `wanted` columns that the table has."""
-    if not table.rows:
-        raise InputError(f"{table.source}: there are no rows below the header. Check that this is the right file.")
-    columns = choose_columns(table, reading, notes)
-    modulators = {title: index for title in wanted if (index := table.find(title)) is not None}
-    modulators |= {title: named_column(table, title, "--modulator") for title in reading.modulator}
-    if columns.weight in modulators.values() and not reading.weight_column:
-        columns = replace(columns, weight=None)
-    scales = _scales(table, columns, reading, tr, notes)
-    for own in columns.events:
-        cells.check_decimal_marks(zip((row.place for row in table.rows), table.column(own.onset), strict=True))
-    runs: dict[str, list[Event]] = {}
-    skipped = []
-    for row in table.rows:
-        _check_width(row, table.header, columns)
-        found = [_event(row, own, scales) for own in columns.events]
-        if events := [_weighted(event, row, columns.weight, modulators) for event in found if event]:
-            runs.setdefault(_run(row, columns.run), []).extend(events)
-        elif not columns.events[0].optional:
-            skipped.append(row.place)
-    title = table.header.cells[columns.events[0].onset]
-    if not runs:
-        raise table.refusal(f"no row has a number under {quoted(title)}", "Name the onsets with --onset-column.")
-    if skipped:
-        notes.append(f"{skipped[0]}: skipped a row that has no onset ({len(skipped)} in all).")
-    notes += _weight_notes(table, columns, [event for run in runs.values() for event in run], reading)
-    if len(runs) > 1 and "" in runs:
-        raise InputError(f"{runs[''][0].place}: this row has no run. Fill in the column, or give --run-column none.")
-    ordered = [runs[run] for run in sorted(runs, key=natural_order)]
-    if is_events_file(table.source.path) and not reading.run_column and _follow_one_another(ordered):
-        return [[event for run in ordered for event in run]]  # BIDS has one run a file, so these are its parts
-    if title.endswith(".started") and not reading.start:
-        return psychopy.from_first_scans(table, ordered, notes)
-    return ordered
-
-
-def _scales(table: Table, columns: Columns, reading: Reading, tr: float, notes: list[str]) -> dict[int, float]:
-    """Seconds in the unit of each column of times."""
-    scales = {}
-    for index in (i for own in columns.events for i in (own.onset, own.duration, own.end) if i is not None):
-        title = table.header.cells[index]
-        unit = unit_of(title) or reading.unit or "s"
-        if unit == "other":
-            raise InputError(f"{table.header.place}: column {quoted(title)} is not in seconds. Convert it.")
-        if unit_of(title) in ("ms", "scans"):
-            notes.append(f"{table.header.place}: column {quoted(title)} is converted from {unit} to seconds.")
-        scales[index] = seconds_in(unit, tr)
-    return scales
-
-
-def _check_width(row: Row, header: Row, columns: Columns) -> None:
-    used = [index for own in columns.events for index in (own.onset, own.duration, own.end, *own.condition)]
-    last = max(index for index in (*used, columns.weight, columns.run) if index is not None)
-    if any(row.cells[len(header.cells) :]) or len(row.cells) <= last:
-        raise InputError(
-            f"{row.place}: {len(row.cells)} cell(s) under a header of {len(header.cells)}. Give every row "
-            "the header's columns and separator, and use decimal points in a comma-separated file."
-        )
-
-
-def _event(row: Row, own: EventColumns, scales: dict[int, float]) -> Event | None:
-    def seconds(index: int | None, meaning: str) -> float | None:
-        value = None if index is None else cells.optional_number(row.cells[index], meaning, row.place)
-        return None if index is None or value is None else value * scales[index]
-
-    if (onset := seconds(own.onset, "onset")) is None:
-        return None
-    end = seconds(own.end, "end")
-    duration = seconds(own.duration, "duration") if end is None else round(end - onset, DECIMALS)
-    parts = [row.cells[index] for index in own.condition]
-    if own.optional and not any(parts):
-        return None
-    if len(parts) > 1 or own.prefix:
-        if parts and all(map(cells.is_missing, parts)):
-            return Event(row.place, onset, duration, "n/a")
-        parts = [part for part in (own.prefix, *parts) if not cells.is_missing(part)]
-    return Event(row.place, onset, duration, "_".join(parts) or ("n/a" if own.condition else ""))
-
-
-def _weighted(event: Event, row: Row, weight: int | None, modulators: dict[str, int]) -> Event:
-    values = {
-        title: value
-        for title, index in modulators.items()
-        if index < len(row.cells) and (value := cells.optional_number(row.cells[index], title, row.place)) is not None
-    }
-    given = None if weight is None else cells.optional_number(row.cells[weight], "weight", row.place)
-    return replace(event, weight=1.0 if given is None else given, values=values)
 
 
 def _weight_notes(table: Table, columns: Columns, events: list[Event], reading: Reading) -> list[str]:

@@ -10,15 +10,19 @@ import numpy as np
 
 from distsearch.errors import InputError
 from distsearch.fmri.designs.trials.pauses import ResponseTime
+from distsearch.fmri.designs.trials.plan import PlannedRun
 from distsearch.fmri.designs.trials.task import Task
 from distsearch.fmri.model.events import Events, Uncertainty
 from distsearch.formats.timing.names import some
-from distsearch.formats.timing.read.cells import Event
+from distsearch.formats.timing.read.cells import Event, Run
 from distsearch.formats.timing.read.for_job import Imported, read_for_job
 from distsearch.formats.timing.read.options import Expected, Reading
+from distsearch.formats.timing.read.rules import Context
 from distsearch.formats.timing.read.structure import predictability_of, trials_of
+from distsearch.formats.timing.read.summary import Summary, summarise, with_trials
 from distsearch.formats.timing.task_events import UNKNOWN_OUTCOME, TaskEvent, names_and_modulators, task_events
 from distsearch.formats.timing.times import IMPULSE_SECONDS
+from distsearch.formats.timing.write.schedule import trial_schedule
 
 
 def read_trial_files(paths: Sequence[Path], task: Task, format: str | None, reading: Reading) -> Imported:
@@ -67,7 +71,7 @@ def _read(paths: Sequence[Path], task: Task, uses: list[TaskEvent], format: str 
         notes.append(f"{some(laws)}: the files give the longest allowed duration, so the job's law of them is scored.")
     if logged := [name for name in timed if name not in laws]:
         notes.append(f"{some(logged)}: scored with the files' durations, not over those that a participant may take.")
-    return Imported([_in_expectation(run, meanings, laws, task) for run in read.runs], None, notes, read.trials)
+    return replace(read, runs=[_in_expectation(run, meanings, laws, task) for run in read.runs], notes=notes)
 
 
 def _laws_of_windows(
@@ -127,34 +131,38 @@ def _in_expectation(
     return Events(run.onsets[source], durations, labels, run.weights[source], run.scans, uncertainty)
 
 
-def order_metrics(runs: list[list[Event]], task: Task) -> dict[str, Any]:
-    """`predictability` and `notes`. A pattern that the job itself may have fixed is not held against the design."""
+def order_metrics(runs: list[list[Event]], task: Task, starts: Sequence[str]) -> dict[str, Any]:
+    """As `predictability_metrics`. A pattern that the job itself may have fixed is not held against the design."""
     uses = [*task_events(task, planned=True), *task_events(task, planned=False)]
     of_blocks = {name for block in task.all_blocks for name in (block.cue, block.sustained)}
     openers = {use.name for use in uses if use.leads}
     is_clear = not openers & {use.name for use in uses if not use.leads}
     shown = {use.name for use in uses} - of_blocks
     runs = [[event for event in run if event.condition in shown] for run in runs]
-    trials = [_whole_trials(run, openers) for run in runs] if is_clear else trials_of(runs, (), [])
-    value, pattern = predictability_of(trials)
+    if is_clear and not starts:
+        trials = [_whole_trials(run, openers) for run in runs]
+        # Each as its first event, drawn out to its end: what follows is the job's doing, or the participant's.
+        seen = [[[replace(own[0], duration=max(e.end for e in own) - own[0].onset)] for own in run] for run in trials]
+    else:
+        seen = trials = trials_of(runs, starts, [])
+    value, pattern = predictability_of(seen)
     if pattern and (not is_clear or _fixes_patterns(task)):
         note = (
             f"In these events, {pattern}. The job's own trials, blocks or rules may account for that, so no "
             "predictability is given. A design.tsv has one."
         )
-        return {"predictability": None, "notes": [note]}
+        return {"predictability": None, "notes": [note], "trials": trials}
     notes = [f"A participant could guess what comes next: {pattern}."] if pattern else []
-    return {"predictability": value, "notes": notes}
+    return {"predictability": value, "notes": notes, "trials": trials}
 
 
 def _whole_trials(run: list[Event], openers: set[str]) -> list[list[Event]]:
-    """Each as its first event, drawn out to its end: what follows is the job's doing, or the participant's."""
     trials: list[list[Event]] = []
     for event in run:
         if event.condition in openers:
             trials.append([event])
         elif trials:
-            trials[-1] = [replace(first := trials[-1][0], duration=max(first.end, event.end) - first.onset)]
+            trials[-1].append(event)
     return trials
 
 
@@ -167,3 +175,15 @@ def _fixes_patterns(task: Task) -> bool:
     is_plain = len(set(firsts)) == len(firsts) and all(name and "{" not in name for name in firsts)
     is_plain &= not np.ptp(task.step_pool, axis=0).any() and not np.ptp(task.step_seconds[:, 1:], axis=0).any()
     return has_rules or rules.switches is not None or has_blocks or not is_plain
+
+
+def plan_summary(task: Task, planned: Sequence[PlannedRun]) -> tuple[Summary, list[list[Event]]]:
+    """Of a design that was read from the job's own files; and each run's events."""
+    schedule = trial_schedule(task, planned)
+    runs = [
+        Run([Event("", e.onset, e.duration, e.name) for e in run.events()], scans=run.scans, scans_from="the job")
+        for run in schedule.runs
+    ]
+    trials = [[Event("", e.onset, e.duration, e.name) for e in trial.events if e.name] for trial in schedule.trials]
+    summary = summarise("plan", runs, schedule.names, Context(Reading(), given_tr=task.tr))
+    return with_trials(summary, [[trial for trial in trials if trial]]), [run.events for run in runs]

@@ -4,13 +4,17 @@ import csv
 import io
 import warnings
 import zipfile
-from collections.abc import Iterable
 from pathlib import Path
+from typing import IO, Any
+from xml.etree.ElementTree import iterparse
 
 from distsearch.errors import InputError
 from distsearch.formats.text import MAX_BYTES
+from distsearch.formats.timing.read.cells import UNSAVED
+from distsearch.formats.timing.read.rules import check_limit
 
-_MOST_UNPACKED = 8 * MAX_BYTES
+_MOST_UNPACKED = 2 * MAX_BYTES
+_MOST_CELLS = 5_000_000
 
 
 def is_workbook(path: Path) -> bool:
@@ -26,17 +30,18 @@ def sheet_texts(path: Path, only: str | None = None) -> dict[str, str]:
     """Each visible sheet that is not empty, or the one named. Formulas give the values that were last saved."""
     from openpyxl import load_workbook  # slow to import, and few files need it
 
-    with zipfile.ZipFile(path) as archive:
-        if sum(member.file_size for member in archive.infolist()) > _MOST_UNPACKED:
-            raise InputError(f"{path}: too large for a table of trials. Save the one sheet as CSV.")
     try:
-        with warnings.catch_warnings(action="ignore"), path.open("rb") as file:
+        with warnings.catch_warnings(action="ignore"), path.open("rb") as file, zipfile.ZipFile(path) as archive:
+            if sum(member.file_size for member in archive.infolist()) > _MOST_UNPACKED:
+                raise InputError(f"{path}: unpacks to over {_MOST_UNPACKED >> 20} MiB. Save the one sheet as CSV.")
             book = load_workbook(file, read_only=True, data_only=True)
-            texts = {}
-            for sheet in book.worksheets:
-                if sheet.title == only or (only is None and sheet.sheet_state == "visible"):
-                    sheet.reset_dimensions()  # some programs store wrong ones, which would cut the table short
-                    texts[sheet.title] = _as_text(sheet.iter_rows(values_only=True))
+            texts = {
+                sheet.title: _as_text(sheet, archive.open(sheet._worksheet_path), path)
+                for sheet in book.worksheets
+                if sheet.title == only or (only is None and sheet.sheet_state == "visible")
+            }
+    except InputError:
+        raise
     except Exception as error:  # a damaged archive raises whatever its zip and XML readers do
         raise InputError(f"{path}: this workbook cannot be opened ({error}). Save it again, or as CSV.") from None
     if only is not None and not texts:
@@ -46,13 +51,44 @@ def sheet_texts(path: Path, only: str | None = None) -> dict[str, str]:
     return filled
 
 
-def _as_text(rows: Iterable[tuple[object, ...]]) -> str:
+def _as_text(sheet: Any, xml: IO[bytes], path: Path) -> str:
+    height, width, merged, unsaved = _layout(xml, path)
+    if height * width > _MOST_CELLS:
+        raise InputError(f"{path}: spans more than {_MOST_CELLS:,} cells. Save only the table of trials.")
+    rows = sheet.iter_rows(1, height, 1, width, values_only=True) if height else []
     table = [["" if cell is None else " ".join(str(cell).split()) for cell in row] for row in rows]
-    width = max((index for row in table for index, cell in enumerate(row, 1) if cell), default=0)
-    if width * len(table) > _MOST_UNPACKED:
-        raise ValueError("it has too many cells")
+    for row, column in unsaved:
+        table[row - 1][column - 1] = UNSAVED
+    for column, top, _, bottom in merged:  # a merged cell holds its value in its first row alone
+        for cells in table[top:bottom]:
+            cells[column - 1 : column] = table[top - 1][column - 1 : column]
     text = io.StringIO()
-    csv.writer(text, delimiter="\t", lineterminator="\n").writerows(
-        (row + [""] * width)[:width] if any(row) else [] for row in table
-    )
+    csv.writer(text, delimiter="\t", lineterminator="\n").writerows(row if any(row) else [] for row in table)
     return text.getvalue()
+
+
+def _layout(xml: IO[bytes], path: Path) -> tuple[int, int, list[Any], list[tuple[int, int]]]:
+    """What openpyxl's quick reader does not tell: the rows and columns in use, merged ranges, and unsaved formulas."""
+    from openpyxl.utils import coordinate_to_tuple, range_boundaries
+
+    height = width = row = column = 0
+    merged = []
+    formulas = {}
+    for _, element in iterparse(xml):
+        tag = element.tag.rpartition("}")[2]
+        if tag == "mergeCell":
+            merged.append(range_boundaries(element.attrib["ref"]))
+        elif tag == "row":
+            row = int(element.get("r", row + 1))
+            column = 0
+            for cell in element:
+                column = coordinate_to_tuple(cell.attrib["r"])[1] if "r" in cell.attrib else column + 1
+                if len(cell):  # an empty cell may be stored for its colour alone
+                    height, width = max(height, row), max(width, column)
+                if cell.find("{*}f") is not None and cell.get("t") != "str":
+                    formulas[row, column] = cell.findtext("{*}v")
+            check_limit(path, height, "rows")
+            check_limit(path, width, "columns")
+            element.clear()
+    all_zero = len(formulas) > 2 and set(formulas.values()) == {"0"}  # what some libraries write for every formula
+    return height, width, merged, [cell for cell, value in formulas.items() if all_zero or not value]
