@@ -26,7 +26,8 @@ Ranks = Annotated[int | None, typer.Option(metavar="N", min=1, help="Start this 
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 Force = Annotated[bool, typer.Option("--force", help="Replace what is there.")]
 Format = Annotated[
-    str | None, typer.Option(help="bids, csv, psychopy, fsl, afni, spm, optseq or labels; detected by default.")
+    str | None,
+    typer.Option(help="bids, csv, psychopy, presentation, fsl, feat, afni, spm, optseq or labels; else detected."),
 ]
 
 

@@ -7,9 +7,9 @@ from typing import Annotated, Any
 import typer
 
 from distsearch.cli.common import Format, Json, is_root, show
-from distsearch.cli.reading_options import Options, with_reading_options
+from distsearch.cli.reading_options import Options, read_lines, with_reading_options
 
-Tr = Annotated[float | None, typer.Option(metavar="SECONDS", help="Between scans; by default a BIDS sidecar's.")]
+Tr = Annotated[float | None, typer.Option(metavar="SECONDS", help="Between scans; by default the files' own.")]
 Contrasts = Annotated[
     list[str] | None, typer.Option(metavar="'A - B'", help="May be repeated; by default each condition against rest.")
 ]
@@ -60,16 +60,14 @@ def score(
 
 def _lines(metrics: dict[str, Any], verbose: bool) -> list[str]:
     from distsearch.cli import summary
-    from distsearch.report.tables import printable
     from distsearch.wording import counted, span
 
     scans, tr, noise = metrics["scans"], metrics["tr"], metrics["noise"]
-    trials = zip(metrics["counts"], metrics["conditions"], strict=True)
     filtered = f", high-pass {noise['high_pass']:g} s" if noise["high_pass"] else ""
     return [
+        *read_lines(metrics),
         f"{counted(len(scans), 'run')} of {span([min(scans), max(scans)])} scans at TR {tr:g} s: "
         f"{sum(scans) * tr / 60:.1f} minutes.",
-        f"Trials: {', '.join(f'{count} {printable(name)}' for count, name in trials)}.",
         f"Noise: autocorrelation {span(noise['rho'])}, drift of order {noise['drift_order']}{filtered}.",
         *summary.leading_lines(metrics),
         "",

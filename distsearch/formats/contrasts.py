@@ -78,3 +78,13 @@ def factor_means(names: Sequence[str]) -> dict[str, list[str]]:
                 found.setdefault(short, {}).setdefault((len(parts), *kept), []).append(name)
     # A word that stands in several positions is no level of one factor, and a bare number stays a number.
     return {short: min(own.values()) for short, own in found.items() if len(own) == 1 and re.search(r"[^\W\d_]", short)}
+
+
+def mean_notes(contrasts: Sequence[str], names: Sequence[str]) -> list[str]:
+    """What each of the `factor_means` that the contrasts use stands for."""
+    text = " ".join(contrasts)
+    return [
+        f"In the contrasts, {quoted(short)} is the mean of {some(parts)}."
+        for short, parts in factor_means(names).items()
+        if short not in names and re.search(rf"(?<![\w.]){re.escape(short)}(?![\w.])", text)
+    ]

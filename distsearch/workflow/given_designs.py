@@ -37,7 +37,7 @@ class Given:
 
 
 def paths_of(source: DesignSource) -> list[Path]:
-    items = [source] if isinstance(source, str | os.PathLike) else source
+    items = [source] if isinstance(source, str | os.PathLike) else np.ravel(np.asarray(source, dtype=object))
     return [Path(item) for item in items if isinstance(item, str | os.PathLike)]
 
 

@@ -14,13 +14,14 @@ from distsearch.fmri.model.noise import Drift
 from distsearch.fmri.model.power import check_power, power_metrics
 from distsearch.fmri.model.scorer import EventScorer
 from distsearch.fmri.model.worst_case import examine_all
-from distsearch.formats.contrasts import parse_contrast
+from distsearch.formats.contrasts import factor_means, mean_notes, parse_contrast
 from distsearch.formats.job.schema.common import HrfSection, NoiseSection
 from distsearch.formats.job.study.model import drift_terms, parameter_space
 from distsearch.formats.timing import Discovered, Reading, discover_design
-from distsearch.formats.timing.read.structure import predictability_metrics
+from distsearch.formats.timing.names import quoted
+from distsearch.formats.timing.read.options import plain
 from distsearch.runner.control import Observer
-from distsearch.workflow.given_designs import PathLike, paths_of
+from distsearch.workflow.given_designs import PathLike, order_and_reading, paths_of
 from distsearch.workflow.phases.warmup import announcing_compilation
 
 
@@ -62,6 +63,7 @@ def score(
     Returns:
         What `score --json` prints. Read its `notes`: they say what was assumed.
     """
+    tr, contrasts, rho, high_pass = map(plain, (tr, contrasts, rho, high_pass))
     options = {"tsnr": tsnr, "effect": effect, "spread": spread, "alpha": alpha}
     if power := {name: value for name, value in options.items() if value is not None}:
         check_power(**power)
@@ -76,7 +78,7 @@ def score(
         scorer = EventScorer(model, runs)
         examined = examine_all(scorer, space)
         each = contrast_metrics(model, runs, space, contrasts, examined.worst.place())
-        order = predictability_metrics(design.trials)
+        order = order_and_reading(design)
     warnings = lookalike_notes(scorer, space) or _shape_notes(each)
     return {
         "format_version": 2,
@@ -95,10 +97,12 @@ def score(
         "predictability": order["predictability"],
         "contrasts": each,
         **({"power": power_metrics(each, **power)} if power else {}),
+        "read": order["read"],
         "notes": [
             *warnings,
             *order["notes"],
             *design.notes,
+            *mean_notes(contrasts or (), design.conditions),
             *(cut_off_notes(model, runs, space) if design.scans_known else []),
         ],
     }
@@ -118,11 +122,11 @@ def contrast_rows(contrasts: Sequence[str] | None, design: Discovered) -> tuple[
     rows = []
     for text in contrasts or ():
         try:
-            rows.append(tuple(parse_contrast(text, design.conditions)))
+            rows.append(tuple(parse_contrast(text, design.conditions, factor_means(design.conditions))))
         except ValueError as error:
             raise InputError(f'--contrast: {error}; write something like "a - b"') from None
         if not all(abs(weight) <= 1e6 for weight in rows[-1]) or max(map(abs, rows[-1])) < 1e-6:
-            raise InputError(f"--contrast: the weights of {text!r} must be finite, and not all zero")
+            raise InputError(f"--contrast: the weights of {quoted(text)} must be finite, and not all zero")
     return tuple(rows) or None
 
 

@@ -101,9 +101,7 @@ def _common_format(sources: Sequence[Source], named: Sequence[str], job: Expecte
     if len(found) > 1:
         listing = " and ".join(f"{source} looks like {format}" for format, source in found.items())
         raise InputError(f"{listing}. Give the files of one design, and --format if the guess is wrong.")
-    if any(
-        kind == "afni" and each.path.suffix.lower() != ".1d" and "events --" not in each.text for kind, each in formats
-    ):
+    if "afni" in found and found["afni"].path.suffix.lower() != ".1d" and not afni.is_event_list(found["afni"].text):
         notes.append("Read as AFNI onsets in seconds. Give --format if that is wrong.")
     return next(iter(found))
 
