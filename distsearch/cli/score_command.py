@@ -17,6 +17,20 @@ Tsnr = Annotated[float | None, typer.Option(metavar="RATIO", help="For power: th
 Effect = Annotated[float | None, typer.Option(metavar="PERCENT", help="For power: the signal change.")]
 Spread = Annotated[float | None, typer.Option(metavar="PERCENT", help="For power: its SD between people.")]
 Alpha = Annotated[float | None, typer.Option(metavar="LEVEL", help="For power: two-sided; 0.05 by default.")]
+TrialSpread = Annotated[
+    float | None, typer.Option(metavar="PERCENT", help="For power and single trials: the SD of events' amplitudes.")
+]
+People = Annotated[int | None, typer.Option(metavar="N", help="For power: the size of your group.")]
+ModelName = Annotated[
+    str | None, typer.Option(metavar="NAME", help="The GLM that you fit: spm or glover, perhaps with ' + derivative'.")
+]
+SlowShare = Annotated[float | None, typer.Option(metavar="SHARE", help="The noise's slow part; 0.65 for a GLM.")]
+SlowSeconds = Annotated[float | None, typer.Option(metavar="SECONDS", help="Its time constant; 5 for a GLM.")]
+Rho = Annotated[str | None, typer.Option(metavar="R[,R]", help="Or AR(1) noise: its autocorrelation, or the range.")]
+Saturation = Annotated[
+    float | None, typer.Option(metavar="SHARE", help="For power: a response's loss just after another; 0.4 by default.")
+]
+Recovery = Annotated[float | None, typer.Option(metavar="SECONDS", help="That loss's time constant; 3 by default.")]
 Verbose = Annotated[bool, typer.Option("--verbose", help="Also say where the worst case lies.")]
 
 
@@ -25,7 +39,10 @@ def score(
     files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Timing files of one person, or a folder.")],
     tr: Tr = None,
     contrast: Contrasts = None,
-    rho: Annotated[str, typer.Option(metavar="R[,R]", help="The noise's autocorrelation, or its range.")] = "0.3",
+    model: ModelName = None,
+    slow_share: SlowShare = None,
+    slow_seconds: SlowSeconds = None,
+    rho: Rho = None,
     drift_order: Annotated[int, typer.Option(metavar="N", help="Of the polynomial drift.")] = 2,
     high_pass: Annotated[float | None, typer.Option(metavar="SECONDS", help="The filter's period.")] = None,
     known_shape: Annotated[bool, typer.Option("--known-shape", help="The analysis will not fit the HRF.")] = False,
@@ -33,6 +50,10 @@ def score(
     effect: Effect = None,
     spread: Spread = None,
     alpha: Alpha = None,
+    people: People = None,
+    trial_spread: TrialSpread = None,
+    saturation: Saturation = None,
+    recovery: Recovery = None,
     as_json: Json = False,
     verbose: Verbose = False,
     format: Format = None,
@@ -41,7 +62,7 @@ def score(
 ) -> None:
     """Score the design that you run now, from its timing files alone."""
     try:
-        rhos = [float(part) for part in rho.split(",")]
+        rhos = None if rho is None else [float(part) for part in rho.split(",")]
     except ValueError:
         raise typer.BadParameter("give a number, or two such as 0,0.5", param_hint="--rho") from None
     if not is_root():
@@ -53,9 +74,18 @@ def score(
         metrics = score_files(
             files, tr, contrasts=contrast, rho=rhos, drift_order=drift_order, high_pass=high_pass,
             known_shape=known_shape, tsnr=tsnr, effect=effect, spread=spread, alpha=alpha, format=format,
-            reading=reading, observer=observer,
+            reading=reading, observer=observer, model=model, slow_share=slow_share, slow_seconds=slow_seconds,
+            saturation=saturation, recovery=recovery, trial_spread=trial_spread, people=people,
         )  # fmt: skip
     show([json.dumps(metrics, indent=2)] if as_json else _lines(metrics, verbose))
+
+
+def _noise_words(noise: dict[str, Any]) -> str:
+    from distsearch.wording import span
+
+    if "rho" in noise:
+        return f"autocorrelation {span(noise['rho'])}"
+    return f"white plus a slow share of {noise['slow_share']:g} over {noise['slow_seconds']:g} s"
 
 
 def _lines(metrics: dict[str, Any], verbose: bool) -> list[str]:
@@ -68,7 +98,7 @@ def _lines(metrics: dict[str, Any], verbose: bool) -> list[str]:
         *read_lines(metrics),
         f"{counted(len(scans), 'run')} of {span([min(scans), max(scans)])} scans at TR {tr:g} s: "
         f"{sum(scans) * tr / 60:.1f} minutes.",
-        f"Noise: autocorrelation {span(noise['rho'])}, drift of order {noise['drift_order']}{filtered}.",
+        f"Noise: {_noise_words(noise)}, drift of order {noise['drift_order']}{filtered}.",
         *summary.leading_lines(metrics),
         "",
         *summary.precision_lines(metrics),

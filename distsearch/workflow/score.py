@@ -1,22 +1,23 @@
 """Score timing files with no job."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, TypeVar
 
 from pydantic import ValidationError
 
 from distsearch.errors import InputError
 from distsearch.fmri.model.contrast_metrics import contrast_metrics
 from distsearch.fmri.model.cut_off import cut_off_notes
+from distsearch.fmri.model.glm_metrics import glm_metrics
 from distsearch.fmri.model.lookalikes import lookalike_notes
 from distsearch.fmri.model.model import Model
-from distsearch.fmri.model.noise import Drift
+from distsearch.fmri.model.noise import SHORT_TR
 from distsearch.fmri.model.power import check_power, power_metrics
 from distsearch.fmri.model.scorer import EventScorer
 from distsearch.fmri.model.worst_case import examine_all
 from distsearch.formats.contrasts import factor_means, mean_notes, parse_contrast
-from distsearch.formats.job.schema.common import HrfSection, NoiseSection
-from distsearch.formats.job.study.model import drift_terms, parameter_space
+from distsearch.formats.job.schema.common import AnalysisSection, HrfSection, NoiseSection, Section
+from distsearch.formats.job.study.model import default_glm_setting, drift_terms, parameter_space, with_noise
 from distsearch.formats.timing import Discovered, Reading, discover_design
 from distsearch.formats.timing.names import quoted
 from distsearch.formats.timing.read.options import plain
@@ -24,13 +25,15 @@ from distsearch.runner.control import Observer
 from distsearch.workflow.given_designs import PathLike, order_and_reading, paths_of
 from distsearch.workflow.phases.warmup import announcing_compilation
 
+S = TypeVar("S", bound=Section)
+
 
 def score(
     files: PathLike | Sequence[PathLike],
     tr: float | None = None,
     *,
     contrasts: Sequence[str] | None = None,
-    rho: float | Sequence[float] = 0.3,
+    rho: float | Sequence[float] | None = None,
     drift_order: int = 2,
     high_pass: float | None = None,
     known_shape: bool = False,
@@ -41,6 +44,13 @@ def score(
     format: str | None = None,
     reading: Reading | Mapping[str, Any] | None = None,
     observer: Observer | None = None,
+    model: str | None = None,
+    slow_share: float | None = None,
+    slow_seconds: float | None = None,
+    saturation: float | None = None,
+    recovery: float | None = None,
+    trial_spread: float | None = None,
+    people: int | None = None,
 ) -> dict[str, Any]:
     """The metrics of a design whose conditions, runs and lengths are taken from its timing files.
 
@@ -48,7 +58,8 @@ def score(
         files: One person's timing files, or a folder of them.
         tr: Seconds between scans; by default a BIDS sidecar's.
         contrasts: Such as `["faces - houses"]`; by default each regressor against rest.
-        rho: The AR(1) noise's autocorrelation, or its lowest and highest.
+        rho: The autocorrelation of AR(1) noise, or its lowest and highest. By default a GLM has slow noise, and the
+            nonlinear fit 0.3.
         drift_order: Of the polynomial drift.
         high_pass: The filter's period in seconds.
         known_shape: Whether the nonlinear fit takes the response's shape as known.
@@ -59,36 +70,70 @@ def score(
         format: The files' format, if it is not to be detected.
         reading: The command's reading options by name, such as `{"ignore": ["response"], "scans": 240}`.
         observer: Gets messages, such as that kernels are being compiled.
+        model: The GLM that will be fitted, such as "spm + derivative". Without one, `glm` is for "spm" and the other
+            metrics are for the nonlinear fit.
+        slow_share: In place of `rho`, the share of the noise's variance that is slow.
+        slow_seconds: That part's time constant.
+        saturation: The share that a brief response loses just after another.
+        recovery: The seconds in which that loss falls by a factor of e.
+        trial_spread: The SD of single events' amplitudes in percent signal change, for power and single trials.
+        people: A group size whose power is wanted.
 
     Returns:
         What `score --json` prints. Read its `notes`: they say what was assumed.
     """
-    tr, contrasts, rho, high_pass = map(plain, (tr, contrasts, rho, high_pass))
-    options = {"tsnr": tsnr, "effect": effect, "spread": spread, "alpha": alpha}
-    if power := {name: value for name, value in options.items() if value is not None}:
+    tr, contrasts, rho = map(plain, (tr, contrasts, rho))
+    power = _given(tsnr=tsnr, effect=effect, spread=spread, alpha=alpha, trial_spread=trial_spread, people=people)
+    if power:
         check_power(**power)
-    noise = _noise(rho, drift_order, high_pass)
+    if rho is not None and _given(slow_share=slow_share, slow_seconds=slow_seconds):
+        raise InputError("--rho: is for AR(1) noise, and --slow-share and --slow-seconds replace it; give one kind")
+    rhos = list(rho) if isinstance(rho, Sequence) else rho
+    noise_keys = _given(
+        rho=rhos, slow_share=slow_share, slow_seconds=slow_seconds, drift_order=drift_order, high_pass=high_pass
+    )
+    hrf_keys = _given(saturation=saturation, recovery=recovery)
+    name = _checked(AnalysisSection, {"model": "nonlinear" if model is None else model}).model
+    noise = _checked(NoiseSection, noise_keys)
+    _checked(HrfSection, hrf_keys)
+
     design = discover_design(paths_of(files), tr, format, Reading.of(reading))
-    contrasts = [contrasts] if isinstance(contrasts, str) else contrasts or None
-    model = Model(design, Drift(noise.drift_order, noise.high_pass), contrasts=contrast_rows(contrasts, design))
-    _check_lengths(model)
-    space = parameter_space(HrfSection(estimate=not known_shape), noise, design.tr)
     runs = design.events()
+    contrasts = [contrasts] if isinstance(contrasts, str) else contrasts or None
+    scored = with_noise(Model(design, contrasts=contrast_rows(contrasts, design)), noise)
+    space = parameter_space(HrfSection(estimate=not known_shape), noise, design.tr)
+    _check_lengths(scored)
+    setting = default_glm_setting(scored, "spm" if name == "nonlinear" else name, noise_keys, hrf_keys)
+    if name != "nonlinear":
+        scored, space = setting.model, setting.space
+
+    glm = glm_metrics(setting, runs, contrasts, power)
     with announcing_compilation(observer or Observer()):
-        scorer = EventScorer(model, runs)
+        scorer = EventScorer(scored, runs)
         examined = examine_all(scorer, space)
-        each = contrast_metrics(model, runs, space, contrasts, examined.worst.place())
+        each = contrast_metrics(scored, runs, space, contrasts, examined.worst.place())
         order = order_and_reading(design)
-    warnings = lookalike_notes(scorer, space) or _shape_notes(each)
-    return {
-        "format_version": 2,
+    notes = lookalike_notes(scorer, space) or _shape_notes(each, scored)
+    if rho is None and not scored.slow_noise and design.tr < SHORT_TR:
+        notes.append(
+            "The nonlinear fit's figures assume AR(1) noise of 0.3, a default that flatters at a TR of "
+            f"{design.tr:g} s. Those for the GLM assume slow noise, which holds at any TR. To use that for all, give "
+            "--model or --slow-share."
+        )
+    notes += [*order["notes"], *design.notes, *mean_notes(contrasts or (), design.conditions)]
+    if design.scans_known:
+        notes += cut_off_notes(scored, runs, space)
+    metrics = {
+        "format_version": 4 if scored.analysis.is_glm or scored.slow_noise else 2,
         "conditions": list(design.shown),
         "counts": design.counts(),
         "regressors": list(design.conditions),
         "tr": design.tr,
         "scans": design.scans,
-        "noise": noise.model_dump(),
-        "optimality": model.optimality,
+        "noise": glm["noise"] if scored.analysis.is_glm else noise.model_dump(),
+        "analysis": name,
+        "glm": glm,
+        "optimality": scored.optimality,
         "min_phi": examined.worst.phi,
         "worst": examined.worst.place(),
         "grid": examined.words,
@@ -96,22 +141,21 @@ def score(
         "refined_worst": examined.refined.place(),
         "predictability": order["predictability"],
         "contrasts": each,
-        **({"power": power_metrics(each, **power)} if power else {}),
         "read": order["read"],
-        "notes": [
-            *warnings,
-            *order["notes"],
-            *design.notes,
-            *mean_notes(contrasts or (), design.conditions),
-            *(cut_off_notes(model, runs, space) if design.scans_known else []),
-        ],
     }
+    if power:
+        metrics["power"] = glm["power"] if scored.analysis.is_glm else power_metrics(each, **power)
+    return metrics | {"notes": notes}
 
 
-def _noise(rho: float | Sequence[float], drift_order: int, high_pass: float | None) -> NoiseSection:
+def _given(**options: Any) -> dict[str, Any]:
+    return {name: plain(value) for name, value in options.items() if value is not None}
+
+
+def _checked(section: type[S], options: dict[str, Any]) -> S:
+    """A job's section from options of the same names."""
     try:
-        rhos = list(rho) if isinstance(rho, Sequence) else [rho]
-        return NoiseSection(rho=rhos, drift_order=drift_order, high_pass=high_pass)
+        return section.model_validate(options)
     except ValidationError as error:
         problem = error.errors()[0]
         option, mend = str(problem["loc"][0]).replace("_", "-"), problem["msg"].removeprefix("Value error, ")
@@ -143,8 +187,8 @@ def _check_lengths(model: Model[Discovered]) -> None:
             )
 
 
-def _shape_notes(contrasts: list[dict[str, Any]]) -> list[str]:
-    if all(each["precision"] >= 1e-3 * each["canonical_efficiency"] for each in contrasts):
+def _shape_notes(contrasts: list[dict[str, Any]], model: Model) -> list[str]:
+    if model.analysis.is_glm or all(each["precision"] >= 1e-3 * each["canonical_efficiency"] for each in contrasts):
         return []
     return [
         "These scans cannot show the response's shape, as when there is one scan a trial, so the worst case is near 0. "

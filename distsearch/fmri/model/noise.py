@@ -8,6 +8,7 @@ import numpy as np
 from distsearch.fmri.model.events import TIME_SLACK
 
 NEGLIGIBLE_TAP = 1e-10
+SHORT_TR = 1.5  # seconds, below which real noise is clearly slower than AR(1) noise of 0.3
 
 
 class Noise(ABC):
