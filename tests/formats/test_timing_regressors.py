@@ -123,7 +123,7 @@ def as_nilearn(exported, run, scans):
 
 @pytest.mark.parametrize(
     ("format", "rebuild"),
-    [("fsl", as_fsl), ("afni", as_afni), ("optseq", as_fsfast), ("bids", as_nilearn)],
+    [("spm", as_spm), ("fsl", as_fsl), ("afni", as_afni), ("optseq", as_fsfast), ("bids", as_nilearn)],
 )
 def test_each_program_gets_the_regressors_that_were_scored(format, rebuild, tmp_path):
     space, runs, exported = export(JOB, format, tmp_path)

@@ -168,7 +168,8 @@ def test_each_format_has_the_modulators_in_its_own_way(tmp_path):
     assert first == f"{onsets[0]:g}*{stakes[0]},{wins[0].values['weight']}"
     spm = loadmat(tmp_path / "spm/run-01_conditions.mat", simplify_cells=True)
     assert len(spm["pmod"]) == len(spm["names"])
-    assert (spm["pmod"][0]["name"][0], spm["pmod"][0]["param"][0].tolist()) == ("stake", stakes)
+    assert spm["pmod"][0]["name"][0] == "stake"
+    assert spm["pmod"][0]["param"][0] == pytest.approx((np.array(stakes) - 4.5) / 3.5)
     rows = [line.split() for line in (tmp_path / "optseq/run-01.par").read_text().splitlines()]
     assert [float(row[3]) for row in rows if row[4] == "cue_win_by_stake"] == pytest.approx(standard)
 

@@ -12,7 +12,7 @@ from distsearch.formats.timing.write.writer import Files, Writer
 
 class SpmWriter(Writer):
     if_empty = "It is left out, because SPM refuses an empty condition: adjust your contrasts."
-    of_modulators = "Modulators are in pmod as raw values, with orthogonalisation turned off, as they were scored"
+    of_modulators = "Modulators are in pmod as standardised weights, with orthogonalisation off, as they were scored"
 
     def files(self) -> Files:
         return {f"{tag}_conditions.mat": _mat_file(self._variables(run)) for tag, run in self.schedule.tagged_runs()}
@@ -31,11 +31,11 @@ class SpmWriter(Writer):
             pmod = np.empty((1, len(shown)), dtype=[(key, object) for key in ("name", "param", "poly")])
             for index, (name, events) in enumerate(shown.items()):
                 own = self.schedule.modulators_of(name)
-                values = [np.array([event.value(modulator) for event in events]) for modulator in own]
+                values = [np.array([event.weight(modulator) for event in events]) for modulator in own]
                 columns = [self.spelt.column(modulator.column) for modulator in own]
                 pmod[0, index] = _cell_array(columns), _cell_array(values), _cell_array([1.0] * len(own))
             variables["pmod"] = pmod
-            variables["orth"] = _cell_array([0.0] * len(shown))  # SPM would otherwise orthogonalise them in turn
+            variables["orth"] = _cell_array([0.0] * len(shown))  # so SPM neither centres nor orthogonalises them
         return variables
 
 
@@ -52,5 +52,5 @@ def _mat_file(variables: dict[str, np.ndarray]) -> bytes:
     buffer = io.BytesIO()
     savemat(buffer, variables, oned_as="column")
     # The free-text header holds the time of writing, which would make equal exports differ.
-    header = b"MATLAB 5.0 MAT-file, written by distsearch, times in seconds".ljust(116)
+    header = b"MATLAB 5.0 MAT-file, written by distsearch, times in seconds, standardised modulators".ljust(116)
     return header + buffer.getvalue()[len(header) :]
