@@ -1,9 +1,10 @@
 import importlib
 import pkgutil
+import re
 
 from cases import small_job
 from numba.core.dispatcher import Dispatcher
-from trials.tasks import JOBS
+from trials.tasks import GLM_JOBS, JOBS
 
 import distsearch
 from distsearch.fmri import kernels
@@ -18,6 +19,7 @@ def test_no_kernel_is_compiled_twice_for_unlike_jobs(tmp_path, monkeypatch):
         small_job(objective={"criterion": "bayesian"}, constraints={"min_gap": 7}),
         small_job(objective={"criterion": "linear", "weights": {"detection": 1, "estimation": 1, "frequency": 1}}),
         JOBS["outcomes and modulators"] | {"search": {"generations": 1}},
+        *(fields | {"search": {"generations": 1}} for fields in list(GLM_JOBS.values())[:2]),
         JOBS["self-paced partners"] | {"search": {"generations": 1}, "objective": {"criterion": "bayesian"}},
     ]
     for number, job in enumerate(jobs):
@@ -27,4 +29,8 @@ def test_no_kernel_is_compiled_twice_for_unlike_jobs(tmp_path, monkeypatch):
     functions = {each for module in modules for each in vars(module).values() if isinstance(each, Dispatcher)}
     entry_points = [each for each in functions if not each.targetoptions.get("forceinline")]
     assert len(entry_points) >= 8
-    assert {each.__name__: len(each.signatures) for each in entry_points if len(each.signatures) > 1} == {}
+    again = {each.__name__: len(each.signatures) for each in entry_points if len(each.signatures) > 1}
+    of_trial_sums = {
+        each.__name__ for each in entry_points if re.search(r"trials\.(gram|exact|anneal)$", each.__module__)
+    }
+    assert again == dict.fromkeys(of_trial_sums, 2)  # once for each analysis

@@ -95,3 +95,11 @@ JOBS = {
         constraints={"balanced_transitions": "experiment", "max_repeats": {"ab": 5}},
     ),
 }
+
+
+# The same under each GLM in turn, with its own shapes; the first has AR(1) noise over a range, and the rest slow noise.
+GLMS = ["spm + derivative", "spm", "glover", "glover + derivative", "spm", "spm"]
+GLM_JOBS = {
+    f"{name}, {model}": fields | {"analysis": {"model": model}, "hrf": {"time_to_peak": [5.0, 6.0]}}
+    for (name, fields), model in zip(JOBS.items(), GLMS, strict=True)
+}

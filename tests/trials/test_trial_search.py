@@ -8,7 +8,7 @@ import h5py
 import numpy as np
 import pytest
 from trials import dense_trials
-from trials.tasks import JOBS, job, simple
+from trials.tasks import GLM_JOBS, JOBS, job, simple
 
 import distsearch
 from distsearch.fmri.designs.trials import annealing
@@ -33,9 +33,26 @@ def dense_phi(fields, model, text, place):
     )
 
 
-@pytest.mark.parametrize("name", JOBS)
+@pytest.mark.parametrize("name", GLM_JOBS)
+def test_the_searchs_scorer_gives_the_reported_phi_under_a_glm(name):
+    study = load_study(GLM_JOBS[name])
+    trials, grid = study.designs, study.space.grid(1.0, np.zeros((1, study.model.regressors)))
+    design, scorer = trials.random(np.random.default_rng(0)), trials.scorer(grid)
+    expected = EventScorer(study.model, trials.events(design)).phi(grid)
+    assert expected.min() > 0
+    assert scorer.phi(design) == pytest.approx(expected, rel=0.1 if "self-paced" in name else 1e-4)
+    unpacked = study.model.phi(scorer.grams(design), grid.thetas.repeat(len(expected), axis=0))
+    assert unpacked == pytest.approx(scorer.phi(design)[:, 0], rel=1e-9)
+
+
+@pytest.mark.parametrize("name", JOBS | GLM_JOBS)
 def test_after_thousands_of_moves_the_running_sums_are_those_from_nothing(name, monkeypatch):
-    study, rng, stage, accepted = load_study(JOBS[name]), np.random.default_rng(0), annealing.run_trial_stage, []
+    study, rng, stage, accepted = (
+        load_study((JOBS | GLM_JOBS)[name]),
+        np.random.default_rng(0),
+        annealing.run_trial_stage,
+        [],
+    )
     trials, objective = study.designs, study.designs.worst_case(study.space, False)
     genomes, scorer = trials.genomes, objective.scorer
 
@@ -136,9 +153,10 @@ def test_several_designs_differ_and_each_keeps_the_limit(tmp_path):
     assert [entry["file"] for entry in result.summary["designs"]] == ["design.tsv", "design-2.tsv"]
 
 
-def test_a_default_search_beats_the_best_of_many_shuffles_within_the_limit(tmp_path, monkeypatch):
+@pytest.mark.parametrize("sections", [{}, {"analysis": {"model": "spm"}, "objective": {"criterion": "maximin"}}])
+def test_a_default_search_beats_the_best_of_many_shuffles_within_the_limit(sections, tmp_path, monkeypatch):
     monkeypatch.undo()
-    fields = simple(40)
+    fields = simple(40, **sections)
     result, study, rng = distsearch.run(fields, tmp_path), load_study(fields), np.random.default_rng(0)
     trials, ranking = study.designs, study.designs.ranking(study.space)
     shuffles = sorted((trials.random(rng) for _ in range(5000)), key=ranking.value, reverse=True)

@@ -48,6 +48,8 @@ MOVES = [
     *((name, OUTCOMES) for name in ("FAR_KINDS", "ROWS", "PAUSE_SWAP", "REVERSE")),
     ("ROWS_ACROSS_RUNS", job([OFFERS], {"runs": 2})),
     *((name, SWITCHES) for name in ("NEAR_KINDS", "ROTATE")),
+    ("ROTATE", FREE | {"analysis": {"model": "spm"}}),
+    ("FAR_KINDS", OUTCOMES | {"analysis": {"model": "glover + derivative"}}),
     ("REJOIN", simple(60, constraints={"balanced_transitions": "run"})),
 ]
 

@@ -6,9 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from distsearch.fmri.anneal.binding import Binding
+from distsearch.fmri.anneal.binding import Binding, block_of_worst
 from distsearch.fmri.anneal.scorer import GenomeScorer
-from distsearch.fmri.kernels.lanes import LANES
 from distsearch.fmri.model.directions import unlike_worst, worsen
 from distsearch.fmri.model.parameters import unit
 
@@ -64,11 +63,11 @@ class Objective:
         """The objective; or some value below `floor`, as soon as one block of scenarios shows that it is."""
         if self.weights is not None or self._between or floor == -np.inf:
             return self.survey(design).value
-        shapes = len(self.scorer.grid.shapes)
+        shapes, width = len(self.scorer.grid.shapes), self.scorer.packing.shapes
 
         def least_of(block: int) -> float:
-            start = self.scorer.shape_set[block] * LANES
-            reference = self.reference[self.scorer.noise[block] * shapes :][start:shapes][:LANES]
+            start = self.scorer.shape_set[block] * width
+            reference = self.reference[self.scorer.noise[block] * shapes :][start:shapes][:width]
             return float((self.scorer.block_phi(design, block, block + 1)[0, : len(reference)] / reference).min())
 
         return self._least_by_block(floor, least_of)
@@ -82,6 +81,10 @@ class Objective:
         if self.weights is not None:
             scenarios, directions = np.indices(values.shape).reshape(2, -1)
             return Binding(scenarios, survey.reference.ravel(), self.weights.ravel(), survey.thetas[directions])
+        if scorer.binds_by_blocks and len(survey.thetas) == 1:
+            chosen = np.array(block_of_worst(scorer.grid, values[:, 0], before, scorer.packing.shapes))
+            shares = np.full(len(chosen), 1 / len(chosen))
+            return Binding(chosen, survey.reference[chosen, 0], shares, survey.thetas.repeat(len(chosen), axis=0))
         kept = np.argsort(-before.shares, kind="stable")[: min((before.shares > LEAST_SHARE).sum(), MOST_POINTS)]
         level = np.inf
         if len(kept):

@@ -1,7 +1,8 @@
 """The Gram matrix of a design's whitened, drift-free columns, built whole or one stimulus at a time.
 
-Regressor q has three columns: its response and that response's two shape derivatives. Its column a
-is row 3 q + a of the Gram matrix. A block is eight scenarios with one rho, one in each lane.
+Under the nonlinear fit, regressor q has three columns: its response and that response's two shape derivatives. Its
+column a is row 3 q + a of the Gram matrix. A block is eight scenarios with one rho, one in each lane. A GLM's arrays
+lack the axis of three (see glm.py), and numba drops the branch that an argument's `ndim` rules out.
 """
 
 from typing import NamedTuple
@@ -9,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from distsearch.fmri.kernels.compiler import kernel, step
-from distsearch.fmri.kernels.lanes import Lanes, get, lane_array, put, splat
+from distsearch.fmri.kernels.glm import FITTED
+from distsearch.fmri.kernels.lanes import LANES, Lanes, get, lane_array, put, splat
 
 
 class Blocks(NamedTuple):
@@ -36,27 +38,32 @@ class Sums(NamedTuple):
     saved_drift: np.ndarray
 
 
-def new_sums(blocks: int, held: int, regressors: int, scans: int, terms: int, pulse: tuple[int, int] = (0, 0)) -> Sums:
-    """Room for the Gram matrices of `blocks`, the columns of `held` blocks at a time, and a pulse's scans and terms."""
-    gram, drift = (3 * regressors, 3 * regressors), (regressors, terms, 3)
-    return Sums(
-        lane_array(held, regressors, scans, 3), lane_array(held, *drift), lane_array(blocks, *gram),
-        lane_array(pulse[0], 3), lane_array(pulse[1], 3), lane_array(held, *gram), lane_array(held, *drift),
-    )  # fmt: skip
-
-
 def empty_sums(blocks: Blocks, held: int) -> Sums:
-    """`new_sums` for a slot design."""
+    """Room for every block's Gram matrix, and for the columns of `held` blocks at a time."""
     runs, _, regressors = blocks.pattern.shape
     _, scans, terms = blocks.basis.shape
-    return new_sums(len(blocks.noise), held, regressors, runs * scans, runs * terms, (blocks.responses.shape[2], terms))
+    return Sums(
+        columns=lane_array(held, regressors, runs * scans, 3),
+        drift=lane_array(held, regressors, runs * terms, 3),
+        gram=lane_array(len(blocks.noise), 3 * regressors, 3 * regressors),
+        pulse=lane_array(blocks.responses.shape[2], 3),
+        pulse_drift=lane_array(terms, 3),
+        saved_gram=lane_array(held, 3 * regressors, 3 * regressors),
+        saved_drift=lane_array(held, regressors, runs * terms, 3),
+    )
 
 
 @step
 def copy_block(source: np.ndarray, target: np.ndarray, block: int) -> None:
-    a, b = source[block].flat, target[block].flat
-    for index in range(source[block].size):
-        b[index] = a[index]
+    a, b = source[block], target[block]
+    for at in range(a.size // LANES):
+        put(b, at, get(a, at))
+
+
+@step
+def width_of(rows: np.ndarray) -> int:
+    """How many vectors each of the rows has."""
+    return 1 if rows.ndim == 2 else 3
 
 
 @step
@@ -87,9 +94,30 @@ def add_products(tile: Lanes, left: np.ndarray, right: np.ndarray, start: int, c
 
 
 @step
-def negated(tile: Lanes) -> Lanes:
+def _glm_products(left: np.ndarray, right: np.ndarray, start: int, count: int) -> Lanes:
+    """Each side's two fitted columns times all lanes of the other's."""
+    a = b = c = d = splat(0.0)
+    right = right[start:]
+    for row in range(np.uint64(max(count, 0))):  # unsigned, so that numba need not wrap it round
+        mine, theirs = get(left, row), get(right, row)
+        a, b = a + left[row, FITTED] * theirs, b + left[row, FITTED + 1] * theirs
+        c, d = c + right[row, FITTED] * mine, d + right[row, FITTED + 1] * mine
+    return a, b, c, d
+
+
+@step
+def net_products(
+    left: np.ndarray, right: np.ndarray, start: int, count: int, left_drift: np.ndarray, right_drift: np.ndarray
+) -> Lanes:
+    """The tile left[:count]' right[start : start + count], less that of their drift coefficients."""
+    if left.ndim == 2:
+        whole = _glm_products(left, right, start, count)
+        slow = _glm_products(left_drift, right_drift, np.int64(0), len(left_drift))
+        return whole[0] - slow[0], whole[1] - slow[1], whole[2] - slow[2], whole[3] - slow[3]
+    a, b, c = add_products(zero_tile(), left_drift, right_drift, np.int64(0), len(left_drift))
     zeros = zero_tile()[0]
-    return plus_times(zeros, -1.0, tile[0]), plus_times(zeros, -1.0, tile[1]), plus_times(zeros, -1.0, tile[2])
+    tile = plus_times(zeros, -1.0, a), plus_times(zeros, -1.0, b), plus_times(zeros, -1.0, c)
+    return add_products(tile, left, right, start, count)
 
 
 @step
@@ -102,9 +130,15 @@ def _add_row(gram: np.ndarray, row: int, column: int, factor: float, values: Lan
 @step
 def add_tile(gram: np.ndarray, q: int, other: int, factor: float, tile: Lanes) -> None:
     """Add factor * tile at regressors (q, other), and its transpose at (other, q)."""
-    _add_row(gram, 3 * q, 3 * other, factor, tile[0])
-    _add_row(gram, 3 * q + 1, 3 * other, factor, tile[1])
-    _add_row(gram, 3 * q + 2, 3 * other, factor, tile[2])
+    if gram.ndim == 4:
+        put(gram, (q, other, 0), get(gram, (q, other, 0)) + factor * tile[0])
+        put(gram, (q, other, 1), get(gram, (q, other, 1)) + factor * tile[1])
+        put(gram, (other, q, 0), get(gram, (other, q, 0)) + factor * tile[2])
+        put(gram, (other, q, 1), get(gram, (other, q, 1)) + factor * tile[3])
+    else:
+        _add_row(gram, 3 * q, 3 * other, factor, tile[0])
+        _add_row(gram, 3 * q + 1, 3 * other, factor, tile[1])
+        _add_row(gram, 3 * q + 2, 3 * other, factor, tile[2])
 
 
 @step
@@ -125,9 +159,9 @@ def whitened_pulse(blocks: Blocks, block: int, run: int, slot: int, q: int, puls
 
 @step
 def add_rows(total: np.ndarray, start: int, factor: float, rows: np.ndarray, count: int) -> None:
-    for row in range(count):
-        for a in range(3):
-            put(total, (start + row, a), get(total, (start + row, a)) + factor * get(rows, (row, a)))
+    first = start * width_of(rows)
+    for at in range(count * width_of(rows)):
+        put(total, first + at, get(total, first + at) + factor * get(rows, at))
 
 
 @step
@@ -135,11 +169,17 @@ def project(basis: np.ndarray, first: int, rows: np.ndarray, count: int, out: np
     """out = basis[first : first + count]' rows[:count]."""
     weights = basis[first:]
     for term in range(basis.shape[1]):
-        total = zero_tile()[0]
-        for row in range(count):
-            total = plus_times(total, weights[row, term], triple(rows, row))
-        for a in range(3):
-            put(out, (term, a), total[a])
+        if rows.ndim == 2:
+            one = splat(0.0)
+            for row in range(count):
+                one += weights[row, term] * get(rows, row)
+            put(out, term, one)
+        else:
+            total = zero_tile()[0]
+            for row in range(count):
+                total = plus_times(total, weights[row, term], triple(rows, row))
+            for a in range(3):
+                put(out, (term, a), total[a])
 
 
 @step
@@ -188,8 +228,8 @@ def add_pulse(
     add_rows(columns[q], row, sign / 2, pulse, count)
     add_rows(drift[q], drift_row, sign / 2, pulse_drift, terms)
     for other in range(len(columns)):
-        tile = negated(add_products(zero_tile(), pulse_drift, drift[other], drift_row, terms))
-        add_tile(gram, q, other, sign, add_products(tile, pulse, columns[other], row, count))
+        tile = net_products(pulse, columns[other], row, count, pulse_drift, drift[other, drift_row:])
+        add_tile(gram, q, other, sign, tile)
     add_rows(columns[q], row, sign / 2, pulse, count)
     add_rows(drift[q], drift_row, sign / 2, pulse_drift, terms)
 
@@ -199,8 +239,7 @@ def add_own_products(columns: np.ndarray, drift: np.ndarray, gram: np.ndarray) -
     """G += Y'Y, less the same for drift."""
     for q in range(len(columns)):
         for other in range(q + 1):
-            tile = negated(add_products(zero_tile(), drift[q], drift[other], 0, drift.shape[1]))
-            tile = add_products(tile, columns[q], columns[other], 0, columns.shape[1])
+            tile = net_products(columns[q], columns[other], np.int64(0), columns.shape[1], drift[q], drift[other])
             add_tile(gram, q, other, 0.5 if other == q else 1.0, tile)
 
 

@@ -55,20 +55,24 @@ def _as_vector(context: Any, builder: Any, value: Any, numba_type: Any) -> Any:
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     array_type, index_type = signature.args[:2]
     array = context.make_array(array_type)(context, builder, arguments[0])
-    indices = cgutils.unpack_tuple(builder, arguments[1])
-    offset = context.get_constant(types.intp, 0)
-    for size, index, kind in zip(cgutils.unpack_tuple(builder, array.shape), indices, index_type, strict=False):
-        offset = builder.add(builder.mul(offset, size), context.cast(builder, index, kind, types.intp))
+    if isinstance(index_type, types.Integer):
+        offset = context.cast(builder, arguments[1], index_type, types.intp)
+    else:
+        indices = cgutils.unpack_tuple(builder, arguments[1])
+        offset = context.get_constant(types.intp, 0)
+        for size, index, kind in zip(cgutils.unpack_tuple(builder, array.shape), indices, index_type, strict=False):
+            offset = builder.add(builder.mul(offset, size), context.cast(builder, index, kind, types.intp))
     return builder.gep(builder.bitcast(array.data, _VECTOR.as_pointer()), [offset], source_etype=_VECTOR)
 
 
 def _indexes_lanes(array: Any, index: Any) -> bool:
-    return array.layout == "C" and array.dtype == types.float64 and array.ndim == len(index) + 1
+    fits = isinstance(index, types.Integer) or array.ndim == len(index) + 1
+    return fits and array.layout == "C" and array.dtype == types.float64
 
 
 @intrinsic
 def get(_: Any, array: Any, index: Any) -> Any:
-    """array[index], where the tuple `index` names every axis but the last."""
+    """array[index], where the tuple `index` names every axis but the last. A number counts through them all."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.load(_address(context, builder, signature, arguments), align=8, typ=_VECTOR)

@@ -21,27 +21,35 @@ class SoftMin(NamedTuple):
 
 
 @step
-def score_block(sweep: Sweep, swept: Lanes, soft_min: SoftMin, squarings: int, block: int, floor: float) -> Lanes:
-    """A block's part in the objective and its largest loss, given what `sweep_amplitudes` returned.
+def score_row(soft_min: SoftMin, inverse_phi: Lanes, squarings: int, block: int, row: int, floor: float) -> Lanes:
+    """A row of points' terms in the objective, and their losses.
 
     The soft minimum is the weighted 2^squarings norm of the losses. Those under `floor` would become denormal.
     """
+    scale = get(soft_min.scale, (block, row))
+    loss = splat(0.0)
+    if soft_min.average:
+        term = scale / inverse_phi
+    else:
+        loss = if_above(scale, 0.0, scale * inverse_phi, 0.0)
+        term = if_above(loss, floor, loss, floor)
+        for _ in range(squarings):
+            term *= term
+        term *= get(soft_min.weight, (block, row))
+    put(soft_min.terms, (block, row), term)
+    return term, loss
+
+
+@step
+def score_block(sweep: Sweep, swept: Lanes, soft_min: SoftMin, squarings: int, block: int, floor: float) -> Lanes:
+    """A block's part in the objective and its largest loss, given what `sweep_amplitudes` returned."""
     base, level = swept
     total = worst = splat(0.0)
     for row in range(soft_min.scale.shape[1]):
-        scale = get(soft_min.scale, (block, row))
         inverse_phi = variance(sweep, base, level, soft_min.thetas[block, row])
-        if soft_min.average:
-            term = scale / inverse_phi
-        else:
-            term = if_above(scale, 0.0, scale * inverse_phi, 0.0)
-            worst = if_above(term, worst, term, worst)
-            term = if_above(term, floor, term, floor)
-            for _ in range(squarings):
-                term *= term
-            term *= get(soft_min.weight, (block, row))
-        put(soft_min.terms, (block, row), term)
+        term, loss = score_row(soft_min, inverse_phi, squarings, block, row, floor)
         total += term
+        worst = if_above(loss, worst, loss, worst)
     return lane_sum(total), lane_max(worst)
 
 

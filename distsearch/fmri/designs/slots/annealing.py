@@ -125,7 +125,7 @@ class SlotAnnealer:
                 temperature, squarings_for(sharpness, temperature), margin, work, costs.stimulus, criterion_work
             )
             moves += run_stage(
-                active.blocks, active.sums, self._scorer.sweep, active.soft_min,
+                active.blocks, active.sums, self._scorer.packing.workspace, active.soft_min,
                 surrogate._replace(single=surrogate.single.copy()), self._moves, self.designs.rules, stage, *chain,
             )  # fmt: skip
             active.update_shares(0.2)

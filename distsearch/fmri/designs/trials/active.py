@@ -1,5 +1,6 @@
 """One trial design's exact sums at the few points that bind."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -27,13 +28,26 @@ class ActiveSums(ActivePoints):
     """The running sums of one trial design at the points."""
 
     def load(self, scorer: TrialScorer, genes: np.ndarray, table: EventTable) -> ExactSums:
+        """The responses are whitened once, in their table, which errs only in a run's first few scans."""
         blocks = len(self.noise)
         areas = self.pick(scorer.hrf.areas[:, :SEARCH_POWERS])
-        hrf = scorer.hrf._replace(areas=areas, powers=SEARCH_POWERS, shape_set=np.arange(blocks), noise=self.noise)
+        for block, noise in zip(areas, self.noise, strict=True):
+            by_scan = block.reshape(-1, areas.shape[3], math.prod(areas.shape[4:]))
+            by_scan[:] = scorer.stationary_filters[noise] @ by_scan
+        hrf = scorer.hrf._replace(
+            areas=areas,
+            powers=SEARCH_POWERS,
+            taps=np.ones((1 + self.noise.max(), 1, 1)),
+            shape_set=np.arange(blocks),
+            noise=self.noise,
+        )
+        self._packing = scorer.packing
         self._sums = sums = scorer.new_sums(blocks, held=blocks)
         scorer.load(genes, hrf, sums, table, 0, blocks)
         saved_thetas = lane_array(*self.soft_min.thetas.shape[:-1])
-        return ExactSums(scorer.sweep, hrf, self.soft_min, sums, scorer.segments, scorer.uncertain, saved_thetas)
+        return ExactSums(
+            scorer.packing.workspace, hrf, self.soft_min, sums, scorer.segments, scorer.uncertain, saved_thetas
+        )
 
     def level_out(self) -> None:
         self.normalise_shares()
@@ -47,6 +61,6 @@ class ActiveSums(ActivePoints):
         drawn = np.searchsorted(parts, parts[-1] * (np.arange(TANGENT_POINTS) + 0.5) / TANGENT_POINTS)
         chosen, times = np.unique(drawn, return_counts=True)
         block, row, lane = (each[chosen] for each in self.index)
-        grams = self._sums.gram[block, :, :, lane]
+        grams = self._packing.unpack(self._sums.gram, block, lane)
         thetas = self.soft_min.thetas[block, row, :, lane]
         return TangentPoints(self.scenarios[chosen], grams, thetas, times / TANGENT_POINTS)

@@ -139,8 +139,7 @@ class TrialAnnealer:
 
     def _works(self, rows: int) -> tuple[int, int]:
         """The work for each changed scan, and for the criterion at so many directions."""
-        size, terms = self._scorer.model.regressors, self._scorer.hrf.basis.shape[2]
-        return 80 + 12 * size + 4 * terms, 1200 + 60 * size**2 + 8 * size**3 + rows * (120 + 12 * size**2)
+        return self._scorer.packing.work(self._scorer.hrf.basis.shape[2], rows)
 
     def _stage(self, rows: int, temperature: float, tolerance: float, work: float) -> Stage:
         squarings = squarings_for(SHARPNESS, temperature)

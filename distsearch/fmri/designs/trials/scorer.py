@@ -1,6 +1,7 @@
 """Phi of trial designs, from a table of the area under each response."""
 
 import math
+from functools import cached_property
 
 import numpy as np
 
@@ -8,15 +9,16 @@ from distsearch.fmri.anneal.scorer import GenomeScorer
 from distsearch.fmri.designs.trials.pauses import ResponseTime
 from distsearch.fmri.designs.trials.task import Task, TrialModel
 from distsearch.fmri.designs.trials.templates import draw_indices_of
-from distsearch.fmri.kernels.gram import Sums, new_sums
-from distsearch.fmri.kernels.lanes import LANES, lane_array
+from distsearch.fmri.kernels.gram import Sums
+from distsearch.fmri.kernels.lanes import lane_array
 from distsearch.fmri.kernels.trials.event_table import KIND, PAUSES, EventTable, Templates
 from distsearch.fmri.kernels.trials.gram import HrfTable, Segments, build_trial_sums
-from distsearch.fmri.model.hrf import HRF_SECONDS, HrfFamily
+from distsearch.fmri.model.hrf import HRF_SECONDS
 from distsearch.fmri.model.parameters import Grid
 
 NODE_SECONDS, POWERS = 0.1, 6
 MOST_SEGMENTS = 64
+TAP_TOLERANCE = 1e-9
 
 
 def longest_event(task: Task) -> float:
@@ -29,12 +31,12 @@ def longest_event(task: Task) -> float:
     return max(lengths)
 
 
-def _area_series(family: HrfFamily, shape: np.ndarray, lags: np.ndarray, spacing: float) -> np.ndarray:
-    """The area under the three curves near each of evenly spaced lags, as a power series: (powers, lags, 3)."""
+def _area_series(model: TrialModel, shape: np.ndarray, lags: np.ndarray, spacing: float) -> np.ndarray:
+    """The area under the analysis's curves near evenly spaced lags, as a power series: (powers, lags, curves)."""
     points, weights = (spacing / 2 * each for each in np.polynomial.legendre.leggauss(POWERS - 1))
     times = np.add.outer(points, lags)
-    heights = family.curve(np.maximum(times, family.earliest).ravel(), *shape).reshape(*times.shape, 3)
-    heights = heights * (times >= family.earliest - 1e-12)[..., None]
+    heights = model.curves(shape, np.maximum(times, model.family.earliest).ravel()).reshape(*times.shape, -1)
+    heights[times < model.family.earliest - 1e-12] = 0
     powers = np.arange(1, POWERS)
     series = np.tensordot(np.linalg.inv(np.vander(points, increasing=True)) / powers[:, None], heights, 1)
     to_end = np.tensordot(weights, heights, 1).cumsum(axis=0)
@@ -58,6 +60,7 @@ class TrialScorer(GenomeScorer):
     """Scores designs that keep the job's counts and pauses, and so its runs' lengths."""
 
     model: TrialModel
+    binds_by_blocks = True
 
     def __init__(self, model: TrialModel, templates: Templates, grid: Grid) -> None:
         super().__init__(model, grid)
@@ -67,19 +70,29 @@ class TrialScorer(GenomeScorer):
         lead = math.ceil(-model.family.earliest / tr) + 1
         window = int((HRF_SECONDS + longest_event(model.experiment)) / tr) + 4
         lags = tr / nodes * np.arange(-lead * nodes, window * nodes)
-        areas = lane_array(self.shape_sets, POWERS, nodes, lead + window, 3)
-        for index, shape in enumerate(grid.shapes):
-            series = _area_series(model.family, shape, lags, tr / nodes).reshape(POWERS, -1, nodes, 3)
-            stop = LANES if index == len(grid.shapes) - 1 else index % LANES + 1  # the last fills its block
-            areas[index // LANES, ..., index % LANES : stop] = series.swapaxes(1, 2)[..., None]
+        width = self.packing.shapes
+        areas = lane_array(self.shape_sets, POWERS, nodes, lead + window, *self.packing.columns)
+        for block, start in zip(areas, range(0, len(grid.shapes), width), strict=True):
+            series = np.array([_area_series(model, shape, lags, tr / nodes) for shape in grid.shapes[start:][:width]])
+            series = series.reshape(len(series), POWERS, lead + window, nodes, -1).swapaxes(2, 3)
+            block[:] = self.packing.pack(series[np.minimum(np.arange(width), len(series) - 1)])
         starts, basis = _drift_bases(model, grid.rhos)
-        rhos = np.array(grid.rhos, dtype=float)
-        self.hrf = HrfTable(areas, POWERS, tr, lead, HRF_SECONDS, starts, rhos, basis, self.shape_set, self.noise)
+        taps = np.array([model.noise(rho).taps(TAP_TOLERANCE) for rho in grid.rhos])
+        self.hrf = HrfTable(areas, POWERS, tr, lead, HRF_SECONDS, starts, taps, basis, self.shape_set, self.noise)
+        window += taps.shape[1] - 2
         self.table = self.new_table()
         self.segments = self._new_segments(MOST_SEGMENTS, 4 * window)
         self.uncertain = self._new_segments(templates.part_step.shape[1] if templates.covariance.any() else 0, window)
         self._sums = self.new_sums(self.block_count, held=1)
         self.gram = self._sums.gram
+
+    @cached_property
+    def stationary_filters(self) -> np.ndarray:
+        """Each noise's whitening far from a run's start, as a matrix over the scans of the table of responses."""
+        scans = self.hrf.areas.shape[3]
+        lags = np.subtract.outer(np.arange(scans), np.arange(scans))
+        taps = np.pad(self.hrf.taps[:, -1], ((0, 0), (0, scans)))
+        return np.tril(taps[:, lags])
 
     def build(self, design: np.ndarray, start: int, stop: int) -> None:
         self.load(design, self.hrf, self._sums, self.table, start, stop)
@@ -93,7 +106,11 @@ class TrialScorer(GenomeScorer):
     def new_sums(self, blocks: int, held: int) -> Sums:
         draws = len(self.templates.paced)
         _, scans, terms = self.hrf.basis.shape
-        return new_sums(blocks, held, self.model.regressors, draws * scans, draws * self.model.experiment.runs * terms)
+        regressors, axes, gram = self.model.regressors, self.packing.columns, self.packing.gram
+        columns = lane_array(held, regressors, draws * scans, *axes)
+        drift = lane_array(held, regressors, draws * self.model.experiment.runs * terms, *axes)
+        unused = lane_array(0)
+        return Sums(columns, drift, lane_array(blocks, *gram), unused, unused, lane_array(held, *gram), unused)
 
     def new_table(self) -> EventTable:
         draws, trials, steps = self.templates.paced.shape
@@ -107,5 +124,6 @@ class TrialScorer(GenomeScorer):
         )
 
     def _new_segments(self, count: int, room: int) -> Segments:
-        rows, drift = lane_array(count, room, 3), lane_array(count, self.hrf.basis.shape[2], 3)
+        rows = lane_array(count, room, *self.packing.columns)
+        drift = lane_array(count, self.hrf.basis.shape[2], *self.packing.columns)
         return Segments(np.zeros((count, 5), np.int64), rows, drift, np.zeros(self.model.regressors, np.int64))

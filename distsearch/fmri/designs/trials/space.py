@@ -4,7 +4,6 @@ import json
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
-from itertools import product
 from typing import Any
 
 import numpy as np
@@ -31,6 +30,7 @@ from distsearch.search import MEMETIC, Breeding, Stopping
 
 # Phi is smooth in the time to peak, but ripples as the onset slides past the scans.
 PEAK_STEP, ONSET_STEP, RHO_STEP = 0.5, 0.2, 0.2
+GLM_STEP = 1.0  # a fixed response captures least at the corners of the range
 TABLE_EFFORT = 30  # scored moves for each trial, in one pass over a table of optima
 TABLE_STARTS = 6
 
@@ -141,9 +141,9 @@ class TrialSpace(DesignSpace):
         return TrialScorer(self.model, self.genomes.templates, grid)
 
     def worst_case(self, space: ParameterSpace, coarse: bool) -> Objective:
-        shapes = np.array(list(product(ticks(space.time_to_peak, PEAK_STEP), ticks(space.time_to_onset, ONSET_STEP))))
-        thetas = np.full((1, self.model.regressors), 0.0 if space.shape_known else 1.0)
-        scorer = self.scorer(Grid(ticks(space.rho, RHO_STEP), shapes, thetas))
+        steps = (GLM_STEP, GLM_STEP) if self.model.analysis.is_glm else (PEAK_STEP, ONSET_STEP)
+        thetas = space.equal_amplitudes(self.model.regressors)
+        scorer = self.scorer(Grid(ticks(space.rho, RHO_STEP), space.shapes(*steps), thetas))
         return Objective(scorer) if space.shape_known or self.model.regressors == 1 else EveryDirection(scorer)
 
     def ranking(self, space: ParameterSpace) -> Objective:
@@ -159,9 +159,9 @@ class TrialSpace(DesignSpace):
         return replace(MEMETIC, offspring=1, immigrants=0), Stopping(patience=4, tolerance=1e-3)
 
     def compile_kernels(self) -> None:
-        grid = Grid.at(np.array([0.3, 6.0, 0.0, *np.ones(self.model.regressors)]))
+        space = ParameterSpace((0.3, 0.3), (6.0, 6.0), (0.0, 0.0), shape_known=self.model.analysis.is_glm)
         rng = np.random.default_rng(0)
-        annealer = TrialAnnealer(EveryDirection(self.scorer(grid)), self.genomes)
+        annealer = TrialAnnealer(self.worst_case(space, coarse=True), self.genomes)
         annealer.run(self.genomes.random(rng), Cooling(0.1, 0.1, work=1e4, checks=1), rng, np.empty(0))
 
     def key(self) -> str:
@@ -179,7 +179,7 @@ class TrialSpace(DesignSpace):
     def anneal_at(
         self, point: np.ndarray, start: np.ndarray, afresh: bool, rng: np.random.Generator
     ) -> tuple[float, np.ndarray]:
-        objective = Objective(self.scorer(Grid.at(point)))
+        objective = Objective(self.scorer(Grid.at(point, self.model.regressors)))
         hot = np.exp(rng.uniform(*np.log((0.03, 0.15) if afresh else (0.01, 0.05))))
         annealer = TrialAnnealer(objective, self.genomes)
         cooling = Cooling(hot, 0.003, min(TABLE_EFFORT * annealer.sweep_work, WORK), checks=2)

@@ -69,8 +69,13 @@ class TrialSurrogate:
             return None
         regressors, classes = self._model.regressors, self._classes
         responses = self._responses[scenarios]
-        crossed = (responses.conj()[:, :, None] * responses[:, None]).reshape(9 * len(grams), -1)
-        slopes = slopes.reshape(-1, regressors, 3, regressors, 3).transpose(1, 3, 0, 2, 4).reshape(regressors**2, -1)
+        crossed = (responses.conj()[:, :, None] * responses[:, None]).reshape(-1, responses.shape[2])
+        curves = responses.shape[1]
+        slopes = (
+            slopes.reshape(-1, regressors, curves, regressors, curves)
+            .transpose(1, 3, 0, 2, 4)
+            .reshape(regressors**2, -1)
+        )
         by_regressor = slopes @ crossed.view(float)
         half_mixed = classes.mixture @ by_regressor.reshape(regressors, -1)
         mixed = classes.mixture @ half_mixed.reshape(-1, regressors, by_regressor.shape[1])
@@ -82,21 +87,22 @@ class TrialSurrogate:
 
 
 def _response_spectra(scorer: TrialScorer, hertz: np.ndarray) -> np.ndarray:
-    """The curves' spectra (scenarios, 3, hertz), whitened, and scaled so that their products sum over scans."""
-    family, tr = scorer.model.family, scorer.model.experiment.tr
-    lags = np.arange(family.earliest, HRF_SECONDS, SAMPLE_SECONDS) + SAMPLE_SECONDS / 2
+    """The curves' spectra (scenarios, curves, hertz), whitened, and scaled so that their products sum over scans."""
+    model, tr = scorer.model, scorer.hrf.tr
+    lags = np.arange(model.family.earliest, HRF_SECONDS, SAMPLE_SECONDS) + SAMPLE_SECONDS / 2
     waves = SAMPLE_SECONDS * np.exp(-2j * np.pi * np.outer(lags, hertz))
-    spectra = np.array([family.curve(lags, *shape).T @ waves for shape in scorer.grid.shapes])
-    whitening = (1 - np.outer(scorer.grid.rhos, np.exp(-2j * np.pi * hertz * tr))) / np.sqrt(tr)
-    return (whitening[:, None, None] * spectra).reshape(-1, 3, len(hertz))
+    spectra = np.array([model.curves(shape, lags).T @ waves for shape in scorer.grid.shapes])
+    taps = scorer.hrf.taps[:, -1]
+    whitening = taps @ np.exp(-2j * np.pi * tr * np.outer(np.arange(taps.shape[1]), hertz)) / np.sqrt(tr)
+    return (whitening[:, None, None] * spectra).reshape(-1, *spectra.shape[1:])
 
 
 def _drift_table(scorer: TrialScorer) -> np.ndarray:
     """The drift coefficients of a pulse at each scan. One shape and one rho stand for all."""
     hrf = scorer.hrf
     middle = len(scorer.grid.rhos) // 2
-    response = scorer.model.family.curve(np.arange(0, HRF_SECONDS, hrf.tr), *scorer.grid.shapes[0])[:, 0]
-    response = np.convolve(response, [1, -hrf.rhos[middle]])
+    response = scorer.model.curves(scorer.grid.shapes[0], np.arange(0, HRF_SECONDS, hrf.tr))[:, 0]
+    response = np.convolve(response, hrf.taps[middle, -1])
     runs = np.split(hrf.basis[middle], hrf.scan_start[1:-1])
     terms = hrf.basis.shape[2]
     drift = lane_array(len(runs), max(map(len, runs)) + 2, -(-terms // LANES))

@@ -1,14 +1,16 @@
 """The exact score of a move: update the Gram matrices at the active points, and restore them if it falls short."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from distsearch.fmri.kernels.compiler import kernel
-from distsearch.fmri.kernels.criterion import Sweep, sweep_amplitudes
+from distsearch.fmri.kernels.criterion import sweep_amplitudes
 from distsearch.fmri.kernels.directions import climb
+from distsearch.fmri.kernels.glm import glm_variance
 from distsearch.fmri.kernels.gram import Sums, copy_block
-from distsearch.fmri.kernels.soft_min import SoftMin, add_shares, score_block
+from distsearch.fmri.kernels.lanes import lane_max, lane_sum
+from distsearch.fmri.kernels.soft_min import SoftMin, add_shares, score_block, score_row
 from distsearch.fmri.kernels.trials.event_table import EventTable, Templates, list_changes
 from distsearch.fmri.kernels.trials.gram import HrfTable, Segments, add_changes, add_segments, change_covariances
 
@@ -29,7 +31,7 @@ class Stage(NamedTuple):
 class ExactSums(NamedTuple):
     """A design's running sums at the active points."""
 
-    sweep: Sweep
+    workspace: Any  # a `Sweep`, or a GLM's `NormalEquations`
     hrf: HrfTable
     soft_min: SoftMin
     sums: Sums
@@ -39,16 +41,19 @@ class ExactSums(NamedTuple):
 
 
 @kernel
-def _score(sweep: Sweep, gram: np.ndarray, soft_min: SoftMin, stage: Stage, block: int, room: float) -> tuple:
+def _score(workspace: Any, gram: np.ndarray, soft_min: SoftMin, stage: Stage, block: int, room: float) -> tuple:
     """A block's part in the objective and its largest loss, at worse directions unless the part exceeds `room`."""
-    swept = sweep_amplitudes(sweep, gram)
     floor = np.exp(-600 / (1 << stage.squarings))
-    part, worst = score_block(sweep, swept, soft_min, stage.squarings, block, floor)
+    if gram.ndim == 4:
+        terms, losses = score_row(soft_min, glm_variance(workspace, gram), stage.squarings, block, np.int64(0), floor)
+        return lane_sum(terms), lane_max(losses)
+    swept = sweep_amplitudes(workspace, gram)
+    part, worst = score_block(workspace, swept, soft_min, stage.squarings, block, floor)
     if part > room or not stage.climbs:
         return part, worst
     for row in range(soft_min.thetas.shape[1]):
-        climb(sweep, soft_min.thetas[block, row])
-    return score_block(sweep, swept, soft_min, stage.squarings, block, floor)
+        climb(workspace, soft_min.thetas[block, row])
+    return score_block(workspace, swept, soft_min, stage.squarings, block, floor)
 
 
 @kernel
@@ -59,7 +64,7 @@ def score_exactly(
 
     The sums take the move if the first reaches `least`. If it does not, scoring stops early and it may be too high.
     """
-    sweep, hrf, soft_min, sums, segments, uncertain, saved_thetas = exact
+    workspace, hrf, soft_min, sums, segments, uncertain, saved_thetas = exact
     # Typed in full, or numba would compile each callee once more for these very constants.
     yes, no, touched, changed, used = np.bool_(True), np.bool_(False), np.int64(0), np.int64(0), np.int64(-1)
     for at in range(len(stretches)):
@@ -77,7 +82,7 @@ def score_exactly(
             for at in range(len(stretches)):
                 low, high = stretches[at, 0], stretches[at, 1]
                 change_covariances(templates, hrf, uncertain, table, low, high, touched, gram, no)
-        part, worst = _score(sweep, gram, soft_min, stage, touched, ceiling - total)
+        part, worst = _score(workspace, gram, soft_min, stage, touched, ceiling - total)
         total += part
         loss = max(loss, worst)
         work += stage.criterion_work + rows * stage.row_work

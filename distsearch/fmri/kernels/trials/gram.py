@@ -12,15 +12,14 @@ from distsearch.fmri.kernels.compiler import kernel, step
 from distsearch.fmri.kernels.gram import (
     Sums,
     add_own_products,
-    add_products,
     add_pulse,
     add_rows,
     add_tile,
-    negated,
+    net_products,
     project,
-    zero_tile,
+    width_of,
 )
-from distsearch.fmri.kernels.lanes import get, put
+from distsearch.fmri.kernels.lanes import get, put, splat
 from distsearch.fmri.kernels.trials.event_table import (
     DURATION,
     KIND,
@@ -45,13 +44,13 @@ SLACK = 1e-9
 class HrfTable(NamedTuple):
     """The lookup table of responses, with the noise and drift, for each block of scenarios."""
 
-    areas: np.ndarray  # (shape sets, powers, nodes a scan, scans, 3, lanes)
+    areas: np.ndarray  # (shape sets, powers, nodes a scan, scans, *columns, lanes)
     powers: int  # that are used: 3 steer a search, and all 6 score a design
     tr: float
     lead: int  # scans of the table before a lag of 0
     response_seconds: float
     scan_start: np.ndarray  # (runs + 1,)
-    rhos: np.ndarray  # (noises,)
+    taps: np.ndarray  # (noises, taps, taps), as `Noise.taps` gives them; one tap if `areas` are whitened already
     basis: np.ndarray  # (noises, scans of all runs, terms): orthonormal whitened drift
     shape_set: np.ndarray  # (blocks,)
     noise: np.ndarray  # (blocks,)
@@ -61,8 +60,8 @@ class Segments(NamedTuple):
     """Room to sum neighbouring changes to one regressor, so that they meet the columns once."""
 
     fields: np.ndarray  # (segments, 5)
-    rows: np.ndarray  # (segments, room, 3, lanes): row 0 is the scan at ORIGIN
-    drift: np.ndarray  # (segments, terms, 3, lanes)
+    rows: np.ndarray  # (segments, room, *columns, lanes): row 0 is the scan at ORIGIN
+    drift: np.ndarray  # (segments, terms, *columns, lanes)
     latest: np.ndarray  # (regressors,): each one's latest segment
 
 
@@ -73,30 +72,29 @@ def _add_edge(hrf: HrfTable, areas: np.ndarray, rows: np.ndarray, lag: float, we
     node = int(np.floor(lag * nodes / hrf.tr + 0.5))
     u = lag - node * hrf.tr / nodes
     scan, phase = divmod(node + hrf.lead * nodes, nodes)
+    shift, stop = scan * width_of(rows), len(rows) * width_of(rows)
     if abs(u) < 1e-8:
         series = areas[1 if impulse else 0, phase]
-        for row in range(max(-scan, 0), len(rows)):
-            for a in range(3):
-                put(rows, (row, a), get(rows, (row, a)) + weight * get(series, (scan + row, a)))
+        for at in range(max(-shift, 0), stop):
+            put(rows, at, get(rows, at) + weight * get(series, shift + at))
         return
     for k in range(0, hrf.powers, 3):
         x = weight * (u * u if k else 1 / u)  # u^(k - 1), for the two rounds that there are
         x0, x1, x2 = (k * x, (k + 1) * x * u, (k + 2) * x * u * u) if impulse else (x * u, x * u * u, x * u * u * u)
         t0, t1, t2 = areas[k, phase], areas[k + 1, phase], areas[k + 2, phase]
-        for row in range(max(-scan, 0), len(rows)):
-            for a in range(3):
-                at = scan + row, a
-                put(rows, (row, a), get(rows, (row, a)) + x0 * get(t0, at) + x1 * get(t1, at) + x2 * get(t2, at))
+        for at in range(max(-shift, 0), stop):
+            lagged = shift + at
+            put(rows, at, get(rows, at) + x0 * get(t0, lagged) + x1 * get(t1, lagged) + x2 * get(t2, lagged))
 
 
 @step
 def _seen(hrf: HrfTable, run: int, event: np.ndarray) -> tuple[int, int, int]:
-    """The first scan that sees an event, the one after the last, and that with whitening's one more."""
+    """The first scan that sees an event, the one after the last, and that with those that whitening adds."""
     run %= len(hrf.scan_start) - 1
     scans = hrf.scan_start[run + 1] - hrf.scan_start[run]
     first = min(int(np.ceil((event[ONSET] - SLACK) / hrf.tr)), scans)
     stop = int(np.ceil((event[ONSET] + event[DURATION] + hrf.response_seconds + SLACK) / hrf.tr))
-    return first, min(stop, scans), min(stop + 1, scans)
+    return first, min(stop, scans), min(stop + hrf.taps.shape[1] - 1, scans)
 
 
 @kernel
@@ -112,21 +110,23 @@ def _add_event(hrf: HrfTable, block: int, rows: np.ndarray, first: int, event: n
 
 @step
 def _clear(rows: np.ndarray) -> None:
-    for row in range(len(rows)):
-        for a in range(3):
-            put(rows, (row, a), 0.0)
+    for at in range(len(rows) * width_of(rows)):
+        put(rows, at, 0.0)
 
 
 @kernel
 def _whiten(hrf: HrfTable, block: int, run: int, first: int, rows: np.ndarray, drift: np.ndarray) -> None:
     """Whiten in place the scans of a run from `first` on; `drift` gets their drift coefficients."""
-    rho = hrf.rhos[hrf.noise[block]]
-    for row in range(len(rows) - 1, 0, -1):
-        for a in range(3):
-            put(rows, (row, a), get(rows, (row, a)) - rho * get(rows, (row - 1, a)))
-    if first == 0 and len(rows):
-        for a in range(3):
-            put(rows, (0, a), np.sqrt(1 - rho * rho) * get(rows, (0, a)))
+    taps = hrf.taps[hrf.noise[block]]
+    width = width_of(rows)
+    if len(taps) > 1:
+        for row in range(len(rows) - 1, -1, -1):
+            weights = taps[min(first + row, len(taps) - 1)]
+            for at in range(row * width, (row + 1) * width):
+                total = splat(0.0)
+                for lag in range(min(row + 1, len(taps))):
+                    total += weights[lag] * get(rows, at - lag * width)
+                put(rows, at, total)
     start = hrf.scan_start[run % (len(hrf.scan_start) - 1)] + first
     project(hrf.basis[hrf.noise[block]], start, rows, len(rows), drift)
 
@@ -226,10 +226,10 @@ def _add_covariance(
             if leader[b] != b:
                 continue
             overlap = min(end, uncertain.fields[b, HIGH]) - first  # parts are in order of onset
-            tile = negated(
-                add_products(zero_tile(), uncertain.drift[a], uncertain.drift[b], 0, uncertain.drift.shape[1])
+            start = first - uncertain.fields[b, LOW]
+            tile = net_products(
+                uncertain.rows[a], uncertain.rows[b], start, overlap, uncertain.drift[a], uncertain.drift[b]
             )
-            tile = add_products(tile, uncertain.rows[a], uncertain.rows[b], first - uncertain.fields[b, LOW], overlap)
             for p in range(a, parts):
                 if leader[p] != a:
                     continue
