@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 from openpyxl import Workbook
 from scipy.io import savemat
+from timing_files import cells
 
 from distsearch.errors import InputError
 from distsearch.formats.timing import Reading, discover_design
@@ -205,13 +206,6 @@ def test_columns_give_several_events_and_crossed_factors(read):
 def test_fsl_with_an_entry_for_each_scan(read):
     design = read({"task.txt": "0\n" * 10 + "1\n" * 5 + "0\n" * 15})
     assert (listed(design), design.scans) == ([[(20, 10, "task")]], [30])
-
-
-def cells(*items):
-    array = np.empty((1, len(items)), dtype=object)
-    for index, item in enumerate(items):
-        array[0, index] = item
-    return array
 
 
 def test_modulators_are_alike_in_every_format(read, tmp_path):

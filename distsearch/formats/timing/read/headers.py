@@ -75,7 +75,7 @@ def unit_of(title: str) -> str | None:
     """The key of `_UNITS` that a time column's header ends in, if any."""
     for unit, spellings in _UNITS.items():
         if re.search(f"(onset|time|start|duration|dur)s?(in)?({spellings})$", word(title)):
-            return None if word(title).endswith(("onsets", "durations", "times")) else unit
+            return None if re.search(r"(?i)(onset|duration|time|start|dur)s\W*$", title) else unit
     return None
 
 
@@ -174,7 +174,7 @@ def _cells_with_bare_quotes(line: str, separator: str) -> list[str]:
     for piece in line.split(separator):
         if is_open:
             piece = cells.pop() + separator + piece
-        is_odd = piece.startswith('"') and piece.count('"') % 2 == 1
-        is_open = is_odd and (all_pair_up or not piece[1:].endswith('"'))
+        is_closed = piece.count('"') % 2 == 0 if all_pair_up else piece[1:].endswith('"')
+        is_open = piece.startswith('"') and not is_closed
         cells.append(piece)
     return [] if is_open else [cell[1:-1] if cell[:1] == cell[-1:] == '"' else cell for cell in cells]

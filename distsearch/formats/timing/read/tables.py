@@ -22,8 +22,9 @@ from distsearch.formats.timing.times import DECIMALS
 
 _FEWEST_IN_RUN = 4
 _PLAN_NOTE = (
-    "These files are a plan that distsearch wrote. They lack its job's model, run lengths, modulators, outcomes and "
-    "order rules, so precision and predictability differ from the summary's. `distsearch evaluate JOB` gives those."
+    "These files are a plan that distsearch wrote. Without its job, the model, run lengths, modulators, outcomes, "
+    "sustained events and order rules are not all known, so precision and predictability differ from the summary's. "
+    "`distsearch evaluate JOB` gives those."
 )
 
 
@@ -180,7 +181,7 @@ def _split_at_restarts(table: Table, events: list[Event], context: Context) -> l
         if not collisions and not names_runs:
             context.notes.append(f"{place}: the rows are sorted by {quoted(title)}, and are read as one run.")
             return [sorted(events, key=lambda event: event.onset)]
-        if not collisions or (collisions < 0.2 * len(events) and not names_runs):
+        if not collisions or (collisions < 0.1 * len(events) and not names_runs):
             doubt = f"time starts again, which may be a new run, or one run that is sorted by {quoted(title)}"
             raise undecided(place, doubt, f"--run-column {quoted(title)} or --run-column none")
     context.notes.append(f"{place}: time starts again, so these are {len(parts)} runs. --run-column none makes one.")
