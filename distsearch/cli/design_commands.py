@@ -8,7 +8,7 @@ import typer
 
 from distsearch.cli.common import Cache, Force, Format, JobFile, Json, RunFolder, is_root, on_all_ranks, show
 from distsearch.cli.reading_options import Options, with_reading_options
-from distsearch.cli.score_command import Alpha, Contrasts, Effect, Spread, Tr, Tsnr, Verbose
+from distsearch.cli.score_command import Alpha, Contrasts, Effect, People, Spread, Tr, TrialSpread, Tsnr, Verbose
 
 
 @with_reading_options
@@ -73,6 +73,8 @@ def evaluate(
     effect: Effect = None,
     spread: Spread = None,
     alpha: Alpha = None,
+    people: People = None,
+    trial_spread: TrialSpread = None,
     verbose: Verbose = False,
     *,
     reading: Options,
@@ -84,6 +86,7 @@ def evaluate(
         from distsearch.workflow.evaluate import evaluate_controlled
 
         power = {"tsnr": tsnr, "effect": effect, "spread": spread, "alpha": alpha}
+        power |= {"people": people, "trial_spread": trial_spread}
         metrics = evaluate_controlled(control, job, design, format, cache, bound, Reading.of(reading), power)
     show([json.dumps(metrics, indent=2)] if as_json else metric_lines(metrics, verbose))
 

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from distsearch.cli.common import Force, RunFolder, is_root, show
-from distsearch.cli.score_command import Alpha, Effect, Spread, Tsnr
+from distsearch.cli.score_command import Alpha, Effect, People, Spread, TrialSpread, Tsnr
 from distsearch.errors import FAILED_CHECK
 
 
@@ -39,15 +39,18 @@ def report(
     effect: Effect = None,
     spread: Spread = None,
     alpha: Alpha = None,
+    people: People = None,
+    trial_spread: TrialSpread = None,
 ) -> None:
     """Write DIR/report.html, and its figures as PNG and PDF."""
     from distsearch.cli.summary import power_lines
     from distsearch.report.page import write_page
 
     if is_root():
-        page, summary = write_page(folder, {"tsnr": tsnr, "effect": effect, "spread": spread, "alpha": alpha})
+        power = {"tsnr": tsnr, "effect": effect, "spread": spread, "alpha": alpha}
+        page, summary = write_page(folder, power | {"people": people, "trial_spread": trial_spread})
         if lines := power_lines(summary):
-            show([*lines, ""])
+            show([*lines[1:], ""])
         show([f"Wrote {page}"])
 
 

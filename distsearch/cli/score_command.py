@@ -80,29 +80,17 @@ def score(
     show([json.dumps(metrics, indent=2)] if as_json else _lines(metrics, verbose))
 
 
-def _noise_words(noise: dict[str, Any]) -> str:
-    from distsearch.wording import span
-
-    if "rho" in noise:
-        return f"autocorrelation {span(noise['rho'])}"
-    return f"white plus a slow share of {noise['slow_share']:g} over {noise['slow_seconds']:g} s"
-
-
 def _lines(metrics: dict[str, Any], verbose: bool) -> list[str]:
     from distsearch.cli import summary
     from distsearch.wording import counted, span
 
-    scans, tr, noise = metrics["scans"], metrics["tr"], metrics["noise"]
-    filtered = f", high-pass {noise['high_pass']:g} s" if noise["high_pass"] else ""
+    scans, tr = metrics["scans"], metrics["tr"]
     return [
         *read_lines(metrics),
         f"{counted(len(scans), 'run')} of {span([min(scans), max(scans)])} scans at TR {tr:g} s: "
         f"{sum(scans) * tr / 60:.1f} minutes.",
-        f"Noise: {_noise_words(noise)}, drift of order {noise['drift_order']}{filtered}.",
         *summary.leading_lines(metrics),
-        "",
-        *summary.precision_lines(metrics),
-        *summary.contrast_lines(metrics),
+        *summary.analysis_lines(metrics),
         *(summary.detail_lines(metrics) if verbose else []),
         "",
         "To see what a better order would gain: `distsearch init --from` with the same files, then `distsearch run`.",

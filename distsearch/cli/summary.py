@@ -8,8 +8,10 @@ from typing import Any
 import numpy as np
 
 from distsearch.fmri.criteria import CRITERIA
-from distsearch.report import tables
-from distsearch.report.sentences import gain_sentences, predictability, rounded_down
+from distsearch.report import sentences, tables
+from distsearch.report.headline import headline
+from distsearch.report.sentences import predictability, rounded_down, under_glm
+from distsearch.statistics.gain import LEAST_GAIN
 from distsearch.wording import counted, span
 
 WIDTH = 116
@@ -33,40 +35,54 @@ def _listed(entry: dict[str, Any], criterion: str) -> str:
 def _where(point: dict[str, Any]) -> str:
     amplitudes = ", ".join(f"{x:.2f}" for x in point["theta"])
     shape = f"time to peak {point['time_to_peak']:.3g} s, time to onset {point['time_to_onset']:.3g} s"
-    text = f"{shape}, rho {point['rho']:.3g}"
+    text = f"{shape}, undershoot {point['undershoot']:.3g}" if "undershoot" in point else shape
+    text += f", rho {point['rho']:.3g}"
     return f"{text}, amplitudes ({amplitudes})" if any(point["theta"]) else text
 
 
-def _wrapped(sentences: Iterable[str]) -> list[str]:
-    return [line for each in sentences for line in textwrap.wrap(each, WIDTH, subsequent_indent="  ")]
+def _wrapped(texts: Iterable[str]) -> list[str]:
+    return [line for each in texts for line in textwrap.wrap(each, WIDTH, subsequent_indent="  ")]
 
 
 def leading_lines(metrics: dict[str, Any]) -> list[str]:
     """The gain, the predictability and the notes, of which any may be absent."""
-    lines = [*gain_sentences(metrics), *filter(None, [predictability(metrics)])]
+    lines = [*headline(metrics), *filter(None, [predictability(metrics)])]
     return lines + [f"Note: {note}" for note in metrics.get("notes", [])]
 
 
-def precision_lines(metrics: dict[str, Any]) -> list[str]:
+def _precision_lines(metrics: dict[str, Any]) -> list[str]:
     lines = [f"Worst-case precision (min Phi_{metrics['optimality']}; higher is better): {_number(metrics['min_phi'])}"]
     if not metrics["min_phi"]:
         lines.append("  This design cannot estimate every condition; one may have too few trials, or none.")
     return lines
 
 
-def contrast_lines(metrics: dict[str, Any]) -> list[str]:
-    """The tables of `contrasts` and of `power`, where there are such, each after an empty line."""
+def analysis_lines(metrics: dict[str, Any]) -> list[str]:
+    """Precision, contrasts and power: for the GLM, and then for the nonlinear fit. Each says which it assumes."""
+    own = [*_precision_lines(metrics), *(_criterion_lines(metrics) if "criterion" in metrics else [])]
     lines = []
-    if contrasts := metrics.get("contrasts", []):
-        lines += ["", *tables.aligned(tables.contrast_rows(contrasts)), *_wrapped(tables.contrast_notes(contrasts))]
-    return [*lines, "", *power] if (power := power_lines(metrics)) else lines
+    if glm := metrics.get("glm"):
+        lines += ["", *_wrapped([sentences.glm_assumptions(glm)]), *tables.aligned(tables.glm_rows(metrics))]
+        lines += _wrapped([*tables.glm_notes(glm), *filter(None, [tables.single_trials(glm)])])
+        if under_glm(metrics):
+            return [*lines, *own, *power_lines(metrics)]
+    powers = [_power_lines(each) for each in tables.power_tables(metrics)]
+    if glm and powers:
+        lines += powers.pop(0)
+    noise = f", in {sentences.noise(metrics['noise'])}" if "noise" in metrics else ""
+    lines += ["", *_wrapped([f"For {sentences.analysis_of(metrics)}{noise}:"]), *own]
+    if contrasts := metrics.get("contrasts"):
+        lines += [*tables.aligned(tables.contrast_rows(contrasts)), *_wrapped(tables.contrast_notes(contrasts))]
+    return lines + [line for each in powers for line in each]
 
 
 def power_lines(metrics: dict[str, Any]) -> list[str]:
-    if not (power := metrics.get("power")):
-        return []
-    notes = _wrapped(tables.power_notes(metrics["contrasts"]))
-    return [f"{tables.power_heading(power)}:", *tables.aligned(tables.power_rows(power)), *notes]
+    """Every table of power, each after an empty line."""
+    return [line for table in tables.power_tables(metrics) for line in _power_lines(table)]
+
+
+def _power_lines(table: tables.PowerTable) -> list[str]:
+    return ["", *_wrapped([table.heading]), *tables.aligned(table.rows), *_wrapped(table.notes)]
 
 
 def detail_lines(metrics: dict[str, Any]) -> list[str]:
@@ -87,7 +103,8 @@ def detail_lines(metrics: dict[str, Any]) -> list[str]:
 def _criterion_lines(metrics: dict[str, Any]) -> list[str]:
     criterion = CRITERIA[metrics["criterion"]]
     lines = []
-    if criterion.measure and metrics["value"] is not None:
+    in_headline = criterion.measure == LEAST_GAIN and "glm" in metrics
+    if criterion.measure and metrics["value"] is not None and not in_headline:
         lines.append(f"{criterion.measure}: {_number(metrics['value'])}")
     if parts := criterion.parts(metrics):
         lines.append("  " + ", ".join(f"{name} {_number(value)}" for name, value in parts.items()))
@@ -130,9 +147,7 @@ def metric_lines(metrics: dict[str, Any], verbose: bool = True) -> list[str]:
     return [
         *([*leading, ""] if leading else []),
         f"{_runs(metrics)}: {counts}.",
-        *precision_lines(metrics),
-        *_criterion_lines(metrics),
-        *contrast_lines(metrics),
+        *analysis_lines(metrics),
         *(detail_lines(metrics) if verbose else []),
     ]
 

@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from distsearch.fmri.model.parameters import Grid
 from distsearch.formats.job.study.study import Study
 from distsearch.report.labels import Label
 from distsearch.report.style import colour_of
@@ -59,7 +60,7 @@ class ReportData(ABC):
     def pauses(self) -> list[Pauses]:
         """Each pool that varies."""
 
-    def facts(self, standings: Standings, worst: np.ndarray) -> dict[str, Any]:
+    def facts(self, standings: Standings | None, worst: Grid) -> dict[str, Any]:
         """Further values for the page. `worst` is the point of the design's worst case."""
         return {}
 

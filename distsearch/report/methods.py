@@ -1,11 +1,13 @@
 """A methods paragraph that says what this job did, and nothing else."""
 
-from distsearch.formats.job.schema.common import Job
+from typing import Any
+
 from distsearch.formats.job.study.study import Study
+from distsearch.report import sentences
 from distsearch.report.data import ReportData
-from distsearch.report.sentences import rounded_down, rounded_up, score
-from distsearch.store.result import Result
-from distsearch.wording import counted, listing, number, span
+from distsearch.report.headline import gain_range
+from distsearch.statistics.gain import LEAST_GAIN
+from distsearch.wording import counted, listing, number
 
 CITATION = (
     "Kao, M.-H., Majumdar, D., Mandal, A. and Stufken, J. (2013). Maximin and maximin-efficient event-related "
@@ -19,70 +21,96 @@ _STRATEGIES = {
 }
 
 
-def methods(data: ReportData, result: Result) -> str:
+def methods(data: ReportData, summary: dict[str, Any], version: str) -> str:
+    """`version` is that of the distsearch that searched."""
     study = data.study
     kept = data.constraints()
-    constraints = f"The order was constrained to have {'; '.join(kept)}." if kept else ""
-    parts = data.timing(), constraints, _model(study), _aim(study), _search(study.job, result)
-    return " ".join(filter(None, [*parts, _outcome(study, result)]))
+    rules = f"The order was constrained to have {('; ' if len(kept) > 2 else ' and ').join(kept)}." if kept else ""
+    parts = [data.timing(), rules, _search(study, summary, version), _model(study), _aim(study, summary)]
+    return " ".join(filter(None, [*parts, _gain(summary), _outcome(study, summary), _predictability(summary)]))
 
 
-def contrast_phrases(job: Job) -> list[str]:
-    rows = job.objective.contrasts or []
-    return [f"[{row}]" if isinstance(row, str) else f"[{', '.join(f'{x:g}' for x in row)}]" for row in rows]
+def contrast_phrases(study: Study, summary: dict[str, Any]) -> list[str]:
+    """Empty if the job names none."""
+    return [f"\u201c{each['name']}\u201d" for each in summary["contrasts"]] if study.job.objective.contrasts else []
+
+
+def _search(study: Study, summary: dict[str, Any], version: str) -> str:
+    search = study.job.search
+    effort = f"{counted(summary['islands'], 'island')}, seed {search.seed}"
+    stopped = "" if summary["finished"] else " The search was stopped before it had finished."
+    return (
+        f"The sequence was optimised with distsearch {version}, by {_SEARCHES[search.method]}"
+        f"{_STRATEGIES[search.strategy]} ({effort}).{stopped}"
+    )
 
 
 def _model(study: Study) -> str:
-    noise, hrf = study.job.noise, study.job.hrf
-    cosines = f", plus cosines with a high-pass cut-off of {noise.high_pass:g} s" if noise.high_pass else ""
+    job = study.job.model_dump()
+    shapes = f"{job['hrf']['family']} family; {sentences.shapes(job['hrf'])}"
+    if study.model.analysis.is_glm:
+        name = study.model.analysis.name
+        response = "SPM's canonical" if name.startswith("spm") else "Glover's"
+        derivative = " and its time derivative" if name.endswith("derivative") else ""
+        return (
+            f"Designs were evaluated for a general linear model (GLM) with {response} haemodynamic response function "
+            f"(HRF){derivative}, assuming {sentences.noise(job['noise'])}. The true HRF was allowed to differ from "
+            f"the fitted one ({shapes})."
+        )
     model = (
         "the nonlinear model of Kao et al. (2013), in which the response amplitudes are estimated together with "
         "the shape of the haemodynamic response function"
     )
     if study.space.shape_known:
         model = "a linear model whose analysis takes as known the shape of the haemodynamic response function"
-    return (
-        f"Designs were evaluated under {model} (HRF; {hrf.family} family, "
-        f"time-to-peak parameter {span(hrf.time_to_peak, ' s')}, time to onset {span(hrf.time_to_onset, ' s')}), "
-        f"with AR(1) noise (autocorrelation {span(list(study.space.rho))}) and polynomial drift of order "
-        f"{noise.drift_order}{cosines}."
-    )
+    return f"Designs were evaluated under {model} (HRF; {shapes}), with {sentences.noise(job['noise'])}."
 
 
-def _aim(study: Study) -> str:
-    contrasts = contrast_phrases(study.job)
+def _aim(study: Study, summary: dict[str, Any]) -> str:
+    contrasts = contrast_phrases(study, summary)
     noun = "contrasts" if len(contrasts) > 1 else "contrast"
     target = f"the {noun} {listing(contrasts)}" if contrasts else "the amplitudes"
     aim = study.criterion.phrase(f"the {study.model.optimality}-optimality criterion for {target}")
-    return f"The sequence was chosen to maximise {aim}."
+    if study.model.analysis.is_glm:
+        return f"The search maximised {aim}, adapting the approach of Kao et al. (2013)."
+    return f"The search maximised {aim}."
 
 
-def _search(job: Job, result: Result) -> str:
-    summary, search = result.summary, job.search
+def _gain(summary: dict[str, Any]) -> str:
+    if not (glm := summary.get("glm")) or glm["least_gain"] is None:
+        return ""
+    shapes = "that range of HRFs"
+    if not sentences.under_glm(summary):
+        shapes = f"true HRFs with {sentences.shapes(glm['hrf'])}, in {sentences.noise(glm['noise'])}"
     return (
-        f"The search used distsearch {result.versions['distsearch']}: {_SEARCHES[search.method]}"
-        f"{_STRATEGIES[search.strategy]} ({counted(summary['islands'], 'island')}, "
-        f"{counted(summary['generations'], 'generation')}, seed {search.seed})."
-        + ("" if result.finished else " It was stopped before it had finished.")
+        f"In {sentences.glm_name(glm['model'])}, the design's precision differed from the median of "
+        f"{glm['random_designs']:,} random designs under the same constraints by {gain_range(glm)} over {shapes}."
     )
 
 
-def _outcome(study: Study, result: Result) -> str:
-    summary = result.summary
-    text = f"In the worst case, the design's {summary['optimality']}-optimality criterion was {number(result.min_phi)}"
+def _outcome(study: Study, summary: dict[str, Any]) -> str:
+    """By the job's own criterion, unless that is the gain."""
+    if study.criterion.measure == LEAST_GAIN:
+        return ""
+    text = (
+        f"In the worst case of {sentences.analysis_of(summary)}, the design's {summary['optimality']}-optimality "
+        f"criterion was {number(summary['min_phi'])}"
+    )
     if "min_re" in summary:
-        text += f", and its minimum relative efficiency was {number(summary['min_re'])} (on {summary['re_grid']})"
+        text += f", and its minimum relative efficiency was {number(summary['min_re'])}"
         if "min_re_proven" in summary:
-            proven = rounded_down(summary["min_re_proven"], 4)
+            proven = sentences.rounded_down(summary["min_re_proven"], 4)
             text += f" against the best designs found, and at least {proven} against upper bounds on the true optima"
     elif study.criterion.measure and not study.criterion.parts(summary) and summary["value"] is not None:
         text += f", and the value that was maximised was {number(summary['value'])}"
-    if "predictability" in summary:
-        text += (
-            f". Its predictability, the largest standard score on a set of tests for patterns against shuffles of "
-            f"the same trials, was {score(summary['predictability'])}"
-        )
     if "upper_bound" in summary:
-        gap = rounded_up(100 * max(summary["gap"], 0), 2)
+        gap = sentences.rounded_up(100 * max(summary["gap"], 0), 2)
         text += f". An upper bound over all sequences on these slots puts the design within {gap}% of the optimum"
     return f"{text}."
+
+
+def _predictability(summary: dict[str, Any]) -> str:
+    text = "On a set of permutation tests for patterns that a participant could learn, "
+    if summary["predictability"] <= 0:
+        return text + "no statistic of the sequence exceeded its mean over shuffles of the same trials."
+    return text + f"the sequence's largest standard score was {sentences.score(summary['predictability'])}."

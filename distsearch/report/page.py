@@ -9,21 +9,21 @@ from matplotlib.figure import Figure
 from threadpoolctl import threadpool_limits
 
 from distsearch.errors import InputError
-from distsearch.fmri.model.contrast_metrics import SURVEY_STEP
-from distsearch.fmri.model.cut_off import cut_off_notes
 from distsearch.fmri.model.expected import counts_and_seconds
-from distsearch.fmri.model.parameters import COARSE_SHAPE_STEP, Grid
+from distsearch.fmri.model.parameters import Grid
 from distsearch.formats.job.read import stored_study
 from distsearch.formats.job.study.study import Study
-from distsearch.report import methods, plots
+from distsearch.report import headline, methods, plots
 from distsearch.report.data import ReportData
 from distsearch.report.files import FIGURES, REPORT
 from distsearch.report.html import embed, render
 from distsearch.report.slots import SlotReportData
 from distsearch.report.trials import TrialReportData
 from distsearch.statistics import diagnostics
-from distsearch.statistics.assessment import contrasts_and_power, power_settings
-from distsearch.statistics.gain import Standings
+from distsearch.statistics.assessment import completed
+from distsearch.statistics.baselines import baselines_of
+from distsearch.statistics.gain import Standings, gain_metrics
+from distsearch.statistics.glm_gain import glm_standings
 from distsearch.store.result import RESULT, Result, load_result
 from distsearch.wording import listing
 
@@ -37,6 +37,8 @@ def write_report(
     effect: float | None = None,
     spread: float | None = None,
     alpha: float | None = None,
+    people: int | None = None,
+    trial_spread: float | None = None,
 ) -> Path:
     """Write `report.html` and `figures/` into a run's folder, and return the page's path.
 
@@ -46,8 +48,11 @@ def write_report(
         effect: a contrast's mean over people, in percent signal change.
         spread: the SD of the effect between people, in percent signal change.
         alpha: the two-sided significance level.
+        people: a group size whose power is wanted.
+        trial_spread: the SD of single events' amplitudes, in percent signal change.
     """
-    return write_page(Path(folder), {"tsnr": tsnr, "effect": effect, "spread": spread, "alpha": alpha})[0]
+    power = {"tsnr": tsnr, "effect": effect, "spread": spread, "alpha": alpha}
+    return write_page(Path(folder), power | {"people": people, "trial_spread": trial_spread})[0]
 
 
 def write_page(folder: Path, power: dict[str, float | None]) -> tuple[Path, dict[str, Any]]:
@@ -56,12 +61,16 @@ def write_page(folder: Path, power: dict[str, float | None]) -> tuple[Path, dict
         raise InputError(f"{folder}: holds no {RESULT}. Name the folder that `distsearch run --out` wrote")
     result = load_result(folder)
     study = stored_study(result.job, folder / RESULT)
-    settings = power_settings(study, power)
     data = report_data(study, result.design)
     with threadpool_limits(1):
-        standings = Standings.of(study, result)
-        summary = _completed(study, result, settings) | {"gain": standings.gain}
-        context = _facts(data, result, standings)
+        summary = completed(study, result, power)
+        standings = None if study.model.analysis.is_glm else Standings.of(study, result)
+        if standings:
+            summary["gain"] = standings.gain
+        elif "gain" not in summary:
+            runs = study.designs.events(result.design)
+            summary["gain"] = gain_metrics(baselines_of(study), runs, summary, result.design, result.denominators)
+        context = _facts(data, result, summary, standings)
         images = embed(_draw(data, result, standings), folder / FIGURES)
     return render("report.html.j2", folder / REPORT, **context, summary=summary, images=images), summary
 
@@ -80,49 +89,37 @@ def title_of(study: Study, summary: dict[str, Any]) -> str:
     return f"A design for {listing(names if len(names) <= 5 else [*names[:4], f'{len(names) - 4} more'])}"
 
 
-def _completed(study: Study, result: Result, power: dict[str, Any]) -> dict[str, Any]:
-    """The summary, with what an earlier release or a stopped run left out."""
-    runs = study.designs.events(result.design)
-    described = study.designs.describe(result.design)
-    notes = result.summary["notes"] + described["notes"] + cut_off_notes(study.model, runs, study.space)
-    summary = described | result.summary | {"notes": list(dict.fromkeys(notes))}
-    return summary | contrasts_and_power(study, runs, summary, power)
-
-
-def _point(worst: dict[str, Any]) -> np.ndarray:
-    return np.array([worst["rho"], worst["time_to_peak"], worst["time_to_onset"], *worst["theta"]])
-
-
-def _facts(data: ReportData, result: Result, standings: Standings) -> dict[str, Any]:
+def _facts(data: ReportData, result: Result, summary: dict[str, Any], standings: Standings | None) -> dict[str, Any]:
+    """The template's values. `standings` are the nonlinear fit's."""
     study, model = data.study, data.study.model
     runs = study.designs.events(result.design)
-    at_worst = diagnostics.collinearity(model, runs, Grid.at(_point(result.summary["worst"])))
-    everywhere = diagnostics.collinearity(model, runs, study.space.grid(COARSE_SHAPE_STEP, result.phi.theta))
+    worst = diagnostics.grid_at(summary["worst"])
+    overlap = diagnostics.collinearity(model, runs, diagnostics.survey(study.space, worst))
     return {
-        "title": title_of(study, result.summary),
+        "title": title_of(study, summary),
+        "headline": headline,
         "labels": data.labels(),
         "several": model.regressors > 1,
-        "minutes": standings.gain["minutes"],
-        "job": study.job,
+        "minutes": summary["gain"]["minutes"],
+        "job": study.job.model_dump(),
         "criterion": study.criterion,
         "shape_known": study.space.shape_known,
-        "units": study.designs.units,
+        "slow_noise": bool(model.slow_noise),
         "versions": result.versions,
         "data": data,
-        "own": data.facts(standings, _point(result.summary["worst"])),
-        "contrasts": methods.contrast_phrases(study.job),
+        "own": data.facts(standings, worst),
+        "contrasts": methods.contrast_phrases(study, summary),
+        "glm_standings": glm_standings(study, result.design) if study.glm else {},
         "standings": standings,
-        "baselines": _baselines(data, standings),
+        "baselines": _baselines(data, standings) if standings else [],
         "guesses": diagnostics.guesses(study.designs, result.design),
         "regressors": np.column_stack(counts_and_seconds(runs, model.regressors)).tolist(),
-        "vif": at_worst.vif[0],
-        "largest_vif": np.maximum(everywhere.vif.max(axis=0), at_worst.vif[0]),
-        "correlation": at_worst.correlation[0],
+        "vif": overlap.vif[-1],
+        "largest_vif": overlap.vif.max(axis=0),
+        "correlation": overlap.correlation[-1],
         "below_the_map": result.min_phi < 0.9999 * result.phi.values.min(),
-        "penalised": bool((np.nan_to_num(result.history, neginf=0) < 0).any()),
         "response_seconds": plots.RESPONSE_SECONDS,
-        "survey_step": SURVEY_STEP,
-        "methods": methods.methods(data, result),
+        "methods": methods.methods(data, summary, result.versions["distsearch"]),
         "citation": methods.CITATION,
     }
 
@@ -136,28 +133,39 @@ def _baselines(data: ReportData, standings: Standings) -> list[dict[str, Any]]:
     ]
 
 
-def _draw(data: ReportData, result: Result, standings: Standings) -> dict[str, Figure | None]:
+def _draw(data: ReportData, result: Result, standings: Standings | None) -> dict[str, Figure | None]:
     """Every figure by name; None for one that this result has nothing to show in."""
-    study, summary = data.study, result.summary
-    model, space = study.model, study.space
-    run = study.designs.events(result.design)[0]
-    worst = _point(summary["worst"])
-    history = np.where(np.isfinite(result.history), result.history, np.nan)
-    panels = [("Precision", result.phi, worst[1:3])]
+    model, summary = data.study.model, result.summary
+    run = data.designs.events(result.design)[0]
+    worst = diagnostics.grid_at(summary["worst"])
+    shapes = diagnostics.survey(data.study.space, worst).shapes
+    history = np.where(result.history >= 0, result.history, np.nan)  # below 0, an order is still too predictable
+    panels = [("Precision", result.phi, worst.shapes[0, :2])]
     if result.efficiency:
-        panels.append(("Relative efficiency", result.efficiency, _point(summary["min_re_at"])[1:3]))
-    grid = diagnostics.sensitivity_grid(space, worst)
-    words = data.baselines(standings)
-    baselines = [(words[kind][0].lower(), design) for kind, design in standings.baselines.items()]
-    designs = {"this design": result.design} | dict(baselines[:2])
-    events = [study.designs.events(design) for design in designs.values()]
-    by_rho = dict(zip(designs, diagnostics.worst_by_rho(model, grid, events), strict=True))
-    shapes = space.grid(SURVEY_STEP, result.phi.theta).shapes
+        at = diagnostics.grid_at(summary["min_re_at"])
+        panels.append(("Relative efficiency", result.efficiency, at.shapes[0, :2]))
+    has_map = len(result.phi.time_to_peak) * len(result.phi.time_to_onset) > 1
     return {
         "sequence": plots.sequence(model, run, data.labels()),
         "pauses": plots.pause_histograms(pools) if (pools := data.pauses()) else None,
-        "responses": plots.predicted_responses(model, run, data.labels(), shapes, worst[1:3]),
-        "shape": plots.over_shape(panels) if len(shapes) > 1 else None,
+        "responses": plots.predicted_responses(model, run, data.labels(), shapes),
+        "shape": plots.over_shape(panels) if has_map else None,
         "convergence": None if np.isnan(history).all() else plots.convergence(history, summary.get("upper_bound")),
-        "rho": plots.sensitivity(grid.rhos, by_rho, space.rho),
+        "rho": _sensitivity(data, standings, worst),
     }
+
+
+def _sensitivity(data: ReportData, standings: Standings | None, worst: Grid) -> Figure:
+    study = data.study
+    designs = {"this design": data.design}
+    if standings:
+        words = data.baselines(standings)
+        designs |= {words[kind][0].lower(): design for kind, design in list(standings.baselines.items())[:2]}
+    else:
+        designs["typical random design"] = baselines_of(study).typical
+    events = [study.designs.events(design) for design in designs.values()]
+    levels, values = diagnostics.sensitivity(study.model, study.space, worst, events)
+    curves = dict(zip(designs, values, strict=True))
+    if slow := study.model.slow_noise:
+        return plots.sensitivity("Slow share of the noise", levels, curves, (slow.share, slow.share))
+    return plots.sensitivity("Noise autocorrelation rho", levels, curves, study.space.rho)

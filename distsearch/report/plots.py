@@ -9,7 +9,7 @@ from matplotlib.ticker import MaxNLocator
 
 from distsearch.fmri.model.events import Events
 from distsearch.fmri.model.expected import chances_of
-from distsearch.fmri.model.hrf import HRF_SECONDS, Range, responses
+from distsearch.fmri.model.hrf import HRF_SECONDS, Range, true_responses
 from distsearch.fmri.model.model import Model
 from distsearch.report.data import Pauses
 from distsearch.report.labels import Label
@@ -17,6 +17,7 @@ from distsearch.report.style import GREY, PALETTE, new_figure, open_frame, plot_
 from distsearch.statistics.diagnostics import predicted
 from distsearch.store.result import Surface
 
+WIDTH = 7.5  # inches, so that labels can still be read on a narrow screen
 EVENTS_IN_A_ROW = 100
 MOST_BINS = 40
 RESPONSE_SECONDS = 180.0
@@ -37,7 +38,7 @@ def sequence(model: Model, run: Events, labels: list[Label]) -> Figure:
     rows = int(
         np.clip(-(-len(run.onsets) // EVENTS_IN_A_ROW), 1, 6 if regressors <= 6 else 3 if regressors <= 16 else 2)
     )
-    figure = new_figure(height=0.4 + rows * (0.55 + 0.2 * regressors))
+    figure = new_figure(WIDTH, 0.4 + rows * (0.55 + 0.2 * regressors))
     start = run.onsets.min(initial=0.0)
     edges = np.linspace(start, (run.onsets + run.durations).max(initial=run.scans * model.experiment.tr), rows + 1)
     closest = np.diff(np.unique(run.onsets)).min(initial=np.inf)
@@ -68,7 +69,7 @@ def pause_histograms(pools: list[Pauses]) -> Figure:
     """Each pool's bars, and in outline the usual pauses where those differ."""
     columns = min(len(pools), 2)
     rows = -(-len(pools) // columns)
-    figure = new_figure(height=2.4 * rows)
+    figure = new_figure(WIDTH, 2.4 * rows)
     for index, pool in enumerate(pools):
         axes = figure.add_subplot(rows, columns, index + 1)
         edges = _bins(pool.seconds if pool.usual is None else np.append(pool.seconds, pool.usual))
@@ -90,14 +91,11 @@ def _bins(seconds: np.ndarray) -> list[float]:
     return (values[0] - step / 2 + width * np.arange((np.ptp(values) + step / 2) // width + 2)).tolist()
 
 
-def predicted_responses(
-    model: Model, run: Events, labels: list[Label], shapes: np.ndarray, worst: np.ndarray
-) -> Figure:
-    """The HRFs `shapes` (n, 2) and `worst` (2,), and below them each condition's response to the run's start."""
+def predicted_responses(model: Model, run: Events, labels: list[Label], shapes: np.ndarray) -> Figure:
+    """The HRFs `shapes`, the last being the worst; and below them each regressor's response to the run's start."""
     regressors = model.regressors
-    shapes = np.vstack([shapes, worst])
     lane = max(1.6 / regressors, 0.65 if regressors <= 8 else 0.45)
-    figure = new_figure(height=2.9 + lane * regressors)
+    figure = new_figure(WIDTH, 2.9 + lane * regressors)
     above, below = figure.subfigures(2, squeeze=False, height_ratios=[2.3, 0.6 + lane * regressors])[:, 0]
     _draw_hrfs(above.subplots(), model, shapes)
     start = max(run.onsets.min() - 10, 0.0) if len(run.onsets) else 0.0
@@ -118,20 +116,23 @@ def predicted_responses(
 
 def _draw_hrfs(axes: Axes, model: Model, shapes: np.ndarray) -> None:
     lags = np.linspace(0, HRF_SECONDS, 321)
-    curves = responses(model.family, shapes, lags, 0)[..., 0]
-    others = axes.plot(lags, curves[:-1].T, color="#bbbbbb", linewidth=0.7)
-    (worst,) = axes.plot(lags, curves[-1], color="black", linewidth=1.8)
-    axes.legend([others[0], worst], ["range of shapes", "worst-case shape"], frameon=False)
+    curves = true_responses(model.family, shapes, lags)
+    axes.plot(lags, curves[:-1].T, color="#bbbbbb", linewidth=0.7)[0].set_label("range of shapes")
+    axes.plot(lags, curves[-1], color="black", linewidth=1.8, label="worst-case shape")
+    if model.analysis.is_glm:
+        fitted = model.curves(shapes[-1], lags)[:, 0]
+        axes.plot(lags, fitted, color=PALETTE[4], linewidth=1.8, linestyle="--", label="the GLM's response")
+    axes.legend(frameon=False)
     axes.set(xlabel="Seconds after a brief stimulus", ylabel="Response", xlim=(0, HRF_SECONDS))
     open_frame(axes)
 
 
 def over_shape(panels: list[tuple[str, Surface, np.ndarray]]) -> Figure:
-    """For each (label, surface, worst shape), the least value over rho and direction at every shape."""
-    figure = new_figure(height=3.9)
+    """For each (label, surface, worst shape), the least value over all else at each peak and onset."""
+    figure = new_figure(WIDTH, 3.9)
     row = figure.subplots(1, len(panels), squeeze=False, gridspec_kw={"wspace": 0.08})[0]
     for axes, (label, surface, worst) in zip(row, panels, strict=True):
-        least = surface.values.min(axis=(0, 3))
+        least = surface.values.min(axis=(0, *range(3, surface.values.ndim)))
         peaks, onsets = surface.time_to_peak, surface.time_to_onset
         if min(least.shape) > 1:
             mesh = axes.pcolormesh(peaks, onsets, least.T, cmap="viridis", shading="nearest", rasterized=True)
@@ -152,7 +153,7 @@ def over_shape(panels: list[tuple[str, Surface, np.ndarray]]) -> Figure:
 
 def convergence(history: np.ndarray, bound: float | None) -> Figure:
     """The best fitness by generation. `history` is (islands, generations + 1), with NaN for no value."""
-    figure = new_figure(height=3.5)
+    figure = new_figure(WIDTH, 3.5)
     axes = figure.subplots()
     generations = np.arange(history.shape[1])
     marker = "o" if len(generations) <= 40 else ""
@@ -174,16 +175,17 @@ def convergence(history: np.ndarray, bound: float | None) -> Figure:
     return figure
 
 
-def sensitivity(rhos: np.ndarray, curves: dict[str, np.ndarray], assumed: Range) -> Figure:
-    figure = new_figure(height=3.5)
+def sensitivity(label: str, levels: np.ndarray, curves: dict[str, np.ndarray], assumed: Range) -> Figure:
+    """Worst-case precision at each level of a parameter of the noise."""
+    figure = new_figure(WIDTH, 3.5)
     axes = figure.subplots()
     for (name, values), colour, marker in zip(curves.items(), PALETTE, "os^", strict=False):
-        axes.plot(rhos, values, color=colour, marker=marker, markersize=5, label=name, clip_on=False)
+        axes.plot(levels, values, color=colour, marker=marker, markersize=5, label=name, clip_on=False)
     if assumed[0] < assumed[1]:
         axes.axvspan(*assumed, color=GREY, alpha=0.15, linewidth=0, label="the job's range")
     else:
-        axes.axvline(assumed[0], color=GREY, linestyle=":", label="the job's rho")
-    axes.set(xlabel="Noise autocorrelation rho", ylabel="Worst-case precision", ylim=(0, None))
+        axes.axvline(assumed[0], color=GREY, linestyle=":", label="the job's value")
+    axes.set(xlabel=label, ylabel="Worst-case precision", ylim=(0, None))
     open_frame(axes)
     figure.legend(loc="outside right upper", frameon=False)
     return figure

@@ -28,8 +28,10 @@ def percent(share: float) -> str:
     return f"{share:.0%}"
 
 
-def score(value: float) -> str:
+def score(value: float | None) -> str:
     """A predictability. Near the usual limit of 0, hundredths matter."""
+    if value is None:
+        return "-"
     return hundredths(value) if abs(value) < 1 else f"{value:.1f}"
 
 
@@ -43,13 +45,13 @@ def shade(correlation: float) -> str:
     return f"rgba({'213, 94, 0' if correlation > 0 else '0, 114, 178'}, {depth:.2f})"
 
 
-def point(at: dict[str, Any], shape_known: bool = False) -> str:
+def point(at: dict[str, Any], shape_known: bool = False, slow_noise: bool = False) -> str:
     """Where a worst case lies."""
-    parts = [
-        f"time to peak {at['time_to_peak']:.3g} s",
-        f"time to onset {at['time_to_onset']:.3g} s",
-        f"rho {at['rho']:.3g}",
-    ]
+    parts = [f"time to peak {at['time_to_peak']:.3g} s", f"time to onset {at['time_to_onset']:.3g} s"]
+    if "undershoot" in at:
+        parts.append(f"undershoot {at['undershoot']:.3g}")
+    if not slow_noise:
+        parts.append(f"rho {at['rho']:.3g}")
     if not any(at["theta"]):
         if not shape_known:
             parts.append("no response (theta = 0)")
@@ -85,26 +87,47 @@ def scan_time(design: float, baseline: float, minutes: float) -> str:
     return f"It needs {minutes * factor:.1f} min, so this design saves {saved:.1f} min."
 
 
-def gain_sentences(metrics: dict[str, Any]) -> list[str]:
-    """What the design gains over a random one, by each measure in `gain`; the first in full."""
-    gain = metrics.get("gain", {"measures": []})
-    return [_gain(each, gain["minutes"], index == 0) for index, each in enumerate(gain["measures"])]
+def under_glm(metrics: dict[str, Any]) -> bool:
+    """Whether the top-level metrics are a GLM's too, and not only those in `glm`."""
+    return metrics.get("analysis", "nonlinear") != "nonlinear"
 
 
-def _gain(standing: dict[str, Any], minutes: float, in_full: bool) -> str:
-    design, random, needs = standing["design"], standing["random"], standing["random_minutes"]
-    measure = standing["measure"].split(" (")[0].lower()
-    if not needs or not 1 / LARGEST_FACTOR <= needs / minutes <= LARGEST_FACTOR:
-        return f"The {measure} is {number(design)}, against {number(random)} for a typical random design."
-    saved = needs - minutes
-    change = format(saved / minutes, "+.1%" if abs(saved / minutes) < 0.095 else "+.0%")
-    if not in_full:
-        return f"By {measure} ({change}), a typical random design needs {needs:.1f} min."
-    if abs(saved) < 0.05:
-        return f"Gain: under 0.1 min. A typical random design does about as well ({measure} {change})."
+def glm_name(model: str) -> str:
+    """Such as "a GLM with SPM's response", for nilearn's name of it."""
+    response = "SPM's response" if model.startswith("spm") else "Glover's response"
+    return f"a GLM with {response} and its derivative" if model.endswith("derivative") else f"a GLM with {response}"
+
+
+def analysis_of(metrics: dict[str, Any]) -> str:
+    """The analysis that the top-level metrics assume."""
+    if under_glm(metrics):
+        return glm_name(metrics["analysis"])
+    return "a fit that knows the response's shape" if "taken as known" in metrics["grid"] else "the nonlinear fit"
+
+
+def shapes(hrf: dict[str, Any]) -> str:
+    """The ranges of a job's [hrf]."""
+    ranges = [f"time to peak {span(hrf['time_to_peak'], ' s')}", f"time to onset {span(hrf['time_to_onset'], ' s')}"]
+    return listing([*ranges, f"undershoot {span(hrf['undershoot'])}"] if hrf.get("undershoot") else ranges)
+
+
+def noise(keys: dict[str, Any]) -> str:
+    """A job's [noise]."""
+    if keys.get("rho"):
+        text = f"AR(1) noise (autocorrelation {span(keys['rho'])})"
+    else:
+        text = (
+            f"white plus slow noise ({keys['slow_share']:.0%} of the variance slow, with a time constant of "
+            f"{keys['slow_seconds']:g} s)"
+        )
+    cosines = [f"a high-pass filter of {keys['high_pass']:g} s"] if keys["high_pass"] else []
+    return listing([text, f"polynomial drift of order {keys['drift_order']}", *cosines])
+
+
+def glm_assumptions(glm: dict[str, Any]) -> str:
     return (
-        f"{'Gain' if saved > 0 else 'Loss'}: {abs(saved):.1f} min of scanning a person. A typical random design needs "
-        f"{needs:.1f} min to match these {minutes:.1f} min ({measure} {change})."
+        f"For {glm_name(glm['model'])}, in {noise(glm['noise'])}. The true response may have any of these shapes: "
+        f"{shapes(glm['hrf'])}."
     )
 
 
@@ -112,6 +135,6 @@ def predictability(metrics: dict[str, Any]) -> str | None:
     if (value := metrics.get("predictability")) is None:
         return None
     return (
-        f"Predictability: {score(value)} (0 or less is no more patterned than an average shuffle; "
-        f"above {NOTICEABLE:g} is a clear pattern)."
+        f"Predictability: {score(value)} (the largest score of many tests for patterns; a random order typically has "
+        f"about 2, and above {NOTICEABLE:g} is a clear pattern)."
     )

@@ -8,6 +8,7 @@ import numpy as np
 from distsearch.fmri.designs.trials.pauses import PER_SECOND
 from distsearch.fmri.designs.trials.plan import PlannedRun
 from distsearch.fmri.designs.trials.space import TrialSpace
+from distsearch.fmri.model.parameters import Grid
 from distsearch.report import task_words
 from distsearch.report.data import Pauses, ReportData
 from distsearch.report.labels import Label, TaskLabels, cells_of
@@ -69,7 +70,7 @@ class TrialReportData(ReportData):
                 found.append(Pauses(pool.name, own / PER_SECOND, usual if pool.is_free else None))
         return found
 
-    def facts(self, standings: Standings, worst: np.ndarray) -> dict[str, Any]:
+    def facts(self, standings: Standings | None, worst: Grid) -> dict[str, Any]:
         first = self.designs.events(self.design)[0]
         notes = {
             "A pale mark may or may not happen.": first.uncertainty,
@@ -78,7 +79,7 @@ class TrialReportData(ReportData):
         }
         return {
             "sequence_note": " ".join(note for note, applies in notes.items() if applies),
-            "gain_parts": _gain_parts(standings),
+            "gain_parts": standings and _gain_parts(standings),
             "realised": diagnostics.realised_spread(self.designs, self.study.space, self.design, worst),
             "runs": [(run, self._trial_table(run)) for run in self.designs.planned(self.design)],
         }

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from distsearch.errors import InputError
 from distsearch.fmri.criteria import Findings
 from distsearch.fmri.model.contrast_metrics import contrast_metrics
 from distsearch.fmri.model.cut_off import cut_off_notes
@@ -13,10 +14,12 @@ from distsearch.fmri.model.events import Events
 from distsearch.fmri.model.power import check_power, power_metrics
 from distsearch.fmri.model.scorer import EventScorer
 from distsearch.fmri.model.worst_case import least
+from distsearch.formats.job.study.source import source_of
 from distsearch.formats.job.study.study import Study
 from distsearch.statistics.baselines import baselines_of
-from distsearch.statistics.gain import gain_metrics
-from distsearch.store.result import Surface
+from distsearch.statistics.gain import gain_metrics, minutes_of
+from distsearch.statistics.glm_gain import contrast_names, gain_over, glm_summary
+from distsearch.store.result import Result, Surface
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +36,7 @@ def assess(study: Study, runs: list[Events], found: Findings) -> Assessment:
     examined = study.designs.examine(scorer, study.space)
     efficiency = None
     metrics: dict[str, Any] = {
+        "analysis": study.model.analysis.name,
         "criterion": study.criterion.name,
         "optimality": study.model.optimality,
         "value": None,
@@ -61,15 +65,37 @@ def explained(
     metrics: dict[str, Any],
     design: np.ndarray | None = None,
     denominators: Surface | None = None,
+    power: Mapping[str, Any] | None = None,
 ) -> dict[str, Any]:
-    """`metrics` with the gain, the contrasts and the power. A stopped run has time only for the notes."""
+    """`metrics` with the gains, the contrasts and the power. A stopped run has time only for the notes."""
     metrics = metrics | {"notes": metrics["notes"] + cut_off_notes(study.model, runs, study.space)}
     if "finished" in metrics and study.name:
         metrics["job_name"] = study.name
     if not metrics.get("finished", True):
         return metrics
-    gain = gain_metrics(baselines_of(study), runs, metrics, design, denominators)
-    return metrics | {"gain": gain} | contrasts_and_power(study, runs, metrics)
+    metrics |= _answers(study, runs, metrics, power or power_settings(study, {}))
+    return metrics | {"gain": gain_metrics(baselines_of(study), runs, metrics, design, denominators)}
+
+
+def completed(study: Study, result: Result, options: Mapping[str, float | None]) -> dict[str, Any]:
+    """A stored summary with what an earlier release or a stopped run left out, but for `gain`.
+
+    `options` stand in for keys of the job's [power].
+    """
+    runs = study.designs.events(result.design)
+    described = study.designs.describe(result.design)
+    summary: dict[str, Any] = {"analysis": study.model.analysis.name} | described | result.summary
+    summary["notes"] = summary["notes"] + described["notes"] + cut_off_notes(study.model, runs, study.space)
+    if abs(summary["predictability"] - described["predictability"]) > 0.005:
+        summary["notes"].append(
+            f"The version that found this design gave it a predictability of {summary['predictability']:.2f}. "
+            "The figure here is by today's tests, which are more."
+        )
+        summary["predictability"] = described["predictability"]
+    is_whole = "contrasts" in summary and ("glm" in summary or not study.glm)
+    if not is_whole or any(value is not None for value in options.values()):
+        summary |= _answers(study, runs, summary, power_settings(study, options))
+    return summary | {"notes": list(dict.fromkeys(summary["notes"]))}
 
 
 def power_settings(study: Study, options: Mapping[str, float | None]) -> dict[str, Any]:
@@ -77,16 +103,25 @@ def power_settings(study: Study, options: Mapping[str, float | None]) -> dict[st
     section = study.job.power
     given = {key: value for key, value in options.items() if value is not None}
     settings = (section.model_dump() if section else {}) | given
+    if "trial_spread" in given and not study.glm:
+        raise InputError("--trial-spread: is for trial jobs; slot jobs keep to the paper's model. Leave it out")
     if given:
         check_power(**settings)
     return settings
 
 
-def contrasts_and_power(
-    study: Study, runs: list[Events], metrics: dict[str, Any], settings: dict[str, Any] | None = None
-) -> dict[str, Any]:
-    """The summary's `contrasts`, unless `metrics` has them already, and its `power` if that is asked for."""
-    names = [each if isinstance(each, str) else None for each in study.job.objective.contrasts or []]
+def _answers(study: Study, runs: list[Events], metrics: dict[str, Any], power: Mapping[str, Any]) -> dict[str, Any]:
+    """The summary's `contrasts`; its `power`, given such settings; and for a trial job `glm` and any `source`."""
+    names = contrast_names(study)
     contrasts = metrics.get("contrasts") or contrast_metrics(study.model, runs, study.space, names, metrics["worst"])
-    settings = settings or power_settings(study, {})
-    return {"contrasts": contrasts} | ({"power": power_metrics(contrasts, **settings)} if settings else {})
+    answers: dict[str, Any] = {"contrasts": contrasts}
+    if study.glm:
+        answers["glm"] = glm_summary(study, runs, power)
+    if power:
+        answers["power"] = answers["glm"]["power"] if study.model.analysis.is_glm else power_metrics(contrasts, **power)
+    if source := source_of(study.job, study.designs):
+        answers["notes"] = metrics["notes"] + source.notes
+        if source.runs:
+            gains = gain_over(study, runs, source.runs, [each["name"] for each in contrasts])
+            answers["source"] = gains | {"minutes": minutes_of(study, source.runs)}
+    return answers

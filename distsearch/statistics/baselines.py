@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from distsearch.fmri.anneal.objective import Objective
+from distsearch.fmri.designs.glm_baseline import GlmBaseline
 from distsearch.fmri.designs.slots.space import SlotSpace
 from distsearch.fmri.designs.slots.traditional import block_design, has_m_sequence, m_sequence
 from distsearch.fmri.designs.trials.space import TrialSpace
@@ -161,6 +162,21 @@ class TrialBaselines(Baselines):
 
     designs: TrialSpace
 
+    @cached_property
+    def median_count(self) -> int:
+        return len(self._under_glm.designs) if self._under_glm else super().median_count
+
+    @cached_property
+    def typical(self) -> np.ndarray:
+        if not self._under_glm:
+            return super().typical
+        return self._under_glm.designs[np.argsort(self._under_glm.phi.min(axis=1))[self.median_count // 2]]
+
+    @property
+    def _under_glm(self) -> GlmBaseline | None:
+        """The random designs that a job with a GLM has scored already."""
+        return self.study.glm_baseline if self.study.model.analysis.is_glm else None
+
     def for_report(self, design: np.ndarray) -> dict[str, np.ndarray]:
         found = {"random-phi": self._best(self.random(affordable(BEST_OF, self.designs.task.trials)))}
         if (shuffle := self._typical_shuffle(design)) is not None:
@@ -184,9 +200,14 @@ class TrialBaselines(Baselines):
 
     def _typical_shuffle(self, design: np.ndarray) -> np.ndarray | None:
         """The median with the design's own pauses; None if those are the random designs' too."""
+        shuffles = self.shuffles(design, min(self.median_count, MOST_RANDOM))
+        return self._median(shuffles) if shuffles else None
+
+    def shuffles(self, design: np.ndarray, count: int) -> list[np.ndarray]:
+        """With the design's own pauses. There are none unless the search chose some."""
         if not any(pool.is_free for pool in self.designs.task.pools):
-            return None
-        return self._median(self.random(self.median_count, lambda rng: self.designs.random(rng, design)))
+            return []
+        return list(self.random(count, lambda rng: self.designs.random(rng, design)))
 
 
 BASELINES: dict[str, type[Baselines]] = {"slots": SlotBaselines, "trials": TrialBaselines}

@@ -1,25 +1,27 @@
 """What the report computes of one design: collinearity, predicted responses, sensitivity, and a learner's guesses."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from distsearch.fmri.designs.learner import share_guessed
 from distsearch.fmri.designs.space import DesignSpace
 from distsearch.fmri.designs.trials.space import TrialSpace
-from distsearch.fmri.model.contrast_metrics import SURVEY_STEP
 from distsearch.fmri.model.directions import worst_directions
 from distsearch.fmri.model.events import Events
 from distsearch.fmri.model.expected import chances_of
-from distsearch.fmri.model.hrf import HRF_SECONDS, HrfFamily, responses
+from distsearch.fmri.model.hrf import HRF_SECONDS, HrfFamily, true_responses
 from distsearch.fmri.model.model import Model
 from distsearch.fmri.model.parameters import RHO_STEP, Grid, ParameterSpace, ticks
-from distsearch.fmri.model.scorer import EventScorer, phi_at
+from distsearch.fmri.model.scorer import EventScorer
 from distsearch.statistics.baselines import SEED, affordable
 
 PARTICIPANTS = 200  # to simulate
 SHUFFLES = 100
+SHAPE_STEP = 1.0  # seconds
 USUAL_RHO = (0.0, 0.6)
+USUAL_SLOW_SHARES = (0.0, 0.2, 0.4, 0.6, 0.8)
 _SINGULAR_VIF = 1e8
 
 
@@ -32,7 +34,7 @@ class Collinearity:
 
 
 def collinearity(model: Model, runs: list[Events], grid: Grid) -> Collinearity:
-    gram = EventScorer(model, runs).grams(grid.rhos, grid.shapes)[:, ::3, ::3]  # without the derivatives' columns
+    gram = EventScorer(model, runs).amplitude_grams(grid.rhos, grid.shapes)
     squares = np.einsum("sqq->sq", gram)
     seen = squares > 1e-12
     scale = seen / np.sqrt(np.where(seen, squares, 1.0))
@@ -48,49 +50,61 @@ def collinearity(model: Model, runs: list[Events], grid: Grid) -> Collinearity:
 
 def predicted(family: HrfFamily, run: Events, regressors: int, shapes: np.ndarray, times: np.ndarray) -> np.ndarray:
     """Each regressor's expected response at unit amplitude, at `times` in seconds: (shapes, regressors, times)."""
-    out = np.zeros((len(shapes), regressors, len(times)))
-    for duration in np.unique(run.durations):
-        mesh = np.linspace(0, HRF_SECONDS + duration, 1601)
-        curves = responses(family, shapes, mesh, duration)[..., 0]
-        chosen = (run.durations == duration) & (run.onsets <= times[-1])
-        lags = times - run.onsets[chosen, None]
-        one_hot = np.eye(regressors)[run.labels[chosen] - 1] * (run.weights * chances_of(run))[chosen, None]
-        out += [one_hot.T @ np.interp(lags, mesh, curve, left=0, right=0) for curve in curves]
-    return out
+    mesh, step = np.linspace(family.earliest, HRF_SECONDS, 1601, retstep=True)
+    shown = run.onsets <= times[-1]
+    lags = times - run.onsets[shown, None]
+    durations = run.durations[shown, None]
+    loadings = np.eye(regressors)[:, run.labels[shown] - 1] * (run.weights * chances_of(run))[shown]
+    out = []
+    for heights in true_responses(family, shapes, mesh):
+        areas = step * (heights.cumsum() - (heights + heights[0]) / 2)
+        lasting = np.interp(lags, mesh, areas) - np.interp(lags - durations, mesh, areas)
+        pulses = np.where(durations > 0, lasting, np.interp(lags, mesh, heights, right=0))
+        out.append(loadings @ np.where(lags >= 0, pulses, 0))
+    return np.array(out)
 
 
-def sensitivity_grid(space: ParameterSpace, worst: np.ndarray) -> Grid:
-    """The usual rhos and the job's, a survey's shapes, and the point `worst` (rho, p1, p6, theta...)."""
+def grid_at(worst: dict[str, Any]) -> Grid:
+    """The grid of one point of a summary, such as its `worst`."""
+    shape = [worst[key] for key in ("time_to_peak", "time_to_onset", "undershoot") if key in worst]
+    return Grid(np.array([worst["rho"]]), np.array([shape]), np.array([worst["theta"]]))
+
+
+def survey(space: ParameterSpace, worst: Grid) -> Grid:
+    """The point `worst`, with further shapes `SHAPE_STEP` apart before its own."""
+    return replace(worst, shapes=np.vstack([space.shapes(SHAPE_STEP, SHAPE_STEP), worst.shapes]))
+
+
+def least_phi(model: Model, grid: Grid, runs: list[Events]) -> np.ndarray:
+    """For each rho, the least Phi over shapes and, unless the grid's is 0, over all directions."""
+    scorer = EventScorer(model, runs)
+    phi = worst_directions(model, scorer.grams(grid.rhos, grid.shapes))[0] if grid.thetas.any() else scorer.phi(grid)
+    return phi.reshape(len(grid.rhos), -1).min(axis=1)
+
+
+def sensitivity(
+    model: Model, space: ParameterSpace, worst: Grid, designs: list[list[Events]]
+) -> tuple[np.ndarray, np.ndarray]:
+    """Usual values of rho, or of the slow share, with the job's; and each design's least Phi there (designs, n)."""
+    grid = survey(space, worst)
+    if slow := model.slow_noise:
+        shares = np.union1d(USUAL_SLOW_SHARES, [slow.share])
+        models = [replace(model, slow_noise=replace(slow, share=float(share))) for share in shares]
+        return shares, np.array([[least_phi(each, grid, runs)[0] for each in models] for runs in designs])
     span = min(USUAL_RHO[0], space.rho[0]), max(USUAL_RHO[1], space.rho[1])
-    shapes = np.vstack([space.grid(SURVEY_STEP, worst[None, 3:]).shapes, worst[1:3]])
-    return Grid(np.union1d(ticks(span, RHO_STEP), space.rho), shapes, worst[None, 3:])
-
-
-def worst_by_rho(model: Model, grid: Grid, designs: list[list[Events]]) -> np.ndarray:
-    """The least Phi over shapes and, unless the grid's is 0, over all directions: (designs, rhos)."""
-
-    def values(runs: list[Events]) -> np.ndarray:
-        grams = EventScorer(model, runs).grams(grid.rhos, grid.shapes)
-        return worst_directions(model, grams)[0] if grid.thetas.any() else phi_at(model, grams, grid.thetas)
-
-    return np.array([values(runs).reshape(len(grid.rhos), -1).min(axis=1) for runs in designs])
-
-
-def realised(model: Model, space: ParameterSpace, worst: np.ndarray, draws: list[list[Events]]) -> np.ndarray:
-    """Each draw's least Phi over all directions, at the rho of `worst`, its shape and others 1 s apart."""
-    shapes = np.vstack([space.grid(1.0, worst[None, 3:]).shapes, worst[1:3]])
-    return worst_by_rho(model, Grid(worst[:1], shapes, worst[None, 3:]), draws)[:, 0]
+    grid = replace(grid, rhos=np.union1d(ticks(span, RHO_STEP), space.rho))
+    return grid.rhos, np.array([least_phi(model, grid, runs) for runs in designs])
 
 
 def realised_spread(
-    designs: TrialSpace, space: ParameterSpace, design: np.ndarray, worst: np.ndarray
+    designs: TrialSpace, space: ParameterSpace, design: np.ndarray, worst: Grid
 ) -> dict[str, float] | None:
-    """The median and central 90% of `realised` over simulated participants; None if they change nothing."""
+    """The median and central 90% of the worst case over simulated participants; None if they change nothing."""
     if not (designs.task.is_self_paced or any(run.uncertainty for run in designs.events(design))):
         return None
     rng = np.random.default_rng(SEED)
     draws = [designs.drawn_events(design, rng) for _ in range(affordable(PARTICIPANTS, designs.task.trials))]
-    values = realised(designs.model, space, worst, draws)
+    values = np.array([least_phi(designs.model, survey(space, worst), runs)[0] for runs in draws])
     low, median, high = np.percentile(values, [5, 50, 95]).tolist()
     return {"draws": len(draws), "low": low, "median": median, "high": high, "singular": int((values == 0).sum())}
 

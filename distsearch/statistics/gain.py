@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from distsearch.fmri.criteria import CRITERIA
 from distsearch.fmri.criteria.base import Aim, Measure
 from distsearch.fmri.model.events import Events
 from distsearch.fmri.model.scorer import EventScorer
@@ -15,12 +16,17 @@ from distsearch.store.result import Result, Surface
 _NEAR = 1.02  # times the worst value
 _MARGIN = 0.4  # seconds of shape, up to the coarse grid's next
 
-WORST_CASE, EFFICIENCY = "Worst-case precision", "Worst-case efficiency (min-RE)"
+WORST_CASE = "Worst-case precision"
+EFFICIENCY = "Worst-case efficiency (min-RE)"
+LEAST_GAIN = CRITERIA["maximin-gain"].measure
 
 
 def worst_case(study: Study, design: np.ndarray) -> float:
     """A design's `min_phi`, searched only round the shapes that come near the worst on the coarse grid."""
     space = study.space
+    scorer = EventScorer(study.model, study.designs.events(design))
+    if study.model.analysis.is_glm:  # all shapes are as quick as one
+        return float(scorer.phi(space.fine_grid(study.model.regressors)).min())
     quick = study.designs.worst_case(space, coarse=True)
     grid = quick.scorer.grid
     by_shape = quick.survey(design).values.reshape(len(grid.rhos), len(grid.shapes), -1).min(axis=(0, 2))
@@ -29,7 +35,6 @@ def worst_case(study: Study, design: np.ndarray) -> float:
         (max(low, round(float(each.min()) - _MARGIN, 1)), min(high, round(float(each.max()) + _MARGIN, 1)))
         for each, (low, high) in zip(near.T, (space.time_to_peak, space.time_to_onset), strict=True)
     )
-    scorer = EventScorer(study.model, study.designs.events(design))
     return study.designs.examine(scorer, replace(space, time_to_peak=peak, time_to_onset=onset)).worst.phi
 
 
@@ -54,6 +59,8 @@ def gain_metrics(
     """The summary's `gain`, from its other `metrics`. The job's own measures come first, given a valid `design`."""
     study = baselines.study
     values = {}
+    if study.criterion.measure == LEAST_GAIN:
+        values[LEAST_GAIN] = metrics["value"], 1.0
     if design is not None and not study.designs.broken_by(design):
         # The search's own scorer flatters a self-paced design, so the reported value stands where it is the measure.
         reported = None if study.criterion.parts(metrics) else metrics["value"]
@@ -66,6 +73,7 @@ def gain_metrics(
     return {
         "minutes": minutes_of(study, runs),
         "random_designs": baselines.median_count,
+        "random_design_minutes": theirs,
         "measures": [
             {"measure": name, "design": float(own), "random": float(random)}
             | {"random_minutes": float(theirs * own / random) if random > 0 else None}

@@ -10,7 +10,7 @@ from distsearch.fmri.model.scorer import EventScorer
 from distsearch.formats.job.read import JobSource
 from distsearch.formats.timing import Reading
 from distsearch.runner.control import Control, Observer, controlled
-from distsearch.statistics.assessment import assess, contrasts_and_power, explained, power_settings
+from distsearch.statistics.assessment import assess, explained, power_settings
 from distsearch.store.cache import OptimaCache
 from distsearch.workflow.cache_tasks import complete_ceilings, complete_table
 from distsearch.workflow.given_designs import DesignSource, PathLike, load_design, paths_of
@@ -75,8 +75,7 @@ def evaluate_controlled(
                 store_entries(layout, found.table, layout.offer(found.table, given.design[None]), store)
                 store.consolidate()
             metrics = assess(study, given.runs, found).metrics | given.metrics
-            metrics = explained(study, given.runs, metrics, given.design)
-            metrics |= contrasts_and_power(study, given.runs, metrics, settings)
+            metrics = explained(study, given.runs, metrics, given.design, power=settings)
             if given.design is None:
                 metrics["notes"] = lookalike_notes(EventScorer(study.model, given.runs), study.space) + metrics["notes"]
             if bound and given.design is None and not criterion.why_no_bound():

@@ -55,11 +55,11 @@ def test_predicted_responses_are_the_dense_regressors():
 def test_sensitivity_covers_the_jobs_rhos_and_matches_the_dense_criterion():
     model, space = Model(experiment(2)), ParameterSpace((-0.15, 0.25), (6.0, 6.2), (0.0, 0.0))
     design = random_design(model, np.random.default_rng(2))
-    grid = diagnostics.sensitivity_grid(space, np.array([0.25, 6.1, 0.0, 0.6, 0.8]))
-    assert {-0.15, 0.0, 0.25, 0.6} <= set(grid.rhos)
-    expected = dense.phi(model, design, grid.with_thetas(hemisphere(2, 0.01))).reshape(len(grid.rhos), -1).min(axis=1)
-    runs = model.experiment.events(design)
-    np.testing.assert_allclose(diagnostics.worst_by_rho(model, grid, [runs])[0], expected, rtol=1e-3)
+    worst = Grid.at(np.array([0.25, 6.1, 0.0, 0.6, 0.8]))
+    rhos, (found,) = diagnostics.sensitivity(model, space, worst, [model.experiment.events(design)])
+    assert {-0.15, 0.0, 0.25, 0.6} <= set(rhos)
+    grid = Grid(rhos, np.array([[6.0, 0.0], [6.1, 0.0], [6.2, 0.0]]), hemisphere(2, 0.01))
+    np.testing.assert_allclose(found, dense.phi(model, design, grid).reshape(len(rhos), -1).min(axis=1), rtol=1e-3)
 
 
 @given(st.floats(1e-12, 1e9), st.integers(2, 5))

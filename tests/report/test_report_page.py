@@ -52,7 +52,7 @@ CASES = {
             "noise": {"rho": [0.1, 0.3], "high_pass": 100.0},
             "experiment": {"run_offsets": [0.0, -1.0]},
         },
-        ["D-optimality criterion for the contrast [faces - houses]", "no bound for the bayesian", "by 0 and -1 s"],
+        ["D-optimality criterion for the contrast “faces - houses”", "no bound for the bayesian", "by 0 and -1 s"],
     ),
     "linear": (
         {"objective": {"criterion": "linear"}, "constraints": {"counts": [8, 12], "max_repeats": 2}},
@@ -154,7 +154,7 @@ def test_the_map_shows_each_shapes_least_value_with_the_worst_marked(plain):
     row, column = np.unravel_index(mesh.get_array().argmin(), mesh.get_array().shape)
     centre = mesh.get_coordinates()[row : row + 2, column : column + 2].mean(axis=(0, 1))
     np.testing.assert_allclose(centre, axes.lines[0].get_xydata()[0], atol=1e-9)
-    assert "(a maximin design)" in methods(report_data(study_of(job), result.design), result)
+    assert "(a maximin design)" in methods(report_data(study_of(job), result.design), result.summary, "1")
 
 
 def test_an_unfinished_singular_result_says_so_and_drops_stale_figures(plain, tmp_path):

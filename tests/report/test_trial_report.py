@@ -97,10 +97,12 @@ def test_the_gain_is_split_between_the_pool_and_the_order(chosen):
 def test_the_summary_opens_with_gain_and_predictability_and_has_the_jobs_power(chosen):
     folder, _, result = chosen
     lines = run_lines(result.summary, folder)
-    assert [line.split(":")[0] for line in lines[1:3]] == ["Gain", "Predictability"]
+    order = ["in a GLM with SPM's response", "By worst-case precision in the nonlinear fit", "Predictability"]
+    assert lines[1].startswith("Gain") and order[0] in lines[1]
+    assert sorted(order, key="\n".join(lines).index) == order
     assert any("temporal SNR of 60" in line for line in lines)
     evaluated = distsearch.evaluate(CHOSEN, folder / "design.tsv")
-    assert all(evaluated[key] == result.summary[key] for key in ("gain", "contrasts", "power"))
+    assert all(evaluated[key] == result.summary[key] for key in ("glm", "gain", "contrasts", "power"))
 
 
 def test_compare_meets_the_reports_typical_design(chosen):
@@ -130,7 +132,7 @@ def test_outcomes_modulators_and_a_known_shape_are_described(tmp_path):
     assert not re.search(r"\b(nan|inf|None|relative amplitudes|estimated too)\b", text)
     rng, grid = np.random.default_rng(0), study.space.grid(1.0, np.zeros((1, 5)))
     draws = [study.designs.drawn_events(result.design, rng) for _ in range(60)]
-    found = diagnostics.realised(study.model, study.space, grid.points(0), draws)
+    found = [diagnostics.least_phi(study.model, grid, runs)[0] for runs in draws]
     assert found[:3] == pytest.approx([dense.phi(study.model, runs, grid).min() for runs in draws[:3]], rel=1e-6)
     assert f"realised precision has a median of {number(np.median(found))}" in text
     assert np.median(found) < result.min_phi

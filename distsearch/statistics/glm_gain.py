@@ -1,0 +1,90 @@
+"""The headline of a trial job: what a lab's GLM gains from a design, whichever shape the response has."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from distsearch.fmri.designs.glm_baseline import GlmBaseline
+from distsearch.fmri.model.events import Events
+from distsearch.fmri.model.glm_metrics import glm_metrics
+from distsearch.formats.job.study.source import source_of
+from distsearch.formats.job.study.study import Study
+from distsearch.statistics.baselines import FEWEST_RANDOM, TrialBaselines
+
+
+def ratios(values: np.ndarray, yardstick: np.ndarray) -> np.ndarray:
+    """`values` (..., scenarios) over `yardstick` (scenarios,), in the scenarios where that is above 0."""
+    return values[..., yardstick > 0] / yardstick[yardstick > 0]
+
+
+def _extremes(values: np.ndarray, yardstick: np.ndarray) -> dict[str, float | None]:
+    """Both are None if the yardstick shows nothing in any scenario."""
+    gains = ratios(values, yardstick).tolist()
+    return {"least_gain": min(gains, default=None), "most_gain": max(gains, default=None)}
+
+
+def baseline_of(study: Study) -> GlmBaseline:
+    """A trial job's random designs. A study draws them once, on first use."""
+    assert study.glm_baseline
+    return study.glm_baseline
+
+
+def gains_by_shape(study: Study, runs: list[Events]) -> np.ndarray:
+    """Phi of any runs over the median Phi of the job's random designs, in each scenario that has such a ratio."""
+    baseline = baseline_of(study)
+    return ratios(baseline.score(runs)[0], baseline.median_phi)
+
+
+def least_gain(study: Study, runs: list[Events]) -> float | None:
+    """A summary's `glm.least_gain` alone, for a trial job."""
+    return min(gains_by_shape(study, runs).tolist(), default=None)
+
+
+def contrast_names(study: Study) -> list[str | None]:
+    """The contrasts that the job wrote as text."""
+    return [each if isinstance(each, str) else None for each in study.job.objective.contrasts or []]
+
+
+def glm_summary(study: Study, runs: list[Events], power: Mapping[str, Any] | None = None) -> dict[str, Any]:
+    """A summary's `glm`: the GLM's metrics, with the gains of the design and of each contrast."""
+    baseline = baseline_of(study)
+    metrics = glm_metrics(baseline.setting, runs, contrast_names(study), power)
+    phi, contrast_phi = baseline.score(runs)
+    medians = np.median(baseline.contrast_phi, axis=0)
+    for entry, own, median in zip(metrics["contrasts"], contrast_phi.T, medians.T, strict=True):
+        entry |= _extremes(own, median)
+    return metrics | _extremes(phi, baseline.median_phi) | {"random_designs": len(baseline.designs)}
+
+
+def gain_over(study: Study, runs: list[Events], other: list[Events], names: list[str]) -> dict[str, Any]:
+    """The same gains, over another design of the task in place of random ones. `names` are the contrasts'."""
+    baseline = baseline_of(study)
+    phi, contrast_phi = baseline.score(runs)
+    their_phi, their_contrast_phi = baseline.score(other)
+    contrasts = [
+        {"name": name} | _extremes(own, theirs)
+        for name, own, theirs in zip(names, contrast_phi.T, their_contrast_phi.T, strict=True)
+    ]
+    return _extremes(phi, their_phi) | {"contrasts": contrasts}
+
+
+def glm_standings(study: Study, design: np.ndarray) -> dict[str, dict[str, Any]]:
+    """By kind, the gains and predictability of what a lab might run instead. A typical one is a median by shape."""
+    baseline = baseline_of(study)
+    yardstick = baseline.median_phi
+
+    def standing(phi: np.ndarray, designs: list[np.ndarray]) -> dict[str, Any]:
+        scores = [study.designs.describe(each)["predictability"] for each in designs[:FEWEST_RANDOM]]
+        return _extremes(phi, yardstick) | {"predictability": float(np.median(scores)) if scores else None}
+
+    found = {}
+    if (source := source_of(study.job, study.designs)) and source.runs:
+        found["own"] = standing(baseline.score(source.runs)[0], [])
+    best = int(ratios(baseline.phi, yardstick).min(axis=1, initial=np.inf).argmax())
+    found["typical"] = standing(yardstick, baseline.designs)
+    found["random-gain"] = standing(baseline.phi[best], [baseline.designs[best]])
+    if shuffles := TrialBaselines(study).shuffles(design, FEWEST_RANDOM):
+        phi = np.median([baseline.score(study.designs.events(each))[0] for each in shuffles], axis=0)
+        found["shuffle"] = standing(phi, shuffles)
+    return found
