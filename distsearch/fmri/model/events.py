@@ -45,5 +45,5 @@ def sightings(run: Events, tr: float) -> tuple[np.ndarray, np.ndarray, np.ndarra
     stop = np.ceil((run.onsets + run.durations + HRF_SECONDS + TIME_SLACK) / tr)
     counts = np.clip(stop, first, run.scans).astype(np.int64) - first
     event = np.repeat(np.arange(len(first)), counts)
-    scan = np.arange(len(event)) + (first + counts - np.cumsum(counts))[event]
-    return event, scan, np.maximum(scan * tr - run.onsets[event], 0)
+    scan = np.arange(len(event)) + np.repeat(first + counts - np.cumsum(counts), counts)
+    return event, scan, np.maximum(scan * tr - np.repeat(run.onsets, counts), 0)

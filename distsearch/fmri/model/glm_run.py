@@ -70,7 +70,7 @@ class GlmRun:
 
     def influences(self, estimators: np.ndarray) -> np.ndarray:
         """For r rows of weights on the fitted columns, what a unit height at each sighting adds: (r, sightings)."""
-        out = (estimators @ self._filtered.T)[:, self._scan] * self._mean_weights
+        out = (estimators @ self._filtered.T).take(self._scan, axis=1) * self._mean_weights
         if self._outcomes:
             out[:, self._outcomes.sightings] += self._outcomes.influences(estimators)
         return out
@@ -106,14 +106,17 @@ class GlmRun:
 
 
 def _interpolation(lags: np.ndarray, durations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each sighting as four rows of a table and their weights: the area between two lags, or an impulse's height."""
+    """Each sighting as a few rows of a table and their weights: the area between two lags, or an impulse's height."""
     lasts = durations > 0
-    positions = np.clip(np.stack([lags, lags - durations]) / LAG_STEP, 0, len(LAGS) - 1)
-    below = np.minimum(positions.astype(np.int64), len(LAGS) - 2)
-    signs = np.where(lasts, [[1.0], [-1.0]], [[1.0], [0.0]])
-    upper = signs * (positions - below)
-    below += np.where(lasts, len(LAGS), 0)
-    return np.vstack([below, below + 1]), np.vstack([signs - upper, upper])
+    positions = np.array([lags, lags - durations]).clip(0, HRF_SECONDS) / LAG_STEP
+    nodes = (positions + 1e-6).astype(np.int64)
+    beyond = positions - nodes
+    nodes += len(LAGS) * lasts
+    signs = np.array([np.ones(len(lags)), np.where(lasts, -1.0, 0.0)])
+    if beyond.max(initial=0.0) < 1e-6:  # as for most planned times
+        return nodes, signs
+    upper = signs * beyond
+    return np.vstack([nodes, np.minimum(nodes + 1, 2 * len(LAGS) - 1)]), np.vstack([signs - upper, upper])
 
 
 class _Outcomes:

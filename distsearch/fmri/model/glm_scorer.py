@@ -42,10 +42,11 @@ class GlmScorer:
         amplitudes = unit_effects(self._contrasts) if amplitudes is None else amplitudes
         weights = np.zeros((len(self._contrasts), 2 * len(LAGS)))
         for each, influences in zip(self.runs, self._influences, strict=True):
-            values = influences * amplitudes[..., each.regressor]
+            values = influences * amplitudes.take(each.regressor, axis=-1)
             if saturation:
                 values *= saturation.kept(each.run)[each.event]
-            weights += [each.on_table(row) for row in values]
+            for total, row in zip(weights, values, strict=True):
+                total += each.on_table(row)
         return onto_heights(weights)
 
     def estimates(

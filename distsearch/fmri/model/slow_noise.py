@@ -72,7 +72,7 @@ def _linear_recurrence(terms: np.ndarray, factors: np.ndarray) -> np.ndarray:
     """Solve x[t] = terms[t] + factors[t - 1] x[t - 1] by recursive doubling, which takes a few passes, not a loop."""
     out = terms.astype(float)
     step = 1
-    while factors.max(initial=0.0) > 1e-17:
+    while factors.max(initial=0.0) > 1e-14:
         out[step:] += factors * out[:-step]
         factors = factors[step:] * factors[:-step]
         step *= 2
