@@ -44,4 +44,11 @@ def least_version(tree: Mapping[str, Any]) -> int:
         versions.append(3)
     if isinstance(tree.get("job"), str):
         versions.append(job_version(json.loads(tree["job"])))
+    if (setting := tree.get("setting")) and _is_new_setting(setting):
+        versions.append(4)
     return max(versions, default=1)
+
+
+def _is_new_setting(key: str) -> bool:
+    """Whether a design space's key has a GLM or slow noise, which an older reader would take for the paper's model."""
+    return key.startswith("{") and bool(json.loads(key).keys() & {"analysis", "slow_noise"})

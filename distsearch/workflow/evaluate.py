@@ -12,6 +12,7 @@ from distsearch.formats.timing import Reading
 from distsearch.runner.control import Control, Observer, controlled
 from distsearch.statistics.assessment import assess, explained, power_settings
 from distsearch.store.cache import OptimaCache
+from distsearch.store.versions import job_version
 from distsearch.workflow.cache_tasks import complete_ceilings, complete_table
 from distsearch.workflow.given_designs import DesignSource, PathLike, load_design, paths_of
 from distsearch.workflow.phases import proof
@@ -87,6 +88,7 @@ def evaluate_controlled(
             notes += [f"The design does not keep {key}." for key in given.broken]
             broken = [key.removeprefix("constraints.") for key in given.broken]
             metrics |= {"broken_constraints": broken, "notes": notes}
-            return {"format_version": study.designs.format_version} | metrics
+            version = max(study.designs.format_version, job_version(study.job.model_dump()))
+            return {"format_version": version} | metrics
 
         return control.on_root(on_root)

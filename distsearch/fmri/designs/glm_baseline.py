@@ -6,23 +6,24 @@ from functools import cached_property
 
 import numpy as np
 
-from distsearch.fmri.designs.space import DesignSpace
+from distsearch.fmri.designs.trials.space import TrialSpace
 from distsearch.fmri.model.events import Events
 from distsearch.fmri.model.glm_metrics import GlmSetting
 from distsearch.fmri.model.glm_scorer import GlmScorer
 from distsearch.fmri.model.parameters import Grid
 
-GAIN_SHAPE_STEP = 1.0
+GAIN_SHAPE_STEP = 0.5  # seconds. A search on shapes 1 s apart loses up to 1% between them
 SEED = 0  # not the job's, so that all results of one experiment have the same yardstick
-FEWEST, BATCH, MOST = 51, 50, 1001  # odd counts, so that a median is a design's
+COUNTS = range(101, 1002, 50)  # of designs; odd, so that a median is a design's
 MEDIAN_ERROR = 0.01  # the relative standard error at which no more are drawn
+PACE_DRAWS = 2  # of a self-paced design. More would move the median by 0.1%
 
 
 @dataclass(frozen=True, eq=False)
 class GlmBaseline:
     """Seeded random designs, enough to fix their median Phi in every scenario. They are drawn on first use."""
 
-    space: DesignSpace
+    space: TrialSpace
     setting: GlmSetting
 
     @cached_property
@@ -60,10 +61,10 @@ class GlmBaseline:
         rng = np.random.default_rng(SEED)
         designs: list[np.ndarray] = []
         scores = []
-        for count in range(FEWEST, MOST + 1, BATCH):
+        for count in COUNTS:
             while len(designs) < count:
                 designs.append(self.space.random(rng))
-                scores.append(self.score(self.space.events(designs[-1])))
+                scores.append(self.score(self.space.events(designs[-1], PACE_DRAWS)))
             phi, contrast_phi = map(np.array, zip(*scores, strict=True))
             if _median_error(phi) <= MEDIAN_ERROR:
                 break

@@ -21,6 +21,7 @@ from distsearch.fmri.designs.trials.plan import PlannedRun, design_text, planned
 from distsearch.fmri.designs.trials.problem import FEW_TRIALS, WORK, TrialProblem
 from distsearch.fmri.designs.trials.scorer import TrialScorer
 from distsearch.fmri.designs.trials.task import TrialModel
+from distsearch.fmri.designs.trials.templates import REPORTED_DRAWS
 from distsearch.fmri.kernels.trials.event_table import KIND, PAUSES, ROW
 from distsearch.fmri.model.events import Events
 from distsearch.fmri.model.parameters import Grid, ParameterSpace, ticks
@@ -59,8 +60,8 @@ class TrialSpace(DesignSpace):
     def blank(self) -> np.ndarray:
         return np.zeros(self.task.trials * self.genomes.width, np.int32)
 
-    def events(self, design: np.ndarray) -> list[Events]:
-        return timing.expected_events(self.task, self.genomes.templates, self.genes(design))
+    def events(self, design: np.ndarray, pace_draws: int = REPORTED_DRAWS) -> list[Events]:
+        return timing.expected_events(self.task, self.genomes.templates, self.genes(design), pace_draws)
 
     def drawn_events(self, design: np.ndarray, rng: np.random.Generator) -> list[Events]:
         """With one participant's outcomes and durations, and so nothing uncertain."""

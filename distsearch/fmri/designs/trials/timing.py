@@ -6,7 +6,7 @@ import numpy as np
 
 from distsearch.fmri.designs.trials.pauses import PER_SECOND
 from distsearch.fmri.designs.trials.task import Task
-from distsearch.fmri.designs.trials.templates import REPORTED_DRAWS, draw_indices_of, paced_draws, parts_of
+from distsearch.fmri.designs.trials.templates import draw_indices_of, paced_draws, parts_of
 from distsearch.fmri.kernels.trials.event_table import KIND, PAUSES, ROW, Templates
 from distsearch.fmri.model.events import Events, Uncertainty
 
@@ -23,9 +23,9 @@ def onsets_of(task: Task, genes: np.ndarray, added: np.ndarray | float = 0.0) ->
     return np.vstack([lengths[span].cumsum().reshape(lengths[span].shape) for span in task.spans]).round(9)
 
 
-def expected_events(task: Task, templates: Templates, genes: np.ndarray) -> list[Events]:
+def expected_events(task: Task, templates: Templates, genes: np.ndarray, pace_draws: int) -> list[Events]:
     """All that may happen in each run. Self-paced runs are there many times, on draws that no search has seen."""
-    draws = paced_draws(task, REPORTED_DRAWS, seed=0)[:, draw_indices_of(task, genes[:, KIND])]
+    draws = paced_draws(task, pace_draws, seed=0)[:, draw_indices_of(task, genes[:, KIND])]
     runs = [run for added in draws for run in _events(task, templates, genes, added, None)]
     return [replace(run, share=1 / len(draws)) for run in runs]
 

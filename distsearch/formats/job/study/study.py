@@ -68,10 +68,11 @@ class Study:
 def study_of(job: Job) -> Study:
     """Check what the job's keys must satisfy together."""
     check_analysis_keys(job, isinstance(job, TrialJob))
+    designs: DesignSpace
     slots = baseline = None
     if isinstance(job, TrialJob):
-        designs: DesignSpace = trial_space(job)
-        baseline = GlmBaseline(designs, glm_setting_of(job, designs.model))
+        designs = trials = trial_space(job)
+        baseline = GlmBaseline(trials, glm_setting_of(job, trials.model))
     else:
         designs = slots = slot_space(job)
     search, steps = job.search, job.optima
