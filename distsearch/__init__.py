@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from distsearch.workflow.compare import compare
     from distsearch.workflow.evaluate import evaluate
     from distsearch.workflow.export import export
+    from distsearch.workflow.noise import fit_noise
     from distsearch.workflow.run import run
     from distsearch.workflow.score import score
 
@@ -35,6 +36,7 @@ _HOMES = {
     "compare": "workflow.compare",
     "evaluate": "workflow.evaluate",
     "export": "workflow.export",
+    "fit_noise": "workflow.noise",
     "load_comparison": "store.comparison",
     "load_job": "formats.job.read",
     "load_result": "store.result",
@@ -46,7 +48,7 @@ _HOMES = {
 }
 __all__ = [
     "HrfFamily", "InputError", "Job", "Observer", "Result", "StorageError", "Surface", "Update",
-    "compare", "evaluate", "export", "load_comparison", "load_job", "load_result", "register_hrf", "run",
+    "compare", "evaluate", "export", "fit_noise", "load_comparison", "load_job", "load_result", "register_hrf", "run",
     "run_search", "score", "write_report",
 ]  # fmt: skip
 

@@ -2,7 +2,7 @@
 
 import typer
 
-from distsearch.cli import cache_commands, design_commands, result_commands, run_commands, score_command
+from distsearch.cli import cache_commands, design_commands, noise_command, result_commands, run_commands, score_command
 
 app = typer.Typer(
     help="Find event-related fMRI designs that stay precise whatever the shape of the response.",
@@ -16,6 +16,7 @@ app.add_typer(cache_app, name="cache")
 
 for command in (
     score_command.score,
+    noise_command.noise,
     design_commands.init,
     run_commands.run,
     design_commands.evaluate,

@@ -29,9 +29,9 @@ _BINARY_KINDS = {
 _CONTROL = re.compile("[\x00-\x08\x0e-\x1f]")
 
 
-def read_text(path: Path) -> str:
+def read_text(path: Path, most: int = MAX_BYTES) -> str:
     """The text of a UTF-8, UTF-16 or UTF-32 file, with "\\n" line ends and no byte-order mark."""
-    data = read_bytes(path)
+    data = read_bytes(path, most)
     for signature, kind in _BINARY_KINDS.items():
         if data.startswith(signature):
             raise InputError(f"{path}: this is {kind}, not text. Save its content as UTF-8 text or CSV.")
@@ -59,7 +59,7 @@ def read_bytes(path: Path, most: int = MAX_BYTES) -> bytes:
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path and access.") from None
     if len(data) > most:
-        raise InputError(f"{path}: larger than {most >> 20} MiB, too large for a job or timing file. Check the name.")
+        raise InputError(f"{path}: larger than {most >> 20} MiB, too large for this kind of file. Check the name.")
     return data
 
 

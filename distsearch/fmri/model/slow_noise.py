@@ -40,6 +40,10 @@ class WhitePlusSlow(Noise):
         out[:-1] -= self._pole * out[1:]
         return out
 
+    def log_determinant(self, scans: int) -> float:
+        """Of the covariance matrix of so many scans."""
+        return 2 * float(np.log(self._filter[1].take(np.arange(scans), mode="clip")).sum())
+
     def memory(self, tolerance: float) -> int:
         gain = self._filter[0][-1]
         first_tap = self._pole - gain  # each later one is `gain` times the last

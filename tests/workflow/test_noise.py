@@ -1,0 +1,157 @@
+"""`noise` against simulated noise and a dense likelihood, from every kind of file."""
+
+import json
+import tomllib
+
+import nibabel
+import numpy as np
+import pytest
+from scipy.linalg import null_space, toeplitz
+from scipy.optimize import minimize
+from scipy.signal import butter, filtfilt
+from trials.tasks import simple
+from typer.testing import CliRunner
+
+from distsearch import InputError, fit_noise, load_job
+from distsearch.cli.app import app
+
+
+def covariance(scans, tr, share, seconds):
+    return share * toeplitz(np.exp(-np.arange(scans) * tr / seconds)) + (1 - share) * np.eye(scans)
+
+
+def simulated(scans=200, series=24, tr=2.0, share=0.65, seconds=5.0):
+    """With an SD of 10 about a level of 1000, and some drift."""
+    white = np.random.default_rng(scans).standard_normal((scans, series))
+    drift = 30 * np.linspace(-1, 1, scans)[:, None] ** 2 - 10
+    return 1000 + drift + 10 * np.linalg.cholesky(covariance(scans, tr, share, seconds)) @ white
+
+
+def saved(folder, table, name="run.npy"):
+    np.save(folder / name, table)
+    return folder / name
+
+
+def keys(fit):
+    return [fit[key] for key in ("slow_share", "slow_seconds", "tsnr")]
+
+
+TABLE = simulated().round(2)
+
+
+@pytest.fixture(scope="module")
+def expected(tmp_path_factory):
+    return pytest.approx(keys(fit_noise(saved(tmp_path_factory.mktemp("noise"), TABLE), 2.0)), rel=1e-4)
+
+
+@pytest.mark.parametrize(("tr", "share", "seconds"), [(2.0, 0.65, 5.0), (0.72, 0.24, 3.0), (1.0, 0.85, 10.0)])
+def test_known_noise_is_recovered_from_runs_of_unlike_lengths(tmp_path, tr, share, seconds):
+    files = [saved(tmp_path, simulated(scans, 100, tr, share, seconds), f"{scans}.npy") for scans in (300, 420)]
+    fit = fit_noise(files, tr, high_pass=128)
+    assert fit["slow_share"] == pytest.approx(share, abs=0.03)
+    assert fit["slow_seconds"] == pytest.approx(seconds, rel=0.12)
+    assert fit["notes"] == []
+
+
+def test_the_fit_maximises_the_likelihood_of_the_error_contrasts(expected):
+    free = null_space(np.vander(np.linspace(-1, 1, len(TABLE)), 3).T)
+    sd = (free @ free.T @ TABLE).std(axis=0)
+    contrasts = free.T @ TABLE / sd
+
+    def deviance(point):
+        own = free.T @ covariance(len(TABLE), 2.0, *point) @ free
+        return len(own) * np.log((contrasts * np.linalg.solve(own, contrasts)).mean()) + np.linalg.slogdet(own)[1]
+
+    best = minimize(deviance, [0.6, 4.0], method="Nelder-Mead", options={"xatol": 1e-5, "fatol": 1e-9}).x
+    assert [*best, np.median(TABLE.mean(axis=0) / sd)] == expected
+
+
+def text(separator, header="", before=lambda scan: [], mark="."):
+    rows = ([*before(scan), *(str(x).replace(".", mark) for x in row)] for scan, row in enumerate(TABLE))
+    return header + "\n".join(map(separator.join, rows)) + "\n"
+
+
+NAMES = [f"region{number}" for number in range(24)]
+TEXTS = {
+    "plain.txt": text(" "),
+    "afni.1D": text("  ", "# 3dmaskave\n", lambda scan: [""]),
+    "named.tsv": text("\t", "\t".join(["File", "time", *NAMES]) + "\n", lambda scan: ["a.nii", str(2 * scan)]),
+    "pandas.csv": text(",", "," + ",".join(map(str, range(24))) + "\n", lambda scan: [str(scan)]),
+    "excel.csv": text(";", "Pilot\n" + ";".join(NAMES) + "\n", mark=",").replace("\n", "\r\n"),
+    "gaps.csv": text(",", before=lambda scan: ["n/a" if scan in (5, 70) else str(scan % 7), "0"]),
+}
+
+
+@pytest.mark.parametrize("name", TEXTS)
+def test_every_spelling_of_a_table_gives_the_same_fit(tmp_path, name, expected):
+    (tmp_path / name).write_text(TEXTS[name])
+    assert keys(fit_noise(tmp_path / name, 2.0)) == expected
+
+
+def test_an_image_is_read_in_pieces_with_or_without_a_mask(tmp_path, expected, monkeypatch):
+    monkeypatch.setattr("distsearch.formats.time_series.PIECE_VALUES", 7 * 60)
+    volumes, inside = np.random.default_rng(0).rayleigh(20, (5, 4, 3, len(TABLE))), np.zeros((5, 4, 3), np.uint8)
+    inside[1:, :3, 1:] = 1
+    volumes[inside == 1] = TABLE.T
+    for name, values in (("bold.nii.gz", volumes), ("mask.nii", inside), ("small.nii", inside[1:])):
+        nibabel.save(nibabel.Nifti1Image(values, np.eye(4)), tmp_path / name)
+    image = tmp_path / "bold.nii.gz"
+    assert keys(fit_noise(image, 2.0, mask=tmp_path / "mask.nii")) == expected
+    assert keys(fit := fit_noise(image, 2.0)) == expected
+    assert "24 bright voxels" in fit["notes"][0]
+    with pytest.raises(InputError, match="Resample the mask"):
+        fit_noise(image, 2.0, mask=tmp_path / "small.nii")
+    image.write_bytes(image.read_bytes()[:20_000])
+    with pytest.raises(InputError, match="Check that the file is whole"):
+        fit_noise(image, 2.0)
+
+
+def test_data_without_a_mean_have_a_tsnr_only_if_they_are_said_to_be_percent(tmp_path, expected):
+    percent = 100 * TABLE / TABLE.mean(axis=0) - 100
+    fit = fit_noise(saved(tmp_path, percent), 2.0)
+    assert fit["tsnr"] is None
+    assert "--percent" in fit["notes"][0]
+    assert keys(fit_noise(saved(tmp_path, percent), 2.0, percent=True)) == expected
+    assert fit_noise(saved(tmp_path, percent / percent.std(axis=0)), 2.0, percent=True)["tsnr"] is None
+
+
+def test_unsteady_scans_and_an_earlier_high_pass_are_noted_and_do_not_bend_the_fit(tmp_path, expected):
+    fit = fit_noise(saved(tmp_path, np.vstack([TABLE[:2] * [[1.3], [1.1]], TABLE])), 2.0)
+    assert keys(fit) == expected
+    assert "first 2 scans" in fit["notes"][0]
+    table = simulated(300, 100)
+    cosines = np.cos(np.pi * np.outer(np.arange(300) + 0.5, np.arange(1, 13)) / 300)
+    fit = fit_noise(saved(tmp_path, table - cosines @ np.linalg.lstsq(cosines, table)[0]), 2.0)
+    assert "at about 100 s" in fit["notes"][0]
+    assert keys(fit) == pytest.approx(keys(fit_noise(saved(tmp_path, table), 2.0)), rel=0.06)
+
+
+@pytest.mark.parametrize(
+    ("table", "tr", "cause"),
+    [
+        (TABLE[:50], 3.0, "50 scans .* too short"),
+        (TABLE, 0.5, r"\(100 s\) are too short"),
+        (filtfilt(*butter(4, 0.2, fs=0.5), TABLE, axis=0), 2.0, "low-pass"),
+        (filtfilt(*butter(2, 0.1, fs=1 / 0.72), simulated(600, tr=0.72) / 4, axis=0).round(), 0.72, "low-pass"),
+        ((simulated(150, 90) * np.random.default_rng(0).uniform(1, 2, 90)).T, 2.0, "--series-in rows"),
+        (np.ones((200, 3)), 2.0, "3 constant"),
+        (np.ones((200, 3, 2)), 2.0, r"shape \(200, 3, 2\)"),
+        (TABLE, 2000.0, "--tr"),
+    ],
+)
+def test_what_cannot_be_fitted_is_refused_with_its_cause(tmp_path, table, tr, cause):
+    with pytest.raises(InputError, match=cause):
+        fit_noise(saved(tmp_path, table), tr)
+
+
+def test_a_damaged_cell_is_named_with_its_line(tmp_path):
+    (tmp_path / "run.csv").write_text(text(",", before=lambda scan: ["1.O" if scan == 9 else "1.0"]))
+    with pytest.raises(InputError, match=r"line 10: '1\.O' is not a number"):
+        fit_noise(tmp_path / "run.csv", 2.0)
+
+
+def test_what_the_command_prints_can_be_pasted_into_a_job(tmp_path, expected):
+    command = ["noise", str(saved(tmp_path, TABLE.T)), "--tr", "2", "--series-in", "rows"]
+    assert keys(fit := json.loads(CliRunner().invoke(app, [*command, "--json"]).stdout)) == expected
+    job = load_job(simple(**tomllib.loads(CliRunner().invoke(app, command).stdout)))
+    assert [job.noise.slow_share, job.noise.slow_seconds, job.power.tsnr] == pytest.approx(keys(fit), rel=0.01)
