@@ -212,11 +212,11 @@ def test_modulators_are_alike_in_every_format(read, tmp_path):
     go, stakes = [t for t, _, name in TRIALS if name == "go"], [1.0, 5.0, 2.0, 10.0, 2.0]
     stop, by_onset = [t for t in ONSETS if t not in go], dict(zip(go, stakes, strict=True))
     pmod = np.empty((1, 1), dtype=[(key, object) for key in ("name", "param", "poly")])
-    pmod[0, 0] = cells("stake"), cells(stakes), cells(1)
+    pmod[0, 0] = cells(["stake"]), cells([stakes]), cells([1])
     fields = {
-        "names": cells("go", "stop", "miss"),
-        "onsets": cells(go, stop, []),
-        "durations": cells(1.5, [1.5] * 3, 0),
+        "names": cells(["go", "stop", "miss"]),
+        "onsets": cells([go, stop, []]),
+        "durations": cells([1.5, [1.5] * 3, 0]),
     }
     savemat(tmp_path / "a.mat", fields | {"pmod": pmod})
     text = table(["onset", "duration", "trial_type", "stake"], lambda *t: (*t, by_onset.get(t[0], "n/a")))
@@ -234,7 +234,7 @@ def test_modulators_are_alike_in_every_format(read, tmp_path):
 
 def test_spm_files_of_another_kind_are_refused(read, tmp_path):
     savemat(tmp_path / "a.mat", {"rt": [1, 2]})
-    savemat(tmp_path / "b.mat", {"names": cells("a"), "onsets": cells([1, 9, 20]), "durations": cells([1, 2])})
+    savemat(tmp_path / "b.mat", {"names": cells(["a"]), "onsets": cells([[1, 9, 20]]), "durations": cells([[1, 2]])})
     with pytest.raises(InputError, match="It has 'rt'"):
         read({"a.mat": None})
     with pytest.raises(InputError, match="2 durations for 3 onsets"):

@@ -78,9 +78,12 @@ def test_psychopy_runs_may_each_have_their_own_trigger(read):
     assert read(builder(waits, [80, 300]), run_column="none").summary["runs"][0]["events"] == 16
     with pytest.raises(InputError, match="--start for each run"):
         read(builder(waits, [80, 300]), start=80)
+    with pytest.raises(InputError, match="8 trials come before any trigger"):
+        read(builder([{}, waits[1]], [80, 300]))
+    assert listed(read(builder([{}, waits[1]], [80, 300]), start=300)) == [TRIALS]
 
 
-@pytest.mark.parametrize("started", [0, 0.016, 0.5])
+@pytest.mark.parametrize("started", [0, 0.016, 0.5, "None"])
 def test_a_trigger_on_its_routines_clock_needs_the_start(read, started):
     files = builder([{"scanner.started": started, "scanner.rt": 9}], [80])
     with pytest.raises(InputError, match=r"line 2.*screen sync.*--start"):

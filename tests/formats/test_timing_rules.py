@@ -188,6 +188,20 @@ def test_a_sorted_run_and_pasted_runs_are_never_taken_for_each_other(read_table,
         read_table("onset duration type session", one)
 
 
+def test_a_run_that_is_sorted_by_a_column_of_many_values_is_one(read_table):
+    for seed in range(20):
+        rng = np.random.default_rng(seed)
+        rows = zip(range(4, 244, 5), rng.permutation(NAMES * 24), rng.permutation(48) % 8, strict=True)
+        assert len(read_table("onset type picture", sorted(rows, key=lambda row: row[2])).trials) == 1
+
+
+def test_conditions_that_are_mostly_blank_are_asked_about(read_table):
+    rows = [(5 + 6 * n, "" if n % 4 else NAMES[n // 4 % 2]) for n in range(16)]
+    with pytest.raises(InputError, match=r"line 3: most rows are empty.*--ignore n/a"):
+        read_table("onset type", rows)
+    assert read_table("onset type", rows, ignore="n/a").counts() == [2, 2]
+
+
 def test_a_missed_onset_is_no_new_run(read_table):
     rows = [(0 if n == 10 else 5 + 6 * n, 1, NAMES[n % 2]) for n in range(20)]
     design = read_table("onset duration type", rows)
@@ -198,6 +212,8 @@ def test_a_shared_duration_serves_one_event_a_row_and_is_asked_about_for_more(re
     both = {"onset_column": ["a_onset", "b_onset"]}
     apart = [(5 * n, "", 2) if n % 2 else ("", 5 * n, 3) for n in range(1, 9)]
     assert listed(read_table("a_onset b_onset duration", apart, **both))[:2] == [(5, 2, "a"), (10, 3, "b")]
+    zeros = [[cell or 0 for cell in row] for row in apart]
+    assert read_table("a_onset b_onset duration", zeros, **both).counts() == [4, 4]
     together = [(9 * n, 9 * n + 3, 2) for n in range(8)]
     with pytest.raises(InputError, match="--duration-column 'duration' or none"):
         read_table("a_onset b_onset duration", together, **both)

@@ -32,7 +32,9 @@ def without_placeholders(runs: list[Run], context: Context) -> list[Run]:
         onsets = [event.onset for event in events if event.onset > 0 and event.onset not in _STAND_INS]
         last = max(onsets, default=math.inf)
         is_log = len(onsets) > 3 and all(one <= other for one, other in pairwise(onsets))
-        seen, found = set(), set()
+        at_zero = Counter(event.condition for event in events if event.onset == 0)
+        seen = {name for name, count in at_zero.items() if count > 2}  # these cannot be a run's first trial
+        found = set()
         for event in events:
             is_alone = counts[event.condition] == 1
             if event.onset in _STAND_INS and (event.onset > last + LONG_WAIT or (is_alone and event.onset < earliest)):

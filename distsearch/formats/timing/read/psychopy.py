@@ -88,7 +88,12 @@ def scanner_runs(table: Table, runs: list[list[Event]], is_alone: bool, context:
     triggers = _triggers(table, sum(map(len, runs)), context)
     starts = given if is_alone and len(given) > 1 else sorted(triggers)
     earliest = min(starts[:1] + given, default=-np.inf) - (_LONGEST_LEAD if given else _KEY_LAG)
-    if any(event.onset >= earliest for run in runs for event in run):
+    early = [event.place for run in runs for event in run if event.onset < earliest]
+    later = sum(map(len, runs)) - len(early)
+    if not given and len(early) * len(starts) >= 0.75 * later > 0:
+        doubt = f"{len(early)} trials come before any trigger, and may be practice or a run whose trigger is not logged"
+        raise undecided(early[0], doubt, "each run's first scan with --start")
+    if later:
         note = "a trial before the scanner's start is left out as practice"
         runs = [context.without(run, lambda event: event.onset < earliest, "before the run", note) for run in runs]
     runs = [run for run in runs if run]
@@ -132,7 +137,8 @@ def _triggers(table: Table, trials: int, context: Context) -> dict[float, str]:
         if not (title.endswith(".started") and (has_word(title, _TRIGGER) or waits_for_scan)):
             continue
         name = quoted(title.removesuffix(".started"))
-        parts = zip(table.numbers(index), _part(table, index, "rt"), _part(table, index, "stopped"), strict=True)
+        parts = [*zip(table.numbers(index), _part(table, index, "rt"), _part(table, index, "stopped"), strict=True)]
+        doubtful |= {row: name for row, (start, rt, _) in enumerate(parts) if start is None and rt is not None}
         waits = [
             (row, start, end, rt is not None)
             for row, (start, rt, stop) in enumerate(parts)
@@ -154,8 +160,8 @@ def _triggers(table: Table, trials: int, context: Context) -> dict[float, str]:
         if not context.reading.start and all(row != own for own, _, _ in stopped):
             raise undecided(
                 table.rows[row].place,
-                f"the time of {name} seems to count from its own routine, as it does with screen sync off, so the "
-                "first scan's time on PsychoPy's clock cannot be known",
+                f"the time of {name} is missing or counts from its own routine, as it does with screen sync off, so "
+                "the first scan's time on PsychoPy's clock cannot be known",
                 "it with --start",
             )
     # A routine may go on after the pulse that its keyboard logs.

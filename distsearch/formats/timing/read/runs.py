@@ -50,7 +50,7 @@ class Found:
 
 def rows_of(source: Source, notes: list[str]) -> list[Row]:
     rows, titles = bare_rows(source, source.text)
-    check_limit(source, sum(len(row.cells) for row in rows) // 5, "rows")  # AFNI has a whole run in a row
+    check_limit(source, sum(len(row.cells) for row in rows) // 5, "events")  # AFNI has a whole run in a row
     if titles and not rows:
         raise InputError(f"{source}: holds text but no times. Leave it out, or give the right --format.")
     notes += titles

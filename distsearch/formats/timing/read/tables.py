@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import replace
-from itertools import pairwise
+from itertools import groupby, pairwise
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from distsearch.formats.timing.read import cells, presentation, psychopy
 from distsearch.formats.timing.read.bids import is_events_file, stated_scans
 from distsearch.formats.timing.read.cells import Event, Row, Run
 from distsearch.formats.timing.read.columns import Columns, EventColumns, choose_columns, named_column
+from distsearch.formats.timing.read.conditions import matching
 from distsearch.formats.timing.read.headers import Table, find_any_header, find_header, rank, split_table, unit_of
 from distsearch.formats.timing.read.options import Expected, Reading
 from distsearch.formats.timing.read.rules import Context, has_word, undecided
@@ -58,6 +59,8 @@ def _runs(table: Table, is_alone: bool, context: Context) -> list[Run]:
     if not table.rows:
         raise InputError(f"{table.source}: there are no rows below the header. Check that this is the right file.")
     columns = choose_columns(table, reading, context.notes)
+    if not (columns.is_plan or is_events_file(path)):
+        _check_blanks(table, columns, reading)
     runs = _events_by_run(table, columns, None if pulses is None else presentation.UNIT, context)
     if reading.run_column is None and is_events_file(path) and _follow_one_another(runs):
         runs = [[event for run in runs for event in run]]  # BIDS has one run a file, so these are its parts
@@ -175,7 +178,7 @@ def _split_at_restarts(table: Table, events: list[Event], context: Context) -> l
         return [events]
     place = parts[1][0].place
     # A run that was sorted by a column looks the same, but its parts dovetail where those of several runs collide.
-    if (title := _sorting_column(table, parts)) is not None:
+    if (title := _sorting_column(table, events)) is not None:
         collisions = _collisions(parts)
         names_runs = has_word(title, "run|sess(ion)?|scan|block|sub(j(ect)?)?|participant")
         if not collisions and not names_runs:
@@ -188,15 +191,33 @@ def _split_at_restarts(table: Table, events: list[Event], context: Context) -> l
     return parts
 
 
-def _sorting_column(table: Table, parts: list[list[Event]]) -> str | None:
-    """A column that has one value in each part, and another in the next."""
-    at = {row.place: index for index, row in enumerate(table.rows)}
+def _sorting_column(table: Table, events: list[Event]) -> str | None:
+    """A column whose few values each come in one stretch of rows, and change wherever time goes back."""
+    rows = {row.place: index for index, row in enumerate(table.rows)}
+    back = [
+        at for at, (one, other) in enumerate(pairwise(events)) if other.onset < one.onset and other.place != one.place
+    ]
     for index, title in enumerate(table.header.cells):
         column = table.column(index)
-        levels = [{column[at[event.place]] for event in part} for part in parts]
-        if all(len(own) == 1 for own in levels) and all(one != other for one, other in pairwise(levels)):
+        values = [column[rows[event.place]] for event in events]
+        is_grouped = len(list(groupby(values))) == len(set(values)) <= len(values) / 2
+        if is_grouped and all(values[at] != values[at + 1] for at in back):
             return title
     return None
+
+
+def _check_blanks(table: Table, columns: Columns, reading: Reading) -> None:
+    """A sheet may name a condition only where it changes, and so does one whose merged cells were saved as text."""
+    names = reading.ignore + reading.keep
+    for index in columns.by_role()["condition"]:
+        timed = zip(table.rows, table.column(index), table.numbers(columns.events[0].onset), strict=True)
+        rows = [(row, cell) for row, cell, onset in timed if onset is not None]
+        blank = [row for row, cell in rows if not cell]
+        if 2 * len(blank) >= len(rows) > 0 and rows[0][1] and not any(matching(name, ["n/a"]) for name in names):
+            doubt = (
+                f"most rows are empty under {quoted(table.header.cells[index])}, which may mean 'as above' or 'none'"
+            )
+            raise undecided(blank[0].place, doubt, "every row its condition, or --ignore n/a")
 
 
 def _collisions(parts: list[list[Event]]) -> int:
