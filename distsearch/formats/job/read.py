@@ -18,6 +18,7 @@ from distsearch.formats.job.schema.common import Job, Section, as_list
 from distsearch.formats.job.schema.trials import TrialJob
 from distsearch.formats.job.slips import hint
 from distsearch.formats.job.study.study import Study, study_of
+from distsearch.formats.job.study.ties import TieError, all_untied
 from distsearch.formats.job.study.values import read_values
 from distsearch.formats.text import read_text
 
@@ -61,7 +62,12 @@ def read_job(source: JobSource, seed: int | None = None) -> Job:
 def stored_study(fields: dict[str, Any], path: object, scored: bool = True) -> Study:
     """The study of a stored file's job. Unless designs are to be `scored`, its HRF family need not be registered."""
     with blaming(str(path)):
-        return study_of(read_job(fields if scored else fields | {"hrf": {}, "objective": {}, "search": {}}))
+        job = read_job(fields if scored else fields | {"hrf": {}, "objective": {}, "search": {}})
+        try:
+            return study_of(job)
+        except TieError:  # a result from before rows were tied to trials
+            assert isinstance(job, TrialJob)
+            return study_of(all_untied(job))
 
 
 @contextmanager

@@ -11,8 +11,11 @@ from distsearch.errors import InputError
 from distsearch.fmri.criteria import Findings
 from distsearch.fmri.designs.pattern_statistics import REVISION
 from distsearch.fmri.designs.space import DesignSpace
+from distsearch.fmri.designs.trials.space import TrialSpace
 from distsearch.fmri.optima import OptimaTable, TableLayout
+from distsearch.formats.job.schema.trials import TrialJob
 from distsearch.formats.job.study.study import Study
+from distsearch.formats.job.study.ties import tie_notes
 from distsearch.search import MEMETIC, Island
 from distsearch.search.island import found, next_generation
 from distsearch.statistics.assessment import Assessment, assess, explained
@@ -113,6 +116,11 @@ def _assess(
     return best, [{"file": file} | entries[at] for file, at in zip(files, order, strict=True)], order
 
 
+def job_notes(study: Study) -> list[str]:
+    job, designs = study.job, study.designs
+    return list(tie_notes(job, designs.task)) if isinstance(job, TrialJob) and isinstance(designs, TrialSpace) else []
+
+
 def conclude(study: Study, state: RunState, cache: OptimaCache | None, facts: dict[str, Any]) -> Result:
     """The state has a table and ceilings only if they are complete. `facts` are added to the summary."""
     notes: list[str] = []
@@ -148,7 +156,7 @@ def conclude(study: Study, state: RunState, cache: OptimaCache | None, facts: di
         summary["least_difference"] = min(study.designs.difference(*pair) for pair in pairs)
     tables = _stored_table(study.frame.layout, table) if table else {}
     summary = explained(study, study.designs.events(designs[0]), summary, designs[0], tables.get("denominators"))
-    notes += summary.pop("notes") + proof_notes(study, summary)
+    notes += summary.pop("notes") + proof_notes(study, summary) + job_notes(study)
     return Result(
         job=state.job | {"search": state.job["search"] | {"islands": state.island_count}},
         summary=summary | {"designs": listed, "notes": notes},

@@ -58,7 +58,7 @@ def _changes(state: RunState, fresh: RunState) -> dict[str, str]:
     search = fresh.job["search"]
     old["search"] |= {"islands": state.island_count, "checkpoint_every": search["checkpoint_every"]}
     new = fresh.job | {"search": search | {"islands": search["islands"] or state.island_count}}
-    return differences(*(job | {"power": None} for job in (old, new)))  # that changes no design
+    return differences(*(job | {"power": None, "report": None} for job in (old, new)))  # those change no design
 
 
 def _check_same_job(folder: Path, state: RunState, fresh: RunState) -> None:

@@ -1,15 +1,24 @@
 """Trial designs drawn at random or crossed, and the rules that they must keep."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from distsearch.fmri.designs.shuffles import Shuffler
 from distsearch.fmri.designs.trials.predictability import TrialPredictability
-from distsearch.fmri.designs.trials.task import Task
+from distsearch.fmri.designs.trials.task import RowPool, Task
 from distsearch.fmri.designs.trials.templates import templates_of
 from distsearch.fmri.kernels.trials.event_table import KIND, PAUSES, ROW
 
 GRAFTED_RUNS = 8  # a cross takes one run in so many
 CROSSINGS = 8  # that are tried, for one that keeps the rules
+
+
+def _shows_evenly(genes: np.ndarray, pool: RowPool) -> bool:
+    """Whether a pool's trials show only its rows, and each equally often."""
+    shown = genes[np.isin(genes[:, KIND], pool.kinds), ROW]
+    counts = np.bincount(shown, minlength=max(pool.rows) + 1)[list(pool.rows)]
+    return bool(counts.sum() == len(shown) and not np.ptp(counts))
 
 
 class Genomes:
@@ -21,6 +30,8 @@ class Genomes:
         self.shuffler = Shuffler(task.ordering)
         self.width = PAUSES + task.step_pool.shape[1]
         self.predictability = TrialPredictability(task, self.templates, self.shuffler)
+        self.row_pool_of = np.tile(task.row_pool_of, (task.runs, 1))  # (runs, kinds)
+        self._row_pools = [np.array(pool.rows) for pool in task.row_pools]
 
     def random(self, rng: np.random.Generator, like: np.ndarray | None = None) -> np.ndarray:
         """A shuffle. Where the search chooses a pool, it has exponential pauses, or those of the design `like`."""
@@ -31,11 +42,16 @@ class Genomes:
             for index, pauses in enumerate(pools):
                 pool = pauses if like is None else self.pool_in(like[span], index)
                 self._deal(genes[span], index, rng.permutation(pool))
-        for index, group in enumerate(task.groups):
-            if group.rows:
-                own = task.group_of[genes[:, KIND]] == index
-                genes[own, ROW] = rng.permutation(np.arange(own.sum()) % group.rows + 1)
+        for trials, rows in self._row_pools_in(genes):
+            genes[trials, ROW] = rng.permutation(rows)
         return genes
+
+    def _row_pools_in(self, genes: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """For each pool, the indices of its trials and the rows that they must show."""
+        pool_of_trial = self.row_pool_of[self.task.ordering.run_of, genes[:, KIND]]
+        for index, rows in enumerate(self._row_pools):
+            trials = np.flatnonzero(pool_of_trial == index)
+            yield trials, np.resize(rows, len(trials))
 
     def pool_in(self, genes: np.ndarray, pool: int) -> np.ndarray:
         """The pauses that these trials take from a pool, in microseconds."""
@@ -51,10 +67,9 @@ class Genomes:
         for index, pool in enumerate(task.pools):
             if not all(pool.admits(self.pool_in(genes[span], index).astype(np.int64)) for span in task.spans):
                 broken.append(pool.key)
-        for index, group in enumerate(task.groups):
-            shown = np.bincount(genes[task.group_of[genes[:, KIND]] == index, ROW], minlength=group.rows + 1)
-            if group.rows and np.ptp(shown[1:]):
-                broken.append(f"trials[{index + 1}].values")
+        for number, group in enumerate(task.groups, 1):
+            if not all(_shows_evenly(genes, pool) for pool in group.row_pools):
+                broken.append(f"trials[{number}].values")
         return broken
 
     def cross(self, base: np.ndarray, donor: np.ndarray, rng: np.random.Generator) -> np.ndarray:
@@ -67,7 +82,7 @@ class Genomes:
             else:
                 child = self._order_crossover(base, donor, int(rng.integers(len(base))))
             if not self.shuffler.loaded(child[:, KIND])[1]:
-                return self._with_even_rows(child, rng)
+                return self.with_even_rows(child, rng)
         return base
 
     def _order_crossover(self, base: np.ndarray, donor: np.ndarray, cut: int) -> np.ndarray:
@@ -80,16 +95,14 @@ class Genomes:
             self._deal(tail, index, np.sort(self.pool_in(base[cut:], index))[ranks])
         return np.vstack([base[:cut], tail])
 
-    def _with_even_rows(self, genes: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        """Replace rows of values that are shown too often by those that are missing."""
-        for index, group in enumerate(self.task.groups):
-            if group.rows:
-                trials = rng.permutation(np.flatnonzero(self.task.group_of[genes[:, KIND]] == index))
-                left = np.full(group.rows + 1, len(trials) // group.rows)
-                surplus = []
-                for trial in trials:
-                    left[genes[trial, ROW]] -= 1
-                    if left[genes[trial, ROW]] < 0:
-                        surplus.append(trial)
-                genes[surplus, ROW] = np.repeat(np.arange(1, group.rows + 1), np.maximum(left[1:], 0))
+    def with_even_rows(self, genes: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """Replace, in place, rows of values that are shown too often or in the wrong trials by the missing ones."""
+        for trials, rows in self._row_pools_in(genes):
+            left = np.bincount(rows, minlength=genes[:, ROW].max() + 1)
+            surplus = []
+            for trial in rng.permutation(trials):
+                left[genes[trial, ROW]] -= 1
+                if left[genes[trial, ROW]] < 0:
+                    surplus.append(trial)
+            genes[surplus, ROW] = np.repeat(np.arange(len(left)), np.maximum(left, 0))
         return genes

@@ -22,7 +22,7 @@ def _prior(genomes: Genomes, loose: bool) -> np.ndarray:
         prior[[moves.FAR_KINDS, moves.NEAR_KINDS]] = 6, 4
     if genomes.templates.row_weights.shape[2] > 1:
         prior[moves.ROWS] = 8
-        if loose and task.runs > 1:
+        if loose and task.runs > 1 and np.array_equal(*genomes.row_pool_of[:2]):
             prior[moves.ROWS_ACROSS_RUNS] = 4
     if pools:
         prior[moves.PAUSE_SWAP] = 6
@@ -43,6 +43,7 @@ class MoveProbabilities:
         self.can_loosen = not np.array_equal(self._strict, self._loose)
         limits = [(pool.low, pool.high, pool.step if pool.is_free else 0) for pool in genomes.task.pools]
         self._limits = np.array([microseconds(each) for each in limits])
+        self._row_pool = genomes.row_pool_of
         counts = genomes.task.ordering.counts.sum(axis=0)
         self._rarity = counts.min() / counts
         self._record = np.zeros((MOVE_KINDS, 2))
@@ -54,4 +55,4 @@ class MoveProbabilities:
         prior = self._loose if loose else self._strict
         odds = prior * (moved + DOUBT) / (spent * moved.sum() / (spent.sum() + 1) + DOUBT)
         kinds = np.repeat(np.arange(MOVE_KINDS), np.ceil(ENTRIES * odds / odds.sum()).astype(int))
-        return TrialMoves(kinds, self._limits, self._rarity, np.zeros((2, 2), np.int64), self._record)
+        return TrialMoves(kinds, self._limits, self._row_pool, self._rarity, np.zeros((2, 2), np.int64), self._record)

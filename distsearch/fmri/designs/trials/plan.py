@@ -1,6 +1,9 @@
 """A trial design as an experimenter reads it: what to show when, before any outcome is known."""
 
-from collections.abc import Iterator
+import csv
+import io
+import re
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -95,7 +98,7 @@ def _weight(group: Group, modulator: str, previous: int | None, kind: int, row: 
     return float(group.weights(modulator)[row - 1])
 
 
-def _design_rows(runs: list[PlannedRun]) -> Iterator[tuple[object, ...]]:
+def _design_rows(runs: list[PlannedRun], columns: list[str]) -> Iterator[tuple[object, ...]]:
     """A row for each event. A block's cue belongs to no trial."""
     for number, run in enumerate(runs, 1):
         for index, trial in enumerate(run.trials):
@@ -103,16 +106,46 @@ def _design_rows(runs: list[PlannedRun]) -> Iterator[tuple[object, ...]]:
             opens_block = index == 0 or run.trials[index - 1].block != trial.block
             if opens_block and (block := planned.block).cue:
                 times = planned.cue_onset, block.cue_seconds, block.cue_pause
-                yield number, ABSENT, block.name, ABSENT, block.cue, *times
+                yield number, ABSENT, block.name, ABSENT, block.cue, *times, *(ABSENT for _ in columns)
+            values = [value_cell(trial.values.get(column, ABSENT)) for column in columns]
             for event in trial.events:
                 times = event.onset, event.duration, event.pause
-                yield number, index + 1, trial.name, trial.row or ABSENT, event.name or ABSENT, *times
+                yield number, index + 1, trial.name, trial.row or ABSENT, event.name or ABSENT, *times, *values
+
+
+def value_cell(value: object) -> str:
+    """On one line, and with an apostrophe before text that a spreadsheet would run as a formula."""
+    text = re.sub(r"[\x00-\x1f\x85\u2028\u2029]", " ", str(value))
+    is_formula = re.match(r"\s*[=+@-].", text) and not re.fullmatch(r"[-+][\d.]+(e[-+]?\d+)?", text)
+    return f"'{text}" if is_formula else text
+
+
+def value_headers(columns: Iterable[str]) -> dict[str, str]:
+    """The header in `design.tsv` of each column of values. One that a reader would take for another gets a prefix."""
+    headers: dict[str, str] = {}
+    taken = set(COLUMNS)
+    for column in dict.fromkeys(columns):
+        header = value_cell(column)
+        while header_key(header) in taken:
+            header = f"values_{header}"
+        taken.add(header_key(header))
+        headers[column] = header
+    return headers
+
+
+def header_key(header: str) -> str:
+    return "_".join(header.lower().split())
 
 
 def design_text(runs: list[PlannedRun]) -> str:
-    """The content of `design.tsv`."""
+    """The content of `design.tsv`: `COLUMNS`, and then each trial's values."""
 
     def cell(value: object) -> str:
         return f"{value:.9f}".rstrip("0").rstrip(".") if isinstance(value, float) else str(value)
 
-    return "".join("\t".join(map(cell, row)) + "\n" for row in (COLUMNS, *_design_rows(runs)))
+    by_name = sorted((trial for run in runs for trial in run.trials), key=lambda trial: trial.name)  # as in any order
+    headers = value_headers(column for trial in by_name for column in trial.values)
+    rows = [(*COLUMNS, *headers.values()), *_design_rows(runs, list(headers))]
+    text = io.StringIO()
+    csv.writer(text, delimiter="\t", lineterminator="\n").writerows(map(cell, row) for row in rows)
+    return text.getvalue()

@@ -38,6 +38,15 @@ class Step:
         return self.name.replace("{outcome}", outcome).replace("{switch}", "switch" if switched else "repeat")
 
 
+@dataclass(frozen=True)
+class RowPool:
+    """Rows of a group's values, and the kinds of trial that may show them."""
+
+    kinds: tuple[int, ...]
+    rows: tuple[int, ...]  # from 1
+    tied_by: tuple[str, ...] = ()  # the columns that say so
+
+
 @dataclass(frozen=True, eq=False)
 class Group:
     """One [[trials]] section: kinds of trial that share their steps, outcomes and stimuli."""
@@ -46,6 +55,7 @@ class Group:
     outcomes: Mapping[str, float]  # probabilities; one outcome, with no name, where nothing depends on the participant
     values: Mapping[str, list] = field(default_factory=dict)  # by column, with a row for each stimulus
     matrices: Mapping[str, np.ndarray] = field(default_factory=dict)  # by kind of the group, or by previous and present
+    row_pools: tuple[RowPool, ...] = ()  # one, unless rows are tied to kinds; none without values
 
     @property
     def rows(self) -> int:
@@ -150,6 +160,18 @@ class Task:
     @cached_property
     def group_of(self) -> np.ndarray:
         return np.array([kind.group for kind in self.kinds])
+
+    @cached_property
+    def row_pools(self) -> list[RowPool]:
+        return [pool for group in self.groups for pool in group.row_pools]
+
+    @cached_property
+    def row_pool_of(self) -> np.ndarray:
+        """(kinds,): an index into `row_pools`, or -1. Trials may exchange rows only if theirs is the same."""
+        indices = np.full(len(self.kinds), -1)
+        for index, pool in enumerate(self.row_pools):
+            indices[list(pool.kinds)] = index
+        return indices
 
     @cached_property
     def pauses(self) -> list[list[np.ndarray]]:

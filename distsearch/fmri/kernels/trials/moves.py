@@ -26,6 +26,7 @@ class TrialMoves(NamedTuple):
 
     kinds: np.ndarray  # of move, each repeated in proportion to its probability
     pool_limits: np.ndarray  # (pools, 3): least, most and step in microseconds; a step of 0 for a pool that is given
+    row_pool: np.ndarray  # (runs, kinds): trials may exchange their rows of values only if this is equal
     rarity: np.ndarray  # (kinds,): the rarest kind's count over each one's
     stretches: np.ndarray  # (2, 2): low and high
     record: np.ndarray  # (kinds of move, 2): the work SPENT on each, and the temperatures that it MOVED the objective
@@ -114,7 +115,8 @@ def _swap_kinds(templates: Templates, moves: TrialMoves, genes: np.ndarray, low:
 @step
 def _swap_rows(templates: Templates, moves: TrialMoves, genes: np.ndarray, low: int, high: int) -> int:
     one, other = genes[NOW, low], genes[NOW, high]
-    if templates.group[one[KIND]] != templates.group[other[KIND]] or one[ROW] == other[ROW]:
+    pool = moves.row_pool[templates.run_of[low], one[KIND]]
+    if pool != moves.row_pool[templates.run_of[high], other[KIND]] or one[ROW] == other[ROW]:
         return 0
     genes[NEW, low, ROW], genes[NEW, high, ROW] = other[ROW], one[ROW]
     return _apart(moves, low, high, 1) if templates.run_of[low] == templates.run_of[high] else _two(moves, low, high, 1)

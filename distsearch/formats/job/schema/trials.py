@@ -3,7 +3,7 @@
 import re
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag
+from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag, model_serializer
 
 from distsearch.formats.job.schema.common import Job, Seconds, Section, as_list
 
@@ -99,8 +99,13 @@ class GroupSection(Section):
     events: Annotated[list[EventSection], Field(min_length=1, max_length=16)] | None = None
     outcomes: Probabilities | None = None
     values: dict[str, Annotated[list[Any], BeforeValidator(_cells)]] = {}
+    untied: Several | None = None
     kind_values: dict[Name, list[Annotated[float, Field(ge=-1e100, le=1e100)]]] = {}
     matrices: dict[Name, list[list[Annotated[float, Field(ge=-1e100, le=1e100)]]]] = {}
+
+    @model_serializer(mode="wrap")
+    def _untied_only_if_set(self, dump: Any) -> dict[str, Any]:
+        return {key: value for key, value in dump(self).items() if key != "untied" or value is not None}
 
 
 class CueSection(Section):

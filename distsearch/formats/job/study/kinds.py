@@ -2,7 +2,7 @@
 
 import math
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import combinations, product
 
 import numpy as np
@@ -11,6 +11,7 @@ from distsearch.errors import InputError
 from distsearch.fmri.designs.trials.pauses import PausePool, ResponseTime
 from distsearch.fmri.designs.trials.task import Group, Kind, Step
 from distsearch.formats.job.schema.trials import EventSection, GroupSection, JitterSection, ResponseSection, TrialJob
+from distsearch.formats.job.study.ties import row_pools
 from distsearch.wording import listing
 
 MOST_KINDS = 64
@@ -46,6 +47,8 @@ def catalog_of(job: TrialJob) -> Catalog:
     catalog = Catalog([_pause_pool("experiment.iti", "the pause between trials", job.experiment.iti, step)])
     for number, given in enumerate(job.trials, 1):
         _add_group(catalog, f"trials[{number}]", given, step)
+    for index, group in enumerate(catalog.groups):
+        catalog.groups[index] = replace(group, row_pools=row_pools(job, index, group.kinds))
     names = [kind.name for kind in catalog.kinds]
     if twice := [name for name in names if names.count(name) > 1]:
         raise InputError(

@@ -11,6 +11,7 @@ from distsearch.fmri.designs.ordering import Kinds, Ordering, Partners, Pin, Quo
 from distsearch.fmri.designs.trials.task import Block
 from distsearch.formats.job.schema.trials import MOST_TRIALS, TrialJob
 from distsearch.formats.job.study.kinds import Catalog, fill
+from distsearch.formats.job.study.ties import check_row_counts
 from distsearch.wording import counted
 
 Blocks = tuple[tuple[Block, ...], ...]
@@ -100,12 +101,7 @@ def _check_counts(catalog: Catalog, counts: np.ndarray) -> None:
                 f"trials[{kind.group + 1}].names: no run has a trial of {kind.name!r}. Give it some, or remove it"
             )
     for number, group in enumerate(catalog.groups, 1):
-        if (rows := group.rows) and (total := counts[:, list(group.kinds)].sum()) % rows:
-            raise InputError(
-                f"trials[{number}].values: {rows} rows do not divide the group's {total} trials over "
-                f"{counted(len(counts), 'run')} ({total} = {total // rows} x {rows} + {total % rows}), so they cannot "
-                "be shown equally often. Change the count or the rows"
-            )
+        check_row_counts(f"trials[{number}]", group, [kind.name for kind in catalog.kinds], counts)
 
 
 def _even_blocks(job: TrialJob, counts: np.ndarray) -> tuple[Blocks, Quotas]:

@@ -10,7 +10,7 @@ import numpy as np
 
 from distsearch.errors import InputError
 from distsearch.fmri.designs.trials.pauses import microseconds
-from distsearch.fmri.designs.trials.plan import ABSENT, COLUMNS, planned_runs
+from distsearch.fmri.designs.trials.plan import ABSENT, COLUMNS, header_key, planned_runs, value_cell, value_headers
 from distsearch.fmri.designs.trials.task import Group, Kind, Task
 from distsearch.fmri.designs.trials.timing import onsets_of
 from distsearch.fmri.kernels.trials.event_table import KIND, PAUSES, ROW
@@ -40,9 +40,7 @@ def _design_lines(path: Path) -> list[Line]:
     texts = read_text(path).split("\n")
     for at, text in enumerate(texts[:20]):
         for delimiter in "\t,;":
-            header = [
-                "_".join(cell.lower().split()) for cell in next(csv.reader([text[:2000]], delimiter=delimiter), [])
-            ]
+            header = [header_key(cell) for cell in next(csv.reader([text[:2000]], delimiter=delimiter), [])]
             if set(COLUMNS) - {"row"} <= set(header):
                 return [
                     dict.fromkeys(COLUMNS, "")
@@ -100,6 +98,7 @@ def _trial_genes(lines: list[Line], task: Task) -> list[int]:
     row = 0.0 if is_missing(first["row"]) else _number(first, "row")
     if row not in (range(1, rows + 1) or [0]):
         raise InputError(f"{place}: the row is {first['row']!r}, and should be {f'1 to {rows}' if rows else ABSENT}")
+    _check_values(first, task.groups[kind.group], int(row), task)
     pauses = np.zeros(task.step_pool.shape[1])
     for at, (line, step) in enumerate(zip(lines, kind.steps, strict=True)):
         pauses[at] = _number(line, "pause")
@@ -110,6 +109,20 @@ def _trial_genes(lines: list[Line], task: Task) -> list[int]:
                 f"{line[_PLACE]}: the duration is {line['duration']}, and in the job {step.seconds:g}. Make them agree"
             )
     return [names.index(name), int(row), *microseconds(pauses).tolist()]
+
+
+def _check_values(line: Line, group: Group, row: int, task: Task) -> None:
+    """The `row` decides what a trial shows, so values that were edited beside it would be lost in silence."""
+    by_name = sorted(task.kinds, key=lambda kind: kind.name)
+    headers = value_headers(column for kind in by_name for column in task.groups[kind.group].values)
+    for column, values in group.values.items():
+        cell = line.get(header_key(headers[column]))
+        forms = value_cell(values[row - 1]), str(values[row - 1])
+        if cell is not None and not any(_is_same(cell.casefold(), form.casefold()) for form in forms):
+            raise InputError(
+                f"{line[_PLACE]}: {column} is {cell!r}, but row {row} of the job's values has {values[row - 1]!r}. "
+                "Give the job that it was made for, mend the row, or remove this column"
+            )
 
 
 def planned_design(paths: Sequence[Path], task: Task, format: str | None, notes: list[str]) -> np.ndarray | None:
