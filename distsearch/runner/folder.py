@@ -133,7 +133,8 @@ def status(folder: Path) -> dict[str, Any]:
             found["state"] = FINISHED
         if state.islands:
             found["generation"] = state.generation
-            found["best"] = max(float(island.fitness[0]) for island in state.islands)
+            best = max(float(island.fitness[0]) for island in state.islands)
+            found["best"] = best if best >= 0 or "job" not in tree else None  # a job's only ranks invalid designs
         with suppress(OSError):
             found["checkpoint_age"] = round(time.time() - (folder / checkpoint.CURRENT).stat().st_mtime, 1)
     with suppress(OSError, ValueError):

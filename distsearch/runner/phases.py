@@ -1,5 +1,6 @@
 """A run as a list of phases that can be saved, stopped and taken up again."""
 
+import math
 import time
 from collections.abc import Callable, Iterable
 from functools import partial
@@ -57,8 +58,8 @@ class Runner:
         self.control.checkpoint()
         return None
 
-    def search(self, phase: str, problem: Problem, plan: Plan) -> Progress:
-        """Evolve the state's islands to their end."""
+    def search(self, phase: str, problem: Problem, plan: Plan, least_shown: float = -math.inf) -> Progress:
+        """Evolve the state's islands to their end. A best fitness below `least_shown` is left out of the progress."""
         control = self.control
         self.state.phase = phase
         seconds = min(SLICE_SECONDS, control.save_every)
@@ -68,9 +69,8 @@ class Runner:
         for number, progress in enumerate(slices):
             self.progress = progress
             self._own_islands = progress.islands
-            control.observer.update(
-                Update(phase, progress.generation, plan.stopping.generations, "generations", progress.best_fitness)
-            )
+            best = progress.best_fitness if progress.best_fitness >= least_shown else None
+            control.observer.update(Update(phase, progress.generation, plan.stopping.generations, "generations", best))
             if not progress.finished:
                 control.sync(advanced=number > 0)  # the first only reports where the islands stand
         return progress

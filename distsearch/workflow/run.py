@@ -18,7 +18,7 @@ from distsearch.store.cache import OptimaCache
 from distsearch.store.result import Result, load_result
 from distsearch.workflow.phases import result_files
 from distsearch.workflow.phases.sequence import Phases, fresh_state, why_no_bound
-from distsearch.workflow.phases.state import RunState, resume_or_start, resumed
+from distsearch.workflow.phases.state import RunState, mend_islands, resume_or_start, resumed
 from distsearch.workflow.phases.warmup import announcing_compilation, shared_study
 
 DEFAULT_CACHE = "optima.h5"
@@ -93,7 +93,10 @@ def _open(study: Study, out: Path, cache: OptimaCache, force: bool, control: Con
     files = result_files.design_files(study.designs, options.designs)
     if force:
         result_files.discard_run(out, files, control.observer)
-    return resume_or_start(out, fresh, files, control.observer)
+    state = resume_or_start(out, fresh, files, control.observer)
+    if state.phase != FINISHED:
+        mend_islands(state, study.designs, control.observer)
+    return state
 
 
 def _finish(phases: Phases, result: Result, out: Path) -> Result:

@@ -8,7 +8,7 @@ import h5py
 import numpy as np
 import pytest
 from trials import dense_trials
-from trials.tasks import GLM_JOBS, JOBS, job, simple
+from trials.tasks import GLM_JOBS, JOBS, job, simple, space
 
 import distsearch
 from distsearch.fmri.designs.trials import annealing
@@ -197,3 +197,22 @@ def test_evaluate_names_the_rules_that_an_edited_design_breaks(tmp_path):
     path.write_text(path.read_text().replace("\t9\t1\t2", "\t9.5\t1\t2"))
     with pytest.raises(distsearch.InputError, match=r"line 5: the onset is 9\.5.* add up to 9\."):
         distsearch.evaluate(fields, path)
+
+
+def test_a_stopped_run_offers_only_the_designs_that_it_has_searched(tmp_path, monkeypatch):
+    monkeypatch.setattr("distsearch.fmri.designs.trials.problem.WORK", 1e7)
+    monkeypatch.setattr("distsearch.runner.phases.SLICE_SECONDS", 0.0)
+    result = distsearch.run(simple(search={"designs": 5}), tmp_path, walltime=1e-6)
+    assert [path.name for path in tmp_path.glob("design*")] == ["design.tsv"]
+    assert any("when 1 of its 5 designs had been searched" in note for note in result.summary["notes"])
+    assert not any("rules" in note or "different" in note for note in result.summary["notes"])
+
+
+def test_designs_that_differ_only_in_their_pauses_are_the_same_order():
+    trials = space(simple())
+    design = trials.random(np.random.default_rng(0))
+    other = trials.genes(design).copy()
+    other[:, 2] = other[::-1, 2]
+    assert trials.difference(design, other.ravel()) == 0
+    one_kind = space(simple(names=["a"]))
+    assert one_kind.difference(*(one_kind.random(np.random.default_rng(seed)) for seed in (1, 2))) > 0.5

@@ -137,6 +137,14 @@ class DesignSpace(ABC):
         """The values of an examination that mean the same for every design of the space."""
         return examined.values
 
+    def enough_difference(self) -> float:
+        """The `difference` beyond which a run's several designs are chosen by merit alone."""
+        return 0.25
+
+    def mended(self, genome: np.ndarray) -> np.ndarray:
+        """A stored genome, changed if need be to keep a rule that the release that stored it did not have."""
+        return genome
+
     def relabel(self, designs: np.ndarray, orders: np.ndarray) -> np.ndarray:
         """Designs in which regressor q has become `orders[:, q]`. With an asymmetry no order changes anything."""
         return designs

@@ -11,11 +11,8 @@ from distsearch.errors import InputError
 from distsearch.fmri.criteria import Findings
 from distsearch.fmri.designs.pattern_statistics import REVISION
 from distsearch.fmri.designs.space import DesignSpace
-from distsearch.fmri.designs.trials.space import TrialSpace
 from distsearch.fmri.optima import OptimaTable, TableLayout
-from distsearch.formats.job.schema.trials import TrialJob
 from distsearch.formats.job.study.study import Study
-from distsearch.formats.job.study.ties import tie_notes
 from distsearch.search import MEMETIC, Island
 from distsearch.search.island import found, next_generation
 from distsearch.statistics.assessment import Assessment, assess, explained
@@ -28,7 +25,6 @@ from distsearch.workflow.phases.state import RunState
 from distsearch.workflow.phases.table_filling import store_entries
 
 RUNNERS_UP = 4
-LEAST_DIFFERENCE = 0.25
 _LIBRARIES = ("distsearch", "numpy", "scipy", "numba", "h5py", "mpi4py")
 
 
@@ -46,20 +42,28 @@ def _ranked(islands: list[Island], designs: DesignSpace) -> list[tuple[float, np
     return [(fitness, designs.expand(genome)) for fitness, genome in sorted(members, key=lambda pair: -pair[0])]
 
 
-def _choose(islands: list[Island], per_group: int, designs: DesignSpace) -> tuple[list[tuple[float, np.ndarray]], int]:
+def _groups(state: RunState, finished: bool = True) -> list[list[Island]]:
+    """The islands of each design that was asked for, less those that a stop has left with only their founders."""
+    starts = range(0, len(state.islands), state.island_count)
+    groups = (state.islands[at : at + state.island_count] for at in starts)
+    return [searched for group in groups if (searched := [each for each in group if finished or each.generation])]
+
+
+def _choose(islands: list[list[Island]], designs: DesignSpace) -> tuple[list[tuple[float, np.ndarray]], int]:
     """Each group's best that is unlike those before it, then runners-up; and how many are of the first kind."""
-    groups = [_ranked(islands[at : at + per_group], designs) for at in range(0, len(islands), per_group)]
+    groups = [_ranked(group, designs) for group in islands]
+    enough = designs.enough_difference()
     chosen: list[tuple[float, np.ndarray]] = []
 
     def novelty(member: tuple[float, np.ndarray]) -> float:
-        return min([LEAST_DIFFERENCE, *(designs.difference(member[1], design) for _, design in chosen)])
+        return min([enough, *(designs.difference(member[1], design) for _, design in chosen)])
 
     for group in sorted(groups, key=lambda group: -group[0][0]):
         valid = [member for member in group if not member[0] < 0] or group[:1]  # else too predictable
         if novelty(member := max(valid, key=novelty)):
             chosen.append(member)
     asked = len(chosen)
-    for member in _ranked(islands, designs):
+    for member in _ranked([island for group in islands for island in group], designs):
         if len(chosen) < asked + RUNNERS_UP and novelty(member):
             chosen.append(member)
     return chosen, asked
@@ -67,7 +71,7 @@ def _choose(islands: list[Island], per_group: int, designs: DesignSpace) -> tupl
 
 def contenders(study: Study, state: RunState) -> list[np.ndarray]:
     """The designs of which `conclude` will report the best."""
-    chosen, asked = _choose(state.islands, state.island_count, study.designs)
+    chosen, asked = _choose(_groups(state), study.designs)
     return [design for _, design in chosen[:asked]]
 
 
@@ -116,17 +120,14 @@ def _assess(
     return best, [{"file": file} | entries[at] for file, at in zip(files, order, strict=True)], order
 
 
-def job_notes(study: Study) -> list[str]:
-    job, designs = study.job, study.designs
-    return list(tie_notes(job, designs.task)) if isinstance(job, TrialJob) and isinstance(designs, TrialSpace) else []
-
-
 def conclude(study: Study, state: RunState, cache: OptimaCache | None, facts: dict[str, Any]) -> Result:
     """The state has a table and ceilings only if they are complete. `facts` are added to the summary."""
     notes: list[str] = []
-    state = replace(state, islands=state.islands or [_stand_in(study)])
+    searched = _groups(state, facts["finished"])
+    if not searched:
+        state = replace(state, islands=[_stand_in(study)])
     options = study.job.search
-    chosen, asked = _choose(state.islands, state.island_count, study.designs)
+    chosen, asked = _choose(searched or [state.islands], study.designs)
     designs, fitness = np.array([design for _, design in chosen]), np.array([value for value, _ in chosen])
     table = state.table and _improved_table(study.frame.layout, state.table, designs, cache, notes)
     findings = Findings(table, state.scales, ceilings=state.ceilings.values if state.ceilings else None)
@@ -138,13 +139,20 @@ def conclude(study: Study, state: RunState, cache: OptimaCache | None, facts: di
             f"{key}: no design was found that can estimate every condition for every response shape. {mend}"
         )
     for entry, design in zip(listed, designs, strict=False):
-        if over := study.designs.shortfall(design):
+        if (over := study.designs.shortfall(design)) and not facts["finished"]:
+            notes.append(f"{entry['file']} is still {over:.2f} above max_predictability: let the search go on.")
+        elif over:
             notes.append(
                 f"No order was found within max_predictability: {entry['file']} is the least predictable one, "
                 f"{over:.2f} above the limit. A longer search may find one; with few trials or tight rules there "
                 "may be none."
             )
-    if asked < options.designs:
+    if options.designs > max(len(searched), 1):
+        notes.append(
+            f"The run stopped when {max(len(searched), 1)} of its {options.designs} designs had been searched, and the "
+            "others are left out. The same command goes on."
+        )
+    if asked < len(searched):
         notes.append(f"Only {asked} different designs were found, of the {options.designs} asked for.")
     summary: dict[str, Any] = {"format_version": max(study.designs.format_version, job_version(state.job))}
     summary |= facts | best.metrics | study.designs.describe(designs[0])
@@ -156,7 +164,7 @@ def conclude(study: Study, state: RunState, cache: OptimaCache | None, facts: di
         summary["least_difference"] = min(study.designs.difference(*pair) for pair in pairs)
     tables = _stored_table(study.frame.layout, table) if table else {}
     summary = explained(study, study.designs.events(designs[0]), summary, designs[0], tables.get("denominators"))
-    notes += summary.pop("notes") + proof_notes(study, summary) + job_notes(study)
+    notes += summary.pop("notes") + proof_notes(study, summary)
     return Result(
         job=state.job | {"search": state.job["search"] | {"islands": state.island_count}},
         summary=summary | {"designs": listed, "notes": notes},

@@ -104,7 +104,8 @@ class Phases:
         hinted = options.method == "memetic" and options.designs == 1
         hints = list(state.bound.designs[:1]) if state.bound and hinted else []
         plan = self.study.plan(state.island_count, state.bound.value if state.bound else None)
-        self.runner.search("search", self.criterion.problem(Findings(state.table, state.scales, hints)), plan)
+        problem = self.criterion.problem(Findings(state.table, state.scales, hints))
+        self.runner.search("search", problem, plan, least_shown=0.0)  # below that, it only ranks invalid designs
         state.phase = FINAL_CHECK
 
     def _prove_optima(self) -> None:

@@ -9,6 +9,7 @@ import numpy as np
 
 from distsearch.errors import InputError
 from distsearch.fmri.bound import Bound, Ceilings, Certificate
+from distsearch.fmri.designs.space import DesignSpace
 from distsearch.fmri.optima import OptimaTable
 from distsearch.formats.job.read import read_job
 from distsearch.runner.control import Observer
@@ -108,6 +109,17 @@ def resume_or_start(folder: Path, fresh: RunState, design_files: list[str], obse
     if state.phase == FINISHED:
         state.phase = "search"
     return state
+
+
+def mend_islands(state: RunState, designs: DesignSpace, observer: Observer) -> None:
+    """A release that tied no rows of values to trials may have stored designs that show the wrong ones."""
+    mended = [np.array([designs.mended(genome) for genome in island.genomes]) for island in state.islands]
+    if not all(np.array_equal(genomes, island.genomes) for genomes, island in zip(mended, state.islands, strict=True)):
+        observer.say("Rows of values now stay with the trials that they name, so this run's rows are dealt again.")
+        state.islands = [
+            replace(island, genomes=genomes, fitness=np.full_like(island.fitness, np.nan))
+            for genomes, island in zip(mended, state.islands, strict=True)
+        ]
 
 
 def resumed(fresh: RunState, tree: dict[str, Any] | None) -> RunState:

@@ -1,6 +1,8 @@
 """Trial designs drawn at random or crossed, and the rules that they must keep."""
 
 from collections.abc import Iterator
+from functools import cached_property
+from itertools import combinations
 
 import numpy as np
 
@@ -12,6 +14,7 @@ from distsearch.fmri.kernels.trials.event_table import KIND, PAUSES, ROW
 
 GRAFTED_RUNS = 8  # a cross takes one run in so many
 CROSSINGS = 8  # that are tried, for one that keeps the rules
+SAMPLE = 12  # shuffles that show how much orders can differ
 
 
 def _shows_evenly(genes: np.ndarray, pool: RowPool) -> bool:
@@ -71,6 +74,26 @@ class Genomes:
             if not all(_shows_evenly(genes, pool) for pool in group.row_pools):
                 broken.append(f"trials[{number}].values")
         return broken
+
+    def difference(self, one: np.ndarray, other: np.ndarray) -> float:
+        """The share of the trials in which two orders differ."""
+        return float((one != other)[:, self._order_fields].any(axis=1).mean())
+
+    @cached_property
+    def usual_difference(self) -> float:
+        """Between two shuffles."""
+        return float(np.mean([self.difference(*pair) for pair in combinations(self._shuffles, 2)]))
+
+    @cached_property
+    def _order_fields(self) -> slice:
+        """The kinds; or where the rules fix those, the rows of values; and only where neither can vary, the pauses."""
+        varies = np.ptp(self._shuffles, axis=0).any(axis=0)
+        return next((slice(field, field + 1) for field in (KIND, ROW) if varies[field]), slice(PAUSES, None))
+
+    @cached_property
+    def _shuffles(self) -> np.ndarray:
+        rng = np.random.default_rng(0)
+        return np.array([self.random(rng) for _ in range(SAMPLE)])
 
     def cross(self, base: np.ndarray, donor: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """Crossover: `base` with a few whole runs of `donor`, or an order crossover if there is only one run."""

@@ -28,7 +28,7 @@ class TrialPredictability:
                 sources.append(np.where(uses.any(axis=1), uses.argmax(axis=1), NO_NUMBER))
         for index in range(len(task.groups)):
             group = f" in group {index + 1}" if len(task.groups) > 1 else ""
-            piles, deck = np.where(task.group_of == index, 0, -1), len(task.pools) + index
+            piles, deck = np.where(task.group_of == index, task.row_pool_of, -1), len(task.pools) + index
             for column, name in enumerate(modulating_columns(task, index), 1):
                 self.series.append(Series(f"the value of {name!r}{group}", piles, is_pause=False, deck=deck))
                 sources.append(np.where(piles >= 0, -column, NO_NUMBER))

@@ -112,7 +112,7 @@ class TrialSpace(DesignSpace):
     def describe(self, design: np.ndarray) -> dict[str, Any]:
         task = self.task
         patterns = self.genomes.predictability.scores(self.genes(design))
-        notes = []
+        notes = task.notes()
         if patterns.value > NOTICEABLE:
             pattern = pattern_words(patterns, task.ordering.names, self.orders(design))
             notes.append(f"A participant could guess what comes next: {pattern}. max_predictability = 0 prevents that.")
@@ -128,8 +128,14 @@ class TrialSpace(DesignSpace):
         return design_text(self.planned(design))
 
     def difference(self, one: np.ndarray, other: np.ndarray) -> float:
-        """The share of the trials in which the kind, the row or a pause differs."""
-        return float((self.genes(one) != self.genes(other)).any(axis=1).mean())
+        return self.genomes.difference(self.genes(one), self.genes(other))
+
+    def enough_difference(self) -> float:
+        """Less where one kind is so common that even shuffles are much alike."""
+        return min(super().enough_difference(), 0.6 * self.genomes.usual_difference)
+
+    def mended(self, genome: np.ndarray) -> np.ndarray:
+        return self.genomes.with_even_rows(self.genes(genome).copy(), np.random.default_rng(0)).ravel()
 
     def examine(self, scorer: EventScorer, space: ParameterSpace) -> Examination:
         return examine_all(scorer, space)

@@ -10,6 +10,7 @@ import numpy as np
 from distsearch.fmri.designs.ordering import Ordering
 from distsearch.fmri.designs.trials.pauses import PER_SECOND, PausePool, ResponseTime
 from distsearch.fmri.model.model import Model
+from distsearch.wording import counted, listing
 
 
 @dataclass(frozen=True)
@@ -56,6 +57,7 @@ class Group:
     values: Mapping[str, list] = field(default_factory=dict)  # by column, with a row for each stimulus
     matrices: Mapping[str, np.ndarray] = field(default_factory=dict)  # by kind of the group, or by previous and present
     row_pools: tuple[RowPool, ...] = ()  # one, unless rows are tied to kinds; none without values
+    note: str | None = None  # if its values look as if they should be tied
 
     @property
     def rows(self) -> int:
@@ -198,6 +200,17 @@ class Task:
         events = self.ordering.counts @ self.step_seconds.sum(axis=1) + self.lead_out
         pauses = [sum(int(pool.sum()) for pool in run) / PER_SECOND for run in self.pauses]
         return (events + pauses + [self.before[span].sum() for span in self.spans]).round(9).tolist()
+
+    def notes(self) -> list[str]:
+        """What may surprise about the rows of values."""
+        notes = [group.note for group in self.groups if group.note]
+        totals = self.ordering.counts.sum(axis=0)
+        for number, group in enumerate(self.groups, 1):
+            shown = {totals[list(pool.kinds)].sum() // len(pool.rows): pool for pool in group.row_pools}
+            if len(shown) > 1:
+                each = [f"{counted(n, 'time')} for {self.kinds[pool.kinds[0]].name!r}" for n, pool in shown.items()]
+                notes.append(f"Each row of trials[{number}].values is shown {listing(each)}.")
+        return notes
 
     def scans(self, seconds: float) -> int:
         return int(np.ceil(seconds / self.tr - 1e-6))

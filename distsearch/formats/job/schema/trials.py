@@ -3,7 +3,7 @@
 import re
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag, model_serializer
+from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag
 
 from distsearch.formats.job.schema.common import Job, Seconds, Section, as_list
 
@@ -103,9 +103,7 @@ class GroupSection(Section):
     kind_values: dict[Name, list[Annotated[float, Field(ge=-1e100, le=1e100)]]] = {}
     matrices: dict[Name, list[list[Annotated[float, Field(ge=-1e100, le=1e100)]]]] = {}
 
-    @model_serializer(mode="wrap")
-    def _untied_only_if_set(self, dump: Any) -> dict[str, Any]:
-        return {key: value for key, value in dump(self).items() if key != "untied" or value is not None}
+    only_if_set = ("untied",)
 
 
 class CueSection(Section):

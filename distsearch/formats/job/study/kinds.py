@@ -2,7 +2,7 @@
 
 import math
 import re
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from itertools import combinations, product
 
 import numpy as np
@@ -11,7 +11,7 @@ from distsearch.errors import InputError
 from distsearch.fmri.designs.trials.pauses import PausePool, ResponseTime
 from distsearch.fmri.designs.trials.task import Group, Kind, Step
 from distsearch.formats.job.schema.trials import EventSection, GroupSection, JitterSection, ResponseSection, TrialJob
-from distsearch.formats.job.study.ties import row_pools
+from distsearch.formats.job.study.ties import with_row_pools
 from distsearch.wording import listing
 
 MOST_KINDS = 64
@@ -47,8 +47,7 @@ def catalog_of(job: TrialJob) -> Catalog:
     catalog = Catalog([_pause_pool("experiment.iti", "the pause between trials", job.experiment.iti, step)])
     for number, given in enumerate(job.trials, 1):
         _add_group(catalog, f"trials[{number}]", given, step)
-    for index, group in enumerate(catalog.groups):
-        catalog.groups[index] = replace(group, row_pools=row_pools(job, index, group.kinds))
+    catalog.groups = [with_row_pools(job, index, group) for index, group in enumerate(catalog.groups)]
     names = [kind.name for kind in catalog.kinds]
     if twice := [name for name in names if names.count(name) > 1]:
         raise InputError(

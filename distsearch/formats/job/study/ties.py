@@ -2,8 +2,8 @@
 
 import difflib
 import re
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from itertools import product
 from typing import Any
 
@@ -11,7 +11,7 @@ import numpy as np
 
 from distsearch.errors import InputError
 from distsearch.fmri.designs.trials.plan import PlannedRun
-from distsearch.fmri.designs.trials.task import Group, RowPool, Task
+from distsearch.fmri.designs.trials.task import Group, RowPool
 from distsearch.formats.job.schema.trials import GroupSection, TrialJob
 from distsearch.wording import counted, listing
 
@@ -101,16 +101,16 @@ def _ties(job: TrialJob, given: GroupSection) -> list[_Tie]:
     return [tie for tie in ties if tie.factor.is_headed(tie.column) or tie.factor not in headed]
 
 
-def row_pools(job: TrialJob, index: int, kinds: tuple[int, ...]) -> tuple[RowPool, ...]:
-    """The rows of the job's group `index`, whose kinds are these, pooled by the kinds that may show them."""
+def with_row_pools(job: TrialJob, index: int, group: Group) -> Group:
+    """The job's group `index`, with its rows pooled by the kinds that may show them."""
     given = job.trials[index]
     key = f"trials[{index + 1}]"
     if unknown := [name for name in given.untied or [] if name not in given.values]:
         raise InputError(f"{key}.untied: {unknown[0]!r} is no column of this group's values")
     if not given.values:
-        return ()
+        return group
     ties = _ties(job, given)
-    fits = np.ones((len(next(iter(given.values.values()))), len(kinds)), dtype=bool)
+    fits = np.ones((group.rows, len(group.kinds)), dtype=bool)
     for tie in ties:
         _check_spelling(key, tie, given.values[tie.column])
         fits &= np.array(tie.levels)[:, None] == np.array(tie.factor.of_kind)
@@ -122,10 +122,11 @@ def row_pools(job: TrialJob, index: int, kinds: tuple[int, ...]) -> tuple[RowPoo
             f'column does not say which trials a row is for, name it, like untied = ["{ties[-1].column}"]'
         )
     pools: dict[tuple[int, ...], list[int]] = {}
-    for kind, rows in zip(kinds, fits.T, strict=True):
+    for kind, rows in enumerate(fits.T):
         pools.setdefault(tuple((np.flatnonzero(rows) + 1).tolist()), []).append(kind)
     columns = tuple(tie.column for tie in ties)
-    return tuple(RowPool(tuple(own), rows, columns) for rows, own in pools.items())
+    row_pools = tuple(RowPool(tuple(group.kinds[at] for at in own), rows, columns) for rows, own in pools.items())
+    return replace(group, row_pools=row_pools, note=_note(key, given, list(pools.values())))
 
 
 def _check_spelling(key: str, tie: _Tie, cells: list[Any]) -> None:
@@ -166,27 +167,17 @@ def all_untied(job: TrialJob) -> TrialJob:
     return job.model_copy(update={"trials": groups})
 
 
-def tie_notes(job: TrialJob, task: Task) -> Iterator[str]:
-    """What is likely to surprise: rows that are shown unequally often, and file names that no column backs."""
-    for number, (given, group) in enumerate(zip(job.trials, task.groups, strict=True), 1):
-        shown = {task.ordering.counts[:, list(pool.kinds)].sum() // len(pool.rows): pool for pool in group.row_pools}
-        if len(shown) > 1:
-            each = [f"{counted(times, 'time')} for {task.kinds[pool.kinds[0]].name!r}" for times, pool in shown.items()]
-            yield f"Each row of trials[{number}].values is shown {listing(each)}."
-        free = [
-            factor
-            for factor in _factors(given)
-            if any(len({factor.of_kind[kind - group.kinds[0]] for kind in pool.kinds}) > 1 for pool in group.row_pools)
-        ]
-        columns = [column for column in given.values if column not in (given.untied or [])]
-        for column, factor in product(columns, free):
-            if _mention_levels(given.values[column], factor):
-                yield (
-                    f"The column {column!r} of trials[{number}].values mentions {listing(factor.levels, 'or')} in "
-                    "every row, yet any of these trials may show any row. To keep each row with its own trials, add a "
-                    f"column {factor.name or 'condition'!r} that holds just that word."
-                )
-                break
+def _note(key: str, given: GroupSection, pools: list[list[int]]) -> str | None:
+    """For file names that tell a condition which no column does. `pools` have indices among the group's kinds."""
+    free = [each for each in _factors(given) if any(len({each.of_kind[kind] for kind in own}) > 1 for own in pools)]
+    for column, factor in product(given.values, free):
+        if column not in (given.untied or []) and _mention_levels(given.values[column], factor):
+            return (
+                f"The column {column!r} of {key}.values mentions {listing(factor.levels, 'or')} in every row, yet any "
+                "of these trials may show any row. To keep each row with its own trials, add a column "
+                f"{factor.name or 'condition'!r} that holds just that word."
+            )
+    return None
 
 
 def _mention_levels(cells: list[Any], factor: _Factor) -> bool:
