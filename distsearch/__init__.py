@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from distsearch.workflow.evaluate import evaluate
     from distsearch.workflow.export import export
     from distsearch.workflow.noise import fit_noise
+    from distsearch.workflow.plan import plan
     from distsearch.workflow.run import run
     from distsearch.workflow.score import score
 
@@ -40,6 +41,7 @@ _HOMES = {
     "load_comparison": "store.comparison",
     "load_job": "formats.job.read",
     "load_result": "store.result",
+    "plan": "workflow.plan",
     "register_hrf": "fmri.model.hrf",
     "run": "workflow.run",
     "run_search": "runner.search",
@@ -48,8 +50,8 @@ _HOMES = {
 }
 __all__ = [
     "HrfFamily", "InputError", "Job", "Observer", "Result", "StorageError", "Surface", "Update",
-    "compare", "evaluate", "export", "fit_noise", "load_comparison", "load_job", "load_result", "register_hrf", "run",
-    "run_search", "score", "write_report",
+    "compare", "evaluate", "export", "fit_noise", "load_comparison", "load_job", "load_result", "plan",
+    "register_hrf", "run", "run_search", "score", "write_report",
 ]  # fmt: skip
 
 

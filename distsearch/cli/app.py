@@ -2,7 +2,15 @@
 
 import typer
 
-from distsearch.cli import cache_commands, design_commands, noise_command, result_commands, run_commands, score_command
+from distsearch.cli import (
+    cache_commands,
+    design_commands,
+    noise_command,
+    plan_command,
+    result_commands,
+    run_commands,
+    score_command,
+)
 
 app = typer.Typer(
     help="Find event-related fMRI designs that stay precise whatever the shape of the response.",
@@ -18,6 +26,7 @@ for command in (
     score_command.score,
     noise_command.noise,
     design_commands.init,
+    plan_command.plan,
     run_commands.run,
     design_commands.evaluate,
     result_commands.export,

@@ -1,0 +1,99 @@
+"""The files in a plan's folder. docs/plan.md describes them."""
+
+import csv
+import io
+import json
+from dataclasses import asdict
+from pathlib import Path
+
+import tomlkit
+
+from distsearch.errors import InputError
+from distsearch.formats.job.candidates import MINUTES
+from distsearch.formats.job.schema.common import Job
+from distsearch.formats.job.study.study import study_of
+from distsearch.formats.job.variants import Fields
+from distsearch.report.plan_text import BEST_JOB, PAGE, PICTURES, TABLE
+from distsearch.runner.control import Observer
+from distsearch.runner.folder import RESULT, SEARCHES, status
+from distsearch.statistics.planning import Row, StudyPlan
+from distsearch.store import checkpoint
+from distsearch.store.atomic import cannot_write, make_folder, remove_leftovers, write_text
+from distsearch.store.result import Result
+from distsearch.workflow.phases.result_files import write_outputs
+
+FORMAT_VERSION = 4
+UNIT = "candidate searches"
+CANDIDATE, JOB, REPEATS, ROWS = "candidate.json", "job.toml", "repeats", "plan.json"
+_CONCLUSIONS = (
+    TABLE,
+    ROWS,
+    PAGE,
+    BEST_JOB,
+    *(f"figures/{name}.{kind}" for name in PICTURES for kind in ("png", "pdf")),
+)
+
+
+def open_folder(folder: Path) -> None:
+    """Refuse a folder that holds something else, and clear an earlier plan's conclusions, which may no longer hold."""
+    if (folder / SEARCHES).exists() and status(folder).get("unit", UNIT) == UNIT:
+        try:
+            for name in _CONCLUSIONS:
+                (folder / name).unlink(missing_ok=True)
+        except OSError as error:
+            raise cannot_write(folder, error) from error
+    elif found := [name for name in (RESULT, checkpoint.CURRENT, SEARCHES, *_CONCLUSIONS) if (folder / name).exists()]:
+        raise InputError(f"{folder} already holds {found[0]}, which no plan wrote there; choose another --out")
+
+
+def write_candidate(path: Path, job: Job, metrics: Row, result: Result | None) -> None:
+    """An ordinary result beside `path`, unless the search was refused; and last the metrics, at `path`."""
+    folder = path.parent
+    make_folder(folder)
+    remove_leftovers(folder)
+    if result:
+        write_text(folder / JOB, tomlkit.dumps(job.model_dump(exclude_unset=True, exclude_none=True)))
+        write_outputs(folder, result, study_of(job).designs, Observer())
+    write_text(path, json.dumps({"format_version": FORMAT_VERSION} | metrics, indent=2) + "\n")
+
+
+def read_candidate(path: Path) -> Row | None:
+    """None if its search has not ended."""
+    if not path.exists():
+        return None
+    try:
+        metrics = json.loads(path.read_text())
+        version = metrics.pop("format_version")
+        if version > FORMAT_VERSION:
+            raise InputError(f"{path} has format version {version}, which needs a newer distsearch")
+        if "reason" not in metrics and "outcomes" not in metrics:
+            raise KeyError("outcomes")
+    except (OSError, ValueError, KeyError, TypeError, AttributeError) as error:
+        raise InputError(f"{path} cannot be read ({error}). Delete it, and its candidate is searched again") from None
+    return metrics
+
+
+def write_plan(folder: Path, plan: StudyPlan, best_job: Fields | None) -> None:
+    write_text(folder / TABLE, _table_text(plan))
+    whole = {"format_version": FORMAT_VERSION, "finished": not plan.stopped_by, "setup_minutes": plan.setup_minutes}
+    write_text(folder / ROWS, json.dumps(whole | {"noise": asdict(plan.noise), "rows": plan.rows}, indent=2) + "\n")
+    if best_job:
+        heading = "# The job of the plan's answer. The next plan in this folder replaces it, so edit a copy.\n\n"
+        write_text(folder / BEST_JOB, heading + tomlkit.dumps(best_job))
+    if plan.answers:
+        from distsearch.report.plan_page import write_plan_page  # a stopped plan has no time to load matplotlib
+
+        write_plan_page(folder, plan)
+
+
+def _table_text(plan: StudyPlan) -> str:
+    columns = [key for key in plan.varied if key != MINUTES] + [MINUTES, "trials", "min_phi", "folder"]
+    if plan.has_power:
+        columns += ["people", "scanner_hours"]
+    columns.append("reason")
+    text = io.StringIO()
+    writer = csv.writer(text, delimiter="\t", lineterminator="\n")
+    writer.writerow(columns)
+    for row in plan.rows:
+        writer.writerow(f"{row[key]:.10g}" if isinstance(row[key], float) else row[key] for key in columns)
+    return text.getvalue()
