@@ -30,9 +30,10 @@ def stats_model(schedule: Schedule, spelt: Spelling, task: str, analysis: Planne
     if analysis.high_pass:
         glm["Options"] = {"HighPassFilterCutoffHz": 1 / analysis.high_pass}
     contrasts = []
-    for name, (_, weights) in zip(_contrast_names(analysis), analysis.contrasts, strict=True):
+    for name, (text, weights) in zip(_contrast_names(analysis), analysis.contrasts, strict=True):
         columns = [spelt(each) if spelt(each) in modulators else f"trial_type.{spelt(each)}" for each in weights]
-        contrasts.append({"Name": name, "ConditionList": columns, "Weights": list(weights.values()), "Test": "t"})
+        contrast = {"Name": name, "ConditionList": columns, "Weights": list(weights.values()), "Test": "t"}
+        contrasts.append(contrast | {"Description": text} if text else contrast)
     run = {
         "Level": "Run",
         "Name": "run",
