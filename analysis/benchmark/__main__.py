@@ -49,11 +49,13 @@ TASKS = {"practice": practice.TASKS, "price": price.TASKS, "experts": tuple(expe
 
 
 def _measure(name: str, folder: Path, chosen: list[str], given: argparse.Namespace) -> str:
+    responses = given.data / "nsd-responses.tsv" if given.data else None
+    kept = given.baselines or given.out / "baselines"
     own: dict[str, Callable[[Path], str]] = {
         "peer": partial(peer.measure, environment=given.peer),
-        "practice": partial(practice.measure, environment=given.peer, names=chosen),
+        "practice": partial(practice.measure, environment=given.peer, names=chosen, kept=kept, responses=responses),
         "price": partial(price.measure, names=chosen),
-        "experts": partial(experts.measure, given=given.experts, names=chosen),
+        "experts": partial(experts.measure, given=given.experts, names=chosen, responses=responses),
     }
     run(job_file("local"), given.out / "compile")
     folder.mkdir(exist_ok=True)
@@ -82,6 +84,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
     parser.add_argument("--tasks", nargs="+", choices=all_tasks, default=all_tasks, help=f"for {', '.join(TASKS)}")
     parser.add_argument("--experts", type=Path, metavar="DIR", help=experts.SOURCE)
     parser.add_argument("--peer", type=Path, metavar="DIR", help="a virtual environment to keep neurodesign-plus in")
+    parser.add_argument("--baselines", type=Path, metavar="DIR", help="where practice keeps the others' designs")
+    parser.add_argument("--data", type=Path, metavar="DIR", help="with measured responses, in nsd-responses.tsv")
     given = parser.parse_args(arguments)
     with threadpool_limits(1), one_message():
         for name in given.only:

@@ -1,22 +1,28 @@
 """Trial designs from any source, and the one scorer that scores them all."""
 
+import json
 import time
+import tomllib
 from dataclasses import replace
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from analysis.benchmark.common import job_file
+from analysis.benchmark.responses import measured_gain, read_responses
 from distsearch import Job, load_job, run
 from distsearch.fmri.designs.trials.pauses import microseconds
 from distsearch.fmri.designs.trials.space import TrialSpace
 from distsearch.fmri.kernels.trials.event_table import KIND, PAUSES
-from distsearch.fmri.model.contrast_metrics import CANONICAL
-from distsearch.fmri.model.parameters import Grid
-from distsearch.fmri.model.scorer import EventScorer
+from distsearch.fmri.model.events import Events
+from distsearch.fmri.model.glm_scorer import GlmScorer
 from distsearch.formats.job.study.study import Study, study_of
+from distsearch.store.atomic import write_text
 
+SHUFFLES = 201  # that a typical predictability is the median of
 TINY = {
+    "analysis": {"model": "spm"},
     "experiment": {"tr": 2, "iti": [2, 4], "lead_out": 12},
     "trials": [{"names": ["a", "b"], "count": 8, "duration": 1}],
     "search": {"generations": 1},
@@ -25,19 +31,27 @@ TINY = {
 
 class Entrant(NamedTuple):
     design: np.ndarray
-    seconds: float  # that it took to find, on one core
+    seconds: float  # of CPU time, that it took to find
 
 
 class Scores(NamedTuple):
-    min_phi: float
-    canonical: float  # Phi if the response is known to be the canonical one
+    """Under the job's GLM."""
+
+    canonical: float  # the usual efficiency: Phi if the true response is the fitted one
+    least_gain: float  # over the median random design, on the worst shape
     predictability: float
 
     def cells(self) -> list[str]:
-        return [f"{self.min_phi:#.4g}", f"{self.canonical:#.4g}", f"{self.predictability:z.1f}"]
+        return [f"{self.canonical:#.4g}", f"{self.least_gain:.3f}", f"{self.predictability:z.1f}"]
 
 
-SCORE_COLUMNS = ["min Phi", "canonical efficiency", "predictability"]
+SCORE_COLUMNS = ["canonical efficiency", "least gain", "predictability"]
+
+
+def glm_job(name: str, **sections: dict[str, Any]) -> Job:
+    """A shipped task under SPM's response, with some keys replaced."""
+    fields = tomllib.loads(job_file(f"tasks/{name}").read_text()) | {"analysis": {"model": "spm"}}
+    return load_job(fields | {section: fields.get(section, {}) | keys for section, keys in sections.items()})
 
 
 def trials_of(study: Study) -> TrialSpace:
@@ -45,19 +59,40 @@ def trials_of(study: Study) -> TrialSpace:
     return study.designs
 
 
-def canonical_grid(study: Study) -> Grid:
-    """At theta = 0 nothing is spent on estimating the shape, which leaves the usual GLM's efficiency."""
-    return Grid(np.unique(study.space.rho), CANONICAL, np.zeros((1, study.model.regressors)))
+def runs_of(study: Study, design: np.ndarray) -> list[Events]:
+    """Every design gets the job's scans, whatever its pauses add up to."""
+    task, runs = trials_of(study).task, study.designs.events(design)
+    scans = np.resize([task.scans(seconds) for seconds in task.seconds], len(runs)).tolist()
+    return [replace(each, scans=count) for each, count in zip(runs, scans, strict=True)]
+
+
+def variances_of(study: Study, runs: list[Events]) -> np.ndarray:
+    """Of each contrast's estimate."""
+    assert study.glm
+    return GlmScorer(study.glm.model, runs, study.glm.space.rho[0]).variances
+
+
+def predictability_of(study: Study, design: np.ndarray) -> float:
+    trials = trials_of(study)
+    return trials.genomes.predictability.scores(trials.genes(design)).value
 
 
 def scores_of(study: Study, design: np.ndarray) -> Scores:
-    """Every design gets the job's scans, whatever its pauses add up to."""
-    trials = trials_of(study)
-    task, runs = trials.task, trials.events(design)
-    scans = np.resize([task.scans(seconds) for seconds in task.seconds], len(runs)).tolist()
-    scorer = EventScorer(study.model, [replace(each, scans=count) for each, count in zip(runs, scans, strict=True)])
-    worst, canonical = trials.examine(scorer, study.space).worst.phi, scorer.phi(canonical_grid(study)).min()
-    return Scores(worst, float(canonical), trials.describe(design)["predictability"])
+    runs, baseline = runs_of(study, design), study.glm_baseline
+    assert baseline
+    gains = baseline.score(runs)[0] / baseline.median_phi
+    return Scores(float(1 / variances_of(study, runs).sum()), float(gains.min()), predictability_of(study, design))
+
+
+def score_columns(responses: Path | None) -> list[str]:
+    return [*SCORE_COLUMNS, "gain on the measured responses"] if responses else SCORE_COLUMNS
+
+
+def score_cells(study: Study, design: np.ndarray, responses: Path | None) -> list[str]:
+    cells = scores_of(study, design).cells()
+    if responses:
+        cells.append(f"{measured_gain(study, runs_of(study, design), read_responses(responses)):.3f}")
+    return cells
 
 
 def from_onsets(trials: TrialSpace, kinds: list[int], onsets: list[float]) -> np.ndarray:
@@ -85,18 +120,47 @@ def compile_search(folder: Path) -> None:
 
 def searched(job: Job, out: Path) -> Entrant:
     """A whole run, its final check and its files included."""
-    began = time.perf_counter()
+    began = time.process_time()
     design = run(job, out, force=True).design
-    seconds = time.perf_counter() - began
+    seconds = time.process_time() - began
     if broken := trials_of(study_of(job)).broken_by(design):
         raise AssertionError(f"{out}: the search's design does not keep {', '.join(broken)}")
     return Entrant(design, seconds)
 
 
-def best_of_random(job: Job, count: int) -> Entrant:
-    """Of shuffles that keep the rules, the one with the best canonical efficiency."""
-    began, study, rng = time.perf_counter(), study_of(job), np.random.default_rng(0)
-    trials = trials_of(study)
-    scorer = trials.scorer(canonical_grid(study))
-    best = max((trials.random(rng) for _ in range(count)), key=lambda design: scorer.phi(design).min())
-    return Entrant(best, time.perf_counter() - began)
+def random_design(study: Study, index: int) -> np.ndarray:
+    """Each has a seed of its own, so that its index is all that need be kept."""
+    return study.designs.random(np.random.default_rng([1, index]))
+
+
+def typical_predictability(study: Study) -> float:
+    return float(np.median([predictability_of(study, random_design(study, index)) for index in range(SHUFFLES)]))
+
+
+def random_efficiencies(job: Job, count: int, kept: Path) -> tuple[np.ndarray, float]:
+    """The canonical efficiencies of so many random designs, and the CPU seconds that they took.
+
+    Those in the file `kept` are used if the first few are what this job gives.
+    """
+    study = study_of(job)
+
+    def efficiencies(count: int) -> np.ndarray:
+        runs = (study.designs.events(random_design(study, index)) for index in range(count))
+        return np.array([1 / variances_of(study, each).sum() for each in runs])
+
+    first = efficiencies(min(count, 5))
+    if kept.exists():
+        stored = json.loads(kept.read_text())
+        if len(stored["values"]) == count and np.allclose(stored["values"][: len(first)], first, rtol=1e-4):
+            return np.array(stored["values"]), stored["seconds"]
+    began = time.process_time()
+    values = efficiencies(count)
+    seconds = time.process_time() - began
+    write_text(kept, json.dumps({"values": values.tolist(), "seconds": seconds}))
+    return values, seconds
+
+
+def best_of_random(study: Study, efficiencies: np.ndarray, limit: float = np.inf) -> np.ndarray:
+    """The most efficient of the random designs whose predictability is within the limit."""
+    designs = (random_design(study, int(index)) for index in np.argsort(-efficiencies))
+    return next(design for design in designs if predictability_of(study, design) <= limit)

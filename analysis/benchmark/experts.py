@@ -7,43 +7,51 @@ from typing import NamedTuple
 
 import numpy as np
 
-from analysis.benchmark.common import changed, two_workers, with_keys
-from analysis.benchmark.entrants import SCORE_COLUMNS, compile_search, from_onsets, scores_of, searched, trials_of
+from analysis.benchmark.common import two_workers, with_keys
+from analysis.benchmark.entrants import (
+    compile_search,
+    from_onsets,
+    glm_job,
+    runs_of,
+    score_cells,
+    score_columns,
+    searched,
+    trials_of,
+    variances_of,
+)
 from analysis.output import markdown_table
 from distsearch import InputError, Job, load_job
 from distsearch.fmri.designs.trials.pauses import PER_SECOND
 from distsearch.fmri.kernels.trials.event_table import PAUSES
-from distsearch.formats.job.study.study import study_of
+from distsearch.formats.job.study.study import Study, study_of
 
-SOURCE = "the folder final_designs of https://github.com/jmumford/efficiency_model_mockups at commit 97bec8b"
+SOURCE = "the folder final_designs of https://github.com/jmumford/efficiency_model_mockups at commit 1d9f17c"
 
 
-class Pick(NamedTuple):
-    """Of the designs that were picked for a task, the most efficient for the difference, by their own table."""
-
-    file: str
+class BatteryTask(NamedTuple):
+    folder: str
     counts: dict[str, int]
 
 
 TASKS = {
-    "go-nogo": Pick("gng/gng_events_57743.csv", {"go": 162, "nogo": 27}),
-    "stop-signal": Pick("stop_signal/stop_signal_events_33145.csv", {"go": 120, "stop": 60}),
-    "flanker": Pick("flanker_stroop/flanker_stroop_events_75199.csv", {"congruent": 60, "incongruent": 60}),
+    "go-nogo": BatteryTask("gng", {"go": 162, "nogo": 27}),
+    "stop-signal": BatteryTask("stop_signal", {"go": 120, "stop": 60}),
+    "flanker": BatteryTask("flanker_stroop", {"congruent": 60, "incongruent": 60}),
 }
+CONTRASTS = {"first kind": [1, 0], "second kind": [0, 1], "difference": [-1, 1], "mean": [0.5, 0.5]}  # the battery's
 METHOD = (
-    "The search has the battery's trials, pauses and blocks, and a max_predictability of 0. Both designs are scored "
-    "on the difference between the two kinds, under the model of the job `go-nogo`; the message in each break counts "
-    "as rest. The battery also weighed each kind against rest, which the search was not asked to: the last column "
-    "is the change in min Phi for that."
+    "The search has the trials, pauses and blocks of the battery's most efficient pick, its four contrasts, and a "
+    "max_predictability of 0. All designs are scored under the model of the job `go-nogo` with SPM's response; the "
+    "message in each break counts as rest. The last four columns are each contrast's own efficiency, and the changes "
+    "are from the pick that is best for that contrast."
 )
 
 
 def battery_job(counts: dict[str, int]) -> Job:
     """The three tasks differ from the shipped go/no-go job in nothing but their trials."""
-    first, second = counts
-    trials = [{"names": [first, second], "count": list(counts.values()), "duration": 1.0}]
-    own = {"trials": trials, "objective": {"contrasts": [f"{second} - {first}"]}}
-    return load_job(changed("tasks/go-nogo").model_dump() | own)
+    trials = [{"names": list(counts), "count": list(counts.values()), "duration": 1.0}]
+    fields = glm_job("go-nogo", objective={"contrasts": list(CONTRASTS.values())}).model_dump()
+    return load_job(fields | {"trials": trials})
 
 
 def own_job(job: Job, events: Path) -> tuple[Job, np.ndarray]:
@@ -62,20 +70,41 @@ def own_job(job: Job, events: Path) -> tuple[Job, np.ndarray]:
     return with_keys(job, experiment=times, constraints={"max_predictability": 0}), design
 
 
-def measure(folder: Path, given: Path, names: Sequence[str]) -> str:
-    cases = [own_job(battery_job(TASKS[name].counts), given / TASKS[name].file) for name in names]
+class Pick(NamedTuple):
+    job: Job  # with its own pauses
+    design: np.ndarray
+    efficiencies: np.ndarray  # of each contrast
+
+
+def picks_of(task: BatteryTask, given: Path) -> list[Pick]:
+    """The battery's designs, the most efficient for all contrasts together first."""
+    if not (files := sorted((given / task.folder).glob("*_events_*.csv"))):
+        raise InputError(f"{given / task.folder}: holds no events files. --experts takes {SOURCE}")
+    picks = []
+    for file in files:
+        job, design = own_job(battery_job(task.counts), file)
+        picks.append(Pick(job, design, _efficiencies(study_of(job), design)))
+    return sorted(picks, key=lambda pick: (1 / pick.efficiencies).sum())
+
+
+def _efficiencies(study: Study, design: np.ndarray) -> np.ndarray:
+    return 1 / variances_of(study, runs_of(study, design))
+
+
+def measure(folder: Path, given: Path, names: Sequence[str], responses: Path | None = None) -> str:
+    picks = [picks_of(TASKS[name], given) for name in names]
     compile_search(folder)
     with two_workers() as pool:
-        found = list(pool.map(searched, [job for job, _ in cases], [folder / name for name in names]))
-    rows = []
-    for name, (job, design), entrant in zip(names, cases, found, strict=True):
-        (theirs, ours), (theirs_alone, ours_alone) = (
-            [scores_of(study, each) for each in (design, entrant.design)]
-            for study in (study_of(job), study_of(with_keys(job, objective={"contrasts": None})))
-        )
-        ratios = ours.min_phi / theirs.min_phi, ours.canonical / theirs.canonical
-        gains = [f"{ratio - 1:+.1%}" for ratio in (*ratios, ours_alone.min_phi / theirs_alone.min_phi)]
-        rows.append([f"`{name}`", "the battery's", "", *theirs.cells(), "", "", ""])
-        rows.append(["", "distsearch", f"{entrant.seconds:.0f} s", *ours.cells(), *gains])
-    columns = ["gain in min Phi", "in canonical efficiency", "for each kind against rest"]
-    return f"{markdown_table(['task', 'design', 'time on one core', *SCORE_COLUMNS, *columns], rows)}\n\n{METHOD}"
+        found = list(pool.map(searched, [own[0].job for own in picks], [folder / name for name in names]))
+    rows, columns = [], score_columns(responses)
+    for name, own, entrant in zip(names, picks, found, strict=True):
+        study, best = study_of(own[0].job), np.max([pick.efficiencies for pick in own], axis=0)
+        theirs = [*score_cells(study, own[0].design, responses), *(f"{x:#.4g}" for x in own[0].efficiencies)]
+        pairs = zip(_efficiencies(study, entrant.design), best, strict=True)
+        ours = [*score_cells(study, entrant.design, responses), *(f"{x:#.4g} ({x / y - 1:+.1%})" for x, y in pairs)]
+        rows += [
+            [f"`{name}`", "the battery's best pick", *theirs],
+            ["", f"the best of its {len(own)} for each", *[""] * len(columns), *(f"{x:#.4g}" for x in best)],
+            ["", f"distsearch, {entrant.seconds:.0f} s", *ours],
+        ]
+    return f"{markdown_table(['task', 'design', *columns, *CONTRASTS], rows)}\n\n{METHOD}"

@@ -9,8 +9,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from analysis.benchmark.common import changed, two_workers
-from analysis.benchmark.entrants import SCORE_COLUMNS, Scores, compile_search, scores_of, searched, trials_of
+from analysis.benchmark.common import two_workers
+from analysis.benchmark.entrants import SCORE_COLUMNS, Scores, compile_search, glm_job, scores_of, searched, trials_of
 from analysis.output import markdown_table
 from distsearch.fmri.designs.trials.plan import PlannedRun
 from distsearch.formats.job.study.study import Study, study_of
@@ -34,7 +34,8 @@ class Curve(NamedTuple):
 
 def curve_of(name: str, study: Study, designs: list[np.ndarray]) -> Curve:
     trials, rng = trials_of(study), np.random.default_rng(0)
-    shuffles = sorted((trials.random(rng, designs[0]) for _ in range(SHUFFLES)), key=trials.ranking(study.space).value)
+    shuffles = [trials.random(rng, designs[0]) for _ in range(SHUFFLES)]
+    shuffles.sort(key=lambda each: scores_of(study, each).least_gain)
     rows = [shuffles[SHUFFLES // 2], *designs]
     scores, runs = [scores_of(study, each) for each in rows], [trials.planned(each)[0] for each in rows]
     return Curve(name, trials.task.ordering.names, scores, runs)
@@ -55,7 +56,7 @@ def _draw_orders(axes: Axes, curve: Curve) -> None:
 
 
 def _draw_precision(axes: Axes, curve: Curve) -> None:
-    values = [each.min_phi for each in curve.scores]
+    values = [each.least_gain for each in curve.scores]
     bars = axes.barh(range(len(values)), values, 0.72, color=[PALE, DARK, *[LIGHT] * len(LIMITS[1:])])
     gains = ["", *(f"{value / values[0] - 1:+z.0%}" for value in values[1:])]
     axes.bar_label(bars, gains, padding=4)[1].set_fontweight("bold")
@@ -76,7 +77,7 @@ def draw(curves: list[Curve]) -> Figure:
         axes.tick_params(left=False)
     panels[0, 1].set_title("gain over a shuffled order", loc="left", size="medium")
     panels[-1, 0].set_xlabel("seconds from the start of the run")
-    panels[-1, 1].set_xlabel("worst-case precision (min Phi)")
+    panels[-1, 1].set_xlabel("least gain over the shapes of response")
     return figure
 
 
@@ -84,9 +85,10 @@ def table(curve: Curve) -> str:
     letters, rows = dict(zip(curve.kinds, ascii_uppercase, strict=False)), []
     for limit, scores, run in zip(["shuffled", *LIMITS], curve.scores, curve.runs, strict=True):
         order = "".join(letters[trial.name] for trial in run.trials[:SHOWN_TRIALS])
-        rows.append([str(limit), *scores.cells(), f"{scores.min_phi / curve.scores[1].min_phi - 1:+.1%}", f"`{order}`"])
+        change = scores.least_gain / curve.scores[1].least_gain - 1
+        rows.append([str(limit), *scores.cells(), f"{change:+.1%}", f"`{order}`"])
     key = ", ".join(f"{letter} is {name}" for name, letter in letters.items())
-    header = ["limit", *SCORE_COLUMNS, "min Phi against the default", "the first trials"]
+    header = ["limit", *SCORE_COLUMNS, "least gain against the default", "the first trials"]
     shuffles = f"The first row is the median of {SHUFFLES} shuffles of the second's trials and pauses."
     return f"`{curve.name}`: {key}. {shuffles}\n\n{markdown_table(header, rows)}"
 
@@ -98,7 +100,7 @@ def measure(folder: Path, names: Sequence[str]) -> str:
             name: [
                 pool.submit(
                     searched,
-                    changed(f"tasks/{name}", constraints={"max_predictability": limit}),
+                    glm_job(name, constraints={"max_predictability": limit}),
                     folder / f"{name}-{limit}",
                 )
                 for limit in LIMITS
@@ -106,7 +108,7 @@ def measure(folder: Path, names: Sequence[str]) -> str:
             for name in names
         }
     curves = [
-        curve_of(name, study_of(changed(f"tasks/{name}")), [each.result().design for each in searches])
+        curve_of(name, study_of(glm_job(name)), [each.result().design for each in searches])
         for name, searches in found.items()
     ]
     save_figure(draw(curves), folder / "price")

@@ -1,5 +1,6 @@
 """A trial job put to neurodesign-plus as trial templates, and its design brought back."""
 
+import json
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
@@ -7,11 +8,13 @@ from typing import Any
 import numpy as np
 
 from analysis.benchmark.entrants import Entrant, from_onsets, trials_of
-from analysis.benchmark.peer_process import drive
+from analysis.benchmark.peer_process import drive, installed
 from distsearch import Job
 from distsearch.fmri.designs.trials.pauses import PausePool
 from distsearch.fmri.designs.trials.task import Task
+from distsearch.fmri.model.noise import Autoregressive
 from distsearch.formats.job.study.study import Study, study_of
+from distsearch.store.atomic import write_text
 
 FRESH_ORDERS = 2000
 
@@ -74,8 +77,8 @@ def description(study: Study, grain: float) -> dict[str, Any]:
         "tr": task.tr,
         "grain": grain,
         "scans": scans,
-        "rho": study.space.rho[0],
-        "drift": study.model.drift_basis(scans, 0.0).T.tolist(),
+        "correlations": study.model.noise(study.space.rho[0]).correlations(np.arange(scans)).tolist(),
+        "drift": study.model.drift.basis(scans, task.tr, Autoregressive(0.0)).T.tolist(),
         "contrasts": study.model.contrast_matrix.tolist(),
         "counts": task.ordering.counts[0].tolist(),
         "rest": blocks[-1].rest,
@@ -85,13 +88,21 @@ def description(study: Study, grain: float) -> dict[str, Any]:
     }
 
 
-def search(python: Path, job: Job, grain: float, seconds: float, found: Path) -> dict[str, Entrant]:
-    """Its best design under each set of weights, after about so many seconds on each."""
+def search(environment: Path, job: Job, grain: float, seconds: float, kept: Path) -> dict[str, Entrant]:
+    """Its best design under each set of weights, after so many CPU seconds on each. `kept` spares a second search."""
     study = study_of(job)
-    stages = drive(python, "templates_driver.py", description(study, grain) | {"seconds": seconds}, found)
+    given = description(study, grain) | {"seconds": seconds}
+    problem = json.dumps({key: value for key, value in given.items() if key not in ("orders", "drift")})
+    problem += f" {study.model.drift}"
+    stored = json.loads(kept.read_text()) if kept.exists() else {}
+    if stored.get("problem") != problem:
+        found = kept.with_suffix(".part")
+        stored = {"problem": problem, "stages": drive(installed(environment), "templates_driver.py", given, found)}
+        found.unlink()
+        write_text(kept, json.dumps(stored))
     return {
         f"neurodesign-plus, {each['weights']} ({each['generations']} generations)": Entrant(
             from_onsets(trials_of(study), each["kinds"], each["onsets"]), each["seconds"]
         )
-        for each in stages
+        for each in stored["stages"]
     }

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import scipy.linalg
 import scipy.stats
 
 # Of estimation, detection, frequency and confounding. The second set is what its guide gives for a standard GLM.
@@ -45,16 +46,25 @@ def with_counts(given: dict[str, Any], kinds: list[int], rng: np.random.Generato
     return order.tolist()
 
 
+def inverse_covariance(given: dict[str, Any]) -> np.ndarray:
+    """Of the job's noise, with its drift projected out: (scans, scans)."""
+    inverse = np.linalg.inv(scipy.linalg.toeplitz(given["correlations"]))
+    drift = np.array(given["drift"])
+    return inverse - inverse @ drift.T @ np.linalg.pinv(drift @ inverse @ drift.T) @ drift @ inverse
+
+
 def new_search(given: dict[str, Any]) -> Any:
     from neurodesign import Experiment, Optimisation
 
     names = [template["template_id"] for template in given["templates"]]
 
     class JobsExperiment(Experiment):
-        """Its own drift is a quadratic, and its own orders are independent draws that seldom have the job's counts."""
+        """Its own noise is AR(1), its drift a quadratic, and its orders seldom have the job's counts."""
 
-        def drift(self, scans: np.ndarray) -> np.ndarray:
-            return np.array(given["drift"])
+        def CreateLmComp(self) -> Any:
+            super().CreateLmComp()
+            self.white = inverse_covariance(given)
+            return self
 
         def sample_trial_sequence(self, rng: np.random.Generator) -> list[str]:
             return [names[kind] for kind in given["orders"][rng.integers(len(given["orders"]))]]
@@ -76,7 +86,7 @@ def new_search(given: dict[str, Any]) -> Any:
         np.add.at(events, [event["code"] for event in template["events"]], count)
     inner = {tuple(pair): rule for pair, rule in given["inner_pauses"]}
     experiment = JobsExperiment(
-        TR=given["tr"], resolution=given["grain"], duration=given["scans"] * given["tr"] - 1e-6, rho=given["rho"],
+        TR=given["tr"], resolution=given["grain"], duration=given["scans"] * given["tr"] - 1e-6, rho=0.0,
         n_stimuli=len(events), P=events / events.sum(), C=given["contrasts"], seed=1,
         trial_templates=given["templates"], trial_template_probabilities=counts / counts.sum(),
         n_conceptual_trials=int(counts.sum()), inter_trial_interval=given["iti"],
@@ -89,21 +99,21 @@ def new_search(given: dict[str, Any]) -> Any:
 
 
 def main() -> None:
-    """The stages of its `optimise`, by the clock: detection alone sets the scale, and its best design is kept."""
+    """The stages of its `optimise`, by CPU time: detection alone sets the scale, and its best design is kept."""
     scipy.stats.truncexpon = cache(scipy.stats.truncexpon)  # it would build this law anew for every pause
     given, found = json.load(sys.stdin), []
-    search, began = new_search(given), time.perf_counter()
+    search, began = new_search(given), time.process_time()
     for stage, (name, weights) in enumerate(WEIGHTS.items(), 1):
         search.weights = weights
         search.clear().add_new_designs()
-        while not search.generations_completed or time.perf_counter() - began < stage * given["seconds"]:
+        while not search.generations_completed or time.process_time() - began < stage * given["seconds"]:
             search.to_next_generation(seed=search.generations_completed)
         best = search.bestdesign
         search.exp.FdMax *= best.Fd
         found.append(
             {
                 "weights": name,
-                "seconds": time.perf_counter() - began,
+                "seconds": time.process_time() - began,
                 "generations": search.generations_completed,
                 "kinds": [search.exp.template_ids.index(name) for name in best.trial_template_ids],
                 "onsets": best.event_onsets.tolist(),

@@ -7,22 +7,29 @@ import pytest
 from analysis.benchmark import __main__ as benchmark
 from analysis.benchmark import experts, practice, price, templates
 from analysis.benchmark.common import changed, with_keys
-from analysis.benchmark.entrants import best_of_random, from_onsets, scores_of
-from analysis.benchmark.templates_driver import keeps_rules, with_counts
+from analysis.benchmark.entrants import (
+    best_of_random,
+    from_onsets,
+    random_design,
+    random_efficiencies,
+    scores_of,
+)
+from analysis.benchmark.templates_driver import inverse_covariance, keeps_rules, with_counts
 from distsearch import InputError, evaluate, load_job
 from distsearch.fmri.kernels.trials.event_table import PAUSES
 from distsearch.formats.job.read import load_study
-from distsearch.formats.job.study.study import study_of
 
 JOB = """
 experiment = { tr = 2, iti = 2, lead_out = 12, blocks = 2, rest = 10 }
 trials = [{ names = ["a", "b"], count = 4, duration = 1 }]
-objective.contrasts = ["a - b"]
+objective.contrasts = [[1, 0], [0, 1], [-1, 1], [0.5, 0.5]]
 hrf = { time_to_peak = [6.0, 6.4], time_to_onset = 0.0 }
 search.generations = 1
+analysis.model = "spm"
 """
 EVENTS = [(3, "a"), (6, "b"), (10.5, "b"), (13, "a"), (16, "message"), (27, "b"), (30, "a"), (35, "b"), (38, "a")]
 CUED = {
+    "analysis": {"model": "spm"},
     "experiment": {"tr": 2, "lead_out": 12, "iti": {"law": "exponential", "min": 1, "mean": 2, "max": 6}},
     "trials": [
         {
@@ -40,15 +47,15 @@ CUED = {
 def given_folder(folder, events=EVENTS, duration=1):
     (folder / "task.toml").write_text(JOB)
     lines = "".join(f"{row},{onset},{name},{duration}\n" for row, (onset, name) in enumerate(events))
-    (folder / "task.csv").write_text(f",onset,trial_type,duration\n{lines}")
-    return load_job(folder / "task.toml"), folder / "task.csv"
+    (folder / "task_events_1.csv").write_text(f",onset,trial_type,duration\n{lines}")
+    return load_job(folder / "task.toml"), folder / "task_events_1.csv"
 
 
 def test_the_scores_are_those_that_evaluate_gives():
     study = load_study(CUED)
     design = study.designs.random(np.random.default_rng(0))
     metrics = evaluate(CUED, design)
-    wanted = metrics["min_phi"], metrics["contrasts"][0]["canonical_efficiency"], metrics["predictability"]
+    wanted = metrics["glm"]["contrasts"][0]["efficiency"], metrics["glm"]["least_gain"], metrics["predictability"]
     assert scores_of(study, design) == pytest.approx(wanted)
 
 
@@ -60,12 +67,30 @@ def test_a_design_gains_no_scans_by_a_long_last_pause():
     assert scores_of(study, longer)[:2] == scores_of(study, design)[:2]
 
 
-def test_the_random_pick_is_the_most_efficient():
-    study, rng = load_study(CUED), np.random.default_rng(0)
-    designs = [study.designs.random(rng) for _ in range(6)]
-    best = max(designs, key=lambda design: scores_of(study, design).canonical)
-    assert best is not designs[0]
-    np.testing.assert_array_equal(best_of_random(study.job, 6).design, best)
+def test_the_random_pick_is_the_most_efficient_within_its_limit(tmp_path):
+    study = load_study(CUED)
+    scores = [scores_of(study, random_design(study, index)) for index in range(8)]
+    efficiencies, _ = random_efficiencies(study.job, 8, tmp_path / "kept.json")
+    assert scores_of(study, best_of_random(study, efficiencies)) == max(scores)
+    limit = max(scores).predictability - 1e-6
+    within = [each for each in scores if each.predictability <= limit]
+    assert scores_of(study, best_of_random(study, efficiencies, limit)) == max(within)
+
+
+def test_kept_efficiencies_serve_only_their_own_job(tmp_path):
+    job, kept = load_job(CUED), tmp_path / "kept.json"
+    values, seconds = random_efficiencies(job, 6, kept)
+    assert random_efficiencies(job, 6, kept)[1] == seconds
+    assert (random_efficiencies(with_keys(job, experiment={"lead_out": 30}), 6, kept)[0] != values).all()
+
+
+def test_the_peer_is_given_the_jobs_noise_and_drift(monkeypatch):
+    monkeypatch.setattr(templates, "FRESH_ORDERS", 1)
+    study = load_study(CUED)
+    given = templates.description(study, 0.5)
+    white = study.model.noise(0.0).whiten(np.eye(given["scans"]))
+    projected = study.model.drift_basis(given["scans"], 0.0).T @ white
+    assert inverse_covariance(given) == pytest.approx(white.T @ white - projected.T @ projected, abs=1e-9)
 
 
 def test_onsets_of_several_events_a_trial_give_the_design_back():
@@ -137,24 +162,28 @@ def test_the_experts_part_reports_the_gain(tmp_path, monkeypatch):
     monkeypatch.setattr(experts, "compile_search", lambda folder: None)
     monkeypatch.setattr("distsearch.fmri.designs.trials.problem.WORK", 1e7)
     plain, events = given_folder(tmp_path)
-    monkeypatch.setattr(experts, "TASKS", {"task": experts.Pick(events.name, {})})
+    (tmp_path / "task_events_2.csv").write_text(events.read_text().replace("10.5", "9"))
+    monkeypatch.setattr(experts, "TASKS", {"task": experts.BatteryTask(".", {})})
     monkeypatch.setattr(experts, "battery_job", lambda counts: plain)
-    job, design = experts.own_job(plain, events)
-    theirs, ours = (line.split("|")[4:10] for line in experts.measure(tmp_path, tmp_path, ["task"]).splitlines()[2:4])
-    assert float(theirs[0]) == pytest.approx(evaluate(job, design)["min_phi"], rel=1e-3)
-    assert float(ours[0]) == pytest.approx(evaluate(job, tmp_path / "task/design.tsv")["min_phi"], rel=1e-3)
-    for column in (0, 1):
-        gain = float(ours[column]) / float(theirs[column]) - 1
-        assert float(ours[3 + column].strip(" %")) == pytest.approx(100 * gain, abs=0.2)
-    alone = job.model_dump() | {"objective": {}}
-    change = evaluate(alone, tmp_path / "task/design.tsv")["min_phi"] / evaluate(alone, design)["min_phi"] - 1
-    assert float(ours[5].strip(" %")) == pytest.approx(100 * change, abs=0.06)
+
+    def efficiencies(job, design):
+        return [each["efficiency"] for each in evaluate(job, design)["glm"]["contrasts"]]
+
+    picks = [experts.own_job(plain, file) for file in tmp_path.glob("*.csv")]
+    best = np.max([efficiencies(*pick) for pick in picks], axis=0)
+    _, theirs, ours = (
+        line.split("|")[6:10] for line in experts.measure(tmp_path, tmp_path, ["task"]).splitlines()[2:5]
+    )
+    assert list(map(float, theirs)) == pytest.approx(best, rel=1e-3)
+    found = efficiencies(experts.picks_of(experts.TASKS["task"], tmp_path)[0].job, tmp_path / "task/design.tsv")
+    changes = [float(cell.split("(")[1].strip(" %)")) for cell in ours]
+    assert changes == pytest.approx(100 * (found / best - 1), abs=0.06)
 
 
-def test_the_batterys_jobs_have_their_own_trials_and_contrast():
+def test_the_batterys_jobs_have_their_own_trials_and_contrasts():
     study = load_study(experts.battery_job(experts.TASKS["stop-signal"].counts))
     assert study.designs.task.ordering.counts.tolist() == [[120, 60]]
-    assert study.model.contrast_matrix.tolist() == [[-1, 1]]
+    assert study.model.contrast_matrix.tolist() == [[1, 0], [0, 1], [-1, 1], [0.5, 0.5]]
 
 
 def test_without_their_folder_the_experts_are_skipped_and_not_taken_for_done(tmp_path, capsys):
@@ -189,16 +218,8 @@ def test_the_price_shows_each_limits_own_design(monkeypatch):
     designs = [study.designs.random(rng) for _ in price.LIMITS]
     curve = price.curve_of("cued", study, designs)
     shuffled, *drawn = (bar.get_width() for bar in price.draw([curve]).axes[1].patches)
-    assert drawn == [scores_of(study, design).min_phi for design in designs]
+    assert drawn == [scores_of(study, design).least_gain for design in designs]
     rng = np.random.default_rng(0)
-    assert shuffled == np.median([scores_of(study, study.designs.random(rng, designs[0])).min_phi for _ in range(3)])
+    assert shuffled == np.median([scores_of(study, study.designs.random(rng, designs[0])).least_gain for _ in range(3)])
     for design, line in zip(designs, price.table(curve).splitlines()[-2:], strict=True):
         assert "".join("AB"[kind] for kind in study.designs.orders(design)[0]) in line
-
-
-def test_our_canonical_entrant_maximises_what_the_rivals_do():
-    job = practice.jobs()["go-nogo"]
-    own = study_of(with_keys(job, **practice.OURS["distsearch, no limit, canonical response"]))
-    design = own.designs.random(np.random.default_rng(0))
-    canonical = scores_of(study_of(job), design).canonical
-    assert own.designs.ranking(own.space).value(design) == pytest.approx(canonical, rel=1e-3)
