@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from distsearch.cli.common import Cache, Force, Format, JobFile, Json, RunFolder, is_root, on_all_ranks, show
-from distsearch.cli.reading_options import Options, with_reading_options
+from distsearch.cli.reading_options import Options, read_lines, with_reading_options
 from distsearch.cli.score_command import Alpha, Contrasts, Effect, People, Spread, Tr, TrialSpread, Tsnr, Verbose
 
 
@@ -26,9 +26,19 @@ def init(
     ] = None,
     tr: Tr = None,
     contrast: Contrasts = None,
-    trial_start: Annotated[
+    outcomes: Annotated[
         list[str] | None,
-        typer.Option(metavar="NAME", help="With --from: an event that opens a trial; '*' makes each row one."),
+        typer.Option(metavar="A,B", help="With --from: alternatives that the participant decides between."),
+    ] = None,
+    response_time: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="With --from: an event that lasts until the answer.")
+    ] = None,
+    planned: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME", help="With --from: an event whose occurrence and length you set."),
+    ] = None,
+    blocks: Annotated[
+        int | None, typer.Option(metavar="N", help="With --from: the blocks in a run; 1 for none.")
     ] = None,
     format: Format = None,
     *,
@@ -43,7 +53,8 @@ def init(
         raise typer.BadParameter("name one job file; timing files go after --from", param_hint="JOB")
     if sum([slots, like is not None, bool(sources)]) > 1:
         raise typer.BadParameter("give only one of them", param_hint="--like, --slots and --from")
-    if not sources and any(value not in (None, []) for value in (tr, contrast, trial_start, format, *reading.values())):
+    for_files = (tr, contrast, outcomes, response_time, planned, blocks, format, *reading.values())
+    if not sources and any(value not in (None, []) for value in for_files):
         raise typer.BadParameter("the options for timing files need it", param_hint="--from")
     if not is_root():
         return
@@ -53,7 +64,17 @@ def init(
         from distsearch.workflow.init_from import job_from_files
 
         files = [*sources, *(path for path in paths or [] if path not in jobs)]
-        text, notes = job_from_files(files, tr, contrast or (), trial_start or (), format, reading)
+        text, notes = job_from_files(
+            files,
+            tr,
+            contrast or (),
+            format,
+            reading,
+            outcomes=outcomes or (),
+            planned=planned or (),
+            response_times=response_time or (),
+            blocks=blocks,
+        )
     else:
         text = template_text(slots=slots) if like is None else task_text(like)
     init_job(job, text, force=force)
@@ -88,7 +109,7 @@ def evaluate(
         power = {"tsnr": tsnr, "effect": effect, "spread": spread, "alpha": alpha}
         power |= {"people": people, "trial_spread": trial_spread}
         metrics = evaluate_controlled(control, job, design, format, cache, bound, Reading.of(reading), power)
-    show([json.dumps(metrics, indent=2)] if as_json else metric_lines(metrics, verbose))
+    show([json.dumps(metrics, indent=2)] if as_json else [*read_lines(metrics), *metric_lines(metrics, verbose)])
 
 
 @with_reading_options

@@ -1,25 +1,30 @@
 """Write the trial job of a design that a lab already runs."""
 
+import math
 import re
-import tomllib
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from distsearch.errors import InputError
 from distsearch.fmri.designs.pattern_words import NOTICEABLE
+from distsearch.fmri.designs.space import DesignSpace
 from distsearch.fmri.model.contrast_metrics import spelt
-from distsearch.fmri.model.model import Model
-from distsearch.fmri.model.parameters import ParameterSpace
 from distsearch.fmri.model.scorer import EventScorer
-from distsearch.fmri.model.worst_case import examine_all
-from distsearch.formats.draft.text import draft_job
+from distsearch.formats.contrasts import parse_contrast
+from distsearch.formats.draft.choices import Choices
+from distsearch.formats.draft.job import Draft, draft_of, refusal
+from distsearch.formats.draft.text import job_text
 from distsearch.formats.job.read import load_study
+from distsearch.formats.job.schema.trials import TrialJob
+from distsearch.formats.job.study.source import source_genes, source_of
 from distsearch.formats.timing import Discovered, Reading, discover_design
-from distsearch.formats.timing.names import quoted, safe_names
-from distsearch.formats.timing.read.structure import predictability_of, trials_of
+from distsearch.formats.timing.names import quoted, safe_names, some
 from distsearch.wording import number
+from distsearch.workflow.given_designs import reading_lines
 from distsearch.workflow.score import contrast_rows
 
 _JOB_NAME = re.compile(r'\w[^"{}]{0,59}')  # shorter than a job allows, to leave room for a modulator's name
@@ -29,39 +34,83 @@ def job_from_files(
     paths: Sequence[Path],
     tr: float | None = None,
     contrasts: Sequence[str] = (),
-    trial_starts: Sequence[str] = (),
     format: str | None = None,
     reading: Reading | Mapping[str, Any] | None = None,
+    *,
+    outcomes: Sequence[str] = (),
+    planned: Sequence[str] = (),
+    response_times: Sequence[str] = (),
+    blocks: int | None = None,
 ) -> tuple[str, list[str]]:
-    """The job's text, and notes, of which the last gives the figure for a search to beat."""
+    """The job's text, and notes, of which the last gives the precision for a search to beat."""
     found = discover_design(paths, tr, format, Reading.of(reading))
-    rows, notes = contrast_rows(contrasts, found), list(found.notes)
-    runs = trials_of(found.trials, trial_starts, notes)
+    notes = [*reading_lines(found), *found.notes]
     design, names = _with_job_names(found, notes)
-    if design.shown != found.shown:
-        contrasts = [spelt(row, design.conditions) for row in Model(design, contrasts=rows).contrast_matrix if rows]
-    renamed = [[[replace(e, condition=names[e.condition]) for e in trial] for trial in run] for run in runs]
-    text = draft_job(design, renamed, contrasts, notes)
+    choices = Choices.of(names, found.reading.trial_start, outcomes, planned, response_times, blocks)
+    draft = draft_of(design, choices, notes)
+    if written := _contrasts(contrasts, found, design, draft):
+        draft.fields["objective"]["contrasts"] = written
+    if written and not contrasts:
+        notes.append(f"Too rare to design for, and so in no contrast: {some(sorted(draft.minor))}.")
     try:
-        load_study(tomllib.loads(text))
+        study = load_study(draft.fields)
     except InputError as error:
-        raise InputError(
-            f"{paths[0]}: these trials do not make a job ({str(error).removeprefix('job: ')}). "
-            "Try --ignore, --merge or --trial-start."
-        ) from None
-    now = examine_all(EventScorer(Model(found, contrasts=rows), found.events()), ParameterSpace()).worst.phi
-    predictability, pattern = predictability_of(runs)
-    if predictability > NOTICEABLE:
-        notes.append(
-            f"Your order is patterned: {pattern}. Patterns raise precision, so a design that cannot be guessed may "
-            'score less. For a like comparison, set max_predictability = "none" in the job.'
-        )
-    present = f"a worst-case precision of {number(now)} and a predictability of {predictability:.1f}"
-    return f"# Made from timing files that have {present}.\n{text}", [*notes, f"Your design has {present}."]
+        raise refusal(error) from None
+    source = source_of(study.job, study.designs)
+    assert source and source.runs and isinstance(study.job, TrialJob) and study.job.source
+    precision = study.designs.examine(EventScorer(study.model, source.runs), study.space).worst.phi
+    predictability = study.designs.describe(source_genes(draft.task, study.job.source).ravel())["predictability"]
+    notes += source.notes + _search_notes(study.designs, predictability)
+    present = f"a worst-case precision of {number(precision)} and a predictability of {predictability:.1f}"
+    text = f"# Made from a design that had {present}.\n\n{job_text(draft.fields)}"
+    return text, [*notes, f"Under this job's GLM, your design has {present}."]
+
+
+def _search_notes(designs: DesignSpace, predictability: float) -> list[str]:
+    rng = np.random.default_rng(0)
+    if len({designs.random(rng).tobytes() for _ in range(20)}) == 1:
+        return ["The order and the pauses are all fixed, so there is nothing to search for. Free some in the job."]
+    if predictability <= NOTICEABLE:
+        return []
+    return [
+        "Your order or your pauses are patterned. Patterns raise precision, so a design that cannot be guessed may "
+        f"score less. For a like comparison, set max_predictability = {math.ceil(predictability)} in the job."
+    ]
+
+
+def _contrasts(given: Sequence[str], found: Discovered, design: Discovered, draft: Draft) -> list[str]:
+    """The user's, in the job's names; or else none, unless some regressors are better left out of the default."""
+    regressors = draft.task.conditions
+    rows = contrast_rows(given, found)
+    if not rows:
+        major = [name for name in regressors if name not in draft.minor]
+        is_default = len(major) in (0, len(regressors))
+        return [] if is_default else major
+    for text, row in zip(given, rows, strict=True):
+        if lost := [
+            name for name, weight in zip(design.conditions, row, strict=True) if weight and name not in regressors
+        ]:
+            raise InputError(
+                f"--contrast: {quoted(text)} needs {some(lost)}, which the job leaves out. Keep it as one of a kind of "
+                "trial's alternatives with --outcomes A,B; or, if you place it, with --planned."
+            )
+    return [
+        text if design.shown == found.shown and _is_plain(text, regressors) else spelt(np.array(row), design.conditions)
+        for text, row in zip(given, rows, strict=True)
+    ]
+
+
+def _is_plain(contrast: str, regressors: Sequence[str]) -> bool:
+    """Whether it has only whole names. The files' names may have factors, which the job's do not."""
+    try:
+        parse_contrast(contrast, regressors)
+    except ValueError:
+        return False
+    return True
 
 
 def _with_job_names(design: Discovered, notes: list[str]) -> tuple[Discovered, dict[str, str]]:
-    """A job's names are plainer than a file's. The events keep theirs."""
+    """A job's names are plainer than a file's."""
     names = {
         name: name if _JOB_NAME.fullmatch(name) and name.isprintable() and name != "n/a" else safe
         for name, safe in zip(design.shown, safe_names(design.shown), strict=True)
@@ -72,4 +121,5 @@ def _with_job_names(design: Discovered, notes: list[str]) -> tuple[Discovered, d
         replace(each, condition=names[each.condition], name=f"{names[each.condition]}_by_{each.column}")
         for each in design.modulators
     )
-    return replace(design, shown=tuple(names.values()), modulators=modulators), names
+    runs = [[replace(event, condition=names[event.condition]) for event in run] for run in design.trials]
+    return replace(design, shown=tuple(names.values()), modulators=modulators, trials=runs), names

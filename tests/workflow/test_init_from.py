@@ -7,6 +7,7 @@ import pytest
 import distsearch
 from distsearch.cli.main import main
 from distsearch.formats.job.read import load_study
+from distsearch.formats.job.study.source import source_of
 from distsearch.workflow.init_from import job_from_files
 
 PAUSES = [1.0, 1.5, 1.5, 2.0, 3.5, 6.0]
@@ -37,7 +38,7 @@ def test_two_commands_show_the_gain(tmp_path, monkeypatch, capsys):
     )
     with pytest.raises(SystemExit, match="0"):
         main()
-    now = distsearch.score(files, 2, contrasts="a-b")
+    now = distsearch.score(files, 2, contrasts="a-b", model="spm")
     assert f"precision of {now['min_phi']:.4g}" in capsys.readouterr().out
     job = tomllib.loads((tmp_path / "my.toml").read_text()) | {"search": {"generations": 1, "islands": 1}}
     result = distsearch.run(job, "out")
@@ -74,7 +75,7 @@ def test_events_that_belong_together_stay_together(tmp_path):
     assert set(job["trials"][0]["events"][0]["pause"]) == {1, 3}
     assert Counter(job["trials"][0]["values"]["stake"]) == Counter(2 * [0, 1, 2, 3, 4, 0, 1, 2])
     assert distsearch.score(files, 2)["predictability"] < 6
-    plain = tomllib.loads(job_from_files(files, 2, trial_starts=["*"])[0])
+    plain = tomllib.loads(job_from_files(files, 2, reading={"trial_start": "*"})[0])
     assert len(load_study(plain).designs.task.kinds) == 4
     assert distsearch.evaluate(plain, files)["counts"]["target"] == 4
 
@@ -84,7 +85,58 @@ def test_what_a_job_cannot_keep_is_said(tmp_path):
         "onset duration type\n" + "".join(f"{8 * n} 1 {'ab'[n % 2]}\n" for n in range(40))
     )
     assert distsearch.score(file, 2)["predictability"] > 6
-    assert 'max_predictability = "none"' in "".join(job_from_files([file], 2)[1])
-    file.write_text(file.read_text() + "".join(f"{16 * n} 0.{n + 1} press\n" for n in range(9)))
+    assert "nothing to search for" in "".join(job_from_files([file], 2)[1])
+    file.write_text(file.read_text() + "".join(f"{16 * n} 0.{n + 1} tone\n" for n in range(9)))
     with pytest.raises(distsearch.InputError, match="starts together with the next event"):
         job_from_files([file], 2)
+
+
+@pytest.fixture(scope="module")
+def made(tmp_path_factory):
+    """Two runs, and the text of their job."""
+    folder = tmp_path_factory.mktemp("made")
+    trials = [[("cue", 1.0, [1, 3]), (name, 0.5, None)] for name in ["left", "right"] * 6]
+    files = [write_run(folder / f"run-{run}.tsv", run, trials) for run in (1, 2)]
+    return files, job_from_files(files, 2, ["left - right"], reading={"scans": 45})[0]
+
+
+def source_after(text, old="", new=""):
+    assert old in text
+    study = load_study(tomllib.loads(text.replace(old, new)))
+    return source_of(study.job, study.designs), study
+
+
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        ("", ""),
+        ("lead_in = 6.0", "lead_in = 7.0"),
+        ("# iti = {", "blocks = 2\nrest = 0.5\n# {"),
+        ("tr = 2.0", "tr = 1.0"),
+    ],
+)
+def test_the_source_has_the_files_events_however_the_timing_is_edited(made, old, new):
+    files, text = made
+    source, study = source_after(text, old, new)
+    for file, run in zip(files, source.runs, strict=True):
+        rows = [line.split("\t") for line in file.read_text().splitlines()[1:]]
+        assert run.onsets == pytest.approx([float(row[0]) for row in rows])
+        assert [study.model.experiment.conditions[label - 1] for label in run.labels] == [row[2] for row in rows]
+        assert run.scans * study.job.experiment.tr == 90
+    assert not source.notes
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "note"),
+    [
+        ("count = 6", "count = 7", "no comparison"),
+        ("duration = 0.5", "duration = 0.7", "no comparison"),
+        ("runs = 2", "runs = 3", "no comparison"),
+        ("onsets = [", "onsets = [1,", "no comparison"),
+        ("lead_in = 6.0", "lead_in = 26.0", "scans for 220 s and your own design for 180 s"),
+    ],
+)
+def test_an_edit_that_spoils_the_comparison_is_named(made, old, new, note):
+    source, _ = source_after(made[1], old, new)
+    assert note in source.notes[0]
+    assert (source.runs is None) == (note == "no comparison")

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
+from distsearch.fmri.model.noise import SHORT_TR
 from distsearch.formats.job.schema.common import Job
 from distsearch.formats.job.schema.trials import JitterSection, TrialJob
 
@@ -48,6 +49,12 @@ def slip_notes(job: Job) -> list[str]:
         notes.append(
             f"noise.high_pass is a period of {period:g} s, which filters out much of any response. "
             "SPM's usual period is 128 s, and FSL's about 100 s."
+        )
+    if job.noise.rho and "rho" not in job.noise.model_fields_set and job.experiment.tr < SHORT_TR:
+        mend = "Give noise.slow_share, or name a GLM" if isinstance(job, TrialJob) else "Give your scanner's noise.rho"
+        notes.append(
+            f"The default AR(1) noise of 0.3 flatters at a TR of {job.experiment.tr:g} s: real noise is slower, and "
+            f"standard errors may be half as large again. {mend}."
         )
     if job.power and job.power.effect and job.power.effect < 0.02:
         effect = job.power.effect
