@@ -14,6 +14,7 @@ from distsearch.fmri.model.events import Events
 from distsearch.fmri.model.power import check_power, power_metrics
 from distsearch.fmri.model.scorer import EventScorer
 from distsearch.fmri.model.worst_case import least
+from distsearch.formats.job.slips import slip_notes
 from distsearch.formats.job.study.source import source_of
 from distsearch.formats.job.study.study import Study
 from distsearch.statistics.baselines import baselines_of
@@ -68,7 +69,9 @@ def explained(
     power: Mapping[str, Any] | None = None,
 ) -> dict[str, Any]:
     """`metrics` with the gains, the contrasts and the power. A stopped run has time only for the notes."""
-    metrics = metrics | {"notes": metrics["notes"] + cut_off_notes(study.model, runs, study.space)}
+    metrics = metrics | {
+        "notes": slip_notes(study.job) + metrics["notes"] + cut_off_notes(study.model, runs, study.space)
+    }
     if "finished" in metrics and study.name:
         metrics["job_name"] = study.name
     if not metrics.get("finished", True):

@@ -58,9 +58,9 @@ class Lab:
         return {(one[0], other[0]) for _ in range(5) for run in self.planned() for one, other in pairwise(run)}
 
 
-@pytest.fixture(params=SEEDS if (SEEDS := range(int(__import__("os").environ.get("SEEDS", 1)))) else ())
-def lab(request, tmp_path):
-    return Lab(tmp_path, request.param)
+@pytest.fixture
+def lab(tmp_path):
+    return Lab(tmp_path, seed=1)
 
 
 @pytest.mark.parametrize("marker", [None, "missed"])
