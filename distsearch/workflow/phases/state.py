@@ -59,7 +59,8 @@ def _changes(state: RunState, fresh: RunState) -> dict[str, str]:
     search = fresh.job["search"]
     old["search"] |= {"islands": state.island_count, "checkpoint_every": search["checkpoint_every"]}
     new = fresh.job | {"search": search | {"islands": search["islands"] or state.island_count}}
-    return differences(*(job | {"power": None, "report": None} for job in (old, new)))  # those change no design
+    ignored = dict.fromkeys(("power", "report", "source"))  # these change no design
+    return differences(old | ignored, new | ignored)
 
 
 def _check_same_job(folder: Path, state: RunState, fresh: RunState) -> None:
