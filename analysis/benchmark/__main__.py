@@ -14,6 +14,7 @@ from analysis.benchmark import (
     islands,
     kernels,
     longer,
+    measured,
     migration,
     peer,
     practice,
@@ -45,7 +46,8 @@ PARTS: dict[str, Callable[[Path], str]] = {
     "islands": islands.measure,
     "peer": peer.measure,
 }
-TASKS = {"practice": practice.TASKS, "price": price.TASKS, "experts": tuple(experts.TASKS)}  # the parts that have some
+# The parts that have tasks.
+TASKS = {"practice": practice.TASKS, "price": price.TASKS, "experts": tuple(experts.TASKS), "measured": measured.TASKS}
 
 
 def _measure(name: str, folder: Path, chosen: list[str], given: argparse.Namespace) -> str:
@@ -56,6 +58,7 @@ def _measure(name: str, folder: Path, chosen: list[str], given: argparse.Namespa
         "practice": partial(practice.measure, environment=given.peer, names=chosen, kept=kept, responses=responses),
         "price": partial(price.measure, names=chosen),
         "experts": partial(experts.measure, given=given.experts, names=chosen, responses=responses),
+        "measured": partial(measured.measure, data=given.data, names=chosen),
     }
     run(job_file("local"), given.out / "compile")
     folder.mkdir(exist_ok=True)
@@ -72,6 +75,8 @@ def _section(name: str, given: argparse.Namespace) -> str:
     if not page.exists():
         if name == "experts" and not given.experts:
             return f"## {name}\n\nSkipped: it needs --experts DIR, {experts.SOURCE}.\n"
+        if name == "measured" and not given.data:
+            return f"## {name}\n\nSkipped: it needs --data DIR, {measured.SOURCE}.\n"
         write_text(page, f"## {name}\n\n{_measure(name, given.out / stem, chosen, given)}\n")
     return page.read_text()
 
@@ -83,9 +88,9 @@ def main(arguments: Sequence[str] | None = None) -> None:
     parser.add_argument("--only", nargs="+", choices=parts, default=parts)
     parser.add_argument("--tasks", nargs="+", choices=all_tasks, default=all_tasks, help=f"for {', '.join(TASKS)}")
     parser.add_argument("--experts", type=Path, metavar="DIR", help=experts.SOURCE)
+    parser.add_argument("--data", type=Path, metavar="DIR", help=measured.SOURCE)
     parser.add_argument("--peer", type=Path, metavar="DIR", help="a virtual environment to keep neurodesign-plus in")
     parser.add_argument("--baselines", type=Path, metavar="DIR", help="where practice keeps the others' designs")
-    parser.add_argument("--data", type=Path, metavar="DIR", help="with measured responses, in nsd-responses.tsv")
     given = parser.parse_args(arguments)
     with threadpool_limits(1), one_message():
         for name in given.only:

@@ -76,6 +76,17 @@ def test_responses_and_rows_that_start_together_are_no_pattern(tmp_path):
     assert metrics["predictability"] == pytest.approx(alone, abs=0.5)
 
 
+@pytest.mark.parametrize(("column", "is_found"), [("gain", True), ("response_time", False)])
+def test_pauses_that_foretell_a_modulator_are_found_unless_the_participant_gave_it(tmp_path, column, is_found):
+    values = np.random.default_rng(0).permutation(80) - 39.5
+    pauses = 1 + 0.05 * np.argsort(np.argsort(values[:-1] * values[1:]))
+    rows = [(onset, 1, "bet", x) for onset, x in zip(np.cumsum([2, *(1 + pauses)]).round(2), values, strict=True)]
+    file = write(tmp_path / "a.tsv", rows, f"onset duration trial_type {column}")
+    metrics = distsearch.score(file, 2, reading={"modulator": [column]})
+    assert (metrics["predictability"] > 20) == is_found
+    assert any(f"the value of '{column}' stays much the same" in note for note in metrics["notes"]) == is_found
+
+
 def test_a_logs_frame_errors_are_no_pattern(tmp_path):
     names, late = [row[2] for row in random_rows(8, 120)], np.random.default_rng(0).integers(0, 3, 120) / 60
     planned, logged = ([(3 * n + share * late[n], 0, name) for n, name in enumerate(names)] for share in (0, 1))

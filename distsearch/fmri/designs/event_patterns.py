@@ -1,6 +1,6 @@
 """The predictability of any events, each taken as a trial."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -13,11 +13,16 @@ from distsearch.fmri.model.events import Events
 
 
 def predictability_of_events(
-    runs: Sequence[Events], names: Sequence[str], max_repeats: int | None = None, pins: Sequence[Pin] = ()
+    runs: Sequence[Events],
+    names: Sequence[str],
+    max_repeats: int | None = None,
+    pins: Sequence[Pin] = (),
+    modulators: Mapping[str, np.ndarray] | None = None,
 ) -> tuple[float, str | None]:
-    """The predictability of their order and gaps; and, if it is noticeable, the pattern in words.
+    """The predictability of their order, gaps and `modulators`; and, if it is noticeable, the pattern in words.
 
-    Shuffles keep the rules that are given, unless the events themselves do not.
+    A modulator has a value or NaN for each event of all runs. Shuffles keep the rules that are given, unless the
+    events themselves do not.
     """
     runs = [run for run in runs if len(run.labels)]
     if not runs:
@@ -31,10 +36,29 @@ def predictability_of_events(
         ordering = free
     gaps = _gaps([(run.onsets[at], run.durations[at]) for run, at in zip(runs, sortings, strict=True)])
     gaps = gaps.round(6)  # equal ones must tie in their ranks
-    series = [Series("the pause", np.zeros(len(names), int), is_pause=True, deck=0)] if gaps.std() > 1e-6 else []
-    tests = PermutationTests(Shuffler(ordering, kinds), series)
-    patterns = tests.scores(kinds, (gaps - gaps.mean())[None][: len(series)])
+    numbers = {}
+    if gaps.std() > 1e-6:
+        numbers[Series("the pause", np.zeros(len(names), int), is_pause=True, deck=-1)] = gaps - gaps.mean()
+    in_time = np.concatenate([start + at for start, at in zip(free.run_start, sortings, strict=False)])
+    numbers |= _modulator_series(
+        {name: values[in_time] for name, values in (modulators or {}).items()}, kinds, len(names)
+    )
+    tests = PermutationTests(Shuffler(ordering, kinds), list(numbers))
+    patterns = tests.scores(kinds, np.array([*numbers.values()]).reshape(-1, len(kinds)))
     return patterns.value, pattern_words(patterns, names, orders) if patterns.value > NOTICEABLE else None
+
+
+def _modulator_series(modulators: Mapping[str, np.ndarray], kinds: np.ndarray, count: int) -> dict[Series, np.ndarray]:
+    """Values are shuffled within a kind, since the task may tie them to it. A kind with a missing value has none."""
+    numbers = {}
+    decks: dict[bytes, int] = {}
+    for name, values in modulators.items():
+        has = np.bincount(kinds, np.isnan(values), count) == 0
+        if (own := values[has[kinds]]).size and own.std() > 1e-9 * np.abs(own).max():
+            piles, deck = np.where(has, np.arange(count), -1), decks.setdefault(has.tobytes(), len(decks))
+            series = Series(f"the value of {name!r}", piles, is_pause=False, deck=deck)
+            numbers[series] = np.where(has[kinds], (values - own.mean()) / own.std(), np.nan)
+    return numbers
 
 
 def _gaps(runs: list[tuple[np.ndarray, np.ndarray]]) -> np.ndarray:

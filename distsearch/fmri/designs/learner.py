@@ -19,8 +19,6 @@ def share_guessed(kinds: Sequence[np.ndarray], pauses: Sequence[np.ndarray]) -> 
     It knows how common each kind is. Each context, such as the last two kinds, predicts from what has followed it in
     all runs so far, and is weighted by how well it has predicted. A tie is a guess at random.
     """
-    from scipy.signal import lfilter  # slow to import, and only a report needs it
-
     present, truth = np.unique(np.concatenate(kinds), return_inverse=True)
     seen = np.eye(len(present))[truth]
     trials = np.arange(len(truth))
@@ -29,7 +27,9 @@ def share_guessed(kinds: Sequence[np.ndarray], pauses: Sequence[np.ndarray]) -> 
     contexts = np.hstack([list(_contexts(run, each, len(present))) for run, each in zip(runs, classes, strict=True)])
     usual = seen.mean(axis=0)
     forecasts = np.array([np.broadcast_to(usual, seen.shape), *(_forecast(each, seen, usual) for each in contexts)])
-    record = lfilter([0, 1], [1, 1 / MEMORY - 1], np.log(forecasts[:, trials, truth]))
+    fading = (1 - 1 / MEMORY) ** trials
+    record = np.zeros((len(forecasts), len(trials)))  # each context's log-likelihood before each trial
+    record[:, 1:] = (fading * np.cumsum(np.log(forecasts[:, trials, truth]) / fading, axis=1))[:, :-1]
     mixed = np.einsum("ct,ctk->tk", np.exp(record - record.max(axis=0)), forecasts)
     guesses = mixed >= mixed.max(axis=1, keepdims=True) * (1 - 1e-9)
     return float((guesses[trials, truth] / guesses.sum(axis=1)).mean())

@@ -13,6 +13,7 @@ from distsearch.fmri.designs.trials.templates import modulating_columns
 from distsearch.fmri.kernels.orders.patterns import Patterns
 from distsearch.fmri.kernels.trials.event_table import KIND, MICROSECOND, PAUSES, ROW, Templates
 from distsearch.fmri.kernels.trials.penalty import NO_NUMBER, Penalty
+from distsearch.wording import listing
 
 
 class TrialPredictability:
@@ -27,7 +28,8 @@ class TrialPredictability:
                 self.series.append(Series(pool.name, np.where(uses.any(axis=1), 0, -1), is_pause=True, deck=index))
                 sources.append(np.where(uses.any(axis=1), uses.argmax(axis=1), NO_NUMBER))
         for index in range(len(task.groups)):
-            group = f" in group {index + 1}" if len(task.groups) > 1 else ""
+            names = [repr(task.ordering.names[kind]) for kind in task.groups[index].kinds]
+            group = f" in {listing(names, 'or')} trials" if len(task.groups) > 1 else ""
             piles, deck = np.where(task.group_of == index, task.row_pool_of, -1), len(task.pools) + index
             for column, name in enumerate(modulating_columns(task, index), 1):
                 self.series.append(Series(f"the value of {name!r}{group}", piles, is_pause=False, deck=deck))

@@ -18,6 +18,7 @@ from distsearch.formats.timing.read.rules import has_word
 Trial = list[Event]
 _MOST_EVENTS = 6  # in a trial that was not asked for; a longer cycle is a fixed order of blocks
 _MOST_KINDS = 32
+_MEASURED = f"{RESPONSE}|rts?|reaction|latency|acc|accuracy|correct|ratings?|confidence|choice"
 _TOGETHER, _UNNOTICED, _SLOWEST_RESPONSE = 0.05, 0.07, 2.5  # seconds
 
 
@@ -100,7 +101,23 @@ def predictability_of(runs: list[list[Trial]]) -> tuple[float, str | None]:
     ]
     if _is_steady(timed):
         timed = [replace(run, onsets=np.arange(len(run.labels)) * 1.0, durations=0 * run.durations) for run in timed]
-    return predictability_of_events(timed, [" + ".join(kind) for kind in kinds])
+    return predictability_of_events(timed, [" + ".join(kind) for kind in kinds], modulators=_shown_values(runs))
+
+
+def _shown_values(runs: list[list[Trial]]) -> dict[str, np.ndarray]:
+    """Each modulator's value or NaN for every trial, but for what the participant gave and no design can plan."""
+    rows = [{column: x for event in trial for column, x in event.values.items()} for run in runs for trial in run]
+    columns = sorted({column for row in rows for column in row if not has_word(column, _MEASURED)})
+    return {column: np.array([row.get(column, np.nan) for row in rows]) for column in columns}
+
+
+def _with_signed_rows(run: list[Event], signed: set[str]) -> list[Event]:
+    """A modulator may have rows of its own, as in FSL's files. They give their weights to what starts with them."""
+    values: dict[float, dict[str, float]] = {}
+    for event in run:
+        if event.condition in signed:
+            values.setdefault(event.onset, {})[event.condition] = event.weight
+    return [replace(event, values=event.values | values.get(event.onset, {})) for event in run]
 
 
 def _is_steady(runs: list[Events]) -> bool:
@@ -134,7 +151,9 @@ def responses(runs: list[list[Event]]) -> set[str]:
 
 def predictability_metrics(runs: list[list[Event]], starts: Sequence[str] = ()) -> dict[str, Any]:
     """`predictability` and `notes`, and the `trials` of each run that they are for. `starts` is as for `trials_of`."""
-    unseen = responses(runs) | {e.condition for run in runs for e in run if e.weight < 0}  # such rows are modulators
+    signed = {event.condition for run in runs for event in run if event.weight < 0}
+    runs = [_with_signed_rows(run, signed) for run in runs]
+    unseen = responses(runs) | signed
     unseen -= {name for pattern in starts for name in matching(pattern, list(unseen)) if pattern != "*"}
     is_marked = not starts and any(event.trial for run in runs for event in run)
     shown = [[event for event in run if (event.trial if is_marked else event.condition not in unseen)] for run in runs]
