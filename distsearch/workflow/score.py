@@ -168,7 +168,10 @@ def contrast_rows(contrasts: Sequence[str] | None, design: Discovered) -> tuple[
         try:
             rows.append(tuple(parse_contrast(text, design.conditions, factor_means(design.conditions))))
         except ValueError as error:
-            raise InputError(f'--contrast: {error}; write something like "a - b"') from None
+            mend = 'write something like "a - b"'
+            if "trial" in design.summary["columns"]:
+                mend += ". A plan's outcomes and modulators need its job: use `distsearch evaluate JOB`"
+            raise InputError(f"--contrast: {error}; {mend}") from None
         if not all(abs(weight) <= 1e6 for weight in rows[-1]) or max(map(abs, rows[-1])) < 1e-6:
             raise InputError(f"--contrast: the weights of {quoted(text)} must be finite, and not all zero")
     return tuple(rows) or None

@@ -61,7 +61,10 @@ def summary_lines(summary: Summary) -> list[str]:
     left_out = [f"{each['count']} ({each['reason']})" for each in summary["left_out"]]
     lines = [
         f"Read as {summary['format']}" + (f": {'; '.join(columns)}." if columns else "."),
-        *[f"  Run {_few(numbers, 8)}: {run}." for run, numbers in runs.items()][:_MOST_LINES],
+        *[
+            f"  Runs {_few(numbers, 8)}: each {run}." if numbers[1:] else f"  Run {numbers[0]}: {run}."
+            for run, numbers in runs.items()
+        ][:_MOST_LINES],
         *(["  --json has the other runs."] if len(runs) > _MOST_LINES else []),
         f"  Conditions: {_few(conditions, 32)}.",
         f"  Rows left out: {_few(left_out, 12) or 'none'}.",
