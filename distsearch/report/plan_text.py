@@ -33,6 +33,11 @@ def label(row: Row) -> str:
     return ", ".join(setting(key, value) for key, value in values.items())
 
 
+def _labels(rows: list[Row]) -> str:
+    more = len(rows) - MOST_NAMED
+    return "; ".join(map(label, rows[:MOST_NAMED])) + (f"; and {more} more" if more > 0 else "")
+
+
 def headline(answer: Answer) -> str:
     best = answer.best
     named = f"{label(best)}, with {counted(best['trials'], 'trial')}"
@@ -66,10 +71,16 @@ def _ties(answer: Answer, plan: StudyPlan) -> list[str]:
         within = "(the search's noise could not be measured)"
     if not answer.as_good:
         return [f"No other is as good {within}."]
-    names = [label(row) for row in answer.as_good[:MOST_NAMED]]
-    if more := len(answer.as_good) - len(names):
-        names.append(f"and {more} more")
-    return [f"As good {within}: {'; '.join(names)}."]
+    return [f"As good {within}: {_labels(answer.as_good)}."]
+
+
+def _worst_response(answer: Answer) -> list[str]:
+    contrasts = answer.best["contrasts"]
+    if not answer.by_power or "people_at_least_capture" not in contrasts[0]:
+        return []
+    needs = [each["people_at_least_capture"] for each in contrasts]
+    people = f"{max(needs):,}" if all(needs) else f"more than {MOST_PEOPLE:,}"
+    return [f"That is for the mean over the job's range of responses. The worst of them would need {people} people."]
 
 
 def _sensitivity(answer: Answer) -> list[str]:
@@ -98,7 +109,14 @@ def _edges(answer: Answer) -> list[str]:
 
 def explanation(answer: Answer, plan: StudyPlan) -> list[str]:
     """The sentences that follow an answer's headline."""
-    return _ties(answer, plan) + _sensitivity(answer) + _edges(answer) + _why_not_by_power(answer)
+    parts = (
+        _worst_response(answer),
+        _ties(answer, plan),
+        _sensitivity(answer),
+        _edges(answer),
+        _why_not_by_power(answer),
+    )
+    return [sentence for part in parts for sentence in part]
 
 
 def notes(plan: StudyPlan) -> list[str]:
@@ -121,13 +139,18 @@ def notes(plan: StudyPlan) -> list[str]:
         )
     if len({row["asked"].get("experiment.tr") for row in plan.searched}) > 1:
         lines.append("Every TR is given the same noise in a scan. A real scanner's is larger at a shorter TR.")
-    if patterned := [label(row) for row in plan.searched if row["too_predictable"]]:
-        lines.append(f"No order within max_predictability was found for: {'; '.join(patterned)}.")
+    if patterned := [row for row in plan.searched if row["too_predictable"]]:
+        lines.append(f"No order within max_predictability was found for: {_labels(patterned)}.")
     return lines
 
 
-def refusals(plan: StudyPlan) -> list[tuple[str, str]]:
-    return [(label(row), row["reason"]) for row in plan.rows if row["reason"]]
+def refusals(plan: StudyPlan) -> list[str]:
+    """A sentence for each different reason."""
+    by_reason: dict[str, list[Row]] = {}
+    for row in plan.rows:
+        if row["reason"]:
+            by_reason.setdefault(row["reason"], []).append(row)
+    return [f"Not built ({_labels(rows)}): {reason}." for reason, rows in by_reason.items()]
 
 
 def _cell(value: Any, form: str) -> str:
@@ -205,7 +228,7 @@ def plan_lines(plan: StudyPlan, out: Path) -> list[str]:
     for answer in plan.answers:
         lines += [headline(answer), *explanation(answer, plan), f"Its design is in {out / answer.best['folder']}.", ""]
     lines += [*aligned(overview(plan)), "* the answer   = as good", ""]
-    lines += [f"Not built: {name}: {reason}." for name, reason in refusals(plan)]
+    lines += refusals(plan)
     lines += [f"Note: {note}" for note in notes(plan)]
     lines.append(f"{out / PAGE} has pictures and each contrast; {out / TABLE} has the table.")
     if len(plan.answers) == 1:

@@ -92,7 +92,8 @@ def plan_controlled(
     with announcing_compilation(control.observer), ExitStack() as stack:
         study = shared_study(control, source)
         planner = control.kept_on_root(lambda: _Planner(source, out, candidates_of(study.job, iti, minutes, vary)))
-        control.on_root(lambda: stack.enter_context(claim_folder(out)) or plan_files.open_folder(out))
+        control.on_root(lambda: stack.enter_context(claim_folder(out)))
+        control.on_root(lambda: plan_files.open_folder(out))
         searches = planner.searches() if planner else []
         if planner:
             control.observer.say(planner.announcement())

@@ -1,7 +1,5 @@
 """The files in a plan's folder. docs/plan.md describes them."""
 
-import csv
-import io
 import json
 from dataclasses import asdict
 from pathlib import Path
@@ -91,9 +89,12 @@ def _table_text(plan: StudyPlan) -> str:
     if plan.has_power:
         columns += ["people", "scanner_hours"]
     columns.append("reason")
-    text = io.StringIO()
-    writer = csv.writer(text, delimiter="\t", lineterminator="\n")
-    writer.writerow(columns)
-    for row in plan.rows:
-        writer.writerow(f"{row[key]:.10g}" if isinstance(row[key], float) else row[key] for key in columns)
-    return text.getvalue()
+    lines = [columns, *([_cell(row[key]) for key in columns] for row in plan.rows)]
+    return "".join("\t".join(line) + "\n" for line in lines)
+
+
+def _cell(value: object) -> str:
+    """With no double quotes, so that the table reads alike however it is split."""
+    if isinstance(value, float):
+        return f"{value:.10g}"
+    return "" if value is None else str(value).replace('"', "'")

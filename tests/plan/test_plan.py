@@ -2,15 +2,18 @@
 
 import json
 import shutil
+import sys
 import tomllib
 
 import pandas as pd
 import pytest
 import tomlkit
 from cases import small_job
-from cluster.processes import contents, held, on, summary
+from cluster.processes import contents, on, summary
+from plan import quick
 
 import distsearch
+from analysis.soak import Launch
 from distsearch.runner.folder import status
 
 JOB = {
@@ -23,6 +26,13 @@ JOB = {
     "search": {"generations": 1},
 }
 VALUES = {"iti": [0.5, 2, 4], "minutes": [1.2]}
+
+
+@pytest.fixture(scope="module", autouse=True)
+def short_searches():
+    with pytest.MonkeyPatch.context() as patch:
+        quick.shorten(patch)
+        yield
 
 
 @pytest.fixture(scope="module")
@@ -105,7 +115,9 @@ def test_finished_candidates_are_reused_and_a_changed_job_is_not_taken_for_them(
 def test_a_killed_plan_resumes_to_the_same_table_on_another_number_of_ranks(planned, tmp_path):
     job, out = tmp_path / "job.toml", tmp_path / "plan"
     job.write_text(tomlkit.dumps(JOB))
-    with held(on(2), "searches:2", "plan", job, "--out", out, "--iti", "0.5,2,4", "--minutes", "1.2") as launch:
+    command = [sys.executable, quick.__file__, "plan", str(job), f"--out={out}", "--iti=0.5,2,4", "--minutes=1.2"]
+    with Launch(on(2), command, {"HOLD": "searches:2", "RELEASE": str(tmp_path / "never")}) as launch:
+        assert launch.wait_for(lambda: "holding" in launch.log), launch.log
         assert status(out)["state"] == "running"
         launch.send("root")
         assert launch.finish() != 0

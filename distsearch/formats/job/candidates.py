@@ -19,7 +19,7 @@ from distsearch.formats.job.variants import Fields, iti_with_mean, mean_iti, use
 Values = float | Iterable[float]
 
 ITI, MINUTES = "iti", "minutes"
-USUAL_SHARES_OF_TIME = (0.75, 1.25)
+USUAL_SHARES_OF_TIME = (0.75, 1.5)
 MOST_CANDIDATES = 2000
 
 
@@ -82,7 +82,7 @@ def _numbers(option: str, given: Values, least: float = -math.inf) -> list[float
             raise InputError(f"{option}: {value!r} is not a finite number")
         if value < least:
             raise InputError(f"{option}: {value:g} is negative")
-    return list(dict.fromkeys(map(float, values)))  # type: ignore[arg-type]
+    return list(dict.fromkeys(map(float, values)))
 
 
 def _check_iti(job: Job, axes: Mapping[str, object]) -> None:
