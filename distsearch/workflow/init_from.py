@@ -61,7 +61,7 @@ def job_from_files(
     precision = study.designs.examine(EventScorer(study.model, source.runs), study.space).worst.phi
     predictability = study.designs.describe(source_genes(draft.task, study.job.source).ravel())["predictability"]
     notes += source.notes + _search_notes(study.designs, predictability)
-    present = f"a worst-case precision of {number(precision)} and a predictability of {predictability:.1f}"
+    present = f"a worst-case precision of {number(precision)} and a predictability of {predictability:z.1f}"
     text = f"# Made from a design that had {present}.\n\n{job_text(draft.fields)}"
     return text, [*notes, f"Under this job's GLM, your design has {present}."]
 

@@ -282,3 +282,19 @@ def test_a_draft_that_loses_the_task_is_refused(lab, monkeypatch, broken, messag
     monkeypatch.setattr("distsearch.formats.draft.keys.rules_of", lambda runs: broken)
     with pytest.raises(InputError, match=message):
         lab.job()
+
+
+def test_first_events_that_may_be_choices_are_asked_about(lab):
+    order = lab.shuffled(["bold"] * 19 + ["shy"] * 14)
+    lab.write([[(f"choice_{name}", 2, lab.pick(2, 4)), (f"result_{name}", 1, lab.pick(2, 5))] for name in order])
+    with pytest.raises(InputError, match="--outcomes choice_bold,choice_shy"):
+        lab.job()
+    lab.job(outcomes=["choice_*"])
+    assert lab.names() == ["choice_{outcome}", "result_{outcome}"] * 33
+
+
+def test_response_times_are_no_values_to_deal_out(lab):
+    rows = [f"{6 * at}\t2\tbet\t{at % 5}\t{lab.rng.uniform(0.4, 2):.3f}" for at in range(30)]
+    (lab.folder / "a_events.tsv").write_text("\n".join(["onset\tduration\ttrial_type\tstake\tresponse_time", *rows]))
+    assert list(lab.job(modulator=["stake", "response_time"])["trials"][0]["values"]) == ["stake"]
+    assert "left out: 'bet_by_response_time'" in "".join(lab.notes)

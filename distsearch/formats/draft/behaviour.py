@@ -54,6 +54,11 @@ def is_failure(name: str) -> bool:
     return says(name, _FAILURES)
 
 
+def is_reaction_time(column: str) -> bool:
+    own = words(column)
+    return "rt" in own or "".join(own) in ("responsetime", "reactiontime", "resptime")
+
+
 def option(flag: str, names: Iterable[str], prefix: str = "") -> str:
     """As it is typed in a shell."""
     return f"{flag} {shlex.quote(prefix + ','.join(sorted(names)))}"

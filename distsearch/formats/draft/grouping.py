@@ -1,7 +1,7 @@
 """Join rows into trials, though a few may lack a row, and find which alternatives the participant decided between."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import groupby, pairwise
 
@@ -17,7 +17,6 @@ from distsearch.formats.draft.behaviour import (
     option,
     outcome_words,
     says,
-    words,
 )
 from distsearch.formats.draft.choices import Choices
 from distsearch.formats.timing.names import quoted, some
@@ -28,6 +27,8 @@ MOST_EVENTS = 16  # in a job's trial
 STEADY = 0.12  # seconds by which a log's times may waver about one planned value
 _MOST_MISSING = 0.2  # the share of trials that may lack a row by accident
 _MOST_UNANSWERED = 0.4
+_DECIDED = frozenset({"feedback", "chose", "chosen"})
+_CHOICES = frozenset({"choice", "decision"})  # which may name what is offered, or what is taken
 _ODDITY = 5.0  # the cost of a row that does not fit its trial, in units of log likelihood
 _EVIDENCE = 3.0  # by which a grouping must beat rows that come in any order
 # A role ends its trial, leads to one other role, or leads to any: the weights of ending and of each way to go on.
@@ -233,16 +234,12 @@ def _is_bound(role: str, followers: set[str], runs: list[list[list[Event]]], beh
 
 
 def _join_outcomes(runs: list[list[list[Event]]], behaviour: Behaviour, choices: Choices) -> None:
-    planned: set[frozenset[str]] = set()
     while True:
         patterns = [Counter(_pattern(trial, behaviour) for trial in run) for run in runs]
-        for roles, counts in _alternatives(patterns).items():
-            if roles not in planned and _are_outcomes(roles, counts, behaviour, choices):
-                behaviour.join(roles)
-                break
-            planned.add(roles)
-        else:
+        forks = (own for start, own in _forks(patterns) if _are_outcomes(start, own, patterns, behaviour, choices))
+        if not (roles := next(forks, None)):
             break
+        behaviour.join(roles)
     openers = {pattern[0] for run in patterns for pattern in run} - choices.planned
     lone = [role for role in openers if behaviour.names([role]) == [role] and outcome_words(role)]
     if len(set(map(outcome_words, lone))) > 1:
@@ -252,35 +249,35 @@ def _join_outcomes(runs: list[list[list[Event]]], behaviour: Behaviour, choices:
         )
 
 
-def _alternatives(runs: list[Counter[Pattern]]) -> dict[frozenset[str], np.ndarray]:
-    """Roles that stand in for one another after the same start of a trial, and their (runs, roles) counts there."""
-    patterns = sorted({pattern for run in runs for pattern in run})
-    forks = {}
-    for start in sorted(
-        {pattern[:at] for pattern in patterns for at in range(len(pattern))}, key=lambda s: (len(s), s)
-    ):
+def _forks(runs: list[Counter[Pattern]]) -> Iterator[tuple[Pattern, list[str]]]:
+    """Each start of a trial after which several roles stand in for one another, and those roles."""
+    patterns = {pattern for run in runs for pattern in run}
+    starts = {pattern[:at] for pattern in patterns for at in range(len(pattern))}
+    for start in sorted(sorted(starts), key=len):
         rests = [pattern[len(start) :] for pattern in patterns if pattern[: len(start)] == start != pattern]
-        roles = sorted({rest[0] for rest in rests} - {role for rest in rests for role in rest[1:] if role != rest[0]})
+        roles = {rest[0] for rest in rests} - {role for rest in rests for role in rest[1:] if role != rest[0]}
         if not start:  # first events are the experimenter's, unless they are named like feedback or a choice
-            roles = [role for role in roles if {"feedback", "outcome", "chose", "chosen"} & set(words(role))]
+            roles = {role for role in roles if says(role, _DECIDED | _CHOICES)}
         if len(roles) > 1:
-            forks[frozenset(roles)] = np.array(
-                [
-                    [sum(n for own, n in run.items() if own[: len(start) + 1] == (*start, role)) for role in roles]
-                    for run in runs
-                ]
-            )
-    return forks
+            yield start, sorted(roles)
 
 
-def _are_outcomes(roles: frozenset[str], counts: np.ndarray, behaviour: Behaviour, choices: Choices) -> bool:
+def _are_outcomes(
+    start: Pattern, roles: list[str], runs: list[Counter[Pattern]], behaviour: Behaviour, choices: Choices
+) -> bool:
+    """The experimenter's alternatives come in round or repeated numbers, and the participant's are named as such."""
     names = behaviour.names(roles)
-    if choices.planned.intersection(names) or any(own & set(names) for own in choices.outcomes):
+    if choices.planned.union(*choices.outcomes).intersection(names):
         return False
     if all(map(outcome_words, names)) and len(names) == len(roles):
         return True
-    is_named = any(says(name, ANSWERS | RESULTS) for name in names)
+    counts = np.zeros((len(runs), len(roles)), dtype=int)
+    for run, patterns in enumerate(runs):
+        for at, role in enumerate(roles):
+            counts[run, at] = sum(n for pattern, n in patterns.items() if pattern[: len(start) + 1] == (*start, role))
     totals = counts.sum(axis=0)
+    # An export of ours ends a name with "outcome" where that is still open.
+    is_named = any(says(name.removesuffix("_outcome"), ANSWERS | RESULTS if start else _DECIDED) for name in names)
     is_repeated = len(counts) > 1 and (counts == counts[0]).all()
     is_round = np.gcd.reduce(totals) >= min(4, totals.max())
     if is_repeated or (is_round and not is_named):

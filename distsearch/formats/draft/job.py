@@ -1,6 +1,6 @@
 """From a design's rows to a checked job."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import groupby, pairwise
 from typing import Any
 
@@ -9,7 +9,7 @@ import numpy as np
 from distsearch.errors import InputError
 from distsearch.fmri.designs.trials.task import Task
 from distsearch.fmri.kernels.trials.event_table import KIND
-from distsearch.formats.draft.behaviour import behaviour_of, is_failure
+from distsearch.formats.draft.behaviour import behaviour_of, is_failure, is_reaction_time
 from distsearch.formats.draft.blocks import Block, blocks_of, spanning_events
 from distsearch.formats.draft.choices import Choices
 from distsearch.formats.draft.grouping import trials_of
@@ -45,6 +45,9 @@ def draft_of(design: Discovered, choices: Choices, notes: list[str]) -> Draft:
     ]
     spans = [[event for event in run if event.condition in spanning] for run in design.trials]
     remarks: list[str] = []
+    if timed := [each for each in design.modulators if is_reaction_time(each.column)]:
+        remarks.append(f"No design can deal out response times, so these are left out: {some(m.name for m in timed)}.")
+        design = replace(design, modulators=tuple(each for each in design.modulators if each not in timed))
     behaviour = behaviour_of(rows, choices, remarks)
     trials = timed_trials(trials_of(rows, behaviour, choices, remarks), choices, remarks)
     runs = blocks_of(trials, spans, choices.blocks)
@@ -163,4 +166,6 @@ def _account(runs: list[list[Block]]) -> list[str]:
             f"There are {counted(len(blocks), 'block')} of {span([min(sizes), max(sizes)])} trials{resting}. They keep "
             "their order. --blocks N gives their number in a run, and --blocks 1 removes them."
         )
+    if sustained := {block.sustained for block in blocks if block.sustained}:
+        lines.append(f"These last from their block's first trial to its last pause's end: {some(sorted(sustained))}.")
     return lines
