@@ -116,7 +116,9 @@ def evaluate(
 def compare(
     context: typer.Context,
     folder: RunFolder,
-    designs: Annotated[list[Path] | None, typer.Argument(metavar="[DESIGN]...", help="Your own designs.")] = None,
+    designs: Annotated[
+        list[Path] | None, typer.Argument(metavar="[DESIGN]...", help="Files, or other results.")
+    ] = None,
     format: Format = None,
     random: Annotated[int, typer.Option(metavar="N", help="Take the best of this many random designs.")] = 100,
     cache: Cache = None,
@@ -124,7 +126,7 @@ def compare(
     *,
     reading: Options,
 ) -> None:
-    """Set a result against the traditional designs and your own."""
+    """Set a result against the traditional designs, your own, and other results."""
     with on_all_ranks(context) as control:
         from distsearch.formats.timing import Reading
         from distsearch.report.comparison import comparison_lines

@@ -1,32 +1,23 @@
 """A comparison as a text table and as box plots."""
 
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from distsearch.fmri.criteria import CRITERIA
-from distsearch.report.sentences import score
+from distsearch.report.headline import gain_percent
+from distsearch.report.sentences import fit_name, glm_name, score
 from distsearch.report.style import PALETTE, new_figure, plot_text, save_figure
 from distsearch.report.tables import aligned, printable
 from distsearch.store.atomic import cannot_write
 from distsearch.store.comparison import Comparison, Entry, Measure
 
 _LONGEST_LABEL = 44
-_COLOURS = {"result": PALETTE[0], "own": PALETTE[1]}
+_COLOURS = {"result": PALETTE[0], "own": PALETTE[1], "source": PALETTE[1], "other": PALETTE[2]}
 _TRADITIONAL = "lightgrey"
-
-
-def _cells(entry: Entry, comparison: Comparison) -> list[str]:
-    result = comparison.entries[0]
-    count = str(entry.counts.sum())
-    if entry.design is None and "trials" in comparison.job:
-        count += " events"
-    share = f"{entry.min_phi / result.min_phi:.1%}" if result.min_phi else "-"
-    cells = [entry.name, count, f"{entry.min_phi:.4f}", share, f"{entry.phi[50]:.4f}"]
-    if entry.efficiency is not None:
-        cells += [f"{entry.efficiency[at]:.4f}" for at in (0, 50)]
-    return [*cells, "-" if entry.predictability is None else score(entry.predictability)]
 
 
 def _measure(comparison: Comparison) -> Measure:
@@ -35,17 +26,74 @@ def _measure(comparison: Comparison) -> Measure:
     return "efficiency" if efficient and comparison.denominators else "phi"
 
 
-def comparison_lines(comparison: Comparison) -> list[str]:
-    """A row for each design, the best worst case first, and then the notes."""
+def _lengths_differ(comparison: Comparison) -> bool:
+    return len({round(entry.minutes or 0, 1) for entry in comparison.entries}) > 1
+
+
+def _time_ratio(entry: Entry, comparison: Comparison) -> float:
+    """What makes a precision that of the result's scan time, if it grows in proportion."""
+    return (comparison.entries[0].minutes or 1) / (entry.minutes or 1)
+
+
+def _table(comparison: Comparison, measure: Measure, columns: dict[str, Callable[[Entry], str]]) -> list[str]:
+    """The best worst case first. `columns` go between the design's size and its predictability."""
+
+    def trials(entry: Entry) -> str:
+        are_events = entry.kind == "own" and entry.design is None and "trials" in comparison.job
+        return f"{entry.counts.sum()} events" if are_events else str(entry.counts.sum())
+
+    size: dict[str, Callable[[Entry], str]] = {"design": lambda entry: entry.name, "trials a run": trials}
+    if _lengths_differ(comparison):
+        size["minutes"] = lambda entry: f"{entry.minutes:.1f}"
+    columns = size | columns | {"predictability": lambda entry: score(entry.predictability)}
+    entries = comparison.ranked(measure) + [entry for entry in comparison.entries if getattr(entry, measure) is None]
+    return aligned([list(columns), *([cell(entry) for cell in columns.values()] for entry in entries)])
+
+
+def _gain_lines(comparison: Comparison) -> list[str]:
+    def at(percentile: int, entry: Entry, scale: float = 1.0) -> str:
+        return gain_percent(None if entry.gain is None else scale * entry.gain[percentile])
+
+    columns: dict[str, Callable[[Entry], str]] = {"least gain": partial(at, 0), "median": partial(at, 50)}
+    if _lengths_differ(comparison):
+        columns["least gain a minute"] = lambda entry: at(0, entry, _time_ratio(entry, comparison))
+    analysis = glm_name(comparison.job.get("analysis", {}).get("model", "spm"))
+    heading = f"Designs by their least gain over this job's random designs, whichever the shape, in {analysis}."
+    return [heading, *_table(comparison, "gain", columns)]
+
+
+def _precision_lines(comparison: Comparison) -> list[str]:
+    def share(entry: Entry, scale: float = 1.0) -> str:
+        own = comparison.entries[0].min_phi
+        return f"{scale * entry.min_phi / own:.1%}" if own else "-"
+
+    def efficiency(percentile: int, entry: Entry) -> str:
+        return "-" if entry.efficiency is None else f"{entry.efficiency[percentile]:.4f}"
+
     phi = f"Phi_{comparison.job['objective']['optimality']}"
-    measure = _measure(comparison)
-    header = ["design", "trials", f"min {phi}", "of result", "median"]
+    columns: dict[str, Callable[[Entry], str]] = {f"min {phi}": lambda entry: f"{entry.min_phi:.4f}"}
+    columns["of result"] = share
+    if _lengths_differ(comparison):
+        columns["a minute"] = lambda entry: share(entry, _time_ratio(entry, comparison))
+    columns["median"] = lambda entry: f"{entry.phi[50]:.4f}"
     if comparison.denominators:
-        header += ["min-RE", "median"]
-    rows = [[*header, "predictability"], *(_cells(entry, comparison) for entry in comparison.ranked(measure))]
-    notes = [f"{entry.name}: {note}" for entry in comparison.entries for note in entry.notes] + comparison.notes
+        columns |= {"min-RE": partial(efficiency, 0), "median RE": partial(efficiency, 50)}
+    measure = _measure(comparison)
     order = "efficiency (min-RE)" if measure == "efficiency" else f"precision (min {phi})"
-    return [f"Designs by worst-case {order}; higher is better.", *aligned(rows), *map(printable, notes)]
+    analysis = "the same GLM" if "analysis" in comparison.job else fit_name(comparison.job["hrf"]["estimate"])
+    return [f"Designs by worst-case {order} in {analysis}; higher is better.", *_table(comparison, measure, columns)]
+
+
+def comparison_lines(comparison: Comparison) -> list[str]:
+    """A table of the GLM's gains, where there are such; one of the job's own worst cases; and the notes."""
+    notes = [f"{entry.name}: {note}" for entry in comparison.entries for note in entry.notes] + comparison.notes
+    if _lengths_differ(comparison):
+        notes.append(
+            "Figures a minute are scaled to this result's scan time. All assume that responses add, which flatters "
+            "closely spaced trials; `distsearch plan` allows for that."
+        )
+    gains = [*_gain_lines(comparison), ""] if comparison.ranked("gain") else []
+    return [*gains, *_precision_lines(comparison), *map(printable, notes)]
 
 
 def _label(name: str) -> str:
@@ -68,8 +116,12 @@ def draw_boxes(axes: Axes, comparison: Comparison, measure: Measure) -> None:
     axes.set_yticks(range(1, len(entries) + 1), labels)
     axes.invert_yaxis()
     axes.set_xlim(left=0)
-    optimality = comparison.job["objective"]["optimality"]
-    axes.set_xlabel(rf"Precision $\Phi_{optimality}$" if measure == "phi" else "Relative efficiency (RE)")
+    names = {
+        "phi": rf"Precision $\Phi_{comparison.job['objective']['optimality']}$",
+        "efficiency": "Relative efficiency (RE)",
+        "gain": "The GLM's precision over that of a random design",
+    }
+    axes.set_xlabel(names[measure])
 
 
 def panel_height(comparison: Comparison) -> float:
@@ -78,8 +130,9 @@ def panel_height(comparison: Comparison) -> float:
 
 
 def comparison_figure(comparison: Comparison) -> Figure:
-    """A panel for Phi and, if there is RE, one for that."""
-    measures: list[Measure] = ["phi", "efficiency"] if comparison.denominators else ["phi"]
+    """A panel for each of the gain, Phi and RE that the comparison has."""
+    every: tuple[Measure, ...] = ("gain", "phi", "efficiency")
+    measures = [measure for measure in every if comparison.ranked(measure)]
     figure = new_figure(7.5, len(measures) * panel_height(comparison))
     for axes, measure in zip(figure.subplots(len(measures), squeeze=False).flat, measures, strict=True):
         draw_boxes(axes, comparison, measure)

@@ -98,11 +98,15 @@ def glm_name(model: str) -> str:
     return f"a GLM with {response} and its derivative" if model.endswith("derivative") else f"a GLM with {response}"
 
 
+def fit_name(estimates_shape: bool) -> str:
+    return "the nonlinear fit" if estimates_shape else "a fit that knows the response's shape"
+
+
 def analysis_of(metrics: dict[str, Any]) -> str:
     """The analysis that the top-level metrics assume."""
     if under_glm(metrics):
         return glm_name(metrics["analysis"])
-    return "a fit that knows the response's shape" if "taken as known" in metrics["grid"] else "the nonlinear fit"
+    return fit_name(estimates_shape="taken as known" not in metrics["grid"])
 
 
 def shapes(hrf: dict[str, Any]) -> str:

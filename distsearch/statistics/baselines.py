@@ -7,6 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
+from distsearch.errors import InputError
 from distsearch.fmri.anneal.objective import Objective
 from distsearch.fmri.designs.glm_baseline import GlmBaseline
 from distsearch.fmri.designs.slots.space import SlotSpace
@@ -15,9 +16,11 @@ from distsearch.fmri.designs.trials.space import TrialSpace
 from distsearch.fmri.linear import LinearGoal, LinearProblem
 from distsearch.fmri.linear.goal import estimation_obstacle
 from distsearch.fmri.model.events import Events
+from distsearch.fmri.model.model import Model
 from distsearch.fmri.model.parameters import COARSE_SHAPE_STEP
 from distsearch.formats.job.study.study import Study
 from distsearch.search import MEMETIC, Migration, Plan, Stopping, evolve
+from distsearch.wording import listing
 
 # Not the job's seed, so that all results of one experiment meet the same baselines.
 SEED = 0
@@ -40,6 +43,7 @@ class Candidate:
     counts: np.ndarray | None = None  # of the trials in the first of `runs`
     admissible: bool = True  # a member of the job's space that keeps its rules, predictability aside
     predictability: float | None = None  # of `runs`
+    other: Study | None = None  # the job of `runs`, if they are another result's
 
 
 def best_of(designs: Iterable[np.ndarray], objective: Objective) -> np.ndarray:
@@ -49,6 +53,25 @@ def best_of(designs: Iterable[np.ndarray], objective: Objective) -> np.ndarray:
         if (value := objective.value(design, best)) > best:
             winner, best = design, value
     return winner
+
+
+def ratios(values: np.ndarray, yardstick: np.ndarray) -> np.ndarray:
+    """`values` (..., scenarios) over `yardstick` (scenarios,), in the scenarios where that is above 0."""
+    return values[..., yardstick > 0] / yardstick[yardstick > 0]
+
+
+def for_experiment(model: Model, other: Study) -> Model:
+    """A model's analysis, noise and contrasts, on another job's regressors and TR. Regressors are matched by name."""
+    theirs = other.model.experiment
+    rows = [dict(zip(model.experiment.conditions, row, strict=True)) for row in model.contrast_matrix.tolist()]
+    if missing := {name: None for row in rows for name in row if row[name] and name not in theirs.conditions}:
+        raise InputError(
+            f"has no regressor named {listing([repr(name) for name in missing], 'or')}, which this result's contrasts "
+            f"need. Its regressors are {listing([repr(name) for name in theirs.conditions])}"
+        )
+    contrasts = tuple(tuple(row.get(name, 0.0) for name in theirs.conditions) for row in rows)
+    slow_noise = model.slow_noise and replace(model.slow_noise, tr=theirs.tr)
+    return replace(model, experiment=theirs, contrasts=contrasts, slow_noise=slow_noise)
 
 
 def affordable(count: int, trials: int) -> int:
@@ -187,13 +210,22 @@ class TrialBaselines(Baselines):
         made = [Candidate("typical random", "typical", self.typical)]
         if (shuffle := self._typical_shuffle(design)) is not None:
             made.append(Candidate("typical shuffle of the result", "shuffle", shuffle))
+        if random:
+            name = f"best of {random:,} random, by gain"
+            made.append(Candidate(name, "random-gain", max(self.random(random), key=self._least_gain)))
         if random and self.designs.task.max_predictability is not None:
             if kept := [each for each in self.random(random) if not self.designs.shortfall(each)]:
                 name = f"best within the limit ({len(kept):,} of {random:,})"
-                made.append(Candidate(name, "random-kept", self._best(kept)))
+                best = max(kept, key=self._least_gain) if self._under_glm else self._best(kept)
+                made.append(Candidate(name, "random-kept", best))
             else:
                 self.left_out.append(f"None of the {random:,} random designs keeps max_predictability.")
         return made
+
+    def _least_gain(self, design: np.ndarray) -> float:
+        glm = self.study.glm_baseline
+        assert glm
+        return float(ratios(glm.score(self.designs.events(design))[0], glm.median_phi).min(initial=np.inf))
 
     def _best(self, designs: Iterable[np.ndarray]) -> np.ndarray:
         return best_of(designs, self.designs.ranking(self.study.space))

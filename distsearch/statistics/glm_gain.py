@@ -1,6 +1,7 @@
 """The headline of a trial job: what a lab's GLM gains from a design, whichever shape the response has."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,12 +11,7 @@ from distsearch.fmri.model.events import Events
 from distsearch.fmri.model.glm_metrics import glm_metrics
 from distsearch.formats.job.study.source import source_of
 from distsearch.formats.job.study.study import Study
-from distsearch.statistics.baselines import FEWEST_RANDOM, TrialBaselines
-
-
-def ratios(values: np.ndarray, yardstick: np.ndarray) -> np.ndarray:
-    """`values` (..., scenarios) over `yardstick` (scenarios,), in the scenarios where that is above 0."""
-    return values[..., yardstick > 0] / yardstick[yardstick > 0]
+from distsearch.statistics.baselines import FEWEST_RANDOM, TrialBaselines, for_experiment, ratios
 
 
 def _extremes(values: np.ndarray, yardstick: np.ndarray) -> dict[str, float | None]:
@@ -30,10 +26,16 @@ def baseline_of(study: Study) -> GlmBaseline:
     return study.glm_baseline
 
 
-def gains_by_shape(study: Study, runs: list[Events]) -> np.ndarray:
-    """Phi of any runs over the median Phi of the job's random designs, in each scenario that has such a ratio."""
-    baseline = baseline_of(study)
-    return ratios(baseline.score(runs)[0], baseline.median_phi)
+def gains_by_shape(study: Study, runs: list[Events], other: Study | None = None) -> np.ndarray:
+    """Phi of any runs over the median Phi of the job's random designs, in each scenario that has such a ratio.
+
+    The runs may be of an `other` job's experiment.
+    """
+    baseline = scorer = baseline_of(study)
+    if other:
+        model = for_experiment(baseline.setting.model, other)
+        scorer = replace(baseline, setting=replace(baseline.setting, model=model))
+    return ratios(scorer.score(runs)[0], baseline.median_phi)
 
 
 def least_gain(study: Study, runs: list[Events]) -> float | None:

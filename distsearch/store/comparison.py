@@ -14,7 +14,9 @@ from distsearch.store.result import Surface
 COMPARISON = "comparison.h5"
 _KIND = "comparison"
 
-Measure = Literal["phi", "efficiency"]
+Measure = Literal["phi", "efficiency", "gain"]
+# These stand apart from their entries, since the first release refuses an entry with a key that it does not know.
+_APART = ("predictability", "minutes", "gain")
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,10 +31,16 @@ class Entry:
     efficiency: np.ndarray | None = None
     design: np.ndarray | None = None  # None for trials that were given as times
     predictability: float | None = None
+    minutes: float | None = None  # of scanning
+    gain: np.ndarray | None = None  # a GLM's, over the median of a trial job's random designs
 
     @property
     def min_phi(self) -> float:
         return float(self.phi[0])
+
+    @property
+    def least_gain(self) -> float | None:
+        return None if self.gain is None else float(self.gain[0])
 
     @property
     def min_re(self) -> float | None:
@@ -53,13 +61,13 @@ class Comparison:
 
 
 def save_comparison(path: Path, comparison: Comparison) -> None:
-    # The predictabilities stand apart, since the first release refuses an entry with a key that it does not know.
     entries = {
-        str(number): vars(entry) | {"notes": json.dumps(entry.notes), "predictability": None}
+        str(number): vars(entry) | {"notes": json.dumps(entry.notes)} | dict.fromkeys(_APART)
         for number, entry in enumerate(comparison.entries)
     }
     texts = {"job": json.dumps(comparison.job), "notes": json.dumps(comparison.notes)}
-    texts["predictability"] = json.dumps([entry.predictability for entry in comparison.entries])
+    for key in _APART:
+        texts[key] = json.dumps([getattr(entry, key) for entry in comparison.entries], default=np.ndarray.tolist)
     denominators = comparison.denominators and vars(comparison.denominators)
     write_tree(path, _KIND, texts | {"entries": entries, "denominators": denominators})
 
@@ -68,8 +76,9 @@ def load_comparison(path: str | os.PathLike[str]) -> Comparison:
     """Read what `compare` stored. `path` is a `comparison.h5`, or the run's folder that holds one."""
     tree = read_tree(Path(path) / COMPARISON if Path(path).is_dir() else Path(path), _KIND)
     groups = [tree["entries"][number] for number in sorted(tree["entries"], key=int)]
-    for group, score in zip(groups, json.loads(tree.get("predictability", "[]")), strict=False):
-        group["predictability"] = score
+    for key in _APART:
+        for group, value in zip(groups, json.loads(tree.get(key, "[]")), strict=False):
+            group[key] = np.array(value) if isinstance(value, list) else value
     return Comparison(
         job=json.loads(tree["job"]),
         entries=[Entry(**group | {"notes": json.loads(group["notes"])}) for group in groups],

@@ -11,17 +11,20 @@ from distsearch.errors import InputError
 from distsearch.fmri.criteria import CRITERIA, Aim
 from distsearch.fmri.model.scorer import EventScorer
 from distsearch.fmri.optima import FINAL_STAGE, OptimaTable, TableLayout
-from distsearch.formats.job.read import stored_study
+from distsearch.formats.job.read import blaming, stored_study
+from distsearch.formats.job.study.source import source_of
 from distsearch.formats.job.study.study import Study
 from distsearch.formats.timing import Reading
 from distsearch.report.comparison import comparison_figure, comparison_lines, save_into
 from distsearch.report.files import COMPARISON_TABLE, FIGURES
 from distsearch.runner.control import Control, Observer, Stopped, controlled
-from distsearch.statistics.baselines import Baselines, Candidate, baselines_of, best_of
+from distsearch.statistics.baselines import Baselines, Candidate, baselines_of, best_of, for_experiment
+from distsearch.statistics.gain import LEAST_GAIN, minutes_of
+from distsearch.statistics.glm_gain import gains_by_shape
 from distsearch.store.atomic import allows_writing, write_text
 from distsearch.store.cache import OptimaCache
 from distsearch.store.comparison import COMPARISON, Comparison, Entry, save_comparison
-from distsearch.store.result import Result, Surface, load_result
+from distsearch.store.result import RESULT, Result, Surface, load_result
 from distsearch.workflow.cache_tasks import complete_table
 from distsearch.workflow.given_designs import PathLike, load_design
 from distsearch.workflow.phases.table_filling import store_entries
@@ -49,7 +52,8 @@ def compare(
 
     Args:
         folder: the run's output folder.
-        designs: further designs, each a timing file or a folder of them.
+        designs: further designs, each a timing file, a folder of them, or another run's folder. Another run may
+            have any timing and TR; it is scored under this one's analysis, noise and contrasts.
         format: of those files; detected by default.
         random: the number of random designs to take the best of.
         cache: a cache of local optima. It asks for RE where the result has no table of its own.
@@ -79,7 +83,7 @@ def compare_controlled(
     home = Path(folder) if Path(folder).is_dir() else Path(folder).parent
     control.on_root(lambda: _check_writable(home))
     paths = [designs] if isinstance(designs, str | os.PathLike) else designs
-    own = control.on_root(lambda: [_own_design(study, Path(path), format, reading) for path in paths])
+    own = control.kept_on_root(lambda: [_given(study, Path(path), format, reading) for path in paths]) or []
 
     def heartbeat() -> None:
         if control.interrupted():
@@ -91,7 +95,7 @@ def compare_controlled(
             comparison = _against_baselines(study, result, own, baselines_of(study, heartbeat), random, optima, store)
         except Stopped:  # on the root alone; the other ranks must hear of it
             return None
-        if not optima and efficiency is None:
+        if not optima and efficiency is None and not study.model.analysis.is_glm:
             comparison.notes.append(_HOW_TO_GET_RE)
         _write(home, comparison)
         return comparison
@@ -113,7 +117,7 @@ def _against_baselines(
     cache: OptimaCache | None,
 ) -> Comparison:
     before = optima[1].values.copy() if optima else None
-    candidates = [Candidate("this result", "result", result.design), *own]
+    candidates = [Candidate("this result", "result", result.design), *own, *_source(study)]
     candidates += baselines.for_comparison(result.design, random)
     improve_table(optima, candidates)
     if random:
@@ -121,7 +125,7 @@ def _against_baselines(
     comparison = score_candidates(study, candidates, optima)
     notes = _result_notes(result) + baselines.left_out
     if any(each.kind == "typical" for each in candidates):
-        notes.append("A typical design is the median by worst-case precision. Its predictability is that one draw's.")
+        notes.append("A typical design is the median by worst-case precision. Its other figures are that one draw's.")
     if optima:
         notes += _keep_improvements(optima, np.flatnonzero(optima[1].values != before), cache)
     return replace(comparison, notes=notes)
@@ -164,13 +168,14 @@ def _entry(study: Study, candidate: Candidate, optima: Optima | None) -> Entry:
     assert runs is not None and counts is not None
     notes = list(candidate.notes)
     efficiency = None
-    scorer = EventScorer(study.model, runs)
-    examined = study.designs.examine(scorer, study.space)
-    phi = np.percentile(study.designs.comparable_phi(examined), range(101))
+    home = candidate.other or study
+    scorer = EventScorer(for_experiment(study.model, home) if candidate.other else study.model, runs)
+    examined = home.designs.examine(scorer, study.space)
+    phi = np.percentile(home.designs.comparable_phi(examined), range(101))
     phi[0] = examined.worst.phi  # which is lower where the grid is only a sample
     if not phi[0]:
         notes.append("For some responses it cannot estimate every condition.")
-    if optima:
+    if optima and not candidate.other:
         layout, table = optima
         efficiency = np.percentile(scorer.phi(layout.whole) / layout.reference(table), range(101))
         if efficiency[-1] > 1 + _ROUNDING:
@@ -178,7 +183,10 @@ def _entry(study: Study, candidate: Candidate, optima: Optima | None) -> Entry:
                 f"Its RE reaches {efficiency[-1]:.3f}, above 1. The optima keep the job's timing and constraints, "
                 "so a design that was given as times, or breaks a constraint, does not replace them."
             )
-    return Entry(candidate.name, candidate.kind, notes, counts, phi, efficiency, design, predictability)
+    gains = gains_by_shape(study, runs, candidate.other) if study.glm else np.empty(0)
+    gain = np.percentile(gains, range(101)) if len(gains) else None
+    minutes = minutes_of(home, runs)
+    return Entry(candidate.name, candidate.kind, notes, counts, phi, efficiency, design, predictability, minutes, gain)
 
 
 def _check_writable(folder: Path) -> None:
@@ -186,7 +194,35 @@ def _check_writable(folder: Path) -> None:
         raise InputError(f"{folder}: cannot write the comparison here; copy result.h5 to a folder of your own")
 
 
-def _own_design(study: Study, path: Path, format: str | None, reading: Reading | None) -> Candidate:
+def _source(study: Study) -> list[Candidate]:
+    """The design that `init --from` made the job of."""
+    if not ((source := source_of(study.job, study.designs)) and source.runs):
+        return []
+    counts = np.array(list(study.designs.counts(study.designs.random(np.random.default_rng(0))).values()))
+    return [Candidate("your own design", "source", None, source.notes, source.runs, counts, admissible=False)]
+
+
+def _other_result(study: Study, path: Path) -> Candidate:
+    result = load_result(path)
+    other = stored_study(result.job, path)
+    with blaming(path):
+        for_experiment(study.model, other)
+    notes = [] if result.finished else ["That run is unfinished: its design is the best so far."]
+    same_names = other.model.experiment.conditions == study.model.experiment.conditions
+    if same_names and other.designs.key() == study.designs.key():
+        return Candidate(str(path), "other", result.design, notes)
+    notes.append("It keeps its own timing, and is scored under this result's analysis, noise and contrasts.")
+    if (tr := other.model.experiment.tr) != study.model.experiment.tr:
+        notes.append(f"Its TR is {tr:g} s. Each volume is taken to be as noisy as here, which flatters the shorter TR.")
+    described = other.designs.describe(result.design)
+    counts = np.array(list(described["counts"].values()))
+    runs = other.designs.events(result.design)
+    return Candidate(str(path), "other", None, notes, runs, counts, False, described["predictability"], other)
+
+
+def _given(study: Study, path: Path, format: str | None, reading: Reading | None) -> Candidate:
+    if path.suffix == ".h5" or (path / RESULT).is_file():
+        return _other_result(study, path)
     given = load_design(path, study.designs, format, reading)
     notes = given.metrics["notes"] + [f"It does not keep {key}." for key in given.broken]
     counts = np.array(list(given.metrics["counts"].values()))
@@ -216,7 +252,7 @@ def _find_optima(
 
 def _result_notes(result: Result) -> list[str]:
     notes = [] if result.finished else ["This run is unfinished: its design is the best so far."]
-    if CRITERIA[criterion := result.summary["criterion"]].measure:
+    if CRITERIA[criterion := result.summary["criterion"]].measure not in (None, LEAST_GAIN):
         notes.append(f"The result was searched for by the {criterion} criterion, and not by its worst case.")
     return notes
 

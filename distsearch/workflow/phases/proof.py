@@ -15,6 +15,7 @@ from distsearch.fmri.model.scorer import EventScorer
 from distsearch.formats.job.read import stored_study
 from distsearch.formats.job.study.study import Study
 from distsearch.runner.control import Control, Update
+from distsearch.statistics.glm_gain import glm_summary
 from distsearch.store.result import load_result
 
 PHASE = "bound"
@@ -77,6 +78,10 @@ def verify(path: str | os.PathLike[str]) -> dict[str, tuple[float, float]]:
     again = {"min_phi": study.designs.examine(scorer, study.space).worst.phi}
     if result.versions.get("predictability tests") == str(REVISION):  # earlier ones gave other scores
         again["predictability"] = study.designs.describe(result.design)["predictability"]
+    if (glm := summary.get("glm")) and glm["least_gain"] is not None:
+        computed = glm_summary(study, list(scorer.runs))
+        again |= {f"glm.{key}": computed[key] for key in ("min_phi", "least_gain")}
+        summary = summary | {f"glm.{key}": value for key, value in glm.items()}
     aim = Aim(table.grid, table.values.reshape(table.grid.shape)) if table else None
     if aim:
         again["min_re"] = aim.value(scorer)
