@@ -109,7 +109,7 @@ def _facts(data: ReportData, result: Result, summary: dict[str, Any], standings:
         "data": data,
         "own": data.facts(standings, worst),
         "contrasts": methods.contrast_phrases(study, summary),
-        "glm_standings": glm_standings(study, result.design) if study.glm else {},
+        "glm_standings": glm_standings(study, result.design, summary["glm"]) if study.glm else {},
         "standings": standings,
         "baselines": _baselines(data, standings) if standings else [],
         "guesses": diagnostics.guesses(study.designs, result.design),
@@ -162,7 +162,7 @@ def _sensitivity(data: ReportData, standings: Standings | None, worst: Grid) -> 
         words = data.baselines(standings)
         designs |= {words[kind][0].lower(): design for kind, design in list(standings.baselines.items())[:2]}
     else:
-        designs["typical random design"] = baselines_of(study).typical
+        designs["a random design"] = next(baselines_of(study).random(1))
     events = [study.designs.events(design) for design in designs.values()]
     levels, values = diagnostics.sensitivity(study.model, study.space, worst, events)
     curves = dict(zip(designs, values, strict=True))

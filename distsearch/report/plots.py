@@ -93,24 +93,24 @@ def _bins(seconds: np.ndarray) -> list[float]:
 
 def predicted_responses(model: Model, run: Events, labels: list[Label], shapes: np.ndarray) -> Figure:
     """The HRFs `shapes`, the last being the worst; and below them each regressor's response to the run's start."""
-    regressors = model.regressors
-    lane = max(1.6 / regressors, 0.65 if regressors <= 8 else 0.45)
-    figure = new_figure(WIDTH, 2.9 + lane * regressors)
-    above, below = figure.subfigures(2, squeeze=False, height_ratios=[2.3, 0.6 + lane * regressors])[:, 0]
-    _draw_hrfs(above.subplots(), model, shapes)
+    lane = max(1.6 / model.regressors, 0.55 if model.regressors <= 8 else 0.35)  # inches
+    figure = new_figure(WIDTH, 2.9 + lane * model.regressors)
+    above, axes = figure.subplots(2, height_ratios=[1.8, lane * model.regressors])
+    _draw_hrfs(above, model, shapes)
     start = max(run.onsets.min() - 10, 0.0) if len(run.onsets) else 0.0
-    times = np.linspace(start, min(start + RESPONSE_SECONDS, run.scans * model.experiment.tr), 721)
-    series = predicted(model.family, run, regressors, shapes, times)
-    lanes = below.subplots(regressors, sharex=True, sharey=True, squeeze=False)[:, 0]
-    for axes, label, name in zip(lanes, labels, _names(labels), strict=True):
-        curves = series[:, label.index]
+    times = np.linspace(start, min(start + RESPONSE_SECONDS, run.scans * model.experiment.tr), 541)
+    series = predicted(model.family, run, model.regressors, shapes, times)
+    series /= 1.1 * np.ptp(series) or 1  # the lanes share one scale, and lie 1 apart
+    for index, label in enumerate(labels):
+        curves = series[:, label.index] - index
         axes.fill_between(times, curves.min(axis=0), curves.max(axis=0), color=label.colour, alpha=0.3, linewidth=0)
         axes.plot(times, curves[-1], color=label.colour, linewidth=1.3)
-        onsets = run.onsets[(run.labels == label.index + 1) & (run.onsets <= times[-1])]
-        axes.vlines(onsets, 0, 0.1 / lane, transform=axes.get_xaxis_transform(), color="black", linewidth=0.8)
-        axes.set_ylabel(name, rotation=0, ha="right", va="center")
-        open_frame(axes)
+    lanes = np.argsort([label.index for label in labels])[run.labels - 1]
+    axes.vlines(run.onsets, -lanes, -lanes - 0.07 / lane, color="black", linewidth=0.8)
+    axes.set_yticks(-np.arange(len(labels)), _names(labels))
     axes.set(xlabel="Seconds from the first scan", xlim=(times[0], times[-1]))
+    axes.margins(y=0.02)
+    open_frame(axes)
     return figure
 
 

@@ -4,6 +4,7 @@ from functools import cache
 from pathlib import Path
 
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.colors import to_hex, to_rgb
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties, findfont, get_font
@@ -45,9 +46,14 @@ def save_figure(figure: Figure, stem: Path) -> Path:
     for text in figure.findobj(Text):
         text.set_usetex(False)  # whatever a matplotlibrc says, users' names never reach TeX
     png, pdf = (stem.with_name(f"{stem.name}.{kind}") for kind in ("png", "pdf"))
+    # Lay it out once, and drop the engine: with one, each save would begin with a whole dry run.
+    FigureCanvasAgg(figure)
+    figure.set_dpi(DOTS_PER_INCH)
+    if engine := figure.get_layout_engine():
+        engine.execute(figure)
+        figure.set_layout_engine(None)
     with atomic_path(png) as temporary:
         figure.savefig(temporary, format="png", dpi=DOTS_PER_INCH)
-    figure.set_layout_engine("none")  # the layout is the slow part, and it is done
     with atomic_path(pdf) as temporary:
         figure.savefig(temporary, format="pdf", dpi=DOTS_PER_INCH, metadata={"CreationDate": None})
     return png

@@ -19,7 +19,7 @@ from distsearch.formats.job.study.source import source_of
 from distsearch.formats.job.study.study import Study
 from distsearch.statistics.baselines import baselines_of
 from distsearch.statistics.gain import gain_metrics, minutes_of
-from distsearch.statistics.glm_gain import contrast_names, gain_over, glm_summary
+from distsearch.statistics.glm_gain import baseline_of, contrast_names, gain_over, glm_summary, with_power
 from distsearch.store.result import Result, Surface
 
 
@@ -95,6 +95,8 @@ def completed(study: Study, result: Result, options: Mapping[str, float | None])
             "The figure here is by today's tests, which are more."
         )
         summary["predictability"] = described["predictability"]
+    if "glm" in summary and len(summary["glm"].get("random_phi", ())) != baseline_of(study).grid.size:
+        del summary["glm"]  # its gains are on another version's shapes
     is_whole = "contrasts" in summary and ("glm" in summary or not study.glm)
     if not is_whole or any(value is not None for value in options.values()):
         summary |= _answers(study, runs, summary, power_settings(study, options))
@@ -118,7 +120,9 @@ def _answers(study: Study, runs: list[Events], metrics: dict[str, Any], power: M
     names = contrast_names(study)
     contrasts = metrics.get("contrasts") or contrast_metrics(study.model, runs, study.space, names, metrics["worst"])
     answers: dict[str, Any] = {"contrasts": contrasts}
-    if study.glm:
+    if "glm" in metrics:
+        answers["glm"] = with_power(study, runs, metrics["glm"], power)
+    elif study.glm:
         answers["glm"] = glm_summary(study, runs, power)
     if power:
         answers["power"] = answers["glm"]["power"] if study.model.analysis.is_glm else power_metrics(contrasts, **power)

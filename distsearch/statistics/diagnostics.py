@@ -17,7 +17,7 @@ from distsearch.fmri.model.parameters import RHO_STEP, Grid, ParameterSpace, tic
 from distsearch.fmri.model.scorer import EventScorer
 from distsearch.statistics.baselines import SEED, affordable
 
-PARTICIPANTS = 200  # to simulate
+PARTICIPANTS = 100  # to simulate
 SHUFFLES = 100
 SHAPE_STEP = 1.0  # seconds
 USUAL_RHO = (0.0, 0.6)
@@ -51,17 +51,18 @@ def collinearity(model: Model, runs: list[Events], grid: Grid) -> Collinearity:
 def predicted(family: HrfFamily, run: Events, regressors: int, shapes: np.ndarray, times: np.ndarray) -> np.ndarray:
     """Each regressor's expected response at unit amplitude, at `times` in seconds: (shapes, regressors, times)."""
     mesh, step = np.linspace(family.earliest, HRF_SECONDS, 1601, retstep=True)
-    shown = run.onsets <= times[-1]
-    lags = times - run.onsets[shown, None]
-    durations = run.durations[shown, None]
-    loadings = np.eye(regressors)[:, run.labels[shown] - 1] * (run.weights * chances_of(run))[shown]
+    since = times - run.onsets[:, None]
+    event, time = np.nonzero((since >= 0) & (since <= HRF_SECONDS + run.durations[:, None]))
+    lags, durations = since[event, time], run.durations[event]
+    cells = (run.labels[event] - 1) * len(times) + time
+    weights = (run.weights * chances_of(run))[event]
     out = []
     for heights in true_responses(family, shapes, mesh):
         areas = step * (heights.cumsum() - (heights + heights[0]) / 2)
         lasting = np.interp(lags, mesh, areas) - np.interp(lags - durations, mesh, areas)
-        pulses = np.where(durations > 0, lasting, np.interp(lags, mesh, heights, right=0))
-        out.append(loadings @ np.where(lags >= 0, pulses, 0))
-    return np.array(out)
+        pulses = np.where(durations > 0, lasting, np.interp(lags, mesh, heights))
+        out.append(np.bincount(cells, weights * pulses, regressors * len(times)))
+    return np.reshape(out, (len(shapes), regressors, len(times))).astype(float)
 
 
 def grid_at(worst: dict[str, Any]) -> Grid:

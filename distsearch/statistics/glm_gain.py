@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from distsearch.fmri.designs.glm_baseline import GlmBaseline
+from distsearch.fmri.designs.glm_baseline import PACE_DRAWS, GlmBaseline
 from distsearch.fmri.model.events import Events
 from distsearch.fmri.model.glm_metrics import glm_metrics
 from distsearch.formats.job.study.source import source_of
@@ -56,7 +56,21 @@ def glm_summary(study: Study, runs: list[Events], power: Mapping[str, Any] | Non
     medians = np.median(baseline.contrast_phi, axis=0)
     for entry, own, median in zip(metrics["contrasts"], contrast_phi.T, medians.T, strict=True):
         entry |= _extremes(own, median)
-    return metrics | _extremes(phi, baseline.median_phi) | {"random_designs": len(baseline.designs)}
+    best = int(ratios(baseline.phi, baseline.median_phi).min(axis=1, initial=np.inf).argmax())
+    random = {
+        "random_designs": len(baseline.designs),
+        "best_random": _standing(study, baseline.phi[best], baseline.median_phi, [baseline.designs[best]]),
+        "random_phi": baseline.median_phi.tolist(),
+    }
+    return metrics | _extremes(phi, baseline.median_phi) | random
+
+
+def with_power(study: Study, runs: list[Events], glm: dict[str, Any], power: Mapping[str, Any]) -> dict[str, Any]:
+    """A summary's `glm` for other settings of power, which change no gain."""
+    metrics = glm_metrics(baseline_of(study).setting, runs, contrast_names(study), power)
+    keys = "power", "single_trials"
+    kept = {key: value for key, value in glm.items() if key not in keys}
+    return kept | {key: metrics[key] for key in keys if key in metrics}
 
 
 def gain_over(study: Study, runs: list[Events], other: list[Events], names: list[str]) -> dict[str, Any]:
@@ -71,22 +85,26 @@ def gain_over(study: Study, runs: list[Events], other: list[Events], names: list
     return _extremes(phi, their_phi) | {"contrasts": contrasts}
 
 
-def glm_standings(study: Study, design: np.ndarray) -> dict[str, dict[str, Any]]:
-    """By kind, the gains and predictability of what a lab might run instead. A typical one is a median by shape."""
+def glm_standings(study: Study, design: np.ndarray, glm: dict[str, Any]) -> dict[str, dict[str, Any]]:
+    """By kind, the gains and predictability of what a lab might run instead. A typical one is a median by shape.
+
+    `glm` is the design's summary, whose yardstick spares scoring the random designs again.
+    """
     baseline = baseline_of(study)
-    yardstick = baseline.median_phi
-
-    def standing(phi: np.ndarray, designs: list[np.ndarray]) -> dict[str, Any]:
-        scores = [study.designs.describe(each)["predictability"] for each in designs[:FEWEST_RANDOM]]
-        return _extremes(phi, yardstick) | {"predictability": float(np.median(scores)) if scores else None}
-
+    baselines = TrialBaselines(study)
+    yardstick = np.array(glm["random_phi"])
     found = {}
     if (source := source_of(study.job, study.designs)) and source.runs:
-        found["own"] = standing(baseline.score(source.runs)[0], [])
-    best = int(ratios(baseline.phi, yardstick).min(axis=1, initial=np.inf).argmax())
-    found["typical"] = standing(yardstick, baseline.designs)
-    found["random-gain"] = standing(baseline.phi[best], [baseline.designs[best]])
-    if shuffles := TrialBaselines(study).shuffles(design, FEWEST_RANDOM):
-        phi = np.median([baseline.score(study.designs.events(each))[0] for each in shuffles], axis=0)
-        found["shuffle"] = standing(phi, shuffles)
+        found["source"] = _standing(study, baseline.score(source.runs)[0], yardstick, [])
+    found["typical"] = _standing(study, yardstick, yardstick, list(baselines.random(FEWEST_RANDOM)))
+    found["random-gain"] = glm["best_random"]
+    if shuffles := baselines.shuffles(design, FEWEST_RANDOM):
+        phi = np.median([baseline.score(baseline.space.events(each, PACE_DRAWS))[0] for each in shuffles], axis=0)
+        found["shuffle"] = _standing(study, phi, yardstick, shuffles)
     return found
+
+
+def _standing(study: Study, phi: np.ndarray, yardstick: np.ndarray, designs: list[np.ndarray]) -> dict[str, Any]:
+    """The gains of `phi`, and the median predictability of any `designs`."""
+    scores = [study.designs.describe(each)["predictability"] for each in designs]
+    return _extremes(phi, yardstick) | {"predictability": float(np.median(scores)) if scores else None}
