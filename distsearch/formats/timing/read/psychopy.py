@@ -131,7 +131,9 @@ def _triggers(table: Table, trials: int, context: Context) -> dict[float, str]:
     clocks = [table.numbers(at) for at, title in enumerate(titles) if title.endswith((".started", ".stopped"))]
     logged = np.nan_to_num(np.array(clocks, dtype=float), nan=-np.inf)
     before = np.maximum.accumulate(np.r_[0, logged.max(axis=0)[:-1]])  # the latest time above each row
-    pressed, stopped, doubtful = {}, {}, {}
+    pressed: dict[float, str] = {}
+    stopped: dict[tuple[int, float, float], str] = {}
+    doubtful: dict[int, str] = {}  # by row
     for index, title in enumerate(titles):
         waits_for_scan = has_word(title, "wait(ing)?") and has_word(title, "scan|f?mri?")
         if not (title.endswith(".started") and (has_word(title, _TRIGGER) or waits_for_scan)):
