@@ -14,8 +14,9 @@ from distsearch.fmri.model.parameters import Grid
 
 GAIN_SHAPE_STEP = 0.5  # seconds. A search on shapes 1 s apart loses up to 1% between them
 SEED = 0  # not the job's, so that all results of one experiment have the same yardstick
-COUNTS = range(101, 1002, 50)  # of designs; odd, so that a median is a design's
-MEDIAN_ERROR = 0.01  # the relative standard error at which no more are drawn
+COUNTS = (25, *range(51, 1002, 50))  # of designs; odd, so that a median is a design's
+# No more are drawn once the median's relative standard error is this small; the finer limit is for the first few.
+MEDIAN_ERROR, FINE_ERROR, FEW = 0.01, 0.003, 100
 PACE_DRAWS = 2  # of a self-paced design. More would move the median by 0.1%
 
 
@@ -66,7 +67,7 @@ class GlmBaseline:
                 designs.append(self.space.random(rng))
                 scores.append(self.score(self.space.events(designs[-1], PACE_DRAWS)))
             phi, contrast_phi = map(np.array, zip(*scores, strict=True))
-            if _median_error(phi) <= MEDIAN_ERROR:
+            if _median_error(phi) <= (MEDIAN_ERROR if count > FEW else FINE_ERROR):
                 break
         return designs, phi, contrast_phi
 

@@ -31,7 +31,6 @@ class GlmScorer:
         (scaled,), (lengths,) = ridged(self.gram[None])
         self._estimators = np.linalg.solve(scaled, (self.padded_contrasts / lengths).T).T / lengths
         self._estimators[np.isinf(self.variances)] = 0
-        self._influences = [each.run.share * each.influences(self._estimators) for each in self.runs]
 
     def lag_weights(self, amplitudes: np.ndarray | None = None, saturation: Saturation | None = None) -> np.ndarray:
         """Each contrast's mean estimate as weights on the true response at `LAGS`: (r, lags).
@@ -41,12 +40,13 @@ class GlmScorer:
         """
         amplitudes = unit_effects(self._contrasts) if amplitudes is None else amplitudes
         weights = np.zeros((len(self._contrasts), 2 * len(LAGS)))
-        for each, influences in zip(self.runs, self._influences, strict=True):
-            values = influences * amplitudes.take(each.regressor, axis=-1)
+        for each in self.runs:
+            run = each.run
+            heights = np.broadcast_to(amplitudes, self._contrasts.shape)[:, run.labels - 1] * run.share
             if saturation:
-                values *= saturation.kept(each.run)[each.event]
-            for total, row in zip(weights, values, strict=True):
-                total += each.on_table(row)
+                heights *= saturation.kept(run)
+            for total, estimator, own in zip(weights, self._estimators, heights, strict=True):
+                total += each.table_weights(estimator, own)
         return onto_heights(weights)
 
     def estimates(
