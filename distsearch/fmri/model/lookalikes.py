@@ -1,7 +1,6 @@
 """Name the regressors that a design cannot tell apart."""
 
 import numpy as np
-from scipy.sparse.csgraph import connected_components
 
 from distsearch.fmri.model.parameters import ParameterSpace
 from distsearch.fmri.model.scorer import EventScorer
@@ -26,8 +25,12 @@ def lookalike_notes(scorer: EventScorer, space: ParameterSpace) -> list[str]:
         (sizes < _SAME, 1e-6, "cannot be told apart: their regressors coincide, or one is a sum of the others"),
         ((sizes >= _SAME) & (sizes < _ALIKE), 0.03, "can hardly be told apart: their regressors all but coincide"),
     ):
+        if not chosen.any():
+            continue
+        from scipy.sparse.csgraph import connected_components  # slow to import
+
         linked = np.abs(mixtures[:, chosen] @ mixtures[:, chosen].T) > least
-        count, groups = connected_components(linked) if chosen.any() else (0, np.empty(0))
+        count, groups = connected_components(linked)
         for members in (names[seen][groups == group] for group in range(count)):
             if len(members) > 1:
                 notes.append(f"{_listed(members)} {finding}. Join them with --merge, or leave one out with --ignore.")

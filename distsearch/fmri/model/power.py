@@ -92,9 +92,11 @@ def people_needed(size: float, alpha: float) -> int | None:
 
 def _detectable(freedom: int, alpha: float) -> float:
     """The effect that a t test finds with the probability `POWER`, in standard errors."""
-    from scipy.optimize import brentq  # slow to import
-
-    return brentq(lambda shift: _power(shift, freedom, alpha) - POWER, 0, 10 - 10 * stdtrit(freedom, alpha / 2))
+    low, high = 0.0, 10 - 10 * float(stdtrit(freedom, alpha / 2))
+    while high - low > 1e-13 * high:  # by bisection, since SciPy's solvers are slow to import
+        middle = (low + high) / 2
+        low, high = (middle, high) if _power(middle, freedom, alpha) < POWER else (low, middle)
+    return high
 
 
 def _power(shift: float, freedom: int, alpha: float) -> float:

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import brentq
 from scipy.special import betaincinv, roots_jacobi
 
 PER_SECOND = 1_000_000
@@ -38,6 +37,8 @@ def exponential_quantiles(count: int, low: float, mean: float, high: float) -> n
 
     if not at(30).mean() < mean < at(-20).mean():  # all but uniform, or all at the least
         return at(-20) if mean > at(0).mean() else np.full(count, low)
+    from scipy.optimize import brentq  # slow to import
+
     return at(brentq(lambda log_rate: at(log_rate).mean() - mean, -20, 30, xtol=1e-13))
 
 
