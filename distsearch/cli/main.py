@@ -16,6 +16,7 @@ def main() -> None:
     # Before NumPy loads, or every rank would start a thread for every core.
     for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
         os.environ[variable] = "1"
+    gc.set_threshold(100_000)  # imports and numba's compiler make millions of objects, and little garbage
     atexit.register(gc.freeze)  # or leaving takes a third of a second, to collect what numba and SciPy are made of
     from distsearch.parallel.stop import StopRequest
 

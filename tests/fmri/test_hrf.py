@@ -4,6 +4,7 @@ import dense
 import numpy as np
 import pytest
 from scipy.integrate import quad_vec
+from scipy.interpolate import CubicSpline
 
 from distsearch import HrfFamily, InputError, register_hrf
 from distsearch.fmri.model.hrf import DOUBLE_GAMMA, INVERSE_LOGIT, responses
@@ -40,3 +41,11 @@ def test_a_lasting_stimulus_is_the_integral_of_impulses(shape):
     lags, duration = np.array([0.0, 1.3, 4.0, 9.5, 35.0]), 4.0
     expected, _ = quad_vec(lambda u: dense.double_gamma(lags - u, *shape), 0, duration, epsabs=1e-8)
     assert responses(DOUBLE_GAMMA, np.array([shape]), lags, duration)[0] == pytest.approx(expected, abs=1e-6)
+
+
+def test_areas_are_those_of_scipys_spline():
+    shapes, mesh = np.array([[3.0, -2.0], [6.5, 0.31]]), np.linspace(-2, 9.025, 442)
+    lags = np.array([-1.99, 0.0, 4.321, 9.01])
+    area = CubicSpline(mesh, DOUBLE_GAMMA.curves(shapes, mesh), axis=1).antiderivative()
+    expected = area(lags) - area(np.maximum(lags - 1.5, -2))
+    np.testing.assert_allclose(responses(DOUBLE_GAMMA, shapes, lags, 1.5), expected, atol=1e-12, rtol=0)

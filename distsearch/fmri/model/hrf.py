@@ -206,9 +206,29 @@ def responses(family: HrfFamily, shapes: np.ndarray, lags: np.ndarray, duration:
 
 
 def area_under(curves: Curves, start: float, last: float) -> Curves:
-    """The curves' integrals from the lag `start` up to any lags, none later than `last`."""
-    from scipy.interpolate import CubicSpline  # slow to import, and impulses do without
+    """The curves' integrals from the lag `start` up to any lags, none later than `last`.
+
+    They are those of not-a-knot cubic splines. SciPy's own are slower to import and to build.
+    """
+    from scipy.linalg import solve_banded  # slow to import, and impulses do without
 
     mesh = start + MESH_SECONDS * np.arange(int((max(last, 1.0) - start) / MESH_SECONDS) + 2)
-    area = CubicSpline(mesh, curves(mesh), axis=1).antiderivative()
-    return lambda lags: area(np.maximum(lags, start))
+    heights = MESH_SECONDS * np.ascontiguousarray(curves(mesh).swapaxes(0, 1))  # so that a step has a length of 1
+    rises = np.diff(heights, axis=0)
+    bands = np.outer([1.0, 4.0, 1.0], np.ones(len(mesh)))
+    bands[1, [0, -1]] = 1
+    bands[0, 1] = bands[2, -2] = 2
+    sums = [[2.5 * rises[0] + 0.5 * rises[1]], 3 * (rises[:-1] + rises[1:]), [0.5 * rises[-2] + 2.5 * rises[-1]]]
+    slopes = solve_banded((1, 1), bands, np.concatenate(sums).reshape(len(mesh), -1), check_finite=False)
+    slopes = np.ascontiguousarray(slopes).reshape(heights.shape)
+    areas = heights.cumsum(axis=0) - (heights + heights[0]) / 2 + (slopes[0] - slopes) / 12
+
+    def area(lags: np.ndarray) -> np.ndarray:
+        steps = np.maximum(lags - start, 0) / MESH_SECONDS
+        node = np.minimum(steps.astype(int), len(rises) - 1)
+        t = (steps - node)[..., None, None]
+        out = areas[node] + t * heights[node] + t**3 * (1 - t / 2) * rises[node]
+        out += t**2 * (1 / 2 - 2 * t / 3 + t**2 / 4) * slopes[node] + t**3 * (t / 4 - 1 / 3) * slopes[node + 1]
+        return np.moveaxis(out, -2, 0)
+
+    return area

@@ -20,6 +20,7 @@ from distsearch.fmri.model.scorer import EventScorer, phi_at
 
 STARTS = 6
 KEPT_DIRECTIONS = 16
+ZOOMS = 7
 NUDGE = 1e-6  # the step of finite differences
 
 
@@ -71,22 +72,30 @@ def examine(scorer: EventScorer, space: ParameterSpace) -> Examination:
 
 def examine_all(scorer: EventScorer, space: ParameterSpace) -> Examination:
     """The least Phi over the fine grid's shapes and all directions. The grid holds the worst directions found."""
-    model = scorer.model
-    grid = space.grid(FINE_SHAPE_STEP, space.equal_amplitudes(model.regressors))
+    grid = space.grid(FINE_SHAPE_STEP, space.equal_amplitudes(scorer.model.regressors))
+    grid, values = _at_worst_directions(scorer, grid)
     words = f"{grid.shape[0]:,} points: shapes every {FINE_SHAPE_STEP:g} s"
-    if model.analysis.is_glm:
-        values = scorer.phi(grid)
-        worst = least(grid, values)
-        return Examination(grid, values, worst, _zoom(scorer, space, worst), words + _undershoots(grid))
-    by_rho = np.split(scorer.grams(grid.rhos, grid.shapes), len(grid.rhos))
-    if space.shape_known:
+    if scorer.model.analysis.is_glm:
+        words += _undershoots(grid)
+    elif space.shape_known:
         words += ", each taken as known"
-    elif model.regressors > 1:
-        minima, thetas = map(np.concatenate, zip(*(worst_directions(model, grams) for grams in by_rho), strict=True))
-        grid = grid.with_thetas(thetas[unlike_worst(minima, thetas, KEPT_DIRECTIONS)])
+    elif scorer.model.regressors > 1:
         words += ", each at its worst direction"
-    values = np.vstack([phi_at(model, grams, grid.thetas) for grams in by_rho])
-    return Examination(grid, values, least(grid, values), _refine(scorer, space, grid, values, starts=2), words)
+    worst = least(grid, values)
+    starts = _unlike_minima(grid, values, 2) if worst.phi > 0 else []
+    refined = min([worst, *(_zoom(scorer, space, start) for start in starts)], key=lambda each: each.phi)
+    return Examination(grid, values, worst, refined, words)
+
+
+def _at_worst_directions(scorer: EventScorer, grid: Grid) -> tuple[Grid, np.ndarray]:
+    """The grid with its worst few directions, unless they do not matter; and Phi over it."""
+    model = scorer.model
+    if model.regressors == 1 or not grid.thetas.any():
+        return grid, scorer.phi(grid)
+    by_rho = np.split(scorer.grams(grid.rhos, grid.shapes), len(grid.rhos))
+    minima, thetas = map(np.concatenate, zip(*(worst_directions(model, grams) for grams in by_rho), strict=True))
+    grid = grid.with_thetas(thetas[unlike_worst(minima, thetas, KEPT_DIRECTIONS)])
+    return grid, np.vstack([phi_at(model, grams, grid.thetas) for grams in by_rho])
 
 
 def describe_grid(shape_step: float, angle_step: float, grid: Grid) -> str:
@@ -105,27 +114,29 @@ def _undershoots(grid: Grid) -> str:
     return f", with {count} undershoots" if (count := len(np.unique(grid.shapes[:, 2:]))) > 1 else ""
 
 
-def _zoom(scorer: EventScorer, space: ParameterSpace, worst: Worst) -> Worst:
-    """A GLM's least Phi on ever finer grids of shapes round the worst."""
+def _zoom(scorer: EventScorer, space: ParameterSpace, point: np.ndarray) -> Worst:
+    """The least Phi on ever finer grids of rho and shape, each round the last one's worst point."""
     low, high = np.transpose(space.shape_ranges)
-    for step in FINE_SHAPE_STEP / 2 ** np.arange(1, 8):
-        at = Grid.at(worst.point, worst.regressors)
-        shapes = np.clip(at.shapes + step * np.array(list(product((0, -1, 1), repeat=len(low)))), low, high)
-        grid = Grid(at.rhos, shapes, at.thetas)
-        worst = min(worst, least(grid, scorer.phi(grid)), key=lambda each: each.phi)
+    offsets = np.array(list(product((0, -1, 1), repeat=len(low))))
+    for step in FINE_SHAPE_STEP / 2 ** np.arange(1, ZOOMS + 1):
+        at = Grid.at(point, scorer.model.regressors)
+        rhos = np.unique(np.clip(at.rhos + step * np.arange(-1, 2), *space.rho))
+        shapes = np.unique(np.clip(at.shapes + step * offsets, low, high), axis=0)
+        worst = least(*_at_worst_directions(scorer, Grid(rhos, shapes, at.thetas)))
+        point = worst.point
     return worst
 
 
-def _refine(scorer: EventScorer, space: ParameterSpace, grid: Grid, values: np.ndarray, starts: int = STARTS) -> Worst:
+def _refine(scorer: EventScorer, space: ParameterSpace, grid: Grid, values: np.ndarray) -> Worst:
     found = least(grid, values)
     if not found.phi > 0:
         return found
-    descents = [_descend(scorer, space, start) for start in _unlike_minima(grid, values, starts)]
+    descents = [_descend(scorer, space, start) for start in _unlike_minima(grid, values, STARTS)]
     return min([found, *descents], key=lambda worst: worst.phi)
 
 
 def _descend(scorer: EventScorer, space: ParameterSpace, start: np.ndarray) -> Worst:
-    from scipy.optimize import minimize  # slow to import, and a GLM does without
+    from scipy.optimize import minimize  # slow to import, and only slot designs need it
 
     scale = scorer.phi(Grid.at(start)).item()
 
@@ -133,7 +144,7 @@ def _descend(scorer: EventScorer, space: ParameterSpace, start: np.ndarray) -> W
         # One small grid holds the point and its neighbour along every axis.
         rhos = point[0] + np.array([0, NUDGE] if space.rho_varies else [0])
         shapes, thetas = (x + NUDGE * np.eye(len(x) + 1, len(x), k=-1) for x in (point[1:3], point[3:]))
-        phi = scorer.phi(Grid(rhos, shapes, np.zeros_like(thetas) if space.shape_known else thetas)) / scale
+        phi = scorer.phi(Grid(rhos, shapes, thetas)) / scale
         nudged = np.concatenate([[phi[-len(shapes), 0]], phi[1:3, 0], phi[0, 1:]])
         return phi[0, 0], (nudged - phi[0, 0]) / NUDGE
 
@@ -152,5 +163,6 @@ def _unlike_minima(grid: Grid, values: np.ndarray, count: int) -> list[np.ndarra
     while len(starts) < count and values.min() < np.inf:
         starts.append(least(grid, values).point)
         near = np.abs(scenarios - starts[-1][:3] * [4, 1, 1]).max(axis=1) < 0.75
-        values[np.ix_(near, (np.abs(grid.thetas @ starts[-1][3:]) > 0.85) | ~grid.thetas.any(axis=1))] = np.inf
+        alike = np.abs(grid.thetas @ starts[-1][-grid.thetas.shape[1] :]) > 0.85
+        values[np.ix_(near, alike | ~grid.thetas.any(axis=1))] = np.inf
     return starts
