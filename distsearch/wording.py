@@ -1,6 +1,8 @@
 """Numbers and lists as parts of a sentence."""
 
 import math
+import re
+from itertools import groupby
 
 
 def number(value: float | None) -> str:
@@ -21,3 +23,14 @@ def span(limits: list[float], unit: str = "") -> str:
     """Such as "2 to 4 s", or "2 s" if the two limits are equal."""
     low, high = limits
     return f"{low:g}{unit}" if low == high else f"{low:g} to {high:g}{unit}"
+
+
+def runs_of_names(names: list[str]) -> str:
+    """Names in a list, with three or more that count up written as "sub-01 to sub-09"."""
+
+    def run_of(pair: tuple[int, str]) -> object:
+        numbered = re.fullmatch(r"(\D+)(\d+)", pair[1])
+        return (numbered[1], int(numbered[2]) - pair[0]) if numbered else pair
+
+    runs = [[name for _, name in run] for _, run in groupby(enumerate(names), run_of)]
+    return ", ".join(f"{run[0]} to {run[-1]}" if len(run) > 2 else ", ".join(run) for run in runs)

@@ -56,11 +56,12 @@ def report(
 
 def verify(folder: RunFolder) -> None:
     """Compute a result's metrics and its bounds again, from result.h5 alone."""
+    from distsearch.workflow.cohort import verify_participants
     from distsearch.workflow.phases.proof import verify
 
-    pairs = verify(folder)
-    tolerances = {"glm.least_gain": 0.02}  # another version may draw other random designs
-    agree = {name: abs(a - b) <= tolerances.get(name, 1e-7) * abs(b) for name, (a, b) in pairs.items()}
+    pairs = verify(folder) | verify_participants(folder)
+    tolerances = {name: 0.02 if "least_gain" in name else 1e-7 for name in pairs}  # versions differ in random designs
+    agree = {name: abs(a - b) <= tolerances[name] * abs(b) for name, (a, b) in pairs.items()}
     show(
         f"{name}: stored {a:.9g}, computed {b:.9g}: {'ok' if agree[name] else 'WRONG'}"
         for name, (a, b) in pairs.items()

@@ -8,6 +8,7 @@ import typer
 
 from distsearch.cli.common import Cache, Force, JobFile, Json, Ranks, RunFolder, Walltime, on_all_ranks, show
 from distsearch.errors import STOPPED_EARLY
+from distsearch.wording import runs_of_names
 
 
 def run(
@@ -61,7 +62,7 @@ def status(folder: RunFolder, as_json: Json = False) -> None:
     """Show a running, stopped or finished job, without disturbing it."""
     from distsearch.cli.progress import describe_update
     from distsearch.runner.control import Update
-    from distsearch.runner.folder import runs_of_names, status
+    from distsearch.runner.folder import status
 
     found = status(folder)
     if not as_json and (progress := found.get("progress")):

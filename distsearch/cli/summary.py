@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from distsearch.fmri.criteria import CRITERIA
-from distsearch.report import sentences, tables
+from distsearch.report import cohort_words, sentences, tables
 from distsearch.report.headline import headline
 from distsearch.report.sentences import predictability, rounded_down, under_glm
 from distsearch.statistics.gain import LEAST_GAIN
-from distsearch.wording import counted, span
+from distsearch.wording import counted, runs_of_names, span
 
 WIDTH = 116
 
@@ -152,7 +152,31 @@ def metric_lines(metrics: dict[str, Any], verbose: bool = True) -> list[str]:
     ]
 
 
+def _cohort_lines(summary: dict[str, Any], folder: object) -> list[str]:
+    done = [f"sub-{each['label']}" for each in summary["participants"]]
+    size = summary["cohort"]["size"]
+    lines = [f"Finished: designs for {counted(size, 'participant')} ({summary['seconds']:.0f} s)."]
+    if not summary["finished"]:
+        who = f": {runs_of_names(done)}" if done else ""
+        lines = [
+            f"Stopped early by {summary['stopped_by']} ({summary['seconds']:.0f} s), with {len(done):,} of "
+            f"{counted(size, 'participant')} done{who}. The same command goes on."
+        ]
+    if not done:
+        return lines
+    notes = [f"Note: {note}" for note in cohort_words.shared_biases(summary) + summary["notes"]]
+    weakest = summary["designs"][0]["file"]
+    return [
+        *_wrapped([*lines, *cohort_words.headline(summary), *cohort_words.balance(summary), *notes]),
+        *(["", f"For the design that gains least, {weakest}:", *analysis_lines(summary)] if "glm" in summary else []),
+        "",
+        f"The designs are in {folder}/participants. Next: `distsearch report` or `distsearch export`.",
+    ]
+
+
 def run_lines(summary: dict[str, Any], folder: object) -> list[str]:
+    if "cohort" in summary:
+        return _cohort_lines(summary, folder)
     work = f"{counted(summary['generations'], 'generation')} on {counted(summary['islands'], 'island')}"
     effort = f"{summary['seconds']:.0f} s, {work}"
     opening = f"Finished: a {summary['criterion']} design ({effort})."

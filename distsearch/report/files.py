@@ -3,7 +3,7 @@
 from distsearch.store.comparison import COMPARISON
 
 REPORT, COMPARISON_TABLE, FIGURES = "report.html", "comparison.txt", "figures"
-_DRAWN = ("sequence", "pauses", "responses", "shape", "convergence", "rho", "comparison")
+_DRAWN = ("sequence", "pauses", "responses", "shape", "convergence", "rho", "comparison", "participants", "leaks")
 DERIVED = (
     REPORT,
     COMPARISON,

@@ -13,7 +13,8 @@ from distsearch.fmri.model.expected import counts_and_seconds
 from distsearch.fmri.model.parameters import Grid
 from distsearch.formats.job.read import stored_study
 from distsearch.formats.job.study.study import Study
-from distsearch.report import headline, methods, plots
+from distsearch.report import cohort_words, headline, methods, plots
+from distsearch.report.cohort import cohort_page
 from distsearch.report.data import ReportData
 from distsearch.report.files import FIGURES, REPORT
 from distsearch.report.html import embed, render
@@ -71,8 +72,15 @@ def write_page(folder: Path, power: dict[str, float | None]) -> tuple[Path, dict
             runs = study.designs.events(result.design)
             summary["gain"] = gain_metrics(baselines_of(study), runs, summary, result.design, result.denominators)
         context = _facts(data, result, summary, standings)
-        images = embed(_draw(data, result, standings), folder / FIGURES)
-    return render("report.html.j2", folder / REPORT, **context, summary=summary, images=images), summary
+        figures = _draw(data, result, standings)
+        template = "report.html.j2"
+        if "cohort" in summary:
+            template = "cohort.html.j2"
+            own_context, own_figures = cohort_page(study, summary)
+            context |= own_context | {"methods": f"{context['methods']} {cohort_words.methods(summary)}"}
+            figures |= own_figures
+        images = embed(figures, folder / FIGURES)
+    return render(template, folder / REPORT, **context, summary=summary, images=images), summary
 
 
 def report_data(study: Study, design: np.ndarray) -> ReportData:

@@ -2,12 +2,10 @@
 
 import json
 import logging
-import re
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import asdict, dataclass
-from itertools import groupby
 from pathlib import Path
 from typing import Any
 
@@ -91,17 +89,6 @@ def _stored_summary(path: Path) -> dict[str, Any]:
     with suppress(DamagedFile):
         return json.loads(read_tree(path, SEARCH_RESULT)["summary"])
     return json.loads(read_tree(path, "result")["summary"])
-
-
-def runs_of_names(names: list[str]) -> str:
-    """Names in a list, with three or more that count up written as "sub-01 to sub-09"."""
-
-    def run_of(pair: tuple[int, str]) -> object:
-        numbered = re.fullmatch(r"(\D+)(\d+)", pair[1])
-        return (numbered[1], int(numbered[2]) - pair[0]) if numbered else pair
-
-    runs = [[name for _, name in run] for _, run in groupby(enumerate(names), run_of)]
-    return ", ".join(f"{run[0]} to {run[-1]}" if len(run) > 2 else ", ".join(run) for run in runs)
 
 
 def _farm_status(folder: Path) -> dict[str, Any]:

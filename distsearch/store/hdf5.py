@@ -45,10 +45,15 @@ def write_tree(path: Path, kind: str, tree: Mapping[str, Any], like: Path | None
 
     None is left out. Keys hold no "/". The file is built in memory: h5py does not survive a full disk.
     """
+    write_bytes(path, sealed_image(kind, tree), like)
+
+
+def sealed_image(kind: str, tree: Mapping[str, Any]) -> bytes:
+    """The bytes that `write_tree` writes."""
     version = least_version(tree)
     label = json.dumps([f"distsearch {kind}", version]).encode() + b"\n"
     body = label.ljust(USER_BLOCK - len(_seal(b"")), b"\0") + hdf5_image.encode(kind, tree, version)[USER_BLOCK:]
-    write_bytes(path, _seal(body) + body, like)
+    return _seal(body) + body
 
 
 def read_tree(path: Path, kind: str, accept: Accept | None = None) -> dict[str, Any]:

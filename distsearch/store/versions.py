@@ -1,6 +1,6 @@
 """The format version of a file: the oldest that can hold its content, so that older readers open what they can.
 
-2 added designs of trials, 3 the ceilings of local optima, and 4 every job key that is not listed here.
+2 added designs of trials, 3 the ceilings of local optima, and 4 cohorts and every job key that is not listed here.
 """
 
 import json
@@ -42,6 +42,8 @@ def least_version(tree: Mapping[str, Any]) -> int:
         versions.append(2)
     if tree.get("ceilings"):
         versions.append(3)
+    if "participant" in tree:
+        versions.append(4)
     if isinstance(tree.get("job"), str):
         versions.append(job_version(json.loads(tree["job"])))
     if (setting := tree.get("setting")) and _is_new_setting(setting):

@@ -252,6 +252,8 @@ def _find_optima(
 
 def _result_notes(result: Result) -> list[str]:
     notes = [] if result.finished else ["This run is unfinished: its design is the best so far."]
+    if cohort := result.summary.get("cohort"):
+        notes = [f"Of this cohort's designs, that of participant {cohort['weakest']} is compared, who gains least."]
     if CRITERIA[criterion := result.summary["criterion"]].measure not in (None, LEAST_GAIN):
         notes.append(f"The result was searched for by the {criterion} criterion, and not by its worst case.")
     return notes

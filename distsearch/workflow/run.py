@@ -16,6 +16,7 @@ from distsearch.runner.phases import Runner
 from distsearch.runner.state import FINISHED
 from distsearch.store.cache import OptimaCache
 from distsearch.store.result import Result, load_result
+from distsearch.workflow.cohort import CohortRun, participant_files
 from distsearch.workflow.phases import result_files
 from distsearch.workflow.phases.sequence import Phases, fresh_state, why_no_bound
 from distsearch.workflow.phases.state import RunState, mend_islands, resume_or_start, resumed
@@ -70,9 +71,32 @@ def run_controlled(
         if state.phase == FINISHED:
             return control.kept_on_root(lambda: load_result(out))
         phases = Phases(study, Runner.in_folder(control, out, state, study.job.search.checkpoint_every), optima)
-        if stopped_by := phases.runner.run(phases.all()):
-            control.observer.say(f"Stopped by {stopped_by}, with a checkpoint. Scoring the best design so far.")
-        return control.kept_on_root(lambda: _finish(phases, phases.result(stopped_by), out))
+        return _run_cohort(phases, out) if study.participants else _run_single(phases, out)
+
+
+def _run_single(phases: Phases, out: Path) -> Result | None:
+    control = phases.control
+    if stopped_by := phases.runner.run(phases.all()):
+        control.observer.say(f"Stopped by {stopped_by}, with a checkpoint. Scoring the best design so far.")
+
+    def finish() -> Result:
+        result = phases.result(stopped_by)
+        result_files.write_outputs(out, result, phases.study.designs, control.observer)
+        return _close(phases, result)
+
+    return control.kept_on_root(finish)
+
+
+def _run_cohort(phases: Phases, out: Path) -> Result | None:
+    cohort = CohortRun(phases, out)
+    stopped_by = phases.runner.run(cohort.phases())
+
+    def finish() -> Result:
+        result = cohort.result(stopped_by)
+        result_files.write_cohort_outputs(out, result, phases.control.observer)
+        return _close(phases, result)
+
+    return phases.control.kept_on_root(finish)
 
 
 def search_alone(study: Study, assignment: Assignment) -> Result:
@@ -89,8 +113,9 @@ def search_alone(study: Study, assignment: Assignment) -> Result:
 
 def _open(study: Study, out: Path, cache: OptimaCache, force: bool, control: Control) -> RunState:
     options = study.job.search
-    fresh = fresh_state(study, options.islands or control.comm.size, cache)  # first, as it refuses a damaged cache
-    files = result_files.design_files(study.designs, options.designs)
+    islands = options.islands or (1 if study.participants else control.comm.size)
+    fresh = fresh_state(study, islands, cache)  # first, as it refuses a damaged cache
+    files = participant_files(study.participants) or result_files.design_files(study.designs, options.designs)
     if force:
         result_files.discard_run(out, files, control.observer)
     state = resume_or_start(out, fresh, files, control.observer)
@@ -99,8 +124,7 @@ def _open(study: Study, out: Path, cache: OptimaCache, force: bool, control: Con
     return state
 
 
-def _finish(phases: Phases, result: Result, out: Path) -> Result:
-    result_files.write_outputs(out, result, phases.study.designs, phases.control.observer)
+def _close(phases: Phases, result: Result) -> Result:
     if phases.cache and phases.state.table:
         phases.cache.consolidate()
     if result.finished:

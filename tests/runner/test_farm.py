@@ -11,8 +11,9 @@ from runner.farm_script import plan_of, run_farm
 from spin_chain import SpinChain
 
 from analysis.soak import Launch
-from distsearch.runner.folder import runs_of_names, status
+from distsearch.runner.folder import status
 from distsearch.search import evolve
+from distsearch.wording import runs_of_names
 
 SCRIPT = [sys.executable, "-m", "runner.farm_script"]
 

@@ -1,6 +1,7 @@
 """Equally likely orders of trials that keep the rules."""
 
 import math
+from copy import copy
 from dataclasses import replace
 from functools import cached_property
 
@@ -73,6 +74,18 @@ class Shuffler:
 
     def draw(self, rng: np.random.Generator) -> np.ndarray:
         return self._walk(self.starts[rng.integers(len(self.starts))], rng, 1, FRESH)[0]
+
+    def opening_with(self, kinds: np.ndarray, rng: np.random.Generator) -> "Shuffler | None":
+        """A shuffler of the orders whose runs open with these kinds; None if no such order is found."""
+        allowed = self.rules.allowed.copy()
+        allowed[self.rules.run_start[:-1]] &= np.arange(allowed.shape[1]) == kinds[:, None]
+        own = copy(self)
+        own.rules = self.rules._replace(allowed=allowed)
+        start = self.draw(rng).astype(np.int64)
+        if own._repair(start, rng):
+            return None
+        own.starts = [own._walk(start, rng, 1, BURN_IN)[0]]
+        return own
 
     def many(self, count: int) -> np.ndarray:
         """(about `count`, trials), the same on every call. Neighbouring rows are not quite independent."""

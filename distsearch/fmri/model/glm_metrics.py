@@ -62,7 +62,7 @@ def glm_metrics(
     saturated = [scorer.captures(grid.shapes, setting.saturation) for scorer in scorers]
     worst = least(grid, np.concatenate(list(map(GlmScorer.phi, scorers, linear))))
     coarse = setting.grid(MEAN_SHAPE_STEP).shapes
-    common = _common_response(model, runs)
+    common = common_response(model, runs)
     contrasts: list[dict[str, Any]] = [
         {"name": name, "weights": row.tolist(), "efficiency": float(1 / variance)}
         for name, row, variance in zip(
@@ -93,7 +93,7 @@ def glm_metrics(
     return metrics
 
 
-def _common_response(model: Model, runs: Sequence[Events]) -> np.ndarray:
+def common_response(model: Model, runs: Sequence[Events]) -> np.ndarray:
     """Amplitudes of 1 for all regressors but modulators, less each contrast's own effect: (r, regressors)."""
     amplitudes = np.ones(model.regressors)
     for run in runs:

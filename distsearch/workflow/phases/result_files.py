@@ -7,9 +7,10 @@ from pathlib import Path
 from distsearch.fmri.designs.space import DesignSpace
 from distsearch.report.files import DERIVED
 from distsearch.runner.control import Observer
-from distsearch.runner.folder import PROGRESS
+from distsearch.runner.folder import PROGRESS, SEARCHES, UNFINISHED
 from distsearch.store import checkpoint
 from distsearch.store.atomic import cannot_write, write_text
+from distsearch.store.cohort import participant_file, stored_participants
 from distsearch.store.result import RESULT, Result, save_result
 
 SUMMARY, OUTDATED = "summary.json", "outdated"
@@ -45,6 +46,11 @@ def discard_run(folder: Path, files: list[str], observer: Observer) -> None:
     """Make way for a run that writes these design files. The cache and the user's files stay."""
     _set_aside_derived(folder, observer)
     in_the_way = files + _designs_written(folder)
+    if (folder / SEARCHES).exists():  # a cohort
+        in_the_way += [
+            participant_file(number, end) for number in stored_participants(folder) for end in (".tsv", ".h5")
+        ]
+        in_the_way += [f"{UNFINISHED}/{path.name}" for path in (folder / UNFINISHED).glob("sub-*.h5")] + [SEARCHES]
     for name in (*in_the_way, SUMMARY, PROGRESS, RESULT, checkpoint.PREVIOUS, checkpoint.CURRENT):  # those two last
         (folder / name).unlink(missing_ok=True)
 
@@ -59,3 +65,14 @@ def write_outputs(folder: Path, result: Result, designs: DesignSpace, observer: 
     asked = design_files(designs, result.job["search"]["designs"])
     for name in (*asked[len(result.summary["designs"]) :], PROGRESS):
         (folder / name).unlink(missing_ok=True)
+
+
+def write_cohort_outputs(folder: Path, result: Result, observer: Observer) -> None:
+    """The participants' own files are there already. With nobody done, there is only a summary."""
+    _set_aside_derived(folder, observer)
+    if result.summary["participants"]:
+        save_result(folder / RESULT, result)
+    else:
+        (folder / RESULT).unlink(missing_ok=True)
+    write_text(folder / SUMMARY, json.dumps(result.summary, indent=2) + "\n")
+    (folder / PROGRESS).unlink(missing_ok=True)

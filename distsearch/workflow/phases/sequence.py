@@ -8,6 +8,7 @@ from distsearch.fmri.criteria import Findings
 from distsearch.formats.job.study.study import Study
 from distsearch.runner.control import Update
 from distsearch.runner.phases import Runner
+from distsearch.search import Island
 from distsearch.store.cache import OptimaCache
 from distsearch.store.result import Result
 from distsearch.workflow.phases import proof, table_filling, table_proving
@@ -52,13 +53,14 @@ class Phases:
     def all(self) -> list[Callable[[], None]]:
         return [*self.preparations(), self._search, self._prove_optima]
 
-    def result(self, stopped_by: str | None) -> Result:
-        """The final check, on the root, once the state has all the islands."""
+    def result(self, stopped_by: str | None, islands: list[Island] | None = None) -> Result:
+        """The final check, on the root, of these islands or else of the state's."""
         finished = stopped_by is None
         if finished:
             self.control.observer.update(Update(FINAL_CHECK, 0, self.study.job.search.designs, "designs"))
         facts = {"finished": finished, "stopped_by": stopped_by, "ranks": self.control.comm.size}
-        state = self.state if self._has_table else replace(self.state, table=None)
+        state = replace(self.state, islands=islands or self.state.islands)
+        state = state if self._has_table else replace(state, table=None)
         state = state if self._has_ceilings else replace(state, ceilings=None)
         result = conclude(self.study, state, self.cache, facts)
         result.summary["seconds"] = round(self.runner.seconds, 2)

@@ -16,9 +16,10 @@ from distsearch.runner.control import Observer
 from distsearch.runner.folder import PROGRESS, RESULT, differences
 from distsearch.runner.state import FINISHED, State
 from distsearch.store import checkpoint
+from distsearch.store.cohort import stored_participants
 from distsearch.workflow.phases.result_files import SUMMARY
 
-BUDGET_KEYS = ("search.generations", "search.patience", "search.gap", "optima.prove")
+BUDGET_KEYS = ("search.generations", "search.patience", "search.gap", "optima.prove", "cohort.participants")
 _AFRESH = "choose another --out, or pass --force to discard what is there"
 
 
@@ -69,6 +70,12 @@ def _check_same_job(folder: Path, state: RunState, fresh: RunState) -> None:
         raise InputError(f"{folder} holds a run of another job: {'; '.join(fixed)}. Change it back, {_AFRESH}")
     if json.loads(state.setting) | {"tests": None} != json.loads(fresh.setting) | {"tests": None}:
         raise InputError(f"{folder} holds a run in which hrf.family had other curves. Restore them, {_AFRESH}")
+    last = max(stored_participants(folder), default=0)
+    if last > fresh.job.get("cohort", {}).get("participants", last):
+        raise InputError(
+            f"{folder} holds designs up to participant {last}, who may have been scanned. Keep cohort.participants at "
+            f"{last} or more, {_AFRESH}"
+        )
     done = max((island.generation for island in state.islands), default=0)
     if (fresh.job["search"]["generations"] or done) < done:
         raise InputError(f"{folder} holds a run that is past search.generations, at {done}. Raise it, {_AFRESH}")
@@ -86,7 +93,7 @@ def _adopt_newer_tests(state: RunState, fresh: RunState, searches_on: bool, obse
 def resume_or_start(folder: Path, fresh: RunState, design_files: list[str], observer: Observer) -> RunState:
     """The state to go on from. Its phase is FINISHED only if there is nothing left to do."""
     tree, fallback = checkpoint.load_checkpoint(folder)
-    outputs = (RESULT, SUMMARY, design_files[0])
+    outputs = (RESULT, SUMMARY, *(design_files if "cohort" in fresh.job else design_files[:1]))
     if tree is None:
         wanted = (*outputs, *design_files, PROGRESS)
         if found := [name for name in wanted if (folder / name).exists()]:
@@ -104,7 +111,8 @@ def resume_or_start(folder: Path, fresh: RunState, design_files: list[str], obse
         observer.say(f"This run has already finished, and {folder} is left as it is.")
         return state
     verb = "Extending the finished run" if extended else "Resuming"
-    observer.say(f"{verb} from the checkpoint in {folder} ({state.phase}, generation {state.generation}).")
+    where = "" if "cohort" in fresh.job else f" ({state.phase}, generation {state.generation})"
+    observer.say(f"{verb} from the checkpoint in {folder}{where}.")
     if state.setting != fresh.setting:
         _adopt_newer_tests(state, fresh, state.phase != FINISHED or bool(extended), observer)
     if state.phase == FINISHED:

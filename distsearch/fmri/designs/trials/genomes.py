@@ -1,6 +1,7 @@
 """Trial designs drawn at random or crossed, and the rules that they must keep."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from copy import copy
 from functools import cached_property
 from itertools import combinations
 
@@ -35,6 +36,19 @@ class Genomes:
         self.predictability = TrialPredictability(task, self.templates, self.shuffler)
         self.row_pool_of = np.tile(task.row_pool_of, (task.runs, 1))  # (runs, kinds)
         self._row_pools = [np.array(pool.rows) for pool in task.row_pools]
+
+    def restricted(self, rows: Mapping[tuple[int, int], np.ndarray], shuffler: Shuffler) -> "Genomes":
+        """For designs that show these rows in each (run, kind), and keep the rules of another shuffler.
+
+        Their predictability is still judged against the task's own shuffles.
+        """
+        own = copy(self)
+        own.shuffler = shuffler
+        own._row_pools = list(rows.values())
+        own.row_pool_of = np.full_like(self.row_pool_of, -1)
+        for index, cell in enumerate(rows):
+            own.row_pool_of[cell] = index
+        return own
 
     def random(self, rng: np.random.Generator, like: np.ndarray | None = None) -> np.ndarray:
         """A shuffle. Where the search chooses a pool, it has exponential pauses, or those of the design `like`."""

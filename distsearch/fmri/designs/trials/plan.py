@@ -115,7 +115,7 @@ def _design_rows(runs: list[PlannedRun], columns: list[str]) -> Iterator[tuple[o
 
 def value_cell(value: object) -> str:
     """On one line, and with an apostrophe before text that a spreadsheet would run as a formula."""
-    text = re.sub(r"[\x00-\x1f\x85\u2028\u2029]", " ", str(value))
+    text = re.sub(r"[\x00-\x1f\x85\u2028\u2029]", " ", f"{value:.15g}" if isinstance(value, float) else str(value))
     is_formula = re.match(r"\s*[=+@-].", text) and not re.fullmatch(r"[-+][\d.]+(e[-+]?\d+)?", text)
     return f"'{text}" if is_formula else text
 

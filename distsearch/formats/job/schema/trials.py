@@ -9,6 +9,7 @@ from distsearch.formats.job.schema.common import Job, Seconds, Section, as_list
 
 MOST_RUNS = 32
 MOST_TRIALS = 1000
+MOST_PARTICIPANTS = 2000
 
 
 def _usable(name: str) -> str:
@@ -162,6 +163,10 @@ class SourceSection(Section):
     runs: Annotated[list[SourceRunSection], Field(min_length=1, max_length=MOST_RUNS)]
 
 
+class CohortSection(Section):
+    participants: Annotated[int, Field(ge=1, le=MOST_PARTICIPANTS)]
+
+
 class TrialJob(Job):
     """A job with [[trials]]."""
 
@@ -171,3 +176,4 @@ class TrialJob(Job):
     blocks: dict[Name, BlockSection] = {}
     families: dict[Name, Several] = {}
     source: SourceSection | None = None
+    cohort: CohortSection | None = None

@@ -49,6 +49,11 @@ class Study:
         """The GLM that a trial job's headline is for, whatever it searches under. A slot job has none."""
         return self.glm_baseline.setting if self.glm_baseline else None
 
+    @property
+    def participants(self) -> int:
+        """0 unless the job is for a cohort."""
+        return self.job.cohort.participants if isinstance(self.job, TrialJob) and self.job.cohort else 0
+
     def plan(self, islands: int, upper_bound: float | None = None) -> Plan:
         search = self.job.search
         breeding, usual = self.designs.memetic() if search.method == "memetic" else (PLAIN_GA, Stopping())

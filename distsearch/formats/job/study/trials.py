@@ -8,6 +8,7 @@ import numpy as np
 from distsearch.errors import InputError
 from distsearch.fmri.designs.feasibility import check_ordering
 from distsearch.fmri.designs.keys import model_from_fields
+from distsearch.fmri.designs.trials.rotation import MOST_SHOWINGS, rotation_size
 from distsearch.fmri.designs.trials.scorer import longest_event
 from distsearch.fmri.designs.trials.space import TrialSpace
 from distsearch.fmri.designs.trials.task import Task, TrialModel
@@ -40,6 +41,8 @@ def trial_space(job: TrialJob) -> TrialSpace:
     _check_scans(model, space)
     _check_grid(model, space)
     check_ordering(task.ordering)
+    if job.cohort:
+        _check_cohort(job, task)
     trials = TrialSpace(model)
     _check_estimable(trials, space)
     return trials
@@ -72,6 +75,17 @@ def task_of(job: TrialJob) -> tuple[Task, Catalog]:
             f"make {max(parts)} combinations, and 1 to {MOST_PARTS} are allowed"
         )
     return task, catalog
+
+
+def _check_cohort(job: TrialJob, task: Task) -> None:
+    if job.search.designs > 1:
+        raise InputError("search.designs: a cohort has one design for each participant; remove one or the other")
+    for pool in task.row_pools:
+        if rotation_size(task.ordering.counts[:, list(pool.kinds)], len(pool.rows)) > MOST_SHOWINGS:
+            raise InputError(
+                f"trials[{task.group_of[pool.kinds[0]] + 1}].values: {len(pool.rows):,} rows cannot be rotated over "
+                "counts that share so small a factor with that number. Use rounder counts, or split the group"
+            )
 
 
 def _check_scans(model: TrialModel, space: ParameterSpace) -> None:

@@ -1,0 +1,239 @@
+"""A cohort's run: one search for each participant, scattered over the ranks, and the summary of them all."""
+
+import hashlib
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from distsearch.errors import InputError
+from distsearch.fmri.criteria import Findings
+from distsearch.fmri.designs.trials.cohort import Balance, Counterbalance
+from distsearch.fmri.designs.trials.problem import TrialProblem
+from distsearch.fmri.designs.trials.space import TrialSpace
+from distsearch.formats.job.read import stored_study
+from distsearch.formats.job.study.study import Study
+from distsearch.runner.control import Stopped
+from distsearch.runner.farm import Assignment, Search, scatter_searches
+from distsearch.runner.phases import Runner
+from distsearch.search import Island, Plan, Stopping
+from distsearch.statistics.cohort import participant_metrics, shared_leaks, spread_of
+from distsearch.store.atomic import make_folder, remove_leftovers, write_bytes, write_text
+from distsearch.store.cohort import (
+    PARTICIPANTS,
+    Participant,
+    load_participant,
+    participant_file,
+    participant_label,
+    stored_participants,
+)
+from distsearch.store.result import Result, Surface, load_result
+from distsearch.wording import counted, runs_of_names
+from distsearch.workflow.phases.sequence import Phases
+from distsearch.workflow.phases.state import RunState, resumed
+
+GENERATIONS = 4  # for each participant, unless the job gives `generations` or `patience`
+FURTHER_GENERATIONS = 10  # at most, in each of two attempts, while a design is still too predictable
+_STAGES = ("search", "search within the limit", "search with any opening")
+
+
+def participant_plan(study: Study, number: int) -> Plan:
+    """A participant's seed and effort. All take equally long, which keeps many ranks busy to the end."""
+    options = study.job.search
+    plan = study.plan(options.islands or 1)
+    if not (options.generations or options.patience):
+        plan = replace(plan, stopping=Stopping(GENERATIONS))
+    return replace(plan, seed=int(np.random.SeedSequence([options.seed, number]).generate_state(1, np.uint64)[0]))
+
+
+def participant_files(count: int) -> list[str]:
+    return [participant_file(number, suffix) for number in range(1, count + 1) for suffix in (".h5", ".tsv")]
+
+
+def _name(number: int) -> str:
+    return f"sub-{participant_label(number)}"
+
+
+class _Answer(NamedTuple):
+    """A participant with the content of its files, so that the root has only to write them."""
+
+    participant: Participant
+    image: bytes
+    text: str
+
+
+class CohortRun:
+    """Every rank makes one, and goes through `phases`. Only the root's collects the participants."""
+
+    def __init__(self, phases: Phases, folder: Path) -> None:
+        assert isinstance(phases.study.designs, TrialSpace)
+        self._phases = phases
+        self._folder = folder
+        self._count = phases.study.participants
+        self._study = study = phases.study
+        self._space = phases.study.designs
+        self._counterbalance: Counterbalance | None = None
+        self._entries: dict[int, dict[str, Any]] = {}
+        self._balance = Balance(self._space.task)
+        task_and_seed = f"{self._space.task.definition} {study.job.search.seed}"
+        self._digest = hashlib.sha256(task_and_seed.encode()).hexdigest()[:16]
+
+    def phases(self) -> list[Callable[[], None]]:
+        control = self._phases.control
+        return [lambda: control.on_root(self._read_done), *self._phases.preparations(), self._prepare, self._scatter]
+
+    def _read_done(self) -> None:
+        make_folder(self._folder / PARTICIPANTS)
+        remove_leftovers(self._folder / PARTICIPANTS)
+        for number in stored_participants(self._folder):
+            participant = load_participant(self._folder, number)
+            if (participant.cohort, participant.summary["participant"]) != (self._digest, number):
+                raise InputError(
+                    f"{self._folder / participant_file(number)} is of another job or another participant. Move it away"
+                )
+            if not (path := self._folder / participant.summary["file"]).exists():
+                write_text(path, self._space.text(participant.design))
+            self._count_in(participant)
+        if self._entries:
+            self._phases.control.observer.say(f"Done already, and left as they are: {self._names(self._entries)}.")
+
+    def _prepare(self) -> None:
+        """All that a rank's participants share. A root that only serves needs it too, for the final check."""
+        study, state = self._study, self._phases.state
+        self._objective = study.criterion.objective(Findings(state.table, state.scales))
+        self._counterbalance = Counterbalance(self._space.genomes, study.job.search.seed, self._count)
+        participant_metrics(study, self._space.random(np.random.default_rng(0)))
+
+    def _scatter(self) -> None:
+        control = self._phases.control
+        self._phases.state.phase = "searches"
+        control.checkpoint()
+        searches = [Search(_name(number), participant_file(number), number) for number in range(1, self._count + 1)]
+        if stopped_by := scatter_searches(control, self._folder, searches, self._work, self._keep, "participants"):
+            control.checkpoint()  # for the seconds
+            raise Stopped(stopped_by)
+
+    def _work(self, assignment: Assignment) -> _Answer:
+        number = assignment.search.payload
+        best, history = self._search(number, assignment)
+        if broken := self._space.broken_by(best):
+            raise AssertionError(f"the search broke {broken}")
+        summary = {"participant": number, "label": participant_label(number), "file": participant_file(number, ".tsv")}
+        participant = Participant(best, summary | participant_metrics(self._study, best), history, self._digest)
+        return _Answer(participant, participant.image(), self._space.text(best))
+
+    def _search(self, number: int, assignment: Assignment) -> tuple[np.ndarray, np.ndarray]:
+        """A design that ends too predictable is searched on, at last even at the cost of its opening trials."""
+        assert self._counterbalance
+        plan = participant_plan(self._study, number)
+        job = self._phases.state.job | {"cohort": {"participants": number}}  # the same, however many
+        state = resumed(RunState(job=job, setting=self._digest, island_count=plan.islands), assignment.checkpoint)
+        runner = Runner(assignment.control, assignment.save, state, self._study.job.search.checkpoint_every)
+        opening, any_opening = self._counterbalance.genomes(number)
+        first = _STAGES.index(state.phase) if state.phase in _STAGES else 0
+        for stage, genomes in list(enumerate((opening, opening, any_opening)))[first:]:
+            last = (plan.stopping.generations or 0) + stage * FURTHER_GENERATIONS
+            stopping = Stopping(max(last, state.generation), target=0.0) if stage else plan.stopping
+            problem = TrialProblem(self._objective, genomes)
+            progress = runner.search(_STAGES[stage], problem, replace(plan, stopping=stopping))
+            runner.gather_islands()
+            if progress.best_fitness >= 0:
+                break
+        return progress.best.copy(), state.history().max(axis=0)
+
+    def _keep(self, search: Search, answer: _Answer) -> None:
+        write_text(self._folder / answer.participant.summary["file"], answer.text)
+        write_bytes(self._folder / search.file, answer.image)
+        self._count_in(answer.participant)
+
+    def _count_in(self, participant: Participant) -> None:
+        self._entries[participant.summary["participant"]] = participant.summary
+        self._balance.add(self._space.genes(participant.design))
+
+    @staticmethod
+    def _names(numbers: Iterable[int]) -> str:
+        return runs_of_names([_name(number) for number in sorted(numbers)])
+
+    def result(self, stopped_by: str | None) -> Result:
+        """On the root. Beside the cohort's own keys, it is the result of the participant who gains least."""
+        entries = [self._entries[number] for number in sorted(self._entries)]
+        if not entries:
+            return self._nobody(stopped_by)
+        weakest = min(entries, key=lambda entry: entry["least_gain"] or 0.0)
+        stored = load_participant(self._folder, weakest["participant"])
+        island = Island(0, stored.design[None], stored.history[-1:], np.empty(0), stored.history)
+        result = self._phases.result(stopped_by, [island])
+        assert self._study.glm
+        cohort = {"size": self._count, "weakest": weakest["participant"], "model": self._study.glm.model.analysis.name}
+        cohort |= {key: spread_of(entries, key) for key in ("least_gain", "predictability")}
+        cohort |= {"rotation": self._counterbalance and self._counterbalance.rotation_length}
+        cohort |= {"balance": self._balance.summary()}
+        cohort |= {"common_leaks": shared_leaks(self._study, [entry["common_leaks"] for entry in entries])}
+        summary = result.summary
+        summary["designs"][0]["file"] = weakest["file"]
+        notes = [note for note in summary["notes"] if "design.tsv" not in note]
+        summary |= {"notes": self._notes(entries, cohort) + notes, "cohort": cohort, "participants": entries}
+        return result
+
+    def _notes(self, entries: list[dict[str, Any]], cohort: dict[str, Any]) -> list[str]:
+        notes = []
+        if over := [entry["participant"] for entry in entries if not entry["within_limit"]]:
+            notes.append(
+                f"No order within max_predictability was found for {self._names(over)}; each has the least predictable "
+                "that was. With few trials or tight rules there may be none. To search longer, raise "
+                f"search.generations, delete their files in {PARTICIPANTS}/, and run the job again."
+            )
+        if (different := cohort["balance"]["different_designs"]) < len(entries):
+            notes.append(f"The {len(entries)} participants have only {different} different designs among them.")
+        is_whole = len(entries) == entries[-1]["participant"]
+        if (
+            is_whole
+            and self._counterbalance
+            and (runs := self._balance.uneven_runs(self._counterbalance.opening_shares))
+        ):
+            notes.append(
+                f"The opening trials of run {', '.join(map(str, runs))} are not balanced to within one, since the "
+                "job's rules or its limit of predictability left some participants no order with the one that was due."
+            )
+        return notes
+
+    def _nobody(self, stopped_by: str | None) -> Result:
+        """For the caller only: a cohort of which nobody is done has no result to store."""
+        summary: dict[str, Any] = {"format_version": 4, "finished": False, "stopped_by": stopped_by, "value": None}
+        summary |= {"seconds": round(self._phases.runner.seconds, 2), "designs": [], "notes": []}
+        nothing = np.empty(0)
+        return Result(
+            job=self._phases.state.job,
+            summary=summary | {"cohort": {"size": self._count}, "participants": []},
+            versions={},
+            designs=self._space.blank[None][:0],
+            fitness=nothing,
+            history=nothing,
+            phi=Surface(nothing, nothing, nothing, nothing, nothing),
+        )
+
+
+def verify_participants(path: Path) -> dict[str, tuple[float, float]]:
+    """Check every stored participant of a cohort again: (stored, computed) where those agree least. Else nothing."""
+    result = load_result(path)
+    entries = result.summary.get("participants", [])
+    if not entries:
+        return {}
+    study = stored_study(result.job, path)
+    folder = path if path.is_dir() else path.parent
+    pairs: dict[str, list[tuple[float, float]]] = {"least_gain": [], "predictability": []}
+    wrong = 0
+    for entry in entries:
+        design = load_participant(folder, entry["participant"]).design
+        table = folder / entry["file"]
+        is_intact = table.is_file() and table.read_bytes() == study.designs.text(design).encode()
+        if study.designs.broken_by(design) or not is_intact:
+            wrong += 1
+        again = participant_metrics(study, design)
+        for name, own in pairs.items():
+            own.append((entry[name] or 0.0, again[name] or 0.0))
+    where = f"of {counted(len(entries), 'participant')}, where it agrees least"
+    checks = {f"{name} {where}": max(own, key=lambda pair: abs(pair[0] - pair[1])) for name, own in pairs.items()}
+    return checks | {"participants who break a rule, or whose .tsv is not their design": (0, wrong)}

@@ -1,0 +1,143 @@
+"""A cohort: balanced, the same on any ranks, and never changed once a participant is done."""
+
+import csv
+import json
+import shutil
+from collections import Counter
+
+import pytest
+import tomlkit
+from cluster.processes import command, contents, held, on, summary
+from trials.tasks import job
+
+import distsearch
+from distsearch import InputError
+from distsearch.runner.folder import status
+from distsearch.store.cohort import stored_participants
+from distsearch.workflow.cohort import verify_participants
+
+PEOPLE = 7
+
+
+def cohort(participants=PEOPLE, **sections):
+    words = {"names": ["a", "b", "c"], "count": 2, "values": {"word": [f"<w{n}>" for n in range(12)]}}
+    faces = {"names": ["sad", "glad"], "count": 2, "values": {"mood": ["sad", "glad"] * 4, "face": list("stuvwxyz")}}
+    events = {"events": [{"name": "{trial}", "duration": 1.0}]}
+    return job(
+        [words | events, faces | {"events": [{"name": "face", "duration": 1.0}]}],
+        {"runs": 2, "iti": 2.0},
+        hrf={"time_to_peak": 5.0, "time_to_onset": 0.0},
+        analysis={"model": "spm"},
+        constraints={"not_first": "glad", "max_predictability": 1},
+        search={"generations": 1},
+        cohort={"participants": participants},
+    ) | sections  # fmt: skip
+
+
+def files(folder):
+    return {path.name: path.read_bytes() for path in (folder / "participants").iterdir()}
+
+
+def trials_of(folder, number):
+    with (folder / f"participants/sub-{number:02d}.tsv").open() as file:
+        return list(csv.DictReader(file, delimiter="\t"))
+
+
+@pytest.fixture(scope="module")
+def finished(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("cohort")
+    distsearch.run(cohort(), folder)
+    return folder
+
+
+@pytest.fixture
+def copied(finished, tmp_path):
+    return shutil.copytree(finished, tmp_path / "copy")
+
+
+def test_every_first_few_participants_are_balanced(finished):
+    met, opened = Counter(), Counter()
+    for number in range(1, PEOPLE + 1):
+        for trial in trials_of(finished, number):
+            assert trial["mood"] in ("n/a", trial["trial_name"])
+            met.update((trial[column], trial[by]) for column in ("word", "face") for by in ("trial_name", "run"))
+            opened[trial["run"], trial["trial_name"]] += trial["trial"] == "1"
+        for rows, columns in ((range(12), "abc"), (range(12), "12"), ("stuvwxyz", "12")):
+            counts = [met[row if isinstance(row, str) else f"<w{row}>", each] for row in rows for each in columns]
+            assert max(counts) - min(counts) == (number % len(columns) > 0)
+        for run in "12":
+            counts = [opened[run, kind] for kind in ("a", "b", "c", "sad")]
+            assert (sum(counts), max(counts) - min(counts)) == (number, number % 4 > 0)
+    balance = summary(finished)["cohort"]["balance"]
+    assert balance["rows"][0] == {
+        "group": 1,
+        "rows": 12,
+        "kinds": {kind: [2, 3] for kind in "abc"},
+        "runs": [[3, 4]] * 2,
+    }
+    assert balance["openings"][1] == {kind: opened["2", kind] for kind in ("a", "b", "c", "sad", "glad")}
+
+
+def test_the_summary_has_what_evaluate_finds_in_a_participants_file(finished):
+    found = summary(finished)
+    entry = found["participants"][2]
+    again = distsearch.evaluate(cohort(), finished / entry["file"])
+    assert (again["glm"]["least_gain"], again["predictability"]) == (entry["least_gain"], entry["predictability"])
+    assert again["broken_constraints"] == []
+    assert max(each["predictability"] for each in found["participants"]) <= 1
+    assert found["glm"]["least_gain"] == min(each["least_gain"] for each in found["participants"])
+    assert (found["format_version"], found["cohort"]["rotation"]) == (4, 12)
+
+
+def test_a_cohort_that_is_stopped_raised_and_killed_on_other_ranks_ends_the_same(finished, tmp_path):
+    out, path = tmp_path / "out", tmp_path / "job.toml"
+    stopped = distsearch.run(cohort(2), out, walltime=1e-6)
+    assert (stopped.finished, [each["label"] for each in stopped.summary["participants"]]) == (False, ["01"])
+    first = contents(out / "participants")
+    assert len(first) == 2
+    path.write_text(tomlkit.dumps(cohort()))
+    with held(on(2), "searches:4", "run", path, "--out", out) as launch:
+        launch.send("root")
+        assert launch.finish() != 0
+    assert len(status(out)["done"]) == len(stored_participants(out)) == 4
+    assert distsearch.run(cohort(), out).summary["participants"] == summary(finished)["participants"]
+    assert files(out) == files(finished)
+    assert first.items() <= contents(out / "participants").items()
+    assert "done: 7 of 7 participants (sub-01 to sub-07)" in command([], "status", out)[1]
+
+
+def test_a_stop_before_anyone_is_done_offers_no_design(tmp_path):
+    result = distsearch.run(cohort(search={"generations": 3}), tmp_path, walltime=1e-6)
+    assert (result.finished, result.summary["participants"], len(result.designs)) == (False, [], 0)
+    assert not files(tmp_path)
+    assert not (tmp_path / "result.h5").exists()
+
+
+def test_nobody_who_may_have_been_scanned_is_dropped_or_replaced(copied):
+    before = contents(copied)
+    for fields, message in (
+        (cohort(3), "up to participant 7"),
+        (cohort(9, search={"generations": 1, "seed": 2}), "search.seed was 1"),
+        (cohort(search={"designs": 2}), "search.designs"),
+    ):
+        with pytest.raises(InputError, match=message):
+            distsearch.run(fields, copied)
+    distsearch.run(cohort(), copied)
+    assert contents(copied) == before
+    shutil.copy(copied / "participants/sub-01.h5", copied / "participants/sub-02.h5")
+    with pytest.raises(InputError, match=r"sub-02\.h5 is of another job or another participant"):
+        distsearch.run(cohort(8), copied)
+
+
+def test_verify_notices_an_edited_design_file(copied):
+    assert all(stored == again for stored, again in verify_participants(copied).values())
+    (path := copied / "participants/sub-04.tsv").write_text(path.read_text().replace("<w1>", "<w2>"))
+    assert (0, 1) in verify_participants(copied).values()
+
+
+def test_the_report_gives_the_cohorts_figures(copied):
+    page = distsearch.write_report(copied).read_text()
+    leak = json.loads((copied / "summary.json").read_text())["cohort"]["common_leaks"][0]
+    assert f"{100 * leak['mean']:+.1f}%" in page
+    for words in ("each of 7 participants", "12 rows for a, b and c", "<td>2 to 3</td>", "participants/sub-07.tsv"):
+        assert words in page
