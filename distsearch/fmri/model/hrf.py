@@ -8,6 +8,7 @@ from functools import cache, lru_cache, partial
 from itertools import product
 
 import numpy as np
+from scipy.sparse import csr_array
 from scipy.special import digamma, expit, gammaln
 
 from distsearch.errors import InputError
@@ -205,6 +206,12 @@ def responses(family: HrfFamily, shapes: np.ndarray, lags: np.ndarray, duration:
     return area(lags) - area(lags - duration)
 
 
+# Power series in the share of a step: a constant, and the integrals of the four cubic Hermite polynomials.
+_HERMITE_AREAS = (
+    np.array([[12, 0, 0, 0, 0], [0, 12, 0, -12, 6], [0, 0, 0, 12, -6], [0, 0, 6, -8, 3], [0, 0, 0, -4, 3]]) / 12
+)
+
+
 def area_under(curves: Curves, start: float, last: float) -> Curves:
     """The curves' integrals from the lag `start` up to any lags, none later than `last`.
 
@@ -220,15 +227,17 @@ def area_under(curves: Curves, start: float, last: float) -> Curves:
     bands[0, 1] = bands[2, -2] = 2
     sums = [[2.5 * rises[0] + 0.5 * rises[1]], 3 * (rises[:-1] + rises[1:]), [0.5 * rises[-2] + 2.5 * rises[-1]]]
     slopes = solve_banded((1, 1), bands, np.concatenate(sums).reshape(len(mesh), -1), check_finite=False)
-    slopes = np.ascontiguousarray(slopes).reshape(heights.shape)
-    areas = heights.cumsum(axis=0) - (heights + heights[0]) / 2 + (slopes[0] - slopes) / 12
+    areas = heights.cumsum(axis=0) - (heights + heights[0]) / 2
+    table = np.vstack([areas.reshape(slopes.shape), heights.reshape(slopes.shape), slopes])
+    table[: len(mesh)] += (slopes[0] - slopes) / 12
 
     def area(lags: np.ndarray) -> np.ndarray:
-        steps = np.maximum(lags - start, 0) / MESH_SECONDS
+        """From the area up to the node before each lag, and the heights and slopes at both ends of that step."""
+        steps = np.maximum(lags.ravel() - start, 0) / MESH_SECONDS
         node = np.minimum(steps.astype(int), len(rises) - 1)
-        t = (steps - node)[..., None, None]
-        out = areas[node] + t * heights[node] + t**3 * (1 - t / 2) * rises[node]
-        out += t**2 * (1 / 2 - 2 * t / 3 + t**2 / 4) * slopes[node] + t**3 * (t / 4 - 1 / 3) * slopes[node + 1]
-        return np.moveaxis(out, -2, 0)
+        rows = node[:, None] + len(mesh) * np.array([0, 1, 1, 2, 2]) + [0, 0, 1, 0, 1]
+        weights = np.vander(steps - node, 5, increasing=True) @ _HERMITE_AREAS.T
+        lookup = csr_array((weights.ravel(), rows.ravel(), 5 * np.arange(len(node) + 1)), (len(node), len(table)))
+        return np.moveaxis((lookup @ table).reshape(*lags.shape, *heights.shape[1:]), -2, 0)
 
     return area
