@@ -21,6 +21,7 @@ TABLE, PAGE, BEST_JOB = "plan.tsv", "plan.html", "best.toml"
 PICTURES = ("precision", "scanner-hours")
 WITHOUT = {NO_SATURATION: "Without saturation", NO_TRIAL_SPREAD: "Without trial spread", NEITHER: "Without either"}
 MOST_NAMED = 6
+NOTABLY_SHORT = 0.9  # of the minutes asked for
 
 
 def setting(key: str, value: float) -> str:
@@ -139,6 +140,12 @@ def notes(plan: StudyPlan) -> list[str]:
         )
     if len({row["asked"].get("experiment.tr") for row in plan.searched}) > 1:
         lines.append("Every TR is given the same noise in a scan. A real scanner's is larger at a shorter TR.")
+    asked = [(row["asked"].get("minutes", 0), row["minutes"]) for row in plan.searched]
+    if short := [f"{real:.1f} of {most:g}" for most, real in dict.fromkeys(asked) if real < NOTABLY_SHORT * most]:
+        lines.append(
+            f"Larger counts in the job's proportions and rules would not fit, so only {listing(short[:MOST_NAMED])} "
+            "minutes are used. Other numbers of runs may come closer (--vary experiment.runs)."
+        )
     if patterned := [row for row in plan.searched if row["too_predictable"]]:
         lines.append(f"No order within max_predictability was found for: {_labels(patterned)}.")
     return lines

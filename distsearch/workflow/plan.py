@@ -37,6 +37,7 @@ from distsearch.statistics.planning import (
     scanner_hours,
 )
 from distsearch.store.result import Result
+from distsearch.wording import counted
 from distsearch.workflow import plan_files
 from distsearch.workflow.phases.warmup import announcing_compilation, shared_study, warm_up
 from distsearch.workflow.run import search_alone
@@ -158,7 +159,7 @@ class _Planner:
     def announcement(self) -> str:
         different = len({search.name for search in self._own if search})
         done = sum((self._out / search.file).exists() for search in self._searches.values())
-        text = f"Candidates: {len(self._candidates)}, with {different} different jobs to search"
+        text = f"{counted(len(self._candidates), 'candidate')}, with {counted(different, 'job')} to search"
         if repeats := len(self._searches) - different:
             text += f", and {repeats} repeats that measure the search's noise"
         return f"{text}. Searches that are done already: {done}." if done else f"{text}."

@@ -1,4 +1,4 @@
-"""Short searches and few random designs. As a script, the command line of cluster/holding.py with those."""
+"""Short searches, few repeats and few random designs. As a script, cluster/holding.py with those."""
 
 import runpy
 from pathlib import Path
@@ -9,6 +9,7 @@ import pytest
 def shorten(patch):
     patch.setattr("distsearch.fmri.designs.trials.problem.WORK", 2e6)
     patch.setattr("distsearch.fmri.designs.glm_baseline.COUNTS", [5])
+    patch.setattr("distsearch.workflow.plan.REPEATS", 2)
 
 
 if __name__ == "__main__":

@@ -79,9 +79,9 @@ def test_an_outcome_without_an_assumption_is_that_of_a_job_without_it(planned):
 
 def test_the_noise_comes_from_searches_with_other_seeds(planned):
     out = planned[0]
-    assert sorted(summary(folder)["seed"] for folder in (out / "repeats").iterdir()) == [2, 2, 3, 3]
+    assert sorted(summary(folder)["seed"] for folder in (out / "repeats").iterdir()) == [2, 2]
     noise = json.loads((out / "plan.json").read_text())["noise"]
-    assert noise["freedom"] == 4
+    assert noise["freedom"] == 2
     assert 0 < noise["deviations"]["precision"] < 0.2
 
 
@@ -121,7 +121,7 @@ def test_a_killed_plan_resumes_to_the_same_table_on_another_number_of_ranks(plan
         assert status(out)["state"] == "running"
         launch.send("root")
         assert launch.finish() != 0
-    assert 2 <= len(status(out)["done"]) < 6
+    assert 2 <= len(status(out)["done"]) < 4
     assert distsearch.plan(job, out, **VALUES) == planned[1]
     for name in ("plan.tsv", "plan.json", "best.toml"):
         assert (out / name).read_text() == (planned[0] / name).read_text()
