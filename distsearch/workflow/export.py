@@ -1,6 +1,7 @@
 """Write a result's design, or a whole cohort's, as timing files."""
 
 import os
+from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -8,14 +9,15 @@ from typing import Any
 import numpy as np
 
 from distsearch.errors import InputError
-from distsearch.fmri.designs.space import DesignSpace
 from distsearch.fmri.model.model import Model
 from distsearch.formats.job.read import stored_study
+from distsearch.formats.job.study.ties import contradiction
 from distsearch.formats.timing.names import bids_label, quoted
 from distsearch.formats.timing.write.export import Exported, export_schedules
 from distsearch.formats.timing.write.schedule import Schedule, schedule_of
 from distsearch.formats.timing.write.writer import PlannedAnalysis
-from distsearch.store.result import load_result
+from distsearch.store.cohort import load_participant
+from distsearch.store.result import Result, load_result
 
 _LONGEST_LABEL = 64
 
@@ -44,29 +46,60 @@ def export(
     task_label = _task_label(task, notes)
     label = _subject_label(subject)
     result = load_result(folder)
-    space = _design_space(result.job, folder)
-    number = 1 if design is None else design
-    if not 1 <= number <= len(result.summary["designs"]):
-        raise InputError(f"{folder} has {len(result.summary['designs'])} design(s); --design {number} is not one")
-    designs = [(label, result.designs[number - 1])]
-    if not result.finished:
-        notes.append("This run is unfinished: its design is the best so far.")
+    space = stored_study(result.job, folder, scored=False).designs
+    if "participants" in result.summary:
+        chosen = _participants(result, folder, design, label, notes)
+        designs: Iterable = ((own, load_participant(folder, number).design) for number, own in chosen.items())
+    else:
+        designs = [(label, _single_design(result, folder, 1 if design is None else design, notes))]
 
     def checked_schedule(genes: np.ndarray) -> Schedule:
         if not space.is_design(genes):
             raise InputError(f"{folder}: its design is not one of its job. `distsearch verify` says what is damaged.")
-        return schedule_of(space, genes)
+        schedule = schedule_of(space, genes)
+        if schedule.planned and (warning := contradiction(result.job, schedule.planned)) and warning not in notes:
+            notes.append(warning)
+        return schedule
 
-    schedules = ((label, checked_schedule(genes)) for label, genes in designs)
+    schedules = ((own, checked_schedule(genes)) for own, genes in designs)
     analysis = _planned_analysis(result.job, space.model)
     exported = export_schedules(schedules, format, Path(out), task=task_label, analysis=analysis, overwrite=force)
     return replace(exported, notes=exported.notes + notes)
 
 
-def _design_space(job: dict[str, Any], folder: object) -> DesignSpace:
-    """Nothing is scored here, so the job's HRF family need not be registered."""
-    unscored = {"hrf": {}, "objective": {"contrasts": job["objective"].get("contrasts")}, "search": {}}
-    return stored_study(job | unscored, folder).designs
+def _single_design(result: Result, folder: object, number: int, notes: list[str]) -> np.ndarray:
+    if not 1 <= number <= len(result.summary["designs"]):
+        raise InputError(f"{folder} has {len(result.summary['designs'])} design(s); --design {number} is not one")
+    if not result.finished:
+        notes.append("This run is unfinished: its design is the best so far.")
+    return result.designs[number - 1]
+
+
+def _participants(result: Result, folder: object, number: int | None, label: str, notes: list[str]) -> dict[int, str]:
+    """The numbers of those to export, and the label for each."""
+    done = {each["participant"]: each["label"] for each in result.summary["participants"]}
+    size = result.job["cohort"]["participants"]
+    if number is None and not label:
+        if not done:
+            raise InputError(f"{folder}: no participant is done yet. Run the job again to go on.")
+        if len(done) < size:
+            notes.append(f"Only {len(done):,} of {size:,} participants are done. Run the job again for the others.")
+        return done
+    wanted = number
+    if wanted is None:
+        wanted = int(label) if label.isdigit() else 0
+    if not 1 <= wanted <= size:
+        given = f"--subject {label}" if number is None else f"--design {number}"
+        raise InputError(
+            f"{folder} has the participants 1 to {size}; {given} is not one. To give one a label of your own, "
+            "use --design NUMBER --subject LABEL."
+        )
+    if wanted not in done:
+        raise InputError(f"{folder}: participant {wanted} is not done yet. Run the job again to go on.")
+    if number is None or label in ("", done[wanted]):
+        return {wanted: done[wanted]}
+    notes.append(f"sub-{label} has the design of participant {wanted}. Give that design to nobody else.")
+    return {wanted: label}
 
 
 def _task_label(task: str | None, notes: list[str]) -> str:

@@ -61,8 +61,10 @@ def read_job(source: JobSource, seed: int | None = None) -> Job:
 
 def stored_study(fields: dict[str, Any], path: object, scored: bool = True) -> Study:
     """The study of a stored file's job. Unless designs are to be `scored`, its HRF family need not be registered."""
+    if not scored:
+        fields = fields | {"hrf": {}, "objective": {"contrasts": fields["objective"].get("contrasts")}, "search": {}}
     with blaming(str(path)):
-        job = read_job(fields if scored else fields | {"hrf": {}, "objective": {}, "search": {}})
+        job = read_job(fields)
         try:
             return study_of(job)
         except TieError:  # a result from before rows were tied to trials

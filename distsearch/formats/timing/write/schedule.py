@@ -79,6 +79,7 @@ class Schedule:
     unfixed: tuple[str, ...] = ()  # the events whose duration the job does not state
     task_events: tuple[TaskEvent, ...] = ()  # of a trial job: as they are planned, and as they may turn out
     labelled: tuple[str, ...] = ()  # its regressors once the outcomes are known
+    planned: Sequence[PlannedRun] = ()  # what its runs were made from
 
     def tagged_runs(self) -> Iterator[tuple[str, ScheduledRun]]:
         return ((f"run-{number:02d}", run) for number, run in enumerate(self.runs, 1))
@@ -149,6 +150,7 @@ def trial_schedule(task: Task, runs: Sequence[PlannedRun]) -> Schedule:
         unfixed=tuple(event.name for event in events if not isinstance(event.duration, float)),
         task_events=(*events, *task_events(task, planned=False)),
         labelled=task.conditions,
+        planned=runs,
     )
 
 
