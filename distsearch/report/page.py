@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from threadpoolctl import threadpool_limits
 
 from distsearch.errors import InputError
-from distsearch.fmri.model.expected import counts_and_seconds
+from distsearch.fmri.model.events import counts_and_seconds
 from distsearch.fmri.model.parameters import Grid
 from distsearch.formats.job.read import stored_study
 from distsearch.formats.job.study.study import Study

@@ -8,7 +8,6 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from distsearch.fmri.model.events import Events
-from distsearch.fmri.model.expected import chances_of
 from distsearch.fmri.model.hrf import HRF_SECONDS, Range, true_responses
 from distsearch.fmri.model.model import Model
 from distsearch.report.data import Pauses
@@ -51,7 +50,7 @@ def sequence(model: Model, run: Events, labels: list[Label]) -> Figure:
         bottom[own] = lane
     boxes = np.array([[run.onsets, top], [ends, top], [ends, bottom], [run.onsets, bottom]]).transpose(2, 0, 1)
     colours = to_rgba_array([label.colour for label in labels])[lanes]
-    colours[:, 3] = 0.15 + 0.85 * chances_of(run)
+    colours[:, 3] = 0.15 + 0.85 * run.probabilities
     for row, axes in enumerate(figure.subplots(rows, squeeze=False)[:, 0]):
         here = (ends >= edges[row]) & (run.onsets <= edges[row + 1])
         marks = PolyCollection(list(boxes[here]), facecolors=colours[here], linewidths=0)

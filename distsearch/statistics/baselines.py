@@ -150,7 +150,7 @@ class SlotBaselines(Baselines):
 
     def linear(self, generations: int = LINEAR_GENERATIONS) -> list[Candidate]:
         """The max-F_d design, and the max-F_e and bi-objective designs where F_e can be estimated."""
-        goal = self.study.criterion.rivals_goal()
+        goal = self.study.criterion.baseline_goal()
         detector, best_detection = self._search(goal.only("detection"), {}, generations)
         made = [Candidate("max-Fd", "detection", detector)]
         if obstacle := estimation_obstacle(self.designs.model, goal.lag_step):

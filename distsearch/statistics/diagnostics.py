@@ -10,7 +10,6 @@ from distsearch.fmri.designs.space import DesignSpace
 from distsearch.fmri.designs.trials.space import TrialSpace
 from distsearch.fmri.model.directions import worst_directions
 from distsearch.fmri.model.events import Events
-from distsearch.fmri.model.expected import chances_of
 from distsearch.fmri.model.hrf import HRF_SECONDS, HrfFamily, true_responses
 from distsearch.fmri.model.model import Model
 from distsearch.fmri.model.parameters import RHO_STEP, Grid, ParameterSpace, ticks
@@ -55,7 +54,7 @@ def predicted(family: HrfFamily, run: Events, regressors: int, shapes: np.ndarra
     event, time = np.nonzero((since >= 0) & (since <= HRF_SECONDS + run.durations[:, None]))
     lags, durations = since[event, time], run.durations[event]
     cells = (run.labels[event] - 1) * len(times) + time
-    weights = (run.weights * chances_of(run))[event]
+    weights = (run.weights * run.probabilities)[event]
     out = []
     for heights in true_responses(family, shapes, mesh):
         areas = step * (heights.cumsum() - (heights + heights[0]) / 2)

@@ -12,7 +12,7 @@ import numpy as np
 from distsearch.errors import InputError
 from distsearch.fmri.designs.pattern_words import NOTICEABLE
 from distsearch.fmri.designs.space import DesignSpace
-from distsearch.fmri.model.contrast_metrics import spelt
+from distsearch.fmri.model.contrast_metrics import contrast_text
 from distsearch.fmri.model.scorer import EventScorer
 from distsearch.formats.contrasts import parse_contrast
 from distsearch.formats.draft.choices import Choices
@@ -95,7 +95,9 @@ def _contrasts(given: Sequence[str], found: Discovered, design: Discovered, draf
                 "trial's alternatives with --outcomes A,B; or, if you place it, with --planned."
             )
     return [
-        text if design.shown == found.shown and _is_plain(text, regressors) else spelt(np.array(row), design.conditions)
+        text
+        if design.shown == found.shown and _is_plain(text, regressors)
+        else contrast_text(np.array(row), design.conditions)
         for text, row in zip(given, rows, strict=True)
     ]
 

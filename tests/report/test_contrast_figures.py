@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from scipy.linalg import block_diag
 from scipy.optimize import linprog, minimize
 
-from distsearch.fmri.model.contrast_metrics import contrast_metrics, spelt
+from distsearch.fmri.model.contrast_metrics import contrast_metrics, contrast_text
 from distsearch.fmri.model.contrast_variance import worst_variances
 from distsearch.fmri.model.cut_off import cut_off_notes
 from distsearch.fmri.model.events import Events, Uncertainty
@@ -99,7 +99,7 @@ def test_only_the_contrasts_that_a_singularity_touches_are_lost():
 
 @pytest.mark.parametrize("row", [[1, -1, 0], [0, 0, -2.5], [0.5, 0.5, -1]])
 def test_a_contrast_is_spelt_with_its_weights(row):
-    assert parse_contrast(spelt(np.array(row), "abc"), "abc") == row
+    assert parse_contrast(contrast_text(np.array(row), "abc"), "abc") == row
 
 
 @pytest.mark.parametrize(

@@ -120,7 +120,7 @@ class Criterion(ABC):
     def problem(self, found: Findings) -> Problem:
         return self.designs.problem(self.objective(found), found.hints)
 
-    def stand_in(self) -> Objective:
+    def fallback_objective(self) -> Objective:
         """For a quick design, if a run is stopped before its search begins."""
         return self.objective(Findings())
 
@@ -185,7 +185,7 @@ class Criterion(ABC):
         """By heading: what the search aimed at beside the worst case and min-RE. Each grows with scan time."""
         return {}
 
-    def rivals_goal(self) -> LinearGoal:
+    def baseline_goal(self) -> LinearGoal:
         """The settings under which the traditional max-Fd and max-Fe designs are made."""
         return LinearGoal(detection=1.0, rho=sum(self.frame.space.rho) / 2)
 

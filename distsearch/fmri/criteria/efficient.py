@@ -19,8 +19,8 @@ class MaximinEfficient(Criterion):
     def objective(self, found: Findings) -> Objective:
         return (self._on_theta_0(found) if self.frame.reduced else self.aim(found)).objective(self.designs)
 
-    def stand_in(self) -> Objective:
-        return Maximin(self.frame, {}).stand_in()
+    def fallback_objective(self) -> Objective:
+        return Maximin(self.frame, {}).fallback_objective()
 
     def metrics(self, scorer: EventScorer, known: Metrics, found: Findings) -> Metrics:
         if not (found.table and self.frame.reduced):

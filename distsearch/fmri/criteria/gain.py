@@ -32,7 +32,7 @@ class MaximinGain(Criterion):
         median = self._baseline.median_phi
         return Aim(self._baseline.grid, np.where(median > 0, median, np.inf)[:, None])
 
-    def stand_in(self) -> Objective:
+    def fallback_objective(self) -> Objective:
         return Aim(self._baseline.grid).objective(self.designs)
 
     def phrase(self, value: str) -> str:

@@ -73,7 +73,7 @@ class Linear(Criterion):
             return LinearProblem(slots.model, slots.members, self.goal, found.scales)
         return super().problem(found)
 
-    def stand_in(self) -> Objective:
+    def fallback_objective(self) -> Objective:
         return self.designs.worst_case(self.frame.space, coarse=False)
 
     def compile_kernels(self) -> None:
@@ -97,7 +97,7 @@ class Linear(Criterion):
         names = [name for name in EFFICIENCIES if name in self.goal.weights()]
         return {f"{name.capitalize()} efficiency": efficiency(name) for name in names}
 
-    def rivals_goal(self) -> LinearGoal:
+    def baseline_goal(self) -> LinearGoal:
         return self.goal
 
     @classmethod

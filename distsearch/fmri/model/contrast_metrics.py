@@ -9,8 +9,7 @@ from typing import Any
 import numpy as np
 
 from distsearch.fmri.model.contrast_variance import fixed_variances, ridged, worst_variances
-from distsearch.fmri.model.events import Events
-from distsearch.fmri.model.expected import counts_and_seconds
+from distsearch.fmri.model.events import Events, counts_and_seconds
 from distsearch.fmri.model.glm_run import peak_heights
 from distsearch.fmri.model.glm_scorer import GlmScorer
 from distsearch.fmri.model.hrf import DOUBLE_GAMMA, HRF_SECONDS, HrfFamily, area_under
@@ -52,7 +51,7 @@ def contrast_metrics(
 
 def contrast_names(model: Model, names: Sequence[str | None] | None) -> list[str]:
     named = zip_longest(model.contrast_matrix, names or [])
-    return [name or spelt(row, model.experiment.conditions) for row, name in named]
+    return [name or contrast_text(row, model.experiment.conditions) for row, name in named]
 
 
 def degrees_of_freedom(model: Model, runs: Sequence[Events]) -> int:
@@ -108,7 +107,7 @@ def _under_nonlinear(
     return [precision, 1 / variance.max(axis=0), vifs, bias, leak, error, canonical_error]
 
 
-def spelt(row: np.ndarray, regressors: Sequence[str]) -> str:
+def contrast_text(row: np.ndarray, regressors: Sequence[str]) -> str:
     """A row of weights as text, such as "a - 0.5 * b"."""
     terms = []
     for at in np.flatnonzero(row).tolist():

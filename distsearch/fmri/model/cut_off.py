@@ -6,7 +6,6 @@ from collections.abc import Sequence
 import numpy as np
 
 from distsearch.fmri.model.events import Events
-from distsearch.fmri.model.expected import chances_of
 from distsearch.fmri.model.hrf import HRF_SECONDS
 from distsearch.fmri.model.model import Model
 from distsearch.fmri.model.parameters import ParameterSpace
@@ -25,7 +24,7 @@ def cut_off_notes(model: Model, runs: Sequence[Events], space: ParameterSpace) -
     gap = np.inf
     for run in runs:
         left = (run.scans - 1) * model.experiment.tr - run.onsets
-        sizes = run.share * chances_of(run) * np.abs(run.weights) * np.where(run.durations > 0, run.durations, 1.0)
+        sizes = run.share * run.probabilities * np.abs(run.weights) * np.where(run.durations > 0, run.durations, 1.0)
         lost += np.bincount(run.labels - 1, sizes * _unseen(to_come, left, run.durations), model.regressors)
         whole += np.bincount(run.labels - 1, sizes, model.regressors)
         gap = min(gap, (left - run.durations).min(initial=np.inf))

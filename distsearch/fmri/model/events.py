@@ -1,5 +1,6 @@
 """Events: the one form in which any design is scored, reported and exported."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -33,6 +34,11 @@ class Events:
     uncertainty: Uncertainty | None = None
     share: float = 1.0  # below 1 where this is one of several draws of the same run
 
+    @property
+    def probabilities(self) -> np.ndarray:
+        """That each event happens."""
+        return self.uncertainty.chances if self.uncertainty else np.ones(len(self.onsets))
+
     @classmethod
     def plain(cls, onsets: np.ndarray, durations: np.ndarray, labels: np.ndarray, scans: int) -> "Events":
         """Events that are certain, and all of weight 1."""
@@ -47,3 +53,12 @@ def sightings(run: Events, tr: float) -> tuple[np.ndarray, np.ndarray, np.ndarra
     event = np.repeat(np.arange(len(first)), counts)
     scan = np.arange(len(event)) + np.repeat(first + counts - np.cumsum(counts), counts)
     return event, scan, np.maximum(scan * tr - np.repeat(run.onsets, counts), 0)
+
+
+def counts_and_seconds(runs: Sequence[Events], regressors: int) -> tuple[np.ndarray, np.ndarray]:
+    """Each regressor's expected number of events over all runs, and their mean duration."""
+    counts, seconds = np.zeros((2, regressors))
+    for run in runs:
+        counts += np.bincount(run.labels - 1, run.share * run.probabilities, regressors)
+        seconds += np.bincount(run.labels - 1, run.share * run.probabilities * run.durations, regressors)
+    return counts, (seconds / np.where(counts > 0, counts, 1.0)).round(6)

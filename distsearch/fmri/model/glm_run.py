@@ -9,7 +9,6 @@ from functools import cache
 import numpy as np
 
 from distsearch.fmri.model.events import Events, sightings
-from distsearch.fmri.model.expected import chances_of
 from distsearch.fmri.model.glm import Glm
 from distsearch.fmri.model.glm_outcomes import UncertainEvents
 from distsearch.fmri.model.hrf import HRF_SECONDS
@@ -54,7 +53,7 @@ class GlmRun:
         self._event, self._scan, lags = sightings(run, model.experiment.tr)
         self._nodes, self._node_weights = _interpolation(lags, run.durations[self._event])
         fitted = self._sampled(model.analysis.name)
-        self._mean_weights = chances_of(run) * run.weights
+        self._mean_weights = run.probabilities * run.weights
         cells = self._scan * model.regressors + (run.labels - 1)[self._event]
         weights = self._mean_weights[self._event]
         columns = [np.bincount(cells, weights * each, run.scans * model.regressors) for each in fitted]

@@ -66,9 +66,9 @@ class PowerSettings:
         return answers
 
 
-def power_metrics(contrasts: Sequence[dict[str, Any]], *given: Any, **named: Any) -> dict[str, Any]:
+def power_metrics(contrasts: Sequence[dict[str, Any]], tsnr: float, **others: Any) -> dict[str, Any]:
     """The nonlinear fit's power, for the entries of `contrast_metrics` and the fields of `PowerSettings`."""
-    settings = PowerSettings(*given, **named)
+    settings = PowerSettings(tsnr, **others)
 
     def answers(gain: float | None, freedom: int) -> dict[str, Any]:
         return settings.answers(np.inf if gain is None else gain * 100 / settings.tsnr, freedom)

@@ -10,7 +10,6 @@ from scipy.sparse import csr_array
 from distsearch.fmri.kernels.criterion import fill_phi
 from distsearch.fmri.kernels.lanes import LANES, lane_array
 from distsearch.fmri.model.events import Events, Uncertainty, sightings
-from distsearch.fmri.model.expected import chances_of
 from distsearch.fmri.model.glm_scorer import GlmScorer
 from distsearch.fmri.model.hrf import area_under
 from distsearch.fmri.model.model import Model
@@ -46,7 +45,7 @@ class _SampledRun:
         self._samples = len(self.height_lags) + len(self.area_lags)
         rows = self._scan * model.regressors + run.labels[self._event] - 1
         self._means = csr_array(
-            (chances_of(run)[self._event] * run.weights[self._event] * self._sign, (rows, self._sample)),
+            (run.probabilities[self._event] * run.weights[self._event] * self._sign, (rows, self._sample)),
             (run.scans * model.regressors, self._samples),
         )
         self.size = max(self._means.shape)

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from distsearch.fmri.model.expected import chances_of
 from distsearch.fmri.model.glm_scorer import GlmScorer
 from distsearch.fmri.model.stimuli import Stimuli
 
@@ -25,7 +24,7 @@ def single_trial_correlations(scorer: GlmScorer, ratio: float) -> dict[str, floa
         stimuli = Stimuli.of(run)
         columns = each.stimulus_columns(stimuli, "spm")
         loadings = np.zeros((len(stimuli.onsets), scorer.model.regressors))
-        np.add.at(loadings, (stimuli.of_event, run.labels - 1), chances_of(run) * run.weights)
+        np.add.at(loadings, (stimuli.of_event, run.labels - 1), run.probabilities * run.weights)
         centring = np.eye(len(loadings)) - loadings @ _pinv(loadings)
         centring = centring[loadings[:, is_tested].any(axis=1)]
         for own, estimator in zip(sums, _estimators(columns, loadings, ratio), strict=True):

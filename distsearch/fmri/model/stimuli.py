@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from distsearch.fmri.model.events import TIME_SLACK, Events
-from distsearch.fmri.model.expected import chances_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,7 +18,7 @@ class Stimuli:
 
     @classmethod
     def of(cls, run: Events) -> "Stimuli":
-        probabilities = chances_of(run)
+        probabilities = run.probabilities
         timing = np.column_stack([run.onsets, np.where(probabilities < 1 - 1e-9, -1.0, run.durations)]).round(6)
         distinct, of_event = np.unique(timing, axis=0, return_inverse=True)
         of_event = of_event.ravel()

@@ -30,7 +30,7 @@ _LIBRARIES = ("distsearch", "numpy", "scipy", "numba", "h5py", "mpi4py")
 
 def _stand_in(study: Study) -> Island:
     """A quick design for a run that has none yet. Its fitness is not the job's, so it is left out."""
-    problem = study.designs.problem(study.criterion.stand_in())
+    problem = study.designs.problem(study.criterion.fallback_objective())
     seed = study.job.search.seed
     breeding = replace(MEMETIC, offspring=1, immigrants=0)
     island = next_generation(problem, breeding, seed, found(problem, breeding, seed, 0), lambda: False)

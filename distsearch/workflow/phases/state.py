@@ -61,7 +61,8 @@ def _changes(state: RunState, fresh: RunState) -> dict[str, str]:
     old["search"] |= {"islands": state.island_count, "checkpoint_every": search["checkpoint_every"]}
     new = fresh.job | {"search": search | {"islands": search["islands"] or state.island_count}}
     ignored = dict.fromkeys(("power", "report", "source"))  # these change no design
-    return differences(old | ignored, new | ignored)
+    for_power = dict.fromkeys(("saturation", "recovery"))
+    return differences(*(job | ignored | {"hrf": job["hrf"] | for_power} for job in (old, new)))
 
 
 def _check_same_job(folder: Path, state: RunState, fresh: RunState) -> None:

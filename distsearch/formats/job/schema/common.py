@@ -8,6 +8,7 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Fie
 from distsearch.fmri.model.glm import GLM_NAMES
 from distsearch.fmri.model.parameters import COARSE_ANGLE_STEP, COARSE_SHAPE_STEP, RHO_STEP
 from distsearch.fmri.model.power import MOST_PEOPLE
+from distsearch.fmri.model.stimuli import Saturation
 
 MOST_TYPES = 12
 MOST_SLOTS = 50_000
@@ -15,7 +16,12 @@ MOST_SLOTS = 50_000
 SLOW_NOISE = {"slow_share": 0.65, "slow_seconds": 5.0}
 # The defaults under a GLM, where they differ from the nonlinear fit's.
 GLM_DEFAULTS: dict[str, dict[str, Any]] = {
-    "hrf": {"time_to_peak": [4.0, 6.0], "estimate": False, "saturation": 0.4, "recovery": 3.0},
+    "hrf": {
+        "time_to_peak": [4.0, 6.0],
+        "estimate": False,
+        "saturation": Saturation.share,
+        "recovery": Saturation.recovery,
+    },
     "objective": {"criterion": "maximin-gain"},
     "optima": {"shape_step": 0.5},
 }
