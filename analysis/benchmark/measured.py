@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from analysis.benchmark.common import job_file
-from analysis.benchmark.responses import measured_gains, read_responses
+from analysis.benchmark.responses import measured_phi, read_responses
 from analysis.output import markdown_table
 from distsearch import fit_noise, run
 from distsearch.fmri.model.events import Events
@@ -19,7 +19,7 @@ from distsearch.formats.job.read import load_study
 
 TASKS = ("slow-actions", "stop-signal", "reappraisal", "incentive-delay", "mixed-gambles", "go-nogo", "four-conditions")
 SOURCE = "a folder with nsd-responses.tsv, and rest-*.npz that hold `tr` and `percent` (people, scans, series)"
-WINDOWS = 8  # stretches of each person's rest, each taken forwards and backwards
+SHIFTS = 16  # of the design against each person's rest
 HIGH_PASS = 128.0
 MOST_OVERSTATED, MOST_ERROR = 0.03, 0.15
 
@@ -46,10 +46,13 @@ class Rest:
         return cls(path.stem, tr, percent, {key: fit[key] for key in ("slow_share", "slow_seconds")})
 
     def windows(self, scans: int) -> np.ndarray:
-        """(scans, all stretches of all series)."""
-        starts = np.unique(np.linspace(0, self.percent.shape[1] - scans, WINDOWS).astype(int))
-        forwards = np.hstack([person[start : start + scans] for person in self.percent for start in starts])
-        return np.hstack([forwards, forwards[::-1]])
+        """(scans, all stretches of all series). They wrap round, or a short set would give a single sample."""
+        length = self.percent.shape[1]
+        level = np.polynomial.legendre.legvander(np.linspace(-1, 1, length), 2)
+        series = np.hstack(list(self.percent))
+        series -= level @ np.linalg.lstsq(level, series)[0]  # so that the two ends meet
+        starts = np.arange(SHIFTS) * length // SHIFTS
+        return np.hstack([series.take(start + np.arange(scans), axis=0, mode="wrap") for start in starts])
 
 
 def measure(folder: Path, data: Path, names: Sequence[str] = TASKS) -> str:
@@ -60,20 +63,22 @@ def measure(folder: Path, data: Path, names: Sequence[str] = TASKS) -> str:
         job = tomllib.loads(job_file(f"tasks/{name}").read_text()) | {"analysis": {"model": "spm"}}
         result, study = run(job, folder / name), load_study(job)
         printed = result.summary["glm"]["least_gain"]
-        gains = measured_gains(study, study.designs.events(result.design), responses)
+        own, random = measured_phi(study, study.designs.events(result.design), responses)
+        gain = own.mean() / random.mean()
+        least = (own[random > 0] / random[random > 0]).min()
         first_run = study.designs.drawn_events(result.design, np.random.default_rng(0))[0]  # type: ignore[attr-defined]
         errors = [error_ratios(job, first_run, rest) for rest in rests]
-        overstated.append(printed / gains.mean() - 1)
+        overstated.append(printed / gain - 1)
         ratios += errors
         cells = [f"{by_default:.2f}, {fitted:.2f}" for by_default, fitted in errors]
-        rows.append([f"`{name}`", *(f"{gain:.3f}" for gain in (printed, gains.mean(), gains.min())), *cells])
-    header = ["task", "printed least gain", "measured: mean", "least"]
+        rows.append([f"`{name}`", *(f"{each:.3f}" for each in (printed, gain, least)), *cells])
+    header = ["task", "printed least gain", "gain on the measured responses", "on the worst one"]
     header += [f"real over printed error, `{rest.name}` (TR {rest.tr:g} s)" for rest in rests]
     fits = "; ".join(f"`{r.name}` {r.fitted['slow_share']:.2f} and {r.fitted['slow_seconds']:.1f} s" for r in rests)
     off = np.abs(np.array(ratios) - 1).max(axis=0)
     return (
         f"{markdown_table(header, rows)}\n\nEach pair of ratios is with the default noise, and with the set's own fit: "
-        f"{fits}.\nThe printed gain is at most {max(overstated):+.1%} off the measured mean, where "
+        f"{fits}.\nThe printed gain is at most {max(overstated):+.1%} off the measured one, where "
         f"{MOST_OVERSTATED:+.0%} is allowed. Real errors are within {off[0]:.0%} of the printed ones by default and "
         f"{off[1]:.0%} when fitted, where {MOST_ERROR:.0%} is allowed."
     )

@@ -20,8 +20,8 @@ def read_responses(path: Path) -> np.ndarray:
     return np.array([np.interp(LAGS, seconds, column / column.max(), right=0.0) for column in table.T])
 
 
-def measured_gains(study: Study, runs: Sequence[Events], responses: np.ndarray) -> np.ndarray:
-    """For each true response, the GLM's Phi over the median of the random designs that the printed gain uses."""
+def measured_phi(study: Study, runs: Sequence[Events], responses: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For each true response, the GLM's Phi; and its median over the random designs that the printed gain uses."""
     baseline = study.glm_baseline
     assert baseline, "only a trial job has a GLM"
 
@@ -29,9 +29,10 @@ def measured_gains(study: Study, runs: Sequence[Events], responses: np.ndarray) 
         scorers = [GlmScorer(baseline.setting.model, events, rho) for rho in baseline.grid.rhos]
         return np.min([scorer.phi(scorer.captures_of(responses)) for scorer in scorers], axis=0)
 
-    return phi(runs) / np.median([phi(study.designs.events(each)) for each in baseline.designs], axis=0)
+    return phi(runs), np.median([phi(study.designs.events(each)) for each in baseline.designs], axis=0)
 
 
 def measured_gain(study: Study, runs: Sequence[Events], responses: np.ndarray) -> float:
-    """The mean of `measured_gains`."""
-    return float(measured_gains(study, runs, responses).mean())
+    """A ratio of means, since a mean of ratios is ruled by a response that random designs hardly capture."""
+    own, random = measured_phi(study, runs, responses)
+    return float(own.mean() / random.mean())

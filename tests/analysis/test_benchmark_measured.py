@@ -19,7 +19,7 @@ def test_on_the_models_own_responses_and_noise_the_printed_numbers_are_the_real_
     np.savetxt(tmp_path / "nsd-responses.tsv", np.column_stack([gamma.pdf(seconds, peak) for peak in (4, 5, 6)]))
     for name, share in (("rest-usual", 0.65), ("rest-white", 0.05)):
         covariance = share * toeplitz(np.exp(-lags / 5)) + (1 - share) * np.eye(len(lags))
-        percent = np.linalg.cholesky(covariance) @ np.random.default_rng(0).standard_normal((2, len(lags), 300))
+        percent = np.linalg.cholesky(covariance) @ np.random.default_rng(0).standard_normal((2, len(lags), 150))
         np.savez(tmp_path / name, tr=1.0, percent=percent)
     (tmp_path / "job.toml").write_text(JOB)
     monkeypatch.setattr(measured, "job_file", lambda name: tmp_path / "job.toml")
