@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from distsearch.fmri.anneal.binding import Binding, block_of_worst
+from distsearch.fmri.anneal.binding import Binding
 from distsearch.fmri.anneal.scorer import GenomeScorer
 from distsearch.fmri.model.directions import unlike_worst, worsen
 from distsearch.fmri.model.parameters import unit
@@ -75,16 +75,16 @@ class Objective:
     def binding(self, survey: Survey, before: Binding) -> Binding:
         """Drop the points that have gone slack, and add those that the design just surveyed is worse at.
 
-        In an average every point counts.
+        In an average every point counts, and so it does where that costs nothing.
         """
         values, scorer = survey.values, self.scorer
         if self.weights is not None:
             scenarios, directions = np.indices(values.shape).reshape(2, -1)
             return Binding(scenarios, survey.reference.ravel(), self.weights.ravel(), survey.thetas[directions])
-        if scorer.binds_by_blocks and len(survey.thetas) == 1:
-            chosen = np.array(block_of_worst(scorer.grid, values[:, 0], before, scorer.packing.shapes))
-            shares = np.full(len(chosen), 1 / len(chosen))
-            return Binding(chosen, survey.reference[chosen, 0], shares, survey.thetas.repeat(len(chosen), axis=0))
+        if scorer.packing.spans_shapes:
+            count = len(values)
+            shares = before.shares if len(before.shares) else np.full(count, 1 / count)
+            return Binding(np.arange(count), survey.reference[:, 0], shares, survey.thetas.repeat(count, axis=0))
         kept = np.argsort(-before.shares, kind="stable")[: min((before.shares > LEAST_SHARE).sum(), MOST_POINTS)]
         level = np.inf
         if len(kept):

@@ -19,6 +19,7 @@ class Packing(ABC):
     shapes: int  # in a block; they have its first lanes
     columns: tuple[int, ...]  # the axes that a regressor has at each scan, before the lanes
     gram: tuple[int, ...]  # the axes of a block's Gram matrix, before the lanes
+    spans_shapes = False  # whether an annealer can hold every shape in one block
     workspace: Any  # the criterion's, for the kernels
 
     @abstractmethod
@@ -70,6 +71,7 @@ class GlmPacking(Packing):
 
     shapes = FITTED
     columns = ()
+    spans_shapes = True
 
     def __init__(self, model: Model) -> None:
         self._fitted = model.analysis.curve_count - 1
@@ -84,21 +86,26 @@ class GlmPacking(Packing):
 
     def phi(self, grams: np.ndarray, thetas: np.ndarray) -> np.ndarray:
         out = lane_array(len(grams))
-        fill_glm_phi(self.workspace, grams, out)
+        fill_glm_phi(self.workspace, grams, np.eye(LANES), out)
         return out[..., None].repeat(len(thetas), axis=2)
 
     def unpack(self, grams: np.ndarray, block: np.ndarray, lane: np.ndarray) -> np.ndarray:
+        return self.unpack_mixtures(grams[block], np.eye(LANES)[lane])
+
+    def unpack_mixtures(self, grams: np.ndarray, mixtures: np.ndarray) -> np.ndarray:
+        """As `unpack`, for one true shape in each block: a mixture (blocks, lanes) of its curves."""
         fitted, regressors = self._fitted, self.gram[0]
-        out = np.zeros((len(block), regressors, fitted + 1, regressors, fitted + 1))
-        out[:, :, :-1, :, :-1] = grams[block, :, :, :fitted, FITTED : FITTED + fitted].swapaxes(2, 3)
-        out[:, :, :-1, :, -1] = crossed = grams[block, :, :, :fitted, lane].swapaxes(2, 3)
+        out = np.zeros((len(grams), regressors, fitted + 1, regressors, fitted + 1))
+        out[:, :, :-1, :, :-1] = grams[..., :fitted, FITTED : FITTED + fitted].swapaxes(2, 3)
+        out[:, :, :-1, :, -1] = crossed = np.einsum("nqrfl,nl->nqfr", grams[..., :fitted, :], mixtures)
         out[:, :, -1, :, :-1] = crossed.transpose(0, 3, 1, 2)
-        return out.reshape(len(block), regressors * (fitted + 1), -1)
+        return out.reshape(len(grams), regressors * (fitted + 1), -1)
 
     def work(self, drift_terms: int, directions: int) -> tuple[int, int]:
         size, width = self.workspace.rows.shape[:2]
         regressors = self.gram[0]
-        return 20 + 5 * regressors + 2 * drift_terms, 600 + 10 * regressors**2 + 2 * size**2 * width
+        shapes = directions * (20 + 15 * len(self.workspace.contrasts))
+        return 20 + 5 * regressors + 2 * drift_terms, 400 + 10 * regressors**2 + 2 * size**2 * width + shapes
 
 
 _PACKINGS = {NonlinearFit: NonlinearPacking, Glm: GlmPacking}

@@ -3,14 +3,14 @@
 import numpy as np
 
 from distsearch.fmri.anneal.scorer import GenomeScorer
-from distsearch.fmri.kernels.lanes import lane_array
+from distsearch.fmri.kernels.lanes import LANES, lane_array
 from distsearch.fmri.kernels.soft_min import SoftMin
 from distsearch.fmri.model.parameters import unit
 
 LEAST_WEIGHT = 0.1  # of an even share, so that a point that has been slack still counts
 
 
-def _pack(scenarios: list[int], shapes: int, width: int) -> tuple[list[list[int]], np.ndarray]:
+def _pack(scenarios: list[int], shapes: int) -> tuple[list[list[int]], np.ndarray]:
     """Each block's scenarios, and each point's (block, row, lane).
 
     Spare lanes repeat the scenarios with most directions, so that the blocks need fewest rows.
@@ -21,18 +21,18 @@ def _pack(scenarios: list[int], shapes: int, width: int) -> tuple[list[list[int]
     blocks: list[list[int]] = []
     indices = np.empty((len(scenarios), 3), dtype=np.int64)
     for by_scenario in members.values():
-        room = -(-len(by_scenario) // width) * width
+        room = -(-len(by_scenario) // LANES) * LANES
         rows = 1
         while sum(-(-len(points) // rows) for points in by_scenario.values()) > room:
             rows += 1
         lanes = [(s, points[at : at + rows]) for s, points in by_scenario.items() for at in range(0, len(points), rows)]
         lanes += [(lanes[0][0], [])] * (room - len(lanes))
         for index, (scenario, points) in enumerate(lanes):
-            if index % width == 0:
+            if index % LANES == 0:
                 blocks.append([])
             blocks[-1].append(scenario)
             for row, point in enumerate(points):
-                indices[point] = len(blocks) - 1, row, index % width
+                indices[point] = len(blocks) - 1, row, index % LANES
     return blocks, indices
 
 
@@ -44,8 +44,7 @@ class ActivePoints:
     """
 
     def __init__(self, scorer: GenomeScorer, scenarios: np.ndarray, thetas: np.ndarray) -> None:
-        self._width = scorer.packing.shapes
-        packed, indices = _pack(scenarios.tolist(), len(scorer.grid.shapes), self._width)
+        packed, indices = _pack(scenarios.tolist(), len(scorer.grid.shapes))
         self.index = self.block, self.row, self.lane = tuple(indices.T)  # within `SoftMin.scale` and its like
         noise, self._shape = np.divmod(np.array(packed), len(scorer.grid.shapes))
         self.noise = noise[:, 0].copy()
@@ -54,9 +53,7 @@ class ActivePoints:
     def pick(self, by_shape: np.ndarray) -> np.ndarray:
         """From a scorer's table (shape sets, ..., lanes), that of these points' blocks."""
         picked = lane_array(len(self._shape), *by_shape.shape[1:-1])
-        picked[:] = by_shape[0]  # for the lanes that hold no shape
-        shape_set, lane = np.divmod(self._shape, self._width)
-        picked[..., : self._width] = np.moveaxis(by_shape[shape_set, ..., lane], 1, -1)
+        picked[:] = np.moveaxis(by_shape[self._shape // LANES, ..., self._shape % LANES], 1, -1)
         return picked
 
     def aim(self, shares: np.ndarray, references: np.ndarray | None) -> None:

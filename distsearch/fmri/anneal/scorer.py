@@ -13,7 +13,6 @@ class GenomeScorer(ABC):
     """Scores whole designs from nothing, in blocks of scenarios: a few shapes with one rho."""
 
     gram: np.ndarray  # (blocks, *packing.gram, lanes), of the design last built
-    binds_by_blocks = False  # whether an anneal starts each check from a full block of the worst scenarios
 
     def __init__(self, model: Model, grid: Grid) -> None:
         self.model, self.grid = model, grid

@@ -1,8 +1,8 @@
 """From the products of a GLM's fitted columns with the true ones to the variance 1 / Phi, for each true shape.
 
-A regressor has one column, whose lanes hold the curves: six true shapes, then the fitted response and its derivative.
-Entry (q, r, f) of the Gram matrix is fitted column f of regressor q times every lane of regressor r. So one solve of
-the normal equations serves all the shapes of a block.
+A regressor has one column, whose lanes hold the curves: six others, then the fitted response and its derivative.
+Entry (q, r, f) of the Gram matrix is fitted column f of regressor q times every lane of regressor r. Capture is linear
+in the true curve, so one solve of the normal equations serves every mixture of the lanes' curves.
 """
 
 from typing import NamedTuple
@@ -24,6 +24,7 @@ class NormalEquations(NamedTuple):
     matrix: np.ndarray  # (fitted columns, at least so many + r): X'X, and beside it C' padded with zeros
     rows: np.ndarray  # the same memory, as (fitted columns, vectors, lanes)
     covariance: np.ndarray  # (r, r)
+    captures: np.ndarray  # (r, lanes)
 
 
 def new_normal_equations(contrasts: np.ndarray, determinant: bool, fitted_curves: int) -> NormalEquations:
@@ -31,13 +32,15 @@ def new_normal_equations(contrasts: np.ndarray, determinant: bool, fitted_curves
     size = fitted_curves * regressors
     rows = lane_array(size, -(-(size + count) // LANES))
     contrasts = np.array(contrasts, dtype=float, order="C")
-    return NormalEquations(contrasts, determinant, rows.reshape(size, -1), rows, np.zeros((count, count)))
+    return NormalEquations(
+        contrasts, determinant, rows.reshape(size, -1), rows, np.zeros((count, count)), lane_array(count)
+    )
 
 
 @step
 def _solve(equations: NormalEquations, gram: np.ndarray) -> bool:
     """Leave (X'X)^-1 C' in the place of C', unless X'X is singular."""
-    contrasts, _, matrix, rows, _ = equations
+    contrasts, matrix, rows = equations.contrasts, equations.matrix, equations.rows
     size, regressors = len(matrix), len(gram)
     largest = 1.0
     for row in range(size):
@@ -75,7 +78,7 @@ def _log_determinant(equations: NormalEquations) -> float:
     """The log determinant of the contrasts' covariance, by elimination on its lower triangle."""
     matrix = equations.covariance
     for row in range(len(matrix)):
-        for column in range(row + 1):
+        for column in range(row):
             matrix[row, column] = _covariance(equations, row, column)
     total = 0.0
     for pivot in range(len(matrix)):
@@ -103,24 +106,39 @@ def _capture(equations: NormalEquations, gram: np.ndarray, c: int) -> Lanes:
 
 
 @step
-def glm_variance(equations: NormalEquations, gram: np.ndarray) -> Lanes:
-    """1 / Phi in each lane of one block; infinite where a contrast is not estimable, or has the wrong sign."""
+def fit_contrasts(equations: NormalEquations, gram: np.ndarray) -> float:
+    """Fill in each contrast's variance and captures. Returns 0, or 1 / Phi_D at full capture; inf if singular."""
     if not _solve(equations, gram):
-        return splat(np.inf)
+        return np.inf
     count = len(equations.contrasts)
-    total = splat(np.exp(_log_determinant(equations) / count) if equations.determinant else 0.0)
     for c in range(count):
-        capture = _capture(equations, gram, c)
+        equations.covariance[c, c] = _covariance(equations, c, c)
+        put(equations.captures, c, _capture(equations, gram, c))
+    return float(np.exp(_log_determinant(equations) / count)) if equations.determinant else 0.0
+
+
+@step
+def glm_variance(equations: NormalEquations, base: float, mixtures: np.ndarray) -> Lanes:
+    """1 / Phi for true shapes that are `mixtures` (curves, lanes), given what `fit_contrasts` returned.
+
+    It is infinite where a contrast has the wrong sign.
+    """
+    count = len(equations.contrasts)
+    total = splat(base)
+    for c in range(count):
+        capture = splat(0.0)
+        for curve in range(LANES):
+            capture += equations.captures[c, curve] * get(mixtures, curve)
         inflation = if_above(capture, 0.0, 1.0 / (capture * capture), np.inf)
         if equations.determinant:
             total *= power(inflation, 1 / count)
         else:
-            total += _covariance(equations, c, c) * inflation
+            total += equations.covariance[c, c] * inflation
     return if_above(total, 0.0, total, np.inf)
 
 
 @kernel
-def fill_glm_phi(equations: NormalEquations, grams: np.ndarray, out: np.ndarray) -> None:
+def fill_glm_phi(equations: NormalEquations, grams: np.ndarray, mixtures: np.ndarray, out: np.ndarray) -> None:
     """Phi for each block of `grams`, into `out` (blocks, lanes)."""
     for block in range(len(grams)):
-        put(out, (block,), 1.0 / glm_variance(equations, grams[block]))
+        put(out, block, 1.0 / glm_variance(equations, fit_contrasts(equations, grams[block]), mixtures))

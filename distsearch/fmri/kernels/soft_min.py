@@ -1,18 +1,19 @@
 """What both annealers climb: the log of a soft minimum of Phi over a few active points, or of a weighted mean."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from distsearch.fmri.kernels.compiler import step
-from distsearch.fmri.kernels.criterion import Sweep, variance
+from distsearch.fmri.kernels.criterion import variance
+from distsearch.fmri.kernels.glm import glm_variance
 from distsearch.fmri.kernels.lanes import Lanes, get, if_above, lane_max, lane_sum, put, splat
 
 
 class SoftMin(NamedTuple):
     """The active points, in blocks of scenarios. Each lane of a block has its own directions, one to a row."""
 
-    thetas: np.ndarray  # (blocks, rows, regressors, lanes)
+    thetas: np.ndarray  # (blocks, rows, regressors, lanes); under a GLM, each shape's mixture of the block's curves
     scale: np.ndarray  # (blocks, rows, lanes): a point's loss is scale / Phi; 0 marks no point
     weight: np.ndarray  # like scale: each point's weight in the soft minimum
     average: bool  # maximise the sum of scale * Phi instead of the worst case
@@ -21,35 +22,29 @@ class SoftMin(NamedTuple):
 
 
 @step
-def score_row(soft_min: SoftMin, inverse_phi: Lanes, squarings: int, block: int, row: int, floor: float) -> Lanes:
-    """A row of points' terms in the objective, and their losses.
+def score_block(workspace: Any, solved: tuple, soft_min: SoftMin, squarings: int, block: int, floor: float) -> Lanes:
+    """A block's part in the objective and its largest loss, from the result of `sweep_amplitudes` or `fit_contrasts`.
 
     The soft minimum is the weighted 2^squarings norm of the losses. Those under `floor` would become denormal.
     """
-    scale = get(soft_min.scale, (block, row))
-    loss = splat(0.0)
-    if soft_min.average:
-        term = scale / inverse_phi
-    else:
-        loss = if_above(scale, 0.0, scale * inverse_phi, 0.0)
-        term = if_above(loss, floor, loss, floor)
-        for _ in range(squarings):
-            term *= term
-        term *= get(soft_min.weight, (block, row))
-    put(soft_min.terms, (block, row), term)
-    return term, loss
-
-
-@step
-def score_block(sweep: Sweep, swept: Lanes, soft_min: SoftMin, squarings: int, block: int, floor: float) -> Lanes:
-    """A block's part in the objective and its largest loss, given what `sweep_amplitudes` returned."""
-    base, level = swept
     total = worst = splat(0.0)
     for row in range(soft_min.scale.shape[1]):
-        inverse_phi = variance(sweep, base, level, soft_min.thetas[block, row])
-        term, loss = score_row(soft_min, inverse_phi, squarings, block, row, floor)
+        if len(solved) == 1:
+            inverse_phi = glm_variance(workspace, solved[0], soft_min.thetas[block, row])
+        else:
+            inverse_phi = variance(workspace, solved[0], solved[1], soft_min.thetas[block, row])
+        scale = get(soft_min.scale, (block, row))
+        if soft_min.average:
+            term = scale / inverse_phi
+        else:
+            term = if_above(scale, 0.0, scale * inverse_phi, 0.0)
+            worst = if_above(term, worst, term, worst)
+            term = if_above(term, floor, term, floor)
+            for _ in range(squarings):
+                term *= term
+            term *= get(soft_min.weight, (block, row))
+        put(soft_min.terms, (block, row), term)
         total += term
-        worst = if_above(loss, worst, loss, worst)
     return lane_sum(total), lane_max(worst)
 
 

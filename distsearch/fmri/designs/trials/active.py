@@ -1,13 +1,16 @@
 """One trial design's exact sums at the few points that bind."""
 
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
+from distsearch.fmri.anneal.packing import GlmPacking
 from distsearch.fmri.anneal.points import ActivePoints
 from distsearch.fmri.designs.trials.scorer import TrialScorer
-from distsearch.fmri.kernels.lanes import lane_array
+from distsearch.fmri.kernels.glm import FITTED
+from distsearch.fmri.kernels.lanes import LANES, lane_array
 from distsearch.fmri.kernels.trials.event_table import EventTable
 from distsearch.fmri.kernels.trials.exact import ExactSums
 
@@ -34,20 +37,18 @@ class ActiveSums(ActivePoints):
         for block, noise in zip(areas, self.noise, strict=True):
             by_scan = block.reshape(-1, areas.shape[3], math.prod(areas.shape[4:]))
             by_scan[:] = scorer.stationary_filters[noise] @ by_scan
+        one_tap = np.ones((len(scorer.grid.rhos), 1, 1))
         hrf = scorer.hrf._replace(
-            areas=areas,
-            powers=SEARCH_POWERS,
-            taps=np.ones((1 + self.noise.max(), 1, 1)),
-            shape_set=np.arange(blocks),
-            noise=self.noise,
+            areas=areas, powers=SEARCH_POWERS, taps=one_tap, shape_set=np.arange(blocks), noise=self.noise
         )
-        self._packing = scorer.packing
         self._sums = sums = scorer.new_sums(blocks, held=blocks)
         scorer.load(genes, hrf, sums, table, 0, blocks)
         saved_thetas = lane_array(*self.soft_min.thetas.shape[:-1])
-        return ExactSums(
-            scorer.packing.workspace, hrf, self.soft_min, sums, scorer.segments, scorer.uncertain, saved_thetas
-        )
+        workspace = scorer.packing.workspace
+        return ExactSums(workspace, hrf, self.soft_min, sums, scorer.segments, scorer.uncertain, saved_thetas)
+
+    def grams(self, points: np.ndarray) -> np.ndarray:
+        return self._sums.gram[self.block[points], :, :, self.lane[points]]
 
     def level_out(self) -> None:
         self.normalise_shares()
@@ -60,7 +61,49 @@ class ActiveSums(ActivePoints):
         parts = np.cumsum(recorded if recorded.any() else self.shares)
         drawn = np.searchsorted(parts, parts[-1] * (np.arange(TANGENT_POINTS) + 0.5) / TANGENT_POINTS)
         chosen, times = np.unique(drawn, return_counts=True)
-        block, row, lane = (each[chosen] for each in self.index)
-        grams = self._packing.unpack(self._sums.gram, block, lane)
-        thetas = self.soft_min.thetas[block, row, :, lane]
-        return TangentPoints(self.scenarios[chosen], grams, thetas, times / TANGENT_POINTS)
+        thetas = self.soft_min.thetas[self.block[chosen], self.row[chosen], :, self.lane[chosen]]
+        return TangentPoints(self.scenarios[chosen], self.grams(chosen), thetas, times / TANGENT_POINTS)
+
+
+class ActiveShapes(ActiveSums):
+    """Under a GLM, all the shapes in one block for each rho: each is a mixture of their principal components."""
+
+    def __init__(self, scorer: TrialScorer, scenarios: np.ndarray, thetas: np.ndarray) -> None:
+        assert isinstance(scorer.packing, GlmPacking)
+        self._packing = scorer.packing
+        self._areas, mixtures = _principal_components(scorer)
+        rho, shape = np.divmod(scenarios, len(scorer.grid.shapes))
+        self.noise, block = np.unique(rho, return_inverse=True)
+        self.index = self.block, self.row, self.lane = block, shape // LANES, shape % LANES
+        self.scenarios, self.thetas = scenarios, mixtures[shape]
+
+    def pick(self, by_shape: np.ndarray) -> np.ndarray:
+        picked = lane_array(len(self.noise), *self._areas.shape[:-1])
+        picked[:] = self._areas
+        return picked
+
+    def grams(self, points: np.ndarray) -> np.ndarray:
+        return self._packing.unpack_mixtures(self._sums.gram[self.block[points]], self.thetas[points])
+
+
+@lru_cache(maxsize=1)
+def _principal_components(scorer: TrialScorer) -> tuple[np.ndarray, np.ndarray]:
+    """One block of a GLM's table whose curves nearly span all the shapes, and each shape's mixture (shapes, lanes).
+
+    The fitted curves keep their lanes. The others get the main components of what those leave, once whitened.
+    """
+    table = scorer.hrf.areas[:, :SEARCH_POWERS]
+    is_fitted = np.isin(np.arange(LANES) - FITTED, range(scorer.model.analysis.curve_count - 1))
+    true = np.concatenate(table[..., :FITTED], axis=-1)[..., : len(scorer.grid.shapes)]
+    fitted = table[0][..., is_fitted]
+    white = scorer.stationary_filters[len(scorer.grid.rhos) // 2]
+    true_heights, fitted_heights = (np.vstack(white @ each[1]) for each in (true, fitted))
+    slopes = np.linalg.lstsq(fitted_heights, true_heights)[0]
+    components = np.linalg.svd(true_heights - fitted_heights @ slopes, full_matrices=False)[2]
+    mixtures = np.zeros((LANES, true.shape[-1]))
+    free = np.flatnonzero(~is_fitted)[: len(components)]
+    mixtures[free] = components[: len(free)]
+    areas = (true - fitted @ slopes) @ mixtures.T
+    areas[..., is_fitted] = fitted
+    mixtures[is_fitted] = slopes
+    return areas, mixtures.T

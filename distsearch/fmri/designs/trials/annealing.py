@@ -7,7 +7,7 @@ import numpy as np
 
 from distsearch.fmri.anneal.annealer import Annealed, Checks, squarings_for
 from distsearch.fmri.anneal.objective import Objective
-from distsearch.fmri.designs.trials.active import ActiveSums
+from distsearch.fmri.designs.trials.active import ActiveShapes, ActiveSums
 from distsearch.fmri.designs.trials.genomes import Genomes
 from distsearch.fmri.designs.trials.move_probabilities import MoveProbabilities
 from distsearch.fmri.designs.trials.scorer import TrialScorer
@@ -72,6 +72,7 @@ class TrialAnnealer:
         self._table = self._scorer.new_table()
         self._patterns = self._predictability.new_patterns()
         self._surrogate = TrialSurrogate(self._scorer)
+        self._activate = partial(ActiveShapes if self._scorer.packing.spans_shapes else ActiveSums, self._scorer)
 
     def fitness(self, genes: np.ndarray, floor: float = -np.inf) -> float:
         if (value := self.objective.value(genes, floor)) < floor:
@@ -91,7 +92,7 @@ class TrialAnnealer:
             np.zeros(3, np.int64), np.ones(1),
         )  # fmt: skip
         self._surrogate.forget()
-        for check, active in enumerate(checks.active_sets(cooling.checks, partial(ActiveSums, self._scorer)), 1):
+        for check, active in enumerate(checks.active_sets(cooling.checks, self._activate), 1):
             loose = progress.probabilities.can_loosen and check <= LOOSE_SHARE * cooling.checks
             found = self._cool(progress, active, stages[check - 1], loose, last=check == cooling.checks)
             value = checks.check(active, found)

@@ -60,7 +60,6 @@ class TrialScorer(GenomeScorer):
     """Scores designs that keep the job's counts and pauses, and so its runs' lengths."""
 
     model: TrialModel
-    binds_by_blocks = True
 
     def __init__(self, model: TrialModel, templates: Templates, grid: Grid) -> None:
         super().__init__(model, grid)

@@ -7,10 +7,9 @@ import numpy as np
 from distsearch.fmri.kernels.compiler import kernel
 from distsearch.fmri.kernels.criterion import sweep_amplitudes
 from distsearch.fmri.kernels.directions import climb
-from distsearch.fmri.kernels.glm import glm_variance
+from distsearch.fmri.kernels.glm import fit_contrasts
 from distsearch.fmri.kernels.gram import Sums, copy_block
-from distsearch.fmri.kernels.lanes import lane_max, lane_sum
-from distsearch.fmri.kernels.soft_min import SoftMin, add_shares, score_block, score_row
+from distsearch.fmri.kernels.soft_min import SoftMin, add_shares, score_block
 from distsearch.fmri.kernels.trials.event_table import EventTable, Templates, list_changes
 from distsearch.fmri.kernels.trials.gram import HrfTable, Segments, add_changes, add_segments, change_covariances
 
@@ -45,8 +44,7 @@ def _score(workspace: Any, gram: np.ndarray, soft_min: SoftMin, stage: Stage, bl
     """A block's part in the objective and its largest loss, at worse directions unless the part exceeds `room`."""
     floor = np.exp(-600 / (1 << stage.squarings))
     if gram.ndim == 4:
-        terms, losses = score_row(soft_min, glm_variance(workspace, gram), stage.squarings, block, np.int64(0), floor)
-        return lane_sum(terms), lane_max(losses)
+        return score_block(workspace, (fit_contrasts(workspace, gram),), soft_min, stage.squarings, block, floor)
     swept = sweep_amplitudes(workspace, gram)
     part, worst = score_block(workspace, swept, soft_min, stage.squarings, block, floor)
     if part > room or not stage.climbs:
@@ -76,7 +74,8 @@ def score_exactly(
     while touched < len(sums.gram) and total <= ceiling:
         gram = sums.gram[touched]
         copy_block(sums.gram, sums.saved_gram, touched)
-        copy_block(soft_min.thetas, saved_thetas, touched)
+        if stage.climbs:
+            copy_block(soft_min.thetas, saved_thetas, touched)
         rows, used = add_changes(hrf, sums, segments, table.changes[:changed], touched, np.float64(1), yes)
         if len(uncertain.fields):
             for at in range(len(stretches)):
@@ -91,7 +90,8 @@ def score_exactly(
     if total > ceiling or level < least:
         for block in range(touched - 1, -1, -1):
             copy_block(sums.saved_gram, sums.gram, block)
-            copy_block(saved_thetas, soft_min.thetas, block)
+            if stage.climbs:
+                copy_block(saved_thetas, soft_min.thetas, block)
             if block == touched - 1 and used >= 0:
                 add_segments(hrf, sums, segments, used, block, np.float64(-1), np.int64(-1))
             else:
