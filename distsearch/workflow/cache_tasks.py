@@ -48,7 +48,7 @@ def complete_table(
     layout = study.frame.layout
     filler = TableFiller(layout, control.on_root(lambda: read_table(layout, cache)), cache, control)
     if improve or filler.table.stages.min() < FINAL_STAGE:
-        warm_up(control, study.designs.compile_kernels)
+        warm_up(control, study)
     with _saving(control, filler.flush, cache):
         searched = filler.fill(improve)
     return filler.table, searched

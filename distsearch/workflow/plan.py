@@ -98,7 +98,7 @@ def plan_controlled(
         searches = planner.searches() if planner else []
         if planner:
             control.observer.say(planner.announcement())
-        warm_up(control, study.criterion.compile_kernels)
+        warm_up(control, study)
 
         def keep(search: Search, found: tuple[Row, Result | None]) -> None:
             plan_files.write_candidate(out / search.file, search.payload, *found)

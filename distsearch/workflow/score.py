@@ -1,6 +1,7 @@
 """Score timing files with no job."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import nullcontext
 from typing import Any, TypeVar
 
 from pydantic import ValidationError
@@ -23,7 +24,7 @@ from distsearch.formats.timing.names import quoted
 from distsearch.formats.timing.read.options import plain
 from distsearch.runner.control import Observer
 from distsearch.workflow.given_designs import PathLike, order_and_reading, paths_of
-from distsearch.workflow.phases.warmup import announcing_compilation
+from distsearch.workflow.phases.warmup import announcing_compilation, compiling_beside
 
 S = TypeVar("S", bound=Section)
 
@@ -109,10 +110,11 @@ def score(
 
     glm = glm_metrics(setting, runs, contrasts, power)
     with announcing_compilation(observer or Observer()):
+        with nullcontext() if scored.analysis.is_glm else compiling_beside("worst-directions"):
+            order = order_and_reading(design)
         scorer = EventScorer(scored, runs)
         examined = examine_all(scorer, space)
         each = contrast_metrics(scored, runs, space, contrasts, examined.worst.place())
-        order = order_and_reading(design)
     notes = lookalike_notes(scorer, space) or _shape_notes(each, scored)
     if rho is None and not scored.slow_noise and design.tr < SHORT_TR:
         notes.append(

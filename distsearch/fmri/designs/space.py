@@ -102,6 +102,15 @@ class DesignSpace(ABC):
     def memetic(self) -> tuple[Breeding, Stopping]:
         """What a generation of the default search makes, and when the search has stopped gaining."""
 
+    @property
+    @abstractmethod
+    def second_core_compiles(self) -> str:
+        """The name of a part of the kernels that `compile_moves` does not need."""
+
+    @abstractmethod
+    def compile_moves(self) -> None:
+        """Begin `compile_kernels`, while another process compiles that part."""
+
     @abstractmethod
     def compile_kernels(self) -> None:
         """Call the kernels that a search will, so that they are compiled."""

@@ -86,6 +86,11 @@ def _compile(function: Callable[..., Any], **options: Any) -> Any:
     return dispatcher
 
 
+def compile_for(function: Any, *arguments: Any) -> None:
+    """Compile a kernel or a step for arguments like these, without calling it."""
+    function.compile(tuple(map(numba.typeof, arguments)))
+
+
 # For functions that Python calls, and for the small steps that only kernels call.
 kernel = partial(_compile, nogil=True)
 step = partial(_compile, forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True)

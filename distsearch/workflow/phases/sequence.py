@@ -67,7 +67,7 @@ class Phases:
         return result
 
     def _warm_up(self) -> None:
-        warm_up(self.control, self.criterion.compile_kernels)
+        warm_up(self.control, self.study)
 
     def _fill_table(self) -> None:
         if not self.state.table:

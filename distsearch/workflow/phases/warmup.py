@@ -1,7 +1,10 @@
-"""Compile the kernels on the root first, so that the other ranks only load them."""
+"""JIT warm-up: the root compiles the kernels, on two cores if it has them, and the other ranks only load them."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+import os
+import subprocess
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from typing import Any
 
 from numba.core import event
@@ -9,6 +12,7 @@ from numba.core import event
 from distsearch.fmri.kernels.compiler import kernel_folder
 from distsearch.formats.job.read import JobSource, load_study
 from distsearch.formats.job.study.study import Study, study_of
+from distsearch.parallel.local_ranks import usable_cores
 from distsearch.runner.control import Control, Observer
 
 
@@ -19,7 +23,7 @@ class _Announcer(event.Listener):
     def on_start(self, event: Any) -> None:
         if self._observer:
             again = "later runs will not need to" if kernel_folder() else "set NUMBA_CACHE_DIR to keep them"
-            self._observer.say(f"Compiling the kernels, which takes about a minute; {again}.")
+            self._observer.say(f"Compiling the kernels, which takes under a minute; {again}.")
         self._observer = None
 
     def on_end(self, event: Any) -> None:
@@ -32,10 +36,45 @@ def announcing_compilation(observer: Observer) -> Iterator[None]:
         yield
 
 
-def warm_up(control: Control, compile_kernels: Callable[[], None]) -> None:
-    control.on_root(compile_kernels)
+@contextmanager
+def compiling_beside(part: str) -> Iterator[bool]:
+    """While the block runs, let another process put one of `kernel_parts.PARTS` into the cache, if that would help.
+
+    Yields whether it does. If that process fails, this one compiles the part when it comes to need it.
+    """
+    folder = kernel_folder()
+    if folder is None or (done := folder / f"{part}.done").exists() or usable_cores() < 2:
+        yield False
+        return
+    command = [sys.executable, "-P", "-m", f"{__package__}.kernel_parts", part]
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
+    silent: dict[str, Any] = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
+    try:
+        helper = subprocess.Popen(command, env=environment, **silent)
+    except OSError:
+        yield False
+        return
+    try:
+        yield True
+        if helper.wait() == 0:
+            with suppress(OSError):
+                done.touch()
+    finally:
+        helper.kill()
+        helper.wait()
+
+
+def warm_up(control: Control, study: Study) -> None:
+    control.on_root(lambda: _compile(study))
     if not control.is_root:
-        compile_kernels()
+        study.criterion.compile_kernels()
+
+
+def _compile(study: Study) -> None:
+    with compiling_beside(study.designs.second_core_compiles) as is_compiling:
+        if is_compiling:
+            study.designs.compile_moves()
+    study.criterion.compile_kernels()
 
 
 def shared_study(control: Control, source: JobSource, seed: int | None = None) -> Study:

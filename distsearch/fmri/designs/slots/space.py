@@ -52,6 +52,7 @@ class SlotSpace(DesignSpace):
     units = "trial slots"
     too_small = "experiment.slots", "Add slots or lead_out, or loosen the constraints"
     neighbours_share_optima = True
+    second_core_compiles = "slot-predictability"
 
     @cached_property
     def members(self) -> DesignClass:
@@ -146,12 +147,16 @@ class SlotSpace(DesignSpace):
     def memetic(self) -> tuple[Breeding, Stopping]:
         return MEMETIC, Stopping(patience=default_patience(self.model, self.members), tolerance=2e-4)
 
-    def compile_kernels(self) -> None:
+    def compile_moves(self) -> None:
         rng = np.random.default_rng(0)
         objective = Objective(TINY.scorer(Grid.at(np.array([0.3, 6.0, 0.0, 1.0]))))
         SlotAnnealer(objective, TINY.members).run(
             TINY.random(rng), CoolingSchedule(0.1, 0.01, effort=20, checks=1), rng
         )
+
+    def compile_kernels(self) -> None:
+        rng = np.random.default_rng(0)
+        self.compile_moves()
         TINY.describe(TINY.random(rng))  # a run that is stopped has no time to compile this
         if self.has_constraints:
             for constraints in (Constraints(counts=(4,)), Constraints(min_gap=16.0)):

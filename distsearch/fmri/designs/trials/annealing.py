@@ -12,11 +12,14 @@ from distsearch.fmri.designs.trials.genomes import Genomes
 from distsearch.fmri.designs.trials.move_probabilities import MoveProbabilities
 from distsearch.fmri.designs.trials.scorer import TrialScorer
 from distsearch.fmri.designs.trials.surrogate import TrialSurrogate
+from distsearch.fmri.kernels.compiler import compile_for
 from distsearch.fmri.kernels.rng import new_stream
 from distsearch.fmri.kernels.trials.anneal import REVIEW, Chain, run_trial_stage
 from distsearch.fmri.kernels.trials.event_table import KIND, NOW
-from distsearch.fmri.kernels.trials.exact import Stage
-from distsearch.fmri.kernels.trials.penalty import Penalty
+from distsearch.fmri.kernels.trials.exact import Stage, score_exactly
+from distsearch.fmri.kernels.trials.moves import propose_trials
+from distsearch.fmri.kernels.trials.penalty import Penalty, penalty_after
+from distsearch.fmri.kernels.trials.surrogate import estimate, load_surrogate
 
 SINGULAR = -1e6  # the fitness of a design that cannot estimate everything, whatever its order
 LOOSE_SHARE = 0.5  # of an anneal, in which pools and runs' rows may change; the shuffles then have to be drawn again
@@ -129,6 +132,27 @@ class TrialAnnealer:
             run_stage(heavier, temperature * 2**landings, 0.0)
         progress.genes = self._table.genes[NOW].copy()
         return chain.best
+
+    def compile_exact_scores(self) -> None:
+        """Compile the half of a stage that depends on the analysis."""
+        genes = np.zeros_like(self._table.genes[NOW])
+        (active,) = Checks(self.objective, genes, np.empty(0)).active_sets(1, self._activate)
+        exact = active.load(self._scorer, genes, self._table)
+        no_move = np.zeros((0, 2), np.int64)
+        score_exactly(self.genomes.templates, exact, self._table, no_move, self._stage(1, 0.1, 0.1, 1e4), -np.inf)
+
+    def compile_moves(self) -> None:
+        """Compile the other half."""
+        genomes, rng = self.genomes, np.random.default_rng(0)
+        genes = genomes.random(rng)
+        moves = MoveProbabilities(genomes).moves(loose=False)
+        order = genomes.shuffler.loaded(genes[:, KIND])[0]
+        penalty = self._predictability.penalty(self._patterns, genes, self._predictability.equal_weights(1.0), True)
+        templates, surrogate, table = genomes.templates, self._surrogate.tables, self._table
+        compile_for(propose_trials, templates, genomes.shuffler.rules, order, moves, table.genes, new_stream(rng), 0)
+        compile_for(estimate, templates, surrogate, table, moves.stretches)
+        compile_for(load_surrogate, templates, surrogate, table)
+        compile_for(penalty_after, templates, penalty, self._patterns, genes, moves.stretches)
 
     @property
     def sweep_work(self) -> float:

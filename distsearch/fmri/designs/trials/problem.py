@@ -8,6 +8,7 @@ from distsearch.fmri.designs.trials.genomes import Genomes
 from distsearch.fmri.designs.trials.timing import genes_of
 
 MELTING, REHEAT, COLD, CHECKS = 0.07, (0.004, 0.03), 0.0015, 8
+GLM_HEAT = 1.6  # times those temperatures, since under a GLM a design freezes sooner
 FEW_TRIALS = 64  # only in so short a task does a fresh start catch up with a design that has been annealed many times
 EFFORT = 280  # the work of so many scored moves for each trial
 LEAST_WORK = 3e7
@@ -25,6 +26,7 @@ class TrialProblem:
         self.objective, self.genomes = objective, genomes
         self.annealer = TrialAnnealer(objective, genomes)
         self._most_work = work_share * WORK
+        self._heat = GLM_HEAT if objective.scorer.model.analysis.is_glm else 1.0
 
     def seeds(self, rng: np.random.Generator, count: int) -> list[np.ndarray]:
         return [self.immigrant(rng) for _ in range(count)]
@@ -66,7 +68,7 @@ class TrialProblem:
         # What there is no time to anneal is not melted; it goes on settling from one generation to the next.
         share = min(self._most_work / (MELTING_EFFORT * sweep), 1.0)
         work = min(max(EFFORT * sweep, LEAST_WORK), self._most_work)
-        cooling = Cooling(hot * share, COLD * share, work, CHECKS)
+        cooling = Cooling(self._heat * hot * share, self._heat * COLD * share, work, CHECKS)
         found = self.annealer.run(genes, cooling, rng, memory)
         return found.design.ravel(), found.value, found.memory
 

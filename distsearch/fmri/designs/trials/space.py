@@ -160,16 +160,28 @@ class TrialSpace(DesignSpace):
         return TrialProblem(objective, self.genomes)
 
     def memetic(self) -> tuple[Breeding, Stopping]:
-        """In a long task, anneals in a row gain more than as many side by side."""
+        """In a long task, and under a GLM, anneals in a row gain more than as many side by side."""
+        in_a_row = replace(MEMETIC, offspring=1, immigrants=0)
+        if self.model.analysis.is_glm:
+            return in_a_row, Stopping(patience=3, tolerance=2e-3)
         if self.task.trials <= FEW_TRIALS:
             return MEMETIC, Stopping(patience=3, tolerance=1e-3)
-        return replace(MEMETIC, offspring=1, immigrants=0), Stopping(patience=4, tolerance=1e-3)
+        return in_a_row, Stopping(patience=4, tolerance=1e-3)
+
+    @property
+    def second_core_compiles(self) -> str:
+        return "glm-scores" if self.model.analysis.is_glm else "nonlinear-scores"
+
+    def compile_moves(self) -> None:
+        self._annealer_of_one_shape().compile_moves()
 
     def compile_kernels(self) -> None:
-        space = ParameterSpace((0.3, 0.3), (6.0, 6.0), (0.0, 0.0), shape_known=self.model.analysis.is_glm)
         rng = np.random.default_rng(0)
-        annealer = TrialAnnealer(self.worst_case(space, coarse=True), self.genomes)
-        annealer.run(self.genomes.random(rng), Cooling(0.1, 0.1, work=1e4, checks=1), rng, np.empty(0))
+        self._annealer_of_one_shape().run(self.genomes.random(rng), Cooling(0.1, 0.1, 1e4, checks=1), rng, np.empty(0))
+
+    def _annealer_of_one_shape(self) -> TrialAnnealer:
+        space = ParameterSpace((0.3, 0.3), (6.0, 6.0), (0.0, 0.0), shape_known=self.model.analysis.is_glm)
+        return TrialAnnealer(self.worst_case(space, coarse=True), self.genomes)
 
     def key(self) -> str:
         own = {"task": json.loads(self.task.definition), "high_pass": self.model.drift.high_pass}
