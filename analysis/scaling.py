@@ -1,4 +1,4 @@
-"""Measure parallel efficiency on 2 ranks at Q = 3, and project it to 64 and 1,024. Use a quiet machine."""
+"""Measure parallel efficiency on 2 ranks, and project it to as many as 1,024. Use a quiet machine."""
 
 import argparse
 import json
@@ -10,7 +10,7 @@ import sys
 import tempfile
 import time
 from collections import defaultdict
-from functools import wraps
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
@@ -18,8 +18,9 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import distsearch
+from analysis import scaling_farm
 from analysis.output import markdown_table
-from analysis.scaling_root import Cost, checkpoint_cost, migration_cost, table_cost
+from analysis.scaling_root import HOP_SECONDS, Cost, Timings, checkpoint_cost, migration_cost, table_cost, timing_calls
 from analysis.soak import MPIEXEC
 from distsearch.fmri.optima import FINAL_STAGE, TableLayout
 from distsearch.formats.job.study.study import study_of
@@ -38,31 +39,16 @@ EFFICIENT = PAPER | {"objective": {"criterion": "maximin-efficient"}}
 TABLE_SHAPES = {"time_to_peak": [7.0, 7.6], "time_to_onset": [0.8, 1.4]}
 GENERATIONS, REPEATS = 12, 3
 PROJECTED_RANKS = (64, 1024)
-# Assumed, and on the slow side: a waiting rank polls every millisecond.
-HOP_SECONDS, BYTES_A_SECOND = 1e-3, 1e9
+BYTES_A_SECOND = 1e9
 EXCHANGES_A_BATCH, EXCHANGES_A_GENERATION = 7, 5
 
-Timings = dict[str, list[float]]
 Pair = list[Timings]  # on 1 rank and on 2
-
-
-def _time_calls(timings: Timings, name: str, owner: object, attribute: str) -> None:
-    function = getattr(owner, attribute)
-
-    @wraps(function)
-    def timed(*arguments: Any, **options: Any) -> Any:
-        began = time.perf_counter()
-        value = function(*arguments, **options)
-        timings[name].append(time.perf_counter() - began)
-        return value
-
-    setattr(owner, attribute, timed)
 
 
 def _work(job: dict[str, Any], out: Path) -> None:
     """On every rank: an ordinary run, with a clock around its parts."""
     timings: Timings = defaultdict(list)
-    for name, owner, attribute in [
+    parts = [
         ("table", TableFiller, "fill"),
         ("point", TableLayout, "anneal"),
         ("bound", proof, "prove"),
@@ -70,9 +56,11 @@ def _work(job: dict[str, Any], out: Path) -> None:
         ("generation", archipelago, "next_generation"),
         ("checkpoint", Control, "checkpoint"),
         ("final check", Phases, "result"),
-    ]:
-        _time_calls(timings, name, owner, attribute)
-    distsearch.run(job, out)
+    ]
+    with ExitStack() as stack:
+        for part in parts:
+            stack.enter_context(timing_calls(timings, *part))
+        distsearch.run(job, out)
     for name in ("point", "generation"):
         timings[name] = [each for part in connect().allgather(timings[name]) for each in part]
     if timings["final check"]:  # only on the root
@@ -190,6 +178,8 @@ def report(folder: Path, generations: int) -> str:
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m analysis.scaling", description=__doc__)
+    parser.add_argument("--only", choices=["paper", "cohort"], help="a search at Q = 3; or a cohort and a plan")
+    parser.add_argument("--participants", type=int, default=scaling_farm.PARTICIPANTS, help="and ten times as many")
     parser.add_argument("--generations", type=int, default=GENERATIONS)
     parser.add_argument("--work", nargs=2, help=argparse.SUPPRESS)
     options = parser.parse_args()
@@ -197,7 +187,10 @@ def main() -> None:
         _work(json.loads(options.work[0]), Path(options.work[1]))
         return
     with tempfile.TemporaryDirectory(prefix="distsearch-scaling-") as folder, threadpool_limits(1):
-        print(report(Path(folder), options.generations))
+        if options.only != "cohort":
+            print(report(Path(folder, "paper"), options.generations), end="\n\n")
+        if options.only != "paper":
+            print(scaling_farm.report(Path(folder, "cohort"), options.participants))
 
 
 if __name__ == "__main__":

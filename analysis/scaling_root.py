@@ -3,9 +3,11 @@
 import pickle
 import time
 from collections.abc import Iterable, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
+from unittest.mock import patch
 
 import numpy as np
 
@@ -22,6 +24,22 @@ from distsearch.workflow.phases.state import RunState
 from distsearch.workflow.phases.table_filling import TableFiller
 
 GENERATIONS = 20
+HOP_SECONDS = 1e-3  # assumed, and on the slow side: a waiting rank polls every millisecond
+
+Timings = dict[str, list[float]]
+
+
+def timing_calls(timings: Timings, name: str, owner: object, attribute: str) -> AbstractContextManager[Any]:
+    """While entered, note the seconds that each call of a function takes."""
+    function = getattr(owner, attribute)
+
+    def timed(*arguments: Any, **options: Any) -> Any:
+        began = time.perf_counter()
+        value = function(*arguments, **options)
+        timings[name].append(time.perf_counter() - began)
+        return value
+
+    return patch.object(owner, attribute, timed)
 
 
 class Cost(NamedTuple):

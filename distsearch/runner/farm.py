@@ -27,7 +27,7 @@ Tree = dict[str, Any]
 PHASE = "searches"
 MOST_RANKS_FOR_A_WORKING_ROOT = 32  # with more, prompt answers are worth more than the root's own searches
 POLL_SECONDS = 0.002
-_ASK, _SAVE, _LEAVE = range(3)
+ASK, SAVE, LEAVE = range(3)
 
 
 class Search(NamedTuple):
@@ -46,8 +46,8 @@ class Assignment:
     save: Callable[[Tree], None]
 
 
-class _Message(NamedTuple):
-    """From a worker: _ASK for a search, with the last one's answer; _SAVE a checkpoint; or _LEAVE, and why."""
+class Message(NamedTuple):
+    """From a worker: ASK for a search, with the last one's answer; SAVE a checkpoint; or LEAVE, and why."""
 
     kind: int
     search: Search | None = None
@@ -93,7 +93,7 @@ def _take(queue: SimpleQueue, seconds: float = 0.0) -> Any:
 class _Worker:
     """Asks for searches until the root sends a text: why to stop, or "done". `poll` gives None for no message."""
 
-    def __init__(self, control: Control, send: Callable[[_Message], None], poll: Callable[[], Any]) -> None:
+    def __init__(self, control: Control, send: Callable[[Message], None], poll: Callable[[], Any]) -> None:
         self._control = control
         self._send = send
         self._poll = poll
@@ -102,20 +102,20 @@ class _Worker:
     def run(self, work: Callable[[Assignment], Any]) -> None:
         alone = self._control.alone(self._told_to_stop)
         cause: str | Exception | None = None
-        self._send(_Message(_ASK))
+        self._send(Message(ASK))
         try:
             while order := self._next_order():
-                self._send(_Message(_ASK, order[0], work(self._assignment(alone, *order))))
+                self._send(Message(ASK, order[0], work(self._assignment(alone, *order))))
         except Stopped as stopped:
             cause = str(stopped)
         except InputError as error:
             cause = InputError(str(error))
-        self._send(_Message(_LEAVE, content=cause))
+        self._send(Message(LEAVE, content=cause))
         while not self._dismissal:  # leave no message unread
             self._wait()
 
     def _assignment(self, alone: Control, search: Search, checkpoint: Tree | None) -> Assignment:
-        return Assignment(search, alone, checkpoint, lambda tree: self._send(_Message(_SAVE, search, tree)))
+        return Assignment(search, alone, checkpoint, lambda tree: self._send(Message(SAVE, search, tree)))
 
     def _told_to_stop(self) -> str | None:
         self._dismissal = self._dismissal or self._poll()
@@ -155,7 +155,7 @@ class _Root:
         self._done = self._done_before = len(searches) - len(self._waiting)
         self._began = time.monotonic()
         self._has_handed_out: set[int] = set()
-        self._unwritten: deque[_Message] = deque()
+        self._unwritten: deque[Message] = deque()
         self._cause: str | BaseException | None = None
         ranks = control.comm.size
         self._present = set(range(0 if ranks <= MOST_RANKS_FOR_A_WORKING_ROOT else 1, ranks))
@@ -206,7 +206,7 @@ class _Root:
         if signal := self._control.signal:
             self._stop(signal)
 
-    def _receive(self) -> tuple[int, _Message] | None:
+    def _receive(self) -> tuple[int, Message] | None:
         if received := self._control.comm.receive():
             return received
         message = _take(self._from_own, 0.0 if self._unwritten else POLL_SECONDS)
@@ -214,14 +214,14 @@ class _Root:
             raise message
         return message and (0, message)
 
-    def _answer(self, worker: int, message: _Message) -> None:
+    def _answer(self, worker: int, message: Message) -> None:
         if message.search:
             self._unwritten.append(message)
-        if message.kind == _LEAVE:
+        if message.kind == LEAVE:
             self._present.remove(worker)
             if message.content:
                 self._stop(message.content)
-        elif message.kind == _ASK and worker in self._undismissed:
+        elif message.kind == ASK and worker in self._undismissed:
             self._hand_out(worker)
 
     def _hand_out(self, worker: int) -> None:
@@ -263,11 +263,11 @@ class _Root:
             pass
         return None
 
-    def _write(self, message: _Message) -> None:
+    def _write(self, message: Message) -> None:
         assert message.search
         confirm_claim(self._folder)
         checkpoint = self._checkpoint_path(message.search)
-        if message.kind == _SAVE:
+        if message.kind == SAVE:
             make_folder(checkpoint.parent)
             write_tree(checkpoint, "checkpoint", message.content)
             return

@@ -56,7 +56,7 @@ def _name(number: int) -> str:
     return f"sub-{participant_label(number)}"
 
 
-class _Answer(NamedTuple):
+class Answer(NamedTuple):
     """A participant with the content of its files, so that the root has only to write them."""
 
     participant: Participant
@@ -115,14 +115,14 @@ class CohortRun:
             control.checkpoint()  # for the seconds
             raise Stopped(stopped_by)
 
-    def _work(self, assignment: Assignment) -> _Answer:
+    def _work(self, assignment: Assignment) -> Answer:
         number = assignment.search.payload
         best, history = self._search(number, assignment)
         if broken := self._space.broken_by(best):
             raise AssertionError(f"the search broke {broken}")
         summary = {"participant": number, "label": participant_label(number), "file": participant_file(number, ".tsv")}
         participant = Participant(best, summary | participant_metrics(self._study, best), history, self._digest)
-        return _Answer(participant, participant.image(), self._space.text(best))
+        return Answer(participant, participant.image(), self._space.text(best))
 
     def _search(self, number: int, assignment: Assignment) -> tuple[np.ndarray, np.ndarray]:
         """A design that ends too predictable is searched on, at last even at the cost of its opening trials."""
@@ -143,7 +143,7 @@ class CohortRun:
                 break
         return progress.best.copy(), state.history().max(axis=0)
 
-    def _keep(self, search: Search, answer: _Answer) -> None:
+    def _keep(self, search: Search, answer: Answer) -> None:
         write_text(self._folder / answer.participant.summary["file"], answer.text)
         write_bytes(self._folder / search.file, answer.image)
         self._count_in(answer.participant)

@@ -1,6 +1,9 @@
+import numpy as np
+import pytest
 from cases import small_job
 
 import distsearch
+from analysis.scaling_farm import farm_seconds
 from analysis.scaling_root import table_cost
 
 
@@ -8,3 +11,8 @@ def test_the_roots_traffic_for_a_table_is_counted_for_every_rank():
     hrf = {"time_to_peak": [6.0, 6.2], "time_to_onset": 0.4}
     job = distsearch.load_job(small_job(objective={"criterion": "maximin-efficient"}, hrf=hrf))
     assert table_cost(job, 64).bytes > 2 * table_cost(job, 2).bytes > 0
+
+
+def test_the_simulated_farm_is_limited_by_its_slowest_worker_or_by_its_root():
+    assert farm_seconds(np.array([4.0, 1.0, 1.0, 1.0]), 2, 0.0) == pytest.approx(4.0, abs=0.01)
+    assert farm_seconds(np.ones(100), 100, 0.5) == pytest.approx(1.5 + 100 * 0.5, abs=0.01)
