@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+from plan import quick
 
 import distsearch
 from distsearch.cli.main import main
@@ -37,21 +38,26 @@ def test_python_examples_run_in_their_order(tmp_path, monkeypatch, capsys):
         assert re.search(r"\d\.\d", capsys.readouterr().out)
 
 
-def test_the_tutorial_reaches_a_design_matrix(tmp_path, monkeypatch):
+def test_the_tutorial_goes_from_a_task_to_a_plan_to_a_cohorts_design_matrix(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr("signal.signal", lambda *arguments: None)
-    monkeypatch.setattr("distsearch.fmri.designs.trials.problem.WORK", 1e7)
+    quick.shorten(monkeypatch)
+    task, cohort = blocks("tutorial.md", "toml")
     for line in "".join(blocks("tutorial.md", "sh")).splitlines():
-        monkeypatch.setattr("sys.argv", line.split())
+        monkeypatch.setattr("sys.argv", re.sub(r",\S+", "", line).split())  # one candidate: the first values
         with pytest.raises(SystemExit, match=r"^0$"):
             main()
         if " init " in line:
-            Path("task.toml").write_text(blocks("tutorial.md", "toml")[0] + "[search]\ngenerations = 1\n")
+            Path("task.toml").write_text(task + "[search]\ngenerations = 1\n")
+        if " plan " in line:
+            Path("cohort.toml").write_text(Path("results/plan/best.toml").read_text() + re.sub(r"\d+", "2", cohort))
     exec(blocks("tutorial.md", "python")[0], names := {})
-    events, runs = names["events"], distsearch.load_result("results/task").summary["runs"]
-    assert events.trial_type.value_counts().to_dict() == {"face": 16, "house": 16, "question": 32}
-    assert [(run["seconds"], run["scans"]) for run in runs] == [(308, len(names["matrix"]))] * 2
-    loop = pd.read_csv("timing/psychopy/run-01_conditions.csv")
+    # At an ITI of 2 s a trial takes 8 s, so 26 of them and 20 s of lead fit into each of two runs of 4 minutes.
+    events = names["events"]
+    assert events.trial_type.value_counts().to_dict() == {"face": 13, "house": 13, "question": 26}
+    assert len(names["matrix"]) == (26 * 8 + 20) / 2
+    assert Path("timing/task-faces_present.py").exists()
+    loop = pd.read_csv(next(Path("timing").glob("sub-01/*run-01*.csv")))
     assert loop[["event1_onset", "event2_onset"]].to_numpy().ravel().tolist() == events.onset.tolist()
     assert loop.trial_type.tolist() == events.trial_type[::2].tolist()
 
