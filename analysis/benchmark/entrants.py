@@ -2,14 +2,12 @@
 
 import json
 import time
-import tomllib
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from analysis.benchmark.common import job_file
 from analysis.benchmark.responses import measured_gain, read_responses
 from distsearch import Job, load_job, run
 from distsearch.fmri.designs.trials.pauses import microseconds
@@ -46,12 +44,6 @@ class Scores(NamedTuple):
 
 
 SCORE_COLUMNS = ["canonical efficiency", "least gain", "predictability"]
-
-
-def glm_job(name: str, **sections: dict[str, Any]) -> Job:
-    """A shipped task under SPM's response, with some keys replaced."""
-    fields = tomllib.loads(job_file(f"tasks/{name}").read_text()) | {"analysis": {"model": "spm"}}
-    return load_job(fields | {section: fields.get(section, {}) | keys for section, keys in sections.items()})
 
 
 def trials_of(study: Study) -> TrialSpace:

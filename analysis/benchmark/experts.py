@@ -7,11 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from analysis.benchmark.common import two_workers, with_keys
+from analysis.benchmark.common import changed, two_workers, with_keys
 from analysis.benchmark.entrants import (
     compile_search,
     from_onsets,
-    glm_job,
     runs_of,
     score_cells,
     score_columns,
@@ -41,7 +40,7 @@ TASKS = {
 CONTRASTS = {"first kind": [1, 0], "second kind": [0, 1], "difference": [-1, 1], "mean": [0.5, 0.5]}  # the battery's
 METHOD = (
     "The search has the trials, pauses and blocks of the battery's most efficient pick, its four contrasts, and a "
-    "max_predictability of 0. All designs are scored under the model of the job `go-nogo` with SPM's response; the "
+    "max_predictability of 0. All designs are scored under the model of the job `go-nogo`; the "
     "message in each break counts as rest. The last four columns are each contrast's own efficiency, and the changes "
     "are from the pick that is best for that contrast."
 )
@@ -50,7 +49,7 @@ METHOD = (
 def battery_job(counts: dict[str, int]) -> Job:
     """The three tasks differ from the shipped go/no-go job in nothing but their trials."""
     trials = [{"names": list(counts), "count": list(counts.values()), "duration": 1.0}]
-    fields = glm_job("go-nogo", objective={"contrasts": list(CONTRASTS.values())}).model_dump()
+    fields = changed("tasks/go-nogo", objective={"contrasts": list(CONTRASTS.values())}).model_dump()
     return load_job(fields | {"trials": trials})
 
 

@@ -6,12 +6,11 @@ from pathlib import Path
 import numpy as np
 
 from analysis.benchmark import templates
-from analysis.benchmark.common import two_workers, with_keys
+from analysis.benchmark.common import changed, two_workers, with_keys
 from analysis.benchmark.entrants import (
     Entrant,
     best_of_random,
     compile_search,
-    glm_job,
     random_efficiencies,
     score_cells,
     score_columns,
@@ -52,11 +51,11 @@ compiling or installing."""
 
 
 def jobs() -> dict[str, Job]:
-    law = glm_job("stroop").model_dump()["experiment"]["iti"] | {"law": "exponential"}
+    law = changed("tasks/stroop").model_dump()["experiment"]["iti"] | {"law": "exponential"}
     return {
-        "go-nogo": glm_job("go-nogo"),
-        "stroop": glm_job("stroop", experiment={"iti": law, "time_step": GRAINS["stroop"]}),
-        "reappraisal": glm_job("reappraisal", experiment={"runs": 1}),
+        "go-nogo": changed("tasks/go-nogo"),
+        "stroop": changed("tasks/stroop", experiment={"iti": law, "time_step": GRAINS["stroop"]}),
+        "reappraisal": changed("tasks/reappraisal", experiment={"runs": 1}),
     }
 
 

@@ -9,8 +9,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from analysis.benchmark.common import two_workers
-from analysis.benchmark.entrants import SCORE_COLUMNS, Scores, compile_search, glm_job, scores_of, searched, trials_of
+from analysis.benchmark.common import changed, two_workers
+from analysis.benchmark.entrants import SCORE_COLUMNS, Scores, compile_search, scores_of, searched, trials_of
 from analysis.output import markdown_table
 from distsearch.fmri.designs.trials.plan import PlannedRun
 from distsearch.formats.job.study.study import Study, study_of
@@ -100,7 +100,7 @@ def measure(folder: Path, names: Sequence[str]) -> str:
             name: [
                 pool.submit(
                     searched,
-                    glm_job(name, constraints={"max_predictability": limit}),
+                    changed(f"tasks/{name}", constraints={"max_predictability": limit}),
                     folder / f"{name}-{limit}",
                 )
                 for limit in LIMITS
@@ -108,7 +108,7 @@ def measure(folder: Path, names: Sequence[str]) -> str:
             for name in names
         }
     curves = [
-        curve_of(name, study_of(glm_job(name)), [each.result().design for each in searches])
+        curve_of(name, study_of(changed(f"tasks/{name}")), [each.result().design for each in searches])
         for name, searches in found.items()
     ]
     save_figure(draw(curves), folder / "price")

@@ -44,6 +44,11 @@ CUED = {
 }
 
 
+@pytest.fixture(autouse=True)
+def few_random_designs(monkeypatch):
+    monkeypatch.setattr("distsearch.fmri.designs.glm_baseline.COUNTS", (9,))
+
+
 def given_folder(folder, events=EVENTS, duration=1):
     (folder / "task.toml").write_text(JOB)
     lines = "".join(f"{row},{onset},{name},{duration}\n" for row, (onset, name) in enumerate(events))

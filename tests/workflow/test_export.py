@@ -37,6 +37,7 @@ JOB = {
 def searched(job, folder):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("distsearch.fmri.designs.trials.problem.WORK", 1e6)
+        patch.setattr("distsearch.fmri.designs.glm_baseline.COUNTS", (9,))
         distsearch.run(job, folder)
     return folder
 
