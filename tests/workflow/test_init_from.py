@@ -140,3 +140,11 @@ def test_an_edit_that_spoils_the_comparison_is_named(made, old, new, note):
     source, _ = source_after(made[1], old, new)
     assert note in source.notes[0]
     assert (source.runs is None) == (note == "no comparison")
+
+
+def test_a_job_that_leaves_nothing_free_gives_the_labs_own_design(tmp_path):
+    (file := tmp_path / "a.tsv").write_text(
+        "onset duration type\n" + "".join(f"{8 * n} 1 {'ab'[n % 2]}\n" for n in range(12))
+    )
+    job = tomllib.loads(job_from_files([file], 2)[0]) | {"search": {"generations": 1, "islands": 1}}
+    assert distsearch.run(job, tmp_path / "out").summary["source"]["least_gain"] == pytest.approx(1)

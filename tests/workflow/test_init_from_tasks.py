@@ -298,3 +298,8 @@ def test_response_times_are_no_values_to_deal_out(lab):
     (lab.folder / "a_events.tsv").write_text("\n".join(["onset\tduration\ttrial_type\tstake\tresponse_time", *rows]))
     assert list(lab.job(modulator=["stake", "response_time"])["trials"][0]["values"]) == ["stake"]
     assert "left out: 'bet_by_response_time'" in "".join(lab.notes)
+
+
+def test_blocks_that_share_a_stretch_of_their_order_are_still_ordered(lab):
+    lab.write(*([[(name, 0.5, 1.5)] * 12 + [(None, 12, 0)] for name in order] for order in ("abcdefgh", "bcdhagef")))
+    assert [group["count"] for group in lab.job()["trials"]] == [1] * 8

@@ -110,9 +110,9 @@ def _rests(runs: list[list[TimedTrial]]) -> Cuts:
         is_far = least >= max(2 * below, below + 3)
         is_shared = len(runs) > 2 and all(own == cuts[0] for own in cuts)
         is_regular = (is_even or is_shared) and size > 1 and (is_far or sum(map(len, cuts)) >= 3)
-        is_clear = (
-            is_far and least >= _LEAST_REST and all(cuts) and np.mean(np.concatenate(sizes) >= _LEAST_TRIALS) >= 0.9
-        )
+        # Twice as long is not enough here, since two null trials in a row give that.
+        is_long = least >= max(2.5 * below, _LEAST_REST)
+        is_clear = is_long and all(cuts) and np.mean(np.concatenate(sizes) >= _LEAST_TRIALS) >= 0.9
         if is_regular or is_clear:
             return cuts
     return [[] for _ in runs]

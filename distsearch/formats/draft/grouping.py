@@ -221,6 +221,12 @@ def _openers(runs: list[list[list[Event]]], behaviour: Behaviour) -> set[str]:
 def _is_bound(role: str, followers: set[str], runs: list[list[list[Event]]], behaviour: Behaviour) -> bool:
     """Whether it is part of the trial before it, like a shock after its cue, and not like a target after standards."""
     roles = behaviour.roles
+    if any(
+        min(len(one), len(other)) > 1 and roles[other[0].condition] == role
+        for run in runs
+        for one, other in pairwise(run)
+    ):
+        return False  # one block after another
     pairs = [(one[-1], other[0]) for run in runs for one, other in pairwise(run)]
     own = [(one, other) for one, other in pairs if roles[other.condition] == role]
     before = {roles[one.condition] for one, _ in own}

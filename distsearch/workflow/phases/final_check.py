@@ -60,7 +60,8 @@ def _choose(islands: list[list[Island]], designs: DesignSpace) -> tuple[list[tup
 
     for group in sorted(groups, key=lambda group: -group[0][0]):
         valid = [member for member in group if not member[0] < 0] or group[:1]  # else too predictable
-        if novelty(member := max(valid, key=novelty)):
+        member = max(valid, key=novelty)
+        if not chosen or novelty(member):  # a job that leaves nothing free has only one design
             chosen.append(member)
     asked = len(chosen)
     for member in _ranked([island for group in islands for island in group], designs):
