@@ -10,11 +10,12 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import TypeVar
+from typing import Literal, TypeVar
 
 from distsearch.errors import StorageError
 
 T = TypeVar("T")
+Durable = Literal["all", "content", "nothing"]
 
 _TEMPORARY = re.compile(r"\.tmp~(?P<host>[^~]*)~(?P<pid>\d{1,9})~[0-9a-f]{8}~.*", re.DOTALL)
 ABANDONED_SECONDS = 3600.0
@@ -22,10 +23,11 @@ STALE_RETRY_SECONDS = (0.0, 0.0, 0.01, 0.03, 0.1, 0.3, 1.0)
 
 
 @contextmanager
-def atomic_path(path: Path, like: Path | None = None) -> Iterator[Path]:
+def atomic_path(path: Path, like: Path | None = None, durable: Durable = "all") -> Iterator[Path]:
     """Yield a temporary path with the same suffix, which becomes `path` if the block succeeds.
 
-    A symbolic link is followed. The permissions are those of `like`, or of the file that is replaced.
+    A symbolic link is followed. The permissions are those of `like`, or of the file that is replaced. `durable`
+    says what must survive a power cut, at one fsync each: the file's content, and its name.
     """
     target = Path(os.path.realpath(path))
     name = f".tmp~{socket.gethostname()}~{os.getpid()}~{secrets.token_hex(4)}~{target.name[-40:]}"
@@ -36,10 +38,12 @@ def atomic_path(path: Path, like: Path | None = None) -> Iterator[Path]:
         model = like or target
         temporary.touch(0o600 if retry_if_stale(model.exists) else 0o666, exist_ok=False)
         yield temporary
-        _sync(temporary)
+        if durable != "nothing":
+            _sync(temporary)
         copy_permissions(model, temporary)
         temporary.replace(target)
-        sync_folder(target.parent)
+        if durable == "all":
+            sync_folder(target.parent)
     except StorageError:
         raise
     except OSError as error:
@@ -49,9 +53,9 @@ def atomic_path(path: Path, like: Path | None = None) -> Iterator[Path]:
             temporary.unlink()
 
 
-def write_bytes(path: Path, data: bytes, like: Path | None = None) -> None:
+def write_bytes(path: Path, data: bytes, like: Path | None = None, durable: Durable = "all") -> None:
     def write() -> None:
-        with atomic_path(path, like) as temporary:
+        with atomic_path(path, like, durable) as temporary:
             temporary.write_bytes(data)
 
     retry_if_stale(write)

@@ -93,7 +93,8 @@ class CohortRun:
                 raise InputError(
                     f"{self._folder / participant_file(number)} is of another job or another participant. Move it away"
                 )
-            if not (path := self._folder / participant.summary["file"]).exists():
+            path = self._folder / participant.summary["file"]
+            if not (path.exists() and path.stat().st_size):
                 write_text(path, self._space.text(participant.design))
             self._count_in(participant)
         if self._entries:
@@ -144,8 +145,9 @@ class CohortRun:
         return progress.best.copy(), state.history().max(axis=0)
 
     def _keep(self, search: Search, answer: Answer) -> None:
-        write_text(self._folder / answer.participant.summary["file"], answer.text)
-        write_bytes(self._folder / search.file, answer.image)
+        """Syncing is most of the root's work. What a power cut loses here, the next start makes again."""
+        write_bytes(self._folder / answer.participant.summary["file"], answer.text.encode(), durable="nothing")
+        write_bytes(self._folder / search.file, answer.image, durable="content")
         self._count_in(answer.participant)
 
     def _count_in(self, participant: Participant) -> None:
