@@ -44,7 +44,7 @@ def test_the_tutorial_goes_from_a_task_to_a_plan_to_a_cohorts_design_matrix(tmp_
     quick.shorten(monkeypatch)
     task, cohort = blocks("tutorial.md", "toml")
     for line in "".join(blocks("tutorial.md", "sh")).splitlines():
-        monkeypatch.setattr("sys.argv", re.sub(r",\S+", "", line).split())  # one candidate: the first values
+        monkeypatch.setattr("sys.argv", re.sub(r"--iti .*", "--iti 3 --minutes 8", line).split())
         with pytest.raises(SystemExit, match=r"^0$"):
             main()
         if " init " in line:
@@ -52,10 +52,10 @@ def test_the_tutorial_goes_from_a_task_to_a_plan_to_a_cohorts_design_matrix(tmp_
         if " plan " in line:
             Path("cohort.toml").write_text(Path("results/plan/best.toml").read_text() + re.sub(r"\d+", "2", cohort))
     exec(blocks("tutorial.md", "python")[0], names := {})
-    # At an ITI of 2 s a trial takes 8 s, so 26 of them and 20 s of lead fit into each of two runs of 4 minutes.
+    # At an ITI of 3 s a trial takes 9 s, so 24 of them and 20 s of lead fit into each of two runs of 4 minutes.
     events = names["events"]
-    assert events.trial_type.value_counts().to_dict() == {"face": 13, "house": 13, "question": 26}
-    assert len(names["matrix"]) == (26 * 8 + 20) / 2
+    assert events.trial_type.value_counts().to_dict() == {"face": 12, "house": 12, "question": 24}
+    assert len(names["matrix"]) == (24 * 9 + 20) / 2
     assert Path("timing/task-faces_present.py").exists()
     loop = pd.read_csv(next(Path("timing").glob("sub-01/*run-01*.csv")))
     assert loop[["event1_onset", "event2_onset"]].to_numpy().ravel().tolist() == events.onset.tolist()
