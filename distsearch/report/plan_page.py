@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from pathlib import Path
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
@@ -13,9 +14,10 @@ from distsearch.report.html import embed, render
 from distsearch.report.style import GREY, PALETTE, colour_of, new_figure, open_frame, plot_text
 from distsearch.statistics.planning import AS_GIVEN, NO_SATURATION, Row, StudyPlan
 
-MOST_LABELLED = 24  # points, beyond which only the answers and their equals show their people
+MOST_LABELLED = 24  # points, beyond which only the answers show their people
 _AXIS_NAMES = {"minutes": "Scan time for each person (min)", "iti": "Mean pause between trials (s)"}
 _MARKERS = "osD^v"
+_CORNERS = np.array([(11, 8), (-11, -8), (11, -8), (-11, 8)])  # in typographic points
 
 
 def write_plan_page(folder: Path, plan: StudyPlan) -> Path:
@@ -55,6 +57,20 @@ class _Chart:
                 line.set_label(plot_text(name, 44))
                 self._handles.append(line)
 
+    def show_people(self, rows: list[Row]) -> None:
+        """Put each number, in its line's colour, at the corner of its point that is furthest from all else."""
+        self.axes.autoscale_view()
+        colours = {id(row): colour_of(index) for index, own in enumerate(self.series.values()) for row in own}
+        positions = [(self.x(row), row["scanner_hours"]) for row in rows]
+        points = self.axes.transData.transform(positions) * 72 / self.figure.dpi
+        taken = list(points)
+        for row, at, point in zip(rows, positions, points, strict=True):
+            room = np.linalg.norm((point + _CORNERS)[:, None] - taken, axis=2).min(axis=1)
+            corner = _CORNERS[room.round(3).argmax()]
+            taken.append(point + corner)
+            text = self.axes.annotate(f"{row['people']:,}", at, tuple(corner), textcoords="offset points")
+            text.set(ha="center", va="center", size=8, weight="bold", color=colours[id(row)])
+
     def explain(self, name: str, **style: object) -> None:
         self._handles.append(Line2D([], [], label=name, **style))  # type: ignore[arg-type]
 
@@ -91,9 +107,6 @@ def _scanner_hours(plan: StudyPlan) -> Figure | None:
         return None
     chart = _Chart(plan, f"Scanner hours for {POWER:.0%} power")
     chart.lines(lambda row: row["scanner_hours"])
-    for row in rows:
-        if len(rows) <= MOST_LABELLED or row["best"] or row["as_good"]:
-            at = chart.x(row), row["scanner_hours"]
-            chart.axes.annotate(f"{row['people']:,}", at, (9, 2), textcoords="offset points", fontsize=8)
+    chart.show_people(rows if len(rows) <= MOST_LABELLED else [row for row in rows if row["best"]] or rows[:1])
     chart.axes.set_title("Beside each point: the people needed", loc="right", fontsize=9, color=GREY)
     return chart.finish(lambda row: row["scanner_hours"])

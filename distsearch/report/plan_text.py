@@ -165,7 +165,7 @@ def _cell(value: Any, form: str) -> str:
 
 
 def _marked(row: Row) -> str:
-    mark = " *" if row["best"] else " =" if row["as_good"] else ""
+    mark = "*" if row["best"] else "=" if row["as_good"] else ""
     return label(row) + mark
 
 
