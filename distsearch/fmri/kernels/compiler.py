@@ -69,7 +69,18 @@ def _guard_cache(files: Any) -> None:
     files.save_overload = try_to_save
 
 
+def _ignore_constants(dispatcher: Any) -> Any:
+    """numba would compile a callee once more for each constant that it is passed, and for a variable's first value."""
+    if resolve := getattr(dispatcher, "get_call_template", None):
+        dispatcher.get_call_template = lambda args, kws: resolve(tuple(map(numba.types.unliteral, args)), kws)
+    return dispatcher
+
+
 def _compile(function: Callable[..., Any], **options: Any) -> Any:
+    return _ignore_constants(_cached(function, **options))
+
+
+def _cached(function: Callable[..., Any], **options: Any) -> Any:
     # Without numba's run time nothing can be allocated, and no array is reference-counted in a hot loop.
     jit = partial(numba.njit, function, error_model="numpy", _nrt=False, **options)
     if (folder := kernel_folder()) is None:

@@ -112,9 +112,9 @@ def net_products(
     """The tile left[:count]' right[start : start + count], less that of their drift coefficients."""
     if left.ndim == 2:
         whole = _glm_products(left, right, start, count)
-        slow = _glm_products(left_drift, right_drift, np.int64(0), len(left_drift))
+        slow = _glm_products(left_drift, right_drift, 0, len(left_drift))
         return whole[0] - slow[0], whole[1] - slow[1], whole[2] - slow[2], whole[3] - slow[3]
-    a, b, c = add_products(zero_tile(), left_drift, right_drift, np.int64(0), len(left_drift))
+    a, b, c = add_products(zero_tile(), left_drift, right_drift, 0, len(left_drift))
     zeros = zero_tile()[0]
     tile = plus_times(zeros, -1.0, a), plus_times(zeros, -1.0, b), plus_times(zeros, -1.0, c)
     return add_products(tile, left, right, start, count)
@@ -239,7 +239,7 @@ def add_own_products(columns: np.ndarray, drift: np.ndarray, gram: np.ndarray) -
     """G += Y'Y, less the same for drift."""
     for q in range(len(columns)):
         for other in range(q + 1):
-            tile = net_products(columns[q], columns[other], np.int64(0), columns.shape[1], drift[q], drift[other])
+            tile = net_products(columns[q], columns[other], 0, columns.shape[1], drift[q], drift[other])
             add_tile(gram, q, other, 0.5 if other == q else 1.0, tile)
 
 

@@ -318,7 +318,7 @@ def replace_stretch(patterns: Patterns, run: int, low: int, high: int, tallied: 
         is_ranked = series < patterns.pools
         patterns.change[series] = _change_of(numbers[series, low:high], staged[series, low:high], is_ranked)
     if tallied:
-        tally(patterns, run, low, high, np.float64(-1), reordered)
+        tally(patterns, run, low, high, -1.0, reordered)
     for pool in range(patterns.pools):
         old, new, ranks = numbers[pool], staged[pool], patterns.ranks[pool]
         if patterns.change[pool] == PERMUTED:
@@ -332,7 +332,7 @@ def replace_stretch(patterns: Patterns, run: int, low: int, high: int, tallied: 
         for series in range(len(numbers)):
             numbers[series, trial] = staged[series, trial]
     if tallied:
-        tally(patterns, run, low, high, np.float64(1), reordered)
+        tally(patterns, run, low, high, 1.0, reordered)
 
 
 @kernel
@@ -363,7 +363,7 @@ def sum_designs(
         for cell in range(len(patterns.sums)):
             patterns.sums[cell] = 0.0
         for run in range(len(patterns.run_start) - 1):
-            tally(patterns, run, patterns.run_start[run], patterns.run_start[run + 1], np.float64(1), of_kinds)
+            tally(patterns, run, patterns.run_start[run], patterns.run_start[run + 1], 1.0, of_kinds)
         if of_kinds:
             tally_cycle(patterns)
         finish_change(patterns, np.bool_(True))

@@ -111,6 +111,6 @@ def draw_orders(
 ) -> None:
     """Fill each row of `out` with the valid order that the walk has reached after so many more steps."""
     for row in range(len(out)):
-        walk(rules, order, saved, stream, steps, np.float64(0), np.int64(0))
+        walk(rules, order, saved, stream, steps, 0.0, 0)
         for trial in range(out.shape[1]):
             out[row, trial] = order.kinds[trial]

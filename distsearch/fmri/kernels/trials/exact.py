@@ -63,10 +63,10 @@ def score_exactly(
     The sums take the move if the first reaches `least`. If it does not, scoring stops early and it may be too high.
     """
     workspace, hrf, soft_min, sums, segments, uncertain, saved_thetas = exact
-    # Typed in full, or numba would compile each callee once more for these very constants.
-    yes, no, touched, changed, used = np.bool_(True), np.bool_(False), np.int64(0), np.int64(0), np.int64(-1)
+    touched = changed = 0
+    used = -1
     for at in range(len(stretches)):
-        changed = list_changes(templates, table, stretches[at, 0], stretches[at, 1], changed, no)
+        changed = list_changes(templates, table, stretches[at, 0], stretches[at, 1], changed, False)
     sharpness = 2.0**stage.squarings
     ceiling = np.inf if soft_min.average else np.exp(-sharpness * least)
     total = loss = 0.0
@@ -76,11 +76,11 @@ def score_exactly(
         copy_block(sums.gram, sums.saved_gram, touched)
         if stage.climbs:
             copy_block(soft_min.thetas, saved_thetas, touched)
-        rows, used = add_changes(hrf, sums, segments, table.changes[:changed], touched, np.float64(1), yes)
+        rows, used = add_changes(hrf, sums, segments, table.changes[:changed], touched, 1.0, True)
         if len(uncertain.fields):
             for at in range(len(stretches)):
                 low, high = stretches[at, 0], stretches[at, 1]
-                change_covariances(templates, hrf, uncertain, table, low, high, touched, gram, no)
+                change_covariances(templates, hrf, uncertain, table, low, high, touched, gram, False)
         part, worst = _score(workspace, gram, soft_min, stage, touched, ceiling - total)
         total += part
         loss = max(loss, worst)
@@ -93,9 +93,9 @@ def score_exactly(
             if stage.climbs:
                 copy_block(saved_thetas, soft_min.thetas, block)
             if block == touched - 1 and used >= 0:
-                add_segments(hrf, sums, segments, used, block, np.float64(-1), np.int64(-1))
+                add_segments(hrf, sums, segments, used, block, -1.0, -1)
             else:
-                add_changes(hrf, sums, segments, table.changes[:changed], block, np.float64(-1), no)
+                add_changes(hrf, sums, segments, table.changes[:changed], block, -1.0, False)
         return min(level, least - 1e-12), np.inf, work
     add_shares(soft_min, total)
     return float(level), -total if soft_min.average else loss, work

@@ -190,8 +190,7 @@ def add_changes(
     hrf: HrfTable, sums: Sums, segments: Segments, changes: np.ndarray, block: int, sign: float, to_gram: bool
 ) -> tuple[int, int]:
     """Add sign * changes to the sums. Returns the rows touched, and how many segments hold all of them, or -1."""
-    done = total = rounds = 0
-    used = np.int64(0)
+    done = total = rounds = used = 0
     while done < len(changes):
         taken, used = _gather(hrf, segments, changes[done:], block)
         total += add_segments(hrf, sums, segments, used, block % len(sums.columns), sign, block if to_gram else -1)
@@ -220,7 +219,7 @@ def _add_covariance(
         first, stop, end = _seen(hrf, run, events[a])
         uncertain.fields[a, LOW], uncertain.fields[a, HIGH] = first, end
         _clear(uncertain.rows[a, : end - first])
-        _add_event(hrf, block, uncertain.rows[a, : stop - first], first, events[a], np.float64(1))
+        _add_event(hrf, block, uncertain.rows[a, : stop - first], first, events[a], 1.0)
         _whiten(hrf, block, run, first, uncertain.rows[a, : end - first], uncertain.drift[a])
         for b in range(a + 1):
             if leader[b] != b:
@@ -279,7 +278,7 @@ def build_trial_sums(
     stop: int,
 ) -> None:
     """Compute blocks start..stop from nothing, for the genes and draw indices that both sides hold."""
-    afresh = np.bool_(True)
+    afresh = True
     ends = templates.run_start
     for run in range(len(ends) - 1):
         lay_out(templates, table, ends[run], ends[run + 1])
@@ -290,8 +289,8 @@ def build_trial_sums(
         drift.fill(0.0)
         sums.gram[block].fill(0.0)
         for run in range(len(ends) - 1):
-            count = list_changes(templates, table, ends[run], ends[run + 1], np.int64(0), afresh)
-            add_changes(hrf, sums, segments, table.changes[:count], block, np.float64(1), not afresh)
+            count = list_changes(templates, table, ends[run], ends[run + 1], 0, afresh)
+            add_changes(hrf, sums, segments, table.changes[:count], block, 1.0, not afresh)
             if len(uncertain.fields):
                 change_covariances(
                     templates, hrf, uncertain, table, ends[run], ends[run + 1], block, sums.gram[block], afresh
