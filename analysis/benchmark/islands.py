@@ -7,6 +7,7 @@ import numpy as np
 from analysis.benchmark.common import changed, two_workers
 from analysis.benchmark.entrants import trials_of
 from analysis.output import markdown_table
+from distsearch.fmri.criteria import Findings
 from distsearch.fmri.designs.trials.problem import TrialProblem
 from distsearch.formats.job.study.study import study_of
 from distsearch.search import evolve
@@ -20,14 +21,14 @@ TOPOLOGIES = ("all-to-all",)
 def _island_bests(name: str, islands: int, search: dict) -> list[float]:
     study = study_of(changed(f"tasks/{name}", search=search | {"generations": GENERATIONS}))
     trials = trials_of(study)
-    problem = TrialProblem(trials.ranking(study.space), trials.genomes, WORK_SHARE)
+    problem = TrialProblem(study.criterion.objective(Findings()), trials.genomes, WORK_SHARE)
     *_, last = evolve(problem, study.plan(islands))
     return [island.fitness[0] for island in last.islands]
 
 
 def _cell(bests: np.ndarray) -> str:
-    error = f" ± {bests.std(ddof=1) / np.sqrt(len(bests)):.2f}" if len(bests) > 1 else ""
-    return f"{bests.mean():.2f}{error}"
+    error = f" ± {bests.std(ddof=1) / np.sqrt(len(bests)):.3f}" if len(bests) > 1 else ""
+    return f"{bests.mean():.3f}{error}"
 
 
 def measure(folder: Path) -> str:

@@ -21,7 +21,7 @@ SEEDS, TIMES = (1, 2), 10
 
 def _run(job: Path, out: Path, seed: int) -> tuple[float, int, float]:
     summary, seconds, _ = whole_run(job, out, "--seed", seed)
-    return summary["min_phi"], summary["generations"], seconds
+    return summary["glm"]["least_gain"], summary["generations"], seconds
 
 
 def _row(name: str, folder: Path) -> list[str]:
@@ -34,5 +34,12 @@ def _row(name: str, folder: Path) -> list[str]:
 
 
 def measure(folder: Path) -> str:
-    header = ["job", "mean time", "least min Phi", "mean", f"time for {TIMES} times the generations", "min Phi"]
+    header = [
+        "job",
+        "mean time",
+        "least gain: lower seed",
+        "mean",
+        f"time for {TIMES} times the generations",
+        "its gain",
+    ]
     return markdown_table([*header, "over the mean"], [_row(name, folder) for name in TASKS])

@@ -79,18 +79,22 @@ def linear(folder: Path) -> str:
 
 
 def start_up(folder: Path) -> str:
-    (job := folder / "tiny.toml").write_text(
-        "[experiment]\nconditions = 1\nslots = 20\nisi = 4\ntr = 2\n[search]\ngenerations = 1\n"
-    )
+    """A newcomer's commands on one rank, in order, from an empty cache of kernels and then again."""
+    job, out, events = folder / "job.toml", folder / "run", folder / "events.tsv"
+    rng = np.random.default_rng(0)
+    trials = zip(np.cumsum(rng.integers(3, 8, 96)), rng.permutation(list("abc") * 32), strict=True)
+    events.write_text("onset\tduration\ttrial_type\n" + "".join(f"{at}\t1\t{name}\n" for at, name in trials))
+    job.unlink(missing_ok=True)
+    command("init", job)
     shutil.rmtree(folder / "kernels", ignore_errors=True)
-    arguments, where = ("run", job, "--out", folder / "run", "--force"), str(folder / "kernels")
-    cold, warm = (command(*arguments, ranks=2, NUMBA_CACHE_DIR=where) for _ in range(2))
-    rows = [
-        [name, f"{usage.seconds:.1f} s", f"{usage.megabytes:.0f} MB"]
-        for name, usage in (
-            ("the first run of a tiny job", cold),
-            ("the second", warm),
-            ("`--help`", command("--help")),
-        )
-    ]
-    return markdown_table(["command", "from start to exit", "a rank's peak memory"], rows)
+    steps: dict[str, tuple[object, ...]] = {
+        "`score` on a run of 96 trials": ("score", events, "--tr", 2),
+        "`run` on the job that `init` writes": ("run", job, "--out", out, "--force"),
+        "`report`": ("report", out),
+        "`run` on `jobs/local.toml`, a slot job": ("run", job_file("local"), "--out", folder / "slots", "--force"),
+    }
+    rows = []
+    for name, arguments in steps.items():
+        first, *later = (command(*arguments, NUMBA_CACHE_DIR=str(folder / "kernels")).seconds for _ in range(4))
+        rows.append([name, f"{first:.1f} s", f"{np.median(later):.1f} s"])
+    return markdown_table(["command", "its first use", "later"], rows)

@@ -17,6 +17,6 @@ def test_islands_that_never_meet_can_be_split_into_smaller_searches():
     assert len(np.unique(three)) == 3
 
 
-def test_the_screen_spares_most_moves_the_exact_score():
-    share_scored = growth._row(regressors=4, trials=96, runs=1)[3]
+def test_the_surrogate_spares_most_moves_the_exact_score():
+    share_scored = growth._pace(regressors=4, trials=96, runs=1, analysis="spm")[1]
     assert 0 < int(share_scored.rstrip("%")) < 50
