@@ -37,7 +37,7 @@ def measure(folder: Path) -> str:
     header = [
         "job",
         "mean time",
-        "least gain: lower seed",
+        "lower gain",
         "mean",
         f"time for {TIMES} times the generations",
         "its gain",
