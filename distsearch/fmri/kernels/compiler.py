@@ -13,6 +13,7 @@ from typing import Any
 
 import llvmlite.binding as llvm
 import numba
+from numba.core.runtime import rtsys
 
 LOAD_TRIES = 3
 
@@ -50,13 +51,15 @@ def kernel_folder() -> Path | None:
 
 def _guard_cache(files: Any) -> None:
     """Make a failure to load or save machine code cost a compilation, where numba would fail the call."""
-    load, save, flush = files.load_overload, files.save_overload, files.flush
+    # numba's own `load_overload` first imports all that it could compile, which takes longer than loading does.
+    load, save, flush = files._load_overload, files.save_overload, files.flush
 
-    def try_to_load(*arguments: Any, **options: Any) -> Any:
+    def try_to_load(signature: Any, context: Any, *others: Any, **options: Any) -> Any:
         for _ in range(LOAD_TRIES):
             with suppress(Exception):  # On NFS, a stale handle: another node has just replaced the index.
+                rtsys.initialize(context)
                 try:
-                    return load(*arguments, **options)
+                    return load(signature, context, *others, **options)
                 except (EOFError, pickle.UnpicklingError):  # numba does not sync, so a crash can cut a file short.
                     flush()
         return None
