@@ -9,6 +9,7 @@ import pytest
 from trials import dense_glm, dense_trials
 from trials.tasks import GLM_JOBS, JOBS, simple
 
+import distsearch
 from distsearch.errors import InputError
 from distsearch.fmri.criteria import Findings
 from distsearch.fmri.model.events import Events
@@ -170,3 +171,22 @@ def test_the_bayesian_criterion_is_the_mean_over_shapes_and_undershoots():
     scorer, aim = EventScorer(study.model, study.designs.events(design)), study.criterion.aim(Findings())
     shapes = np.random.default_rng(0).uniform([4, 0, 0], [6, 2, 0.33], (600, 3))
     assert aim.value(scorer) == pytest.approx(scorer.phi(replace(aim.grid, shapes=shapes)).mean(), rel=0.02)
+
+
+def test_a_shape_that_most_random_designs_miss_is_searched_for_all_the_same(tmp_path):
+    events = [
+        {"name": "{trial}", "duration": 1.5, "pause": [1.0, 2.0, 3.0, 4.0]},
+        {"name": "question", "duration": 2.0},
+    ]
+    fields = {
+        "experiment": {"tr": 2.0, "runs": 2, "lead_in": 8.0, "lead_out": 12.0, "iti": {"min": 1, "mean": 2, "max": 8}},
+        "trials": [{"names": ["face", "house"], "count": 16, "events": events}],
+        "analysis": {"model": "spm"},
+        "hrf": {"time_to_peak": [5.5, 6.0], "time_to_onset": 2.0, "undershoot": 0.0},
+        "objective": {"contrasts": ["(face + house) / 2 - question"]},
+        "noise": {"high_pass": 128.0},
+        "search": {"generations": 1},
+    }
+    summary = distsearch.run(fields, tmp_path).summary
+    assert min(summary["glm"]["random_phi"]) == 0 < summary["min_phi"]
+    assert summary["glm"]["least_gain"] > 1

@@ -143,7 +143,7 @@ class Criterion(ABC):
             )
 
     def _check_captured(self, designs: Iterable[np.ndarray]) -> None:
-        """Refuse a range of shapes if most random designs have a Phi of 0 at one of them."""
+        """Refuse a range of shapes if at one of them every random design has a Phi of 0."""
         model = self.designs.model
         grid = self.frame.space.grid(1.0, np.zeros((1, model.regressors)))
         missed = np.mean([EventScorer(model, self.designs.events(each)).phi(grid) <= 0 for each in designs], axis=0)
@@ -152,7 +152,7 @@ class Criterion(ABC):
                 f'analysis.model: these scans cannot tell "{model.analysis.name}" from the drift or from its own '
                 "derivatives, as when there is one scan for each trial. Leave the derivative out, or jitter the pauses"
             )
-        if missed.max() > 0.5 and self.is_worst_case:
+        if missed.max() == 1 and self.is_worst_case:
             _, peak, onset, *_ = grid.points(int(missed.argmax()))
             raise InputError(
                 f'hrf.time_to_peak: at {peak:g} s, with a time_to_onset of {onset:g} s, "{model.analysis.name}" '

@@ -29,8 +29,9 @@ class MaximinGain(Criterion):
         self._baseline = frame.glm_baseline
 
     def aim(self, found: Findings) -> Aim:
+        """Where most random designs show nothing, any Phi above 0 is a gain; the next poorest median stands in."""
         median = self._baseline.median_phi
-        return Aim(self._baseline.grid, np.where(median > 0, median, np.inf)[:, None])
+        return Aim(self._baseline.grid, np.maximum(median, median[median > 0].min(initial=np.inf))[:, None])
 
     def fallback_objective(self) -> Objective:
         return Aim(self._baseline.grid).objective(self.designs)
