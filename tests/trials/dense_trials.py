@@ -4,7 +4,7 @@ Every trial's every case is written out as whole columns. It shares no code with
 """
 
 import csv
-from itertools import chain, combinations, groupby, pairwise, product
+from itertools import chain, combinations, groupby, pairwise, product, repeat
 
 import dense
 import numpy as np
@@ -171,6 +171,7 @@ def pattern_sums(size, orders, series, pools=0):
         sums += [tally(((k, (x <= top) - share) for x, k, n in repeats if k == n and x is not None), size)]
         if index < pools:
             sums += [tally(chain(*map(_ranks_by_streak, orders, runs)), 8)]
+            sums += [tally(chain(*map(_ranks_by_later_kind, orders, runs, repeat(size))), 2 * size)]
     for one, other in combinations(range(len(series)), 2):
         x, y = ([number or 0.0 for run in series[at] for number in (*run, 0.0)] for at in (one, other))
         sums += [np.array([np.dot(x, y), np.dot(x[1:], y[:-1]), np.dot(x[:-1], y[1:])])]
@@ -179,9 +180,16 @@ def pattern_sums(size, orders, series, pools=0):
     return sums
 
 
+def _ranks(pauses):
+    return [0.0 if x is None else sum(np.sign(x - y) for y in pauses if y is not None) / 2 for x in pauses]
+
+
+def _ranks_by_later_kind(order, pauses, size):
+    for ahead in (2, 3):
+        yield from zip(np.add(order[ahead:], (ahead - 2) * size), _ranks(pauses), strict=False)
+
+
 def _ranks_by_streak(order, pauses):
-    pool = [x for x in pauses if x is not None]
     so_far = [length for _, streak in groupby(order) for length, _ in enumerate(streak)]
-    for earlier, x, kind, following in zip(so_far, pauses, order, order[1:], strict=False):
-        if x is not None:
-            yield 2 * min(earlier, 3) + (kind == following), sum(np.sign(x - y) for y in pool) / 2
+    for earlier, rank, kind, following in zip(so_far, _ranks(pauses), order, order[1:], strict=False):
+        yield 2 * min(earlier, 3) + (kind == following), rank

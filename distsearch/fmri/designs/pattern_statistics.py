@@ -10,7 +10,13 @@ from itertools import combinations
 import numpy as np
 
 from distsearch.fmri.kernels.orders import patterns as family
-from distsearch.fmri.kernels.orders.patterns import KIND_LAGS, LONGEST_STREAK, NUMBER_LAGS, STREAK_STATES
+from distsearch.fmri.kernels.orders.patterns import (
+    FURTHEST_AHEAD,
+    KIND_LAGS,
+    LONGEST_STREAK,
+    NUMBER_LAGS,
+    STREAK_STATES,
+)
 
 REVISION = 2  # Raise it when the tests change: stored designs may then fail them, and stored scores differ.
 Words = Callable[[int, bool], str]  # for the cell that is furthest from its mean, and whether it is above
@@ -105,6 +111,9 @@ def _of_one(names: Sequence[str], series: str, index: int, is_pause: bool) -> It
         so_far = "the first trial of a streak" if length == 1 else f"{count} trials of one kind in a row"
         return f"after {so_far} if the next is of {'the same' if goes_on else 'another'} kind"
 
+    def later(at: int) -> str:
+        return f"{2 + at // len(names)} trials before one of {names[at % len(names)]!r}"
+
     for name, lag, cells in _lagged(3, NUMBER_LAGS):
         yield test(name, cells, family.PRODUCTS, like(lag))
     yield test("by kind", len(names), family.BY_KIND, sized(lambda at: f"on trials of {names[at]!r}"))
@@ -114,6 +123,8 @@ def _of_one(names: Sequence[str], series: str, index: int, is_pause: bool) -> It
     yield test("short repeats", len(names), family.SHORT_REPEATS, short_repeats)
     if is_pause:
         yield test("by streak", 2 * STREAK_STATES, family.BY_STREAK, sized(streak))
+        # Else a search would announce a rare kind by a short pause just out of sight of "by next kind".
+        yield test("by later kind", (FURTHEST_AHEAD - 1) * len(names), family.BY_LATER_KIND, sized(later))
 
 
 def _of_two(series: Sequence[str], one: int, other: int, is_pause_and_modulator: bool) -> Iterator[Statistic]:

@@ -14,11 +14,12 @@ from distsearch.fmri.kernels.compiler import kernel, step
 
 # Families of cells: of the kinds, of one series, and of two. STRETCHES counts periodic stretches by length, for CYCLE.
 PAIRS, TRIPLES, SAME_KIND, STREAKS, CYCLE, POSITION, STRETCHES = range(7)
-PRODUCTS, BY_KIND, BY_NEXT_KIND, BY_REPEAT, SHORT_REPEATS, BY_STREAK = range(7, 13)
-TOGETHER, BETWEEN, FAMILIES = range(13, 16)
+PRODUCTS, BY_KIND, BY_NEXT_KIND, BY_REPEAT, SHORT_REPEATS, BY_STREAK, BY_LATER_KIND = range(7, 14)
+TOGETHER, BETWEEN, FAMILIES = range(14, 17)
 KIND_LAGS, NUMBER_LAGS = 16, 12
 LONGEST_STREAK, STREAK_STATES = 5, 4  # lengths of streak that are told apart, in STREAKS and in BY_STREAK
 PERIODS = (2, 9)
+FURTHEST_AHEAD = 3  # trials, in BY_LATER_KIND
 SAME, PERMUTED, REPLACED = range(3)  # what a change does to a series' numbers in its stretch
 
 
@@ -188,6 +189,17 @@ def _tally_by_streak(
 
 
 @step
+def _tally_by_later_kind(
+    patterns: Patterns, pool: int, kinds: np.ndarray, ranks: np.ndarray, low: int, high: int, sign: float
+) -> None:
+    """Centred ranks, by the kind of each trial after the next."""
+    for ahead in range(2, FURTHEST_AHEAD + 1):
+        first = patterns.first[BY_LATER_KIND, pool, 0] + (ahead - 2) * patterns.alphabet
+        for trial in range(max(low - ahead, 0), min(high, len(kinds) - ahead)):
+            _bump(patterns, first + kinds[trial + ahead], 0.5 * sign * ranks[trial])
+
+
+@step
 def _or_zero(product: float) -> float:
     return 0.0 if math.isnan(product) else product
 
@@ -229,7 +241,9 @@ def tally(patterns: Patterns, run: int, low: int, high: int, sign: float, reorde
             _tally_by_kinds(patterns, series, kinds, numbers, low, high, sign)
             if series < patterns.pools:  # a pause of a new length shifts the ranks of the whole run
                 begin, end = (0, len(kinds)) if change[series] == REPLACED else (low, high)
-                _tally_by_streak(patterns, series, kinds, patterns.ranks[series, start:stop], begin, end, sign)
+                ranks = patterns.ranks[series, start:stop]
+                _tally_by_streak(patterns, series, kinds, ranks, begin, end, sign)
+                _tally_by_later_kind(patterns, series, kinds, ranks, begin, end, sign)
         for other in range(series + 1, len(change)):
             if change[series] != SAME or change[other] != SAME:
                 others = patterns.numbers[0, other, start:stop]
