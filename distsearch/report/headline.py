@@ -100,8 +100,9 @@ def _own_gains(metrics: dict[str, Any], leads: bool) -> list[str]:
     measures = [each for each in metrics["gain"]["measures"] if each["measure"] != LEAST_GAIN]
     if under_glm(metrics) and not CRITERIA[metrics["criterion"]].is_min_phi:
         measures = [each for each in measures if each["measure"] != WORST_CASE]
+    analysis = "this job's own criterion" if under_glm(metrics) else analysis_of(metrics)
     return [
-        _own_gain(each, metrics["gain"]["minutes"], analysis_of(metrics), leads and index == 0)
+        _own_gain(each, metrics["gain"]["minutes"], analysis, leads and index == 0)
         for index, each in enumerate(measures)
     ]
 

@@ -92,9 +92,10 @@ def _outcome(study: Study, summary: dict[str, Any]) -> str:
     """By the job's own criterion, unless that is the gain."""
     if study.criterion.measure == LEAST_GAIN:
         return ""
+    model = "" if sentences.under_glm(summary) else " of the model that was optimised"
     text = (
-        f"In the worst case of {sentences.analysis_of(summary)}, the design's {summary['optimality']}-optimality "
-        f"criterion was {number(summary['min_phi'])}"
+        f"In the worst case{model}, the design's {summary['optimality']}-optimality criterion was "
+        f"{number(summary['min_phi'])}"
     )
     if "min_re" in summary:
         text += f", and its minimum relative efficiency was {number(summary['min_re'])}"

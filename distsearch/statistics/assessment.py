@@ -38,6 +38,7 @@ def assess(study: Study, runs: list[Events], found: Findings) -> Assessment:
     efficiency = None
     metrics: dict[str, Any] = {
         "analysis": study.model.analysis.name,
+        "noise": study.job.noise.model_dump(),
         "criterion": study.criterion.name,
         "optimality": study.model.optimality,
         "value": None,
