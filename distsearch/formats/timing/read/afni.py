@@ -8,15 +8,7 @@ from distsearch.formats.timing.names import quoted
 from distsearch.formats.timing.read import cells
 from distsearch.formats.timing.read.cells import Event, Row, Run, rises
 from distsearch.formats.timing.read.rules import Context
-from distsearch.formats.timing.read.runs import (
-    FilePart,
-    Found,
-    condition_stems,
-    conditions_and_runs,
-    in_run_order,
-    joined,
-    rows_of,
-)
+from distsearch.formats.timing.read.runs import FilePart, Found, condition_stems, conditions_and_runs, joined, rows_of
 from distsearch.formats.timing.read.sources import Source
 
 _PLACEHOLDER = r"\*.*|-1(\.0*)?([*:].*)?"
@@ -28,7 +20,7 @@ _LISTED_EVENT = re.compile(r"\s*\d+\s+\((.+)\)\s+(\S+)\s+(\S+)\s+(\S+)\s*")
 def read(sources: list[Source], context: Context) -> Found:
     job = context.job
     if all(is_event_list(source.text) for source in sources):
-        return Found("afni", [run for source in in_run_order(sources) for run in _listed_runs(source)])
+        return Found("afni", [run for source in sources for run in _listed_runs(source)])
     rows = [rows_of(source, context.notes) for source in sources]
     runs = len(job.scans) if job else max((len(own) for own in rows if not _is_column(own)), default=1)
     parts, events = [], []
@@ -67,7 +59,7 @@ def _runs(path: Path, rows: list[Row], condition: str, runs: int, context: Conte
     # AFNI drops negative times, but a job may plan some, and --start may put the first scan before 0.
     earliest = min(0, *context.reading.start, *(context.job.offsets if context.job else [0])) - 1e-6
     note = "a negative time is a placeholder to AFNI, and is left out"
-    events = [[_event(cell, place, condition, context.seconds_in(None)) for place, cell in run] for run in entries]
+    events = [context.in_seconds([_event(cell, place, condition) for place, cell in run]) for run in entries]
     return [context.without(run, lambda event: event.onset < earliest, "placeholder", note) for run in events]
 
 
@@ -76,15 +68,15 @@ def _is_column(rows: list[Row]) -> bool:
     return len(rows) > 1 and all(len(row.cells) == 1 and not re.fullmatch(_PLACEHOLDER, row.cells[0]) for row in rows)
 
 
-def _event(cell: str, place: str, condition: str, unit: float) -> Event:
+def _event(cell: str, place: str, condition: str) -> Event:
     parts = _EVENT.fullmatch(cell)
     if parts is None:
         raise InputError(f"{place}: {quoted(cell)} is not an AFNI time. Write 30, or 30:12 with a duration.")
     amplitudes = re.split("[*,]", parts["amplitudes"]) if parts["amplitudes"] else []
     values = {f"amplitude{index}": cells.number(each, "amplitude", place) for index, each in enumerate(amplitudes, 1)}
     onset = cells.number(parts["onset"], "onset", place)
-    duration = cells.duration(parts["duration"] or "", place)
-    return Event(place, onset * unit, duration and duration * unit, condition, values=values)
+    duration = cells.optional_number(parts["duration"] or "", "duration", place)
+    return Event(place, onset, duration, condition, values=values)
 
 
 def is_event_list(text: str) -> bool:

@@ -3,7 +3,8 @@
 import math
 import re
 import unicodedata
-from collections.abc import Iterable
+from bisect import bisect_right
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
 
@@ -14,6 +15,7 @@ from distsearch.formats.timing.times import DECIMALS
 _NUMBER = re.compile(r"[+-]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eE][+-]?[0-9]+)?")
 _THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2},[0-9]{3}")
 _COMMENT = re.compile(r"(^|\s)#(?![A-Z/0]+[!?]|N/A).*")  # but #DIV/0! is a spreadsheet's damaged cell
+LOG_LAG = 0.1  # seconds; a key or a pulse is logged up to a frame late
 UNSAVED = "#UNSAVED!"  # stands for a workbook's formula that was never computed
 _MISSING = {"", "n/a", "na", "nan", "#n/a", "-"}
 _NO_NUMBER = {"None", "NULL", "null", "[]", "--"}  # these could be a condition's name
@@ -65,6 +67,26 @@ class Row:
     cells: list[str]
 
 
+def all_events(runs: Iterable[Run]) -> list[Event]:
+    return [event for run in runs for event in run.events]
+
+
+def durations_by_condition(runs: Iterable[Run]) -> dict[str, list[float]]:
+    durations: dict[str, list[float]] = {}
+    for event in all_events(runs):
+        if event.duration is not None:
+            durations.setdefault(event.condition, []).append(event.duration)
+    return durations
+
+
+def cut_at(starts: Sequence[float], events: list[Event]) -> list[list[Event]]:
+    """The events of each run, where a log's clock goes on through runs that start at these times."""
+    runs: list[list[Event]] = [[] for _ in range(max(len(starts), 1))]
+    for event in events:
+        runs[bisect_right(starts[1:], event.onset + LOG_LAG)].append(event)
+    return runs
+
+
 def is_missing(cell: str) -> bool:
     return cell.lower() in _MISSING
 
@@ -101,10 +123,6 @@ def number(cell: str, meaning: str, place: str) -> float:
 
 def optional_number(cell: str, meaning: str, place: str) -> float | None:
     return None if is_missing(cell) or cell in _NO_NUMBER else number(cell, meaning, place)
-
-
-def duration(cell: str, place: str) -> float | None:
-    return optional_number(cell, "duration", place)
 
 
 def check_decimal_marks(onsets: Iterable[tuple[str, str]]) -> None:

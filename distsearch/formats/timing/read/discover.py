@@ -13,26 +13,24 @@ from distsearch.errors import InputError
 from distsearch.fmri.model.events import TIME_SLACK, Events
 from distsearch.formats.timing.modulator import Modulator
 from distsearch.formats.timing.names import folded, natural_order, quoted, some
-from distsearch.formats.timing.read.cells import Event, is_missing
+from distsearch.formats.timing.read.cells import Event, all_events, durations_by_condition, is_missing
 from distsearch.formats.timing.read.columns import MOST_CONDITIONS
-from distsearch.formats.timing.read.conditions import matching, means_rest, renaming
+from distsearch.formats.timing.read.conditions import matching_any, means_rest, renaming
 from distsearch.formats.timing.read.events import (
     ASSUMED,
-    absence_notes,
     as_events,
-    brief,
     checked_runs,
+    final_notes,
     modulator_values,
     selected,
     weighted_conditions,
 )
 from distsearch.formats.timing.read.options import Reading
-from distsearch.formats.timing.read.plausibility import durations_by_condition
-from distsearch.formats.timing.read.registry import list_files, read_runs
+from distsearch.formats.timing.read.registry import read_runs
 from distsearch.formats.timing.read.rules import Context
-from distsearch.formats.timing.read.runs import Found
+from distsearch.formats.timing.read.runs import Found, check_parts
 from distsearch.formats.timing.read.summary import Summary, summarise
-from distsearch.formats.timing.times import boundary_notes, seconds_text
+from distsearch.formats.timing.times import seconds_text
 
 UNNAMED = "trial"
 
@@ -73,21 +71,19 @@ class Discovered:
 def discover_design(paths: Sequence[Path], tr: float | None, format: str | None, reading: Reading) -> Discovered:
     context = Context(reading, given_tr=tr)
     notes = context.notes
-    found = read_runs(list_files(paths, format, notes), format, context)
+    found = read_runs(paths, format, context)
     source = str(paths[0]) + (f" and {len(paths) - 1} more" if paths[1:] else "")
-    if found.format == "labels":
-        raise InputError(
-            f"{source}: holds whole numbers that are no times. A table needs a header such as onset, duration, "
-            "trial_type; a label for each slot needs a job and `distsearch evaluate`."
-        )
-    _check_parts(found)
+    if len(set((files := Counter(part.path for part in found.parts)).values())) > 1:
+        (most, rows), *_, (fewest, fewer) = files.most_common()
+        raise InputError(f"{fewest}: {fewer} run(s), where {most} has {rows}. Give it a row for each run, * if empty.")
+    check_parts(found, {part.name: part.name for part in found.parts})
     spelt = _spellings(found, reading, notes)
     renamed = renaming(list(dict.fromkeys(spelt.values())), reading, True, notes)
     runs = selected(found.runs, {name: renamed[spelt[name]] for name in spelt}, context)
-    shown = _conditions([run.events for run in runs], found, reading, source, notes)
+    shown = _conditions(all_events(runs), found, reading, source, notes)
     runs = checked_runs(runs, {name: name for name in shown}, shown, context)
     trials = [run.events for run in runs]
-    durations = durations_by_condition([event for run in trials for event in run])
+    durations = durations_by_condition(runs)
     if not (shown := tuple(name for name in shown if name in durations)):
         raise InputError(f"{source}: there are no trials, only placeholders. Check the file.")
     for name, own in durations.items():
@@ -106,11 +102,7 @@ def discover_design(paths: Sequence[Path], tr: float | None, format: str | None,
     known = all(run.scans_from != ASSUMED for run in runs)
     summary = summarise(found.format, runs, shown, context)
     design = Discovered(shown, modulators, context.tr, trials, scans, known, notes, summary, reading)
-    events = design.events(modulated=False)
-    notes += absence_notes(events, shown) + boundary_notes(
-        events, design.tr, [n * design.tr for n in scans], in_job=False
-    )
-    return replace(design, notes=brief(notes))
+    return replace(design, notes=final_notes(design.events(modulated=False), shown, context))
 
 
 def _orthogonalised(runs: list[list[Event]]) -> set[str]:
@@ -131,16 +123,6 @@ def _orthogonalise(runs: list[Events], labels: list[int]) -> None:
             run.weights[run.labels == label] *= 1 / sd if sd > 1e-9 else 0
 
 
-def _check_parts(found: Found) -> None:
-    if len(counts := Counter(path for path, _, _ in found.parts)) and len(set(counts.values())) > 1:
-        (most, rows), (fewest, fewer) = counts.most_common()[0], counts.most_common()[-1]
-        raise InputError(f"{fewest}: {fewer} run(s), where {most} has {rows}. Give it a row for each run, * if empty.")
-    first: dict[object, Path] = {}
-    for path, name, run in found.parts:
-        if (other := first.setdefault((name, run), path)) != path:
-            raise InputError(f"{other} and {path} both give {quoted(name)} for the same run. Keep one.")
-
-
 def _spellings(found: Found, reading: Reading, notes: list[str]) -> dict[str, str]:
     """One spelling for each name: 1.0 is 1, a rare Go is go, and rows under no condition column are all alike."""
 
@@ -148,12 +130,12 @@ def _spellings(found: Found, reading: Reading, notes: list[str]) -> dict[str, st
         name = " ".join(unicodedata.normalize("NFC", name).split())
         return re.sub(r"^(-?\d+)[.,]0+$", r"\1", name) or UNNAMED
 
-    present = dict.fromkeys(event.condition for run in found.runs for event in run.events)
+    present = dict.fromkeys(event.condition for event in all_events(found.runs))
     if "" in present:
         notes.append(f"No column names the conditions, so all rows are one, {UNNAMED!r}.{found.other_columns()}")
     if empty := list(dict.fromkeys(name for _, name, _ in found.parts if name not in present)):
         notes.append(f"Left out, as they have no trials: {some(empty)}.")
-    counts = Counter(spelling(event.condition) for run in found.runs for event in run.events)
+    counts = Counter(spelling(event.condition) for event in all_events(found.runs))
     usual: dict[str, str] = {}
     slips = {}
     for name, count in counts.most_common():
@@ -166,13 +148,10 @@ def _spellings(found: Found, reading: Reading, notes: list[str]) -> dict[str, st
     return {name: slips.get(spelling(name), spelling(name)) for name in present}
 
 
-def _conditions(
-    rows: list[list[Event]], found: Found, reading: Reading, source: str, notes: list[str]
-) -> tuple[str, ...]:
-    counts = Counter(event.condition for run in rows for event in run)
-    kept = {name for pattern in reading.keep for name in matching(pattern, list(counts))}
-    rests = [name for name in counts if means_rest(name) and name not in kept]
-    weighted = {event.condition for run in rows for event in run if event.weight}
+def _conditions(rows: list[Event], found: Found, reading: Reading, source: str, notes: list[str]) -> tuple[str, ...]:
+    counts = Counter(event.condition for event in rows)
+    rests = [name for name in counts if means_rest(name) and name not in matching_any(reading.keep, counts)]
+    weighted = {event.condition for event in rows if event.weight}
     for name in rests:
         what = "have no condition" if is_missing(name) else "are rest"
         notes.append(f"{counts[name]} row(s) named {quoted(name)} {what}, and are not scored. --keep NAME scores them.")

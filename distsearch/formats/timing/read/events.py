@@ -14,12 +14,12 @@ from distsearch.fmri.model.events import MOST_SCANS, Events
 from distsearch.formats.timing.modulator import Modulator
 from distsearch.formats.timing.names import quoted, some
 from distsearch.formats.timing.read import plausibility
-from distsearch.formats.timing.read.cells import Event, Run, is_missing
+from distsearch.formats.timing.read.cells import Event, Run, all_events, durations_by_condition, is_missing
 from distsearch.formats.timing.read.options import for_each_run
 from distsearch.formats.timing.read.plausibility import LONG_WAIT
 from distsearch.formats.timing.read.rules import Context, undecided
 from distsearch.formats.timing.read.runs import scans_in
-from distsearch.formats.timing.times import seconds_text
+from distsearch.formats.timing.times import boundary_notes, seconds_text
 
 ASSUMED = "assumed"
 _ASSUMED_TAIL = 8.0  # seconds from the last trial's end to the run's: enough to see the last response's peak
@@ -36,7 +36,7 @@ def selected(runs: list[Run], renamed: Mapping[str, str | None], context: Contex
         duration = event.duration if is_given else None
         return replace(event, condition=renamed[event.condition] or "", duration=duration, weight=weight)
 
-    if names := Counter(event.condition for run in runs for event in run.events if renamed[event.condition] is None):
+    if names := Counter(event.condition for event in all_events(runs) if renamed[event.condition] is None):
         context.notes.append(f"Ignored {names.total()} row(s): {some(names)}.")
     rows = [context.without(run.events, lambda event: math.isnan(event.onset), "no onset") for run in runs]
     rows = [context.without(own, lambda event: renamed[event.condition] is None, "ignored") for own in rows]
@@ -134,10 +134,8 @@ def _in_order(trials: list[Event], order: Sequence[str], context: Context) -> li
 
 def _with_durations(runs: list[Run], context: Context) -> list[Run]:
     """A missing duration is --duration, or else the job's, or else the median of its condition's others, or else 0."""
-    events = [event for run in runs for event in run.events]
-    lacking = [event for event in events if event.duration is None]
-    given = plausibility.durations_by_condition(events)
-    usual = {name: float(np.median(own)) for name, own in given.items()}
+    lacking = [event for event in all_events(runs) if event.duration is None]
+    usual = {name: float(np.median(own)) for name, own in durations_by_condition(runs).items()}
     if context.reading.duration is not None:
         usual = {event.condition: context.reading.duration for event in lacking}
     elif job := context.job:
@@ -184,12 +182,15 @@ def _with_lengths(runs: list[Run], context: Context) -> list[Run]:
     return settled
 
 
-def absence_notes(runs: Sequence[Events], conditions: Sequence[str], optional: Sequence[str] = ()) -> list[str]:
-    notes = []
+def final_notes(runs: Sequence[Events], conditions: Sequence[str], context: Context) -> list[str]:
+    """All notes on the reading, with those on what the runs lack or their scans do not cover."""
+    job, notes = context.job, list(context.notes)
     for number, run in enumerate(runs, 1):
-        absent = [name for label, name in enumerate(conditions, 1) if label not in run.labels and name not in optional]
-        notes += [f"Run {number} has no trials of {some(absent)}."] if absent else []
-    return notes
+        absent = [name for label, name in enumerate(conditions, 1) if label not in run.labels]
+        if absent := [name for name in absent if not job or name in job.shown]:
+            notes.append(f"Run {number} has no trials of {some(absent)}.")
+    seconds = job.seconds if job else [run.scans * context.tr for run in runs]
+    return _brief(notes + boundary_notes(runs, context.tr, seconds, in_job=bool(job)))
 
 
 def modulator_values(runs: list[list[Event]]) -> dict[tuple[str, str], list[float]]:
@@ -218,7 +219,7 @@ def as_events(run: list[Event], regressors: Sequence[str], modulators: Sequence[
     return Events(onsets, durations, numbers.astype(np.int64), weights, scans)
 
 
-def brief(notes: list[str]) -> list[str]:
+def _brief(notes: list[str]) -> list[str]:
     """A remark that many files share is made once, with the sum of its counts."""
     groups: dict[str, list[str]] = {}
     for note in notes:

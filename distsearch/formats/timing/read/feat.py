@@ -11,10 +11,7 @@ from distsearch.formats.timing.names import quoted
 from distsearch.formats.timing.read import cells, fsl
 from distsearch.formats.timing.read.cells import Event, Run
 from distsearch.formats.timing.read.rules import Context
-from distsearch.formats.timing.read.runs import (
-    Found,
-    in_run_order,
-)
+from distsearch.formats.timing.read.runs import Found
 from distsearch.formats.timing.read.sources import Source, open_sources
 
 _SETTING = re.compile(r'(?m)^\s*set\s+fmri\(([\w.]+)\)\s+"?(.*?)"?\s*$')
@@ -26,7 +23,7 @@ def is_design(text: str) -> bool:
 
 
 def read(sources: list[Source], context: Context) -> Found:
-    return Found("feat", [_run(source, context) for source in in_run_order(sources)])
+    return Found("feat", [_run(source, context) for source in sources])
 
 
 def _run(source: Source, context: Context) -> Run:

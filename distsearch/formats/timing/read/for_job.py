@@ -11,30 +11,22 @@ from distsearch.fmri.designs.slots.experiment import Experiment
 from distsearch.fmri.model.events import TIME_SLACK, Events
 from distsearch.formats.timing.modulator import Modulator
 from distsearch.formats.timing.names import quoted, some
-from distsearch.formats.timing.read.cells import Event, Run
-from distsearch.formats.timing.read.conditions import Mention, match_conditions, renaming
+from distsearch.formats.timing.read.cells import Event, Run, all_events, durations_by_condition
+from distsearch.formats.timing.read.conditions import match_conditions, renaming
 from distsearch.formats.timing.read.events import (
-    absence_notes,
     as_events,
-    brief,
     checked_runs,
+    final_notes,
     modulator_values,
     selected,
     weighted_conditions,
 )
-from distsearch.formats.timing.read.labels import read_labels
 from distsearch.formats.timing.read.options import Expected, Reading, for_each_run
-from distsearch.formats.timing.read.plausibility import durations_by_condition
-from distsearch.formats.timing.read.registry import list_files, read_runs
+from distsearch.formats.timing.read.registry import read_runs
 from distsearch.formats.timing.read.rules import Context
-from distsearch.formats.timing.read.runs import Found
+from distsearch.formats.timing.read.runs import Found, check_parts
 from distsearch.formats.timing.read.summary import Summary, summarise
-from distsearch.formats.timing.times import (
-    BOX_FORMATS,
-    boundary_notes,
-    impulse_length,
-    seconds_text,
-)
+from distsearch.formats.timing.times import BOX_FORMATS, impulse_length, seconds_text
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,24 +61,18 @@ def read_for_job(paths: Sequence[Path], job: Expected, format: str | None, readi
         scans = for_each_run(reading.scans, len(job.scans), "--scans")
         job = replace(job, scans=scans, seconds=tuple(count * job.tr for count in scans))
     context = Context(reading, job, job.tr)
-    notes = context.notes
-    found = read_runs(list_files(paths, format, notes), format, context)
+    found = read_runs(paths, format, context)
     source = ", ".join(map(str, paths))
-    labels = None
-    if found.format != "labels":
-        runs, events = _read_trials(found, job, source, context)
-    elif job.slots:
-        labels = read_labels(found.sources, job.slots, notes)
-        events = [replace(run, scans=count) for run, count in zip(job.slots.events(labels), job.scans, strict=True)]
+    if job.slots and found.labels is not None:
+        events = [replace(run, scans=n) for run, n in zip(job.slots.events(found.labels), job.scans, strict=True)]
         runs = [_as_run(run, job.conditions, source) for run in events]
     else:
-        raise InputError(f"{source}: holds labels and no times. A trial job reads design.tsv, or files of onsets.")
+        runs, events = _read_trials(found, job, source, context)
     if not any(run.events for run in runs):
         raise InputError(f"{source}: there are no trials. Check that this is the right design.")
-    notes += absence_notes(events, job.conditions, [modulator.name for modulator in job.modulators])
-    notes += boundary_notes(events, job.tr, job.seconds)
+    notes = final_notes(events, job.conditions, context)
     summary = summarise(found.format, runs, job.conditions, context)
-    return Imported(events, None if reading.scans else labels, brief(notes), [run.events for run in runs], summary)
+    return Imported(events, None if reading.scans else found.labels, notes, [run.events for run in runs], summary)
 
 
 def _as_run(run: Events, conditions: Sequence[str], place: str) -> Run:
@@ -97,13 +83,12 @@ def _as_run(run: Events, conditions: Sequence[str], place: str) -> Run:
 
 def _read_trials(found: Found, job: Expected, source: str, context: Context) -> tuple[list[Run], list[Events]]:
     notes = context.notes
-    runs, labels = _labelled(found, job, context)
+    runs, conditions = _under_job_names(found, job, context)
     if len(runs) not in (1, len(job.scans)):
         raise InputError(
             f"{source}: {len(runs)} runs, but the job has {len(job.scans)}. Give a single run or as many as the job "
             "has, or use `distsearch score`, which needs no job."
         )
-    conditions = {name: job.conditions[label - 1] for name, label in labels.items() if label}
     runs = _with_impulses(checked_runs(runs, conditions, job.conditions, context), job, found.format, notes)
     modulators = _modulators([run.events for run in runs], job, found, notes)
     events = [as_events(run.events, job.conditions, modulators, n) for run, n in zip(runs, job.scans, strict=False)]
@@ -116,45 +101,35 @@ def _read_trials(found: Found, job: Expected, source: str, context: Context) -> 
     return runs, events
 
 
-def _labelled(found: Found, job: Expected, context: Context) -> tuple[list[Run], dict[str, int]]:
-    """The rows to score, and the label of each name that they have: 0 for rest."""
-    reading, notes = context.reading, context.notes
-    names = [name for _, name, _ in found.parts] + [event.condition for run in found.runs for event in run.events]
+def _under_job_names(found: Found, job: Expected, context: Context) -> tuple[list[Run], dict[str, str]]:
+    """The rows to score, and the job's condition for each of their names that is not rest."""
+    names = [part.name for part in found.parts] + [event.condition for event in all_events(found.runs)]
     if "" in names and len(job.shown) > 1:
         raise found.tables[0].refusal(
             "no column says which condition a row shows",
             "Name it with --condition-column, or use --format fsl if each file is one condition.",
         )
-    renamed = renaming(list(dict.fromkeys(names)), reading, False, notes)
-    rows = selected(found.runs, renamed, context)
+    renamed = renaming(list(dict.fromkeys(names)), context.reading, False, context.notes)
+    runs = selected(found.runs, renamed, context)
     parts = [(path, name, run) for path, old, run in found.parts if (name := renamed[old]) is not None]
-    mentions = list(dict.fromkeys(Mention(name, str(path)) for path, name, _ in parts))
-    in_files = {mention.name for mention in mentions}
-    mentions += [
-        Mention(e.condition, e.place, e.code) for run in rows for e in run.events if e.condition not in in_files
-    ]
+    files = {(path, name): Event(str(path), 0.0, None, name) for path, name, _ in parts}  # a file may have no rows
+    in_files = {name for _, name in files}
+    mentions = [*files.values(), *(event for event in all_events(runs) if event.condition not in in_files)]
     among = job.conditions if found.format in BOX_FORMATS or any("_by_" in name for name in names) else job.shown
-    labels = match_conditions(mentions, among, bool(parts), notes)
-    labels = {name: label and job.conditions.index(among[label - 1]) + 1 for name, label in labels.items()}
-    given: dict[tuple[int, object], tuple[Path, str]] = {}
+    conditions = match_conditions(mentions, among, bool(parts), context.notes)
     merged = {name for old, name in renamed.items() if name != old}
-    for path, name, run in parts:
-        other, _ = given.setdefault((labels[name], run), (path, name))
-        if labels[name] and other != path and name not in merged:
-            raise InputError(
-                f"{other} and {path} both give {quoted(job.conditions[labels[name] - 1])} for the "
-                "same run. Keep one; FSL files of different runs need run-1, run-2, ... in their names."
-            )
-    for (label, _), (path, _) in given.items():
-        if label and any((label, run) not in given for _, _, run in parts):
+    check_parts(found, {name: own for name, own in conditions.items() if name not in merged})
+    given = {(conditions[name], run): path for path, name, run in parts if name in conditions}
+    for (condition, _), path in given.items():
+        if any((condition, run) not in given for _, _, run in parts):
             mend = "a row for each run, * if empty" if found.format == "afni" else "a file for each run, 0 0 0 if empty"
             raise InputError(f"{path}: this condition lacks a run that others have. Give it {mend}.")
-    return rows, labels
+    return runs, conditions
 
 
 def _with_impulses(runs: list[Run], job: Expected, format: str, notes: list[str]) -> list[Run]:
     """The boxes that an export writes for impulses become impulses again. Other durations than the job's are noted."""
-    given = durations_by_condition([event for run in runs for event in run.events])
+    given = durations_by_condition(runs)
     impulses = set()
     for name, own in zip(job.conditions, job.durations, strict=True):
         durations = np.array(given.get(name, []))

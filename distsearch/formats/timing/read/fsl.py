@@ -8,12 +8,7 @@ from distsearch.errors import InputError
 from distsearch.formats.timing.read import cells
 from distsearch.formats.timing.read.cells import Event, Row, as_number, is_missing, rises
 from distsearch.formats.timing.read.rules import Context
-from distsearch.formats.timing.read.runs import (
-    Found,
-    conditions_and_runs,
-    joined,
-    rows_of,
-)
+from distsearch.formats.timing.read.runs import Found, conditions_and_runs, joined, rows_of
 from distsearch.formats.timing.read.sources import Source
 
 
@@ -28,7 +23,6 @@ def events_of(source: Source, condition: str, context: Context) -> list[Event]:
     if is_by_volume(rows):
         return _by_volume(rows, condition, context.tr)
     cells.check_decimal_marks((row.place, row.cells[0]) for row in rows)
-    unit = context.seconds_in(None)
     events = []
     for row in rows:
         if len(row.cells) != 3:
@@ -41,10 +35,10 @@ def events_of(source: Source, condition: str, context: Context) -> list[Event]:
         elif (onset := cells.optional_number(row.cells[0], "onset", row.place)) is None:
             context.leave_out([row.place], "no onset", "skipped a row that has no onset")
         else:
-            duration = cells.duration(row.cells[1], row.place)
+            duration = cells.optional_number(row.cells[1], "duration", row.place)
             weight = cells.number(row.cells[2], "weight", row.place)
-            events.append(Event(row.place, onset * unit, duration and duration * unit, condition, weight=weight))
-    return events
+            events.append(Event(row.place, onset, duration, condition, weight=weight))
+    return context.in_seconds(events)
 
 
 def has_three_columns(rows: list[Row]) -> bool:

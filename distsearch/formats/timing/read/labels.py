@@ -3,13 +3,14 @@
 import numpy as np
 
 from distsearch.errors import InputError
-from distsearch.fmri.designs.slots.experiment import Experiment
 from distsearch.formats.timing.names import quoted
 from distsearch.formats.timing.read.cells import Row, as_number, bare_rows
+from distsearch.formats.timing.read.rules import Context
+from distsearch.formats.timing.read.runs import Found
 from distsearch.formats.timing.read.sources import Source
 
 
-def label_values(rows: list[Row]) -> list[float | None]:
+def values(rows: list[Row]) -> list[float | None]:
     return [as_number(cell) for _, cell in _entries(rows)]
 
 
@@ -19,27 +20,32 @@ def _entries(rows: list[Row]) -> list[tuple[str, str]]:
     return [(place, cell.strip("[]")) for place, cell in entries if cell not in ("[", "]")]
 
 
-def read_labels(sources: list[Source], experiment: Experiment, notes: list[str]) -> np.ndarray:
+def read(sources: list[Source], context: Context) -> Found:
+    source = sources[0]
+    if not context.job:
+        raise InputError(
+            f"{source}: holds whole numbers that are no times. A table needs a header such as onset, duration, "
+            "trial_type; a label for each slot needs a job and `distsearch evaluate`."
+        )
+    if not (experiment := context.job.slots):
+        raise InputError(f"{source}: holds labels and no times. A trial job reads design.tsv, or files of onsets.")
     if len(sources) > 1:
         raise InputError(
             f"{', '.join(map(str, sources))}: a label sequence is one file for all runs. "
             "Name one file, or give --format if these hold times."
         )
-    rows, titles = bare_rows(sources[0], sources[0].text)
-    notes += titles
+    rows, titles = bare_rows(source, source.text)
+    context.notes += titles
     conditions = len(experiment.conditions)
-    labels = []
     for place, cell in _entries(rows):
-        label = as_number(cell)
-        if label not in range(conditions + 1):
+        if as_number(cell) not in range(conditions + 1):
             raise InputError(
                 f"{place}: {quoted(cell)} is not a label of this job. Use 0 for rest and 1 to "
                 f"{conditions} for the conditions; if the file holds times, give --format."
             )
-        labels.append(label)
-    if len(labels) != experiment.slots:
+    if len(labels := values(rows)) != experiment.slots:
         raise InputError(
-            f"{sources[0].path}: {len(labels)} labels, but the job has {experiment.slots} slots. "
+            f"{source.path}: {len(labels)} labels, but the job has {experiment.slots} slots. "
             "Give one label for each slot, with 0 for rest."
         )
-    return np.array(labels, dtype=np.int8)
+    return Found("labels", [], labels=np.array(labels, dtype=np.int8))

@@ -8,27 +8,21 @@ from distsearch.formats.timing.names import quoted
 from distsearch.formats.timing.read import cells
 from distsearch.formats.timing.read.cells import Event, Row, Run, as_number, is_missing, rises
 from distsearch.formats.timing.read.rules import Context
-from distsearch.formats.timing.read.runs import (
-    Found,
-    in_run_order,
-    rows_of,
-    scans_in,
-)
+from distsearch.formats.timing.read.runs import Found, rows_of, scans_in
 from distsearch.formats.timing.read.sources import Source
 
 
 def read(sources: list[Source], context: Context) -> Found:
-    rows = [_events(rows_of(source, context.notes)) for source in in_run_order(sources)]
+    rows = [context.in_seconds(_events(rows_of(source, context.notes))) for source in sources]
     names = _names([event for run in rows for event in run if event.code], context.notes)
-    unit = context.seconds_in(None)
     runs = []
     for own in rows:
         trials = context.without(own, lambda event: not event.code, "rest")
-        run = Run([replace(event, condition=names[event.code]) for event in trials]).moved(0, unit, unit)
+        run = Run([replace(event, condition=names[event.code]) for event in trials])
         last = max(own, key=lambda event: event.end, default=None)
         if last and not last.code and last.duration:
             start = min(context.reading.start, default=0)
-            run = replace(run, scans=scans_in(last.end * unit - start, context.tr), scans_from="the last NULL row")
+            run = replace(run, scans=scans_in(last.end - start, context.tr), scans_from="the last NULL row")
         runs.append(run)
     return Found("optseq", runs)
 
@@ -55,7 +49,7 @@ def _events(rows: list[Row]) -> list[Event]:
         onset = cells.number(row.cells[0], "onset", row.place)
         # Older files stop after the id or the duration, or have a label and no weight.
         rest = row.cells[2:]
-        duration = cells.duration(rest.pop(0), row.place) if rest else None
+        duration = cells.optional_number(rest.pop(0), "duration", row.place) if rest else None
         weight = 1.0
         if rest and (as_number(rest[0]) is not None or is_missing(rest[0])):
             weight = cells.number(rest.pop(0), "weight", row.place)

@@ -2,7 +2,7 @@
 
 import csv
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import groupby
 from pathlib import Path
 
@@ -25,7 +25,7 @@ from distsearch.formats.timing.read.sources import Source, open_sources
 from distsearch.formats.timing.write.export import WRITERS
 from distsearch.formats.timing.write.schedule import trial_schedule
 
-Line = dict[str, str]  # by column; and in a design.tsv under _PLACE, the file and the line
+Line = dict[str, str]  # by column; and under _PLACE, the file and the line
 _PLACE = "\0"
 _SLACK = 1e-5  # seconds
 _LONGEST_PAUSE = 2000.0  # that a gene holds
@@ -35,21 +35,19 @@ class _NoPlan(Exception):
     """The files are not a plan of the task, or leave part of it open."""
 
 
+def _lines(source: Source, key: Callable[[str], str] = str) -> list[Line]:
+    """The rows below a table's header, whose titles `key` spells; none if the file has no header."""
+    if not (header := find_header(source.text)):
+        return []
+    table = split_table(source, *header, [])
+    titles = list(map(key, table.header.cells))
+    blank = dict.fromkeys(titles, "")
+    return [blank | dict(zip(titles, row.cells, strict=False)) | {_PLACE: row.place} for row in table.rows]
+
+
 def _design_lines(path: Path) -> list[Line]:
-    """The rows below the header of a design file; none if it has no such header."""
-    texts = read_text(path).split("\n")
-    for at, text in enumerate(texts[:20]):
-        for delimiter in "\t,;":
-            header = [header_key(cell) for cell in next(csv.reader([text[:2000]], delimiter=delimiter), [])]
-            if set(COLUMNS) - {"row"} <= set(header):
-                return [
-                    dict.fromkeys(COLUMNS, "")
-                    | dict(zip(header, map(str.strip, cells), strict=False))
-                    | {_PLACE: f"{path}, line {line}"}
-                    for line, cells in enumerate(csv.reader(texts[at + 1 :], delimiter=delimiter), at + 2)
-                    if "".join(cells).strip()
-                ]
-    return []
+    lines = _lines(Source(path, read_text(path)), header_key)
+    return [{"row": ""} | line for line in lines if set(COLUMNS) - {"row"} <= line.keys()]
 
 
 def is_design_table(path: Path) -> bool:
@@ -132,7 +130,7 @@ def planned_design(paths: Sequence[Path], task: Task, format: str | None, notes:
         return None
     try:
         runs = [_lines(each) for each in in_run_order([each for file in files for each in open_sources(file, None)])]
-        if len(runs) != task.runs:
+        if len(runs) != task.runs or not all(run and "trial_number" in run[0] for run in runs):
             return None
         genes = _genes(runs, task)
     except (_NoPlan, InputError):
@@ -141,14 +139,6 @@ def planned_design(paths: Sequence[Path], task: Task, format: str | None, notes:
     written = WRITERS["bids" if "trial_name" in runs[0][0] else "psychopy"](schedule).files()
     again = [_lines(Source(Path(name), content.decode())) for name, content in written.items()]
     return genes.ravel() if all(map(_are_alike, runs, again)) else None
-
-
-def _lines(source: Source) -> list[Line]:
-    table = split_table(source, *header, []) if (header := find_header(source.text)) else None
-    if not table or not table.rows or "trial_number" not in table.header.cells:
-        raise _NoPlan
-    blank = dict.fromkeys(table.header.cells, "")
-    return [blank | dict(zip(table.header.cells, row.cells, strict=False)) for row in table.rows]
 
 
 def _is_same(one: str, other: str) -> bool:
@@ -162,7 +152,8 @@ def _is_same(one: str, other: str) -> bool:
 def _are_alike(lines: list[Line], others: list[Line]) -> bool:
     if len(lines) != len(others) or lines[0].keys() != others[0].keys():
         return False
-    return all(_is_same(one[key], other[key]) for one, other in zip(lines, others, strict=True) for key in one)
+    keys = lines[0].keys() - {_PLACE}
+    return all(_is_same(one[key], other[key]) for one, other in zip(lines, others, strict=True) for key in keys)
 
 
 def _genes(runs: list[list[Line]], task: Task) -> np.ndarray:

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from itertools import pairwise
 
@@ -11,8 +11,8 @@ import numpy as np
 from distsearch.errors import InputError
 from distsearch.fmri.model.hrf import HRF_SECONDS
 from distsearch.formats.timing.names import quoted
-from distsearch.formats.timing.read.cells import Event, Run
-from distsearch.formats.timing.read.conditions import matching
+from distsearch.formats.timing.read.cells import Event, Run, all_events, durations_by_condition
+from distsearch.formats.timing.read.conditions import matching_any
 from distsearch.formats.timing.read.rules import Context
 
 LONG_WAIT = 90.0  # seconds without a trial that few runs have
@@ -22,31 +22,29 @@ _STAND_INS = {-1, -9, -99, -999, -9999, 999, 9999, 99999}  # what people write f
 
 def without_placeholders(runs: list[Run], context: Context) -> list[Run]:
     """Many programs refuse an empty condition, so labs pad it; and a log may have 0 for a trial that never came."""
-    real = durations_by_condition([e for run in runs for e in run.events if e.onset > 0])
+    real = durations_by_condition([Run([event for event in all_events(runs) if event.onset > 0])])
     every = [duration for own in real.values() for duration in own]
     planned = dict(zip(context.job.conditions, context.job.durations, strict=True)) if context.job else {}
     earliest = min(0, *context.job.offsets) if context.job else 0
 
-    def placeholders(events: list[Event]) -> set[int]:
+    def placeholders(events: list[Event]) -> Iterator[Event]:
         counts = Counter(event.condition for event in events)
         onsets = [event.onset for event in events if event.onset > 0 and event.onset not in _STAND_INS]
         last = max(onsets, default=math.inf)
         is_log = len(onsets) > 3 and all(one <= other for one, other in pairwise(onsets))
         at_zero = Counter(event.condition for event in events if event.onset == 0)
         seen = {name for name, count in at_zero.items() if count > 2}  # these cannot be a run's first trial
-        found = set()
         for event in events:
             is_alone = counts[event.condition] == 1
             if event.onset in _STAND_INS and (event.onset > last + LONG_WAIT or (is_alone and event.onset < earliest)):
-                found.add(id(event))
+                yield event
             elif event.onset > 0:
                 seen.add(event.condition)
             elif event.onset == 0 or event.onset in _STAND_INS:
                 lasts = min(real.get(event.condition) or every, default=0) > 0 and planned.get(event.condition, 1) > 0
                 is_empty = (event.duration == 0 and lasts) or (event.weight == 0 and is_alone and not context.job)
                 if is_empty or (is_log and event.condition in seen):
-                    found.add(id(event))
-        return found
+                    yield event
 
     note = "looks like a placeholder for a trial that did not happen, and is left out"
     return _without(runs, placeholders, "placeholder", note, context)
@@ -54,56 +52,38 @@ def without_placeholders(runs: list[Run], context: Context) -> list[Run]:
 
 def without_overlong(runs: list[Run], context: Context) -> list[Run]:
     """A missed trial is often logged with a code for its duration, or with the time at which the run ended."""
-    durations = durations_by_condition([event for run in runs for event in run.events])
-    usual = {name: np.quantile(own, 0.75, method="lower") for name, own in durations.items()}
+    usual = {name: np.quantile(own, 0.75, method="lower") for name, own in durations_by_condition(runs).items()}
     if job := context.job:  # its own durations are no slips, and NaN stands for any
         usual |= {n: np.max([d, usual[n]]) for n, d in zip(job.conditions, job.durations, strict=True) if n in usual}
 
-    def overlong(events: list[Event]) -> set[int]:
-        found = set()
+    def overlong(events: list[Event]) -> Iterator[Event]:
         for event, after in zip(events, [*events[1:], None], strict=False):
             like = usual.get(event.condition, math.nan)
             covers = after.onset < event.end - 1 if after else (event.duration or 0) > LONG_WAIT
             if covers and (event.duration or 0) > np.max([5 * like, like + 10]):
-                found.add(id(event))
-        return found
+                yield event
 
     return _without(runs, overlong, "far too long", "lasts far longer than its like, and is left out", context)
 
 
 def _without(
-    runs: list[Run], find: Callable[[list[Event]], set[int]], reason: str, note: str, context: Context
+    runs: list[Run], find: Callable[[list[Event]], Iterator[Event]], reason: str, note: str, context: Context
 ) -> list[Run]:
-    """Without the events whose identities `find` gives, unless --keep names their condition."""
-    events = [event for run in runs for event in run.events]
-    names = list({event.condition for event in events})
-    kept = {name for pattern in context.reading.keep for name in matching(pattern, names)}
-    found = {identity for run in runs for identity in find(run.events)}
-    dropped = {id(event): event for event in events if id(event) in found and event.condition not in kept}
-    if dropped:
-        first = next(iter(dropped.values()))
-        what = f"{quoted(first.condition)} at {first.onset:g}" + (
-            "" if first.duration is None else f" for {first.duration:g}"
-        )
-        context.leave_out(
-            [event.place for event in dropped.values()], reason, f"{what} {note}. --keep NAME scores such rows"
-        )
+    """Without the events that `find` gives for each run, unless --keep names their condition."""
+    kept = matching_any(context.reading.keep, {event.condition for event in all_events(runs)})
+    dropped = {id(event): event for run in runs for event in find(run.events) if event.condition not in kept}
+    if first := next(iter(dropped.values()), None):
+        lasting = "" if first.duration is None else f" for {first.duration:g}"
+        note = f"{quoted(first.condition)} at {first.onset:g}{lasting} {note}. --keep NAME scores such rows"
+    context.leave_out([event.place for event in dropped.values()], reason, note)
     return [replace(run, events=[event for event in run.events if id(event) not in dropped]) for run in runs]
-
-
-def durations_by_condition(events: list[Event]) -> dict[str, list[float]]:
-    durations: dict[str, list[float]] = {}
-    for event in events:
-        if event.duration is not None:
-            durations.setdefault(event.condition, []).append(event.duration)
-    return durations
 
 
 def from_milliseconds(runs: list[Run], notes: list[str]) -> list[Run]:
     """Only where seconds are out of the question: hours of scanning, with minutes between trials."""
     onsets = [np.unique([event.onset for event in run.events]) for run in runs]
     gaps = np.concatenate([np.diff(own) for own in onsets])
-    events = [event for run in runs for event in run.events]
+    events = all_events(runs)
     if len(gaps) < 3:
         return runs
     gap = np.median(gaps)

@@ -5,7 +5,7 @@ from itertools import takewhile
 
 import numpy as np
 
-from distsearch.formats.timing.read.cells import Event, Row, Run, number
+from distsearch.formats.timing.read.cells import LOG_LAG, Event, Row, Run, cut_at, number
 from distsearch.formats.timing.read.headers import Table
 from distsearch.formats.timing.read.options import Reading
 from distsearch.formats.timing.read.rules import Context
@@ -57,11 +57,9 @@ def scanner_runs(table: Table, runs: list[list[Event]], pulses: np.ndarray, cont
     events = runs[0]
     if not context.reading.start:
         note = "a trial before the first pulse is left out"
-        events = context.without(events, lambda event: event.onset < pulses[0] - 0.1, "before the run", note)
-    numbers = np.searchsorted([train[0] for train in trains[1:]], [event.onset + 0.1 for event in events])
+        events = context.without(events, lambda event: event.onset < pulses[0] - LOG_LAG, "before the run", note)
     found = []
-    for index, train in enumerate(trains):
-        own = [event for event, at in zip(events, numbers, strict=True) if at == index]
+    for train, own in zip(trains, cut_at([train[0] for train in trains], events), strict=True):
         run = Run(own, float(train[0]), "the first pulse")
         if own and interval <= 10 and not context.reading.start and train[-1] + interval > own[-1].onset:
             run = replace(run, scans=round((train[-1] + interval - train[0]) / context.tr), scans_from="the pulses")

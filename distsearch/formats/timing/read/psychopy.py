@@ -1,14 +1,13 @@
 """PsychoPy Builder's data files: which of their many times is the stimulus's, and when the scanner started."""
 
 import re
-from bisect import bisect_right
 from collections.abc import Callable
 from itertools import pairwise
 
 import numpy as np
 
 from distsearch.formats.timing.names import quoted
-from distsearch.formats.timing.read.cells import Event, Run, as_number
+from distsearch.formats.timing.read.cells import LOG_LAG, Event, Run, as_number, cut_at
 from distsearch.formats.timing.read.conditions import RESPONSE
 from distsearch.formats.timing.read.headers import Table
 from distsearch.formats.timing.read.rules import Context, has_word, undecided
@@ -19,7 +18,6 @@ _NO_STIMULUS = "fix(ation)?s?(cross|dot|point)?|cross(hair)?|blank(screen)?|jitt
 _PULSE = "(f?mri?|scan(ner)?)?(trig(ger)?s?|pulses?|ttl|sync)|scanner"
 _TRIGGER = f"(wait(ing)?|get)?(for)?({_PULSE})(wait|key)?|wait(for)?(scan|f?mri)"
 _SAME_MOMENT = 0.05  # seconds; a routine and the components that open it start within a frame or two
-_KEY_LAG = 0.1  # a key is logged up to a frame late
 _LONGEST_TR = 10.0
 _LONGEST_LEAD = 32.0  # seconds before a log's first trial that may be part of the run
 
@@ -87,7 +85,7 @@ def scanner_runs(table: Table, runs: list[list[Event]], is_alone: bool, context:
     given = sorted(context.reading.start)
     triggers = _triggers(table, sum(map(len, runs)), context)
     starts = given if is_alone and len(given) > 1 else sorted(triggers)
-    earliest = min(starts[:1] + given, default=-np.inf) - (_LONGEST_LEAD if given else _KEY_LAG)
+    earliest = min(starts[:1] + given, default=-np.inf) - (_LONGEST_LEAD if given else LOG_LAG)
     early = [event.place for run in runs for event in run if event.onset < earliest]
     later = sum(map(len, runs)) - len(early)
     if not given and len(early) * len(starts) >= 0.75 * later > 0:
@@ -98,14 +96,11 @@ def scanner_runs(table: Table, runs: list[list[Event]], is_alone: bool, context:
         runs = [context.without(run, lambda event: event.onset < earliest, "before the run", note) for run in runs]
     runs = [run for run in runs if run]
     if len(runs) == 1 and context.reading.run_column is None:
-        numbers = [max(1, bisect_right(starts, event.onset + _KEY_LAG)) for event in runs[0]]
-        runs = [
-            [e for e, own in zip(runs[0], numbers, strict=True) if own == number] for number in sorted(set(numbers))
-        ]
+        runs = [run for run in cut_at(starts, runs[0]) if run]
     firsts = [min(event.onset for event in run) for run in runs]
     found: list[Run] = []
     for run, first, earlier in zip(runs, firsts, [-np.inf, *firsts], strict=False):
-        start = max((time for time in triggers if earlier + _KEY_LAG < time <= first + _KEY_LAG), default=None)
+        start = max((time for time in triggers if earlier + LOG_LAG < time <= first + LOG_LAG), default=None)
         if start is not None and not (found and start < max(event.onset for event in found[-1].events)):
             found.append(Run(run, start, triggers[start]))
         elif given or max(firsts) <= _LONGEST_LEAD or (found and found[0].start_from in triggers.values()):
@@ -151,7 +146,7 @@ def _triggers(table: Table, trials: int, context: Context) -> dict[float, str]:
             waits = [wait for wait in waits if wait[2] - wait[1] > _LONGEST_TR]
         for row, start, end, by_key in waits:
             # With screen sync off, .started counts from the routine's own start.
-            next_time = logged[logged >= end - _KEY_LAG].min(initial=np.inf)
+            next_time = logged[logged >= end - LOG_LAG].min(initial=np.inf)
             if start < before[row] - _LONGEST_TR or (by_key and start <= 1 and next_time > end + _LONGEST_TR):
                 doubtful[row] = name
             elif by_key:

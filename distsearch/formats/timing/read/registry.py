@@ -7,14 +7,13 @@ from pathlib import Path
 
 from distsearch.errors import InputError
 from distsearch.formats.timing.names import quoted, some
-from distsearch.formats.timing.read import afni, feat, fsl, optseq, spm, tables
+from distsearch.formats.timing.read import afni, feat, fsl, labels, optseq, spm, tables
 from distsearch.formats.timing.read.cells import Row, as_number, bare_rows
 from distsearch.formats.timing.read.foreign import refuse_foreign
 from distsearch.formats.timing.read.headers import find_any_header, find_header
-from distsearch.formats.timing.read.labels import label_values
 from distsearch.formats.timing.read.options import Expected, Reading
 from distsearch.formats.timing.read.rules import Context, check_limit
-from distsearch.formats.timing.read.runs import Found
+from distsearch.formats.timing.read.runs import Found, in_run_order
 from distsearch.formats.timing.read.sources import Source, files_among, open_sources
 
 
@@ -25,7 +24,7 @@ class Format:
 
 
 FORMATS = {
-    "labels": Format(lambda sources, _: Found("labels", [], sources=sources), ("design.txt", ".txt")),
+    "labels": Format(labels.read, ("design.txt", ".txt")),
     "bids": Format(tables.read, ("events.tsv", ".tsv")),
     "fsl": Format(fsl.read, (".txt",)),
     "afni": Format(afni.read, (".1d", ".txt")),
@@ -45,9 +44,10 @@ def list_files(paths: Sequence[Path], format: str | None, notes: list[str]) -> l
     return files_among(paths, format, FORMATS[format].endings if format else (), notes)
 
 
-def read_runs(files: list[Path], format: str | None, context: Context) -> Found:
+def read_runs(paths: Sequence[Path], format: str | None, context: Context) -> Found:
     """The files' events, in seconds and by run. With no `format`, it is detected."""
     reading, notes = context.reading, context.notes
+    files = list_files(paths, format, notes)
     for path in files:
         refuse_foreign(path)
     matlab = [path for path in files if format == "spm" or (format is None and path.suffix.lower() == ".mat")]
@@ -61,7 +61,7 @@ def read_runs(files: list[Path], format: str | None, context: Context) -> Found:
         rows += sum(source.rows() for source in own)
         check_limit(path, rows, "rows")
     format = "spm" if matlab else format or _common_format(sources, reading.onset_column, context.job, notes)
-    found = FORMATS[format].read(sources, context)
+    found = FORMATS[format].read(in_run_order(sources), context)
     check_limit(files[0], len(found.runs), "runs")
     check_limit(files[0], sum(len(run.events) for run in found.runs), "events")
     if unused := _unused_options(found, sources, context):
@@ -126,15 +126,15 @@ def _detect(source: Source, named: Sequence[str], job: Expected | None, alone: b
     rows, titles = bare_rows(source, source.text)
     if not rows:
         return None
-    labels = label_values(rows)
+    values = labels.values(rows)
     is_afni = suffix == ".1d" and afni.are_times(rows)
     is_fsl = fsl.has_three_columns(rows)
     if job and job.slots:
-        valid = sum(label in range(len(job.conditions) + 1) for label in labels)
+        valid = sum(label in range(len(job.conditions) + 1) for label in values)
         # A few small times can pass for labels, so the names that an export gives count for more.
         named_as_times = is_afni or (name.startswith("run-") and is_fsl)
-        fits = len(labels) == job.slots.slots or name == "design.txt"
-        if alone and valid == len(labels) and fits and not named_as_times:
+        fits = len(values) == job.slots.slots or name == "design.txt"
+        if alone and valid == len(values) and fits and not named_as_times:
             return "labels"
     if _counts_rows(rows):
         raise InputError(
@@ -149,7 +149,7 @@ def _detect(source: Source, named: Sequence[str], job: Expected | None, alone: b
         return "optseq"
     if afni.are_times(rows) and suffix not in (".csv", ".tsv") and source.sheet is None:
         return "afni"
-    if sum(label is not None and label.is_integer() for label in labels) > 0.8 * len(labels):
+    if sum(label is not None and label.is_integer() for label in values) > 0.8 * len(values):
         return "labels"
     raise InputError(
         f"{source}: the format is not recognised. A table needs a header such as onset, duration, trial_type; "

@@ -15,7 +15,7 @@ from dataclasses import dataclass, field
 from functools import cache
 
 from distsearch.errors import InputError
-from distsearch.formats.timing.read.cells import Event
+from distsearch.formats.timing.read.cells import Event, Run
 from distsearch.formats.timing.read.options import Expected, Reading
 
 LIMITS = {"files": 2_000, "rows": 50_000, "columns": 2_000, "runs": 100, "events": 20_000}
@@ -61,6 +61,10 @@ class Context:
     def seconds_in(self, stated: str | None) -> float:
         """The length of the files' unit of time, where they state this one or none."""
         return self.length_of(self.reading.unit or stated or "s")
+
+    def in_seconds(self, events: list[Event], stated: str | None = None) -> list[Event]:
+        unit = self.seconds_in(stated)
+        return Run(events).moved(0, unit, unit).events
 
     def length_of(self, unit: str) -> float:
         return self.tr if unit == "scans" else {"s": 1.0, "ms": 1e-3, "0.1 ms": 1e-4}[unit]

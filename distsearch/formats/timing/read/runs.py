@@ -3,14 +3,16 @@
 import math
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
 from distsearch.errors import InputError
 from distsearch.fmri.model.events import TIME_SLACK
-from distsearch.formats.timing.names import natural_order, some
+from distsearch.formats.timing.names import natural_order, quoted, some
 from distsearch.formats.timing.read.bids import entities
 from distsearch.formats.timing.read.cells import Event, Row, Run, bare_rows
 from distsearch.formats.timing.read.columns import kind_columns
@@ -40,7 +42,7 @@ class Found:
     parts: list[FilePart] = field(default_factory=list)
     tables: list[Table] = field(default_factory=list)
     standardised: bool = False  # whether the files say that their modulators are
-    sources: list[Source] = field(default_factory=list)  # of a label sequence, which only a job can time
+    labels: np.ndarray | None = None  # in place of runs, where the file has a label for each of a job's slots
 
     def other_columns(self) -> str:
         """A sentence on the columns that could name the conditions, if there are any."""
@@ -77,6 +79,17 @@ def joined(format: str, parts: list[FilePart], events: list[list[Event]]) -> Fou
         raise InputError(f"{lacking[0]}: its name gives no run, where others do. Add run-1, run-2, ... to it.")
     order = sorted(runs, key=lambda key: (natural_order(key[0]), key[1] or 0))
     return Found(format, [Run(runs[key]) for key in order], parts)
+
+
+def check_parts(found: Found, conditions: Mapping[str, str]) -> None:
+    """No two files give one condition in one run. `conditions` has that of each name to check."""
+    first: dict[tuple[str, RunKey], Path] = {}
+    for path, name, run in found.parts:
+        if name in conditions and (other := first.setdefault((conditions[name], run), path)) != path:
+            raise InputError(
+                f"{other} and {path} both give {quoted(conditions[name])} for the same run. "
+                "Keep one; FSL files of different runs need run-1, run-2, ... in their names."
+            )
 
 
 def condition_stems(paths: Sequence[Path]) -> list[str]:

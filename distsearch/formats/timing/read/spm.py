@@ -13,10 +13,7 @@ from distsearch.formats.timing.names import quoted, some
 from distsearch.formats.timing.read.cells import Event, Run
 from distsearch.formats.timing.read.foreign import SPM_BATCH, foreign
 from distsearch.formats.timing.read.rules import Context, check_limit
-from distsearch.formats.timing.read.runs import (
-    Found,
-    in_run_order,
-)
+from distsearch.formats.timing.read.runs import Found
 from distsearch.formats.timing.read.sources import Source
 
 _HIGHEST_POWER = 6  # as in SPM's menus
@@ -34,20 +31,20 @@ class _Condition(NamedTuple):
 def read(sources: list[Source], context: Context) -> Found:
     runs = []
     standardised = True
-    for path in (source.path for source in in_run_order(sources)):
+    for path in (source.path for source in sources):
         fields = _variables(path)
         standardised &= b"standardised modulators" in fields.get("__header__", b"")  # as our own exports say
         try:
             if "SPM" in fields:
                 runs += _model_runs(path, fields["SPM"].flat[0], context)
-                continue
-            runs.append(_run(str(path), _conditions(path, fields), context.seconds_in(None)))
+            else:
+                runs.append(Run(context.in_seconds(_events(str(path), _conditions(path, fields)))))
         except InputError:
             raise
         except (ValueError, TypeError, IndexError, KeyError, AttributeError):
             wanted = "a first-level model, with Sess" if "SPM" in fields else "text in names, and numbers elsewhere"
             raise InputError(f"{path}: must hold {wanted}, as SPM does.") from None
-        if context.reading.unit is None:
+        if context.reading.unit is None and "SPM" not in fields:
             context.notes.append("SPM's files do not store their unit. Read as seconds; otherwise give --unit scans.")
     return Found("spm", runs, standardised=standardised)
 
@@ -92,7 +89,7 @@ def _conditions(path: Path, fields: dict[str, Any]) -> list[_Condition]:
 def _model_runs(path: Path, model: Any, context: Context) -> list[Run]:
     context.state_tr(float(_numbers(model["xY"].flat[0]["RT"])[0]), path)
     basis = model["xBF"].flat[0]
-    unit = context.seconds_in("s" if "UNITS" in basis.dtype.names and _text(basis["UNITS"]) == "secs" else "scans")
+    unit = "s" if "UNITS" in basis.dtype.names and _text(basis["UNITS"]) == "secs" else "scans"
     runs = []
     for number, (session, scans) in enumerate(zip(model["Sess"].ravel(), _numbers(model["nscan"]), strict=True), 1):
         conditions = []
@@ -106,12 +103,12 @@ def _model_runs(path: Path, model: Any, context: Context) -> list[Run]:
             orthogonalised = "orth" not in own.dtype.names or bool(_numbers(own["orth"]).all())
             times = _numbers(own["ons"]), _numbers(own["dur"])
             conditions.append(_Condition(_text(own["name"]), *times, modulators, orthogonalised))
-        run = _run(f"{path}, session {number}", conditions, unit)
-        runs.append(Run(run.events, scans=int(scans), scans_from=path.name))
+        events = context.in_seconds(_events(f"{path}, session {number}", conditions), unit)
+        runs.append(Run(events, scans=int(scans), scans_from=path.name))
     return runs
 
 
-def _run(source: str, conditions: list[_Condition], unit: float) -> Run:
+def _events(source: str, conditions: list[_Condition]) -> list[Event]:
     """Parametric and time modulators come as the events' values."""
     if len({condition.name for condition in conditions}) < len(conditions):
         raise InputError(f"{source}: two conditions have the same name. Give each its own.")
@@ -135,7 +132,7 @@ def _run(source: str, conditions: list[_Condition], unit: float) -> Run:
             events.append(
                 Event(f"{place}, onset {index + 1}", onset, given, name, values=own, orthogonalised=orthogonalised)
             )
-    return Run(events).moved(0, unit, unit)
+    return events
 
 
 def _text(cell: Any) -> str:

@@ -12,7 +12,7 @@ from distsearch.fmri.designs.event_patterns import predictability_of_events
 from distsearch.fmri.model.events import Events
 from distsearch.formats.timing.names import quoted, some
 from distsearch.formats.timing.read.cells import Event
-from distsearch.formats.timing.read.conditions import RESPONSE, matching
+from distsearch.formats.timing.read.conditions import RESPONSE, matching, matching_any
 from distsearch.formats.timing.read.rules import has_word
 
 Trial = list[Event]
@@ -22,7 +22,7 @@ _MEASURED = f"{RESPONSE}|rts?|reaction|latency|acc|accuracy|correct|ratings?|con
 _TOGETHER, _UNNOTICED, _SLOWEST_RESPONSE = 0.05, 0.07, 2.5  # seconds
 
 
-def trials_of(runs: list[list[Event]], starts: Sequence[str], notes: list[str]) -> list[list[Trial]]:
+def trials_of(runs: list[list[Event]], starts: Sequence[str]) -> list[list[Trial]]:
     """`starts` are the names that open a trial. Without any, they are found from the order of events.
 
     Where the files mark the rows of each trial, that comes before any guess.
@@ -32,21 +32,9 @@ def trials_of(runs: list[list[Event]], starts: Sequence[str], notes: list[str]) 
     names = list(dict.fromkeys(event.condition for run in runs for event in run))
     if unknown := [pattern for pattern in starts if not matching(pattern, names)]:
         raise InputError(f"--trial-start: no condition is named {quoted(unknown[0])}. They are {some(names, 32)}.")
-    openers = {name for pattern in starts for name in matching(pattern, names)} or _openers(runs) or set(names)
-    grouped = _grouped(runs, openers)
+    grouped = _grouped(runs, matching_any(starts, names) or _openers(runs) or set(names))
     if not starts and _are_conditions_in_turn([trial for run in grouped for trial in run]):
-        openers = set(names)
-        grouped = _grouped(runs, openers)
-    if len(openers) < len(names):
-        notes.append(
-            f"A trial starts with {some(name for name in names if name in openers)}, and keeps the events that follow "
-            "it. --trial-start NAME says otherwise, and --trial-start '*' makes every row a trial."
-        )
-    elif len(names) > 1 and not starts:
-        notes.append(
-            "Every row is taken as a trial that may come anywhere. If some belong together, such as a cue and its "
-            "target, name the first of them with --trial-start."
-        )
+        return _grouped(runs, set(names))
     return grouped
 
 
@@ -154,10 +142,10 @@ def predictability_metrics(runs: list[list[Event]], starts: Sequence[str] = ()) 
     signed = {event.condition for run in runs for event in run if event.weight < 0}
     runs = [_with_signed_rows(run, signed) for run in runs]
     unseen = responses(runs) | signed
-    unseen -= {name for pattern in starts for name in matching(pattern, list(unseen)) if pattern != "*"}
+    unseen -= matching_any([pattern for pattern in starts if pattern != "*"], unseen)
     is_marked = not starts and any(event.trial for run in runs for event in run)
     shown = [[event for event in run if (event.trial if is_marked else event.condition not in unseen)] for run in runs]
-    trials = trials_of(shown if any(shown) else runs, starts, [])
+    trials = trials_of(shown if any(shown) else runs, starts)
     value, pattern = predictability_of(trials)
     notes = []
     if pattern:

@@ -5,8 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from distsearch.formats.timing.names import quoted
-from distsearch.formats.timing.read.cells import Event, Run
-from distsearch.formats.timing.read.plausibility import durations_by_condition
+from distsearch.formats.timing.read.cells import Event, Run, durations_by_condition
 from distsearch.formats.timing.read.rules import Context
 from distsearch.wording import counted, span
 
@@ -15,7 +14,7 @@ _MOST_LINES = 8  # on runs
 
 
 def summarise(format: str, runs: list[Run], conditions: Sequence[str], context: Context) -> Summary:
-    durations = durations_by_condition([event for run in runs for event in run.events])
+    durations = durations_by_condition(runs)
     return {
         "format": format,
         "columns": {role: list(titles) for role, titles in context.columns.items()},

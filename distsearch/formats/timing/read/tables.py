@@ -12,11 +12,11 @@ from distsearch.formats.timing.read import cells, presentation, psychopy
 from distsearch.formats.timing.read.bids import is_events_file, stated_scans
 from distsearch.formats.timing.read.cells import Event, Row, Run
 from distsearch.formats.timing.read.columns import Columns, EventColumns, choose_columns, named_column
-from distsearch.formats.timing.read.conditions import matching
+from distsearch.formats.timing.read.conditions import matching_any
 from distsearch.formats.timing.read.headers import Table, find_any_header, find_header, rank, split_table, unit_of
 from distsearch.formats.timing.read.options import Expected, Reading
 from distsearch.formats.timing.read.rules import Context, has_word, undecided
-from distsearch.formats.timing.read.runs import Found, conditions_and_runs, in_run_order, joined
+from distsearch.formats.timing.read.runs import Found, conditions_and_runs, joined
 from distsearch.formats.timing.read.sources import Source, without_run
 from distsearch.formats.timing.task_events import UNKNOWN_OUTCOME
 from distsearch.formats.timing.times import DECIMALS
@@ -31,7 +31,7 @@ _PLAN_NOTE = (
 
 def read(sources: list[Source], context: Context) -> Found:
     tables = []
-    for source in in_run_order(sources):
+    for source in sources:
         header = find_header(source.text, context.reading.onset_column) or find_any_header(source.text)
         if header is None:
             raise InputError(f"{source}: no header names an onset column. Start with: onset, duration, trial_type.")
@@ -208,15 +208,13 @@ def _sorting_column(table: Table, events: list[Event]) -> str | None:
 
 def _check_blanks(table: Table, columns: Columns, reading: Reading) -> None:
     """A sheet may name a condition only where it changes, and so does one whose merged cells were saved as text."""
-    names = reading.ignore + reading.keep
     for index in columns.by_role()["condition"]:
         timed = zip(table.rows, table.column(index), table.numbers(columns.events[0].onset), strict=True)
         rows = [(row, cell) for row, cell, onset in timed if onset is not None]
         blank = [row for row, cell in rows if not cell]
-        if 2 * len(blank) >= len(rows) > 0 and rows[0][1] and not any(matching(name, ["n/a"]) for name in names):
-            doubt = (
-                f"most rows are empty under {quoted(table.header.cells[index])}, which may mean 'as above' or 'none'"
-            )
+        if 2 * len(blank) >= len(rows) > 0 and rows[0][1] and not matching_any(reading.ignore + reading.keep, ["n/a"]):
+            title = quoted(table.header.cells[index])
+            doubt = f"most rows are empty under {title}, which may mean 'as above' or 'none'"
             raise undecided(blank[0].place, doubt, "every row its condition, or --ignore n/a")
 
 

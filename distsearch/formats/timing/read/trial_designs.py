@@ -144,7 +144,7 @@ def order_metrics(runs: list[list[Event]], task: Task, starts: Sequence[str]) ->
         # Each as its first event, drawn out to its end: what follows is the job's doing, or the participant's.
         seen = [[[replace(own[0], duration=max(e.end for e in own) - own[0].onset)] for own in run] for run in trials]
     else:
-        seen = trials = trials_of(runs, starts, [])
+        seen = trials = trials_of(runs, starts)
     value, pattern = predictability_of(seen)
     if pattern and (not is_clear or _fixes_patterns(task)):
         note = (
