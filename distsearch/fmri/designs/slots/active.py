@@ -4,8 +4,8 @@ import numpy as np
 
 from distsearch.fmri.anneal.points import ActivePoints
 from distsearch.fmri.designs.slots.scorer import SlotScorer
-from distsearch.fmri.kernels.gram import build_sums, empty_sums
-from distsearch.fmri.kernels.lanes import LANES
+from distsearch.fmri.kernels.gram import Blocks, Sums, build_sums, empty_sums
+from distsearch.fmri.kernels.lanes import LANES, lane_array
 from distsearch.fmri.kernels.slots.quadratic import Quadratic, fill_quadratic
 
 
@@ -21,6 +21,10 @@ class ActiveSet(ActivePoints):
 
     def load(self, design: np.ndarray) -> None:
         build_sums(self.blocks, self.sums, design, 0, len(self.sums.gram))
+
+    def for_moves(self) -> tuple[Blocks, Sums]:
+        """What the annealing kernel reads and keeps up to date."""
+        return self.blocks, self.sums
 
     def grams(self) -> np.ndarray:
         """The loaded design's Gram matrix at each point: (points, 3 types, 3 types)."""
@@ -41,3 +45,27 @@ class ActiveSet(ActivePoints):
         pulls = pulls.reshape(*pulls.shape[:2], -1, 3).swapaxes(1, 2)
         summed = [np.tensordot(by_lane, each, 1).reshape(-1, LANES, *each.shape[1:]) for each in (weights, pulls)]
         fill_quadratic(self.blocks, *(np.moveaxis(each, 1, -1).copy() for each in summed), out)
+
+
+class OneScenarioSet(ActiveSet):
+    """For a scorer with a single scenario. Its moves update sums that are a third of the size: see one_scenario.py."""
+
+    def load(self, design: np.ndarray) -> None:
+        super().load(design)
+        names = "columns", "drift", "pulse", "pulse_drift", "saved_drift"
+        sums = self.sums._replace(**{name: _packed(getattr(self.sums, name)) for name in names})
+        self._packed = self.blocks._replace(responses=_packed(self.blocks.responses)), sums
+
+    def for_moves(self) -> tuple[Blocks, Sums]:
+        return self._packed
+
+    def drifts(self) -> np.ndarray:
+        self.sums.drift[:] = self._packed[1].drift[..., :3, None]
+        return super().drifts()
+
+
+def _packed(triples: np.ndarray) -> np.ndarray:
+    """From (..., 3, lanes) with equal lanes, to (..., lanes) with the three in the first lanes."""
+    packed = lane_array(*triples.shape[:-2])
+    packed[..., :3] = triples[..., 0]
+    return packed

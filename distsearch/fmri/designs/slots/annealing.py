@@ -75,10 +75,11 @@ class _Chain(NamedTuple):
 class SlotAnnealer:
     """Simulated annealing over a class of slot designs, with a banded quadratic as its surrogate."""
 
-    def __init__(self, objective: Objective, designs: DesignClass) -> None:
+    def __init__(self, objective: Objective, designs: DesignClass, active_set: type[ActiveSet] = ActiveSet) -> None:
         assert isinstance(objective.scorer, SlotScorer)
         self.objective, self.designs = objective, designs
         self._scorer = objective.scorer
+        self._active_set = partial(active_set, self._scorer)
         self._costs = Costs.of(self._scorer.model)
         self._moves = designs.moves()
 
@@ -94,7 +95,7 @@ class SlotAnnealer:
         heat = ONE_TYPE_HEAT if self.designs.types == 1 else 1.0
         temperatures = heat * np.geomspace(schedule.hot, schedule.cold, schedule.checks * schedule.steps) / trials
         moves = np.zeros(3, dtype=np.int64)
-        active_sets = checks.active_sets(schedule.checks, partial(ActiveSet, self._scorer))
+        active_sets = checks.active_sets(schedule.checks, self._active_set)
         for active, some in zip(active_sets, temperatures.reshape(schedule.checks, -1), strict=True):
             share_of_work = int(min(work * np.sqrt(len(active.sums.gram)), MOST_WORK) / len(temperatures))
             moves += self._cool(active, some, heat * schedule.sharpness, share_of_work, chain)
@@ -125,7 +126,7 @@ class SlotAnnealer:
                 temperature, squarings_for(sharpness, temperature), margin, work, costs.stimulus, criterion_work
             )
             moves += run_stage(
-                active.blocks, active.sums, self._scorer.packing.workspace, active.soft_min,
+                *active.for_moves(), self._scorer.packing.workspace, active.soft_min,
                 surrogate._replace(single=surrogate.single.copy()), self._moves, self.designs.rules, stage, *chain,
             )  # fmt: skip
             active.update_shares(0.2)

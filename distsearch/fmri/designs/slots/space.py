@@ -12,6 +12,7 @@ from distsearch.fmri.anneal.objective import Objective
 from distsearch.fmri.designs.event_patterns import predictability_of_events
 from distsearch.fmri.designs.keys import model_fields, model_from_fields, plain_numbers
 from distsearch.fmri.designs.ordering import Pin
+from distsearch.fmri.designs.slots.active import OneScenarioSet
 from distsearch.fmri.designs.slots.annealing import CoolingSchedule, SlotAnnealer
 from distsearch.fmri.designs.slots.constraints import Constraints
 from distsearch.fmri.designs.slots.design_class import BLOCK_SIZES, DesignClass
@@ -172,7 +173,7 @@ class SlotSpace(DesignSpace):
         self, point: np.ndarray, start: np.ndarray, afresh: bool, rng: np.random.Generator
     ) -> tuple[float, np.ndarray]:
         hot = np.exp(rng.uniform(*np.log((0.025, 0.12) if afresh else (0.008, 0.05))))
-        annealer = SlotAnnealer(Objective(self.scorer(Grid.at(point))), self.members)
+        annealer = SlotAnnealer(Objective(self.scorer(Grid.at(point))), self.members, OneScenarioSet)
         # Short designs would get too few moves; and with one type, moves are cheap and there is little to share.
         effort = TABLE_EFFORT * max(64 / self.members.typical_trials, 3 if self.model.regressors == 1 else 1)
         found = annealer.run(start, CoolingSchedule(hot, cold=0.003, effort=effort, checks=1), rng)

@@ -9,6 +9,7 @@ from distsearch.fmri.kernels.criterion import Sweep, sweep_amplitudes
 from distsearch.fmri.kernels.gram import Blocks, Sums, add_stimulus, add_to_columns, copy_block
 from distsearch.fmri.kernels.rng import uniform
 from distsearch.fmri.kernels.slots.moves import Moves, copy_design, keeps_rules, propose_next, write_labels
+from distsearch.fmri.kernels.slots.one_scenario import add_packed_stimulus, add_to_packed_columns
 from distsearch.fmri.kernels.slots.quadratic import Quadratic, quadratic_gain, update_local_fields
 from distsearch.fmri.kernels.slots.rules import Rules
 from distsearch.fmri.kernels.soft_min import SoftMin, add_shares, score_block
@@ -29,23 +30,32 @@ class Stage(NamedTuple):
 
 
 @step
-def _apply(blocks: Blocks, sums: Sums, moves: Moves, count: int, block: int) -> None:
+def _apply(blocks: Blocks, sums: Sums, pulse: np.ndarray, moves: Moves, count: int, block: int) -> None:
+    """`pulse` is that of the sums. numba drops the branch that an argument's `ndim` rules out."""
     copy_block(sums.gram, sums.saved_gram, block)
     copy_block(sums.drift, sums.saved_drift, block)
     for half in range(2 * count):
         label = moves.labels[half // 2] if half % 2 else moves.previous[half // 2]
         if label:
-            add_stimulus(blocks, sums, block, moves.slots[half // 2], label - 1, 1.0 if half % 2 else -1.0)
+            slot, sign = moves.slots[half // 2], 1.0 if half % 2 else -1.0
+            if pulse.ndim == 2:
+                add_packed_stimulus(blocks, sums, block, slot, label - 1, sign)
+            else:
+                add_stimulus(blocks, sums, block, slot, label - 1, sign)
 
 
 @step
-def _undo(blocks: Blocks, sums: Sums, moves: Moves, count: int, block: int) -> None:
+def _undo(blocks: Blocks, sums: Sums, pulse: np.ndarray, moves: Moves, count: int, block: int) -> None:
     copy_block(sums.saved_gram, sums.gram, block)
     copy_block(sums.saved_drift, sums.drift, block)
     for half in range(2 * count):
         label = moves.labels[half // 2] if half % 2 else moves.previous[half // 2]
         if label:
-            add_to_columns(blocks, sums, block, block, moves.slots[half // 2], label - 1, -1.0 if half % 2 else 1.0)
+            slot, sign = moves.slots[half // 2], -1.0 if half % 2 else 1.0
+            if pulse.ndim == 2:
+                add_to_packed_columns(blocks, sums, block, slot, label - 1, sign)
+            else:
+                add_to_columns(blocks, sums, block, block, slot, label - 1, sign)
 
 
 @kernel
@@ -91,7 +101,7 @@ def run_stage(
         ceiling = np.inf if soft_min.average else current * np.exp(sharpness * allowance)
         total, loss, touched = 0.0, 0.0, 0
         while touched < len(sums.gram) and total <= ceiling:
-            _apply(blocks, sums, moves, count, touched)
+            _apply(blocks, sums, sums.pulse, moves, count, touched)
             swept = sweep_amplitudes(sweep, sums.gram[touched])
             part, worst = score_block(sweep, swept, soft_min, stage.squarings, touched, floor)
             total += part
@@ -101,7 +111,7 @@ def run_stage(
         work += touched * (stage.criterion_work + count * stage.stimulus_work)
         if total < current * np.exp(-allowance) if soft_min.average else total > ceiling:
             for block in range(touched):
-                _undo(blocks, sums, moves, count, block)
+                _undo(blocks, sums, sums.pulse, moves, count, block)
             continue
         current = total
         accepted += 1
