@@ -25,7 +25,7 @@ class Annealed:
 
 def squarings_for(sharpness: float, temperature: float) -> int:
     """How often the losses are squared: the colder, the harder the minimum."""
-    return int(np.clip(np.log2(sharpness / temperature), 3, 12))
+    return int(min(max(np.log2(sharpness / temperature), 3), 12))
 
 
 class Checks:

@@ -43,8 +43,12 @@ class ActiveSet(ActivePoints):
         by_lane = np.zeros((len(self.sums.gram) * LANES, len(self.thetas)))
         by_lane[self.block * LANES + self.lane, np.arange(len(self.thetas))] = 1
         pulls = pulls.reshape(*pulls.shape[:2], -1, 3).swapaxes(1, 2)
-        summed = [np.tensordot(by_lane, each, 1).reshape(-1, LANES, *each.shape[1:]) for each in (weights, pulls)]
-        fill_quadratic(self.blocks, *(np.moveaxis(each, 1, -1).copy() for each in summed), out)
+
+        def in_lanes(by_point: np.ndarray) -> np.ndarray:
+            summed = by_lane.dot(by_point.reshape(len(by_point), -1)).reshape(len(self.sums.gram), LANES, -1)
+            return summed.mT.copy().reshape(-1, *by_point.shape[1:], LANES)
+
+        fill_quadratic(self.blocks, in_lanes(weights), in_lanes(pulls), out)
 
 
 class OneScenarioSet(ActiveSet):

@@ -9,7 +9,7 @@ from distsearch.fmri.kernels.criterion import Sweep, sweep_amplitudes
 from distsearch.fmri.kernels.gram import Blocks, Sums, add_stimulus, add_to_columns, copy_block
 from distsearch.fmri.kernels.rng import uniform
 from distsearch.fmri.kernels.slots.moves import Moves, copy_design, keeps_rules, propose_next, write_labels
-from distsearch.fmri.kernels.slots.one_scenario import add_packed_stimulus, add_to_packed_columns
+from distsearch.fmri.kernels.slots.one_scenario import add_packed_stimulus, add_to_packed_columns, copy_first_lane
 from distsearch.fmri.kernels.slots.quadratic import Quadratic, quadratic_gain, update_local_fields
 from distsearch.fmri.kernels.slots.rules import Rules
 from distsearch.fmri.kernels.soft_min import SoftMin, add_shares, score_block
@@ -42,6 +42,8 @@ def _apply(blocks: Blocks, sums: Sums, pulse: np.ndarray, moves: Moves, count: i
                 add_packed_stimulus(blocks, sums, block, slot, label - 1, sign)
             else:
                 add_stimulus(blocks, sums, block, slot, label - 1, sign)
+    if pulse.ndim == 2:
+        copy_first_lane(sums.gram[block])
 
 
 @step

@@ -32,13 +32,15 @@ class Moves(NamedTuple):
 @step
 def _set(moves: Moves, design: np.ndarray, count: int, slot: int, label: int) -> int:
     """Add a change to the list, unless it changes nothing. A full list stops growing."""
-    moves.slots[count], moves.labels[count], moves.previous[count] = slot, label, design[slot]
-    return count + 1 if design[slot] != label and count < MOST_CHANGES else count
+    at, old = np.uint64(count), design[np.uint64(slot)]  # unsigned, so that numba need not wrap them round
+    moves.slots[at], moves.labels[at], moves.previous[at] = slot, label, old
+    return count + ((old != label) & (count < MOST_CHANGES))  # a branch here would often be mispredicted
 
 
 @step
 def _starts_unit(moves: Moves, design: np.ndarray, slot: int) -> bool:
-    return bool(design[slot] != 0 if moves.spaced else design[slot] != design[slot - 1])
+    """For a slot after the first."""
+    return bool(design[np.uint64(slot)] != (0 if moves.spaced else design[np.uint64(slot - 1)]))
 
 
 @step
@@ -50,11 +52,10 @@ def _unit_start(moves: Moves, design: np.ndarray, slot: int) -> int:
 
 @step
 def _after_units(moves: Moves, design: np.ndarray, slot: int, units: int) -> int:
-    while units and slot < moves.period:
+    while units and slot + 1 < moves.period:
         slot += 1
-        if slot < moves.period and _starts_unit(moves, design, slot):
-            units -= 1
-    return slot
+        units -= _starts_unit(moves, design, slot)
+    return moves.period if units else slot
 
 
 @step

@@ -8,8 +8,8 @@ entries goes through the same operations as in gram.py, so the two agree to the 
 import numpy as np
 
 from distsearch.fmri.kernels.compiler import step
-from distsearch.fmri.kernels.gram import Blocks, Sums, add_rows, add_tile, plus_times, project, zero_tile
-from distsearch.fmri.kernels.lanes import Lanes, get, lane, put, splat
+from distsearch.fmri.kernels.gram import Blocks, Sums, add_rows, plus_times, project, zero_tile
+from distsearch.fmri.kernels.lanes import Lanes, get, lane, put
 
 
 @step
@@ -38,8 +38,21 @@ def _add_products(tile: Lanes, left: np.ndarray, right: np.ndarray, start: int, 
 
 
 @step
-def _in_every_lane(row: Lanes) -> Lanes:
-    return splat(lane(row, 0)), splat(lane(row, 1)), splat(lane(row, 2))
+def _add_tile(gram: np.ndarray, q: int, other: int, sign: float, tile: Lanes) -> None:
+    """As `add_tile`, but only in the first lane."""
+    for a in range(3):
+        for b in range(3):
+            row, column, change = np.uint64(3 * q + a), np.uint64(3 * other + b), sign * lane(tile[a], b)
+            gram[row, column, 0] += change
+            gram[column, row, 0] += change
+
+
+@step
+def copy_first_lane(gram: np.ndarray) -> None:
+    """Bring the other lanes up to date, after the last stimulus of a move."""
+    for row in range(len(gram)):
+        for column in range(len(gram)):
+            put(gram, (row, column), gram[row, column, 0])
 
 
 @step
@@ -52,7 +65,7 @@ def add_to_packed_columns(blocks: Blocks, sums: Sums, block: int, slot: int, q: 
 
 @step
 def add_packed_stimulus(blocks: Blocks, sums: Sums, block: int, slot: int, q: int, sign: float) -> None:
-    """As `add_stimulus`."""
+    """As `add_stimulus`, in the Gram matrix's first lane."""
     _, scans, terms = blocks.basis.shape
     columns, drift, gram = sums.columns[block], sums.drift[block], sums.gram[block]
     pulse, pulse_drift = sums.pulse, sums.pulse_drift
@@ -66,7 +79,7 @@ def add_packed_stimulus(blocks: Blocks, sums: Sums, block: int, slot: int, q: in
         add_rows(drift[q], drift_row, sign / 2, pulse_drift, terms)
         for other in range(len(columns)):
             slow = _add_products(zeros, pulse_drift, drift[other], drift_row, terms)
-            a, b, c = _add_products(plus_times(zeros, -1.0, slow), pulse, columns[other], row, count)
-            add_tile(gram, q, other, sign, (_in_every_lane(a), _in_every_lane(b), _in_every_lane(c)))
+            tile = _add_products(plus_times(zeros, -1.0, slow), pulse, columns[other], row, count)
+            _add_tile(gram, q, other, sign, tile)
         add_rows(columns[q], row, sign / 2, pulse, count)
         add_rows(drift[q], drift_row, sign / 2, pulse_drift, terms)
