@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from distsearch.fmri.anneal.objective import Objective
-from distsearch.fmri.designs.slots.active import ActiveSet
+from distsearch.fmri.designs.slots.active import ActiveSet, OneScenarioSet
 from distsearch.fmri.designs.slots.annealing import CoolingSchedule, SlotAnnealer
 from distsearch.fmri.designs.slots.band import empty_quadratic
 from distsearch.fmri.designs.slots.design_class import DesignClass
@@ -15,7 +15,7 @@ from distsearch.fmri.designs.slots.scorer import SlotScorer
 from distsearch.fmri.kernels.rng import new_stream
 from distsearch.fmri.kernels.slots.anneal import Stage, run_stage
 from distsearch.fmri.model.model import Model
-from distsearch.fmri.model.parameters import ParameterSpace, hemisphere
+from distsearch.fmri.model.parameters import Grid, ParameterSpace, hemisphere
 from distsearch.search import MEMETIC, Plan, Stopping, evolve
 
 generators = st.integers(0, 2**32).map(np.random.default_rng)
@@ -102,3 +102,22 @@ def test_annealing_stays_in_the_cyclic_class(types, slots):
     assert found.value > objective.value(start)
     early, late = found.design[: slots - designs.length], found.design[designs.length :]
     assert np.array_equal(late, np.where(early > 0, early % types + 1, 0))
+
+
+@given(models(durations=(0.0, 1.0)), generators)
+def test_one_scenarios_packed_sums_anneal_as_the_full_ones_do_to_the_bit(model, rng):
+    point = random_grid(model, rng).points(0)
+    start, ends = random_design(model, rng), []
+    for kind in (ActiveSet, OneScenarioSet):
+        made = []
+
+        def recorded(*arguments, kind=kind, made=made):
+            made.append(kind(*arguments))
+            return made[-1]
+
+        annealer = SlotAnnealer(Objective(SlotScorer(model, Grid.at(point))), DesignClass(model.experiment), recorded)
+        found = annealer.run(start, CoolingSchedule(0.1, 0.01, effort=20, checks=1), np.random.default_rng(0))
+        ends.append([found.design, found.moves, made[0].sums.gram, made[0].drifts()])
+    assert ends[0][1].all()
+    for full, packed in zip(*ends, strict=True):
+        np.testing.assert_array_equal(full, packed)

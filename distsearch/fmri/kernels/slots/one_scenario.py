@@ -1,8 +1,8 @@
 """The running sums of a single scenario, as a table of optima anneals them.
 
 Eight lanes of one scenario would do the same work eight times. Here a regressor's three columns share one vector, so
-`responses`, `columns`, `drift` and the pulses lack their axis of three. The Gram matrix keeps its lanes, and each of its
-entries goes through the same operations as in gram.py, so the two agree to the last bit.
+`responses`, `columns`, `drift` and the pulses lack their axis of three. The Gram matrix keeps its lanes, and each
+entry goes through the same operations as in gram.py, so the two agree to the last bit.
 """
 
 import numpy as np
