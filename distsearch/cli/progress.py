@@ -4,13 +4,14 @@ import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-
-from rich.console import Console
-from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
+from typing import TYPE_CHECKING
 
 from distsearch.parallel.environment import told_to_run_alone
 from distsearch.parallel.local_ranks import usable_cores
 from distsearch.runner.control import Control, Observer, Update, describe_duration
+
+if TYPE_CHECKING:
+    from rich.progress import Progress
 
 FIRST_LINE_SECONDS, LAST_LINE_SECONDS = 2.0, 60.0
 
@@ -46,7 +47,7 @@ class LogLines(Observer):
 class Bar(Observer):
     """A progress bar for the present phase."""
 
-    def __init__(self, progress: Progress) -> None:
+    def __init__(self, progress: "Progress") -> None:
         self._progress = progress
         self._phase = "starting"
         self._task = progress.add_task(self._phase, total=None, detail="")
@@ -67,6 +68,9 @@ def showing_progress() -> Iterator[Observer]:
     if not sys.stderr.isatty():
         yield LogLines()
         return
+    from rich.console import Console  # slow to import
+    from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
+
     columns = (
         TextColumn("{task.description}"),
         BarColumn(20),

@@ -1,4 +1,6 @@
 import json
+import subprocess
+import sys
 
 import dense
 import numpy as np
@@ -130,3 +132,13 @@ def test_conditions_that_cannot_be_told_apart_are_named(tmp_path, copied, lag, v
 def test_bad_options_are_named(tmp_path, options, message):
     with pytest.raises(distsearch.InputError, match=message):
         distsearch.score(write(tmp_path / "a.tsv", [row[:3] for row in random_rows(5, 12)]), 2, **options)
+
+
+def test_the_command_imports_no_heavy_library_that_it_does_not_use(tmp_path):
+    path = write(tmp_path / "run.tsv", [row[:3] for row in random_rows(1, 16)])
+    distsearch.score(path, 2.0)  # compiles the kernels, if they are not yet
+    command = [sys.executable, "-X", "importtime", "-m", "distsearch", "score", path, "--tr", "2"]
+    log = subprocess.run(command, capture_output=True, text=True, check=True).stderr
+    imported = {line.rpartition("|")[2].strip() for line in log.splitlines()}
+    assert "numba" in imported
+    assert not imported & {"h5py", "matplotlib", "numba.np.linalg", "rich.console", "scipy.optimize", "scipy.stats"}
