@@ -2,11 +2,12 @@
 
 import math
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
 from typing import Any, TypeVar
 
+from distsearch.parallel.communicator import Communicator
 from distsearch.runner.control import Control
 
 R = TypeVar("R")
@@ -49,6 +50,12 @@ class Dealer:
         each = 1 + int(SPARE * BATCH_SECONDS / max(self.seconds_each, 1e-4))
         batch = list(islice(tasks.items(), ranks * each))
         return [dict(batch[rank::ranks]) for rank in range(ranks)]
+
+
+def mapped(comm: Communicator, work: Callable[[Any], R], items: Sequence[Any]) -> list[R]:
+    """On every rank together, with the same few items: `work` of each, in their order. Each rank does a share."""
+    parts = comm.allgather([work(item) for item in items[comm.rank :: comm.size]])
+    return [parts[at % comm.size][at // comm.size] for at in range(len(items))]
 
 
 def _work_through(share: Tasks, work: Callable[..., R | None]) -> dict[int, R]:

@@ -1,6 +1,6 @@
 """The metrics that are reported of a design. Each is computed from its events alone."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,7 +18,7 @@ from distsearch.formats.job.slips import slip_notes
 from distsearch.formats.job.study.source import source_of
 from distsearch.formats.job.study.study import Study
 from distsearch.statistics.baselines import baselines_of
-from distsearch.statistics.gain import gain_metrics, minutes_of
+from distsearch.statistics.gain import Typical, gain_metrics, minutes_of
 from distsearch.statistics.glm_gain import baseline_of, contrast_names, gain_over, glm_summary, with_power
 from distsearch.store.result import Result, Surface
 
@@ -68,6 +68,7 @@ def explained(
     design: np.ndarray | None = None,
     denominators: Surface | None = None,
     power: Mapping[str, Any] | None = None,
+    typical: Callable[[], Typical] | None = None,
 ) -> dict[str, Any]:
     """`metrics` with the gains, the contrasts and the power. A stopped run has time only for the notes."""
     metrics = metrics | {
@@ -78,7 +79,7 @@ def explained(
     if not metrics.get("finished", True):
         return metrics
     metrics |= _answers(study, runs, metrics, power or power_settings(study, {}))
-    return metrics | {"gain": gain_metrics(baselines_of(study), runs, metrics, design, denominators)}
+    return metrics | {"gain": gain_metrics(baselines_of(study), runs, metrics, design, denominators, typical)}
 
 
 def completed(study: Study, result: Result, options: Mapping[str, float | None]) -> dict[str, Any]:

@@ -1,7 +1,10 @@
 """What a design gains over a typical random one, by the job's own measures."""
 
+from __future__ import annotations
+
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -11,7 +14,9 @@ from distsearch.fmri.model.events import Events
 from distsearch.fmri.model.scorer import EventScorer
 from distsearch.formats.job.study.study import Study
 from distsearch.statistics.baselines import Baselines, baselines_of
-from distsearch.store.result import Result, Surface
+
+if TYPE_CHECKING:  # `score` words its output with this file's names, and need not import h5py
+    from distsearch.store.result import Result, Surface
 
 _NEAR = 1.02  # times the worst value
 _MARGIN = 0.4  # seconds of shape, up to the coarse grid's next
@@ -42,6 +47,18 @@ def minutes_of(study: Study, runs: list[Events]) -> float:
     return sum(run.share * run.scans for run in runs) * study.model.experiment.tr / 60
 
 
+class Typical(NamedTuple):
+    """The typical random design's worst case and length. No result has a part in them."""
+
+    min_phi: float
+    minutes: float
+
+    @classmethod
+    def of(cls, baselines: Baselines) -> Typical:
+        study, design = baselines.study, baselines.typical
+        return cls(worst_case(study, design), minutes_of(study, study.designs.events(design)))
+
+
 def own_measures(study: Study, denominators: Surface | None) -> dict[str, Measure]:
     """What the search aimed at, where that is not the worst-case precision."""
     if table := denominators:
@@ -55,8 +72,12 @@ def gain_metrics(
     metrics: dict[str, Any],
     design: np.ndarray | None = None,
     denominators: Surface | None = None,
+    typical: Callable[[], Typical] | None = None,
 ) -> dict[str, Any]:
-    """The summary's `gain`, from its other `metrics`. The job's own measures come first, given a valid `design`."""
+    """The summary's `gain`, from its other `metrics`. The job's own measures come first, given a valid `design`.
+
+    `typical` waits for another rank that is working that out.
+    """
     study = baselines.study
     values = {}
     if study.criterion.measure == LEAST_GAIN:
@@ -67,9 +88,9 @@ def gain_metrics(
         for name, score in own_measures(study, denominators).items():
             median = np.median([score(each) for each in baselines.random(baselines.median_count)])
             values[name] = reported or score(design), float(median)
-    values[WORST_CASE] = metrics["min_phi"], worst_case(study, baselines.typical)
     # A design that was given as times may be longer or shorter than the job's.
-    theirs = minutes_of(study, study.designs.events(baselines.typical))
+    their_phi, theirs = typical() if typical else Typical.of(baselines)
+    values[WORST_CASE] = metrics["min_phi"], their_phi
     return {
         "minutes": minutes_of(study, runs),
         "random_designs": baselines.median_count,
@@ -91,7 +112,7 @@ class Standings:
     values: dict[str, list[float]]  # by measure, the worst case last: the design's, then each baseline's
 
     @classmethod
-    def of(cls, study: Study, result: Result) -> "Standings":
+    def of(cls, study: Study, result: Result) -> Standings:
         baselines = baselines_of(study)
         runs = study.designs.events(result.design)
         gain = gain_metrics(baselines, runs, result.summary, result.design, result.denominators)

@@ -79,12 +79,11 @@ def _run_single(phases: Phases, out: Path) -> Result | None:
     if stopped_by := phases.runner.run(phases.all()):
         control.observer.say(f"Stopped by {stopped_by}, with a checkpoint. Scoring the best design so far.")
 
-    def finish() -> Result:
-        result = phases.result(stopped_by)
+    def write(result: Result) -> Result:
         result_files.write_outputs(out, result, phases.study.designs, control.observer)
         return _close(phases, result)
 
-    return control.kept_on_root(finish)
+    return phases.finish(stopped_by, write)
 
 
 def _run_cohort(phases: Phases, out: Path) -> Result | None:

@@ -80,7 +80,7 @@ def assert_same_end(out, expected):
     assert found.finished
     for name in ("designs", "fitness", "history"):
         np.testing.assert_array_equal(getattr(found, name), getattr(wanted, name))
-    for name in ("value", "min_phi", "min_re", "min_re_proven", "upper_bound", "linear_scales"):
+    for name in ("value", "min_phi", "min_re", "min_re_proven", "upper_bound", "linear_scales", "gain"):
         assert found.summary.get(name) == wanted.summary.get(name)
     np.testing.assert_equal(found.ceilings, wanted.ceilings)
     if wanted.denominators:

@@ -2,7 +2,7 @@
 
 from distsearch.fmri.bound.ceilings import Ceiling, Ceilings, Prover
 from distsearch.fmri.bound.certificate import Certificate, recheck
-from distsearch.fmri.bound.column_generation import Bound, tighten
+from distsearch.fmri.bound.column_generation import Bound, Pricing, price, tighten
 from distsearch.fmri.bound.limits import why_no_bound
 
 __all__ = [
@@ -10,8 +10,9 @@ __all__ = [
     "Ceiling",
     "Ceilings",
     "Certificate",
+    "Pricing",
     "Prover",
-    "periodic_designs",
+    "price",
     "recheck",
     "tighten",
     "why_no_bound",

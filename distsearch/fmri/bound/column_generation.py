@@ -1,7 +1,8 @@
 """Column generation: mix the designs so far, and let the dynamic program find the one that is missing."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from distsearch.fmri.bound.certificate import Certificate, as_quadratic, highest
 from distsearch.fmri.bound.limits import QUICK_STEPS, steps, whole_band, why_no_bound
 from distsearch.fmri.bound.mixture import MasterProblem, Mixture
 from distsearch.fmri.bound.pool import MOST_DESIGNS, DesignPool, thinned
+from distsearch.fmri.designs.slots.experiment import SlotModel
 from distsearch.fmri.designs.slots.scorer import SlotScorer
 from distsearch.fmri.model.parameters import Grid, unit
 
@@ -18,6 +20,9 @@ MOST_WORK = 12e9  # in steps of the dynamic program
 STARTS, TRIES, SEEDS = 6, 200, 4
 NEW_POINTS, MOST_POINTS = 8, 64
 NEARBY = np.array([0.25, 0.8, 0.5])  # points this close in rho, p1 and p6 tell much the same
+
+# Begins `price` for a certificate and a band, perhaps elsewhere, and returns a function that gives its result.
+Pricing = Callable[[Certificate, int], Callable[[], tuple[float, np.ndarray]]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +34,12 @@ class Bound:
     designs: np.ndarray  # (n, slots) int8: seeds for a search; one alone may well be singular
 
 
-def tighten(scorer: SlotScorer, reference: np.ndarray | None = None) -> Iterator[Bound]:
+def price(model: SlotModel, certificate: Certificate, band: int) -> tuple[float, np.ndarray]:
+    """The pricing problem: the bound that a certificate proves, and the design that comes nearest to it."""
+    return highest(*as_quadratic(model, certificate, band), band)
+
+
+def tighten(scorer: SlotScorer, reference: np.ndarray | None = None, pricing: Pricing | None = None) -> Iterator[Bound]:
     """Yield the best bound so far after each round, until it stops improving or the work is spent.
 
     `reference` is positive and has the grid's shape. Nothing is yielded if `why_no_bound` gives a
@@ -41,6 +51,7 @@ def tighten(scorer: SlotScorer, reference: np.ndarray | None = None) -> Iterator
     if reference.shape != scorer.grid.shape or not (np.isfinite(reference) & (reference > 0)).all():
         raise ValueError(f"the reference must hold positive numbers in the shape {scorer.grid.shape}")
     state = _ColumnGeneration(*thinned(scorer, reference), starts)
+    pricing = pricing or (lambda certificate, band: partial(price, scorer.model, certificate, band))
     experiment = scorer.model.experiment
     band = whole_band(experiment)
     quick_band = max(b for b in range(1, band + 1) if b == 1 or steps(experiment, b) <= QUICK_STEPS)
@@ -51,8 +62,8 @@ def tighten(scorer: SlotScorer, reference: np.ndarray | None = None) -> Iterator
         try:
             if certificate:
                 for _ in range(quick_passes):
-                    state.advance(quick_band)
-            found, mixture = state.advance(band)
+                    state.advance(quick_band, pricing)
+            found, mixture = state.advance(band, pricing)
         except np.linalg.LinAlgError:  # the best mixture is all but singular; what is proven stands
             return
         if found < value:
@@ -103,16 +114,17 @@ class _ColumnGeneration:
         self.work = self.passes = 0
         self._check_grid(np.inf)
 
-    def advance(self, band: int) -> tuple[float, Mixture]:
+    def advance(self, band: int, pricing: Pricing) -> tuple[float, Mixture]:
         """Mix, run the dynamic program once, and take in its design and the points that the mixture fails."""
         model = self.scorer.model
         master = MasterProblem(self.pool, self.points, self.reference.flat[self.points])
         mixture = master.solve(self.shares, min(self.gap, 0.05) / 5)
-        value, design = highest(*as_quadratic(model, mixture.certificate, band), band)
+        priced = pricing(mixture.certificate, band)
         self.shares, weights = mixture.shares.copy(), mixture.certificate.weights
         heaviest = np.argsort(-weights, kind="stable")[: MOST_POINTS - NEW_POINTS]
         self.points = self.points[heaviest[weights[heaviest] > min(self.gap, 0.05) / 50]]
         self._check_grid(mixture.level)
+        value, design = priced()
         self._admit(design)
         newton_step = 600_000 + 20 * (master.grams.size + master.drifts.size)
         self.work += steps(model.experiment, band) + _scoring_work(self.scorer) + mixture.newton_steps * newton_step

@@ -1,6 +1,6 @@
 """Random designs under a GLM: the yardstick of every gain."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -18,6 +18,8 @@ COUNTS = (25, *range(51, 1002, 50))  # of designs; odd, so that a median is a de
 # No more are drawn once the median's relative standard error is this small; the finer limit is for the first few.
 MEDIAN_ERROR, FINE_ERROR, FEW = 0.01, 0.003, 100
 PACE_DRAWS = 2  # of a self-paced design. More would move the median by 0.1%
+
+Scores = tuple[np.ndarray, np.ndarray]
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,22 +52,32 @@ class GlmBaseline:
         """(scenarios,). It is 0 where the GLM captures nothing of a shape."""
         return np.median(self.phi, axis=0)
 
-    def score(self, runs: Sequence[Events]) -> tuple[np.ndarray, np.ndarray]:
+    def score(self, runs: Sequence[Events]) -> Scores:
         """Any runs' Phi (scenarios,) and each contrast's own (scenarios, contrasts), on the same grid."""
         scorers = [GlmScorer(self.setting.model, runs, rho) for rho in self.grid.rhos]
         captures = [scorer.captures(self.grid.shapes) for scorer in scorers]
         phi = np.concatenate(list(map(GlmScorer.phi, scorers, captures)))
         return phi, np.vstack(list(map(GlmScorer.contrast_phi, scorers, captures)))
 
+    @property
+    def is_drawn(self) -> bool:
+        return "_drawn" in vars(self)
+
+    def draw(self, map_over: Callable[..., Iterable[Scores]]) -> None:
+        """Draw them now, and score them through a stand-in for `map`, which may share out that work."""
+        vars(self)["_drawn"] = self._draw(map_over)
+
     @cached_property
     def _drawn(self) -> tuple[list[np.ndarray], np.ndarray, np.ndarray]:
+        return self._draw(map)
+
+    def _draw(self, map_over: Callable[..., Iterable[Scores]]) -> tuple[list[np.ndarray], np.ndarray, np.ndarray]:
         rng = np.random.default_rng(SEED)
         designs: list[np.ndarray] = []
-        scores = []
+        scores: list[Scores] = []
         for count in COUNTS:
-            while len(designs) < count:
-                designs.append(self.space.random(rng))
-                scores.append(self.score(self.space.events(designs[-1], PACE_DRAWS)))
+            designs += [self.space.random(rng) for _ in range(count - len(designs))]
+            scores += map_over(lambda each: self.score(self.space.events(each, PACE_DRAWS)), designs[len(scores) :])
             phi, contrast_phi = map(np.array, zip(*scores, strict=True))
             if _median_error(phi) <= (MEDIAN_ERROR if count > FEW else FINE_ERROR):
                 break

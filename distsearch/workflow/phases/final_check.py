@@ -1,6 +1,7 @@
 """The final check: choose the designs, score them afresh, and put the result together."""
 
 import platform
+from collections.abc import Callable
 from dataclasses import replace
 from importlib.metadata import version
 from typing import Any
@@ -16,6 +17,7 @@ from distsearch.formats.job.study.study import Study
 from distsearch.search import MEMETIC, Island
 from distsearch.search.island import found, next_generation
 from distsearch.statistics.assessment import Assessment, assess, explained
+from distsearch.statistics.gain import Typical
 from distsearch.store.cache import OptimaCache
 from distsearch.store.result import Result, Surface
 from distsearch.store.versions import job_version
@@ -121,7 +123,13 @@ def _assess(
     return best, [{"file": file} | entries[at] for file, at in zip(files, order, strict=True)], order
 
 
-def conclude(study: Study, state: RunState, cache: OptimaCache | None, facts: dict[str, Any]) -> Result:
+def conclude(
+    study: Study,
+    state: RunState,
+    cache: OptimaCache | None,
+    facts: dict[str, Any],
+    typical: Callable[[], Typical] | None = None,
+) -> Result:
     """The state has a table and ceilings only if they are complete. `facts` are added to the summary."""
     notes: list[str] = []
     searched = _groups(state, facts["finished"])
@@ -164,7 +172,8 @@ def conclude(study: Study, state: RunState, cache: OptimaCache | None, facts: di
         pairs = ((designs[a], designs[b]) for a in range(asked) for b in range(a))
         summary["least_difference"] = min(study.designs.difference(*pair) for pair in pairs)
     tables = _stored_table(study.frame.layout, table) if table else {}
-    summary = explained(study, study.designs.events(designs[0]), summary, designs[0], tables.get("denominators"))
+    runs = study.designs.events(designs[0])
+    summary = explained(study, runs, summary, designs[0], tables.get("denominators"), typical=typical)
     notes += summary.pop("notes") + proof_notes(study, summary)
     return Result(
         job=state.job | {"search": state.job["search"] | {"islands": state.island_count}},

@@ -1,12 +1,13 @@
 """The optimality bound of a job: finding it, reporting it, and checking a stored one again."""
 
 import os
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from distsearch.errors import InputError
-from distsearch.fmri.bound import Bound, Ceilings, Certificate, Prover, recheck, tighten
+from distsearch.fmri.bound import Bound, Ceilings, Certificate, Pricing, Prover, price, recheck, tighten
 from distsearch.fmri.criteria import Aim, Criterion, Findings
 from distsearch.fmri.designs.pattern_statistics import REVISION
 from distsearch.fmri.designs.slots.scorer import SlotScorer
@@ -14,6 +15,7 @@ from distsearch.fmri.model.parameters import Grid
 from distsearch.fmri.model.scorer import EventScorer
 from distsearch.formats.job.read import stored_study
 from distsearch.formats.job.study.study import Study
+from distsearch.runner.assistant import assisted
 from distsearch.runner.control import Control, Update
 from distsearch.statistics.glm_gain import glm_summary
 from distsearch.store.result import load_result
@@ -21,15 +23,21 @@ from distsearch.store.result import load_result
 PHASE = "bound"
 
 
-def prove(criterion: Criterion, found: Findings, control: Control) -> Bound | None:
+def prove(criterion: Criterion, found: Findings, control: Control, pricing: Pricing | None = None) -> Bound | None:
     """Find the job's bound, on the root. If interrupted, it ends early with one that is true but looser."""
     aim = criterion.aim(found)
     bound = None
-    for rounds, bound in enumerate(tighten(SlotScorer(criterion.designs.model, aim.grid), aim.reference), 1):
+    for rounds, bound in enumerate(tighten(SlotScorer(criterion.designs.model, aim.grid), aim.reference, pricing), 1):
         control.observer.update(Update(PHASE, rounds, None, "rounds", bound.value))
         if control.interrupted():
             break
     return bound
+
+
+def prove_together(criterion: Criterion, found: Findings, control: Control) -> Bound | None:
+    """The same on every rank. A second one runs the dynamic program while the root checks each mixture on the grid."""
+    bound = assisted(control, partial(prove, criterion, found, control), partial(price, criterion.designs.model))
+    return control.comm.broadcast(bound)
 
 
 def bound_metrics(study: Study, bound: Bound | None, value: float | None) -> dict[str, Any]:

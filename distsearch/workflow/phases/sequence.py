@@ -2,13 +2,18 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 from distsearch.errors import InputError
 from distsearch.fmri.criteria import Findings
 from distsearch.formats.job.study.study import Study
+from distsearch.runner.assistant import assisted
 from distsearch.runner.control import Update
+from distsearch.runner.dealing import mapped
 from distsearch.runner.phases import Runner
 from distsearch.search import Island
+from distsearch.statistics.baselines import baselines_of
+from distsearch.statistics.gain import LEAST_GAIN, Typical
 from distsearch.store.cache import OptimaCache
 from distsearch.store.result import Result
 from distsearch.workflow.phases import proof, table_filling, table_proving
@@ -48,12 +53,26 @@ class Phases:
 
     def preparations(self) -> list[Callable[[], None]]:
         """What a search needs, and several searches of one job can share."""
-        return [self._warm_up, self._fill_table, self._prove, self._scale]
+        early = [self._draw_baseline] if self.criterion.measure == LEAST_GAIN else []
+        return [self._warm_up, *early, self._fill_table, self._prove, self._scale]
 
     def all(self) -> list[Callable[[], None]]:
         return [*self.preparations(), self._search, self._prove_optima]
 
-    def result(self, stopped_by: str | None, islands: list[Island] | None = None) -> Result:
+    def finish(self, stopped_by: str | None, write: Callable[[Result], Result]) -> Result | None:
+        """On every rank together: the root checks and writes the result, and the others score random designs for it."""
+        if stopped_by:
+            return self.control.kept_on_root(lambda: write(self.result(stopped_by)))
+        self._draw_baseline()
+        return assisted(
+            self.control,
+            lambda start: write(self.result(None, typical=start())),
+            lambda: Typical.of(baselines_of(self.study)),
+        )
+
+    def result(
+        self, stopped_by: str | None, islands: list[Island] | None = None, typical: Callable[[], Typical] | None = None
+    ) -> Result:
         """The final check, on the root, of these islands or else of the state's."""
         finished = stopped_by is None
         if finished:
@@ -62,12 +81,18 @@ class Phases:
         state = replace(self.state, islands=islands or self.state.islands)
         state = state if self._has_table else replace(state, table=None)
         state = state if self._has_ceilings else replace(state, ceilings=None)
-        result = conclude(self.study, state, self.cache, facts)
+        result = conclude(self.study, state, self.cache, facts, typical)
         result.summary["seconds"] = round(self.runner.seconds, 2)
         return result
 
     def _warm_up(self) -> None:
         warm_up(self.control, self.study)
+
+    def _draw_baseline(self) -> None:
+        """The ranks share the scoring of a trial job's random designs, which each would else do alone."""
+        baseline, comm = self.study.glm_baseline, self.control.comm
+        if baseline and not all(comm.allgather(baseline.is_drawn)):
+            baseline.draw(partial(mapped, comm))
 
     def _fill_table(self) -> None:
         if not self.state.table:
@@ -87,7 +112,7 @@ class Phases:
         if state.bound_tried or why_no_bound(self.study):
             return
         state.phase = proof.PHASE
-        bound = control.on_root(lambda: proof.prove(self.criterion, Findings(state.table), control))
+        bound = proof.prove_together(self.criterion, Findings(state.table), control)
         control.sync(advanced=False)  # an interrupted proof is dropped: its seeds would change the search
         state.bound = bound
         state.bound_tried = True
