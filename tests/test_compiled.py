@@ -33,4 +33,5 @@ def test_no_kernel_is_compiled_twice_for_unlike_jobs(tmp_path, monkeypatch):
     of_trial_sums = {
         each.__name__ for each in entry_points if re.search(r"trials\.(gram|exact|anneal)$", each.__module__)
     }
-    assert again == dict.fromkeys(of_trial_sums, 2)  # once for each analysis
+    # Those are compiled once for each analysis, and the slots' annealer once more for the points of a table.
+    assert again == dict.fromkeys([*of_trial_sums, "run_stage"], 2)
