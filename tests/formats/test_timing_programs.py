@@ -63,6 +63,8 @@ def builder(waits, starts, note="", run=""):
         {"scanner_ready.started": 20, "scanner_ready.rt": 10, "trigger.started": 30, "trigger.rt": 50},
         {"sync.started": 0.001, "sync.rt": 50, "wait_mri.started": 30, "wait_mri.stopped": 80},
         {"trigger.started": 0.0, "trigger.rt": 80},
+        {"MRIstart.started": 30, "MRIstart.rt": 50},
+        {"wait_mri.started": 30, "key_resp_2.started": 30, "key_resp_2.keys": "t", "key_resp_2.rt": 50},
     ],
 )
 def test_psychopy_runs_start_at_the_first_pulse(read, wait):
@@ -81,6 +83,17 @@ def test_psychopy_runs_may_each_have_their_own_trigger(read):
     with pytest.raises(InputError, match="8 trials come before any trigger"):
         read(builder([{}, waits[1]], [80, 300]))
     assert listed(read(builder([{}, waits[1]], [80, 300]), start=300)) == [TRIALS]
+
+
+def test_psychopy_pulses_in_a_loop_copied_onsets_and_a_reset_clock(read):
+    wait = {"trigger.started": 30, "trigger.rt": 50}
+    log = builder([wait], [80])["log.csv"]
+    assert listed(read({"log.csv": log.replace(",30,50\n", ",30,50\n,,,,80,2\n,,,,82,2\n")})) == [TRIALS]
+    header = ["trigger.started", "trigger.rt", "pic.started", "stim_onset"]
+    copied = text([header, [30, 50, "", ""], *(["", "", 80 + onset, 80.01 + onset] for onset in ONSETS)], ",")
+    assert [event.onset for event in read({"log.csv": copied}).trials[0]] == pytest.approx(ONSETS, abs=0.02)
+    with pytest.raises(InputError, match=r"a reset.*--start"):
+        read(builder([{"trigger.started": 1.5, "trigger.rt": 8}], [0]))
 
 
 @pytest.mark.parametrize("started", [0, 0.016, 0.5, "None"])
@@ -129,6 +142,17 @@ def test_afni_event_lists(read):
     runs = "".join(f"-- run {n} events --\nclass   start   dur   rest\n-----   -----\n{rows}\n" for n in (1, 2))
     design = read({"events.txt": "# ==== all events ====\n" + runs})
     assert (listed(design), design.scans) == ([TRIALS, TRIALS], [37, 37])
+    assert listed(read({"events.txt": runs}, unit="scans"))[0][0] == (8, 3, "go")
+
+
+def test_files_of_one_condition_that_hide_their_runs_or_their_length(read):
+    files = {f"go_r{run}.txt": text((t + run, 1.5, 1) for t in ONSETS) for run in (1, 2)}
+    with pytest.raises(InputError, match=r"'r1', 'r2' overlap.*go_run-1"):
+        read(files)
+    assert read(files, run_column="none").counts() == [8, 8]
+    assert read({"task.txt": "0\n0\n1\n1\n" * 9}).scans == [36]
+    with pytest.raises(InputError, match="a 0 or 1 for each scan"):
+        read({"all.1D": "0 0\n1 0\n0 1\n" * 9})
 
 
 def test_optseq_ids_decide_and_the_last_null_ends_the_run(read):
@@ -140,6 +164,9 @@ def test_optseq_ids_decide_and_the_last_null_ends_the_run(read):
     assert (listed(design), design.scans) == ([TRIALS], [28])
     assert read(paradigm(lambda name, at: f"word{at}")).shown == ("1", "2")
     assert read(paradigm(lambda name, at: "stim")).counts() == [5, 3]
+    assert read(paradigm(lambda name, at: name), keep="fixation").shown == ("Fixation", "go", "no")
+    [rows] = paradigm(lambda name, at: name).values()
+    assert read({"a.par": rows, "b.par": rows}, start=[0, 4]).scans == [28, 26]
 
 
 def test_feat_designs(read):
@@ -153,6 +180,21 @@ def test_feat_designs(read):
     design = read(files | {"go.txt": text((t, 1.5, 1) for t in GO)}, None, ["design.fsf"])
     assert (design.tr, design.scans, design.shown) == (1.5, [60], ("block", "go"))
     assert [trial[:2] for trial in listed(design)[0] if trial[2] == "block"] == [(25, 10), (55, 10), (85, 5)]
+
+
+@pytest.mark.parametrize(("skip", "phase", "stop"), [(0, 0, -1), (6, 25, 70), (4, 50, -1), (0, -10, 75)])
+def test_feat_square_waves_are_on_when_feats_are(read, skip, phase, stop):
+    settings = {"tr": 2, "npts": 60, "shape1": 0, "skip1": skip, "off1": 20, "on1": 10, "phase1": phase, "stop1": stop}
+    [run] = read({"a.fsf": "".join(f"set fmri({key}) {value}\n" for key, value in settings.items())}).trials
+    times = np.arange(0.5, 120)
+    is_on = (times >= skip) & ((times < skip + stop) | (stop < 0)) & (np.fmod(times + phase - skip, 30) >= 20)
+    assert [any(event.onset <= time < event.end for event in run) for time in times] == is_on.tolist()
+
+
+def test_feat_files_and_titles_are_not_mixed_up(read):
+    evs = (f'set fmri(evtitle{n}) "x"\nset fmri(shape{n}) 3\nset fmri(custom{n}) "/old/{n}/ev.txt"\n' for n in (1, 2))
+    files = {"a.fsf": "".join(evs), "ev.txt": "1 1 1", "1/ev.txt": "4 1 1", "2/ev.txt": "9 1 1"}
+    assert listed(read(files, given=["a.fsf"])) == [[(4, 1, "x_ev1"), (9, 1, "x_ev2")]]
 
 
 def structs(**fields):

@@ -149,7 +149,7 @@ def read_table(tmp_path):
     return read
 
 
-@pytest.mark.parametrize("name", ["monkey", "pressure", "respiration", "expression", "key"])
+@pytest.mark.parametrize("name", ["monkey", "pressure", "respiration", "expression", "key", "no_response"])
 def test_a_stimulus_is_not_taken_for_a_response(read_table, name):
     design = read_table("onset duration type", [(2 * n, 1, ["lock", name][n % 2]) for n in range(40)])
     assert predictability_metrics(design.trials)["predictability"] > 20
@@ -200,6 +200,62 @@ def test_conditions_that_are_mostly_blank_are_asked_about(read_table):
     with pytest.raises(InputError, match=r"line 3: most rows are empty.*--ignore n/a"):
         read_table("onset type", rows)
     assert read_table("onset type", rows, ignore="n/a").counts() == [2, 2]
+
+
+STEADY = [(5 + 6 * n, 2, NAMES[n % 3 % 2]) for n in range(20)]
+
+
+@pytest.mark.parametrize("title", ["Session", "run_num", "BlockNo"])
+def test_runs_that_are_sorted_together_are_asked_about(read_table, title):
+    rows = sorted((onset + run, duration, name, run) for run in (0, 1) for onset, duration, name in STEADY)
+    header = f"onset duration type {title}"
+    with pytest.raises(InputError, match=f"--run-column '{title}' or --run-column none"):
+        read_table(header, rows)
+    assert [len(run) for run in read_table(header, rows, run_column=title).trials] == [20, 20]
+    assert any("20 trials start before" in note for note in read_table("onset duration type side", rows).notes)
+    assert listed(read_table(header, [(*row, row[0] // 30) for row in STEADY])) == STEADY
+
+
+def test_runs_without_numbers_keep_their_order(read_table):
+    rows = [(*row, "pre") for row in STEADY] + [(*row, "post") for row in STEADY[:9]]
+    assert [len(run) for run in read_table("onset duration type run", rows, scans=[70, 35]).trials] == [20, 9]
+
+
+@pytest.mark.parametrize(
+    ("rows", "options"),
+    [
+        ([*STEADY, *[(0, 2, name) for name in NAMES * 3]], {}),
+        ([(0, 2, "cat"), *[(onset + 60, *more) for onset, *more in STEADY]], {"start": 60}),
+        ([(-999, 2, "cat"), (-1, 2, "miss"), (-1, 2, "miss"), *STEADY], {}),
+        ([*STEADY, (130, 60, "cat")], {}),
+        (sorted(STEADY + [(onset + 3, 99, name) for onset, _, name in STEADY[:10]]), {}),
+        ([*STEADY, (200, 2, "Cat")], {"ignore": "Cat"}),
+    ],
+)
+def test_rows_that_are_no_trials_leave_the_others_alone(read_table, rows, options):
+    design = read_table("onset duration type", rows, **options)
+    assert (listed(design), len(design.trials)) == (STEADY, 1)
+    assert sum(each["count"] for each in design.summary["left_out"]) == len(rows) - len(STEADY)
+
+
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        ("onset_ms offset_ms", lambda t: (1000 * t, 1000 * t + 40)),
+        ("onset duration", lambda t: (1000 * t, 40)),
+        ("start_time stop_time", lambda t: (t, t + 0.04)),
+        ("onset stop end_time", lambda t: (t, int(t > 30), t + 0.04)),
+        ("stim_onset stim_offset duration", lambda t: (t, t + 0.04, 6)),
+    ],
+)
+def test_a_duration_goes_with_its_onset(read_table, header, row):
+    rows = [row(5 + 6 * n) for n in range(9)]
+    assert listed(read_table(header, rows)) == [(5 + 6 * n, 0.04, "trial") for n in range(9)]
+
+
+def test_a_trials_time_and_its_stimuluss_are_asked_about(read_table):
+    with pytest.raises(InputError, match=r"'time', 'face_onset'.*--onset-column"):
+        read_table("time face_onset", [(6 * n, 6 * n + 2) for n in range(9)])
 
 
 def test_a_missed_onset_is_no_new_run(read_table):

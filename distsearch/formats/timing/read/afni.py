@@ -20,7 +20,7 @@ _LISTED_EVENT = re.compile(r"\s*\d+\s+\((.+)\)\s+(\S+)\s+(\S+)\s+(\S+)\s*")
 def read(sources: list[Source], context: Context) -> Found:
     job = context.job
     if all(is_event_list(source.text) for source in sources):
-        return Found("afni", [run for source in sources for run in _listed_runs(source)])
+        return Found("afni", [run for source in sources for run in _listed_runs(source, context.seconds_in(None))])
     rows = [rows_of(source, context.notes) for source in sources]
     runs = len(job.scans) if job else max((len(own) for own in rows if not _is_column(own)), default=1)
     parts, events = [], []
@@ -33,7 +33,7 @@ def read(sources: list[Source], context: Context) -> Found:
         for number, run in enumerate(_runs(part.path, own, stem, runs, context), 1):
             parts.append(FilePart(part.path, stem, ("", number)))
             events.append(run)
-    return joined("afni", parts, events)
+    return joined("afni", parts, list(map(Run, events)), context)
 
 
 def are_times(rows: list[Row]) -> bool:
@@ -46,6 +46,8 @@ def _runs(path: Path, rows: list[Row], condition: str, runs: int, context: Conte
     """The events of each run in the file, where `runs` runs are expected."""
     if not rows:
         raise InputError(f"{path}: no rows of times. Write * for a run without this condition.")
+    if len(rows) >= 20 and {cells.as_number(cell) for row in rows for cell in row.cells} == {0, 1}:
+        raise InputError(f"{path}: holds a 0 or 1 for each scan. Save each column apart, and give --format fsl.")
     if _is_column(rows):
         if runs > 1:
             raise InputError(
@@ -84,14 +86,14 @@ def is_event_list(text: str) -> bool:
     return bool(_LISTED_RUN.search(text))
 
 
-def _listed_runs(source: Source) -> list[Run]:
+def _listed_runs(source: Source, unit: float) -> list[Run]:
     runs: list[Run] = []
     for number, line in enumerate(source.text.split("\n"), 1):
         place = f"{source}, line {number}"
         if _LISTED_RUN.match(line):
             runs.append(Run([]))
         elif runs and (row := _LISTED_EVENT.fullmatch(line)):
-            onset, duration, rest = (cells.number(cell, "time", place) for cell in row.groups()[1:])
+            onset, duration, rest = (unit * cells.number(cell, "time", place) for cell in row.groups()[1:])
             runs[-1].events.append(Event(place, onset, duration, row[1]))
             runs[-1].rest[:] = [Event(place, onset + duration, rest, "rest")]
         elif runs and not re.match(r"\s*($|#|class|--)", line):

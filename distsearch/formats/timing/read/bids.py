@@ -8,6 +8,7 @@ from pathlib import Path
 from distsearch.errors import InputError
 from distsearch.formats.text import read_text
 from distsearch.formats.timing.names import some
+from distsearch.formats.timing.read.cells import as_number
 from distsearch.formats.timing.read.rules import Context, is_same_tr, undecided
 
 _LEVELS = 4  # func, session, subject and the data set
@@ -37,6 +38,8 @@ def stated_scans(events: Path, context: Context) -> int | None:
     trs = {image: tr for image, tr in trs.items() if tr and is_same_tr(tr[0], given)} or trs
     for stated in filter(None, trs.values()):
         context.state_tr(*stated)
+    if len(runs := {entities(image).get("run") for image in trs}) > 1 and not context.job:
+        context.notes.append(f"{events}: serves {len(runs)} runs, and is scored as one. Give a copy for each run.")
     if context.job or context.reading.scans:
         return None
     scans = {count: image.name for image in trs if (count := _volumes(image))}
@@ -68,8 +71,8 @@ def _sidecar_tr(image: Path) -> tuple[float, Path] | None:
                 tr = json.loads(read_text(sidecar)).get("RepetitionTime")
             except (ValueError, AttributeError, RecursionError):
                 raise InputError(f"{sidecar}: cannot be read as JSON. Mend it, or give --tr.") from None
-            if type(tr) in (int, float):
-                return float(tr), sidecar
+            if (seconds := as_number(str(tr))) is not None:
+                return seconds, sidecar
         if (folder / "dataset_description.json").exists():
             break
     return None

@@ -49,6 +49,7 @@ class Run:
     start_from: str = ""
     scans: int | None = None
     scans_from: str = ""
+    end: float | None = None  # on the files' clock, where they give that and not the scans
     rest: list[Event] = field(default_factory=list)  # rows that show only that the run goes on
 
     def moved(self, start: float = 0.0, onsets: float = 1.0, durations: float = 1.0) -> "Run":
@@ -58,7 +59,8 @@ class Run:
             onset = round(event.onset * onsets - start, DECIMALS)
             return replace(event, onset=onset, duration=event.duration and event.duration * durations)
 
-        return replace(self, events=list(map(move, self.events)), rest=list(map(move, self.rest)))
+        end = self.end and self.end * onsets - start
+        return replace(self, events=list(map(move, self.events)), rest=list(map(move, self.rest)), end=end)
 
 
 @dataclass(frozen=True)

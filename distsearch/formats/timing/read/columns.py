@@ -90,10 +90,12 @@ def _events(table: Table, reading: Reading, notes: list[str]) -> list[EventColum
     events = []
     for onset in onsets:
         title = table.header.cells[onset]
-        duration, end = _beside(table, title, "duration", "dur"), _beside(table, title, "offset", "stopped", "end")
+        duration = _beside(table, title, "duration", "dur")
+        ends = (_beside(table, title, ending) for ending in ("offset", "stopped", "end", "stop", "end_time"))
+        end = next((index for index in ends if index is not None and _follows(table, index, onset)), None)
         if title.endswith(".started"):
             duration = None  # Builder's NAME.duration is how long a key was held
-        is_plain = len(onsets) == 1 and rank("onset", title) is not None
+        is_plain = len(onsets) == 1 and rank("onset", title) is not None and not word(title).startswith("stim")
         if reading.duration_column or is_plain or not _filled(table, duration, end):
             shared = _column(table, "duration", reading.duration_column, notes)
             if not reading.duration_column and _filled(table, shared) and _share_rows(table, onsets):
@@ -110,6 +112,12 @@ def _events(table: Table, reading: Reading, notes: list[str]) -> list[EventColum
 def _share_rows(table: Table, onsets: list[int]) -> bool:
     """E-Prime logs 0 for an object that a row did not show."""
     return any(sum(map(bool, row)) > 1 for row in zip(*map(table.numbers, onsets), strict=True))
+
+
+def _follows(table: Table, end: int, onset: int) -> bool:
+    """Mostly, unlike a stop signal's flag, or E-Prime's 0 for what it did not log."""
+    pairs = zip(table.numbers(onset), table.numbers(end), strict=True)
+    return sum(1 if b >= a else -1 for a, b in pairs if a is not None and b is not None) >= 0
 
 
 def _filled(table: Table, *columns: int | None) -> bool:
@@ -156,10 +164,15 @@ def _column(table: Table, role: str, given: str | None, notes: list[str]) -> int
 def _onset(table: Table, notes: list[str]) -> int:
     index = _column(table, "onset", None, notes)
     titles = table.header.cells
-    # In a list of trials, "time" or "start" may as well count from the trial's own beginning.
-    if index is not None and (word(titles[index]).startswith("onset") or psychopy.is_clock(table.numbers(index))):
+    if index is not None and word(titles[index]).startswith("onset"):
         return index
     candidates = psychopy.onset_candidates(table)
+    # In a list of trials, "time" or "start" may count from the trial's own beginning, or be the trial's own.
+    if index is not None and psychopy.is_clock(table.numbers(index)):
+        named = [each for each in candidates if "onset" in word(titles[each])]
+        if "onset" in word(titles[index]) or all(table.column(each) == table.column(index) for each in named):
+            return index
+        candidates = [index, *named]
     # A lab that logs an onset of its own, beside Builder's, does so for the analysis.
     if len(best := [each for each in candidates if not psychopy.is_logged(titles[each])] or candidates) == 1:
         others = f", not {some(titles[each] for each in candidates if each not in best)}" if candidates[1:] else ""

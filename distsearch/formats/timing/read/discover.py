@@ -136,11 +136,13 @@ def _spellings(found: Found, reading: Reading, notes: list[str]) -> dict[str, st
     if empty := list(dict.fromkeys(name for _, name, _ in found.parts if name not in present)):
         notes.append(f"Left out, as they have no trials: {some(empty)}.")
     counts = Counter(spelling(event.condition) for event in all_events(found.runs))
+    merged = {part.strip() for rule in reading.merge for part in rule.partition("=")[2].split(",")}
+    named = {*matching_any(reading.keep, counts), *reading.ignore, *merged}
     usual: dict[str, str] = {}
     slips = {}
     for name, count in counts.most_common():
         first = usual.setdefault(folded(name).rstrip("."), name)
-        if first != name and len(name) > 1 and 4 * count <= counts[first] and name not in reading.keep:
+        if first != name and len(name) > 1 and 4 * count <= counts[first] and name not in named:
             slips[name] = first
             notes.append(
                 f"{count} row(s) named {quoted(name)} are read as {quoted(first)}. --keep NAME keeps them apart."

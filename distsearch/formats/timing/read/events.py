@@ -138,6 +138,8 @@ def _with_durations(runs: list[Run], context: Context) -> list[Run]:
     usual = {name: float(np.median(own)) for name, own in durations_by_condition(runs).items()}
     if context.reading.duration is not None:
         usual = {event.condition: context.reading.duration for event in lacking}
+        if not lacking:
+            context.notes.append("--duration is not used, as all trials have one. --duration-column none drops those.")
     elif job := context.job:
         usual = dict(zip(job.conditions, job.durations, strict=True))
         for event in (event for event in lacking if np.isnan(usual[event.condition])):
@@ -161,7 +163,9 @@ def _with_durations(runs: list[Run], context: Context) -> list[Run]:
 def _with_lengths(runs: list[Run], context: Context) -> list[Run]:
     settled = []
     for number, run in enumerate(runs, 1):
-        if run.scans is None:
+        if run.scans is None and run.end is not None:
+            run = replace(run, scans=scans_in(run.end, context.tr))
+        elif run.scans is None:
             if not run.events:
                 raise InputError(
                     f"Run {number} has no trials, so its length is unknown. Leave it out, or give --scans."

@@ -38,20 +38,22 @@ def _run(source: Source, context: Context) -> Run:
         context.state_tr(tr, source)
     scans = int(number("npts", 0) - number("ndelete", 0))  # FEAT's times count from the first scan that is kept
     evs = [int(key[5:]) for key in settings if re.fullmatch(r"shape\d{1,4}", key)]
+    titles = {ev: settings.get(f"evtitle{ev}") or f"ev{ev}" for ev in evs if ev <= number("evs_orig", ev)}
     events = []
-    for ev in (ev for ev in evs if ev <= number("evs_orig", ev)):
-        name = settings.get(f"evtitle{ev}") or f"ev{ev}"
+    for ev, title in titles.items():
+        name = title if list(titles.values()).count(title) == 1 else f"{title}_ev{ev}"
         place = f"{source}, EV {ev}"
         shape = number(f"shape{ev}")
         if shape == _EMPTY or number(f"convolve{ev}", 1) == 0:
             context.leave_out([place], "no stimulus", f"{quoted(name)} is empty or not convolved, and is left out")
         elif shape in (_BY_VOLUME, _THREE_COLUMNS):
             file = _timing_file(source.path.parent, ev, settings.get(f"custom{ev}", ""), place)
-            events += fsl.events_of(open_sources(file, None)[0], name, context)
+            events += fsl.read_file(open_sources(file, None)[0], name, context).events
         elif shape == _SQUARE and number(f"on{ev}") >= 0.05 and number(f"off{ev}") >= 0:
-            skip, off, on, phase, stop = (number(f"{key}{ev}", 0) for key in ("skip", "off", "on", "phase", "stop"))
-            end = min(scans * context.tr, skip + stop if stop > 0 else np.inf, 1e4)
-            for onset in np.arange(skip - phase % (off + on) + off, end, off + on).tolist():
+            skip, off, on, phase = (number(f"{key}{ev}", 0) for key in ("skip", "off", "on", "phase"))
+            stop = number(f"stop{ev}", -1)
+            end = min(scans * context.tr, skip + stop if stop >= 0 else np.inf, 1e4)
+            for onset in np.arange(skip - min(phase, phase % (off + on)) + off, end, off + on).tolist():
                 events.append(Event(place, max(onset, skip), min(onset + on, end) - max(onset, skip), name))
         else:
             raise InputError(f"{place}: its shape, {shape:g}, is no list of events. Give the EVs' files of 3 columns.")
@@ -61,8 +63,10 @@ def _run(source: Source, context: Context) -> Run:
 
 
 def _timing_file(folder: Path, ev: int, named: str, place: str) -> Path:
-    """FEAT's own copy comes first, as the design may have been moved since."""
-    for path in (folder / "custom_timing_files" / f"ev{ev}.txt", folder / named, folder / Path(named).name):
+    """FEAT's own copy comes first, and then ever less of its path, as the design may have been moved since."""
+    parts = Path(named).parts
+    tails = [folder.joinpath(*parts[at:]) for at in range(len(parts))]
+    for path in (folder / "custom_timing_files" / f"ev{ev}.txt", *tails):
         with suppress(OSError):  # the path may be another machine's, or another person's
             if path.is_file():
                 return path

@@ -6,7 +6,7 @@ import numpy as np
 
 from distsearch.errors import InputError
 from distsearch.formats.timing.read import cells
-from distsearch.formats.timing.read.cells import Event, Row, as_number, is_missing, rises
+from distsearch.formats.timing.read.cells import Event, Row, Run, as_number, is_missing, rises
 from distsearch.formats.timing.read.rules import Context
 from distsearch.formats.timing.read.runs import Found, conditions_and_runs, joined, rows_of
 from distsearch.formats.timing.read.sources import Source
@@ -14,14 +14,14 @@ from distsearch.formats.timing.read.sources import Source
 
 def read(sources: list[Source], context: Context) -> Found:
     parts = conditions_and_runs([source.path for source in sources], context.job)
-    events = [events_of(source, part.name, context) for source, part in zip(sources, parts, strict=True)]
-    return joined("fsl", parts, events)
+    files = [read_file(source, part.name, context) for source, part in zip(sources, parts, strict=True)]
+    return joined("fsl", parts, files, context)
 
 
-def events_of(source: Source, condition: str, context: Context) -> list[Event]:
+def read_file(source: Source, condition: str, context: Context) -> Run:
     rows = rows_of(source, context.notes)
     if is_by_volume(rows):
-        return _by_volume(rows, condition, context.tr)
+        return Run(_by_volume(rows, condition, context.tr), scans=len(rows))
     cells.check_decimal_marks((row.place, row.cells[0]) for row in rows)
     events = []
     for row in rows:
@@ -38,7 +38,7 @@ def events_of(source: Source, condition: str, context: Context) -> list[Event]:
             duration = cells.optional_number(row.cells[1], "duration", row.place)
             weight = cells.number(row.cells[2], "weight", row.place)
             events.append(Event(row.place, onset, duration, condition, weight=weight))
-    return context.in_seconds(events)
+    return Run(context.in_seconds(events))
 
 
 def has_three_columns(rows: list[Row]) -> bool:
@@ -61,8 +61,7 @@ def is_by_volume(rows: list[Row]) -> bool:
 
 
 def _by_volume(rows: list[Row], condition: str, tr: float) -> list[Event]:
-    """A box for each stretch of ones, and rest at the end, so that the run keeps its length."""
+    """A box for each stretch of ones."""
     edges = np.flatnonzero(np.diff([0, *(as_number(row.cells[0]) == 1 for row in rows), 0])).tolist()
     stretches = zip(edges[::2], edges[1::2], strict=True)
-    boxes = [Event(rows[first].place, first * tr, (stop - first) * tr, condition) for first, stop in stretches]
-    return [*boxes, Event(rows[-1].place, len(rows) * tr, 0.0, "rest")]
+    return [Event(rows[first].place, first * tr, (stop - first) * tr, condition) for first, stop in stretches]

@@ -74,8 +74,8 @@ def rank(role: str, title: str) -> int | None:
 def unit_of(title: str) -> str | None:
     """The key of `_UNITS` that a time column's header ends in, if any."""
     for unit, spellings in _UNITS.items():
-        if re.search(f"(onset|time|start|duration|dur)s?(in)?({spellings})$", word(title)):
-            return None if re.search(r"(?i)(onset|duration|time|start|dur)s\W*$", title) else unit
+        if re.search(f"(onset|offset|time|start|end|stop|duration|dur)s?(in)?({spellings})$", word(title)):
+            return None if re.search(r"(?i)(onset|offset|duration|time|start|end|stop|dur)s\W*$", title) else unit
     return None
 
 
@@ -136,7 +136,7 @@ def split_table(source: Source, start: int, separator: str, notes: list[str]) ->
     skipped = [row.place for row in rows if row.cells == header.cells and len(row.cells) > 1]
     rows = [row for row in rows if row.cells != header.cells or len(row.cells) == 1]
     firsts = [row.cells[0] for row in rows]
-    if rows and re.fullmatch("(?i)(grand )?(totals?|sum):?", firsts[-1]) and firsts.count(firsts[-1]) == 1:
+    if rows and re.fullmatch("(?i)(grand )?(totals?|sum|mean|average):?", firsts[-1]) and firsts.count(firsts[-1]) == 1:
         skipped.append(rows.pop().place)
         notes.append(f"{skipped[-1]}: skipped the row of totals.")
     header.cells[:] = [_BUILDER_PART.sub(lambda part: part[0].lower(), title) for title in header.cells]

@@ -7,23 +7,23 @@ from distsearch.errors import InputError
 from distsearch.formats.timing.names import quoted
 from distsearch.formats.timing.read import cells
 from distsearch.formats.timing.read.cells import Event, Row, Run, as_number, is_missing, rises
+from distsearch.formats.timing.read.conditions import matching_any
 from distsearch.formats.timing.read.rules import Context
-from distsearch.formats.timing.read.runs import Found, rows_of, scans_in
+from distsearch.formats.timing.read.runs import Found, rows_of
 from distsearch.formats.timing.read.sources import Source
 
 
 def read(sources: list[Source], context: Context) -> Found:
     rows = [context.in_seconds(_events(rows_of(source, context.notes))) for source in sources]
-    names = _names([event for run in rows for event in run if event.code], context.notes)
+    nulls = {event.condition for run in rows for event in run if not event.code}
+    keeps_null = bool(matching_any(context.reading.keep, {"0", *nulls}))
+    names = _names([event for run in rows for event in run if event.code or keeps_null], context.notes)
     runs = []
     for own in rows:
-        trials = context.without(own, lambda event: not event.code, "rest")
-        run = Run([replace(event, condition=names[event.code]) for event in trials])
+        trials = context.without(own, lambda event: event.code not in names, "rest")
         last = max(own, key=lambda event: event.end, default=None)
-        if last and not last.code and last.duration:
-            start = min(context.reading.start, default=0)
-            run = replace(run, scans=scans_in(last.end - start, context.tr), scans_from="the last NULL row")
-        runs.append(run)
+        end = last.end if last and not last.code and last.duration else None
+        runs.append(Run([replace(e, condition=names[e.code]) for e in trials], end=end, scans_from="the last NULL row"))
     return Found("optseq", runs)
 
 

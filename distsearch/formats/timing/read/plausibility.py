@@ -26,9 +26,10 @@ def without_placeholders(runs: list[Run], context: Context) -> list[Run]:
     every = [duration for own in real.values() for duration in own]
     planned = dict(zip(context.job.conditions, context.job.durations, strict=True)) if context.job else {}
     earliest = min(0, *context.job.offsets) if context.job else 0
+    start = earliest + min(context.reading.start, default=0)
 
     def placeholders(events: list[Event]) -> Iterator[Event]:
-        counts = Counter(event.condition for event in events)
+        counts = Counter(condition for condition, _ in {(event.condition, event.onset) for event in events})
         onsets = [event.onset for event in events if event.onset > 0 and event.onset not in _STAND_INS]
         last = max(onsets, default=math.inf)
         is_log = len(onsets) > 3 and all(one <= other for one, other in pairwise(onsets))
@@ -43,7 +44,7 @@ def without_placeholders(runs: list[Run], context: Context) -> list[Run]:
             elif event.onset == 0 or event.onset in _STAND_INS:
                 lasts = min(real.get(event.condition) or every, default=0) > 0 and planned.get(event.condition, 1) > 0
                 is_empty = (event.duration == 0 and lasts) or (event.weight == 0 and is_alone and not context.job)
-                if is_empty or (is_log and event.condition in seen):
+                if is_empty or (is_log and event.condition in seen) or event.onset < start - HRF_SECONDS:
                     yield event
 
     note = "looks like a placeholder for a trial that did not happen, and is left out"
@@ -52,18 +53,27 @@ def without_placeholders(runs: list[Run], context: Context) -> list[Run]:
 
 def without_overlong(runs: list[Run], context: Context) -> list[Run]:
     """A missed trial is often logged with a code for its duration, or with the time at which the run ended."""
-    usual = {name: np.quantile(own, 0.75, method="lower") for name, own in durations_by_condition(runs).items()}
+    durations = durations_by_condition(runs)
+    in_time = durations_by_condition(map(_before_their_next, runs))
+    durations |= {name: own for name, own in in_time.items() if 2 * len(own) >= len(durations[name])}
+    usual = {name: np.quantile(own, 0.75, method="lower") for name, own in durations.items()}
     if job := context.job:  # its own durations are no slips, and NaN stands for any
         usual |= {n: np.max([d, usual[n]]) for n, d in zip(job.conditions, job.durations, strict=True) if n in usual}
 
     def overlong(events: list[Event]) -> Iterator[Event]:
         for event, after in zip(events, [*events[1:], None], strict=False):
             like = usual.get(event.condition, math.nan)
-            covers = after.onset < event.end - 1 if after else (event.duration or 0) > LONG_WAIT
+            covers = after.onset < event.end - 1 if after else (event.duration or 0) > HRF_SECONDS
             if covers and (event.duration or 0) > np.max([5 * like, like + 10]):
                 yield event
 
     return _without(runs, overlong, "far too long", "lasts far longer than its like, and is left out", context)
+
+
+def _before_their_next(run: Run) -> Run:
+    """Only the trials that end before the next of their condition starts: these were not missed."""
+    events = sorted(run.events, key=lambda event: (event.condition, event.onset))
+    return Run([one for one, other in pairwise(events) if one.condition == other.condition and one.end <= other.onset])
 
 
 def _without(
@@ -89,7 +99,7 @@ def from_milliseconds(runs: list[Run], notes: list[str]) -> list[Run]:
     gap = np.median(gaps)
     duration = np.median([event.duration for event in events if event.duration] or [0])
     late = gap >= 100 and max(np.ptp(own) for own in onsets if len(own)) > _LONGEST_RUN
-    long = duration >= 50 if late else duration >= max(100, 25 * gap)
+    long = duration >= np.clip(gap / 500, 10, 50) if late else duration >= max(100, 25 * gap)
     if not (late or long):
         return runs
     what = " and ".join(name for name, large in (("onsets", late), ("durations", long)) if large)
@@ -156,7 +166,7 @@ def doubts(number: int, events: list[Event], seconds: float, context: Context) -
         )
     if context.job:  # its run's length has been checked, and it may plan long rests
         return notes
-    if first.onset > LONG_WAIT:
+    if first.onset > HRF_SECONDS:
         notes.append(
             f"{first.place}: the first trial comes after {first.onset:g} s, which are scored as rest. If times do not "
             "count from the first scan, give --start."
@@ -176,6 +186,16 @@ def doubts(number: int, events: list[Event], seconds: float, context: Context) -
             notes.append(
                 f"{first.place}: trials last {usual:g} s, but come {pace:.3g} s apart. Check the durations' unit."
             )
+    alike = [
+        other
+        for one, other in pairwise(events)
+        if one.onset < other.onset < one.end - 0.1 and math.isclose(one.duration or 0, other.duration or 0, rel_tol=0.1)
+    ]
+    if len(alike) >= max(3, 0.1 * len(events)):
+        notes.append(
+            f"{alike[0].place}: {len(alike)} trials start before one of the same length has ended. If these are "
+            "several runs, give each its own file or a run column."
+        )
     longest = max(events, key=lambda event: event.end)
     if longest.end > max(event.end for event in events if event is not longest or len(events) == 1) + LONG_WAIT:
         notes.append(f"{longest.place}: this trial ends at {longest.end:g} s, long after all others. Check it.")

@@ -50,7 +50,7 @@ def scanner_runs(table: Table, runs: list[list[Event]], pulses: np.ndarray, cont
     if len(pulses) < 2 or len(runs) > 1:
         return [Run(run, *((pulses[0], "the first pulse") if len(pulses) and len(runs) == 1 else ())) for run in runs]
     interval = float(np.median(np.diff(pulses)))
-    breaks = np.flatnonzero(np.diff(pulses) > max(4 * interval, 10)) + 1
+    breaks = np.flatnonzero(np.diff(pulses) > np.clip(4 * interval, 10, 120)) + 1
     trains = np.split(pulses, breaks if context.reading.run_column is None else [])
     if 0.3 <= interval <= 10:  # quicker pulses mark slices
         context.state_tr(round(interval, 3), f"the pulses of {table.source}")

@@ -9,14 +9,15 @@ import numpy as np
 from distsearch.formats.timing.names import quoted
 from distsearch.formats.timing.read.cells import LOG_LAG, Event, Run, as_number, cut_at
 from distsearch.formats.timing.read.conditions import RESPONSE
-from distsearch.formats.timing.read.headers import Table
+from distsearch.formats.timing.read.headers import Table, word
 from distsearch.formats.timing.read.rules import Context, has_word, undecided
 
 _LOGGED = re.compile(r"\.(started|stopped|keys|rt|corr|duration|t|ran|order)$|(^|\.)this(RepN|TrialN|N|Index)$")
 _START_LIKE = re.compile(r"OnTime|(?i:[\W_]on_?time|start(_?time)?$)")
 _NO_STIMULUS = "fix(ation)?s?(cross|dot|point)?|cross(hair)?|blank(screen)?|jitter(ed)?|iti|isi|mouse"
 _PULSE = "(f?mri?|scan(ner)?)?(trig(ger)?s?|pulses?|ttl|sync)|scanner"
-_TRIGGER = f"(wait(ing)?|get)?(for)?({_PULSE})(wait|key)?|wait(for)?(scan|f?mri)"
+_TRIGGER = f"(wait(ing)?|get)?(for)?({_PULSE})(wait|key)?|(wait(for)?|start)(scan|f?mri)|(scan|f?mri)start"
+_PULSE_KEY = re.compile(r"\W*(5|t|equal)(\.0)?\b")  # what the usual interfaces type for a pulse
 _SAME_MOMENT = 0.05  # seconds; a routine and the components that open it start within a frame or two
 _LONGEST_TR = 10.0
 _LONGEST_LEAD = 32.0  # seconds before a log's first trial that may be part of the run
@@ -35,6 +36,21 @@ def is_clock(times: list[float | None]) -> bool:
     """Whether times run on from row to row. They may start again with a new run or a new condition."""
     steps = [after - before for before, after in pairwise(time for time in times if time is not None)]
     return sum(step > _SAME_MOMENT for step in steps) >= 0.75 * sum(step != 0 for step in steps) and any(steps)
+
+
+def is_on_clock(table: Table, index: int) -> bool:
+    """Whether a column of onsets counts from the program's start: Builder's own, or a copy of one that starts late."""
+    title = table.header.cells[index]
+    own = np.array(table.numbers(index), dtype=float)
+    logged = (np.array(table.numbers(at), dtype=float) for at in _started(table))
+    is_copy = any(title == "thisRow.t" or np.allclose(own, times, 0, _SAME_MOMENT, equal_nan=True) for times in logged)
+    return title.endswith(".started") or (is_copy and np.nanmin(own) > _LONGEST_LEAD)
+
+
+def _started(table: Table) -> dict[int, str]:
+    """The components' names, by the index of their .started column."""
+    titles = enumerate(table.header.cells)
+    return {index: title.removesuffix(".started") for index, title in titles if title.endswith(".started")}
 
 
 def onset_candidates(table: Table) -> list[int]:
@@ -83,11 +99,13 @@ def _has_end(table: Table, index: int) -> bool:
 def scanner_runs(table: Table, runs: list[list[Event]], is_alone: bool, context: Context) -> list[Run]:
     """Builder's clock starts with the program, and runs on through instructions and breaks."""
     given = sorted(context.reading.start)
-    triggers = _triggers(table, sum(map(len, runs)), context)
+    trials = sum(map(len, runs))
+    triggers = _triggers(table, _is_named_trigger, trials, context)
+    triggers = triggers or _triggers(table, lambda name: _got_only_pulses(table, name, trials), trials, context)
     starts = given if is_alone and len(given) > 1 else sorted(triggers)
     earliest = min(starts[:1] + given, default=-np.inf) - (_LONGEST_LEAD if given else LOG_LAG)
     early = [event.place for run in runs for event in run if event.onset < earliest]
-    later = sum(map(len, runs)) - len(early)
+    later = trials - len(early)
     if not given and len(early) * len(starts) >= 0.75 * later > 0:
         doubt = f"{len(early)} trials come before any trigger, and may be practice or a run whose trigger is not logged"
         raise undecided(early[0], doubt, "each run's first scan with --start")
@@ -111,6 +129,8 @@ def scanner_runs(table: Table, runs: list[list[Event]], is_alone: bool, context:
                 f"{table.source}: no scanner trigger is logged, so each run is taken to start with its first trial. "
                 "--start sets it."
             )
+    if not (given or triggers) and max(firsts, default=0) <= _LONGEST_LEAD:
+        context.notes.append(f"{table.source}: no scanner trigger is logged, so 0 is the first scan. --start sets it.")
     if not given and (waited := [run for run in found if run.start in triggers]):
         times = ", ".join(f"{run.start:.2f}" for run in waited)
         context.notes.append(
@@ -120,7 +140,17 @@ def scanner_runs(table: Table, runs: list[list[Event]], is_alone: bool, context:
     return found
 
 
-def _triggers(table: Table, trials: int, context: Context) -> dict[float, str]:
+def _is_named_trigger(name: str) -> bool:
+    is_about_scan = has_word(name, "wait(ing)?|start") and has_word(name, "scan|f?mri?")
+    return is_about_scan or has_word(name, _TRIGGER) or has_word(word(name), _TRIGGER)
+
+
+def _got_only_pulses(table: Table, name: str, trials: int) -> bool:
+    keys = [] if (index := table.find(f"{name}.keys")) is None else list(filter(None, table.column(index)))
+    return 0 < 4 * len(keys) <= trials and all(map(_PULSE_KEY.match, keys))
+
+
+def _triggers(table: Table, waits_for_scan: Callable[[str], bool], trials: int, context: Context) -> dict[float, str]:
     """The times at which a wait for the scanner ended, each with the component that waited."""
     titles = table.header.cells
     clocks = [table.numbers(at) for at, title in enumerate(titles) if title.endswith((".started", ".stopped"))]
@@ -129,11 +159,7 @@ def _triggers(table: Table, trials: int, context: Context) -> dict[float, str]:
     pressed: dict[float, str] = {}
     stopped: dict[tuple[int, float, float], str] = {}
     doubtful: dict[int, str] = {}  # by row
-    for index, title in enumerate(titles):
-        waits_for_scan = has_word(title, "wait(ing)?") and has_word(title, "scan|f?mri?")
-        if not (title.endswith(".started") and (has_word(title, _TRIGGER) or waits_for_scan)):
-            continue
-        name = quoted(title.removesuffix(".started"))
+    for index, name in ((at, quoted(own)) for at, own in _started(table).items() if waits_for_scan(own)):
         parts = [*zip(table.numbers(index), _part(table, index, "rt"), _part(table, index, "stopped"), strict=True)]
         doubtful |= {row: name for row, (start, rt, _) in enumerate(parts) if start is None and rt is not None}
         waits = [
@@ -149,6 +175,8 @@ def _triggers(table: Table, trials: int, context: Context) -> dict[float, str]:
             next_time = logged[logged >= end - LOG_LAG].min(initial=np.inf)
             if start < before[row] - _LONGEST_TR or (by_key and start <= 1 and next_time > end + _LONGEST_TR):
                 doubtful[row] = name
+            elif next((time for time in logged[:, row + 1 :].max(axis=0) if time >= 0), end) < end - 1:
+                doubtful[row] = name  # the clock was set back
             elif by_key:
                 pressed[end] = name
             else:
@@ -157,10 +185,12 @@ def _triggers(table: Table, trials: int, context: Context) -> dict[float, str]:
         if not context.reading.start and all(row != own for own, _, _ in stopped):
             raise undecided(
                 table.rows[row].place,
-                f"the time of {name} is missing or counts from its own routine, as it does with screen sync off, so "
-                "the first scan's time on PsychoPy's clock cannot be known",
+                f"the time of {name} is missing or on another clock than the trials', as with screen sync off or a "
+                "reset, so the first scan's time on PsychoPy's clock cannot be known",
                 "it with --start",
             )
     # A routine may go on after the pulse that its keyboard logs.
     ends = {end: name for (_, start, end), name in stopped.items() if not any(start < key <= end for key in pressed)}
-    return ends | pressed
+    # A loop may count the first pulses one by one.
+    later = {b for a, b in pairwise(sorted(pressed)) if b - a <= _LONGEST_TR and pressed[a] == pressed[b]}
+    return ends | {time: name for time, name in pressed.items() if time not in later}

@@ -5,6 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 
@@ -14,14 +15,17 @@ from distsearch.errors import InputError
 from distsearch.fmri.model.events import TIME_SLACK
 from distsearch.formats.timing.names import natural_order, quoted, some
 from distsearch.formats.timing.read.bids import entities
-from distsearch.formats.timing.read.cells import Event, Row, Run, bare_rows
+from distsearch.formats.timing.read.cells import Event, Row, Run, bare_rows, is_missing
 from distsearch.formats.timing.read.columns import kind_columns
 from distsearch.formats.timing.read.conditions import label_by_name
 from distsearch.formats.timing.read.headers import Table
 from distsearch.formats.timing.read.options import Expected
-from distsearch.formats.timing.read.rules import check_limit
+from distsearch.formats.timing.read.rules import Context, check_limit, undecided
 from distsearch.formats.timing.read.sources import Source, run_number, without_run
 
+FEWEST_IN_RUN = 4
+MANY_COLLISIONS = 0.1
+_RUN_TAG = re.compile(r"(?i)(run|sess|session|scan|block|(?<![a-z])r)[-_]?\d+(?![a-z])")
 RunKey = tuple[str, int | None]  # what sets a run's files apart, and its number
 
 
@@ -70,15 +74,41 @@ def in_run_order(sources: list[Source]) -> list[Source]:
     return sorted(sources, key=lambda source: run_number(source.path.stem) or 0)
 
 
-def joined(format: str, parts: list[FilePart], events: list[list[Event]]) -> Found:
+def collisions(parts: list[list[Event]]) -> float:
+    """The share of trials that start during one of another part, or too soon after it for one run's pace."""
+    gaps = np.concatenate([np.diff(np.unique([event.onset for event in part])) for part in parts])
+    soonest = 0.99 * gaps.min() / len(parts) if len(gaps) else 0
+    merged = sorted((event.onset, event.duration or 0, index) for index, part in enumerate(parts) for event in part)
+    return sum(
+        part != other and later - onset < max(soonest, duration - 0.1)
+        for (onset, duration, part), (later, _, other) in pairwise(merged)
+    ) / len(merged)
+
+
+def look_like_runs(groups: Sequence[str], events: list[Event]) -> bool:
+    """Whether these groups of one run's events, one for each, collide as several runs on one clock would."""
+    parts: dict[str, list[Event]] = {}
+    for group, event in zip(groups, events, strict=True):
+        parts.setdefault(group, []).append(event)
+    is_whole = len(parts) > 1 and min(map(len, parts.values())) >= FEWEST_IN_RUN
+    return is_whole and not any(map(is_missing, parts)) and collisions(list(parts.values())) >= MANY_COLLISIONS
+
+
+def joined(format: str, parts: list[FilePart], files: list[Run], context: Context) -> Found:
     """The runs of files that each hold one condition."""
     runs: dict[RunKey, list[Event]] = {}
-    for part, own in zip(parts, events, strict=True):
-        runs.setdefault(part.run, []).extend(own)
+    for part, own in zip(parts, files, strict=True):
+        runs.setdefault(part.run, []).extend(own.events)
+    scans = {part.run: own.scans for part, own in zip(parts, files, strict=True) if own.scans}
     if (lacking := [part.path for part in parts if part.run[1] is None]) and len(lacking) < len(parts):
         raise InputError(f"{lacking[0]}: its name gives no run, where others do. Add run-1, run-2, ... to it.")
+    tags = {part.name: match[0] for part in parts if (match := _RUN_TAG.search(part.name))}
+    for run in runs.values():
+        if context.reading.run_column is None and look_like_runs([tags.get(e.condition, "") for e in run], run):
+            doubt = f"the trials of {some(dict.fromkeys(tags.values()))} overlap, as those of different runs would"
+            raise undecided(parts[0].path, doubt, "the files names such as go_run-1, or --run-column none")
     order = sorted(runs, key=lambda key: (natural_order(key[0]), key[1] or 0))
-    return Found(format, [Run(runs[key]) for key in order], parts)
+    return Found(format, [Run(runs[key], scans=scans.get(key), scans_from="a row for each") for key in order], parts)
 
 
 def check_parts(found: Found, conditions: Mapping[str, str]) -> None:

@@ -118,7 +118,7 @@ def _is_steady(runs: list[Events]) -> bool:
 def responses(runs: list[list[Event]]) -> set[str]:
     """Rows that are named like a response, and nearly always come just after a row that is not.
 
-    A stimulus may be called key or button too, but it lasts a while and comes on time.
+    A stimulus may have such a name too, but it lasts a while and comes on time.
     """
     lags: dict[str, list[float]] = {}
     for run in runs:
@@ -129,12 +129,8 @@ def responses(runs: list[list[Event]]) -> set[str]:
             else:
                 latest = event.onset
     lasting = {event.condition for run in runs for event in run if (event.duration or 0) > 0.5}
-    return {
-        name
-        for name, own in lags.items()
-        if np.mean(np.less_equal(own, _SLOWEST_RESPONSE)) >= 0.9
-        and not (name in lasting and has_word(name, "keys?|buttons?") and np.std(own) < _UNNOTICED)
-    }
+    stimuli = {name for name, own in lags.items() if name in lasting and np.std(own) < _UNNOTICED < np.mean(own)}
+    return {name for name, own in lags.items() if np.mean(np.less_equal(own, _SLOWEST_RESPONSE)) >= 0.9} - stimuli
 
 
 def predictability_metrics(runs: list[list[Event]], starts: Sequence[str] = ()) -> dict[str, Any]:

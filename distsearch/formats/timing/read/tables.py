@@ -2,9 +2,7 @@
 
 import re
 from dataclasses import replace
-from itertools import groupby, pairwise
-
-import numpy as np
+from itertools import groupby, islice, pairwise, product
 
 from distsearch.errors import InputError
 from distsearch.formats.timing.names import natural_order, quoted, some
@@ -13,15 +11,23 @@ from distsearch.formats.timing.read.bids import is_events_file, stated_scans
 from distsearch.formats.timing.read.cells import Event, Row, Run
 from distsearch.formats.timing.read.columns import Columns, EventColumns, choose_columns, named_column
 from distsearch.formats.timing.read.conditions import matching_any
-from distsearch.formats.timing.read.headers import Table, find_any_header, find_header, rank, split_table, unit_of
+from distsearch.formats.timing.read.headers import Table, find_any_header, find_header, rank, split_table, unit_of, word
 from distsearch.formats.timing.read.options import Expected, Reading
 from distsearch.formats.timing.read.rules import Context, has_word, undecided
-from distsearch.formats.timing.read.runs import Found, conditions_and_runs, joined
+from distsearch.formats.timing.read.runs import (
+    FEWEST_IN_RUN,
+    MANY_COLLISIONS,
+    Found,
+    collisions,
+    conditions_and_runs,
+    joined,
+    look_like_runs,
+)
 from distsearch.formats.timing.read.sources import Source, without_run
 from distsearch.formats.timing.task_events import UNKNOWN_OUTCOME
 from distsearch.formats.timing.times import DECIMALS
 
-_FEWEST_IN_RUN = 4
+_NAMES_RUNS = "run|sess(ion)?|scan|block|sub(j(ect)?)?|participant"
 _PLAN_NOTE = (
     "These files are a plan that distsearch wrote. Without its job, the model, run lengths, modulators, outcomes, "
     "sustained events and order rules are not all known, so precision and predictability differ from the summary's. "
@@ -40,10 +46,10 @@ def read(sources: list[Source], context: Context) -> Found:
     if _are_condition_files(tables, context.job) and all(len(own) == 1 for own in runs):
         context.notes.append("No column names the conditions, so each file is read as one.")
         parts = conditions_and_runs([table.source.path for table in tables], context.job)
-        events = [
-            [replace(e, condition=part.name) for e in own.events] for [own], part in zip(runs, parts, strict=True)
+        files = [
+            Run([replace(e, condition=part.name) for e in own.events]) for [own], part in zip(runs, parts, strict=True)
         ]
-        return joined("table", parts, events)
+        return joined("table", parts, files, context)
     format = "presentation" if presentation.is_log(tables[0]) else "table"
     return Found(format, [run for own in runs for run in own], tables=tables)
 
@@ -66,9 +72,10 @@ def _runs(table: Table, is_alone: bool, context: Context) -> list[Run]:
         runs = [[event for run in runs for event in run]]  # BIDS has one run a file, so these are its parts
     if reading.run_column is None and not is_events_file(path):
         runs = [part for run in runs for part in _split_at_restarts(table, run, context)]
+        _check_one_clock(table, runs)
     if pulses is not None:
         return presentation.scanner_runs(table, runs, pulses, context)
-    if table.header.cells[columns.events[0].onset].endswith(".started"):
+    if psychopy.is_on_clock(table, columns.events[0].onset):
         return psychopy.scanner_runs(table, runs, is_alone, context)
     return [Run(run, scans=scans if len(runs) == 1 else None, scans_from="the BOLD image") for run in runs]
 
@@ -106,7 +113,8 @@ def _events_by_run(table: Table, columns: Columns, unit: str | None, context: Co
         context.notes.append(_PLAN_NOTE)
     if len(runs) > 1 and "" in runs:
         raise InputError(f"{runs[''][0].place}: this row has no run. Fill in the column, or give --run-column none.")
-    return [runs[run] for run in sorted(runs, key=natural_order)]
+    are_numbered = all(re.search(r"\d", run) for run in runs)  # pre comes before post
+    return [runs[run] for run in (sorted(runs, key=natural_order) if are_numbered else runs)]
 
 
 def _scales(table: Table, indices: list[int], unit: str | None, context: Context) -> dict[int, float]:
@@ -168,23 +176,25 @@ def _event(
 def _split_at_restarts(table: Table, events: list[Event], context: Context) -> list[list[Event]]:
     """Runs that were pasted one below another: the clock starts again, and the same conditions come back."""
     parts = [[events[0]]]
-    for before, event, after in zip(events, events[1:], [*events[2:], events[-1]], strict=False):
-        if event.onset < min(before.onset / 2, before.onset - 10) and (event.onset > 0 or after.onset < before.onset):
+    for at, (before, event) in enumerate(pairwise(events), 1):
+        # Zeros may stand for trials that never came, so the next real onset decides.
+        real = (other.onset for other in islice(events, at, None) if other.onset > 0)
+        if event.onset < min(before.onset / 2, before.onset - 10) and next(real, before.onset) < before.onset:
             parts.append([])
         parts[-1].append(event)
     names = [{event.condition for event in part} for part in parts]
     alike = all(2 * len(own & names[0]) > len(own | names[0]) for own in names)
-    if len(parts) == 1 or not alike or min(map(len, parts)) < _FEWEST_IN_RUN:
+    if len(parts) == 1 or not alike or min(map(len, parts)) < FEWEST_IN_RUN:
         return [events]
     place = parts[1][0].place
     # A run that was sorted by a column looks the same, but its parts dovetail where those of several runs collide.
     if (title := _sorting_column(table, events)) is not None:
-        collisions = _collisions(parts)
-        names_runs = has_word(title, "run|sess(ion)?|scan|block|sub(j(ect)?)?|participant")
-        if not collisions and not names_runs:
+        share = collisions(parts)
+        names_runs = has_word(title, _NAMES_RUNS)
+        if not share and not names_runs:
             context.notes.append(f"{place}: the rows are sorted by {quoted(title)}, and are read as one run.")
             return [sorted(events, key=lambda event: event.onset)]
-        if not collisions or (collisions < 0.1 * len(events) and not names_runs):
+        if not share or (share < MANY_COLLISIONS and not names_runs):
             doubt = f"time starts again, which may be a new run, or one run that is sorted by {quoted(title)}"
             raise undecided(place, doubt, f"--run-column {quoted(title)} or --run-column none")
     context.notes.append(f"{place}: time starts again, so these are {len(parts)} runs. --run-column none makes one.")
@@ -193,17 +203,29 @@ def _split_at_restarts(table: Table, events: list[Event], context: Context) -> l
 
 def _sorting_column(table: Table, events: list[Event]) -> str | None:
     """A column whose few values each come in one stretch of rows, and change wherever time goes back."""
-    rows = {row.place: index for index, row in enumerate(table.rows)}
     back = [
         at for at, (one, other) in enumerate(pairwise(events)) if other.onset < one.onset and other.place != one.place
     ]
     for index, title in enumerate(table.header.cells):
-        column = table.column(index)
-        values = [column[rows[event.place]] for event in events]
+        values = _cells_of(events, table, index)
         is_grouped = len(list(groupby(values))) == len(set(values)) <= len(values) / 2
         if is_grouped and all(values[at] != values[at + 1] for at in back):
             return title
     return None
+
+
+def _check_one_clock(table: Table, runs: list[list[Event]]) -> None:
+    """Several runs' rows may be sorted by time or by condition, so that only a column tells them apart."""
+    for run, (index, title) in product(runs, enumerate(table.header.cells)):
+        names_runs = re.fullmatch(f"({_NAMES_RUNS})(n|no|nr|num|number|id|idx|index|name)?", word(title))
+        if names_runs and look_like_runs(_cells_of(run, table, index), run):
+            doubt = f"trials that differ in {quoted(title)} overlap, as those of different runs would"
+            raise undecided(table.header.place, doubt, f"--run-column {quoted(title)} or --run-column none")
+
+
+def _cells_of(events: list[Event], table: Table, index: int) -> list[str]:
+    by_place = dict(zip((row.place for row in table.rows), table.column(index), strict=True))
+    return [by_place[event.place] for event in events]
 
 
 def _check_blanks(table: Table, columns: Columns, reading: Reading) -> None:
@@ -216,17 +238,6 @@ def _check_blanks(table: Table, columns: Columns, reading: Reading) -> None:
             title = quoted(table.header.cells[index])
             doubt = f"most rows are empty under {title}, which may mean 'as above' or 'none'"
             raise undecided(blank[0].place, doubt, "every row its condition, or --ignore n/a")
-
-
-def _collisions(parts: list[list[Event]]) -> int:
-    """How often a trial starts during one of another part, or too soon after it for one run's pace."""
-    gaps = np.concatenate([np.diff([event.onset for event in part]) for part in parts])
-    soonest = 0.99 * gaps[gaps > 0].min(initial=np.inf) / len(parts)
-    merged = sorted((event.onset, event.duration or 0, index) for index, part in enumerate(parts) for event in part)
-    return sum(
-        part != other and later - onset < max(soonest, duration - 0.1)
-        for (onset, duration, part), (later, _, other) in pairwise(merged)
-    )
 
 
 def _are_condition_files(tables: list[Table], job: Expected | None) -> bool:
