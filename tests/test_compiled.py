@@ -34,4 +34,6 @@ def test_no_kernel_is_compiled_twice_for_unlike_jobs(tmp_path, monkeypatch):
         each.__name__ for each in entry_points if re.search(r"trials\.(gram|exact|anneal)$", each.__module__)
     }
     # Those are compiled once for each analysis, and the slots' annealer once more for the points of a table.
-    assert again == dict.fromkeys([*of_trial_sums, "run_stage"], 2)
+    # One that only other kernels call has no signature at all if they were loaded from the cache.
+    used = {each.__name__ for each in entry_points if each.signatures}
+    assert again == dict.fromkeys([*(of_trial_sums & used), "run_stage"], 2)
