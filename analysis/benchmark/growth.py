@@ -21,7 +21,7 @@ def _pace(regressors: int, trials: int, runs: int, analysis: str) -> list[str]:
     study = load_study({"experiment": experiment, "trials": [kinds], "analysis": {"model": analysis}})
     rng = np.random.default_rng(0)
     genomes = trials_of(study).genomes
-    annealer = TrialAnnealer(study.criterion.stand_in(), genomes)
+    annealer = TrialAnnealer(study.criterion.fallback_objective(), genomes)
     cooling = Cooling(REHEAT[0], COLD, WORK, CHECKS)
     warm = annealer.run(genomes.random(rng), cooling, rng, np.empty(0))
     began = time.process_time()
