@@ -2,6 +2,7 @@
 
 import json
 import shutil
+import tomllib
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +14,7 @@ from distsearch.fmri.optima import TableLayout
 from distsearch.formats.job.read import load_study
 from distsearch.runner.folder import status
 from distsearch.workflow.cache_tasks import verify_cache
+from distsearch.workflow.cohort import verify_participants
 from distsearch.workflow.phases.proof import verify
 
 STORED = Path(__file__).with_name("stored")
@@ -95,3 +97,28 @@ def test_a_stored_trial_run_opens_whole_and_can_be_gone_on_from(tmp_path):
     assert any(designs.shortfall(each) for each in before.optimal_designs)
     assert not any(designs.shortfall(each) for each in (extended.design, *extended.optimal_designs))
     assert verify_cache(folder / "optima.h5") == (2 * before.optima.values.size, [])
+
+
+@pytest.mark.parametrize("name", ["glm", "cohort"])
+def test_a_stored_glm_run_opens_whole_and_is_still_true(name, tmp_path):
+    folder = shutil.copytree(STORED / "v4" / name, tmp_path / "run")
+    result, pairs = distsearch.load_result(folder), verify(folder) | verify_participants(folder)
+    assert result.summary == json.loads((folder / "summary.json").read_text())
+    assert result.summary["format_version"] == 4
+    assert all(then == pytest.approx(now, rel=0.02 if "gain" in key else 1e-6) for key, (then, now) in pairs.items())
+
+
+def test_a_stored_cohort_can_be_raised(tmp_path):
+    folder = shutil.copytree(STORED / "v4/cohort", tmp_path / "run")
+    before = {path: path.read_bytes() for path in (folder / "participants").iterdir()}
+    job = tomllib.loads((folder / "job.toml").read_text()) | {"cohort": {"participants": 3}}
+    assert len(distsearch.run(job, folder).summary["participants"]) == 3
+    assert {path: path.read_bytes() for path in before} == before
+
+
+def test_a_stored_plan_is_reused(tmp_path, monkeypatch):
+    folder = shutil.copytree(STORED / "v4/plan", tmp_path / "plan")
+    table = (folder / "plan.tsv").read_text()
+    monkeypatch.delattr("distsearch.workflow.plan.search_alone")
+    distsearch.plan(STORED / "v4/glm/job.toml", folder, iti=[3.0])
+    assert (folder / "plan.tsv").read_text() == table

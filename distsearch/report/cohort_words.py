@@ -30,7 +30,7 @@ def headline(summary: dict[str, Any]) -> list[str]:
         if gains["most"] < 1 + TOO_SMALL:
             lines.append("That is too small to matter: random orders would be about as precise.")
     highest = sentences.score(cohort["predictability"]["most"])
-    lines.append(f"Predictability: at most {highest}. The default limit is 0; a shuffle typically has about 2.")
+    lines.append(f"Predictability: at most {highest}. The default limit is 0; a shuffle typically has 2 or 3.")
     return lines
 
 

@@ -3,7 +3,8 @@
 from distsearch.store.comparison import COMPARISON
 
 REPORT, COMPARISON_TABLE, FIGURES = "report.html", "comparison.txt", "figures"
-_DRAWN = ("sequence", "pauses", "responses", "shape", "convergence", "rho", "comparison", "participants", "leaks")
+OF_COHORTS = ("participants", "leaks")
+_DRAWN = ("sequence", "pauses", "responses", "shape", "convergence", "rho", "comparison", *OF_COHORTS)
 DERIVED = (
     REPORT,
     COMPARISON,

@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import Any
 
+from distsearch.fmri.model.glm_metrics import POOR_CAPTURE
 from distsearch.fmri.model.power import MOST_PEOPLE, POWER
 from distsearch.report.tables import Rows, aligned, printable
 from distsearch.statistics.planning import (
@@ -145,6 +146,11 @@ def notes(plan: StudyPlan) -> list[str]:
         lines.append(
             f"Larger counts in the job's proportions and rules would not fit, so only {listing(short[:MOST_NAMED])} "
             "minutes are used. Other numbers of runs may come closer (--vary experiment.runs)."
+        )
+    if hidden := [row for row in plan.searched if row.get("least_capture", 1.0) < POOR_CAPTURE]:
+        lines.append(
+            f"For some shapes of response a contrast shows under {POOR_CAPTURE:.0%} of its effect, and would need far "
+            f"more people, in: {_labels(hidden)}."
         )
     if patterned := [row for row in plan.searched if row["too_predictable"]]:
         lines.append(f"No order within max_predictability was found for: {_labels(patterned)}.")

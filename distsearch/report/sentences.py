@@ -140,5 +140,5 @@ def predictability(metrics: dict[str, Any]) -> str | None:
         return None
     return (
         f"Predictability: {score(value)} (the largest score of many tests for patterns; a random order typically has "
-        f"about 2, and above {NOTICEABLE:g} is a clear pattern)."
+        f"2 or 3, and above {NOTICEABLE:g} is a clear pattern)."
     )

@@ -49,7 +49,7 @@ def save_figure(figure: Figure, stem: Path) -> Path:
     # Lay it out once, and drop the engine: with one, each save would begin with a whole dry run.
     FigureCanvasAgg(figure)
     figure.set_dpi(DOTS_PER_INCH)
-    if engine := figure.get_layout_engine():
+    if figure.axes and (engine := figure.get_layout_engine()):
         engine.execute(figure)
         figure.set_layout_engine(None)
     with atomic_path(png) as temporary:

@@ -98,7 +98,7 @@ def _structure(task: Task, group: Group) -> str:
         return text + "".join(f", and was followed by {pause}" for pause in _pause(task, steps[0]))
     parts = [part for step in steps for part in (_event(step, group), *_pause(task, step))]
     named_alike = len({kind.steps for kind in kinds}) == 1
-    text = "consisted of " if named_alike else f"followed the pattern of {kinds[0].name}: "
+    text = "consisted of " if named_alike else f"had the same structure, which for {kinds[0].name} was "
     text += listing(parts, "and then")
     if len(group.outcomes) > 1:
         odds = listing([f"{odds:.3g} ({name})" for name, odds in group.outcomes.items()])

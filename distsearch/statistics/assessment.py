@@ -11,6 +11,7 @@ from distsearch.fmri.criteria import Findings
 from distsearch.fmri.model.contrast_metrics import contrast_metrics
 from distsearch.fmri.model.cut_off import cut_off_notes
 from distsearch.fmri.model.events import Events
+from distsearch.fmri.model.glm_metrics import capture_notes
 from distsearch.fmri.model.power import check_power, power_metrics
 from distsearch.fmri.model.scorer import EventScorer
 from distsearch.fmri.model.worst_case import least
@@ -126,10 +127,12 @@ def _answers(study: Study, runs: list[Events], metrics: dict[str, Any], power: M
         answers["glm"] = with_power(study, runs, metrics["glm"], power)
     elif study.glm:
         answers["glm"] = glm_summary(study, runs, power)
+    if "glm" in answers:
+        answers["notes"] = metrics["notes"] + capture_notes(answers["glm"])
     if power:
         answers["power"] = answers["glm"]["power"] if study.model.analysis.is_glm else power_metrics(contrasts, **power)
     if source := source_of(study.job, study.designs):
-        answers["notes"] = metrics["notes"] + source.notes
+        answers["notes"] += source.notes
         if source.runs:
             gains = gain_over(study, runs, source.runs, [each["name"] for each in contrasts])
             answers["source"] = gains | {"minutes": minutes_of(study, source.runs)}

@@ -34,6 +34,8 @@ def comparable_metrics(summary: Mapping[str, Any]) -> Row:
     if has_saturation and has_trial_spread:
         outcomes[NEITHER] = _outcome(fit, saturated=False, with_trial_spread=False)
     metrics = {"min_phi": summary["min_phi"], "model": fit.get("model"), "contrasts": contrasts, "outcomes": outcomes}
+    if "glm" in summary:
+        metrics["least_capture"] = min(each["capture"]["least"] for each in fit["contrasts"])
     if _has_people(fit):
         metrics["power"] = {key: fit["power"].get(key) for key in ("tsnr", "effect", "spread", "alpha", "people")}
         for entry, own in zip(contrasts, fit["power"]["contrasts"], strict=True):

@@ -64,6 +64,8 @@ def run_controlled(
         study = shared_study(control, source, seed)
         with blaming(source):
             why_no_bound(study)
+            if study.criterion.needs_table:
+                _ = study.frame.layout  # refuses too large a table before anything is written
             control.on_root(study.criterion.check_scans)
         control.on_root(lambda: stack.enter_context(claim_folder(out)))
         optima = OptimaCache(cache or out / DEFAULT_CACHE)

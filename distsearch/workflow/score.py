@@ -9,7 +9,7 @@ from pydantic import ValidationError
 from distsearch.errors import InputError
 from distsearch.fmri.model.contrast_metrics import contrast_metrics
 from distsearch.fmri.model.cut_off import cut_off_notes
-from distsearch.fmri.model.glm_metrics import glm_metrics
+from distsearch.fmri.model.glm_metrics import capture_notes, glm_metrics
 from distsearch.fmri.model.lookalikes import lookalike_notes
 from distsearch.fmri.model.model import Model
 from distsearch.fmri.model.noise import SHORT_TR
@@ -122,7 +122,7 @@ def score(
             f"{design.tr:g} s. Those for the GLM assume slow noise, which holds at any TR. To use that for all, give "
             "--model or --slow-share."
         )
-    notes += [*order["notes"], *design.notes, *mean_notes(contrasts or (), design.conditions)]
+    notes += [*capture_notes(glm), *order["notes"], *design.notes, *mean_notes(contrasts or (), design.conditions)]
     if design.scans_known:
         notes += cut_off_notes(scored, runs, space)
     metrics = {

@@ -107,7 +107,7 @@ def test_the_summary_opens_with_gain_and_predictability_and_has_the_jobs_power(c
 
 def test_compare_meets_the_reports_typical_design(chosen):
     folder, study, result = chosen
-    distsearch.compare(folder, [folder / "design.tsv"], random=150)
+    distsearch.compare(folder, [folder / "design.tsv"], random=1000)
     entries = {entry.kind: entry for entry in distsearch.load_comparison(folder).entries}
     assert np.array_equal(entries["typical"].design, baselines_of(study).typical)
     assert entries["typical"].min_phi == pytest.approx(result.summary["gain"]["measures"][0]["random"])

@@ -182,7 +182,7 @@ def test_a_shape_that_most_random_designs_miss_is_searched_for_all_the_same(tmp_
         "experiment": {"tr": 2.0, "runs": 2, "lead_in": 8.0, "lead_out": 12.0, "iti": {"min": 1, "mean": 2, "max": 8}},
         "trials": [{"names": ["face", "house"], "count": 16, "events": events}],
         "analysis": {"model": "spm"},
-        "hrf": {"time_to_peak": [5.5, 6.0], "time_to_onset": 2.0, "undershoot": 0.0},
+        "hrf": {"time_to_peak": [5.5, 6.0], "time_to_onset": 2.0},
         "objective": {"contrasts": ["(face + house) / 2 - question"]},
         "noise": {"high_pass": 128.0},
         "search": {"generations": 1},
@@ -190,3 +190,4 @@ def test_a_shape_that_most_random_designs_miss_is_searched_for_all_the_same(tmp_
     summary = distsearch.run(fields, tmp_path).summary
     assert min(summary["glm"]["random_phi"]) == 0 < summary["min_phi"]
     assert summary["glm"]["least_gain"] > 1
+    assert any("as little as" in note for note in summary["notes"])

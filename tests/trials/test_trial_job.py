@@ -84,5 +84,5 @@ def test_values_are_read_from_a_table_beside_the_job(tmp_path):
 
 
 def test_the_manual_names_every_key():
-    manual = (Path(__file__).parents[2] / "docs/trials.md").read_text()
+    manual = "".join((Path(__file__).parents[2] / f"docs/{page}.md").read_text() for page in ("trials", "cohort"))
     assert [key for key in set(_keys(TrialJob)) - set(_keys(Job)) if key.rpartition(".")[2] not in manual] == []

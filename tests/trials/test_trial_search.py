@@ -12,6 +12,7 @@ from trials.tasks import GLM_JOBS, JOBS, job, simple, space
 
 import distsearch
 from distsearch.fmri.designs.trials import annealing
+from distsearch.fmri.designs.trials.problem import EFFORT
 from distsearch.fmri.model.parameters import Grid
 from distsearch.fmri.model.scorer import EventScorer
 from distsearch.formats.job.read import load_study
@@ -24,6 +25,7 @@ QUICK = {"generations": 1}
 @pytest.fixture(autouse=True)
 def short_anneals(monkeypatch):
     monkeypatch.setattr("distsearch.fmri.designs.trials.problem.EFFORT", 40)
+    monkeypatch.setattr("distsearch.fmri.designs.glm_baseline.COUNTS", (25,))
 
 
 def dense_phi(fields, model, text, place):
@@ -92,7 +94,9 @@ def test_a_result_keeps_its_rules_and_is_read_back_the_same(name, tmp_path):
     if "self-paced" not in name:
         expected = dense_phi(fields, study.model, (tmp_path / "design.tsv").read_text(), result.summary["worst"])
         assert result.min_phi == pytest.approx(expected, rel=1e-4 if "response times" in name else 1e-6)
-    assert verify(tmp_path) == {key: (result.summary[key],) * 2 for key in ("min_phi", "predictability")}
+    stored = {key: result.summary[key] for key in ("min_phi", "predictability")}
+    stored |= {f"glm.{key}": result.summary["glm"][key] for key in ("min_phi", "least_gain")}
+    assert verify(tmp_path) == {key: (value, value) for key, value in stored.items()}
     with h5py.File(tmp_path / "result.h5") as file:
         assert (
             file.attrs["format_version"] == json.loads((tmp_path / "summary.json").read_text())["format_version"] == 2
@@ -155,7 +159,7 @@ def test_several_designs_differ_and_each_keeps_the_limit(tmp_path):
 
 @pytest.mark.parametrize("sections", [{}, {"analysis": {"model": "spm"}, "objective": {"criterion": "maximin"}}])
 def test_a_default_search_beats_the_best_of_many_shuffles_within_the_limit(sections, tmp_path, monkeypatch):
-    monkeypatch.undo()
+    monkeypatch.setattr("distsearch.fmri.designs.trials.problem.EFFORT", EFFORT)
     fields = simple(40, **sections)
     result, study, rng = distsearch.run(fields, tmp_path), load_study(fields), np.random.default_rng(0)
     trials, ranking = study.designs, study.designs.ranking(study.space)

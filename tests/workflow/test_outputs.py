@@ -1,4 +1,5 @@
 import shutil
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -7,7 +8,9 @@ from cases import small_job
 import distsearch
 from distsearch import InputError
 from distsearch.cli.summary import run_lines
-from distsearch.report.files import DERIVED
+from distsearch.report.files import DERIVED, OF_COHORTS
+
+OF_ONE_DESIGN = {name for name in DERIVED if Path(name).stem not in OF_COHORTS}
 
 
 def files_in(folder):
@@ -29,10 +32,10 @@ def reported(tmp_path_factory, short_linear_searches):
 def test_a_new_result_sets_the_old_report_and_comparison_aside(reported, tmp_path, search, force):
     folder, own = reported
     shutil.copytree(folder, tmp_path, dirs_exist_ok=True)
-    assert files_in(tmp_path) - own == set(DERIVED)
+    assert files_in(tmp_path) - own == OF_ONE_DESIGN
     (tmp_path / "figures/mine.png").write_text("mine")
     distsearch.run(small_job(search=search), tmp_path, force=force)
-    assert files_in(tmp_path) - own == {"figures/mine.png", *(f"outdated/{name}" for name in DERIVED)}
+    assert files_in(tmp_path) - own == {"figures/mine.png", *(f"outdated/{name}" for name in OF_ONE_DESIGN)}
 
 
 def test_the_users_own_design_files_are_kept(tmp_path):

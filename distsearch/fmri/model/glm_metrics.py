@@ -18,6 +18,7 @@ from distsearch.fmri.model.stimuli import Saturation
 from distsearch.fmri.model.worst_case import least
 
 MEAN_SHAPE_STEP = 1.0  # seconds between the shapes that a mean capture is taken over
+POOR_CAPTURE = 0.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,6 +92,17 @@ def glm_metrics(
     if power:
         metrics |= _power_metrics(scorers, grid.rhos, runs, contrasts, PowerSettings(**power))
     return metrics
+
+
+def capture_notes(glm: Mapping[str, Any]) -> list[str]:
+    """A warning for each contrast of `glm_metrics` that some true shape all but hides. No gain shows that."""
+    return [
+        f"For some shapes of response the GLM shows as little as {each['capture']['least']:z.0%} of the effect in "
+        f"{each['name']}, so that contrast may find nothing however good the order is. Longer or more varied pauses "
+        "between its events help."
+        for each in glm["contrasts"]
+        if each["efficiency"] > 0 and each["capture"]["least"] < POOR_CAPTURE
+    ]
 
 
 def common_response(model: Model, runs: Sequence[Events]) -> np.ndarray:
