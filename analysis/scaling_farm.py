@@ -49,7 +49,7 @@ class _InstantWorkers(SingleProcess):
             number = value[0].payload
             own = {"participant": number, "label": participant_label(number), "file": participant_file(number, ".tsv")}
             participant = replace(self._participant, summary=self._participant.summary | own)
-            message = farm.Message(farm.ASK, value[0], cohort.Answer(participant, *self._files))
+            message = farm.Message(farm.ASK, value[0], cohort.FinishedParticipant(participant, *self._files))
         self._inbox.append((rank, pickle.dumps(message)))
 
     def receive(self) -> tuple[int, Any] | None:

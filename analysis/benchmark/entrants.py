@@ -96,7 +96,7 @@ def from_onsets(trials: TrialSpace, kinds: list[int], onsets: list[float]) -> np
     if broken := task.ordering.broken_by([kinds]):
         raise ValueError(f"this order does not keep {', '.join(broken)}")
     trial, step = np.nonzero(task.step_pool[kinds] >= 0)
-    pools, rests = task.step_pool[kinds][trial, step], task.before[trial] * (step == 0)
+    pools, rests = task.step_pool[kinds][trial, step], np.where(step == 0, task.before[trial], 0)
     pauses = np.diff(onsets) - task.step_seconds[kinds][trial, step][:-1] - rests[1:]
     if pauses.min() < -1e-6:
         raise ValueError(f"the event at {onsets[pauses.argmin()]:g} s leaves no time for its duration, or for a rest")

@@ -11,6 +11,7 @@ from distsearch.fmri.criteria import Findings
 from distsearch.fmri.designs.trials.problem import TrialProblem
 from distsearch.formats.job.study.study import study_of
 from distsearch.search import evolve
+from distsearch.wording import counted
 
 TASKS = ("four-conditions", "face-repetition")
 SEEDS = {64: 1, 16: 2, 4: 3}  # for each number of islands
@@ -50,4 +51,4 @@ def measure(folder: Path) -> str:
         for topology in TOPOLOGIES:
             bests = [np.array([max(run.result()) for run in joined[name, topology, islands]]) for islands in counts[1:]]
             rows.append(["", topology, "", *map(_cell, bests)])
-    return markdown_table(["job", "migration", *(f"{count} island{'s' * (count > 1)}" for count in counts)], rows)
+    return markdown_table(["job", "migration", *(counted(count, "island") for count in counts)], rows)

@@ -29,7 +29,7 @@ from analysis.paper.plan import (
 from distsearch.fmri.anneal.objective import Objective
 from distsearch.fmri.optima import OptimaTable, TableLayout
 from distsearch.formats.job.study.study import study_of
-from distsearch.statistics.baselines import SEED, Candidate, SlotBaselines
+from distsearch.statistics.baselines import SEED, Contestant, SlotBaselines
 from distsearch.store.cache import OptimaCache
 from distsearch.store.comparison import save_comparison
 from distsearch.store.result import Result, load_result
@@ -81,19 +81,19 @@ class _Case:
         self._studies = {rho: study_of(scale.job(case, rho=rho)) for rho in {each.rho for each in self._results}}
         self._optima = {rho: self._cached_table(rho) for rho in self._studies}
         self._fine = {rho: study.designs.ranking(study.space) for rho, study in self._studies.items()}
-        self._offer([Candidate("", "result", design) for each in self._results.values() for design in each.designs])
+        self._offer([Contestant("", "result", design) for each in self._results.values() for design in each.designs])
         self._baselines = self._traditional()
 
     def _cached_table(self, rho: Rho) -> Optima:
         layout = self._studies[rho].frame.layout
         return layout, read_table(layout, OptimaCache(self._out / work.CACHE))
 
-    def _offer(self, candidates: list[Candidate]) -> list[Candidate]:
+    def _offer(self, candidates: list[Contestant]) -> list[Contestant]:
         for optima in self._optima.values():
             improve_table(optima, candidates)
         return candidates
 
-    def _traditional(self) -> list[Candidate]:
+    def _traditional(self) -> list[Contestant]:
         study, count, optima = self._studies[PAPER_RHO], self._scale.random, self._optima[PAPER_RHO]
         baselines = SlotBaselines(study)
         made = self._offer(baselines.sequences())
@@ -132,7 +132,7 @@ class _Case:
     def compare(self, criterion: str) -> list[Row]:
         """Store the designs of one of the paper's box plots."""
         ours = [
-            Candidate(f"{criterion}, {METHOD_NAMES[method]}", "result", self._best(criterion, method))
+            Contestant(f"{criterion}, {METHOD_NAMES[method]}", "result", self._best(criterion, method))
             for method in (DEFAULT, GA)
         ]
         unwanted = "random-re" if criterion == MAXIMIN else "random-phi"

@@ -32,11 +32,13 @@ def _listed(entry: dict[str, Any], criterion: str) -> str:
     return f"  {entry['file']}: {value}worst-case precision {_number(entry['min_phi'])}"
 
 
-def _where(point: dict[str, Any]) -> str:
+def _where(metrics: dict[str, Any], key: str) -> str:
+    point = metrics[key]
     amplitudes = ", ".join(f"{x:.2f}" for x in point["theta"])
     shape = f"time to peak {point['time_to_peak']:.3g} s, time to onset {point['time_to_onset']:.3g} s"
     text = f"{shape}, undershoot {point['undershoot']:.3g}" if "undershoot" in point else shape
-    text += f", rho {point['rho']:.3g}"
+    if metrics.get("noise", {}).get("slow_share") is None:
+        text += f", rho {point['rho']:.3g}"
     return f"{text}, amplitudes ({amplitudes})" if any(point["theta"]) else text
 
 
@@ -89,14 +91,14 @@ def detail_lines(metrics: dict[str, Any]) -> list[str]:
     """Where the worst cases lie, and on what grids."""
     lines = []
     if metrics["min_phi"]:
-        lines += [f"The worst case is at {_where(metrics['worst'])},", f"  on a grid of {metrics['grid']}."]
+        lines += [f"The worst case is at {_where(metrics, 'worst')},", f"  on a grid of {metrics['grid']}."]
         if metrics["refined_min_phi"] < metrics["min_phi"] * (1 - 1e-6):
             lines += [
                 f"  Between the grid's points it falls to {_number(metrics['refined_min_phi'])},",
-                f"  at {_where(metrics['refined_worst'])}.",
+                f"  at {_where(metrics, 'refined_worst')}.",
             ]
     if "min_re" in metrics:
-        lines += [f"min-RE is at {_where(metrics['min_re_at'])},", f"  on a grid of {metrics['re_grid']}."]
+        lines += [f"min-RE is at {_where(metrics, 'min_re_at')},", f"  on a grid of {metrics['re_grid']}."]
     return ["", *_wrapped(lines)] if lines else []
 
 

@@ -240,7 +240,7 @@ def plan_lines(plan: StudyPlan, out: Path) -> list[str]:
     lines = []
     for answer in plan.answers:
         lines += [headline(answer), *explanation(answer, plan), f"Its design is in {out / answer.best['folder']}.", ""]
-    lines += [*aligned(overview(plan)), "* the answer   = as good", ""]
+    lines += [*aligned(overview(plan)), "* marks the answer, and = those that are as good.", ""]
     lines += refusals(plan)
     lines += [f"Note: {note}" for note in notes(plan)]
     lines.append(f"{out / PAGE} has pictures and each contrast; {out / TABLE} has the table.")

@@ -32,7 +32,7 @@ _LARGE_TASK = 400  # trials
 
 
 @dataclass(frozen=True, eq=False)
-class Candidate:
+class Contestant:
     """A design to be scored: a member of the job's space, or else `runs` that were given as times."""
 
     name: str
@@ -96,7 +96,7 @@ class Baselines(ABC):
         """By kind, the quick baselines that a report shows beside the typical random design."""
 
     @abstractmethod
-    def for_comparison(self, design: np.ndarray, random: int) -> list[Candidate]:
+    def for_comparison(self, design: np.ndarray, random: int) -> list[Contestant]:
         """The baselines of `compare`, but for the best of its `random` designs."""
 
     def random(self, count: int, draw: Callable[..., np.ndarray] | None = None) -> Iterator[np.ndarray]:
@@ -134,10 +134,10 @@ class SlotBaselines(Baselines):
         members = self.designs.members
         return {"block": members.block(members.usual_block_size, np.random.default_rng(SEED))}
 
-    def for_comparison(self, design: np.ndarray, random: int) -> list[Candidate]:
+    def for_comparison(self, design: np.ndarray, random: int) -> list[Contestant]:
         return [*self.sequences(), *self.linear()]
 
-    def sequences(self) -> list[Candidate]:
+    def sequences(self) -> list[Contestant]:
         """A block design, and an m-sequence where there is one."""
         members = self.designs.members
         types, slots, size = self.designs.model.regressors, members.slots, members.usual_block_size
@@ -148,11 +148,11 @@ class SlotBaselines(Baselines):
             return [block]
         return [block, self._labelled("m-sequence", "m-sequence", members.m_sequence(rng), m_sequence(types, slots))]
 
-    def linear(self, generations: int = LINEAR_GENERATIONS) -> list[Candidate]:
+    def linear(self, generations: int = LINEAR_GENERATIONS) -> list[Contestant]:
         """The max-F_d design, and the max-F_e and bi-objective designs where F_e can be estimated."""
         goal = self.study.criterion.baseline_goal()
         detector, best_detection = self._search(goal.only("detection"), {}, generations)
-        made = [Candidate("max-Fd", "detection", detector)]
+        made = [Contestant("max-Fd", "detection", detector)]
         if obstacle := estimation_obstacle(self.designs.model, goal.lag_step):
             # Its last sentence is advice for jobs that search by F_e themselves.
             self.left_out.append(f"There is no max-Fe or bi-objective design: {obstacle.rpartition('. ')[0]}.")
@@ -163,14 +163,14 @@ class SlotBaselines(Baselines):
             return made
         best = {"detection": best_detection, "estimation": best_estimation}
         both, _ = self._search(replace(goal.only("detection"), estimation=1.0), best, generations)
-        return [*made, Candidate("max-Fe", "estimation", estimator), Candidate("bi-objective", "bi-objective", both)]
+        return [*made, Contestant("max-Fe", "estimation", estimator), Contestant("bi-objective", "bi-objective", both)]
 
-    def _labelled(self, name: str, kind: str, design: np.ndarray, plain: np.ndarray) -> Candidate:
+    def _labelled(self, name: str, kind: str, design: np.ndarray, plain: np.ndarray) -> Contestant:
         if np.array_equal(design, plain):
-            return Candidate(name, kind, design)
+            return Contestant(name, kind, design)
         keys = ", ".join(self.designs.broken_by(plain)) or "the job's constraints"
         note = f"The plain sequence was altered to keep {keys}, so it may lack its usual properties."
-        return Candidate(f"{name} (adapted)", kind, design, [note])
+        return Contestant(f"{name} (adapted)", kind, design, [note])
 
     def _search(self, goal: LinearGoal, best: dict[str, float], generations: int) -> tuple[np.ndarray, float]:
         plan = Plan(SEED, breeding=MEMETIC, migration=Migration(1), stopping=Stopping(generations))
@@ -206,18 +206,18 @@ class TrialBaselines(Baselines):
             found["shuffle"] = shuffle
         return found
 
-    def for_comparison(self, design: np.ndarray, random: int) -> list[Candidate]:
-        made = [Candidate("typical random", "typical", self.typical)]
+    def for_comparison(self, design: np.ndarray, random: int) -> list[Contestant]:
+        made = [Contestant("typical random", "typical", self.typical)]
         if (shuffle := self._typical_shuffle(design)) is not None:
-            made.append(Candidate("typical shuffle of the result", "shuffle", shuffle))
+            made.append(Contestant("typical shuffle of the result", "shuffle", shuffle))
         if random:
             name = f"best of {random:,} random, by gain"
-            made.append(Candidate(name, "random-gain", max(self.random(random), key=self._least_gain)))
+            made.append(Contestant(name, "random-gain", max(self.random(random), key=self._least_gain)))
         if random and self.designs.task.max_predictability is not None:
             if kept := [each for each in self.random(random) if not self.designs.shortfall(each)]:
                 name = f"best within the limit ({len(kept):,} of {random:,})"
                 best = max(kept, key=self._least_gain) if self._under_glm else self._best(kept)
-                made.append(Candidate(name, "random-kept", best))
+                made.append(Contestant(name, "random-kept", best))
             else:
                 self.left_out.append(f"None of the {random:,} random designs keeps max_predictability.")
         return made

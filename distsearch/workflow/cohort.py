@@ -56,7 +56,7 @@ def _name(number: int) -> str:
     return f"sub-{participant_label(number)}"
 
 
-class Answer(NamedTuple):
+class FinishedParticipant(NamedTuple):
     """A participant with the content of its files, so that the root has only to write them."""
 
     participant: Participant
@@ -116,14 +116,14 @@ class CohortRun:
             control.checkpoint()  # for the seconds
             raise Stopped(stopped_by)
 
-    def _work(self, assignment: Assignment) -> Answer:
+    def _work(self, assignment: Assignment) -> FinishedParticipant:
         number = assignment.search.payload
         best, history = self._search(number, assignment)
         if broken := self._space.broken_by(best):
             raise AssertionError(f"the search broke {broken}")
         summary = {"participant": number, "label": participant_label(number), "file": participant_file(number, ".tsv")}
         participant = Participant(best, summary | participant_metrics(self._study, best), history, self._digest)
-        return Answer(participant, participant.image(), self._space.text(best))
+        return FinishedParticipant(participant, participant.image(), self._space.text(best))
 
     def _search(self, number: int, assignment: Assignment) -> tuple[np.ndarray, np.ndarray]:
         """A design that ends too predictable is searched on, at last even at the cost of its opening trials."""
@@ -144,7 +144,7 @@ class CohortRun:
                 break
         return progress.best.copy(), state.history().max(axis=0)
 
-    def _keep(self, search: Search, answer: Answer) -> None:
+    def _keep(self, search: Search, answer: FinishedParticipant) -> None:
         """Syncing is most of the root's work. What a power cut loses here, the next start makes again."""
         write_bytes(self._folder / answer.participant.summary["file"], answer.text.encode(), durable="nothing")
         write_bytes(self._folder / search.file, answer.image, durable="content")

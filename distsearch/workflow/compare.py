@@ -18,7 +18,7 @@ from distsearch.formats.timing import Reading
 from distsearch.report.comparison import comparison_figure, comparison_lines, save_into
 from distsearch.report.files import COMPARISON_TABLE, FIGURES
 from distsearch.runner.control import Control, Observer, Stopped, controlled
-from distsearch.statistics.baselines import Baselines, Candidate, baselines_of, best_of, for_experiment
+from distsearch.statistics.baselines import Baselines, Contestant, baselines_of, best_of, for_experiment
 from distsearch.statistics.gain import LEAST_GAIN, minutes_of
 from distsearch.statistics.glm_gain import gains_by_shape
 from distsearch.store.atomic import allows_writing, write_text
@@ -110,14 +110,14 @@ def compare_controlled(
 def _against_baselines(
     study: Study,
     result: Result,
-    own: list[Candidate],
+    own: list[Contestant],
     baselines: Baselines,
     random: int,
     optima: Optima | None,
     cache: OptimaCache | None,
 ) -> Comparison:
     before = optima[1].values.copy() if optima else None
-    candidates = [Candidate("this result", "result", result.design), *own, *_source(study)]
+    candidates = [Contestant("this result", "result", result.design), *own, *_source(study)]
     candidates += baselines.for_comparison(result.design, random)
     improve_table(optima, candidates)
     if random:
@@ -133,18 +133,18 @@ def _against_baselines(
 
 def best_random(
     study: Study, draw: Callable[[], Iterable[np.ndarray]], what: str, optima: Optima | None
-) -> list[Candidate]:
+) -> list[Contestant]:
     """Of the designs that `draw` gives on every call, the best by min Phi and, with `optima`, by min-RE."""
     objectives = {"Phi": study.designs.ranking(study.space)}
     if optima:
         objectives["RE"] = Aim(optima[0].whole, optima[0].reference(optima[1])).objective(study.designs)
     return [
-        Candidate(f"best of {what}, by {name}", f"random-{name.lower()}", best_of(draw(), objective))
+        Contestant(f"best of {what}, by {name}", f"random-{name.lower()}", best_of(draw(), objective))
         for name, objective in objectives.items()
     ]
 
 
-def improve_table(optima: Optima | None, candidates: Sequence[Candidate]) -> None:
+def improve_table(optima: Optima | None, candidates: Sequence[Contestant]) -> None:
     """Let the designs that the table's own search could have found replace the entries that they beat."""
     if optima:
         designs = (each.design for each in candidates if each.admissible and each.design is not None)
@@ -152,14 +152,14 @@ def improve_table(optima: Optima | None, candidates: Sequence[Candidate]) -> Non
             optima[0].offer(optima[1], np.array(kept))
 
 
-def score_candidates(study: Study, candidates: Sequence[Candidate], optima: Optima | None) -> Comparison:
+def score_candidates(study: Study, candidates: Sequence[Contestant], optima: Optima | None) -> Comparison:
     """Phi of each on the fine grid, and RE against `optima`, which they improve first."""
     improve_table(optima, candidates)
     denominators = Surface.over(optima[0].whole, optima[0].reference(optima[1])) if optima else None
     return Comparison(study.job.model_dump(), [_entry(study, each, optima) for each in candidates], [], denominators)
 
 
-def _entry(study: Study, candidate: Candidate, optima: Optima | None) -> Entry:
+def _entry(study: Study, candidate: Contestant, optima: Optima | None) -> Entry:
     design, runs, counts, predictability = candidate.design, candidate.runs, candidate.counts, candidate.predictability
     if design is not None:
         runs = study.designs.events(design)
@@ -194,15 +194,15 @@ def _check_writable(folder: Path) -> None:
         raise InputError(f"{folder}: cannot write the comparison here; copy result.h5 to a folder of your own")
 
 
-def _source(study: Study) -> list[Candidate]:
+def _source(study: Study) -> list[Contestant]:
     """The design that `init --from` made the job of."""
     if not ((source := source_of(study.job, study.designs)) and source.runs):
         return []
     counts = np.array(list(study.designs.counts(study.designs.random(np.random.default_rng(0))).values()))
-    return [Candidate("your own design", "source", None, source.notes, source.runs, counts, admissible=False)]
+    return [Contestant("your own design", "source", None, source.notes, source.runs, counts, admissible=False)]
 
 
-def _other_result(study: Study, path: Path) -> Candidate:
+def _other_result(study: Study, path: Path) -> Contestant:
     result = load_result(path)
     other = stored_study(result.job, path)
     with blaming(path):
@@ -210,17 +210,17 @@ def _other_result(study: Study, path: Path) -> Candidate:
     notes = [] if result.finished else ["That run is unfinished: its design is the best so far."]
     same_names = other.model.experiment.conditions == study.model.experiment.conditions
     if same_names and other.designs.key() == study.designs.key():
-        return Candidate(str(path), "other", result.design, notes)
+        return Contestant(str(path), "other", result.design, notes)
     notes.append("It keeps its own timing, and is scored under this result's analysis, noise and contrasts.")
     if (tr := other.model.experiment.tr) != study.model.experiment.tr:
         notes.append(f"Its TR is {tr:g} s. Each volume is taken to be as noisy as here, which flatters the shorter TR.")
     described = other.designs.describe(result.design)
     counts = np.array(list(described["counts"].values()))
     runs = other.designs.events(result.design)
-    return Candidate(str(path), "other", None, notes, runs, counts, False, described["predictability"], other)
+    return Contestant(str(path), "other", None, notes, runs, counts, False, described["predictability"], other)
 
 
-def _given(study: Study, path: Path, format: str | None, reading: Reading | None) -> Candidate:
+def _given(study: Study, path: Path, format: str | None, reading: Reading | None) -> Contestant:
     if path.suffix == ".h5" or (path / RESULT).is_file():
         return _other_result(study, path)
     given = load_design(path, study.designs, format, reading)
@@ -230,7 +230,7 @@ def _given(study: Study, path: Path, format: str | None, reading: Reading | None
         notes.append("This file was read as a whole design. If it is a part of one, give the folder of its files.")
     name = f"{path} (breaks constraints)" if given.broken else str(path)
     admissible = given.design is not None and not given.broken
-    return Candidate(name, "own", given.design, notes, given.runs, counts, admissible, given.metrics["predictability"])
+    return Contestant(name, "own", given.design, notes, given.runs, counts, admissible, given.metrics["predictability"])
 
 
 def _find_optima(

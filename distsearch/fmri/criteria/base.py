@@ -171,11 +171,11 @@ class Criterion(ABC):
         self.designs.compile_kernels()
 
     def why_no_bound(self) -> str | None:
+        if not self.frame.slots:
+            return "How far it is from the best possible design is not proven: the proof is for slot designs only."
         if not self.bounded:
             return f"There is no bound for the {self.name} criterion."
-        if self.frame.slots:
-            return why_no_bound(self.frame.slots.model)
-        return "How far it is from the best possible design is not proven: the proof is for slot designs only."
+        return why_no_bound(self.frame.slots.model)
 
     def metrics(self, scorer: EventScorer, known: Metrics, found: Findings) -> Metrics:
         """`value`, or None if it cannot be told yet, and any metrics of its own. `known` has the others."""

@@ -8,7 +8,7 @@ from distsearch.fmri.designs.slots.experiment import SlotModel
 from distsearch.fmri.designs.slots.scorer import Sampling
 from distsearch.fmri.kernels.criterion import SINGULAR
 from distsearch.fmri.kernels.lanes import LANES, lane_array
-from distsearch.fmri.kernels.slots.linear_anneal import DISTANCES, Balance, imbalances
+from distsearch.fmri.kernels.slots.linear_anneal import DISTANCES, BalanceTally, imbalances
 from distsearch.fmri.kernels.slots.linear_gram import Regression, efficiency, load
 from distsearch.fmri.linear.goal import BALANCES, LinearGoal, estimated_lags, estimation_obstacle
 from distsearch.fmri.model.events import TIME_SLACK, Events, sightings
@@ -89,12 +89,12 @@ def fresh_efficiency(fit: Regression, design: np.ndarray) -> float:
     return float(efficiency(fit))
 
 
-def new_balance(shares: np.ndarray) -> Balance:
+def new_balance(shares: np.ndarray) -> BalanceTally:
     labels = len(shares) + 1
-    return Balance(shares, np.zeros((DISTANCES, labels, labels), np.int64), np.zeros(labels, np.int64))
+    return BalanceTally(shares, np.zeros((DISTANCES, labels, labels), np.int64), np.zeros(labels, np.int64))
 
 
-def worst_imbalances(balance: Balance, slots: int) -> np.ndarray:
+def worst_imbalances(balance: BalanceTally, slots: int) -> np.ndarray:
     """The imbalances of the design that is the rarest type in every slot, and at least 1."""
     rarest = np.full(slots, balance.proportions.argmin() + 1, dtype=np.int8)
     return np.maximum(imbalances(balance, rarest), 1)

@@ -22,7 +22,7 @@ Cuts = list[list[int]]  # for each run, the trials that open a block, the first 
 
 
 @dataclass(eq=False)
-class Block:
+class TimedBlock:
     trials: list[TimedTrial]
     cue: TimedTrial | None = None
     sustained: str | None = None
@@ -43,7 +43,7 @@ def spanning_events(runs: list[list[Event]]) -> set[str]:
     return {name for name, own in spans.items() if np.mean(own) > 0.5}
 
 
-def blocks_of(runs: list[list[TimedTrial]], spans: list[list[Event]], count: int | None) -> list[list[Block]]:
+def blocks_of(runs: list[list[TimedTrial]], spans: list[list[Event]], count: int | None) -> list[list[TimedBlock]]:
     """`count` is the user's number of blocks in a run. Rests are taken out of the trials' pauses."""
     if count:
         cuts = [_longest_pauses(run, count) for run in runs]
@@ -56,7 +56,7 @@ def blocks_of(runs: list[list[TimedTrial]], spans: list[list[Event]], count: int
     elif not count and not any(spans):
         cuts = _with_changes(runs, cuts)
     blocks = [
-        [Block(run[start:stop]) for start, stop in pairwise([0, *own, len(run)])]
+        [TimedBlock(run[start:stop]) for start, stop in pairwise([0, *own, len(run)])]
         for run, own in zip(runs, cuts, strict=True)
     ]
     for run, rows in zip(blocks, spans, strict=True):
@@ -126,7 +126,7 @@ def _span_edges(run: list[TimedTrial], rows: list[Event]) -> set[int]:
     return {edge for row in rows if (own := _covered(run, row)) for edge in (own[0], own[-1] + 1)} - {0, len(run)}
 
 
-def _add_sustained(run: list[Block], row: Event) -> None:
+def _add_sustained(run: list[TimedBlock], row: Event) -> None:
     held = [block for block in run if _covered(block.trials, row)]
     if len(held) != 1 or held[0].sustained or len(_covered(held[0].trials, row)) < len(held[0].trials):
         raise InputError(
@@ -202,7 +202,7 @@ def _change_points(order: list[str]) -> tuple[list[int], float]:
     return (changes[-2::-1], gain) if gain > 0 and len(changes) > 1 else ([], 0.0)
 
 
-def _take_rests(runs: list[list[Block]]) -> None:
+def _take_rests(runs: list[list[TimedBlock]]) -> None:
     """A block's last trial keeps a usual pause, and what is beyond the usual pauses is the rest."""
     inner = [trial.pauses[-1] for run in runs for block in run for trial in block.trials[:-1]]
     inner = [pause for pause in inner if not np.isnan(pause)] or [0.0]
@@ -213,7 +213,7 @@ def _take_rests(runs: list[list[Block]]) -> None:
             if pause > max(inner) + STEADY:
                 rested[block] = pause
     # Rests that differ no more than the pauses do are one rest, and a pause.
-    groups: list[list[Block]] = []
+    groups: list[list[TimedBlock]] = []
     for block in sorted(rested, key=rested.__getitem__):
         if not groups or rested[block] - rested[groups[-1][0]] > np.ptp(inner) + 2 * STEADY:
             groups.append([])

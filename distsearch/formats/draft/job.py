@@ -10,7 +10,7 @@ from distsearch.errors import InputError
 from distsearch.fmri.designs.trials.task import Task
 from distsearch.fmri.kernels.trials.event_table import KIND
 from distsearch.formats.draft.behaviour import behaviour_of, is_failure, is_reaction_time
-from distsearch.formats.draft.blocks import Block, blocks_of, spanning_events
+from distsearch.formats.draft.blocks import TimedBlock, blocks_of, spanning_events
 from distsearch.formats.draft.choices import Choices
 from distsearch.formats.draft.grouping import trials_of
 from distsearch.formats.draft.keys import job_fields, schedule_of
@@ -101,7 +101,7 @@ def _check_order(task: Task, source: SourceSection) -> None:
         )
 
 
-def _check_successions(task: Task, runs: list[list[Block]]) -> None:
+def _check_successions(task: Task, runs: list[list[TimedBlock]]) -> None:
     """An event that the files always follow by one other must be followed by no third in any order of the job."""
     followers: dict[str, list[str]] = {}
     for run in runs:
@@ -141,7 +141,7 @@ def _possible_successions(task: Task) -> set[tuple[str, str]]:
     return pairs
 
 
-def _account(runs: list[list[Block]]) -> list[str]:
+def _account(runs: list[list[TimedBlock]]) -> list[str]:
     """The kinds of trial and the blocks, in a few lines."""
     blocks = [block for run in runs for block in run]
     trials = [trial for block in blocks for trial in block.trials]

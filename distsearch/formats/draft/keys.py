@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from distsearch.fmri.designs.trials.pauses import ResponseTime
-from distsearch.formats.draft.blocks import Block
+from distsearch.formats.draft.blocks import TimedBlock
 from distsearch.formats.draft.grouping import STEADY
-from distsearch.formats.draft.kinds import Kind, TimedTrial
+from distsearch.formats.draft.kinds import DraftKind, TimedTrial
 from distsearch.formats.draft.rules import rules_of
 from distsearch.formats.timing import Discovered
 from distsearch.formats.timing.names import natural_order
@@ -17,7 +17,7 @@ from distsearch.formats.timing.names import natural_order
 _GRAINS = (0.1, 0.05, 0.025)  # seconds; pauses are rounded to the first, unless another keeps them exactly
 
 
-def job_fields(design: Discovered, runs: list[list[Block]]) -> dict[str, Any]:
+def job_fields(design: Discovered, runs: list[list[TimedBlock]]) -> dict[str, Any]:
     """The job's keys, but for `lead_out`, the contrasts and `[source]`."""
     trials = [[trial for block in run for trial in block.trials] for run in runs]
     kinds = sorted({trial.kind for run in trials for trial in run}, key=lambda kind: natural_order(kind.name))
@@ -25,7 +25,7 @@ def job_fields(design: Discovered, runs: list[list[Block]]) -> dict[str, Any]:
     counts = {kind: np.array([sum(trial.kind is kind for trial in run) for run in trials]) for kind in kinds}
     usual, unusual = _pause_classes(members)
 
-    def pool(sharing: list[Kind], step: int) -> list[float]:
+    def pool(sharing: list[DraftKind], step: int) -> list[float]:
         own = [trial for kind in sharing for trial in members[kind]]
         known = [trial.pauses[step] for trial in own if not (step == -1 and trial.before_rest)]
         return _pool(np.array(known), np.sum([counts[kind] for kind in sharing], axis=0))
@@ -52,13 +52,13 @@ def job_fields(design: Discovered, runs: list[list[Block]]) -> dict[str, Any]:
     return fields
 
 
-def _pause_classes(members: Mapping[Kind, list[TimedTrial]]) -> tuple[list[Kind], list[Kind]]:
+def _pause_classes(members: Mapping[DraftKind, list[TimedTrial]]) -> tuple[list[DraftKind], list[DraftKind]]:
     """The kinds that share the ITI, and those whose last pauses lie clearly outside it."""
     known = {
         kind: [trial.pauses[-1] for trial in trials if not (trial.before_rest or np.isnan(trial.pauses[-1]))]
         for kind, trials in members.items()
     }
-    classes: list[tuple[list[Kind], list[float]]] = []  # of kinds whose pauses overlap, with those pauses
+    classes: list[tuple[list[DraftKind], list[float]]] = []  # of kinds whose pauses overlap, with those pauses
     for kind in sorted((kind for kind in known if known[kind]), key=lambda kind: min(known[kind])):
         if not classes or min(known[kind]) > max(classes[-1][1]) + STEADY:
             classes.append(([], []))
@@ -95,7 +95,7 @@ def _pool(pauses: np.ndarray, counts: np.ndarray) -> list[float]:
     return picked.round(3).tolist() if np.ptp(picked) else [round(float(picked[0]), 3)]
 
 
-def _blocks(runs: list[list[Block]]) -> tuple[dict[str, Any], dict[str, Any]]:
+def _blocks(runs: list[list[TimedBlock]]) -> tuple[dict[str, Any], dict[str, Any]]:
     """The keys of [experiment] that are about blocks, and the named blocks if a plain number does not describe them."""
     every = [block for run in runs for block in run]
     rests = Counter(block.rest for run in runs for block in run[:-1])
@@ -133,7 +133,7 @@ def _blocks(runs: list[list[Block]]) -> tuple[dict[str, Any], dict[str, Any]]:
     return {"blocks": orders[0] if orders == orders[:1] * len(orders) else orders} | keys, sections
 
 
-def _is_even(run: list[Block]) -> bool:
+def _is_even(run: list[TimedBlock]) -> bool:
     """Whether these are the blocks that a job makes of a plain number."""
     total = Counter(trial.kind for block in run for trial in block.trials)
     sizes = [len(part) for part in np.array_split(range(total.total()), len(run))]
@@ -144,12 +144,12 @@ def _is_even(run: list[Block]) -> bool:
 
 def _groups(
     design: Discovered,
-    members: Mapping[Kind, list[TimedTrial]],
-    counts: Mapping[Kind, np.ndarray] | None,
-    pauses: Mapping[Kind, list[list[float]]],
+    members: Mapping[DraftKind, list[TimedTrial]],
+    counts: Mapping[DraftKind, np.ndarray] | None,
+    pauses: Mapping[DraftKind, list[list[float]]],
 ) -> list[dict[str, Any]]:
     """Plain events of one duration share a group; any other kind has its own."""
-    groups: list[tuple[list[Kind], dict[str, Any]]] = []
+    groups: list[tuple[list[DraftKind], dict[str, Any]]] = []
     for kind, trials in members.items():
         body = _body(design, kind, trials, pauses[kind])
         if body == {"events": [{"name": kind.name, "duration": body["events"][0]["duration"]}]}:
@@ -168,7 +168,7 @@ def _groups(
     return sections
 
 
-def _body(design: Discovered, kind: Kind, trials: list[TimedTrial], pauses: list[list[float]]) -> dict[str, Any]:
+def _body(design: Discovered, kind: DraftKind, trials: list[TimedTrial], pauses: list[list[float]]) -> dict[str, Any]:
     events = []
     values: dict[str, list[float]] = {}
     for at, step in enumerate(kind.steps):
@@ -189,7 +189,7 @@ def _body(design: Discovered, kind: Kind, trials: list[TimedTrial], pauses: list
     return {key: value for key, value in body.items() if value}
 
 
-def schedule_of(design: Discovered, runs: list[list[Block]]) -> list[dict[str, Any]]:
+def schedule_of(design: Discovered, runs: list[list[TimedBlock]]) -> list[dict[str, Any]]:
     """The runs of `[source]`. Whatever the participant set, or the files lack, takes its usual time."""
     every = [trial for run in runs for block in run for trial in block.trials]
     ends = [trial.pauses[-1] for trial in every if not np.isnan(trial.pauses[-1])] or [0.0]

@@ -20,7 +20,7 @@ from distsearch.formats.timing.read.cells import Event
 
 
 @dataclass(frozen=True)
-class Step:
+class DraftStep:
     name: str | None  # with {outcome} where alternatives differ; None for the wait for an answer
     conditions: frozenset[str]  # that it stands for
     duration: Duration
@@ -34,10 +34,10 @@ class Step:
 
 
 @dataclass(eq=False)
-class Kind:
+class DraftKind:
     name: str
     family: str  # shared by the kinds that differ only in their durations
-    steps: tuple[Step, ...]
+    steps: tuple[DraftStep, ...]
     outcomes: dict[str, float]  # their probabilities
 
 
@@ -45,7 +45,7 @@ class Kind:
 class TimedTrial:
     """A trial of the files, as one of a job's."""
 
-    kind: Kind
+    kind: DraftKind
     onset: float
     events: list[Event | None]  # for each step
     pauses: np.ndarray  # after each step; NaN where the files do not show it
@@ -128,13 +128,13 @@ class _Family:
     def timed(self, family: str, durations: list[Sequence[Duration]]) -> dict[Trial, TimedTrial]:
         """`durations` has, for each step, each trial's."""
         jittered = [at for at, own in enumerate(durations) if len(set(own)) > 1]
-        kinds: dict[tuple[Duration, ...], Kind] = {}
+        kinds: dict[tuple[Duration, ...], DraftKind] = {}
         timed = {}
         for row, (trial, own) in enumerate(zip(self.trials, zip(*durations, strict=True), strict=True)):
             if own not in kinds:
-                steps = tuple(map(Step, self.templates, (step.names for step in self.steps), own))
+                steps = tuple(map(DraftStep, self.templates, (step.names for step in self.steps), own))
                 name = "_".join([family, *(f"{steps[at].seconds:g}s" for at in jittered)])
-                kinds[own] = Kind(name, family, steps, self.outcomes)
+                kinds[own] = DraftKind(name, family, steps, self.outcomes)
             pauses = []
             for at, (seen, step) in enumerate(zip(self.steps, kinds[own].steps, strict=True)):
                 starts_at_its_end = at in jittered or getattr(step.duration, "self_paced", False)

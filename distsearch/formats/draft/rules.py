@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from distsearch.formats.draft.behaviour import says, words
-from distsearch.formats.draft.blocks import Block
+from distsearch.formats.draft.blocks import TimedBlock
 
 LEAST_SUCCESSIONS = 3  # times that one kind must have followed another, and no other, for that to be a rule
 _SHUFFLES = 400
@@ -18,7 +18,7 @@ _REPEATS = frozenset({"second", "old", "repeat", "repeated", "again", "immediate
 Order = list[str]
 
 
-def rules_of(runs: list[list[Block]]) -> dict[str, Any]:
+def rules_of(runs: list[list[TimedBlock]]) -> dict[str, Any]:
     """The keys of [constraints], in the names of families."""
     blocks = [[[trial.kind.family for trial in block.trials] for block in run] for run in runs]
     orders = [[name for block in run for name in block] for run in blocks]
@@ -104,7 +104,7 @@ def _pins(orders: list[Order], shuffles: list[list[Order]]) -> dict[str, str]:
     return pins
 
 
-def _pins_after_cues(runs: list[list[Block]]) -> dict[str, list[str]]:
+def _pins_after_cues(runs: list[list[TimedBlock]]) -> dict[str, list[str]]:
     """Where a cue is always followed by one kind of its block's several. A pin holds in every run."""
     firsts: dict[str, list[str]] = {}
     for block in (block for run in runs for block in run):

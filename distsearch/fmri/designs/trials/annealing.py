@@ -16,7 +16,7 @@ from distsearch.fmri.kernels.compiler import compile_for
 from distsearch.fmri.kernels.rng import new_stream
 from distsearch.fmri.kernels.trials.anneal import REVIEW, Chain, run_trial_stage
 from distsearch.fmri.kernels.trials.event_table import KIND, NOW
-from distsearch.fmri.kernels.trials.exact import Stage, score_exactly
+from distsearch.fmri.kernels.trials.exact import TrialStage, score_exactly
 from distsearch.fmri.kernels.trials.moves import propose_trials
 from distsearch.fmri.kernels.trials.penalty import Penalty, penalty_after
 from distsearch.fmri.kernels.trials.surrogate import estimate, load_surrogate
@@ -166,7 +166,7 @@ class TrialAnnealer:
         """The work for each changed scan, and for the criterion at so many directions."""
         return self._scorer.packing.work(self._scorer.hrf.basis.shape[2], rows)
 
-    def _stage(self, rows: int, temperature: float, tolerance: float, work: float) -> Stage:
+    def _stage(self, rows: int, temperature: float, tolerance: float, work: float) -> TrialStage:
         squarings = squarings_for(SHARPNESS, temperature)
         rate = min(WEIGHT_PACE * REVIEW * DRAW_WORK / work, 0.05)
-        return Stage(temperature, squarings, self.objective.climbs, tolerance, rate, int(work), *self._works(rows))
+        return TrialStage(temperature, squarings, self.objective.climbs, tolerance, rate, int(work), *self._works(rows))

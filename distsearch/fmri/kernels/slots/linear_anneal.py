@@ -20,7 +20,7 @@ DISTANCES = 3  # counterbalancing looks this many trials ahead
 PROPOSAL_WORK = 100
 
 
-class Balance(NamedTuple):
+class BalanceTally(NamedTuple):
     proportions: np.ndarray  # (types,)
     tally: np.ndarray  # (DISTANCES, types + 1, types + 1): scratch
     counts: np.ndarray  # (types + 1,): scratch
@@ -42,7 +42,7 @@ def _deviation(count: int, expected: float) -> int:
 
 
 @kernel
-def imbalances(balance: Balance, design: np.ndarray) -> tuple[int, int]:
+def imbalances(balance: BalanceTally, design: np.ndarray) -> tuple[int, int]:
     """How far the counts of pairs, and of single trials, are from the proportions. Rests are dropped."""
     proportions, tally, counts = balance
     tally.fill(0)
@@ -94,7 +94,7 @@ def _finish_move(fit: Regression, moves: Moves, count: int, accepted: bool) -> N
 @kernel
 def anneal(
     fits: tuple[Regression, Regression],
-    balance: Balance,
+    balance: BalanceTally,
     objective: WeightedSum,
     moves: Moves,
     rules: Rules,

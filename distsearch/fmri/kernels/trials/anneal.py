@@ -18,7 +18,7 @@ from distsearch.fmri.kernels.trials.event_table import (
     copy_genes,
     lay_out_stretches,
 )
-from distsearch.fmri.kernels.trials.exact import ExactSums, Stage, score_exactly
+from distsearch.fmri.kernels.trials.exact import ExactSums, TrialStage, score_exactly
 from distsearch.fmri.kernels.trials.moves import MOVED, SPENT, TrialMoves, propose_trials
 from distsearch.fmri.kernels.trials.penalty import Penalty, adapt_weights, penalty_after, penalty_of, write_patterns
 from distsearch.fmri.kernels.trials.surrogate import Surrogate, estimate, finish_estimate, load_surrogate
@@ -88,7 +88,7 @@ def run_trial_stage(
     surrogate: Surrogate,
     penalty: Penalty,
     moves: TrialMoves,
-    stage: Stage,
+    stage: TrialStage,
     stream: np.ndarray,
     chain: Chain,
 ) -> tuple[int, int, int]:

@@ -14,7 +14,7 @@ from distsearch.fmri.kernels.trials.event_table import EventTable, Templates, li
 from distsearch.fmri.kernels.trials.gram import HrfTable, Segments, add_changes, add_segments, change_covariances
 
 
-class Stage(NamedTuple):
+class TrialStage(NamedTuple):
     """One temperature of a trial anneal, and the work to spend at it."""
 
     temperature: float
@@ -40,7 +40,7 @@ class ExactSums(NamedTuple):
 
 
 @kernel
-def _score(workspace: Any, gram: np.ndarray, soft_min: SoftMin, stage: Stage, block: int, room: float) -> tuple:
+def _score(workspace: Any, gram: np.ndarray, soft_min: SoftMin, stage: TrialStage, block: int, room: float) -> tuple:
     """A block's part in the objective and its largest loss, at worse directions unless the part exceeds `room`."""
     floor = np.exp(-600 / (1 << stage.squarings))
     if gram.ndim == 4:
@@ -56,7 +56,7 @@ def _score(workspace: Any, gram: np.ndarray, soft_min: SoftMin, stage: Stage, bl
 
 @kernel
 def score_exactly(
-    templates: Templates, exact: ExactSums, table: EventTable, stretches: np.ndarray, stage: Stage, least: float
+    templates: Templates, exact: ExactSums, table: EventTable, stretches: np.ndarray, stage: TrialStage, least: float
 ) -> tuple[float, float, int]:
     """The log of the objective after a move, the loss that ranks that design, and the work.
 

@@ -23,12 +23,12 @@ _SAME_LENGTH = 0.02
 
 
 @dataclass(frozen=True)
-class Source:
+class LabDesign:
     runs: list[Events] | None  # as `DesignSpace.events` gives them; None if the job is no longer about these trials
     notes: list[str]
 
 
-def source_of(job: Job, designs: DesignSpace) -> Source | None:
+def source_of(job: Job, designs: DesignSpace) -> LabDesign | None:
     """None for a job that has no `[source]`."""
     if not (isinstance(job, TrialJob) and job.source and isinstance(designs, TrialSpace)):
         return None
@@ -38,7 +38,7 @@ def source_of(job: Job, designs: DesignSpace) -> Source | None:
             "There is no comparison with your own design: the job's trials (their kinds, counts, durations, values or "
             "block cues) are no longer those of [source]. Undo that edit, or remove [source]."
         )
-        return Source(None, [note])
+        return LabDesign(None, [note])
     runs = designs.events(source_genes(task, given).ravel())
     draws = given.runs * (len(runs) // task.runs)
     runs = [
@@ -47,9 +47,9 @@ def source_of(job: Job, designs: DesignSpace) -> Source | None:
     ]
     before, now = sum(run.seconds for run in given.runs), sum(task.seconds)
     if abs(now - before) <= _SAME_LENGTH * before:
-        return Source(runs, [])
+        return LabDesign(runs, [])
     note = f"This job scans for {now:.0f} s and your own design for {before:.0f} s, which is part of their difference."
-    return Source(runs, [note])
+    return LabDesign(runs, [note])
 
 
 def trials_checksum(task: Task) -> str:

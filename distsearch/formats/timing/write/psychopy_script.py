@@ -25,7 +25,7 @@ TEXT_COLUMNS = ("text", "word", "sentence", "stimulus", "stim")
 
 
 @dataclass
-class Event:
+class RunEvent:
     name: str  # empty for time that no regressor models
     onset: float
     duration: float
@@ -34,7 +34,7 @@ class Event:
     sustained: tuple[str, float] | None = None  # the name and duration of a block's regressor that starts with it
 
 
-def content(event: Event, column: str | None) -> str:
+def content(event: RunEvent, column: str | None) -> str:
     """A picture's path, or text. An event shows the value that has its name; a trial's first, its stimulus."""
     values = {key: text for key, text in event.trial.items() if text and not re.match("trial_n|block_n|partner", key)}
     if event.name in values or not event.is_first:
@@ -48,26 +48,26 @@ def content(event: Event, column: str | None) -> str:
     return [*pictures, *texts, *others, event.name][0]
 
 
-def read_run(path: Path) -> tuple[list[Event], float]:
+def read_run(path: Path) -> tuple[list[RunEvent], float]:
     """The events in order, and the run's end. PsychoPy's own reader would turn 007 into 7, and NA into None."""
     with path.open(encoding="utf-8-sig", newline="") as file:
         rows = list(csv.DictReader(file))
     events = []
     for row in rows:
         if "trial_number" not in row:
-            events.append(Event(row["trial_type"], float(row["onset"]), float(row["duration"]), {}))
+            events.append(RunEvent(row["trial_type"], float(row["onset"]), float(row["duration"]), {}))
             continue
         columns = list(row)
         trial = {"trial_name": row["trial_type"], **{key: row[key] for key in columns[columns.index("trial_number") :]}}
         timed = [key for key in columns if re.fullmatch(r"(block|event)\d+", key) and row[f"{key}_onset"]]
         times = {key: (row[key], float(row[f"{key}_onset"]), float(row[f"{key}_duration"])) for key in timed}
-        own = [Event(*times[key], trial) for key in timed if key.startswith("event")]
+        own = [RunEvent(*times[key], trial) for key in timed if key.startswith("event")]
         next((event for event in own if event.name), own[0]).is_first = True
         for name, onset, duration in (times[key] for key in timed if key.startswith("block")):
             if onset == own[0].onset and duration:
                 own[0].sustained = name, duration
             else:
-                events.append(Event(name, onset, duration, {}))
+                events.append(RunEvent(name, onset, duration, {}))
         events += own
     return events, float(rows[-1]["onset"]) + float(rows[-1]["until_next"])
 
@@ -106,9 +106,9 @@ class Scanner:
             time.sleep(0.0005)
 
 
-def play(events: list[Event], stimuli: list[Any], cross: Any, scanner: Scanner, log: list[dict]) -> None:
+def play(events: list[RunEvent], stimuli: list[Any], cross: Any, scanner: Scanner, log: list[dict]) -> None:
     """Each change of the screen has its own time on the run's clock, so no delay is carried over to the next."""
-    screens: list[tuple[float, Any, Event | None]] = []
+    screens: list[tuple[float, Any, RunEvent | None]] = []
     if events[0].onset > scanner.now() + 0.1:
         screens.append((scanner.now(), cross, None))
     for index, shown in enumerate(events):
