@@ -58,10 +58,10 @@ def _draw_orders(axes: Axes, curve: Curve) -> None:
 def _draw_precision(axes: Axes, curve: Curve) -> None:
     values = [each.least_gain for each in curve.scores]
     bars = axes.barh(range(len(values)), values, 0.72, color=[PALE, DARK, *[LIGHT] * len(LIMITS[1:])])
-    gains = ["", *(f"{value / values[0] - 1:+z.0%}" for value in values[1:])]
+    gains = [f"{value - 1:+z.0%}" for value in values]
     axes.bar_label(bars, gains, padding=4)[1].set_fontweight("bold")
-    axes.axvline(values[0], color=GREY, linestyle=":", linewidth=1)
-    axes.set_xlim(0, 1.25 * max(values))
+    axes.axvline(1, color=GREY, linestyle=":", linewidth=1)
+    axes.set_xlim(0, 1.3 * max(values))
 
 
 def draw(curves: list[Curve]) -> Figure:
@@ -75,9 +75,9 @@ def draw(curves: list[Curve]) -> Figure:
         open_frame(axes)
         axes.spines["left"].set_visible(False)
         axes.tick_params(left=False)
-    panels[0, 1].set_title("gain over a shuffled order", loc="left", size="medium")
+    panels[0, 1].set_title("gain over a random design", loc="left", size="medium")
     panels[-1, 0].set_xlabel("seconds from the start of the run")
-    panels[-1, 1].set_xlabel("least gain over the shapes of response")
+    panels[-1, 1].set_xlabel("for the least favourable shape")
     return figure
 
 
