@@ -14,6 +14,7 @@ from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
+from unittest.mock import patch
 
 import numpy as np
 
@@ -34,14 +35,20 @@ PROJECTED_RANKS = (64, 256, 1024)
 
 
 class _InstantWorkers(SingleProcess):
-    """The root of ranks that answer at once, each with a copy of one real participant, packed as MPI would have it."""
+    """The root of ranks that answer at once, each with a copy of one real participant, packed as MPI would have it.
 
-    size = PROJECTED_RANKS[0]
+    They are there only while searches are scattered, so the root does all other work alone.
+    """
 
     def __init__(self, folder: Path) -> None:
         self._participant = load_participant(folder, 1)
         self._files = (folder / participant_file(1)).read_bytes(), (folder / participant_file(1, ".tsv")).read_text()
-        self._inbox = deque((rank, pickle.dumps(farm.Message(farm.ASK))) for rank in range(1, self.size))
+        self._inbox: deque[tuple[int, bytes]] = deque()
+
+    def scatter_searches(self, *arguments: Any) -> str | None:
+        with patch.object(self, "size", PROJECTED_RANKS[0]):
+            self._inbox.extend((rank, pickle.dumps(farm.Message(farm.ASK))) for rank in range(1, self.size))
+            return farm.scatter_searches(*arguments)
 
     def send(self, value: Any, rank: int) -> None:
         message = farm.Message(farm.LEAVE)
@@ -59,10 +66,13 @@ class _InstantWorkers(SingleProcess):
         return rank, pickle.loads(data)
 
 
-def _work(task: dict[str, Any], out: Path) -> None:
+def timed_run(task: dict[str, Any], out: Path) -> None:
     """On every rank: an ordinary cohort or plan, with a clock around its parts."""
     timings: Timings = defaultdict(list)
+    workers = _InstantWorkers(Path(task["copy"])) if "copy" in task else None
     with ExitStack() as stack:
+        if workers:
+            stack.enter_context(patch.object(cohort, "scatter_searches", workers.scatter_searches))
         for name, owner, attribute in [
             ("farm", cohort, "scatter_searches"),
             ("farm", plan, "scatter_searches"),
@@ -73,7 +83,7 @@ def _work(task: dict[str, Any], out: Path) -> None:
         if "minutes" in task:
             distsearch.plan(task["job"], out, minutes=task["minutes"])
         else:
-            distsearch.run(task["job"], out, comm=_InstantWorkers(Path(task["copy"])) if "copy" in task else None)
+            distsearch.run(task["job"], out, comm=workers)
     ranks = connect()
     timings["search"] = [each for part in ranks.allgather(timings["search"]) for each in part]
     timings["megabytes"] = [resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024]
@@ -159,4 +169,4 @@ def report(folder: Path, participants: int = PARTICIPANTS, projected: int = PROJ
 
 
 if __name__ == "__main__":
-    _work(json.loads(sys.argv[1]), Path(sys.argv[2]))
+    timed_run(json.loads(sys.argv[1]), Path(sys.argv[2]))

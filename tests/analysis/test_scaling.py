@@ -1,9 +1,13 @@
+import json
+import tomllib
+from pathlib import Path
+
 import numpy as np
 import pytest
 from cases import small_job
 
 import distsearch
-from analysis.scaling_farm import farm_seconds
+from analysis.scaling_farm import farm_seconds, timed_run
 from analysis.scaling_root import table_cost
 
 
@@ -16,3 +20,13 @@ def test_the_roots_traffic_for_a_table_is_counted_for_every_rank():
 def test_the_simulated_farm_is_limited_by_its_slowest_worker_or_by_its_root():
     assert farm_seconds(np.array([4.0, 1.0, 1.0, 1.0]), 2, 0.0) == pytest.approx(4.0, abs=0.01)
     assert farm_seconds(np.ones(100), 100, 0.5) == pytest.approx(1.5 + 100 * 0.5, abs=0.01)
+
+
+def test_the_root_is_timed_over_a_cohort_that_it_does_not_search(tmp_path):
+    stored = Path(__file__).parents[1] / "stored/v4/cohort"
+    job = tomllib.loads((stored / "job.toml").read_text()) | {"cohort": {"participants": 70}}
+    timed_run({"job": job, "copy": str(stored)}, tmp_path)
+    timings = json.loads((tmp_path / "timings.json").read_text())
+    assert len(timings["farm"]) == 1
+    assert not timings["search"]
+    assert len(list((tmp_path / "participants").glob("*.tsv"))) == 70
