@@ -58,6 +58,17 @@ def test_gains_are_over_the_median_random_design_at_each_shape(found):
     assert gain_over(study, runs, 2 * runs, ["a", "b"])["contrasts"][1]["least_gain"] == pytest.approx(0.5)
 
 
+def test_the_summary_names_a_rho_only_for_noise_that_has_one(found, tmp_path):
+    _, result = found
+    autoregressive = distsearch.run(JOB | {"noise": {"rho": 0.2}}, tmp_path)
+    assert "rho" not in " ".join(run_lines(result.summary, "out"))
+    assert ", rho 0.2" in " ".join(run_lines(autoregressive.summary, "out"))
+
+
+def test_a_trial_job_has_no_bound_whatever_its_criterion(found):
+    assert found[1].summary["bound_note"].endswith("the proof is for slot designs only.")
+
+
 def test_the_summary_and_the_page_lead_with_the_gain_in_the_labs_own_names(found):
     folder, result = found
     opening = f"Gain: at least {gain_percent(result.summary['glm']['least_gain'])} over a random design"
