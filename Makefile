@@ -31,7 +31,7 @@ lint: $(VENV)/.dev
 floors: $(FLOORS)/.installed
 	$(FLOORS)/bin/pytest -q --disable-warnings --noconftest -p no:cacheprovider tests/smoke
 
-$(FLOORS)/.installed: pyproject.toml
+$(FLOORS)/.installed: pyproject.toml | $(VENV)/pyvenv.cfg
 	$(PYTHON) -m venv --clear $(FLOORS)
 	grep -oE '"[A-Za-z0-9_.-]+>=[0-9.]+' pyproject.toml | sed 's/"//; s/>=/==/' > $(FLOORS)/lowest.txt
 	$(FLOORS)/bin/pip install --quiet --no-compile --constraint $(FLOORS)/lowest.txt --editable ".[mpich]" pytest
