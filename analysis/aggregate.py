@@ -13,7 +13,7 @@ import numpy as np
 
 from analysis.output import Row, csv_text, one_message, write_csv
 from distsearch.errors import InputError
-from distsearch.formats.job.read import read_job
+from distsearch.job.read import read_job
 from distsearch.store.result import RESULT, Result, Surface, load_result
 
 _AS_STORED = ("min_phi", "refined_min_phi", "min_re_proven", "min_rg", "seconds")

@@ -23,7 +23,7 @@ from analysis.output import markdown_table
 from analysis.scaling_root import HOP_SECONDS, Cost, Timings, checkpoint_cost, migration_cost, table_cost, timing_calls
 from analysis.soak import MPIEXEC
 from distsearch.fmri.optima import FINAL_STAGE, TableLayout
-from distsearch.formats.job.study.study import study_of
+from distsearch.job.study.study import study_of
 from distsearch.parallel.launcher import connect
 from distsearch.runner.control import Control
 from distsearch.runner.dealing import BATCH_SECONDS

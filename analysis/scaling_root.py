@@ -12,8 +12,8 @@ from unittest.mock import patch
 import numpy as np
 
 from distsearch.fmri.optima import TableLayout
-from distsearch.formats.job.schema.common import Job
-from distsearch.formats.job.study.study import study_of
+from distsearch.job.schema.common import Job
+from distsearch.job.study.study import study_of
 from distsearch.parallel.communicator import SingleProcess
 from distsearch.runner.control import Control
 from distsearch.runner.state import pack, unpack

@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from distsearch.errors import InputError, StorageError
     from distsearch.fmri.model.hrf import HrfFamily, register_hrf
-    from distsearch.formats.job.read import load_job
-    from distsearch.formats.job.schema.common import Job
+    from distsearch.job.read import load_job
+    from distsearch.job.schema.common import Job
     from distsearch.report.page import write_report
     from distsearch.runner.control import Observer, Update
     from distsearch.runner.search import run_search
@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 _HOMES = {
     "HrfFamily": "fmri.model.hrf",
     "InputError": "errors",
-    "Job": "formats.job.schema.common",
+    "Job": "job.schema.common",
     "Observer": "runner.control",
     "Result": "store.result",
     "StorageError": "errors",
@@ -39,7 +39,7 @@ _HOMES = {
     "export": "workflow.export",
     "fit_noise": "workflow.noise",
     "load_comparison": "store.comparison",
-    "load_job": "formats.job.read",
+    "load_job": "job.read",
     "load_result": "store.result",
     "plan": "workflow.plan",
     "register_hrf": "fmri.model.hrf",

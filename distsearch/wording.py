@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Iterable
 from itertools import groupby
 
 
@@ -34,3 +35,14 @@ def runs_of_names(names: list[str]) -> str:
 
     runs = [[name for _, name in run] for _, run in groupby(enumerate(names), run_of)]
     return ", ".join(f"{run[0]} to {run[-1]}" if len(run) > 2 else ", ".join(run) for run in runs)
+
+
+def some(names: Iterable[str], most: int = 12) -> str:
+    """Whole names for a message, and how many more there are."""
+    listed = [repr(name[:200]) for name in names]
+    return ", ".join(listed[:most]) + (f" and {len(listed) - most} more" if len(listed) > most else "")
+
+
+def quoted(text: str) -> str:
+    """User text for a one-line message."""
+    return repr(text if len(text) <= 60 else text[:57] + "...")

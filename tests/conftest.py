@@ -14,7 +14,7 @@ settings.load_profile("seeded")
 @pytest.fixture(scope="module")
 def short_linear_searches():
     """For the linear model's designs that `compare` finds, which take most of its time."""
-    from distsearch.statistics.baselines import SlotBaselines
+    from distsearch.evaluation.baselines import SlotBaselines
 
     with pytest.MonkeyPatch.context() as patch:
         linear = SlotBaselines.linear

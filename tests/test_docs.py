@@ -10,7 +10,7 @@ from plan import quick
 
 import distsearch
 from distsearch.cli.main import main
-from distsearch.formats.job.read import load_study
+from distsearch.job.read import load_study
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]

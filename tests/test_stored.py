@@ -11,7 +11,7 @@ import pytest
 import distsearch
 from distsearch.fmri.bound import Prover
 from distsearch.fmri.optima import TableLayout
-from distsearch.formats.job.read import load_study
+from distsearch.job.read import load_study
 from distsearch.runner.folder import status
 from distsearch.workflow.cache_tasks import verify_cache
 from distsearch.workflow.cohort import verify_participants

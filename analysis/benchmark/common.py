@@ -16,7 +16,7 @@ from distsearch import Job, load_job, load_result
 from distsearch.fmri.anneal.objective import Objective
 from distsearch.fmri.criteria import Findings
 from distsearch.fmri.designs.slots.problem import NonlinearProblem
-from distsearch.formats.job.study.study import study_of
+from distsearch.job.study.study import study_of
 
 JOBS = Path(__file__).parents[2] / "jobs"
 

@@ -15,7 +15,7 @@ from distsearch.fmri.designs.trials.space import TrialSpace
 from distsearch.fmri.kernels.trials.event_table import KIND, PAUSES
 from distsearch.fmri.model.events import Events
 from distsearch.fmri.model.glm_scorer import GlmScorer
-from distsearch.formats.job.study.study import Study, study_of
+from distsearch.job.study.study import Study, study_of
 from distsearch.store.atomic import write_text
 
 SHUFFLES = 201  # that a typical predictability is the median of

@@ -22,7 +22,7 @@ from analysis.output import markdown_table
 from distsearch import InputError, Job, load_job
 from distsearch.fmri.designs.trials.pauses import PER_SECOND
 from distsearch.fmri.kernels.trials.event_table import PAUSES
-from distsearch.formats.job.study.study import Study, study_of
+from distsearch.job.study.study import Study, study_of
 
 SOURCE = "the folder final_designs of https://github.com/jmumford/efficiency_model_mockups at commit 1d9f17c"
 

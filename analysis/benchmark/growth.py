@@ -10,7 +10,7 @@ from analysis.benchmark.entrants import compile_search, trials_of
 from analysis.output import markdown_table
 from distsearch.fmri.designs.trials.annealing import Cooling, TrialAnnealer
 from distsearch.fmri.designs.trials.problem import CHECKS, COLD, REHEAT, WORK
-from distsearch.formats.job.read import load_study
+from distsearch.job.read import load_study
 
 CASES = [(4, 96, 1), (4, 960, 1), (4, 96, 10), (16, 96, 10), (32, 96, 10)]  # regressors, trials a run, runs
 

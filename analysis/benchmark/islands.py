@@ -9,7 +9,7 @@ from analysis.benchmark.entrants import trials_of
 from analysis.output import markdown_table
 from distsearch.fmri.criteria import Findings
 from distsearch.fmri.designs.trials.problem import TrialProblem
-from distsearch.formats.job.study.study import study_of
+from distsearch.job.study.study import study_of
 from distsearch.search import evolve
 from distsearch.wording import counted
 

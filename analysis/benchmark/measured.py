@@ -15,7 +15,7 @@ from distsearch import fit_noise, run
 from distsearch.fmri.model.events import Events
 from distsearch.fmri.model.glm_metrics import glm_metrics
 from distsearch.fmri.model.model import Model
-from distsearch.formats.job.read import load_study
+from distsearch.job.read import load_study
 
 TASKS = ("slow-actions", "stop-signal", "reappraisal", "incentive-delay", "mixed-gambles", "go-nogo", "four-conditions")
 SOURCE = "a folder with nsd-responses.tsv, and rest-*.npz that hold `tr` and `percent` (people, scans, series)"

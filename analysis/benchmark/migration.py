@@ -10,7 +10,7 @@ from threadpoolctl import threadpool_limits
 
 from analysis.benchmark.common import changed, problem_of
 from analysis.output import markdown_table
-from distsearch.formats.job.study.study import study_of
+from distsearch.job.study.study import study_of
 from distsearch.search import evolve
 
 ISLANDS, SEEDS = 4, 6

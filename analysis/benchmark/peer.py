@@ -6,7 +6,7 @@ from analysis.benchmark.common import changed
 from analysis.benchmark.peer_process import drive, installed
 from analysis.output import markdown_table
 from distsearch import evaluate, run
-from distsearch.formats.job.study.study import study_of
+from distsearch.job.study.study import study_of
 
 BUDGET_SECONDS = 120
 LIKE: dict[str, dict] = {

@@ -20,7 +20,7 @@ from analysis.benchmark.entrants import (
 )
 from analysis.output import markdown_table
 from distsearch import Job
-from distsearch.formats.job.study.study import study_of
+from distsearch.job.study.study import study_of
 
 RANDOM_DESIGNS = 100_000
 PEER_SECONDS = 120  # of CPU time, for each of its two stages

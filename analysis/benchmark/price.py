@@ -13,7 +13,7 @@ from analysis.benchmark.common import changed, two_workers
 from analysis.benchmark.entrants import SCORE_COLUMNS, Scores, compile_search, scores_of, searched, trials_of
 from analysis.output import markdown_table
 from distsearch.fmri.designs.trials.plan import PlannedRun
-from distsearch.formats.job.study.study import Study, study_of
+from distsearch.job.study.study import Study, study_of
 from distsearch.report.style import GREY, colour_of, new_figure, open_frame, save_figure
 
 TASKS = ("go-nogo", "four-conditions")

@@ -14,7 +14,7 @@ from analysis.paper.plan import MAXIMIN
 from analysis.paper.published import TABLES
 from distsearch import Job
 from distsearch.fmri.designs.slots.problem import NonlinearProblem
-from distsearch.formats.job.study.study import study_of
+from distsearch.job.study.study import study_of
 from distsearch.report.style import GREY, PALETTE, new_figure, save_figure
 from distsearch.search import Migration, Stopping, evolve
 

@@ -8,7 +8,7 @@ import numpy as np
 from distsearch.fmri.model.events import Events
 from distsearch.fmri.model.glm_run import LAGS
 from distsearch.fmri.model.glm_scorer import GlmScorer
-from distsearch.formats.job.study.study import Study
+from distsearch.job.study.study import Study
 
 ROW_SECONDS = 0.1
 

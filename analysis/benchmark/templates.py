@@ -13,7 +13,7 @@ from distsearch import Job
 from distsearch.fmri.designs.trials.pauses import PausePool
 from distsearch.fmri.designs.trials.task import Task
 from distsearch.fmri.model.noise import Autoregressive
-from distsearch.formats.job.study.study import Study, study_of
+from distsearch.job.study.study import Study, study_of
 from distsearch.store.atomic import write_text
 
 FRESH_ORDERS = 2000

@@ -4,9 +4,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from distsearch.formats.job.read import load_job
-from distsearch.formats.job.schema.common import Job
-from distsearch.statistics.baselines import LINEAR_GENERATIONS
+from distsearch.evaluation.baselines import LINEAR_GENERATIONS
+from distsearch.job.read import load_job
+from distsearch.job.schema.common import Job
 
 MAXIMIN, EFFICIENT = CRITERIA = "maximin", "maximin-efficient"
 GA, DEFAULT = METHODS = "ga", "memetic"

@@ -26,10 +26,10 @@ from analysis.paper.plan import (
     describe_rho,
     searches,
 )
+from distsearch.evaluation.baselines import SEED, Contestant, SlotBaselines
 from distsearch.fmri.anneal.objective import Objective
 from distsearch.fmri.optima import OptimaTable, TableLayout
-from distsearch.formats.job.study.study import study_of
-from distsearch.statistics.baselines import SEED, Contestant, SlotBaselines
+from distsearch.job.study.study import study_of
 from distsearch.store.cache import OptimaCache
 from distsearch.store.comparison import save_comparison
 from distsearch.store.result import Result, load_result

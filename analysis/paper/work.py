@@ -8,7 +8,7 @@ from threadpoolctl import threadpool_limits
 from analysis.paper.plan import EXAMPLE, PAPER_RHO, WIDE_RHO, Scale, Search
 from distsearch.fmri.anneal.objective import Objective
 from distsearch.fmri.model.parameters import Grid
-from distsearch.formats.job.study.study import study_of
+from distsearch.job.study.study import study_of
 from distsearch.parallel.communicator import SingleProcess
 from distsearch.runner.control import Stopped, controlled
 from distsearch.search import PLAIN_GA, Plan, Stopping, evolve

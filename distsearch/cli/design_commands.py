@@ -103,7 +103,7 @@ def evaluate(
     """Score an existing design under a job's model."""
     with on_all_ranks(context) as control:
         from distsearch.cli.summary import metric_lines
-        from distsearch.formats.timing import Reading
+        from distsearch.timing import Reading
         from distsearch.workflow.evaluate import evaluate_controlled
 
         power = {"tsnr": tsnr, "effect": effect, "spread": spread, "alpha": alpha}
@@ -128,8 +128,8 @@ def compare(
 ) -> None:
     """Set a result against the traditional designs, your own, and other results."""
     with on_all_ranks(context) as control:
-        from distsearch.formats.timing import Reading
         from distsearch.report.comparison import comparison_lines
+        from distsearch.timing import Reading
         from distsearch.workflow.compare import compare_controlled
 
         comparison = compare_controlled(

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from distsearch.evaluation.gain import LEAST_GAIN
 from distsearch.fmri.criteria import CRITERIA
 from distsearch.report import cohort_words, sentences, tables
 from distsearch.report.headline import headline
 from distsearch.report.sentences import predictability, rounded_down, under_glm
-from distsearch.statistics.gain import LEAST_GAIN
 from distsearch.wording import counted, runs_of_names, span
 
 WIDTH = 116

@@ -6,13 +6,13 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from distsearch.formats.job.study.study import Study
+from distsearch.evaluation.cohort import common_leaks, shared_leaks
+from distsearch.evaluation.glm_gain import baseline_of
+from distsearch.job.study.study import Study
 from distsearch.report import cohort_words, sentences
 from distsearch.report.cohort_words import leak, times
 from distsearch.report.headline import gain_percent
 from distsearch.report.style import GREY, colour_of, new_figure, open_frame, plot_text
-from distsearch.statistics.cohort import common_leaks, shared_leaks
-from distsearch.statistics.glm_gain import baseline_of
 from distsearch.wording import counted, listing
 
 RANDOM_DESIGNS = 100

@@ -6,11 +6,11 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from distsearch.evaluation.gain import Standings
 from distsearch.fmri.model.parameters import Grid
-from distsearch.formats.job.study.study import Study
+from distsearch.job.study.study import Study
 from distsearch.report.labels import Label
 from distsearch.report.style import colour_of
-from distsearch.statistics.gain import Standings
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,9 +3,9 @@
 import math
 from typing import Any
 
+from distsearch.evaluation.gain import LEAST_GAIN, WORST_CASE
 from distsearch.fmri.criteria import CRITERIA
 from distsearch.report.sentences import LARGEST_FACTOR, analysis_of, glm_name, under_glm
-from distsearch.statistics.gain import LEAST_GAIN, WORST_CASE
 from distsearch.wording import listing, number
 
 UNCERTAINTY = 0.01  # of the median of random designs

@@ -2,11 +2,11 @@
 
 from typing import Any
 
-from distsearch.formats.job.study.study import Study
+from distsearch.evaluation.gain import LEAST_GAIN
+from distsearch.job.study.study import Study
 from distsearch.report import sentences
 from distsearch.report.data import ReportData
 from distsearch.report.headline import gain_range
-from distsearch.statistics.gain import LEAST_GAIN
 from distsearch.wording import counted, listing, number
 
 CITATION = (

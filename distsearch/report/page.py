@@ -9,10 +9,15 @@ from matplotlib.figure import Figure
 from threadpoolctl import threadpool_limits
 
 from distsearch.errors import InputError
+from distsearch.evaluation import diagnostics
+from distsearch.evaluation.assessment import completed
+from distsearch.evaluation.baselines import baselines_of
+from distsearch.evaluation.gain import Standings, gain_metrics
+from distsearch.evaluation.glm_gain import glm_standings
 from distsearch.fmri.model.events import counts_and_seconds
 from distsearch.fmri.model.parameters import Grid
-from distsearch.formats.job.read import stored_study
-from distsearch.formats.job.study.study import Study
+from distsearch.job.read import stored_study
+from distsearch.job.study.study import Study
 from distsearch.report import cohort_words, headline, methods, plots
 from distsearch.report.cohort import cohort_page
 from distsearch.report.data import ReportData
@@ -20,11 +25,6 @@ from distsearch.report.files import FIGURES, REPORT
 from distsearch.report.html import embed, render
 from distsearch.report.slots import SlotReportData
 from distsearch.report.trials import TrialReportData
-from distsearch.statistics import diagnostics
-from distsearch.statistics.assessment import completed
-from distsearch.statistics.baselines import baselines_of
-from distsearch.statistics.gain import Standings, gain_metrics
-from distsearch.statistics.glm_gain import glm_standings
 from distsearch.store.result import RESULT, Result, load_result
 from distsearch.wording import listing
 

@@ -8,11 +8,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from distsearch.evaluation.planning import AS_GIVEN, NO_SATURATION, Row, StudyPlan
 from distsearch.fmri.model.power import POWER
 from distsearch.report import plan_text
 from distsearch.report.html import embed, render
 from distsearch.report.style import GREY, PALETTE, colour_of, new_figure, open_frame, plot_text
-from distsearch.statistics.planning import AS_GIVEN, NO_SATURATION, Row, StudyPlan
 
 MOST_LABELLED = 24  # points, beyond which only the answers show their people
 _AXIS_NAMES = {"minutes": "Scan time for each person (min)", "iti": "Mean pause between trials (s)"}

@@ -3,10 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from distsearch.fmri.model.glm_metrics import POOR_CAPTURE
-from distsearch.fmri.model.power import MOST_PEOPLE, POWER
-from distsearch.report.tables import Rows, aligned, printable
-from distsearch.statistics.planning import (
+from distsearch.evaluation.planning import (
     AS_GIVEN,
     NEITHER,
     NO_SATURATION,
@@ -16,6 +13,9 @@ from distsearch.statistics.planning import (
     StudyPlan,
     cost,
 )
+from distsearch.fmri.model.glm_metrics import POOR_CAPTURE
+from distsearch.fmri.model.power import MOST_PEOPLE, POWER
+from distsearch.report.tables import Rows, aligned, printable
 from distsearch.wording import counted, listing, number, span
 
 TABLE, PAGE, BEST_JOB = "plan.tsv", "plan.html", "best.toml"

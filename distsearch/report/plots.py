@@ -7,13 +7,13 @@ from matplotlib.colors import to_rgba_array
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from distsearch.evaluation.diagnostics import predicted
 from distsearch.fmri.model.events import Events
 from distsearch.fmri.model.hrf import HRF_SECONDS, Range, true_responses
 from distsearch.fmri.model.model import Model
 from distsearch.report.data import Pauses
 from distsearch.report.labels import Label
 from distsearch.report.style import GREY, PALETTE, new_figure, open_frame, plot_text
-from distsearch.statistics.diagnostics import predicted
 from distsearch.store.result import Surface
 
 WIDTH = 7.5  # inches, so that labels can still be read on a narrow screen

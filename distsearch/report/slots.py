@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from distsearch.evaluation.gain import Standings
 from distsearch.fmri.designs.slots.space import SlotSpace
 from distsearch.fmri.designs.slots.traditional import block_design
 from distsearch.report.data import Pauses, ReportData
-from distsearch.statistics.gain import Standings
 from distsearch.wording import counted, listing
 
 

@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from distsearch.evaluation import baselines, diagnostics
+from distsearch.evaluation.gain import Standings
 from distsearch.fmri.designs.trials.pauses import PER_SECOND
 from distsearch.fmri.designs.trials.plan import PlannedRun
 from distsearch.fmri.designs.trials.space import TrialSpace
@@ -12,8 +14,6 @@ from distsearch.fmri.model.parameters import Grid
 from distsearch.report import task_words
 from distsearch.report.data import Pauses, ReportData
 from distsearch.report.labels import Label, TaskLabels, cells_of
-from distsearch.statistics import baselines, diagnostics
-from distsearch.statistics.gain import Standings
 
 
 class TrialReportData(ReportData):

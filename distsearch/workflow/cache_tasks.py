@@ -14,8 +14,8 @@ from distsearch.fmri.designs.space import DesignSpace
 from distsearch.fmri.model.events import Events
 from distsearch.fmri.model.parameters import Grid
 from distsearch.fmri.optima import FINAL_STAGE, OptimaTable
-from distsearch.formats.job.read import JobSource
-from distsearch.formats.job.study.study import Study, designs_of
+from distsearch.job.read import JobSource
+from distsearch.job.study.study import Study, designs_of
 from distsearch.runner.control import Control, Stopped
 from distsearch.store.cache import CachedCeilings, Optima, OptimaCache
 from distsearch.workflow.phases.table_filling import TableFiller, read_table

@@ -9,17 +9,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from distsearch.errors import InputError
+from distsearch.evaluation.cohort import participant_metrics, shared_leaks, spread_of
 from distsearch.fmri.criteria import Findings
 from distsearch.fmri.designs.trials.cohort import Balance, Counterbalance
 from distsearch.fmri.designs.trials.problem import TrialProblem
 from distsearch.fmri.designs.trials.space import TrialSpace
-from distsearch.formats.job.read import stored_study
-from distsearch.formats.job.study.study import Study
+from distsearch.job.read import stored_study
+from distsearch.job.study.study import Study
 from distsearch.runner.control import Stopped
 from distsearch.runner.farm import Assignment, Search, scatter_searches
 from distsearch.runner.phases import Runner
 from distsearch.search import Island, Plan, Stopping
-from distsearch.statistics.cohort import participant_metrics, shared_leaks, spread_of
 from distsearch.store.atomic import make_folder, remove_leftovers, write_bytes, write_text
 from distsearch.store.cohort import (
     PARTICIPANTS,

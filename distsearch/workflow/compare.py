@@ -8,23 +8,23 @@ from pathlib import Path
 import numpy as np
 
 from distsearch.errors import InputError
+from distsearch.evaluation.baselines import Baselines, Contestant, baselines_of, best_of, for_experiment
+from distsearch.evaluation.gain import LEAST_GAIN, minutes_of
+from distsearch.evaluation.glm_gain import gains_by_shape
 from distsearch.fmri.criteria import CRITERIA, Aim
 from distsearch.fmri.model.scorer import EventScorer
 from distsearch.fmri.optima import FINAL_STAGE, OptimaTable, TableLayout
-from distsearch.formats.job.read import blaming, stored_study
-from distsearch.formats.job.study.source import source_of
-from distsearch.formats.job.study.study import Study
-from distsearch.formats.timing import Reading
+from distsearch.job.read import blaming, stored_study
+from distsearch.job.study.source import source_of
+from distsearch.job.study.study import Study
 from distsearch.report.comparison import comparison_figure, comparison_lines, save_into
 from distsearch.report.files import COMPARISON_TABLE, FIGURES
 from distsearch.runner.control import Control, Observer, Stopped, controlled
-from distsearch.statistics.baselines import Baselines, Contestant, baselines_of, best_of, for_experiment
-from distsearch.statistics.gain import LEAST_GAIN, minutes_of
-from distsearch.statistics.glm_gain import gains_by_shape
 from distsearch.store.atomic import allows_writing, write_text
 from distsearch.store.cache import OptimaCache
 from distsearch.store.comparison import COMPARISON, Comparison, Entry, save_comparison
 from distsearch.store.result import RESULT, Result, Surface, load_result
+from distsearch.timing import Reading
 from distsearch.workflow.cache_tasks import complete_table
 from distsearch.workflow.given_designs import PathLike, load_design
 from distsearch.workflow.phases.table_filling import store_entries

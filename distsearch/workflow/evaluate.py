@@ -4,15 +4,15 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from distsearch.evaluation.assessment import assess, explained, power_settings
 from distsearch.fmri.criteria import Findings
 from distsearch.fmri.model.lookalikes import lookalike_notes
 from distsearch.fmri.model.scorer import EventScorer
-from distsearch.formats.job.read import JobSource
-from distsearch.formats.timing import Reading
+from distsearch.job.read import JobSource
 from distsearch.runner.control import Control, Observer, controlled
-from distsearch.statistics.assessment import assess, explained, power_settings
 from distsearch.store.cache import OptimaCache
 from distsearch.store.versions import job_version
+from distsearch.timing import Reading
 from distsearch.workflow.cache_tasks import complete_ceilings, complete_table
 from distsearch.workflow.given_designs import DesignSource, PathLike, load_design, paths_of
 from distsearch.workflow.phases import proof

@@ -10,14 +10,15 @@ import numpy as np
 
 from distsearch.errors import InputError
 from distsearch.fmri.model.model import Model
-from distsearch.formats.job.read import stored_study
-from distsearch.formats.job.study.ties import contradiction
-from distsearch.formats.timing.names import bids_label, quoted
-from distsearch.formats.timing.write.export import Exported, export_schedules
-from distsearch.formats.timing.write.schedule import Schedule, schedule_of
-from distsearch.formats.timing.write.writer import PlannedAnalysis
+from distsearch.job.read import stored_study
+from distsearch.job.study.ties import contradiction
 from distsearch.store.cohort import load_participant
 from distsearch.store.result import Result, load_result
+from distsearch.timing.names import bids_label
+from distsearch.timing.write.export import Exported, export_schedules
+from distsearch.timing.write.schedule import Schedule, schedule_of
+from distsearch.timing.write.writer import PlannedAnalysis
+from distsearch.wording import quoted
 
 _LONGEST_LABEL = 64
 

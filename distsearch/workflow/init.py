@@ -7,7 +7,7 @@ from distsearch.errors import InputError, StorageError
 from distsearch.store.atomic import write_text
 
 _PACKAGE = Path(__file__).parents[1]
-_TEMPLATES = "formats/job/templates"
+_TEMPLATES = "job/templates"
 
 
 def init_job(path: Path, text: str, *, force: bool = False) -> None:

@@ -9,21 +9,21 @@ from typing import Any
 
 import numpy as np
 
+from distsearch.draft.choices import Choices
+from distsearch.draft.job import Draft, draft_of, refusal
+from distsearch.draft.text import job_text
 from distsearch.errors import InputError
 from distsearch.fmri.designs.pattern_words import NOTICEABLE
 from distsearch.fmri.designs.space import DesignSpace
 from distsearch.fmri.model.contrast_metrics import contrast_text
 from distsearch.fmri.model.scorer import EventScorer
-from distsearch.formats.contrasts import parse_contrast
-from distsearch.formats.draft.choices import Choices
-from distsearch.formats.draft.job import Draft, draft_of, refusal
-from distsearch.formats.draft.text import job_text
-from distsearch.formats.job.read import load_study
-from distsearch.formats.job.schema.trials import TrialJob
-from distsearch.formats.job.study.source import source_genes, source_of
-from distsearch.formats.timing import Discovered, Reading, discover_design
-from distsearch.formats.timing.names import quoted, safe_names, some
-from distsearch.wording import number
+from distsearch.job.contrasts import parse_contrast
+from distsearch.job.read import load_study
+from distsearch.job.schema.trials import TrialJob
+from distsearch.job.study.source import source_genes, source_of
+from distsearch.timing import Discovered, Reading, discover_design
+from distsearch.timing.names import safe_names
+from distsearch.wording import number, quoted, some
 from distsearch.workflow.given_designs import reading_lines
 from distsearch.workflow.score import contrast_rows
 

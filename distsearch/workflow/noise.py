@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from distsearch.errors import InputError
+from distsearch.evaluation.noise_fit import LONGEST_SECONDS, Residuals, fit_slow_noise
 from distsearch.fmri.model.noise import Drift
 from distsearch.fmri.model.slow_noise import WhitePlusSlow
-from distsearch.formats.time_series import is_image, read_series
-from distsearch.statistics.noise_fit import LONGEST_SECONDS, Residuals, fit_slow_noise
+from distsearch.timing.time_series import is_image, read_series
 from distsearch.wording import counted, span
 from distsearch.workflow.given_designs import PathLike, paths_of
 

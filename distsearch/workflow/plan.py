@@ -8,7 +8,16 @@ from pathlib import Path
 from typing import Any
 
 from distsearch.errors import InputError
-from distsearch.formats.job.candidates import (
+from distsearch.evaluation.planning import (
+    AS_GIVEN,
+    Row,
+    SearchNoise,
+    StudyPlan,
+    answers,
+    comparable_metrics,
+    scanner_hours,
+)
+from distsearch.job.candidates import (
     MINUTES,
     Candidate,
     Values,
@@ -18,24 +27,15 @@ from distsearch.formats.job.candidates import (
     searched_job,
     without_source,
 )
-from distsearch.formats.job.read import JobSource, job_name
-from distsearch.formats.job.scan_time import scan_seconds
-from distsearch.formats.job.schema.common import Job
-from distsearch.formats.job.study.study import study_of
-from distsearch.formats.job.variants import iti_range
+from distsearch.job.read import JobSource, job_name
+from distsearch.job.scan_time import scan_seconds
+from distsearch.job.schema.common import Job
+from distsearch.job.study.study import study_of
+from distsearch.job.variants import iti_range
 from distsearch.parallel.same_task import refusal_of_script, unlike_roots
 from distsearch.runner.control import Control, Observer, controlled
 from distsearch.runner.farm import Assignment, Search, scatter_searches
 from distsearch.runner.folder import claim_folder
-from distsearch.statistics.planning import (
-    AS_GIVEN,
-    Row,
-    SearchNoise,
-    StudyPlan,
-    answers,
-    comparable_metrics,
-    scanner_hours,
-)
 from distsearch.store.result import Result
 from distsearch.wording import counted
 from distsearch.workflow import plan_files

@@ -7,14 +7,14 @@ from pathlib import Path
 import tomlkit
 
 from distsearch.errors import InputError
-from distsearch.formats.job.candidates import MINUTES
-from distsearch.formats.job.schema.common import Job
-from distsearch.formats.job.study.study import study_of
-from distsearch.formats.job.variants import Fields
+from distsearch.evaluation.planning import Row, StudyPlan
+from distsearch.job.candidates import MINUTES
+from distsearch.job.schema.common import Job
+from distsearch.job.study.study import study_of
+from distsearch.job.variants import Fields
 from distsearch.report.plan_text import BEST_JOB, PAGE, PICTURES, TABLE
 from distsearch.runner.control import Observer
 from distsearch.runner.folder import RESULT, SEARCHES, status
-from distsearch.statistics.planning import Row, StudyPlan
 from distsearch.store import checkpoint
 from distsearch.store.atomic import cannot_write, make_folder, remove_leftovers, write_text
 from distsearch.store.result import Result

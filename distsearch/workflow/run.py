@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from distsearch.errors import InputError
-from distsearch.formats.job.read import JobSource, blaming
-from distsearch.formats.job.study.study import Study
+from distsearch.job.read import JobSource, blaming
+from distsearch.job.study.study import Study
 from distsearch.parallel.same_task import refusal_of_script, unlike_roots
 from distsearch.runner.control import Control, Observer, controlled
 from distsearch.runner.farm import Assignment

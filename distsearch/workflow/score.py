@@ -16,13 +16,13 @@ from distsearch.fmri.model.noise import SHORT_TR
 from distsearch.fmri.model.power import check_power, power_metrics
 from distsearch.fmri.model.scorer import EventScorer
 from distsearch.fmri.model.worst_case import examine_all
-from distsearch.formats.contrasts import factor_means, mean_notes, parse_contrast
-from distsearch.formats.job.schema.common import AnalysisSection, HrfSection, NoiseSection, Section
-from distsearch.formats.job.study.model import default_glm_setting, drift_terms, parameter_space, with_noise
-from distsearch.formats.timing import Discovered, Reading, discover_design
-from distsearch.formats.timing.names import quoted
-from distsearch.formats.timing.read.options import plain
+from distsearch.job.contrasts import factor_means, mean_notes, parse_contrast
+from distsearch.job.schema.common import AnalysisSection, HrfSection, NoiseSection, Section
+from distsearch.job.study.model import default_glm_setting, drift_terms, parameter_space, with_noise
 from distsearch.runner.control import Observer
+from distsearch.timing import Discovered, Reading, discover_design
+from distsearch.timing.read.options import plain
+from distsearch.wording import quoted
 from distsearch.workflow.given_designs import PathLike, order_and_reading, paths_of
 from distsearch.workflow.phases.warmup import announcing_compilation, compiling_beside
 

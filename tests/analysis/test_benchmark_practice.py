@@ -17,7 +17,7 @@ from analysis.benchmark.entrants import (
 from analysis.benchmark.templates_driver import inverse_covariance, keeps_rules, with_counts
 from distsearch import InputError, evaluate, load_job
 from distsearch.fmri.kernels.trials.event_table import PAUSES
-from distsearch.formats.job.read import load_study
+from distsearch.job.read import load_study
 
 JOB = """
 experiment = { tr = 2, iti = 2, lead_out = 12, blocks = 2, rest = 10 }

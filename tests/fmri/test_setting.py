@@ -5,7 +5,7 @@ from cases import random_design, random_grid, small_job
 from distsearch import load_job
 from distsearch.fmri.designs.slots.scorer import SlotScorer
 from distsearch.fmri.designs.slots.space import SlotSpace
-from distsearch.formats.job.study.study import study_of
+from distsearch.job.study.study import study_of
 
 
 def setting(**sections):

@@ -5,9 +5,9 @@ import pytest
 from cases import small_job, write_job
 
 from distsearch import InputError, load_job
-from distsearch.formats.contrasts import parse_contrast
-from distsearch.formats.job.read import _keys
-from distsearch.formats.job.schema.common import Job
+from distsearch.job.contrasts import parse_contrast
+from distsearch.job.read import _keys
+from distsearch.job.schema.common import Job
 
 ROOT = Path(__file__).parents[2]
 

@@ -1,8 +1,8 @@
 import pytest
 
 from distsearch import InputError
-from distsearch.formats.job.read import read_job
-from distsearch.formats.job.slips import slip_notes
+from distsearch.job.read import read_job
+from distsearch.job.slips import slip_notes
 
 
 def job(experiment=(), group=(), **sections):

@@ -3,7 +3,7 @@ import gzip
 import pytest
 
 from distsearch.errors import InputError
-from distsearch.formats.text import MAX_BYTES, read_text
+from distsearch.text import MAX_BYTES, read_text
 
 TEXT = 'conditions = ["Gesäß", "顔", "🙂"]\nslots = 12\n'
 

@@ -13,7 +13,7 @@ from scipy.io import savemat
 from timing_files import cells
 
 from distsearch.errors import InputError
-from distsearch.formats.timing import Reading, discover_design
+from distsearch.timing import Reading, discover_design
 
 ONSETS = [4.0, 9.5, 17.25, 24.0, 31.0, 38.5, 44.0, 52.0]
 NAMES = ["go", "stop", "go", "go", "stop", "go", "stop", "go"]

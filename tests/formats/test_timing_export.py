@@ -13,8 +13,8 @@ from scipy.io import loadmat
 
 from distsearch.errors import InputError, StorageError
 from distsearch.fmri.designs.slots.experiment import Experiment
-from distsearch.formats.timing import EXPORT_FORMATS, export_design, read_design
-from distsearch.formats.timing.names import safe_names
+from distsearch.timing import EXPORT_FORMATS, export_design, read_design
+from distsearch.timing.names import safe_names
 
 JOB = Experiment(("faces", "houses"), 8, 0.68, 0.68, (0.5, 0.0), (0.0, -0.34), lead_in=0.68, lead_out=10)
 DESIGN = np.array([1, 0, 2, 1, 0, 0, 2, 1], dtype=np.int8)

@@ -6,7 +6,7 @@ import pytest
 
 from distsearch.errors import InputError
 from distsearch.fmri.designs.slots.experiment import Experiment
-from distsearch.formats.timing import Reading, export_design, read_design
+from distsearch.timing import Reading, export_design, read_design
 
 JOB = Experiment(("faces", "houses"), 6, 4.0, 2.0, (1.5, 2.0))
 NUMBERED = replace(JOB, conditions=("condition1", "condition2"))

@@ -14,11 +14,11 @@ from bidsschematools.validator import validate_bids
 from nilearn.glm.first_level import compute_regressor, make_first_level_design_matrix
 from scipy.io import loadmat
 
-from distsearch.formats.job.read import load_study
-from distsearch.formats.timing.write.export import export_schedules
-from distsearch.formats.timing.write.psychopy_script import content, read_run, unmarked
-from distsearch.formats.timing.write.schedule import schedule_of
-from distsearch.formats.timing.write.writer import PlannedAnalysis
+from distsearch.job.read import load_study
+from distsearch.timing.write.export import export_schedules
+from distsearch.timing.write.psychopy_script import content, read_run, unmarked
+from distsearch.timing.write.schedule import schedule_of
+from distsearch.timing.write.writer import PlannedAnalysis
 
 TR = 1.0
 EXPERIMENT = {"tr": TR, "runs": 2, "iti": [1.0, 2.5, 4.0], "lead_in": 3.0, "lead_out": 10.0}

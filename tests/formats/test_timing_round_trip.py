@@ -6,13 +6,13 @@ from collections import Counter
 import numpy as np
 import pytest
 
-from distsearch.formats.contrasts import factor_means, parse_contrast
-from distsearch.formats.job.read import load_study
-from distsearch.formats.timing import EXPORT_FORMATS, Reading, discover_design
-from distsearch.formats.timing.names import safe_names
-from distsearch.formats.timing.read.trial_designs import read_trial_files
-from distsearch.formats.timing.write.export import export_schedules
-from distsearch.formats.timing.write.schedule import trial_schedule
+from distsearch.job.contrasts import factor_means, parse_contrast
+from distsearch.job.read import load_study
+from distsearch.timing import EXPORT_FORMATS, Reading, discover_design
+from distsearch.timing.names import safe_names
+from distsearch.timing.read.trial_designs import read_trial_files
+from distsearch.timing.write.export import export_schedules
+from distsearch.timing.write.schedule import trial_schedule
 from distsearch.workflow.given_designs import load_design
 from distsearch.workflow.init import task_jobs
 

@@ -10,11 +10,11 @@ from timing_files import cells, text
 
 import distsearch
 from distsearch.errors import InputError
-from distsearch.formats.contrasts import parse_contrast
-from distsearch.formats.timing import Reading, discover_design
-from distsearch.formats.timing.read.rules import LIMITS, has_word
-from distsearch.formats.timing.read.structure import predictability_metrics
-from distsearch.formats.timing.read.summary import summary_lines
+from distsearch.job.contrasts import parse_contrast
+from distsearch.timing import Reading, discover_design
+from distsearch.timing.read.rules import LIMITS, has_word
+from distsearch.timing.read.structure import predictability_metrics
+from distsearch.timing.read.summary import summary_lines
 
 NAMES = ["cat", "dog"]
 

@@ -10,9 +10,9 @@ from scipy.io import loadmat
 
 from distsearch.errors import InputError
 from distsearch.fmri.model.scorer import EventScorer
-from distsearch.formats.job.read import load_study
-from distsearch.formats.timing import EXPORT_FORMATS, export_schedule
-from distsearch.formats.timing.write.schedule import trial_schedule
+from distsearch.job.read import load_study
+from distsearch.timing import EXPORT_FORMATS, export_schedule
+from distsearch.timing.write.schedule import trial_schedule
 from distsearch.workflow.given_designs import load_design
 
 EXPERIMENT = {"tr": 1.5, "runs": 2, "iti": [1.0, 2.5, 4.0], "lead_in": 3.0, "lead_out": 10.0}

@@ -2,7 +2,7 @@ import pytest
 from openpyxl import Workbook
 
 from distsearch.errors import InputError
-from distsearch.formats.job.study.values import read_values
+from distsearch.job.study.values import read_values
 
 TABLE = "picture,stake\n007,1.5\nb c.png,-2\nd.png,10\n"
 VALUES = {"picture": ["007", "b c.png", "d.png"], "stake": [1.5, -2, 10]}

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
+from distsearch.evaluation.planning import AS_GIVEN, NO_SATURATION, SearchNoise, answers
 from distsearch.fmri.model.power import people_needed
-from distsearch.statistics.planning import AS_GIVEN, NO_SATURATION, SearchNoise, answers
 
 EXACT = SearchNoise({}, 0)
 

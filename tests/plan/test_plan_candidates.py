@@ -7,9 +7,9 @@ import pytest
 from cases import small_job
 
 from distsearch import InputError
-from distsearch.formats.job.candidates import candidates_of, folder_name, searched_job
-from distsearch.formats.job.read import read_job
-from distsearch.formats.job.study.trials import task_of
+from distsearch.job.candidates import candidates_of, folder_name, searched_job
+from distsearch.job.read import read_job
+from distsearch.job.study.trials import task_of
 
 TASKS = sorted((Path(__file__).parents[2] / "jobs/tasks").glob("*.toml"))
 

@@ -10,10 +10,10 @@ import pandas as pd
 import pytest
 from PIL import Image, ImageGrab
 
-from distsearch.formats.job.read import load_study
-from distsearch.formats.timing.write.export import export_schedules
-from distsearch.formats.timing.write.schedule import schedule_of
-from distsearch.formats.timing.write.writer import PlannedAnalysis
+from distsearch.job.read import load_study
+from distsearch.timing.write.export import export_schedules
+from distsearch.timing.write.schedule import schedule_of
+from distsearch.timing.write.writer import PlannedAnalysis
 from distsearch.workflow.given_designs import load_design
 
 PYTHON = os.environ.get("PSYCHOPY_PYTHON")

@@ -18,7 +18,7 @@ from distsearch.fmri.model.events import Events, Uncertainty
 from distsearch.fmri.model.model import Model
 from distsearch.fmri.model.parameters import Grid, ParameterSpace, hemisphere
 from distsearch.fmri.model.scorer import EventScorer, phi_at
-from distsearch.formats.contrasts import parse_contrast
+from distsearch.job.contrasts import parse_contrast
 
 LATE = ParameterSpace((0.2, 0.2), (7.5, 7.5), (1.0, 1.0))
 

@@ -9,11 +9,11 @@ import pytest
 
 import distsearch
 from distsearch.cli.summary import run_lines
-from distsearch.formats.job.read import load_study
+from distsearch.evaluation.glm_gain import gain_over, least_gain
+from distsearch.job.read import load_study
 from distsearch.report.comparison import comparison_lines
 from distsearch.report.headline import gain_percent, headline
 from distsearch.report.page import report_data
-from distsearch.statistics.glm_gain import gain_over, least_gain
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
 

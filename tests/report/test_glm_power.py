@@ -14,7 +14,7 @@ import distsearch
 from distsearch.errors import InputError
 from distsearch.fmri.model.events import Events, Uncertainty
 from distsearch.fmri.model.glm_scorer import GlmScorer
-from distsearch.formats.job.read import load_study
+from distsearch.job.read import load_study
 
 TR, SCANS, SECONDS, TSNR, TRIAL_SPREAD = 1.0, 330, 1.0, 80.0, 0.8
 TIMES = TR * np.arange(SCANS)

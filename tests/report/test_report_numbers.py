@@ -10,10 +10,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.linalg import block_diag
 
+from distsearch.evaluation import diagnostics
 from distsearch.fmri.model.model import Model
 from distsearch.fmri.model.parameters import Grid, ParameterSpace, hemisphere
 from distsearch.report import sentences
-from distsearch.statistics import diagnostics
 
 POINT = Grid.at(np.array([0.3, 6.5, 0.5, 1.0, 0.0, 0.0]))
 

@@ -15,14 +15,14 @@ import pytest
 from cases import small_job
 
 import distsearch
-from distsearch.formats.job.study.study import study_of
+from distsearch.evaluation.baselines import SlotBaselines
+from distsearch.evaluation.gain import Standings
+from distsearch.job.study.study import study_of
 from distsearch.report import plots
 from distsearch.report.methods import methods
 from distsearch.report.page import report_data, write_report
 from distsearch.report.sentences import number, score
 from distsearch.report.style import new_figure, plot_text, save_figure
-from distsearch.statistics.baselines import SlotBaselines
-from distsearch.statistics.gain import Standings
 from distsearch.store.result import save_result
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")

@@ -9,14 +9,14 @@ import pytest
 
 import distsearch
 from distsearch.cli.summary import run_lines
+from distsearch.evaluation import diagnostics
+from distsearch.evaluation.baselines import baselines_of
+from distsearch.evaluation.gain import Standings
 from distsearch.fmri.model.parameters import hemisphere
-from distsearch.formats.job.study.study import study_of
+from distsearch.job.study.study import study_of
 from distsearch.report import plots
 from distsearch.report.page import report_data, write_report
 from distsearch.report.sentences import number
-from distsearch.statistics import diagnostics
-from distsearch.statistics.baselines import baselines_of
-from distsearch.statistics.gain import Standings
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
 
@@ -56,8 +56,8 @@ def words(page):
 
 @pytest.fixture(autouse=True)
 def fewer_rivals(monkeypatch):
-    monkeypatch.setattr("distsearch.statistics.baselines.BEST_OF", 100)
-    monkeypatch.setattr("distsearch.statistics.diagnostics.PARTICIPANTS", 60)
+    monkeypatch.setattr("distsearch.evaluation.baselines.BEST_OF", 100)
+    monkeypatch.setattr("distsearch.evaluation.diagnostics.PARTICIPANTS", 60)
 
 
 def quick_run(job, folder):

@@ -1,6 +1,6 @@
 """Small trial jobs that between them use every key."""
 
-from distsearch.formats.job.read import load_study
+from distsearch.job.read import load_study
 
 NARROW = {"time_to_peak": [6.0, 6.2], "time_to_onset": [0.0, 0.2]}
 JITTER = {"law": "exponential", "min": 1.0, "mean": 2.0, "max": 6.0}

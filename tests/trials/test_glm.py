@@ -18,8 +18,8 @@ from distsearch.fmri.model.noise import Autoregressive
 from distsearch.fmri.model.scorer import EventScorer
 from distsearch.fmri.model.slow_noise import WhitePlusSlow
 from distsearch.fmri.model.stimuli import Saturation
-from distsearch.formats.job.read import load_job, load_study
-from distsearch.formats.job.study.study import designs_of
+from distsearch.job.read import load_job, load_study
+from distsearch.job.study.study import designs_of
 from distsearch.store.result import Surface
 from distsearch.store.versions import least_version
 

@@ -9,9 +9,9 @@ from trials.tasks import job, space
 
 import distsearch
 from distsearch import InputError
-from distsearch.formats.job.read import stored_study
-from distsearch.formats.job.study.ties import contradiction
-from distsearch.formats.timing.read.own_designs import read_design_table
+from distsearch.job.read import stored_study
+from distsearch.job.study.ties import contradiction
+from distsearch.timing.read.own_designs import read_design_table
 
 FACTORS = {"mood": ["sad", "glad"], "scene": ["in", "out"]}
 MOODS = ["sad"] * 4 + ["glad"] * 4
@@ -89,7 +89,7 @@ def test_a_search_keeps_ties_and_its_design_file_shows_the_values(tmp_path, monk
     fields = pictures(values, modulators=["level"])
     if old_checkpoint:
         with monkeypatch.context() as release:
-            release.setattr("distsearch.formats.job.study.ties._ties", lambda job, given: [])
+            release.setattr("distsearch.job.study.ties._ties", lambda job, given: [])
             old = distsearch.run(fields, tmp_path)
         assert " of 32 trials show a row" in contradiction(old.job, space(fields).planned(old.design))
         assert space(fields).broken_by(old.design) == ["trials[1].values"]

@@ -6,8 +6,8 @@ import pytest
 from trials.tasks import JOBS, job, simple, space
 
 from distsearch import InputError, Job, load_job
-from distsearch.formats.job.read import _keys
-from distsearch.formats.job.schema.trials import TrialJob
+from distsearch.job.read import _keys
+from distsearch.job.schema.trials import TrialJob
 
 
 def group(**keys):

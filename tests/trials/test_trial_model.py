@@ -11,7 +11,7 @@ from distsearch.fmri.designs.trials.pauses import PausePool
 from distsearch.fmri.model.directions import worst_directions
 from distsearch.fmri.model.parameters import Grid
 from distsearch.fmri.model.scorer import EventScorer
-from distsearch.formats.job.read import load_study
+from distsearch.job.read import load_study
 
 RHO, SHAPE = np.array([0.25]), np.array([[6.7, 0.63]])
 EXACT = [name for name in JOBS if "self-paced" not in name]

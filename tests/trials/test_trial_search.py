@@ -15,7 +15,7 @@ from distsearch.fmri.designs.trials import annealing
 from distsearch.fmri.designs.trials.problem import EFFORT
 from distsearch.fmri.model.parameters import Grid
 from distsearch.fmri.model.scorer import EventScorer
-from distsearch.formats.job.read import load_study
+from distsearch.job.read import load_study
 from distsearch.workflow.cache_tasks import verify_cache
 from distsearch.workflow.phases.proof import verify
 

@@ -15,7 +15,7 @@ from distsearch.fmri.kernels.trials.event_table import KIND, NEW, lay_out_stretc
 from distsearch.fmri.kernels.trials.moves import MOVED, PAUSE_SWAP, REVERSE, ROWS, SPENT, propose_trials
 from distsearch.fmri.kernels.trials.surrogate import estimate, finish_estimate, load_surrogate
 from distsearch.fmri.model.parameters import Grid
-from distsearch.formats.job.read import load_study
+from distsearch.job.read import load_study
 
 
 def longer(name, times):

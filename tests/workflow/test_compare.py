@@ -8,11 +8,11 @@ from cases import small_job
 
 import distsearch
 from distsearch.errors import InputError
+from distsearch.evaluation import baselines
+from distsearch.evaluation.baselines import SlotBaselines
 from distsearch.fmri.designs.slots.design_class import DesignClass
-from distsearch.formats.job.read import load_study
+from distsearch.job.read import load_study
 from distsearch.report.comparison import comparison_figure, comparison_lines
-from distsearch.statistics import baselines
-from distsearch.statistics.baselines import SlotBaselines
 from distsearch.store.comparison import load_comparison
 from distsearch.store.result import save_result
 from distsearch.workflow.compare import compare

@@ -11,7 +11,7 @@ from distsearch.fmri.bound.ceilings import periodic_designs
 from distsearch.fmri.designs.slots.scorer import SlotScorer
 from distsearch.fmri.model.parameters import Grid
 from distsearch.fmri.optima import TableLayout
-from distsearch.formats.job.study.study import study_of
+from distsearch.job.study.study import study_of
 from distsearch.store.cache import OptimaCache
 from distsearch.workflow.cache_tasks import list_cache, verify_cache
 

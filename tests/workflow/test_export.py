@@ -9,11 +9,11 @@ import pytest
 
 import distsearch
 from distsearch import InputError
-from distsearch.formats.job.read import load_study
-from distsearch.formats.timing import EXPORT_FORMATS
-from distsearch.formats.timing.write import schedule
+from distsearch.job.read import load_study
 from distsearch.store.cohort import load_participant
 from distsearch.store.result import save_result
+from distsearch.timing import EXPORT_FORMATS
+from distsearch.timing.write import schedule
 from distsearch.workflow.given_designs import load_design
 
 JOB = {
@@ -138,7 +138,7 @@ def test_bad_requests_write_nothing(cohort, tmp_path, given, words):
 
 def test_rows_that_contradict_their_trials_are_warned_of(cohort, tmp_path, monkeypatch):
     with monkeypatch.context() as release:
-        release.setattr("distsearch.formats.job.study.ties._ties", lambda job, given: [])
+        release.setattr("distsearch.job.study.ties._ties", lambda job, given: [])
         searched(JOB, tmp_path / "old")
     exported = distsearch.export(tmp_path / "old", "bids", tmp_path / "out")
     assert exported.files == [tmp_path / "out/task-design_run-01_events.tsv"]

@@ -6,8 +6,8 @@ import pytest
 
 import distsearch
 from distsearch.cli.main import main
-from distsearch.formats.job.read import load_study
-from distsearch.formats.job.study.source import source_of
+from distsearch.job.read import load_study
+from distsearch.job.study.source import source_of
 from distsearch.workflow.init_from import job_from_files
 
 PAUSES = [1.0, 1.5, 1.5, 2.0, 3.5, 6.0]

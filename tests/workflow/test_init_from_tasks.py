@@ -9,11 +9,11 @@ import numpy as np
 import pytest
 
 from distsearch import InputError
-from distsearch.formats.draft.choices import Choices
-from distsearch.formats.draft.job import draft_of
-from distsearch.formats.draft.text import job_text
-from distsearch.formats.job.read import load_study
-from distsearch.formats.timing import Reading, discover_design
+from distsearch.draft.choices import Choices
+from distsearch.draft.job import draft_of
+from distsearch.draft.text import job_text
+from distsearch.job.read import load_study
+from distsearch.timing import Reading, discover_design
 
 
 class Lab:
@@ -279,7 +279,7 @@ def test_a_repeat_comes_after_its_first_showing(lab):
 )
 def test_a_draft_that_loses_the_task_is_refused(lab, monkeypatch, broken, message):
     lab.write([[(name, 1, 2)] for piece in lab.shuffled(["ab"] * 8 + ["a"] * 30) for name in piece + "a"])
-    monkeypatch.setattr("distsearch.formats.draft.keys.rules_of", lambda runs: broken)
+    monkeypatch.setattr("distsearch.draft.keys.rules_of", lambda runs: broken)
     with pytest.raises(InputError, match=message):
         lab.job()
 

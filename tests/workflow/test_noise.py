@@ -89,7 +89,7 @@ def test_every_spelling_of_a_table_gives_the_same_fit(tmp_path, name, expected):
 
 
 def test_an_image_is_read_in_pieces_with_or_without_a_mask(tmp_path, expected, monkeypatch):
-    monkeypatch.setattr("distsearch.formats.time_series.PIECE_VALUES", 7 * 60)
+    monkeypatch.setattr("distsearch.timing.time_series.PIECE_VALUES", 7 * 60)
     volumes, inside = np.random.default_rng(0).rayleigh(20, (5, 4, 3, len(TABLE))), np.zeros((5, 4, 3), np.uint8)
     inside[1:, :3, 1:] = 1
     volumes[inside == 1] = TABLE.T

@@ -14,7 +14,7 @@ from distsearch import InputError
 from distsearch.cli.main import main
 from distsearch.fmri.bound import Prover
 from distsearch.fmri.designs.slots.scorer import SlotScorer
-from distsearch.formats.job.study.study import study_of
+from distsearch.job.study.study import study_of
 from distsearch.store.cache import OptimaCache
 from distsearch.store.result import save_result
 from distsearch.workflow.cache_tasks import list_cache, verify_cache

@@ -12,7 +12,7 @@ from distsearch import HrfFamily, InputError
 from distsearch.fmri.model.hrf import DOUBLE_GAMMA
 from distsearch.fmri.model.parameters import Grid, Orbits
 from distsearch.fmri.model.prior import Prior
-from distsearch.formats.job.study.study import study_of
+from distsearch.job.study.study import study_of
 from distsearch.store.result import save_result
 from distsearch.workflow.phases.proof import verify
 

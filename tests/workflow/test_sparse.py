@@ -7,7 +7,7 @@ from cases import small_job
 
 import distsearch
 from distsearch import InputError
-from distsearch.formats.job.read import load_study
+from distsearch.job.read import load_study
 
 SPARSE = {"slots": 45, "isi": 14.0, "tr": 14.0, "durations": 2.0, "lead_in": 8.0, "lead_out": 14.0}
 

@@ -11,7 +11,7 @@ import pytest
 
 from distsearch import load_job
 from distsearch.cli.main import main
-from distsearch.formats.job.read import load_study
+from distsearch.job.read import load_study
 from distsearch.workflow.init import task_jobs
 
 ROOT = Path(__file__).parents[2]

@@ -9,15 +9,15 @@ from typing import Any
 import numpy as np
 
 from distsearch.errors import InputError
+from distsearch.evaluation.assessment import Assessment, assess, explained
+from distsearch.evaluation.gain import Typical
 from distsearch.fmri.criteria import Findings
 from distsearch.fmri.designs.pattern_statistics import REVISION
 from distsearch.fmri.designs.space import DesignSpace
 from distsearch.fmri.optima import OptimaTable, TableLayout
-from distsearch.formats.job.study.study import Study
+from distsearch.job.study.study import Study
 from distsearch.search import MEMETIC, Island
 from distsearch.search.island import found, next_generation
-from distsearch.statistics.assessment import Assessment, assess, explained
-from distsearch.statistics.gain import Typical
 from distsearch.store.cache import OptimaCache
 from distsearch.store.result import Result, Surface
 from distsearch.store.versions import job_version

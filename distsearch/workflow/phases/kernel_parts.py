@@ -10,7 +10,7 @@ from distsearch.fmri.designs.slots.space import TINY
 from distsearch.fmri.designs.trials.annealing import TrialAnnealer
 from distsearch.fmri.model.directions import worst_directions
 from distsearch.fmri.model.scorer import phi_at
-from distsearch.formats.job.read import load_study
+from distsearch.job.read import load_study
 
 
 def _annealer(analysis: str) -> TrialAnnealer:

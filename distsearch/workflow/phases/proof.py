@@ -7,17 +7,17 @@ from typing import Any
 import numpy as np
 
 from distsearch.errors import InputError
+from distsearch.evaluation.glm_gain import glm_summary
 from distsearch.fmri.bound import Bound, Ceilings, Certificate, Pricing, Prover, price, recheck, tighten
 from distsearch.fmri.criteria import Aim, Criterion, Findings
 from distsearch.fmri.designs.pattern_statistics import REVISION
 from distsearch.fmri.designs.slots.scorer import SlotScorer
 from distsearch.fmri.model.parameters import Grid
 from distsearch.fmri.model.scorer import EventScorer
-from distsearch.formats.job.read import stored_study
-from distsearch.formats.job.study.study import Study
+from distsearch.job.read import stored_study
+from distsearch.job.study.study import Study
 from distsearch.runner.assistant import assisted
 from distsearch.runner.control import Control, Update
-from distsearch.statistics.glm_gain import glm_summary
 from distsearch.store.result import load_result
 
 PHASE = "bound"

@@ -5,15 +5,15 @@ from dataclasses import replace
 from functools import partial
 
 from distsearch.errors import InputError
+from distsearch.evaluation.baselines import baselines_of
+from distsearch.evaluation.gain import LEAST_GAIN, Typical
 from distsearch.fmri.criteria import Findings
-from distsearch.formats.job.study.study import Study
+from distsearch.job.study.study import Study
 from distsearch.runner.assistant import assisted
 from distsearch.runner.control import Update
 from distsearch.runner.dealing import mapped
 from distsearch.runner.phases import Runner
 from distsearch.search import Island
-from distsearch.statistics.baselines import baselines_of
-from distsearch.statistics.gain import LEAST_GAIN, Typical
 from distsearch.store.cache import OptimaCache
 from distsearch.store.result import Result
 from distsearch.workflow.phases import proof, table_filling, table_proving

@@ -11,7 +11,7 @@ from distsearch.errors import InputError
 from distsearch.fmri.bound import Bound, Ceilings, Certificate
 from distsearch.fmri.designs.space import DesignSpace
 from distsearch.fmri.optima import OptimaTable
-from distsearch.formats.job.read import read_job
+from distsearch.job.read import read_job
 from distsearch.runner.control import Observer
 from distsearch.runner.folder import PROGRESS, RESULT, differences
 from distsearch.runner.state import FINISHED, State

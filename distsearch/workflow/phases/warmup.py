@@ -10,8 +10,8 @@ from typing import Any
 from numba.core import event
 
 from distsearch.fmri.kernels.compiler import kernel_folder
-from distsearch.formats.job.read import JobSource, load_study
-from distsearch.formats.job.study.study import Study, study_of
+from distsearch.job.read import JobSource, load_study
+from distsearch.job.study.study import Study, study_of
 from distsearch.parallel.local_ranks import usable_cores
 from distsearch.runner.control import Control, Observer
 

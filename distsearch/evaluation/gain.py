@@ -1,0 +1,129 @@
+"""What a design gains over a typical random one, by the job's own measures."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from distsearch.evaluation.baselines import Baselines, baselines_of
+from distsearch.fmri.criteria import CRITERIA
+from distsearch.fmri.criteria.base import Aim, Measure
+from distsearch.fmri.model.events import Events
+from distsearch.fmri.model.scorer import EventScorer
+from distsearch.job.study.study import Study
+
+if TYPE_CHECKING:  # `score` words its output with this file's names, and need not import h5py
+    from distsearch.store.result import Result, Surface
+
+_NEAR = 1.02  # times the worst value
+_MARGIN = 0.4  # seconds of shape, up to the coarse grid's next
+
+WORST_CASE = "Worst-case precision"
+EFFICIENCY = "Worst-case efficiency (min-RE)"
+LEAST_GAIN = CRITERIA["maximin-gain"].measure
+
+
+def worst_case(study: Study, design: np.ndarray) -> float:
+    """A design's `min_phi`, searched only round the shapes that come near the worst on the coarse grid."""
+    space = study.space
+    scorer = EventScorer(study.model, study.designs.events(design))
+    if study.model.analysis.is_glm:  # all shapes are as quick as one
+        return float(scorer.phi(space.fine_grid(study.model.regressors)).min())
+    quick = study.designs.worst_case(space, coarse=True)
+    grid = quick.scorer.grid
+    by_shape = quick.survey(design).values.reshape(len(grid.rhos), len(grid.shapes), -1).min(axis=(0, 2))
+    near = grid.shapes[by_shape <= _NEAR * by_shape.min()]
+    peak, onset = (
+        (max(low, round(float(each.min()) - _MARGIN, 1)), min(high, round(float(each.max()) + _MARGIN, 1)))
+        for each, (low, high) in zip(near.T, (space.time_to_peak, space.time_to_onset), strict=True)
+    )
+    return study.designs.examine(scorer, replace(space, time_to_peak=peak, time_to_onset=onset)).worst.phi
+
+
+def minutes_of(study: Study, runs: list[Events]) -> float:
+    return sum(run.share * run.scans for run in runs) * study.model.experiment.tr / 60
+
+
+class Typical(NamedTuple):
+    """The typical random design's worst case and length. No result has a part in them."""
+
+    min_phi: float
+    minutes: float
+
+    @classmethod
+    def of(cls, baselines: Baselines) -> Typical:
+        study, design = baselines.study, baselines.typical
+        return cls(worst_case(study, design), minutes_of(study, study.designs.events(design)))
+
+
+def own_measures(study: Study, denominators: Surface | None) -> dict[str, Measure]:
+    """What the search aimed at, where that is not the worst-case precision."""
+    if table := denominators:
+        return {EFFICIENCY: Aim(table.grid, table.values.reshape(table.grid.shape)).objective(study.designs).value}
+    return study.criterion.measures()
+
+
+def gain_metrics(
+    baselines: Baselines,
+    runs: list[Events],
+    metrics: dict[str, Any],
+    design: np.ndarray | None = None,
+    denominators: Surface | None = None,
+    typical: Callable[[], Typical] | None = None,
+) -> dict[str, Any]:
+    """The summary's `gain`, from its other `metrics`. The job's own measures come first, given a valid `design`.
+
+    `typical` waits for another rank that is working that out.
+    """
+    study = baselines.study
+    values = {}
+    if study.criterion.measure == LEAST_GAIN:
+        values[LEAST_GAIN] = metrics["value"], 1.0
+    if design is not None and not study.designs.broken_by(design):
+        # The search's own scorer flatters a self-paced design, so the reported value stands where it is the measure.
+        reported = None if study.criterion.parts(metrics) else metrics["value"]
+        for name, score in own_measures(study, denominators).items():
+            median = np.median([score(each) for each in baselines.random(baselines.median_count)])
+            values[name] = reported or score(design), float(median)
+    # A design that was given as times may be longer or shorter than the job's.
+    their_phi, theirs = typical() if typical else Typical.of(baselines)
+    values[WORST_CASE] = metrics["min_phi"], their_phi
+    return {
+        "minutes": minutes_of(study, runs),
+        "random_designs": baselines.median_count,
+        "random_design_minutes": theirs,
+        "measures": [
+            {"measure": name, "design": float(own), "random": float(random)}
+            | {"random_minutes": float(theirs * own / random) if random > 0 else None}
+            for name, (own, random) in values.items()
+        ],
+    }
+
+
+@dataclass(frozen=True, eq=False)
+class Standings:
+    """A result beside its baselines. Every measure grows in proportion to scan time."""
+
+    gain: dict[str, Any]  # as in the summary
+    baselines: dict[str, np.ndarray]  # by kind, the typical random design first
+    values: dict[str, list[float]]  # by measure, the worst case last: the design's, then each baseline's
+
+    @classmethod
+    def of(cls, study: Study, result: Result) -> Standings:
+        baselines = baselines_of(study)
+        runs = study.designs.events(result.design)
+        gain = gain_metrics(baselines, runs, result.summary, result.design, result.denominators)
+        others = baselines.for_report(result.design)
+        scores = own_measures(study, result.denominators) | {WORST_CASE: lambda design: worst_case(study, design)}
+        values = {
+            each["measure"]: [each["design"], each["random"], *map(scores[each["measure"]], others.values())]
+            for each in gain["measures"]
+        }
+        return cls(gain, {"typical": baselines.typical} | others, values)
+
+    @property
+    def precisions(self) -> list[float]:
+        return self.values[WORST_CASE]

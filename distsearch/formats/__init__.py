@@ -1,1 +1,0 @@
-"""Users' files: jobs, and timing files in and out."""

@@ -1,0 +1,83 @@
+"""BIDS: an events.tsv for each run, their sidecar, and the analysis as a BIDS Stats Model."""
+
+import json
+from typing import Any
+
+from distsearch.timing.write.bids_model import stats_model
+from distsearch.timing.write.writer import Files, PlannedAnalysis, Row, TableWriter, table_bytes
+
+_COLUMNS = {
+    "trial_number": "The number of the row's trial within its run, from 1.",
+    "block_name": "The block that the trial is in.",
+    "partner": "The trial_number of the earlier trial that this one belongs to.",
+}
+
+
+class BidsWriter(TableWriter):
+    of_modulators = (
+        "Modulators are columns of raw values. They were scored centred, and divided by their standard deviation"
+    )
+    default_task = "design"
+    subfolder = "func/"
+
+    def files(self) -> Files:
+        more = ["trial_name", *self.trial_columns()] if self.schedule.by_trial else []
+        files = {}
+        for tag, run in self.schedule.tagged_runs():
+            rows: list[Row] = [("onset", "duration", "trial_type", *more)]
+            for number, trial in enumerate(run.trials, 1):
+                cells = self.trial_cells(trial, number, more, "n/a")
+                rows += [(e.onset, e.duration, self.spelt(e.name), *["n/a"] * len(more)) for e in trial.block]
+                rows += [(e.onset, e.duration, self.spelt(e.name), *cells) for e in trial.events if e.name]
+            files[f"{tag}_events.tsv"] = table_bytes(rows, "\t")
+        return files
+
+    def companions(self, analysis: PlannedAnalysis) -> Files:
+        model = stats_model(self.schedule, self.spelt, self.task, analysis)
+        return {f"task-{self.task}_events.json": _json(self._sidecar()), self._model_path(): _json(model)}
+
+    def dataset_files(self) -> Files:
+        if not self.subject:
+            return {}
+        description = {"Name": self.task, "BIDSVersion": "1.10.0", "DatasetType": "raw"}
+        bold = {"TaskName": self.task, "RepetitionTime": self.schedule.tr}
+        return {"dataset_description.json": _json(description), f"task-{self.task}_bold.json": _json(bold)}
+
+    def companion_notes(self, analysis: PlannedAnalysis) -> list[str]:
+        note = (
+            f'{self._model_path()} fits the job\'s contrasts with the response "{analysis.response}". '
+            "Add your drift terms and confounds to its X."
+        )
+        if any(event.becomes for event in self.schedule.task_events):
+            note += " Its contrasts of outcomes appear once the events are labelled."
+        return [note]
+
+    def _model_path(self) -> str:
+        # The validator knows no models/ folder, and does not look into code/.
+        name = f"model-{self.task}_smdl.json"
+        return f"code/{name}" if self.subject else name
+
+    def _sidecar(self) -> dict[str, Any]:
+        schedule, spelt = self.schedule, self.spelt
+        levels = {spelt(name): f'The job\'s event "{name}".' for name in schedule.names}
+        for event in schedule.task_events:
+            for name, probability in event.becomes:
+                levels[spelt(event.name)] = "Planned, and to be labelled by its trial's outcome before the analysis."
+                levels[spelt(name)] = f"{spelt(event.name)} with an outcome whose probability is {probability:g}."
+        sidecar: dict[str, Any] = {"trial_type": {"Description": "The regressor of the event.", "Levels": levels}}
+        if schedule.by_trial:
+            kinds = sorted({trial.kind for trial in schedule.trials})
+            levels = {spelt.kind(kind): f'The job\'s trial "{kind}".' for kind in kinds}
+            sidecar["trial_name"] = {"Description": "The kind of the event's trial.", "Levels": levels}
+            sidecar |= {key: {"Description": text} for key, text in _COLUMNS.items() if key in self.trial_columns()}
+        for column in sorted(schedule.value_columns):
+            sentences = [f'The trial\'s value of "{column}".']
+            for each in schedule.modulators:
+                if each.column == column:
+                    sentences.append(f"Less {each.mean:.10g} and over {each.sd:.10g}, it weights {spelt(each.name)}.")
+            sidecar[spelt.column(column)] = {"Description": " ".join(sentences)}
+        return sidecar
+
+
+def _json(content: dict[str, Any]) -> bytes:
+    return (json.dumps(content, indent=2) + "\n").encode()

@@ -1,0 +1,37 @@
+"""FSL's three columns: a file for each run and regressor."""
+
+from itertools import pairwise
+
+from distsearch.fmri.model.events import TIME_SLACK
+from distsearch.timing.write.writer import BoxWriter, Files, table_bytes
+
+
+class FslWriter(BoxWriter):
+    if_empty = "Its files hold 0 0 0: choose the EV shape Empty in FEAT."
+    of_modulators = "Each modulator is an EV of its own, with standardised weights. Do not orthogonalise it"
+
+    def files(self) -> Files:
+        schedule, files = self.schedule, {}
+        for tag, run in schedule.tagged_runs():
+            rows: dict[str, list] = {name: [] for name in schedule.regressors}
+            for event in run.events():
+                for name, weight in schedule.weights_of(event).items():
+                    rows[name].append((event.onset, event.duration or schedule.impulse, weight))
+            for name in schedule.names:
+                for regressor in (name, *(modulator.name for modulator in schedule.modulators_of(name))):
+                    files[f"{tag}_{self.spelt(regressor)}.txt"] = table_bytes(rows[regressor] or [(0, 0, 0)], "\t")
+        return files
+
+    def duration_notes(self) -> list[str]:
+        notes = super().duration_notes()
+        if overlapping := [self.spelt(name) for name in self.schedule.names if self._overlaps(name)]:
+            notes.append(
+                f"Trials of {', '.join(overlapping)} overlap. They were scored as adding up, but FEAT lets the later "
+                "one overwrite the earlier, so its regressor will differ."
+            )
+        return notes
+
+    def _overlaps(self, name: str) -> bool:
+        pairs = (pair for run in self.schedule.runs for pair in pairwise(run.events(name)))
+        impulse = self.schedule.impulse
+        return any(one.onset + (one.duration or impulse) > other.onset + TIME_SLACK for one, other in pairs)

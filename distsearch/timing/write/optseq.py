@@ -1,0 +1,26 @@
+"""optseq2's and FSFAST's paradigm file: one for each run, with NULL rows between the events."""
+
+from collections.abc import Iterator
+
+from distsearch.fmri.model.events import TIME_SLACK
+from distsearch.timing.write.schedule import ScheduledRun
+from distsearch.timing.write.writer import BoxWriter, Files, Row, table_bytes
+
+
+class OptseqWriter(BoxWriter):
+    of_modulators = "Each modulator is a condition of its own, in rows with the same onsets and standardised weights"
+
+    def files(self) -> Files:
+        return {f"{tag}.par": table_bytes(self._rows(run), "\t") for tag, run in self.schedule.tagged_runs()}
+
+    def _rows(self, run: ScheduledRun) -> Iterator[Row]:
+        filled = 0.0
+        for event in run.events():
+            if event.onset > filled + TIME_SLACK:
+                yield filled, 0, event.onset - filled, 1, "NULL"
+            duration = event.duration or self.schedule.impulse
+            for name, weight in self.schedule.weights_of(event).items():
+                yield event.onset, self.schedule.regressors.index(name) + 1, duration, weight, self.spelt(name)
+            filled = max(filled, event.onset + duration)
+        if run.seconds > filled + TIME_SLACK:
+            yield filled, 0, run.seconds - filled, 1, "NULL"

@@ -1,0 +1,157 @@
+"""What the writers of all formats share."""
+
+import csv
+import io
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import ClassVar
+
+from distsearch.fmri.model.events import TIME_SLACK
+from distsearch.timing.names import Spelling
+from distsearch.timing.times import boundary_notes, seconds_text
+from distsearch.timing.write.schedule import Schedule, ScheduledTrial
+from distsearch.wording import quoted
+
+Row = Sequence[str | float]
+Files = dict[str, bytes]  # by name
+
+
+@dataclass(frozen=True)
+class PlannedAnalysis:
+    """What a job says of the analysis that is to come."""
+
+    response: str  # "spm" or "glover", with or without " + derivative"
+    contrasts: list[tuple[str, dict[str, float]]]  # each one's text, and its weights that are not 0, by regressor
+    high_pass: float | None  # a period in seconds
+
+
+def table_bytes(rows: Iterable[Row], separator: str) -> bytes:
+    text = io.StringIO()
+    lines = ([cell if isinstance(cell, str) else seconds_text(cell) for cell in row] for row in rows)
+    csv.writer(text, delimiter=separator, lineterminator="\n").writerows(lines)
+    return text.getvalue().encode()
+
+
+class Writer(ABC):
+    """One design in one format: its files, and what someone must know before using them."""
+
+    if_early: ClassVar[str] = ""  # what the program does with an onset before the first scan
+    if_empty: ClassVar[str] = ""  # what the files hold for a condition without events
+    of_modulators: ClassVar[str] = ""  # how they hold modulators
+    default_task: ClassVar[str] = ""
+    subfolder: ClassVar[str] = ""  # of a subject's folder
+
+    def __init__(self, schedule: Schedule, subject: str = "", task: str = "") -> None:
+        """`subject` and `task` are BIDS labels for the files' names, or empty."""
+        self.schedule = schedule
+        self.subject = subject
+        self.task = task or self.default_task
+        self.prefix = "".join(f"{key}-{label}_" for key, label in (("sub", subject), ("task", self.task)) if label)
+        kinds = [name for trial in schedule.trials for name in (trial.kind, trial.block_name) if name]
+        columns = [*schedule.value_columns, *(modulator.column for modulator in schedule.modulators)]
+        if not schedule.by_trial:
+            kinds = schedule.regressors
+        self.spelt = Spelling(schedule.regressors, kinds, columns, schedule.labelled)
+
+    @abstractmethod
+    def files(self) -> Files:
+        """The timing files, by the ends of their names."""
+
+    def path(self, ending: str) -> str:
+        folder = f"sub-{self.subject}/{self.subfolder}" if self.subject else ""
+        return folder + self.prefix + ending
+
+    def companions(self, analysis: PlannedAnalysis) -> Files:
+        """The files that all subjects share, by their paths."""
+        return {}
+
+    def dataset_files(self) -> Files:
+        """Those that a new folder needs, and that are never replaced."""
+        return {}
+
+    def companion_notes(self, analysis: PlannedAnalysis) -> list[str]:
+        return []
+
+    def notes(self) -> list[str]:
+        schedule = self.schedule
+        timings = [run.timing() for run in schedule.runs]
+        notes = boundary_notes(timings, schedule.tr, [run.seconds for run in schedule.runs])
+        if self.if_early and any((run.onsets < -TIME_SLACK).any() for run in timings):
+            notes.append(self.if_early)
+        notes += self._condition_notes() + self.duration_notes()
+        return notes + self.modulator_notes() + self.value_notes() + list(schedule.notes)
+
+    def modulator_notes(self) -> list[str]:
+        names = ", ".join(self.spelt(each.name) for each in self.schedule.modulators)
+        return [f"{self.of_modulators}: {names}."] if names and self.of_modulators else []
+
+    def duration_notes(self) -> list[str]:
+        return []
+
+    def value_notes(self) -> list[str]:
+        return []
+
+    def _condition_notes(self) -> list[str]:
+        notes, runs = [], self.schedule.runs
+        for name in self.schedule.names:
+            written = self.spelt(name)
+            if written != name:
+                notes.append(f"Condition {quoted(name)} is written as {written}, to be safe in files.")
+            lacking = [str(number) for number, run in enumerate(runs, 1) if not run.events(name)]
+            if len(lacking) == len(runs):
+                notes.append(f"The design never shows {written}. {self.if_empty}".rstrip())
+            elif lacking and self.if_empty:
+                notes.append(f"Run(s) {', '.join(lacking)} have no {written}. {self.if_empty}")
+        return notes
+
+    def impulses(self) -> str:
+        """The conditions that have events of no duration, listed for a note."""
+        return ", ".join(self.spelt(name) for name in self.schedule.names if 0 in self.schedule.durations_of(name))
+
+
+class BoxWriter(Writer):
+    """For a format that describes every event as a box, which a duration of 0 would erase."""
+
+    def duration_notes(self) -> list[str]:
+        if not (impulses := self.impulses()):
+            return []
+        length = seconds_text(self.schedule.impulse)
+        return [f"A duration of 0 is written as {length} s, as this format has no impulses: {impulses}."]
+
+
+class TableWriter(Writer):
+    """For a format with a header, whose rows also say which trial they are of, and give its values."""
+
+    def cell(self, value: str | float) -> str:
+        return self.spelt.cell(value)
+
+    def texts(self) -> list[str]:
+        """The trials' values that are text, each once."""
+        values = (value for trial in self.schedule.trials for value in trial.values.values())
+        return sorted({value for value in values if isinstance(value, str)})
+
+    def trial_columns(self) -> list[str]:
+        schedule = self.schedule
+        if not schedule.by_trial:
+            return []
+        optional = [key for key in ("block_name", "partner") if any(getattr(trial, key) for trial in schedule.trials)]
+        return ["trial_number", *optional, *map(self.spelt.column, schedule.value_columns)]
+
+    def trial_cells(self, trial: ScheduledTrial, number: int, columns: list[str], absent: str) -> list[str]:
+        spelt = self.spelt
+        cells = {spelt.column(column): self.cell(value) for column, value in trial.values.items()}
+        cells["trial_number"] = str(number)
+        cells["trial_name"] = spelt.kind(trial.kind)
+        cells["partner"] = str(trial.partner or "")
+        if trial.block_name:
+            cells["block_name"] = spelt.kind(trial.block_name)
+        return [cells.get(column) or absent for column in columns]
+
+    def value_notes(self) -> list[str]:
+        spelt = self.spelt
+        renamed = [column for column in self.schedule.value_columns if spelt.column(column) != column]
+        notes = [f"Column {quoted(column)} is written as {spelt.column(column)}." for column in renamed]
+        if text := next((text for text in self.texts() if spelt.cell(text) != text), None):
+            notes.append(f"Values such as {quoted(text)} are written as {quoted(spelt.cell(text))}, to stay text.")
+        return notes
