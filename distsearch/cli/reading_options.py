@@ -72,6 +72,6 @@ def with_reading_options(command: Callable[..., None]) -> Callable[..., None]:
 
 def read_lines(metrics: dict[str, Any]) -> list[str]:
     """What was read, to stand above the figures."""
-    from distsearch.timing.read.summary import summary_lines
+    from distsearch.timing.read.steps.summary import summary_lines
 
     return [*summary_lines(metrics["read"]), ""] if "read" in metrics else []

@@ -10,7 +10,7 @@ import numpy as np
 
 from distsearch.draft.choices import Choices
 from distsearch.errors import InputError
-from distsearch.timing.read.cells import Event
+from distsearch.timing.read.steps.cells import Event
 from distsearch.wording import some
 
 

@@ -10,7 +10,7 @@ from distsearch.draft.behaviour import TOGETHER, says
 from distsearch.draft.grouping import STEADY, log_marginal
 from distsearch.draft.kinds import TimedTrial
 from distsearch.errors import InputError
-from distsearch.timing.read.cells import Event
+from distsearch.timing.read.steps.cells import Event
 from distsearch.wording import quoted
 
 _CUES = frozenset(["cue", "instruction", "instructions", "instr", "block", "ready"])

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from distsearch.errors import InputError
-from distsearch.timing.read.conditions import matching
+from distsearch.timing.read.steps.conditions import matching
 from distsearch.wording import quoted, some
 
 

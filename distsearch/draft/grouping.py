@@ -19,7 +19,7 @@ from distsearch.draft.behaviour import (
 )
 from distsearch.draft.choices import Choices
 from distsearch.errors import InputError
-from distsearch.timing.read.cells import Event
+from distsearch.timing.read.steps.cells import Event
 from distsearch.wording import counted, quoted, some
 
 MOST_EVENTS = 16  # in a job's trial

@@ -16,7 +16,7 @@ from distsearch.errors import InputError
 from distsearch.fmri.designs.trials.pauses import ResponseTime
 from distsearch.job.study.kinds import MOST_KINDS
 from distsearch.timing.names import natural_order
-from distsearch.timing.read.cells import Event
+from distsearch.timing.read.steps.cells import Event
 from distsearch.wording import quoted, some
 
 

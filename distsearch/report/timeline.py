@@ -7,7 +7,7 @@ from typing import Any
 from distsearch.errors import InputError
 from distsearch.report.style import DOTS_PER_INCH, colour_of, new_figure, open_frame, plot_text
 from distsearch.store.atomic import atomic_path
-from distsearch.timing.read.cells import Event
+from distsearch.timing.read.steps.cells import Event
 
 _MOST_RUNS = 12
 

@@ -2,8 +2,8 @@
 
 from distsearch.timing.read.discover import Discovered, discover_design
 from distsearch.timing.read.for_job import Imported, read_design
-from distsearch.timing.read.options import Reading
-from distsearch.timing.read.registry import READ_FORMATS
+from distsearch.timing.read.formats.registry import READ_FORMATS
+from distsearch.timing.read.steps.options import Reading
 from distsearch.timing.write.export import EXPORT_FORMATS, Exported, export_design, export_schedule
 
 __all__ = [

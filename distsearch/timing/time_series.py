@@ -12,7 +12,7 @@ import numpy as np
 
 from distsearch.errors import InputError
 from distsearch.text import read_text
-from distsearch.timing.read.cells import as_number, is_missing
+from distsearch.timing.read.steps.cells import as_number, is_missing
 from distsearch.wording import counted, quoted, some
 
 KEPT_VALUES = 5_000_000  # of an image or array; beyond that, an even sample of its series is kept

@@ -16,10 +16,10 @@ from distsearch.fmri.designs.trials.space import TrialSpace
 from distsearch.fmri.designs.trials.task import Task
 from distsearch.fmri.model.events import Events
 from distsearch.timing import Discovered, Imported, Reading, read_design
-from distsearch.timing.read.cells import Event
 from distsearch.timing.read.own_designs import is_design_table, planned_design, read_design_table
-from distsearch.timing.read.structure import predictability_metrics
-from distsearch.timing.read.summary import Summary, summary_lines, with_trials
+from distsearch.timing.read.steps.cells import Event
+from distsearch.timing.read.steps.structure import predictability_metrics
+from distsearch.timing.read.steps.summary import Summary, summary_lines, with_trials
 from distsearch.timing.read.trial_designs import order_metrics, plan_summary, read_trial_files
 
 PathLike = str | os.PathLike[str]

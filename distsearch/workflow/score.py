@@ -21,7 +21,7 @@ from distsearch.job.schema.common import AnalysisSection, HrfSection, NoiseSecti
 from distsearch.job.study.model import default_glm_setting, drift_terms, parameter_space, with_noise
 from distsearch.runner.control import Observer
 from distsearch.timing import Discovered, Reading, discover_design
-from distsearch.timing.read.options import plain
+from distsearch.timing.read.steps.options import plain
 from distsearch.wording import quoted
 from distsearch.workflow.given_designs import PathLike, order_and_reading, paths_of
 from distsearch.workflow.phases.warmup import announcing_compilation, compiling_beside

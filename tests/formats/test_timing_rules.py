@@ -12,9 +12,9 @@ import distsearch
 from distsearch.errors import InputError
 from distsearch.job.contrasts import parse_contrast
 from distsearch.timing import Reading, discover_design
-from distsearch.timing.read.rules import LIMITS, has_word
-from distsearch.timing.read.structure import predictability_metrics
-from distsearch.timing.read.summary import summary_lines
+from distsearch.timing.read.steps.rules import LIMITS, has_word
+from distsearch.timing.read.steps.structure import predictability_metrics
+from distsearch.timing.read.steps.summary import summary_lines
 
 NAMES = ["cat", "dog"]
 

@@ -5,9 +5,9 @@ from pathlib import Path
 from typing import Any
 
 from distsearch.errors import InputError
-from distsearch.timing.read.cells import as_number, check_decimal_marks
-from distsearch.timing.read.headers import Table, cells_of, split_table, word
-from distsearch.timing.read.sources import Source, open_sources
+from distsearch.timing.read.steps.cells import as_number, check_decimal_marks
+from distsearch.timing.read.steps.headers import Table, cells_of, split_table, word
+from distsearch.timing.read.steps.sources import Source, open_sources
 from distsearch.wording import quoted, some
 
 _TITLE_ROWS = 30

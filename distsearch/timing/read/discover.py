@@ -13,10 +13,10 @@ from distsearch.errors import InputError
 from distsearch.fmri.model.events import TIME_SLACK, Events
 from distsearch.timing.modulator import Modulator
 from distsearch.timing.names import folded, natural_order
-from distsearch.timing.read.cells import Event, all_events, durations_by_condition, is_missing
-from distsearch.timing.read.columns import MOST_CONDITIONS
-from distsearch.timing.read.conditions import matching_any, means_rest, renaming
-from distsearch.timing.read.events import (
+from distsearch.timing.read.formats.registry import read_runs
+from distsearch.timing.read.steps.cells import Event, all_events, durations_by_condition, is_missing
+from distsearch.timing.read.steps.conditions import matching_any, means_rest, renaming
+from distsearch.timing.read.steps.events import (
     ASSUMED,
     as_events,
     checked_runs,
@@ -25,11 +25,11 @@ from distsearch.timing.read.events import (
     selected,
     weighted_conditions,
 )
-from distsearch.timing.read.options import Reading
-from distsearch.timing.read.registry import read_runs
-from distsearch.timing.read.rules import Context
-from distsearch.timing.read.runs import Found, check_parts
-from distsearch.timing.read.summary import Summary, summarise
+from distsearch.timing.read.steps.headers import MOST_CONDITIONS
+from distsearch.timing.read.steps.options import Reading
+from distsearch.timing.read.steps.rules import Context
+from distsearch.timing.read.steps.runs import Found, check_parts
+from distsearch.timing.read.steps.summary import Summary, summarise
 from distsearch.timing.times import seconds_text
 from distsearch.wording import quoted, some
 

@@ -10,9 +10,10 @@ from distsearch.errors import InputError
 from distsearch.fmri.designs.slots.experiment import Experiment
 from distsearch.fmri.model.events import TIME_SLACK, Events
 from distsearch.timing.modulator import Modulator
-from distsearch.timing.read.cells import Event, Run, all_events, durations_by_condition
-from distsearch.timing.read.conditions import match_conditions, renaming
-from distsearch.timing.read.events import (
+from distsearch.timing.read.formats.registry import read_runs
+from distsearch.timing.read.steps.cells import Event, Run, all_events, durations_by_condition
+from distsearch.timing.read.steps.conditions import match_conditions, renaming
+from distsearch.timing.read.steps.events import (
     as_events,
     checked_runs,
     final_notes,
@@ -20,11 +21,10 @@ from distsearch.timing.read.events import (
     selected,
     weighted_conditions,
 )
-from distsearch.timing.read.options import Expected, Reading, for_each_run
-from distsearch.timing.read.registry import read_runs
-from distsearch.timing.read.rules import Context
-from distsearch.timing.read.runs import Found, check_parts
-from distsearch.timing.read.summary import Summary, summarise
+from distsearch.timing.read.steps.options import Expected, Reading, for_each_run
+from distsearch.timing.read.steps.rules import Context
+from distsearch.timing.read.steps.runs import Found, check_parts
+from distsearch.timing.read.steps.summary import Summary, summarise
 from distsearch.timing.times import BOX_FORMATS, impulse_length, seconds_text
 from distsearch.wording import quoted, some
 

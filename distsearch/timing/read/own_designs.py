@@ -16,12 +16,12 @@ from distsearch.fmri.designs.trials.timing import onsets_of
 from distsearch.fmri.kernels.trials.event_table import KIND, PAUSES, ROW
 from distsearch.text import read_text
 from distsearch.timing.names import Spelling
-from distsearch.timing.read.cells import as_number, is_missing, number
-from distsearch.timing.read.conditions import label_by_name
-from distsearch.timing.read.headers import find_header, split_table
-from distsearch.timing.read.registry import list_files
-from distsearch.timing.read.runs import in_run_order
-from distsearch.timing.read.sources import Source, open_sources
+from distsearch.timing.read.formats.registry import list_files
+from distsearch.timing.read.steps.cells import as_number, is_missing, number
+from distsearch.timing.read.steps.conditions import label_by_name
+from distsearch.timing.read.steps.headers import find_header, split_table
+from distsearch.timing.read.steps.runs import in_run_order
+from distsearch.timing.read.steps.sources import Source, open_sources
 from distsearch.timing.write.export import WRITERS
 from distsearch.timing.write.schedule import trial_schedule
 

@@ -13,12 +13,12 @@ from distsearch.fmri.designs.trials.pauses import ResponseTime
 from distsearch.fmri.designs.trials.plan import PlannedRun
 from distsearch.fmri.designs.trials.task import Task
 from distsearch.fmri.model.events import Events, Uncertainty
-from distsearch.timing.read.cells import Event, Run
 from distsearch.timing.read.for_job import Imported, read_for_job
-from distsearch.timing.read.options import Expected, Reading
-from distsearch.timing.read.rules import Context
-from distsearch.timing.read.structure import predictability_of, trials_of
-from distsearch.timing.read.summary import Summary, summarise, with_trials
+from distsearch.timing.read.steps.cells import Event, Run
+from distsearch.timing.read.steps.options import Expected, Reading
+from distsearch.timing.read.steps.rules import Context
+from distsearch.timing.read.steps.structure import predictability_of, trials_of
+from distsearch.timing.read.steps.summary import Summary, summarise, with_trials
 from distsearch.timing.task_events import UNKNOWN_OUTCOME, TaskEvent, names_and_modulators, task_events
 from distsearch.timing.times import IMPULSE_SECONDS
 from distsearch.timing.write.schedule import trial_schedule

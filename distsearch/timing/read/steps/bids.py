@@ -7,8 +7,8 @@ from pathlib import Path
 
 from distsearch.errors import InputError
 from distsearch.text import read_text
-from distsearch.timing.read.cells import as_number
-from distsearch.timing.read.rules import Context, is_same_tr, undecided
+from distsearch.timing.read.steps.cells import as_number
+from distsearch.timing.read.steps.rules import Context, is_same_tr, undecided
 from distsearch.wording import some
 
 _LEVELS = 4  # func, session, subject and the data set

@@ -7,11 +7,13 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 from distsearch.errors import InputError
-from distsearch.timing.read.cells import Row, as_number, is_missing
-from distsearch.timing.read.rules import check_limit
-from distsearch.timing.read.sources import Source
+from distsearch.timing.read.steps.cells import Row, as_number, is_missing
+from distsearch.timing.read.steps.rules import check_limit
+from distsearch.timing.read.steps.sources import Source
 from distsearch.wording import quoted, some
 
+MOST_CONDITIONS = 32
+_LOGGED = re.compile(r"\.(started|stopped|keys|rt|corr|duration|t|ran|order)$|(^|\.)this(RepN|TrialN|N|Index)$")
 _TITLE_ROWS = 30
 # Headers in lower case and without punctuation, the most telling first.
 HEADERS = {
@@ -178,3 +180,20 @@ def _cells_with_bare_quotes(line: str, separator: str) -> list[str]:
         is_open = piece.startswith('"') and not is_closed
         cells.append(piece)
     return [] if is_open else [cell[1:-1] if cell[:1] == cell[-1:] == '"' else cell for cell in cells]
+
+
+def is_logged(title: str) -> bool:
+    return bool(_LOGGED.search(title))
+
+
+def kind_columns(table: Table) -> list[int]:
+    """Those with a few values that recur, as conditions do."""
+    most = min(MOST_CONDITIONS, max(2, len(table.rows) // 2))
+    return [
+        index
+        for index, title in enumerate(table.header.cells)
+        if title
+        and not is_logged(title)
+        and all(rank(role, title) is None for role in ("onset", "duration", "run"))
+        and 2 <= len(table.levels(index)) <= most
+    ]

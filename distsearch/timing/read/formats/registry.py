@@ -6,14 +6,14 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from distsearch.errors import InputError
-from distsearch.timing.read import afni, feat, fsl, labels, optseq, spm, tables
-from distsearch.timing.read.cells import Row, as_number, bare_rows
-from distsearch.timing.read.foreign import refuse_foreign
-from distsearch.timing.read.headers import find_any_header, find_header
-from distsearch.timing.read.options import Expected, Reading
-from distsearch.timing.read.rules import Context, check_limit
-from distsearch.timing.read.runs import Found, in_run_order
-from distsearch.timing.read.sources import Source, files_among, open_sources
+from distsearch.timing.read.formats import afni, feat, fsl, labels, optseq, spm, tables
+from distsearch.timing.read.formats.foreign import refuse_foreign
+from distsearch.timing.read.steps.cells import Row, as_number, bare_rows
+from distsearch.timing.read.steps.headers import find_any_header, find_header
+from distsearch.timing.read.steps.options import Expected, Reading
+from distsearch.timing.read.steps.rules import Context, check_limit
+from distsearch.timing.read.steps.runs import Found, in_run_order
+from distsearch.timing.read.steps.sources import Source, files_among, open_sources
 from distsearch.wording import quoted, some
 
 

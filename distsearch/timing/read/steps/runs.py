@@ -14,14 +14,13 @@ import numpy as np
 from distsearch.errors import InputError
 from distsearch.fmri.model.events import TIME_SLACK
 from distsearch.timing.names import natural_order
-from distsearch.timing.read.bids import entities
-from distsearch.timing.read.cells import Event, Row, Run, bare_rows, is_missing
-from distsearch.timing.read.columns import kind_columns
-from distsearch.timing.read.conditions import label_by_name
-from distsearch.timing.read.headers import Table
-from distsearch.timing.read.options import Expected
-from distsearch.timing.read.rules import Context, check_limit, undecided
-from distsearch.timing.read.sources import Source, run_number, without_run
+from distsearch.timing.read.steps.bids import entities
+from distsearch.timing.read.steps.cells import Event, Row, Run, bare_rows, is_missing
+from distsearch.timing.read.steps.conditions import label_by_name
+from distsearch.timing.read.steps.headers import Table, kind_columns
+from distsearch.timing.read.steps.options import Expected
+from distsearch.timing.read.steps.rules import Context, check_limit, undecided
+from distsearch.timing.read.steps.sources import Source, run_number, without_run
 from distsearch.wording import quoted, some
 
 FEWEST_IN_RUN = 4

@@ -12,12 +12,12 @@ import numpy as np
 from distsearch.errors import InputError
 from distsearch.fmri.model.events import MOST_SCANS, Events
 from distsearch.timing.modulator import Modulator
-from distsearch.timing.read import plausibility
-from distsearch.timing.read.cells import Event, Run, all_events, durations_by_condition, is_missing
-from distsearch.timing.read.options import for_each_run
-from distsearch.timing.read.plausibility import LONG_WAIT
-from distsearch.timing.read.rules import Context, undecided
-from distsearch.timing.read.runs import scans_in
+from distsearch.timing.read.steps import plausibility
+from distsearch.timing.read.steps.cells import Event, Run, all_events, durations_by_condition, is_missing
+from distsearch.timing.read.steps.options import for_each_run
+from distsearch.timing.read.steps.plausibility import LONG_WAIT
+from distsearch.timing.read.steps.rules import Context, undecided
+from distsearch.timing.read.steps.runs import scans_in
 from distsearch.timing.times import boundary_notes, seconds_text
 from distsearch.wording import quoted, some
 

@@ -5,8 +5,8 @@ from collections.abc import Collection, Sequence
 
 from distsearch.errors import InputError
 from distsearch.timing.names import folded, natural_order, safe_names
-from distsearch.timing.read.cells import Event, as_number, is_missing
-from distsearch.timing.read.options import Reading
+from distsearch.timing.read.steps.cells import Event, as_number, is_missing
+from distsearch.timing.read.steps.options import Reading
 from distsearch.wording import quoted, some
 
 RESPONSE = "(key|button|btn)?(resp(onses?)?|press(es|ed)?)(key|button)?|keys?|keyboard|buttons?|btn"  # as whole words

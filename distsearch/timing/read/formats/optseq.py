@@ -4,12 +4,12 @@ import re
 from dataclasses import replace
 
 from distsearch.errors import InputError
-from distsearch.timing.read import cells
-from distsearch.timing.read.cells import Event, Row, Run, as_number, is_missing, rises
-from distsearch.timing.read.conditions import matching_any
-from distsearch.timing.read.rules import Context
-from distsearch.timing.read.runs import Found, rows_of
-from distsearch.timing.read.sources import Source
+from distsearch.timing.read.steps import cells
+from distsearch.timing.read.steps.cells import Event, Row, Run, as_number, is_missing, rises
+from distsearch.timing.read.steps.conditions import matching_any
+from distsearch.timing.read.steps.rules import Context
+from distsearch.timing.read.steps.runs import Found, rows_of
+from distsearch.timing.read.steps.sources import Source
 from distsearch.wording import quoted
 
 

@@ -5,10 +5,10 @@ from itertools import takewhile
 
 import numpy as np
 
-from distsearch.timing.read.cells import LOG_LAG, Event, Row, Run, cut_at, number
-from distsearch.timing.read.headers import Table
-from distsearch.timing.read.options import Reading
-from distsearch.timing.read.rules import Context
+from distsearch.timing.read.steps.cells import LOG_LAG, Event, Row, Run, cut_at, number
+from distsearch.timing.read.steps.headers import Table
+from distsearch.timing.read.steps.options import Reading
+from distsearch.timing.read.steps.rules import Context
 
 UNIT = "0.1 ms"
 

@@ -10,9 +10,9 @@ import numpy as np
 
 from distsearch.errors import InputError
 from distsearch.fmri.model.hrf import HRF_SECONDS
-from distsearch.timing.read.cells import Event, Run, all_events, durations_by_condition
-from distsearch.timing.read.conditions import matching_any
-from distsearch.timing.read.rules import Context
+from distsearch.timing.read.steps.cells import Event, Run, all_events, durations_by_condition
+from distsearch.timing.read.steps.conditions import matching_any
+from distsearch.timing.read.steps.rules import Context
 from distsearch.wording import quoted
 
 LONG_WAIT = 90.0  # seconds without a trial that few runs have

@@ -5,14 +5,13 @@ from dataclasses import dataclass, replace
 
 from distsearch.errors import InputError
 from distsearch.fmri.designs.trials.plan import COLUMNS as DESIGN_COLUMNS
-from distsearch.timing.read import psychopy
-from distsearch.timing.read.conditions import RESPONSE
-from distsearch.timing.read.headers import HEADERS, Table, rank, word
-from distsearch.timing.read.options import Reading
-from distsearch.timing.read.rules import has_word, undecided
+from distsearch.timing.read.formats import psychopy
+from distsearch.timing.read.steps.conditions import RESPONSE
+from distsearch.timing.read.steps.headers import HEADERS, Table, is_logged, kind_columns, rank, word
+from distsearch.timing.read.steps.options import Reading
+from distsearch.timing.read.steps.rules import has_word, undecided
 from distsearch.wording import quoted, some
 
-MOST_CONDITIONS = 32
 _CONDITION = r"(trial|stim|task|block|exp)?(cond|\w*condition)s?(name|num(ber)?|code|label|id)?"
 _KIND = re.compile(r"(type|category|trialname|eventname)$|^event$")
 _CODE = re.compile("(event|stim|stimulus|trial)?code")
@@ -174,7 +173,7 @@ def _onset(table: Table, notes: list[str]) -> int:
             return index
         candidates = [index, *named]
     # A lab that logs an onset of its own, beside Builder's, does so for the analysis.
-    if len(best := [each for each in candidates if not psychopy.is_logged(titles[each])] or candidates) == 1:
+    if len(best := [each for each in candidates if not is_logged(titles[each])] or candidates) == 1:
         others = f", not {some(titles[each] for each in candidates if each not in best)}" if candidates[1:] else ""
         notes.append(f"{table.header.place}: onsets are read from {quoted(titles[best[0]])}{others}.")
         return best[0]
@@ -210,16 +209,3 @@ def _condition(table: Table, notes: list[str]) -> tuple[int, ...]:
         "--condition-column chooses another."
     )
     return (likely[0],)
-
-
-def kind_columns(table: Table) -> list[int]:
-    """Those with a few values that recur, as conditions do."""
-    most = min(MOST_CONDITIONS, max(2, len(table.rows) // 2))
-    return [
-        index
-        for index, title in enumerate(table.header.cells)
-        if title
-        and not psychopy.is_logged(title)
-        and all(rank(role, title) is None for role in ("onset", "duration", "run"))
-        and 2 <= len(table.levels(index)) <= most
-    ]

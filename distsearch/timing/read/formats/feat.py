@@ -7,11 +7,12 @@ from pathlib import Path
 import numpy as np
 
 from distsearch.errors import InputError
-from distsearch.timing.read import cells, fsl
-from distsearch.timing.read.cells import Event, Run
-from distsearch.timing.read.rules import Context
-from distsearch.timing.read.runs import Found
-from distsearch.timing.read.sources import Source, open_sources
+from distsearch.timing.read.formats import fsl
+from distsearch.timing.read.steps import cells
+from distsearch.timing.read.steps.cells import Event, Run
+from distsearch.timing.read.steps.rules import Context
+from distsearch.timing.read.steps.runs import Found
+from distsearch.timing.read.steps.sources import Source, open_sources
 from distsearch.wording import quoted
 
 _SETTING = re.compile(r'(?m)^\s*set\s+fmri\(([\w.]+)\)\s+"?(.*?)"?\s*$')

@@ -3,10 +3,10 @@
 import numpy as np
 
 from distsearch.errors import InputError
-from distsearch.timing.read.cells import Row, as_number, bare_rows
-from distsearch.timing.read.rules import Context
-from distsearch.timing.read.runs import Found
-from distsearch.timing.read.sources import Source
+from distsearch.timing.read.steps.cells import Row, as_number, bare_rows
+from distsearch.timing.read.steps.rules import Context
+from distsearch.timing.read.steps.runs import Found
+from distsearch.timing.read.steps.sources import Source
 from distsearch.wording import quoted
 
 

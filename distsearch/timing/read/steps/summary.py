@@ -4,8 +4,8 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
-from distsearch.timing.read.cells import Event, Run, durations_by_condition
-from distsearch.timing.read.rules import Context
+from distsearch.timing.read.steps.cells import Event, Run, durations_by_condition
+from distsearch.timing.read.steps.rules import Context
 from distsearch.wording import counted, quoted, span
 
 Summary = dict[str, Any]

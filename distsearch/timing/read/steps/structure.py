@@ -10,9 +10,9 @@ import numpy as np
 from distsearch.errors import InputError
 from distsearch.fmri.designs.event_patterns import predictability_of_events
 from distsearch.fmri.model.events import Events
-from distsearch.timing.read.cells import Event
-from distsearch.timing.read.conditions import RESPONSE, matching, matching_any
-from distsearch.timing.read.rules import has_word
+from distsearch.timing.read.steps.cells import Event
+from distsearch.timing.read.steps.conditions import RESPONSE, matching, matching_any
+from distsearch.timing.read.steps.rules import has_word
 from distsearch.wording import quoted, some
 
 Trial = list[Event]

@@ -4,11 +4,11 @@ import re
 from pathlib import Path
 
 from distsearch.errors import InputError
-from distsearch.timing.read import cells
-from distsearch.timing.read.cells import Event, Row, Run, rises
-from distsearch.timing.read.rules import Context
-from distsearch.timing.read.runs import FilePart, Found, condition_stems, conditions_and_runs, joined, rows_of
-from distsearch.timing.read.sources import Source
+from distsearch.timing.read.steps import cells
+from distsearch.timing.read.steps.cells import Event, Row, Run, rises
+from distsearch.timing.read.steps.rules import Context
+from distsearch.timing.read.steps.runs import FilePart, Found, condition_stems, conditions_and_runs, joined, rows_of
+from distsearch.timing.read.steps.sources import Source
 from distsearch.wording import quoted
 
 _PLACEHOLDER = r"\*.*|-1(\.0*)?([*:].*)?"

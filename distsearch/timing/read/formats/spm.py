@@ -9,11 +9,11 @@ import numpy as np
 
 from distsearch.errors import InputError
 from distsearch.text import read_bytes
-from distsearch.timing.read.cells import Event, Run
-from distsearch.timing.read.foreign import SPM_BATCH, foreign
-from distsearch.timing.read.rules import Context, check_limit
-from distsearch.timing.read.runs import Found
-from distsearch.timing.read.sources import Source
+from distsearch.timing.read.formats.foreign import SPM_BATCH, foreign
+from distsearch.timing.read.steps.cells import Event, Run
+from distsearch.timing.read.steps.rules import Context, check_limit
+from distsearch.timing.read.steps.runs import Found
+from distsearch.timing.read.steps.sources import Source
 from distsearch.wording import quoted, some
 
 _HIGHEST_POWER = 6  # as in SPM's menus

@@ -6,15 +6,16 @@ from itertools import groupby, islice, pairwise, product
 
 from distsearch.errors import InputError
 from distsearch.timing.names import natural_order
-from distsearch.timing.read import cells, presentation, psychopy
-from distsearch.timing.read.bids import is_events_file, stated_scans
-from distsearch.timing.read.cells import Event, Row, Run
-from distsearch.timing.read.columns import Columns, EventColumns, choose_columns, named_column
-from distsearch.timing.read.conditions import matching_any
-from distsearch.timing.read.headers import Table, find_any_header, find_header, rank, split_table, unit_of, word
-from distsearch.timing.read.options import Expected, Reading
-from distsearch.timing.read.rules import Context, has_word, undecided
-from distsearch.timing.read.runs import (
+from distsearch.timing.read.formats import presentation, psychopy
+from distsearch.timing.read.formats.columns import Columns, EventColumns, choose_columns, named_column
+from distsearch.timing.read.steps import cells
+from distsearch.timing.read.steps.bids import is_events_file, stated_scans
+from distsearch.timing.read.steps.cells import Event, Row, Run
+from distsearch.timing.read.steps.conditions import matching_any
+from distsearch.timing.read.steps.headers import Table, find_any_header, find_header, rank, split_table, unit_of, word
+from distsearch.timing.read.steps.options import Expected, Reading
+from distsearch.timing.read.steps.rules import Context, has_word, undecided
+from distsearch.timing.read.steps.runs import (
     FEWEST_IN_RUN,
     MANY_COLLISIONS,
     Found,
@@ -23,7 +24,7 @@ from distsearch.timing.read.runs import (
     joined,
     look_like_runs,
 )
-from distsearch.timing.read.sources import Source, without_run
+from distsearch.timing.read.steps.sources import Source, without_run
 from distsearch.timing.task_events import UNKNOWN_OUTCOME
 from distsearch.timing.times import DECIMALS
 from distsearch.wording import quoted, some

@@ -15,8 +15,8 @@ from dataclasses import dataclass, field
 from functools import cache
 
 from distsearch.errors import InputError
-from distsearch.timing.read.cells import Event, Run
-from distsearch.timing.read.options import Expected, Reading
+from distsearch.timing.read.steps.cells import Event, Run
+from distsearch.timing.read.steps.options import Expected, Reading
 
 LIMITS = {"files": 2_000, "rows": 50_000, "columns": 2_000, "runs": 100, "events": 20_000}
 _WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[^\W\dA-Z_]+|\d+")

@@ -10,8 +10,8 @@ from xml.etree.ElementTree import iterparse
 
 from distsearch.errors import InputError
 from distsearch.text import MAX_BYTES
-from distsearch.timing.read.cells import UNSAVED
-from distsearch.timing.read.rules import check_limit
+from distsearch.timing.read.steps.cells import UNSAVED
+from distsearch.timing.read.steps.rules import check_limit
 
 _MOST_UNPACKED = 2 * MAX_BYTES
 _MOST_CELLS = 5_000_000

@@ -6,13 +6,12 @@ from itertools import pairwise
 
 import numpy as np
 
-from distsearch.timing.read.cells import LOG_LAG, Event, Run, as_number, cut_at
-from distsearch.timing.read.conditions import RESPONSE
-from distsearch.timing.read.headers import Table, word
-from distsearch.timing.read.rules import Context, has_word, undecided
+from distsearch.timing.read.steps.cells import LOG_LAG, Event, Run, as_number, cut_at
+from distsearch.timing.read.steps.conditions import RESPONSE
+from distsearch.timing.read.steps.headers import Table, word
+from distsearch.timing.read.steps.rules import Context, has_word, undecided
 from distsearch.wording import quoted
 
-_LOGGED = re.compile(r"\.(started|stopped|keys|rt|corr|duration|t|ran|order)$|(^|\.)this(RepN|TrialN|N|Index)$")
 _START_LIKE = re.compile(r"OnTime|(?i:[\W_]on_?time|start(_?time)?$)")
 _NO_STIMULUS = "fix(ation)?s?(cross|dot|point)?|cross(hair)?|blank(screen)?|jitter(ed)?|iti|isi|mouse"
 _PULSE = "(f?mri?|scan(ner)?)?(trig(ger)?s?|pulses?|ttl|sync)|scanner"
@@ -26,10 +25,6 @@ _LONGEST_LEAD = 32.0  # seconds before a log's first trial that may be part of t
 def is_onset_like(title: str) -> bool:
     """Stimonset is one word, but in ActionSet the letters only meet by chance."""
     return title.endswith(".started") or has_word(title, r"\w*(?<!ti|si)onsets?(time)?s?\w*")
-
-
-def is_logged(title: str) -> bool:
-    return bool(_LOGGED.search(title))
 
 
 def is_clock(times: list[float | None]) -> bool:

@@ -9,9 +9,9 @@ from pathlib import Path
 from distsearch.errors import InputError
 from distsearch.text import read_text
 from distsearch.timing.names import natural_order
-from distsearch.timing.read.bids import entities
-from distsearch.timing.read.rules import check_limit
-from distsearch.timing.read.workbook import is_workbook, sheet_texts
+from distsearch.timing.read.steps.bids import entities
+from distsearch.timing.read.steps.rules import check_limit
+from distsearch.timing.read.steps.workbook import is_workbook, sheet_texts
 from distsearch.wording import quoted, some
 
 _ANY_FORMAT = [(".tsv", ".csv", ".txt", ".1d", ".par"), (".xlsx", ".mat"), (".fsf",), (".log",)]

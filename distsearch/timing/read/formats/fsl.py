@@ -5,11 +5,11 @@ from itertools import pairwise
 import numpy as np
 
 from distsearch.errors import InputError
-from distsearch.timing.read import cells
-from distsearch.timing.read.cells import Event, Row, Run, as_number, is_missing, rises
-from distsearch.timing.read.rules import Context
-from distsearch.timing.read.runs import Found, conditions_and_runs, joined, rows_of
-from distsearch.timing.read.sources import Source
+from distsearch.timing.read.steps import cells
+from distsearch.timing.read.steps.cells import Event, Row, Run, as_number, is_missing, rises
+from distsearch.timing.read.steps.rules import Context
+from distsearch.timing.read.steps.runs import Found, conditions_and_runs, joined, rows_of
+from distsearch.timing.read.steps.sources import Source
 
 
 def read(sources: list[Source], context: Context) -> Found:
