@@ -141,7 +141,7 @@ def test_a_key_tells_analyses_and_noises_apart_and_gives_the_same_phi_back():
     [
         (SLOTS | {"analysis": {"model": "spm"}}, "analysis.model: slot jobs .* trial jobs"),
         (SLOTS | {"noise": {"slow_seconds": 4.0}}, "slot jobs .* trial jobs"),
-        (glm_job("fir"), 'analysis.model: .*use "spm" or "glover"'),
+        (glm_job("boxcar"), 'analysis.model: .*use one of "spm", "glover"'),
         (glm_job(noise={"rho": 0.3, "slow_share": 0.5}), "keep one kind"),
         (glm_job(hrf={"estimate": True}), "hrf.estimate"),
         (glm_job(hrf={"family": "inverse-logit", "undershoot": 0.2}), "hrf.undershoot"),

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from distsearch.errors import InputError
-from distsearch.fmri.model.glm import Glm
+from distsearch.fmri.model.glm import GLMS
 from distsearch.fmri.model.hrf import hrf_family
 from distsearch.fmri.model.model import E, Model
 from distsearch.fmri.model.noise import Drift
@@ -42,7 +42,7 @@ def model_from_fields(fields: dict[str, Any], experiment: E, drift: Drift) -> Mo
     sizes, axes = np.linalg.eigh(fields["contrast_gram"])
     kept = sizes > 1e-10 * sizes[-1]
     contrasts = tuple(map(tuple, fields.get("contrasts") or (axes[:, kept] * np.sqrt(sizes[kept])).T))
-    analysis = Glm(fields["analysis"]) if "analysis" in fields else NonlinearFit()
+    analysis = GLMS[fields["analysis"]] if "analysis" in fields else NonlinearFit()
     slow = fields.get("slow_noise")
     noise = WhitePlusSlow(slow[0], slow[1], experiment.tr) if slow else None
     return Model(experiment, drift, hrf_family(name), contrasts, fields["optimality"], analysis, noise)

@@ -1,4 +1,4 @@
-"""The interface of an analysis: which curves to sample, and Phi and its gradient from their Gram matrix."""
+"""The interface of an analysis: a basis of curves, a readout of their weights, and Phi from their Gram matrix."""
 
 from abc import ABC, abstractmethod
 
@@ -10,16 +10,25 @@ from distsearch.fmri.model.hrf import HrfFamily
 class Analysis(ABC):
     """A way to estimate contrasts from the scans.
 
-    With C curves and R regressors, Gram matrices are (n, C R, C R), and curve a of regressor q is row C q + a.
-    `thetas` (n, R) are amplitude directions, `contrasts` is (r, R), and `optimality` is "A" or "D".
+    It fits F curves to each regressor, and a contrast reads k sums of their weights. Its C curves are those F, and
+    after them any true response that it does not fit. With R regressors, Gram matrices are (n, C R, C R), and curve a
+    of regressor q is row C q + a. `thetas` (n, R) are amplitude directions, `contrasts` is (r, R), and `optimality` is
+    "A" or "D".
     """
 
-    name: str
+    name: str  # in a job
+    words: str  # within a sentence, in the terms of the program that it comes from
+    readout: np.ndarray  # (k, F)
     is_glm = False  # then its fitted columns are the same for every true shape, and `GlmScorer` applies
 
     @property
-    @abstractmethod
-    def curve_count(self) -> int: ...
+    def curve_count(self) -> int:
+        """C. A GLM's true response follows its fitted curves."""
+        return self.readout.shape[1] + self.is_glm
+
+    def contrast_rows(self, contrasts: np.ndarray) -> np.ndarray:
+        """What the contrasts read of the weights of all fitted columns: (r k, F R)."""
+        return np.kron(contrasts, self.readout)
 
     @abstractmethod
     def curves(self, family: HrfFamily, shape: np.ndarray, lags: np.ndarray) -> np.ndarray:
@@ -35,10 +44,16 @@ class Analysis(ABC):
     ) -> np.ndarray:
         """d log Phi / dG, symmetric and shaped like `grams`. Raises LinAlgError where there is none."""
 
+    def phi_of(self, covariances: np.ndarray, captures: np.ndarray, optimality: str) -> np.ndarray:
+        """Phi (n,) from the covariances (n or 1, r k, r k) of what is read, and the contrasts' captures (n or 1, r).
 
-def phi_of_covariances(covariances: np.ndarray, optimality: str) -> np.ndarray:
-    """Phi (...) from the contrasts' covariance matrices (..., r, r)."""
-    with np.errstate(all="ignore"):
-        if optimality == "D":
-            return np.nan_to_num(np.linalg.det(covariances) ** (-1 / covariances.shape[-1]))
-        return np.nan_to_num(1 / np.trace(covariances, axis1=-2, axis2=-1))
+        A capture is the share of a true effect that the estimate shows. Phi is 0 unless all are above 0.
+        """
+        scales = captures.repeat(len(self.readout), axis=1)
+        with np.errstate(all="ignore"):
+            scaled = covariances / scales[:, :, None] / scales[:, None]
+            if optimality == "D":
+                phi = np.linalg.det(scaled) ** (-1 / scaled.shape[-1])
+            else:
+                phi = 1 / np.trace(scaled, axis1=1, axis2=2)
+        return np.where(captures.min(axis=1) > 0, np.nan_to_num(phi).clip(0), 0.0)

@@ -1,15 +1,14 @@
 """The GLM that labs fit: one fixed response, perhaps with its time derivative, whatever the true response is."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from distsearch.fmri.model.analysis import Analysis, phi_of_covariances
-from distsearch.fmri.model.hrf import HRF_SECONDS, DoubleGamma, HrfFamily, true_responses
-
-FITTED = {"spm": DoubleGamma(6.0, 16.0, 1 / 6), "glover": DoubleGamma(6 / 0.9, 12 / 0.9, 0.48, scale=0.9)}
-GLM_NAMES = ("spm", "spm + derivative", "glover", "glover + derivative")
+from distsearch.fmri.model.analysis import Analysis
+from distsearch.fmri.model.fitted_responses import RESPONSES, FittedResponse
+from distsearch.fmri.model.hrf import HRF_SECONDS, HrfFamily, true_responses
 
 
 class _Fit(NamedTuple):
@@ -23,23 +22,32 @@ class _Fit(NamedTuple):
 
 @dataclass(frozen=True)
 class Glm(Analysis):
-    """Named as in nilearn. Its curves are the fitted response, its derivative if any, and last the true response.
+    """Its curves are the fitted response, its derivative if any, and last the true response.
 
     All are 0 outside the lags from 0 to `HRF_SECONDS`. Directions play no part. docs/glm.md has the formulas.
     """
 
-    name: str = "spm"
+    response: FittedResponse
+    derivative: bool = False
 
     is_glm = True
 
-    @property
-    def curve_count(self) -> int:
-        return 3 if self.name.endswith("derivative") else 2
+    @cached_property
+    def name(self) -> str:
+        return self.response.name + (" + derivative" if self.derivative else "")
+
+    @cached_property
+    def words(self) -> str:
+        return f"a GLM with {self.response.words}" + (" and its temporal derivative" if self.derivative else "")
+
+    @cached_property
+    def readout(self) -> np.ndarray:
+        return np.eye(1, 1 + self.derivative)
 
     def fitted_curves(self, lags: np.ndarray) -> np.ndarray:
-        """(lags, C - 1)."""
-        fitted = FITTED[self.name.split()[0]]
-        return np.column_stack([fitted.heights(lags), fitted.slopes(lags)])[:, : self.curve_count - 1]
+        """(lags, F)."""
+        curve = self.response.curve
+        return np.column_stack([curve.heights(lags), curve.slopes(lags)])[:, : 1 + self.derivative]
 
     def curves(self, family: HrfFamily, shape: np.ndarray, lags: np.ndarray) -> np.ndarray:
         curves = np.column_stack([self.fitted_curves(lags), true_responses(family, np.array([shape]), lags)[0]])
@@ -50,7 +58,7 @@ class Glm(Analysis):
             fit = self._fit(contrasts, grams)
         except np.linalg.LinAlgError:
             return np.zeros(len(grams))
-        return phi_of_captures(fit.covariances, fit.captures, optimality)
+        return self.phi_of(fit.covariances, fit.captures, optimality)
 
     def log_phi_gradients(
         self, contrasts: np.ndarray, optimality: str, grams: np.ndarray, thetas: np.ndarray
@@ -81,22 +89,17 @@ class Glm(Analysis):
 
     def _fit(self, contrasts: np.ndarray, grams: np.ndarray) -> _Fit:
         fitted, true = self._rows(contrasts)
-        main = slice(None, None, self.curve_count - 1)
+        rows = self.contrast_rows(contrasts)
         inverse = np.linalg.inv(grams[:, fitted[:, None], fitted])
-        estimators = contrasts @ inverse[:, main]
+        estimators = rows @ inverse
         responses = inverse @ grams[:, fitted[:, None], true] @ unit_effects(contrasts).T
-        captures = np.einsum("rq,nqr->nr", contrasts, responses[:, main])
-        return _Fit(estimators, estimators[..., main] @ contrasts.T, responses, captures)
+        captures = np.einsum("rq,nqr->nr", rows, responses)
+        return _Fit(estimators, estimators @ rows.T, responses, captures)
+
+
+GLMS = {glm.name: glm for glm in (Glm(response, derivative) for response in RESPONSES for derivative in (False, True))}
 
 
 def unit_effects(contrasts: np.ndarray) -> np.ndarray:
     """For each contrast, the smallest amplitudes that give it a value of 1: (r, regressors)."""
     return contrasts / (contrasts**2).sum(axis=1, keepdims=True)
-
-
-def phi_of_captures(covariances: np.ndarray, captures: np.ndarray, optimality: str) -> np.ndarray:
-    """Phi (n,) from the contrasts' covariances (n or 1, r, r) and captures (n, r); 0 unless all are above 0."""
-    captured = captures.min(axis=1) > 0
-    scales = np.where(captured[:, None], captures, 1.0)
-    phi = phi_of_covariances(covariances / scales[:, :, None] / scales[:, None], optimality)
-    return np.where(captured, np.maximum(phi, 0), 0.0)

@@ -9,7 +9,7 @@ from functools import cache
 import numpy as np
 
 from distsearch.fmri.model.events import Events, sightings
-from distsearch.fmri.model.glm import Glm
+from distsearch.fmri.model.glm import GLMS
 from distsearch.fmri.model.glm_outcomes import UncertainEvents
 from distsearch.fmri.model.hrf import HRF_SECONDS
 from distsearch.fmri.model.model import Model
@@ -22,7 +22,7 @@ LAGS = np.linspace(0, HRF_SECONDS, round(HRF_SECONDS / LAG_STEP) + 1)
 @cache
 def fitted_table(name: str) -> np.ndarray:
     """A GLM's F fitted curves at `LAGS`, and after those their areas up to each lag: (2 lags, F)."""
-    heights = Glm(name).fitted_curves(LAGS)
+    heights = GLMS[name].fitted_curves(LAGS)
     return np.vstack([heights, LAG_STEP * (heights.cumsum(axis=0) - (heights + heights[0]) / 2)])
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from distsearch.fmri.model.contrast_variance import fixed_variances, ridged
 from distsearch.fmri.model.events import Events
-from distsearch.fmri.model.glm import phi_of_captures, unit_effects
+from distsearch.fmri.model.glm import unit_effects
 from distsearch.fmri.model.glm_run import LAGS, GlmRun, onto_heights
 from distsearch.fmri.model.hrf import HrfFamily, true_responses
 from distsearch.fmri.model.model import Model
@@ -25,7 +25,7 @@ class GlmScorer:
         self.model = model
         self.runs = [GlmRun(model, run, rho) for run in runs]
         self._contrasts = model.contrast_matrix
-        self.padded_contrasts = np.kron(self._contrasts, np.eye(1, model.analysis.curve_count - 1))
+        self.padded_contrasts = model.analysis.contrast_rows(self._contrasts)
         self.gram = np.sum([each.run.share * each.gram for each in self.runs], axis=0)
         self.variances = fixed_variances(self.gram[None], self.padded_contrasts)[0]  # (r,), infinite if inestimable
         (scaled,), (lengths,) = ridged(self.gram[None])
@@ -68,7 +68,7 @@ class GlmScorer:
     def phi(self, captures: np.ndarray) -> np.ndarray:
         """Phi (n,) for some captures (n, r)."""
         covariance = self._estimators @ self.padded_contrasts.T
-        return phi_of_captures(covariance[None], captures, self.model.optimality)
+        return self.model.analysis.phi_of(covariance[None], captures, self.model.optimality)
 
     def contrast_phi(self, captures: np.ndarray) -> np.ndarray:
         """Each contrast's own precision, the squared t of an effect of 1: (n, r)."""

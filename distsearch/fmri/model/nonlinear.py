@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from distsearch.fmri.model.analysis import Analysis, phi_of_covariances
+from distsearch.fmri.model.analysis import Analysis
 from distsearch.fmri.model.hrf import HrfFamily
 
 
@@ -13,14 +13,15 @@ class NonlinearFit(Analysis):
     """Linearised about the true shape (Kao et al. 2013). The curves are the response and its two derivatives."""
 
     name = "nonlinear"
-    curve_count = 3
+    words = "the nonlinear model of Kao et al. (2013)"
+    readout = np.eye(1, 3)
 
     def curves(self, family: HrfFamily, shape: np.ndarray, lags: np.ndarray) -> np.ndarray:
         return family.curve(lags, *shape)
 
     def phi(self, contrasts: np.ndarray, optimality: str, grams: np.ndarray, thetas: np.ndarray) -> np.ndarray:
         try:
-            return phi_of_covariances(estimators(contrasts, grams, thetas)[1], optimality)
+            return self.phi_of(estimators(contrasts, grams, thetas)[1], np.ones((1, len(contrasts))), optimality)
         except np.linalg.LinAlgError:
             return np.zeros(len(grams))
 

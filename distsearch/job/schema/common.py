@@ -5,7 +5,7 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_serializer, model_validator
 
-from distsearch.fmri.model.glm import GLM_NAMES
+from distsearch.fmri.model.glm import GLMS
 from distsearch.fmri.model.parameters import COARSE_ANGLE_STEP, COARSE_SHAPE_STEP, RHO_STEP
 from distsearch.fmri.model.power import MOST_PEOPLE
 from distsearch.fmri.model.stimuli import Saturation
@@ -55,8 +55,9 @@ def _usable_names(names: list[str]) -> list[str]:
 def _analysis_name(name: str) -> str:
     """In nilearn's spelling, however it was spaced."""
     tidy = " + ".join(part.strip() for part in name.lower().split("+"))
-    if tidy not in (*GLM_NAMES, "nonlinear"):
-        raise ValueError('use "spm" or "glover", each with or without " + derivative"; or "nonlinear"')
+    if tidy not in (*GLMS, "nonlinear"):
+        responses = ", ".join(f'"{name}"' for name, glm in GLMS.items() if not glm.derivative)
+        raise ValueError(f'use one of {responses}, each with or without " + derivative"; or "nonlinear"')
     return tidy
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from distsearch.errors import InputError
-from distsearch.fmri.model.glm import Glm
+from distsearch.fmri.model.glm import GLMS
 from distsearch.fmri.model.glm_metrics import GlmSetting
 from distsearch.fmri.model.hrf import DOUBLE_GAMMA, hrf_family
 from distsearch.fmri.model.model import E, Model
@@ -26,7 +26,7 @@ def model_of(job: Job, experiment: E, means: Means | None = None) -> Model[E]:
     family = hrf_family(job.hrf.family)
     for parameter in ("time_to_peak", "time_to_onset"):
         family.check_range(f"hrf.{parameter}", parameter, getattr(job.hrf, parameter))
-    analysis = Glm(job.analysis.model) if job.analysis else NonlinearFit()
+    analysis = GLMS[job.analysis.model] if job.analysis else NonlinearFit()
     contrasts = _contrasts(job, experiment.conditions, means)
     return with_noise(Model(experiment, Drift(), family, contrasts, job.objective.optimality, analysis), job.noise)
 
@@ -64,7 +64,7 @@ def default_glm_setting(model: Model, name: str, noise: dict[str, Any], hrf: dic
     filled = with_analysis_defaults({"analysis": {"model": name}, "noise": noise, "hrf": hrf})
     own_noise = NoiseSection.model_validate(filled["noise"])
     own_hrf = HrfSection.model_validate(filled["hrf"])
-    glm = with_noise(replace(model, family=DOUBLE_GAMMA, analysis=Glm(name)), own_noise)
+    glm = with_noise(replace(model, family=DOUBLE_GAMMA, analysis=GLMS[name]), own_noise)
     return GlmSetting(glm, parameter_space(own_hrf, own_noise, model.experiment.tr), _saturation(own_hrf))
 
 
