@@ -22,7 +22,7 @@ TrialSpread = Annotated[
 ]
 People = Annotated[int | None, typer.Option(metavar="N", help="For power: the size of your group.")]
 ModelName = Annotated[
-    str | None, typer.Option(metavar="NAME", help="The GLM that you fit: spm or glover, perhaps with ' + derivative'.")
+    str | None, typer.Option(metavar="NAME", help="The GLM that you fit, such as spm or 'fsl-gamma + derivative'.")
 ]
 SlowShare = Annotated[float | None, typer.Option(metavar="SHARE", help="The noise's slow part; 0.65 for a GLM.")]
 SlowSeconds = Annotated[float | None, typer.Option(metavar="SECONDS", help="Its time constant; 5 for a GLM.")]

@@ -14,7 +14,7 @@ _EXAMPLES = {
     "objective": 'contrasts = ["a - b"]   # what you will test; by default, each regressor against rest',
 }
 _COMMENTS = {
-    "analysis.model": 'The GLM that you will fit: "spm" or "glover", each with or without " + derivative".',
+    "analysis.model": 'The GLM that you will fit, such as "glover", "fsl-gamma + derivative" or "afni-block".',
     "experiment.iti": "The pauses between trials that you use now. The search deals them out anew.",
     "trials.outcomes": "How often each came about in these files. Put in the rates that you expect.",
     "objective.contrasts": "What you will test.",

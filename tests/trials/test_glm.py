@@ -72,6 +72,21 @@ def test_both_scorers_give_the_dense_variances_and_captures(name):
     assert model.phi(grams, np.zeros((1, model.regressors))).item() == pytest.approx(phi, rel=1e-4)
 
 
+@pytest.mark.parametrize(
+    ("name", "formula"),
+    [
+        ("fsl-gamma", lambda t: t**3 * np.exp(-t / 1.5)),  # a mean of 6 s and an SD of 3 s
+        ("afni-block", lambda t: t**4 * np.exp(-t) * (t < 15)),
+        ("afni-gam", lambda t: t**8.6 * np.exp(-t / 0.547)),
+    ],
+)
+def test_a_programs_response_is_its_own_formula_with_a_peak_of_one(name, formula):
+    lags = np.arange(0.0005, 32, 0.001)
+    heights, slopes = load_study(glm_job(f"{name} + derivative")).model.analysis.fitted_curves(lags).T
+    np.testing.assert_allclose(heights, formula(lags) / formula(lags).max(), atol=1e-6)
+    np.testing.assert_allclose(slopes[lags < 14], np.gradient(heights, lags)[lags < 14], atol=1e-5)
+
+
 def test_the_nonlinear_fit_has_the_dense_gram_matrix_in_slow_noise():
     fields = JOBS["outcomes and modulators"] | {"noise": {"slow_share": 0.7}}
     study, design = drawn(fields)

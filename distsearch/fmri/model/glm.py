@@ -47,7 +47,8 @@ class Glm(Analysis):
     def fitted_curves(self, lags: np.ndarray) -> np.ndarray:
         """(lags, F)."""
         curve = self.response.curve
-        return np.column_stack([curve.heights(lags), curve.slopes(lags)])[:, : 1 + self.derivative]
+        curves = np.column_stack([curve.heights(lags), curve.slopes(lags)])[:, : 1 + self.derivative]
+        return curves * (lags < self.response.seconds)[:, None]
 
     def curves(self, family: HrfFamily, shape: np.ndarray, lags: np.ndarray) -> np.ndarray:
         curves = np.column_stack([self.fitted_curves(lags), true_responses(family, np.array([shape]), lags)[0]])

@@ -159,8 +159,8 @@ class DoubleGamma:
     """One response: the gamma density of the shape `rise`, less `undershoot` times that of `fall`, with a peak of 1."""
 
     rise: float
-    fall: float
-    undershoot: float
+    fall: float = 16.0
+    undershoot: float = 0.0
     scale: float = 1.0
 
     def heights(self, lags: np.ndarray) -> np.ndarray:
