@@ -16,7 +16,6 @@ VALUES = {"picture": ["007", "b c.png", "d.png"], "stake": [1.5, -2, 10]}
         "sep=;\n" + TABLE.replace(",", ";").replace("1.5", "1,5"),
         TABLE.replace(",", "\t").replace("stake", " Stake ").replace("\n", "\t\t\r\n"),
         ",picture,stake\n0,007,1.5\n1,b c.png,-2\n2,d.png,10\n",
-        TABLE + "Total,9.5\n",
     ],
 )
 def test_one_table_in_many_forms(tmp_path, text):
@@ -32,10 +31,50 @@ def test_a_workbook_and_a_table_with_no_modulator(tmp_path):
         sheet.append(row)
     book.save(tmp_path / "a.xlsx")
     assert read_values(tmp_path / "a.xlsx", {"stake"}) == VALUES
-    (tmp_path / "a.csv").write_text("Pilot\n" + TABLE)
+    book.active.append(["More notes"])
+    book.save(tmp_path / "a.xlsx")
+    with pytest.raises(InputError, match=r'Name one, as in values = "a\.xlsx#Sheet"'):
+        read_values(tmp_path / "a.xlsx", set())
+    assert list(read_values(tmp_path / "a.xlsx#Sheet1", set())) == ["picture", "stake"]
+    (tmp_path / "a.csv").write_text(TABLE)
     assert read_values(tmp_path / "a.csv", set()) == VALUES | {"stake": ["1.5", "-2", "10"]}
     (tmp_path / "b.csv").write_text("word\nword\nyes\n")
     assert read_values(tmp_path / "b.csv", set()) == {"word": ["word", "yes"]}
+
+
+@pytest.mark.parametrize(
+    ("text", "columns"),
+    [
+        ("trait,tone\nnice,up\nmean,down\n", {"trait": ["nice", "mean"], "tone": ["up", "down"]}),
+        ("mask\nowl\n###\n# #\nTotal\n", {"mask": ["owl", "###", "# #", "Total"]}),
+        ("line\nWell, no\nYes, please\n", {"line": ["Well, no", "Yes, please"]}),
+        ('line\n"Stop," he said\n,\n', {"line": ['"Stop," he said', ","]}),
+        ('line\n"a,b"\n"two\nlines"\n', {"line": ["a,b", "two\nlines"]}),
+        ("file\tview\na.png\tside\nb.png\n", {"file": ["a.png", "b.png"], "view": ["side", ""]}),
+        ('cue\tn\n"up\t1\ndown"\t2\n', {"cue": ['"up', 'down"'], "n": ["1", "2"]}),
+    ],
+)
+def test_every_line_below_the_header_is_a_whole_row(tmp_path, text, columns):
+    (tmp_path / "a.txt").write_text(text)
+    assert read_values(tmp_path / "a.txt", set()) == columns
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("img/a.png\nimg/b.png\n", "line 1: the header 'img/a.png' is a file's name"),
+        ("owl,3\nbat,4\n", "the header '3' is a number"),
+        ("owl,old\nbat,old\nfox,old\n", "'old' is also a value of its column"),
+        ("Pilot\n" + TABLE, "If it is a title, remove it"),
+        (TABLE + TABLE, "line 5: repeats the header"),
+        ("word\n" + "a\n" * 70_000, "more than 32,000 rows"),
+    ],
+    ids=range(6),
+)
+def test_a_first_line_that_is_no_header_is_refused(tmp_path, text, message):
+    (tmp_path / "a.csv").write_text(text)
+    with pytest.raises(InputError, match=message):
+        read_values(tmp_path / "a.csv", set())
 
 
 @pytest.mark.parametrize(

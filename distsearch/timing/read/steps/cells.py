@@ -11,12 +11,12 @@ from itertools import pairwise
 from distsearch.errors import InputError
 from distsearch.timing.times import DECIMALS
 from distsearch.wording import quoted
+from distsearch.workbook import UNSAVED
 
 _NUMBER = re.compile(r"[+-]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eE][+-]?[0-9]+)?")
 _THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2},[0-9]{3}")
 _COMMENT = re.compile(r"(^|\s)#(?![A-Z/0]+[!?]|N/A).*")  # but #DIV/0! is a spreadsheet's damaged cell
 LOG_LAG = 0.1  # seconds; a key or a pulse is logged up to a frame late
-UNSAVED = "#UNSAVED!"  # stands for a workbook's formula that was never computed
 _MISSING = {"", "n/a", "na", "nan", "#n/a", "-"}
 _NO_NUMBER = {"None", "NULL", "null", "[]", "--"}  # these could be a condition's name
 

@@ -1,5 +1,7 @@
 """Find the timing files among the given paths, and open them."""
 
+import csv
+import io
 import re
 from collections import Counter
 from collections.abc import Sequence
@@ -11,8 +13,8 @@ from distsearch.text import read_text
 from distsearch.timing.names import natural_order
 from distsearch.timing.read.steps.bids import entities
 from distsearch.timing.read.steps.rules import check_limit
-from distsearch.timing.read.steps.workbook import is_workbook, sheet_texts
 from distsearch.wording import quoted, some
+from distsearch.workbook import is_workbook, sheet_cells
 
 _ANY_FORMAT = [(".tsv", ".csv", ".txt", ".1d", ".par"), (".xlsx", ".mat"), (".fsf",), (".log",)]
 _RUN = re.compile(r"(?:(?:^|[-_. ])(?i:run)|(?<=[a-z0-9])Run)[-_ ]?([0-9]{1,6})(?![a-z0-9])")
@@ -46,11 +48,21 @@ def without_run(name: str) -> str:
 
 def open_sources(path: Path, sheet: str | None) -> list[Source]:
     if is_workbook(path):
-        return [Source(path, text, name) for name, text in sheet_texts(path, sheet).items()]
+        return [Source(path, _sheet_text(path, rows), name) for name, rows in sheet_cells(path, sheet).items()]
     text = read_text(path)
     if _POINTER.match(text):
         raise InputError(f"{path}: only points to the data. Fetch it first, with datalad get or git lfs pull.")
     return [Source(path, re.sub(r"(?m)^```\w*$", "", text))]  # pasted with its Markdown fence
+
+
+def _sheet_text(path: Path, rows: list[list[str]]) -> str:
+    """A sheet as tab-separated text, so that one reader serves all tables."""
+    check_limit(path, len(rows), "rows")
+    check_limit(path, len(rows[0]), "columns")
+    text = io.StringIO()
+    lines = ([" ".join(cell.split()) for cell in row] if any(row) else [] for row in rows)
+    csv.writer(text, delimiter="\t", lineterminator="\n").writerows(lines)
+    return text.getvalue()
 
 
 def files_among(paths: Sequence[Path], format: str | None, endings: Sequence[str], notes: list[str]) -> list[Path]:

@@ -1,7 +1,5 @@
-"""Excel workbooks, turned into tab-separated text so that one reader serves all tables."""
+"""The cells of Excel workbooks, as text."""
 
-import csv
-import io
 import warnings
 import zipfile
 from pathlib import Path
@@ -10,9 +8,8 @@ from xml.etree.ElementTree import iterparse
 
 from distsearch.errors import InputError
 from distsearch.text import MAX_BYTES
-from distsearch.timing.read.steps.cells import UNSAVED
-from distsearch.timing.read.steps.rules import check_limit
 
+UNSAVED = "#UNSAVED!"  # stands for a formula that was never computed
 _MOST_UNPACKED = 2 * MAX_BYTES
 _MOST_CELLS = 5_000_000
 
@@ -26,8 +23,8 @@ def is_workbook(path: Path) -> bool:
         return False
 
 
-def sheet_texts(path: Path, only: str | None = None) -> dict[str, str]:
-    """Each visible sheet that is not empty, or the one named. Formulas give the values that were last saved."""
+def sheet_cells(path: Path, only: str | None = None) -> dict[str, list[list[str]]]:
+    """The rows of each visible sheet that is not empty, or the one named. Formulas give their last saved values."""
     from openpyxl import load_workbook  # slow to import, and few files need it
 
     try:
@@ -35,8 +32,8 @@ def sheet_texts(path: Path, only: str | None = None) -> dict[str, str]:
             if sum(member.file_size for member in archive.infolist()) > _MOST_UNPACKED:
                 raise InputError(f"{path}: unpacks to over {_MOST_UNPACKED >> 20} MiB. Save the one sheet as CSV.")
             book = load_workbook(file, read_only=True, data_only=True)
-            texts = {
-                sheet.title: _as_text(sheet, archive.open(sheet._worksheet_path), path)
+            sheets = {
+                sheet.title: _cells(sheet, archive.open(sheet._worksheet_path), path)
                 for sheet in book.worksheets
                 if sheet.title == only or (only is None and sheet.sheet_state == "visible")
             }
@@ -44,30 +41,28 @@ def sheet_texts(path: Path, only: str | None = None) -> dict[str, str]:
         raise
     except Exception as error:  # a damaged archive raises whatever its zip and XML readers do
         raise InputError(f"{path}: this workbook cannot be opened ({error}). Save it again, or as CSV.") from None
-    if only is not None and not texts:
+    if only is not None and not sheets:
         raise InputError(f"{path}: has no sheet {only!r}. Its sheets are {', '.join(map(repr, book.sheetnames))}.")
-    if not (filled := {name: text for name, text in texts.items() if text.strip()}):
+    if not (filled := {name: rows for name, rows in sheets.items() if any(map(any, rows))}):
         raise InputError(f"{path}: the workbook is empty. Check that this is the right file.")
     return filled
 
 
-def _as_text(sheet: Any, xml: IO[bytes], path: Path) -> str:
-    height, width, merged, unsaved = _layout(xml, path)
+def _cells(sheet: Any, xml: IO[bytes], path: Path) -> list[list[str]]:
+    height, width, merged, unsaved = _layout(xml)
     if height * width > _MOST_CELLS:
         raise InputError(f"{path}: spans more than {_MOST_CELLS:,} cells. Save only the table of trials.")
     rows = sheet.iter_rows(1, height, 1, width, values_only=True) if height else []
-    table = [["" if cell is None else " ".join(str(cell).split()) for cell in row] for row in rows]
+    table = [["" if cell is None else str(cell).strip() for cell in row] for row in rows]
     for row, column in unsaved:
         table[row - 1][column - 1] = UNSAVED
     for column, top, _, bottom in merged:  # a merged cell holds its value in its first row alone
         for cells in table[top:bottom]:
             cells[column - 1 : column] = table[top - 1][column - 1 : column]
-    text = io.StringIO()
-    csv.writer(text, delimiter="\t", lineterminator="\n").writerows(row if any(row) else [] for row in table)
-    return text.getvalue()
+    return table
 
 
-def _layout(xml: IO[bytes], path: Path) -> tuple[int, int, list[Any], list[tuple[int, int]]]:
+def _layout(xml: IO[bytes]) -> tuple[int, int, list[Any], list[tuple[int, int]]]:
     """What openpyxl's quick reader does not tell: the rows and columns in use, merged ranges, and unsaved formulas."""
     from openpyxl.utils import coordinate_to_tuple, range_boundaries
 
@@ -87,8 +82,6 @@ def _layout(xml: IO[bytes], path: Path) -> tuple[int, int, list[Any], list[tuple
                     height, width = max(height, row), max(width, column)
                 if cell.find("{*}f") is not None and cell.get("t") != "str":
                     formulas[row, column] = cell.findtext("{*}v")
-            check_limit(path, height, "rows")
-            check_limit(path, width, "columns")
             element.clear()
     all_zero = len(formulas) > 2 and set(formulas.values()) == {"0"}  # what some libraries write for every formula
     return height, width, merged, [cell for cell, value in formulas.items() if all_zero or not value]
