@@ -85,6 +85,15 @@ def job_name(source: JobSource) -> str:
     return "job" if isinstance(source, Job | Mapping) else str(source)
 
 
+def value_files(source: JobSource) -> dict[int, str]:
+    """The file that each group of a valid job takes its values from, by the group's number."""
+    if isinstance(source, Job):
+        return {}
+    fields = source if isinstance(source, Mapping) else _read_toml(Path(source))
+    named = {number: group.get("values") for number, group in enumerate(fields.get("trials", []), 1)}
+    return {number: name for number, name in named.items() if isinstance(name, str)}
+
+
 def _plain(value: Any) -> Any:
     """Tuples and NumPy values as the lists and numbers that TOML would give."""
     if isinstance(value, Mapping):

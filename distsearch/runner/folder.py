@@ -23,6 +23,7 @@ SEARCHES, UNFINISHED = "searches.json", "unfinished"  # a farm's list of its sea
 SEARCH_RESULT = "search result"  # the format of what `run_search` writes
 CLAIM_WAIT_SECONDS = 3.0  # the ranks of a killed launcher take a moment to die
 PROGRESS_SECONDS = 2.0
+_SHOWN_LENGTH = 60  # characters; a longer list is compared entry by entry
 
 
 @contextmanager
@@ -50,18 +51,20 @@ def claim_folder(folder: Path) -> Iterator[None]:
         yield
 
 
-def flatten(fields: dict[str, Any], prefix: str = "") -> dict[str, Any]:
-    flat: dict[str, Any] = {}
-    for key, value in fields.items():
-        flat |= flatten(value, f"{prefix}{key}.") if isinstance(value, dict) else {prefix + key: value}
-    return flat
-
-
-def differences(old: dict[str, Any], new: dict[str, Any]) -> dict[str, str]:
-    """For each dotted key whose value differs between two nested mappings, a phrase that says how."""
-    old, new = flatten(old), flatten(new)
-    changed = [key for key in old | new if old.get(key) != new.get(key)]
-    return {key: f"{key} was {old.get(key)!r:.200} and is now {new.get(key)!r:.200}" for key in changed}
+def differences(old: Any, new: Any, key: str = "") -> dict[str, str]:
+    """A phrase for each value that differs between two nested mappings, by its key, such as `trials[2].count`."""
+    if old == new:
+        return {}
+    if all(side is None or isinstance(side, dict) for side in (old, new)):
+        old, new = old or {}, new or {}
+        parts = [(old.get(name), new.get(name), f"{key}.{name}" if key else name) for name in old | new]
+    elif isinstance(old, list) and isinstance(new, list) and max(len(repr(old)), len(repr(new))) > _SHOWN_LENGTH:
+        if len(old) != len(new):
+            return {key: f"the length of {key} was {len(old):,} and is now {len(new):,}"}
+        parts = [(*pair, f"{key}[{number}]") for number, pair in enumerate(zip(old, new, strict=True), 1)]
+    else:
+        return {key: f"{key} was {old!r:.200} and is now {new!r:.200}"}
+    return {inner: phrase for part in parts for inner, phrase in differences(*part).items()}
 
 
 @dataclass

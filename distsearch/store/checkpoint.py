@@ -25,8 +25,11 @@ def save_checkpoint(folder: Path, tree: Mapping[str, Any]) -> None:
     write_tree(current, _KIND, tree)
 
 
-def load_checkpoint(folder: Path) -> tuple[dict[str, Any] | None, str | None]:
-    """The newest good checkpoint, and a note if that is the previous one; (None, None) if there was none."""
+def load_checkpoint(folder: Path, dispensable: bool = False) -> tuple[dict[str, Any] | None, str | None]:
+    """The newest good checkpoint, and a note if that is the previous one; (None, None) if there was none.
+
+    If all are damaged, that is an error, unless the caller can do without: they are `dispensable`.
+    """
     problems: list[str] = []
     any_damaged = False
     for path in (folder / CURRENT, folder / PREVIOUS):
@@ -39,7 +42,7 @@ def load_checkpoint(folder: Path) -> tuple[dict[str, Any] | None, str | None]:
             any_damaged = True
         else:
             return tree, f"{problems[0]}; using the previous checkpoint, {path}." if problems else None
-    if not any_damaged:
+    if dispensable or not any_damaged:
         return None, None
     raise InputError(
         f"No checkpoint can be used: {', and '.join(problems)}. Restore one from a copy; or, to start "

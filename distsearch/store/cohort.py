@@ -40,10 +40,16 @@ def participant_file(number: int, suffix: str = ".h5") -> str:
     return f"{PARTICIPANTS}/sub-{participant_label(number)}{suffix}"
 
 
-def stored_participants(folder: Path) -> list[int]:
-    """The numbers of those who are done."""
-    found = (re.fullmatch(r"sub-(0[1-9]|[1-9]\d+)\.h5", path.name) for path in (folder / PARTICIPANTS).glob("*.h5"))
+def stored_participants(folder: Path, suffix: str = ".h5") -> list[int]:
+    """The numbers of those who are done; or with ".tsv", of those who have a table."""
+    paths = (path for path in (folder / PARTICIPANTS).glob(f"*{suffix}") if suffix == ".h5" or path.stat().st_size)
+    found = (re.fullmatch(r"sub-(0[1-9]|[1-9]\d+)", path.stem) for path in paths)
     return sorted(int(match[1]) for match in found if match)
+
+
+def designed_participants(folder: Path) -> list[int]:
+    """The numbers of those who have a design in either file, and so may have been scanned."""
+    return sorted({*stored_participants(folder), *stored_participants(folder, ".tsv")})
 
 
 def load_participant(folder: str | os.PathLike[str], number: int) -> Participant:

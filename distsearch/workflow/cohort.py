@@ -1,7 +1,7 @@
 """A cohort's run: one search for each participant, scattered over the ranks, and the summary of them all."""
 
-import hashlib
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -24,13 +24,15 @@ from distsearch.store.atomic import make_folder, remove_leftovers, write_bytes, 
 from distsearch.store.cohort import (
     PARTICIPANTS,
     Participant,
+    designed_participants,
     load_participant,
     participant_file,
     participant_label,
     stored_participants,
 )
-from distsearch.store.result import Result, Surface, load_result
-from distsearch.wording import counted, runs_of_names
+from distsearch.store.result import RESULT, Result, Surface, load_result
+from distsearch.wording import counted
+from distsearch.workflow.participants import Roster, participant_name, participant_names
 from distsearch.workflow.phases.sequence import Phases
 from distsearch.workflow.phases.state import RunState, resumed
 
@@ -50,10 +52,6 @@ def participant_plan(study: Study, number: int) -> Plan:
 
 def participant_files(count: int) -> list[str]:
     return [participant_file(number, suffix) for number in range(1, count + 1) for suffix in (".h5", ".tsv")]
-
-
-def _name(number: int) -> str:
-    return f"sub-{participant_label(number)}"
 
 
 class FinishedParticipant(NamedTuple):
@@ -77,28 +75,58 @@ class CohortRun:
         self._counterbalance: Counterbalance | None = None
         self._entries: dict[int, dict[str, Any]] = {}
         self._balance = Balance(self._space.task)
-        task_and_seed = f"{self._space.task.definition} {study.job.search.seed}"
-        self._digest = hashlib.sha256(task_and_seed.encode()).hexdigest()[:16]
+        self._roster = Roster(folder, self._space, study.job.search.seed)
+        self._in_tables: dict[int, np.ndarray] = {}  # the designs of those whose .h5 is lost
 
     def phases(self) -> list[Callable[[], None]]:
         control = self._phases.control
-        return [lambda: control.on_root(self._read_done), *self._phases.preparations(), self._prepare, self._scatter]
+        return [
+            lambda: control.on_root(self._read_done),
+            *self._phases.preparations(),
+            self._prepare,
+            lambda: control.on_root(self._recover),
+            self._scatter,
+        ]
 
     def _read_done(self) -> None:
+        say = self._phases.control.observer.say
         make_folder(self._folder / PARTICIPANTS)
         remove_leftovers(self._folder / PARTICIPANTS)
         for number in stored_participants(self._folder):
-            participant = load_participant(self._folder, number)
-            if (participant.cohort, participant.summary["participant"]) != (self._digest, number):
-                raise InputError(
-                    f"{self._folder / participant_file(number)} is of another job or another participant. Move it away"
-                )
+            participant = self._roster.load(number)
             path = self._folder / participant.summary["file"]
             if not (path.exists() and path.stat().st_size):
                 write_text(path, self._space.text(participant.design))
             self._count_in(participant)
         if self._entries:
-            self._phases.control.observer.say(f"Done already, and left as they are: {self._names(self._entries)}.")
+            say(f"Done already, and left as they are: {participant_names(self._entries)}.")
+        designed = set(designed_participants(self._folder))
+        self._in_tables = {number: self._roster.design_in_table(number) for number in designed - set(self._entries)}
+        if gone := self._done_before() - designed:
+            say(
+                f"Both files are gone for {participant_names(gone)}, whose designs are searched again and may come "
+                "out otherwise. If these people were scanned, put their files back over the new ones."
+            )
+
+    def _done_before(self) -> set[int]:
+        """Those whom the folder's last result lists."""
+        with suppress(InputError):
+            return {
+                entry["participant"] for entry in load_result(self._folder / RESULT).summary.get("participants", [])
+            }
+        return set()
+
+    def _recover(self) -> None:
+        """Someone may have been shown the design in a .tsv, so it is scored and stored again, and not searched."""
+        for number, design in self._in_tables.items():
+            history = np.array([self._objective.value(self._space.genes(design))])
+            participant = self._participant(number, design, history)
+            write_bytes(self._folder / participant_file(number), participant.image())
+            self._count_in(participant)
+        if self._in_tables:
+            self._phases.control.observer.say(
+                f"The .h5 was missing for {participant_names(self._in_tables)}. Each keeps the design in their .tsv."
+            )
 
     def _prepare(self) -> None:
         """All that a rank's participants share. A root that only serves needs it too, for the final check."""
@@ -111,7 +139,8 @@ class CohortRun:
         control = self._phases.control
         self._phases.state.phase = "searches"
         control.checkpoint()
-        searches = [Search(_name(number), participant_file(number), number) for number in range(1, self._count + 1)]
+        numbers = range(1, self._count + 1)
+        searches = [Search(participant_name(number), participant_file(number), number) for number in numbers]
         if stopped_by := scatter_searches(control, self._folder, searches, self._work, self._keep, "participants"):
             control.checkpoint()  # for the seconds
             raise Stopped(stopped_by)
@@ -121,16 +150,21 @@ class CohortRun:
         best, history = self._search(number, assignment)
         if broken := self._space.broken_by(best):
             raise AssertionError(f"the search broke {broken}")
-        summary = {"participant": number, "label": participant_label(number), "file": participant_file(number, ".tsv")}
-        participant = Participant(best, summary | participant_metrics(self._study, best), history, self._digest)
+        participant = self._participant(number, best, history)
         return FinishedParticipant(participant, participant.image(), self._space.text(best))
+
+    def _participant(self, number: int, design: np.ndarray, history: np.ndarray) -> Participant:
+        summary = {"participant": number, "label": participant_label(number), "file": participant_file(number, ".tsv")}
+        return Participant(design, summary | participant_metrics(self._study, design), history, self._roster.digest)
 
     def _search(self, number: int, assignment: Assignment) -> tuple[np.ndarray, np.ndarray]:
         """A design that ends too predictable is searched on, at last even at the cost of its opening trials."""
         assert self._counterbalance
         plan = participant_plan(self._study, number)
         job = self._phases.state.job | {"cohort": {"participants": number}}  # the same, however many
-        state = resumed(RunState(job=job, setting=self._digest, island_count=plan.islands), assignment.checkpoint)
+        state = resumed(
+            RunState(job=job, setting=self._roster.digest, island_count=plan.islands), assignment.checkpoint
+        )
         runner = Runner(assignment.control, assignment.save, state, self._study.job.search.checkpoint_every)
         opening, any_opening = self._counterbalance.genomes(number)
         first = _STAGES.index(state.phase) if state.phase in _STAGES else 0
@@ -146,17 +180,13 @@ class CohortRun:
 
     def _keep(self, search: Search, answer: FinishedParticipant) -> None:
         """Syncing is most of the root's work. What a power cut loses here, the next start makes again."""
-        write_bytes(self._folder / answer.participant.summary["file"], answer.text.encode(), durable="nothing")
         write_bytes(self._folder / search.file, answer.image, durable="content")
+        write_bytes(self._folder / answer.participant.summary["file"], answer.text.encode(), durable="nothing")
         self._count_in(answer.participant)
 
     def _count_in(self, participant: Participant) -> None:
         self._entries[participant.summary["participant"]] = participant.summary
         self._balance.add(self._space.genes(participant.design))
-
-    @staticmethod
-    def _names(numbers: Iterable[int]) -> str:
-        return runs_of_names([_name(number) for number in sorted(numbers)])
 
     def result(self, stopped_by: str | None) -> Result:
         """On the root. Beside the cohort's own keys, it is the result of the participant who gains least."""
@@ -183,9 +213,10 @@ class CohortRun:
         notes = []
         if over := [entry["participant"] for entry in entries if not entry["within_limit"]]:
             notes.append(
-                f"No order within max_predictability was found for {self._names(over)}; each has the least predictable "
-                "that was. With few trials or tight rules there may be none. To search longer, raise "
-                f"search.generations, delete their files in {PARTICIPANTS}/, and run the job again."
+                f"No order within max_predictability was found for {participant_names(over)}; each has the least "
+                "predictable that was. With few trials or tight rules there may be none. To search longer, raise "
+                f"search.generations, move both files of each who has not been scanned out of {PARTICIPANTS}/, and run "
+                "the job again."
             )
         if (different := cohort["balance"]["different_designs"]) < len(entries):
             notes.append(f"The {len(entries)} participants have only {different} different designs among them.")

@@ -1,5 +1,6 @@
 """Write a result's design, or a whole cohort's, as timing files."""
 
+import json
 import os
 from collections.abc import Iterable
 from dataclasses import replace
@@ -12,13 +13,15 @@ from distsearch.errors import InputError
 from distsearch.fmri.model.model import Model
 from distsearch.job.read import stored_study
 from distsearch.job.study.ties import contradiction
-from distsearch.store.cohort import load_participant
+from distsearch.store.checkpoint import load_checkpoint
+from distsearch.store.cohort import PARTICIPANTS, participant_label, stored_participants
 from distsearch.store.result import Result, load_result
 from distsearch.timing.names import bids_label
 from distsearch.timing.write.export import Exported, export_schedules
 from distsearch.timing.write.schedule import Schedule, schedule_of
 from distsearch.timing.write.writer import PlannedAnalysis
 from distsearch.wording import quoted
+from distsearch.workflow.participants import Roster
 
 _LONGEST_LABEL = 64
 
@@ -46,43 +49,59 @@ def export(
     notes: list[str] = []
     task_label = _task_label(task, notes)
     label = _subject_label(subject)
-    result = load_result(folder)
-    space = stored_study(result.job, folder, scored=False).designs
-    if "participants" in result.summary:
-        chosen = _participants(result, folder, design, label, notes)
-        designs: Iterable = ((own, load_participant(folder, number).design) for number, own in chosen.items())
+    home = Path(folder) if Path(folder).is_dir() else Path(folder).parent
+    job, result = _stored(Path(folder))
+    space = stored_study(job, folder, scored=False).designs
+    if result:
+        designs: Iterable = [(label, _single_design(result, folder, 1 if design is None else design, notes))]
     else:
-        designs = [(label, _single_design(result, folder, 1 if design is None else design, notes))]
+        roster = Roster(home, space, job["search"]["seed"])
+        chosen = _participants(home, job, design, label, notes)
+        designs = ((own, roster.load(number).design) for number, own in chosen.items())
 
     def checked_schedule(genes: np.ndarray) -> Schedule:
         if not space.is_design(genes):
             raise InputError(f"{folder}: its design is not one of its job. `distsearch verify` says what is damaged.")
         schedule = schedule_of(space, genes)
-        if schedule.planned and (warning := contradiction(result.job, schedule.planned)) and warning not in notes:
+        if schedule.planned and (warning := contradiction(job, schedule.planned)) and warning not in notes:
             notes.append(warning)
         return schedule
 
     schedules = ((own, checked_schedule(genes)) for own, genes in designs)
-    analysis = _planned_analysis(result.job, space.model)
+    analysis = _planned_analysis(job, space.model)
     exported = export_schedules(schedules, format, Path(out), task=task_label, analysis=analysis, overwrite=force)
     return replace(exported, notes=exported.notes + notes)
+
+
+def _stored(path: Path) -> tuple[dict[str, Any], Result | None]:
+    """The run's job, and its result unless it is a cohort's.
+
+    A cohort is in its participants' own files. After a kill its result lags behind them, or is not there at all.
+    """
+    is_cohort = path.is_dir() and bool(stored_participants(path))
+    if is_cohort and (tree := load_checkpoint(path, dispensable=True)[0]):
+        return json.loads(tree["job"]), None
+    result = load_result(path)
+    return result.job, None if is_cohort or "cohort" in result.job else result
 
 
 def _single_design(result: Result, folder: object, number: int, notes: list[str]) -> np.ndarray:
     if not 1 <= number <= len(result.summary["designs"]):
         raise InputError(f"{folder} has {len(result.summary['designs'])} design(s); --design {number} is not one")
     if not result.finished:
-        notes.append("This run is unfinished: its design is the best so far.")
+        notes.append("This run is unfinished: its design is the best so far, and is replaced when it goes on.")
     return result.designs[number - 1]
 
 
-def _participants(result: Result, folder: object, number: int | None, label: str, notes: list[str]) -> dict[int, str]:
+def _participants(
+    folder: Path, job: dict[str, Any], number: int | None, label: str, notes: list[str]
+) -> dict[int, str]:
     """The numbers of those to export, and the label for each."""
-    done = {each["participant"]: each["label"] for each in result.summary["participants"]}
-    size = result.job["cohort"]["participants"]
+    done = {each: participant_label(each) for each in stored_participants(folder)}
+    if not done:
+        raise InputError(f"{folder / PARTICIPANTS} holds nobody's design. Put its files back, or run the job to go on.")
+    size = max(job.get("cohort", {}).get("participants", 0), *done)
     if number is None and not label:
-        if not done:
-            raise InputError(f"{folder}: no participant is done yet. Run the job again to go on.")
         if len(done) < size:
             notes.append(f"Only {len(done):,} of {size:,} participants are done. Run the job again for the others.")
         return done

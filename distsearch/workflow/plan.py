@@ -92,10 +92,12 @@ def plan_controlled(
         raise InputError(f"--setup-minutes: {setup_minutes:g} is not a time; give 0 or more minutes")
     with announcing_compilation(control.observer), ExitStack() as stack:
         study = shared_study(control, source)
-        planner = control.kept_on_root(lambda: _Planner(source, out, candidates_of(study.job, iti, minutes, vary)))
-        control.on_root(lambda: stack.enter_context(claim_folder(out)))
-        control.on_root(lambda: plan_files.open_folder(out))
+        planner = control.kept_on_root(
+            lambda: _Planner(source, out, candidates_of(study.job, iti, minutes, vary), control.observer)
+        )
         searches = planner.searches() if planner else []
+        control.on_root(lambda: stack.enter_context(claim_folder(out)))
+        control.on_root(lambda: plan_files.open_folder(out, source, searches))
         if planner:
             control.observer.say(planner.announcement())
         warm_up(control, study)
@@ -128,7 +130,8 @@ def _search(assignment: Assignment) -> tuple[Row, Result | None]:
 class _Planner:
     """The root's part: which searches a plan needs, and what they amount to."""
 
-    def __init__(self, source: JobSource, out: Path, candidates: list[Candidate]) -> None:
+    def __init__(self, source: JobSource, out: Path, candidates: list[Candidate], observer: Observer) -> None:
+        self._observer = observer
         self._source = source
         self._out = out
         self._candidates = candidates
@@ -181,7 +184,7 @@ class _Planner:
             row |= {"best": row["folder"] in best, "as_good": row["folder"] in as_good}
         whole = StudyPlan(rows, noise, setup_minutes, found, stopped_by)
         chosen = self._candidates[rows.index(found[0].best)].fields if len(found) == 1 else None
-        plan_files.write_plan(self._out, whole, chosen)
+        plan_files.write_plan(self._out, whole, chosen, self._observer)
         return whole
 
     def _metrics(self, search: Search) -> Row:

@@ -1,6 +1,7 @@
 """The files in a plan's folder. docs/plan.md describes them."""
 
 import json
+import os
 from dataclasses import asdict
 from pathlib import Path
 
@@ -9,14 +10,17 @@ import tomlkit
 from distsearch.errors import InputError
 from distsearch.evaluation.planning import Row, StudyPlan
 from distsearch.job.candidates import MINUTES
+from distsearch.job.read import JobSource
 from distsearch.job.schema.common import Job
 from distsearch.job.study.study import study_of
 from distsearch.job.variants import Fields
 from distsearch.report.plan_text import BEST_JOB, PAGE, PICTURES, TABLE
 from distsearch.runner.control import Observer
+from distsearch.runner.farm import Search
 from distsearch.runner.folder import RESULT, SEARCHES, status
 from distsearch.store import checkpoint
 from distsearch.store.atomic import cannot_write, make_folder, remove_leftovers, write_text
+from distsearch.store.outdated import set_aside
 from distsearch.store.result import Result
 from distsearch.workflow.phases.result_files import write_outputs
 
@@ -32,16 +36,26 @@ _CONCLUSIONS = (
 )
 
 
-def open_folder(folder: Path) -> None:
-    """Refuse a folder that holds something else, and clear an earlier plan's conclusions, which may no longer hold."""
+def open_folder(folder: Path, source: JobSource, searches: list[Search]) -> None:
+    """Refuse a folder that holds something else, and clear what no longer holds of an earlier plan.
+
+    That is its conclusions, unless one is this plan's own job, and the marks of searches whose results are lost.
+    """
     if (folder / SEARCHES).exists() and status(folder).get("unit", UNIT) == UNIT:
+        own_job = Path(source).resolve() if isinstance(source, str | os.PathLike) else None
+        cleared = [folder / name for name in _CONCLUSIONS if (folder / name).resolve() != own_job]
+        cleared += [folder / search.file for search in searches if _has_lost_result(folder / search.file)]
         try:
-            for name in _CONCLUSIONS:
-                (folder / name).unlink(missing_ok=True)
+            for path in cleared:
+                path.unlink(missing_ok=True)
         except OSError as error:
             raise cannot_write(folder, error) from error
     elif found := [name for name in (RESULT, checkpoint.CURRENT, SEARCHES, *_CONCLUSIONS) if (folder / name).exists()]:
         raise InputError(f"{folder} already holds {found[0]}, which no plan wrote there; choose another --out")
+
+
+def _has_lost_result(path: Path) -> bool:
+    return not path.with_name(RESULT).exists() and "outcomes" in (read_candidate(path) or {})
 
 
 def write_candidate(path: Path, job: Job, metrics: Row, result: Result | None) -> None:
@@ -71,13 +85,16 @@ def read_candidate(path: Path) -> Row | None:
     return metrics
 
 
-def write_plan(folder: Path, plan: StudyPlan, best_job: Fields | None) -> None:
+def write_plan(folder: Path, plan: StudyPlan, best_job: Fields | None, observer: Observer) -> None:
     write_text(folder / TABLE, _table_text(plan))
     whole = {"format_version": FORMAT_VERSION, "finished": not plan.stopped_by, "setup_minutes": plan.setup_minutes}
     write_text(folder / ROWS, json.dumps(whole | {"noise": asdict(plan.noise), "rows": plan.rows}, indent=2) + "\n")
     if best_job:
         heading = "# The job of the plan's answer. The next plan in this folder replaces it, so edit a copy.\n\n"
-        write_text(folder / BEST_JOB, heading + tomlkit.dumps(best_job))
+        text = heading + tomlkit.dumps(best_job)
+        if (folder / BEST_JOB).exists() and (folder / BEST_JOB).read_bytes() != text.encode():
+            observer.say(f"The {BEST_JOB} that this plan began from is now in {set_aside(folder, [BEST_JOB])}.")
+        write_text(folder / BEST_JOB, text)
     if plan.answers:
         from distsearch.report.plan_page import write_plan_page  # a stopped plan has no time to load matplotlib
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from distsearch.errors import InputError
-from distsearch.job.read import JobSource, blaming
+from distsearch.job.read import JobSource, blaming, value_files
 from distsearch.job.study.study import Study
 from distsearch.parallel.same_task import refusal_of_script, unlike_roots
 from distsearch.runner.control import Control, Observer, controlled
@@ -15,8 +15,10 @@ from distsearch.runner.folder import claim_folder
 from distsearch.runner.phases import Runner
 from distsearch.runner.state import FINISHED
 from distsearch.store.cache import OptimaCache
+from distsearch.store.cohort import stored_participants
 from distsearch.store.result import Result, load_result
 from distsearch.workflow.cohort import CohortRun, participant_files
+from distsearch.workflow.participants import Roster
 from distsearch.workflow.phases import result_files
 from distsearch.workflow.phases.sequence import Phases, fresh_state, why_no_bound
 from distsearch.workflow.phases.state import RunState, mend_islands, resume_or_start, resumed
@@ -45,7 +47,7 @@ def run(
     seed: replaces the job's.
     walltime: seconds after which to save and return.
     cache: the file of local optima, if not `optima.h5` in `out`.
-    force: discard the run that is in `out`.
+    force: start afresh, and move the run that is in `out` to its `outdated/`.
     comm: an mpi4py communicator to use instead of the world.
     observer: receives messages and progress, on the root.
     """
@@ -69,7 +71,7 @@ def run_controlled(
             control.on_root(study.criterion.check_scans)
         control.on_root(lambda: stack.enter_context(claim_folder(out)))
         optima = OptimaCache(cache or out / DEFAULT_CACHE)
-        state = control.on_root(lambda: _open(study, out, optima, force, control))
+        state = control.on_root(lambda: _open(study, source, out, optima, force, control))
         if state.phase == FINISHED:
             return control.kept_on_root(lambda: load_result(out))
         phases = Phases(study, Runner.in_folder(control, out, state, study.job.search.checkpoint_every), optima)
@@ -112,14 +114,16 @@ def search_alone(study: Study, assignment: Assignment) -> Result:
     return phases.result(None)
 
 
-def _open(study: Study, out: Path, cache: OptimaCache, force: bool, control: Control) -> RunState:
+def _open(study: Study, source: JobSource, out: Path, cache: OptimaCache, force: bool, control: Control) -> RunState:
     options = study.job.search
     islands = options.islands or (1 if study.participants else control.comm.size)
     fresh = fresh_state(study, islands, cache)  # first, as it refuses a damaged cache
     files = participant_files(study.participants) or result_files.design_files(study.designs, options.designs)
     if force:
-        result_files.discard_run(out, files, control.observer)
-    state = resume_or_start(out, fresh, files, control.observer)
+        result_files.set_run_aside(out, files, control.observer)
+    state = resume_or_start(out, fresh, files, value_files(source), control.observer)
+    if state is fresh and (done := stored_participants(out)):
+        Roster(out, study.designs, options.seed).load(done[0])  # before a checkpoint binds the folder to this job
     if state.phase != FINISHED:
         mend_islands(state, study.designs, control.observer)
     return state

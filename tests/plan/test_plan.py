@@ -134,6 +134,25 @@ def test_a_stopped_plan_offers_no_answer(copied):
     assert not {"plan.html", "best.toml"} & {path.name for path in copied.iterdir()}
 
 
+@pytest.mark.usefixtures("no_page")
+def test_a_plan_keeps_the_best_job_that_it_starts_from(copied):
+    job = copied / "best.toml"
+    job.write_text(edited := job.read_text() + "# edited\n")
+    for _ in range(2):
+        distsearch.plan(job, copied, iti=[1, 1.5, 3], minutes=1.2, walltime=1e-6)
+        assert job.read_text() == edited
+    distsearch.plan(job, copied, iti=[1], minutes=1.2)
+    assert (copied / "outdated/1/best.toml").read_text() == edited != job.read_text()
+
+
+@pytest.mark.usefixtures("no_page")
+def test_a_candidate_whose_result_is_lost_is_searched_again(planned, copied):
+    name = planned[1][1]["folder"]
+    (copied / name / "result.h5").unlink()
+    distsearch.plan(JOB, copied, **VALUES)
+    assert (distsearch.load_result(copied / name).design == distsearch.load_result(planned[0] / name).design).all()
+
+
 def test_a_slot_job_is_planned_and_a_search_that_is_refused_is_a_row(tmp_path):
     job = small_job(constraints={"counts": [12, 12]}, search={"bound": False, "generations": 1})
     refused, row = distsearch.plan(job, tmp_path, vary={"experiment.slots": [20, 30]})

@@ -13,7 +13,7 @@ from trials.tasks import job
 import distsearch
 from distsearch import InputError
 from distsearch.runner.folder import status
-from distsearch.store.cohort import stored_participants
+from distsearch.store.cohort import load_participant, stored_participants
 from distsearch.workflow.cohort import verify_participants
 
 PEOPLE = 7
@@ -100,6 +100,9 @@ def test_a_cohort_that_is_stopped_raised_and_killed_on_other_ranks_ends_the_same
         launch.send("root")
         assert launch.finish() != 0
     assert len(status(out)["done"]) == len(stored_participants(out)) == 4
+    exported = distsearch.export(out, "afni", tmp_path / "timing")
+    assert [f"sub-{label}" for label in exported.subjects] == status(out)["done"]
+    assert exported.notes[-1].startswith("Only 4 of 7")
     assert distsearch.run(cohort(), out).summary["participants"] == summary(finished)["participants"]
     assert files(out) == files(finished)
     assert first.items() <= contents(out / "participants").items()
@@ -117,6 +120,7 @@ def test_nobody_who_may_have_been_scanned_is_dropped_or_replaced(copied):
     before = contents(copied)
     for fields, message in (
         (cohort(3), "up to participant 7"),
+        ({key: value for key, value in cohort().items() if key != "cohort"}, r"Keep \[cohort\]"),
         (cohort(9, search={"generations": 1, "seed": 2}), "search.seed was 1"),
         (cohort(search={"designs": 2}), "search.designs"),
     ):
@@ -125,8 +129,55 @@ def test_nobody_who_may_have_been_scanned_is_dropped_or_replaced(copied):
     distsearch.run(cohort(), copied)
     assert contents(copied) == before
     shutil.copy(copied / "participants/sub-01.h5", copied / "participants/sub-02.h5")
-    with pytest.raises(InputError, match=r"sub-02\.h5 is of another job or another participant"):
+    with pytest.raises(InputError, match=r"sub-02\.h5 holds the design of sub-01"):
         distsearch.run(cohort(8), copied)
+
+
+def test_a_design_that_is_left_only_as_a_table_is_kept(copied, finished):
+    (copied / "participants/sub-01.h5").unlink()
+    longer = cohort(search={"generations": 3})
+    table = copied / "participants/sub-01.tsv"
+    whole = table.read_bytes()
+    table.write_bytes(whole[: len(whole) // 2])
+    with pytest.raises(InputError, match=r"sub-01\.tsv has lost its \.h5"):
+        distsearch.run(longer, copied)
+    table.write_bytes(whole)
+    assert distsearch.run(longer, copied).summary["participants"] == summary(finished)["participants"]
+    assert table.read_bytes() == whole
+    assert (load_participant(copied, 1).design == load_participant(finished, 1).design).all()
+
+
+@pytest.mark.parametrize("lost", ["checkpoint*", "*.h5"])
+def test_a_cohort_grows_without_its_checkpoints(copied, lost):
+    for path in copied.glob(lost):
+        path.unlink()
+    before = contents(copied)
+    with pytest.raises(InputError, match="seed"):
+        distsearch.run(cohort(8, search={"generations": 1, "seed": 2}), copied)
+    assert contents(copied) == before
+    earlier = files(copied)
+    assert len(distsearch.run(cohort(8), copied).summary["participants"]) == 8
+    assert earlier.items() < files(copied).items()
+
+
+def test_force_keeps_every_earlier_cohort(copied, finished):
+    distsearch.run(cohort(1, search={"generations": 1, "seed": 2}), copied, force=True)
+    second = files(copied)
+    distsearch.run(cohort(1), copied, force=True)
+    assert (files(copied / "outdated/1"), files(copied / "outdated/2")) == (files(finished), second)
+    assert len(distsearch.export(copied / "outdated/1", "afni", copied / "timing").subjects) == PEOPLE
+
+
+def test_an_edited_cell_is_named_with_its_file_and_row(copied):
+    fields = cohort()
+    words = fields["trials"][0]["values"]["word"]
+    words[9] = "kite"
+    (copied / "words.csv").write_text("\n".join(["word", *words]))
+    with pytest.raises(InputError, match=r"trials\[1\]\.values\.word\[10\] was '<w9>' and is now 'kite'"):
+        distsearch.run(fields, copied)
+    fields["trials"][0]["values"] = str(copied / "words.csv")
+    with pytest.raises(InputError, match=r"words\.csv, word in row 10 under the header was '<w9>' and is now 'kite'"):
+        distsearch.run(fields, copied)
 
 
 def test_verify_notices_an_edited_design_file(copied):

@@ -11,7 +11,6 @@ import distsearch
 from distsearch import InputError
 from distsearch.job.read import load_study
 from distsearch.store.cohort import load_participant
-from distsearch.store.result import save_result
 from distsearch.timing import EXPORT_FORMATS
 from distsearch.timing.write import schedule
 from distsearch.workflow.given_designs import load_design
@@ -116,13 +115,21 @@ def test_schedules_are_not_kept(cohort, tmp_path, monkeypatch):
 
 
 def test_a_stopped_cohort_gives_only_those_who_are_done(cohort, tmp_path):
-    folder, result = shutil.copytree(cohort, tmp_path / "stopped"), distsearch.load_result(cohort)
-    del result.summary["participants"][1]
-    save_result(folder / "result.h5", result)
+    folder = shutil.copytree(cohort, tmp_path / "stopped")
+    for name in ("participants/sub-02.h5", "participants/sub-02.tsv", "result.h5"):
+        (folder / name).unlink()
     exported = distsearch.export(folder, "afni", tmp_path / "out")
     assert (exported.subjects, exported.notes[-1][:11]) == (["01", "03"], "Only 2 of 3")
     with pytest.raises(InputError, match="participant 2 is not done"):
         distsearch.export(folder, "afni", tmp_path / "out", subject="02")
+
+
+def test_one_design_is_not_exported_for_two_people(cohort, tmp_path):
+    folder = shutil.copytree(cohort, tmp_path / "copy")
+    shutil.copy(folder / "participants/sub-01.h5", folder / "participants/sub-02.h5")
+    with pytest.raises(InputError, match=r"sub-02\.h5 holds the design of sub-01"):
+        distsearch.export(folder, "afni", tmp_path / "out")
+    assert not contents(tmp_path / "out")
 
 
 @pytest.mark.parametrize(

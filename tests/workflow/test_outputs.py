@@ -35,7 +35,23 @@ def test_a_new_result_sets_the_old_report_and_comparison_aside(reported, tmp_pat
     assert files_in(tmp_path) - own == OF_ONE_DESIGN
     (tmp_path / "figures/mine.png").write_text("mine")
     distsearch.run(small_job(search=search), tmp_path, force=force)
-    assert files_in(tmp_path) - own == {"figures/mine.png", *(f"outdated/{name}" for name in OF_ONE_DESIGN)}
+    added = {name for name in files_in(tmp_path) - own if not name.startswith("outdated/1/")}
+    assert added == {"figures/mine.png", *(f"outdated/{name}" for name in OF_ONE_DESIGN)}
+
+
+def test_a_finished_design_outlives_force_and_a_longer_search(tmp_path):
+    def design(folder):
+        return (folder / "design.txt").read_text(), distsearch.load_result(folder).design.tolist()
+
+    distsearch.run(small_job(), tmp_path)
+    first = design(tmp_path)
+    distsearch.run(small_job(search={"seed": 2}), tmp_path, force=True)
+    second = design(tmp_path)
+    longer = small_job(search={"seed": 2, "generations": 1000})
+    for _ in range(2):  # the best so far of an unfinished run is not kept
+        assert not distsearch.run(longer, tmp_path, walltime=1e-6).finished
+    assert [design(folder) for folder in sorted((tmp_path / "outdated").iterdir())] == [first, second]
+    assert first != second
 
 
 def test_the_users_own_design_files_are_kept(tmp_path):

@@ -1,4 +1,4 @@
-"""The files that a run ends with: writing them, and clearing away those of an earlier result."""
+"""The files that a run ends with: writing them, and setting aside those of an earlier result."""
 
 import json
 import re
@@ -10,10 +10,11 @@ from distsearch.runner.control import Observer
 from distsearch.runner.folder import PROGRESS, SEARCHES, UNFINISHED
 from distsearch.store import checkpoint
 from distsearch.store.atomic import cannot_write, write_text
-from distsearch.store.cohort import participant_file, stored_participants
+from distsearch.store.cohort import designed_participants, participant_file
+from distsearch.store.outdated import OUTDATED, set_aside
 from distsearch.store.result import RESULT, Result, save_result
 
-SUMMARY, OUTDATED = "summary.json", "outdated"
+SUMMARY = "summary.json"
 
 
 def design_files(designs: DesignSpace, count: int) -> list[str]:
@@ -21,12 +22,14 @@ def design_files(designs: DesignSpace, count: int) -> list[str]:
     return [stem + designs.suffix for stem in stems]
 
 
-def _designs_written(folder: Path) -> list[str]:
+def _written(folder: Path) -> tuple[list[str], bool]:
+    """The design files of the result that is in the folder, and whether its run had finished."""
     try:
-        names = [entry["file"] for entry in json.loads((folder / SUMMARY).read_text())["designs"]]
-        return [name for name in names if re.fullmatch(r"design(-\d+)?\.\w+", name)]
+        summary = json.loads((folder / SUMMARY).read_bytes())
+        names = [entry["file"] for entry in summary["designs"]]
+        return [name for name in names if re.fullmatch(r"design(-\d+)?\.\w+", name)], summary["finished"]
     except (OSError, ValueError, KeyError, TypeError):
-        return []
+        return [], True
 
 
 def _set_aside_derived(folder: Path, observer: Observer) -> None:
@@ -42,24 +45,38 @@ def _set_aside_derived(folder: Path, observer: Observer) -> None:
     observer.say(f"What `report` and `compare` wrote about the earlier result is now in {folder / OUTDATED}.")
 
 
-def discard_run(folder: Path, files: list[str], observer: Observer) -> None:
+def set_run_aside(folder: Path, files: list[str], observer: Observer) -> None:
     """Make way for a run that writes these design files. The cache and the user's files stay."""
     _set_aside_derived(folder, observer)
-    in_the_way = files + _designs_written(folder)
-    if (folder / SEARCHES).exists():  # a cohort
-        in_the_way += [
-            participant_file(number, end) for number in stored_participants(folder) for end in (".tsv", ".h5")
-        ]
-        in_the_way += [f"{UNFINISHED}/{path.name}" for path in (folder / UNFINISHED).glob("sub-*.h5")] + [SEARCHES]
-    for name in (*in_the_way, SUMMARY, PROGRESS, RESULT, checkpoint.PREVIOUS, checkpoint.CURRENT):  # those two last
-        (folder / name).unlink(missing_ok=True)
+    names = files + _written(folder)[0]
+    if people := designed_participants(folder):
+        names += [participant_file(number, suffix) for number in people for suffix in (".tsv", ".h5")]
+    if unfinished := [f"{UNFINISHED}/{path.name}" for path in (folder / UNFINISHED).glob("sub-*.h5")]:
+        names += unfinished
+    if people or unfinished:
+        names.append(SEARCHES)
+    (folder / PROGRESS).unlink(missing_ok=True)
+    if place := set_aside(folder, [*names, SUMMARY, RESULT, checkpoint.PREVIOUS, checkpoint.CURRENT]):  # those two last
+        observer.say(f"The earlier run, with its designs, is now in {place}.")
+
+
+def _make_way(folder: Path, texts: dict[str, str], finished: bool, observer: Observer) -> None:
+    """Before a result with these design files is written. Only an unfinished run's best so far is simply replaced."""
+    _set_aside_derived(folder, observer)
+    names, was_finished = _written(folder)
+    old = {name: (folder / name).read_bytes() for name in (*names, *texts) if (folder / name).is_file()}
+    stays = finished and all(content == texts.get(name, "").encode() for name, content in old.items())
+    if old and was_finished and not stays:
+        observer.say(f"The earlier design, with its result, is now in {set_aside(folder, [*old, SUMMARY, RESULT])}.")
 
 
 def write_outputs(folder: Path, result: Result, designs: DesignSpace, observer: Observer) -> None:
-    _set_aside_derived(folder, observer)
+    pairs = zip(result.summary["designs"], result.designs, strict=False)
+    texts = {entry["file"]: designs.text(design) for entry, design in pairs}
+    _make_way(folder, texts, result.finished, observer)
     save_result(folder / RESULT, result)
-    for entry, design in zip(result.summary["designs"], result.designs, strict=False):
-        write_text(folder / entry["file"], designs.text(design))
+    for name, text in texts.items():
+        write_text(folder / name, text)
     write_text(folder / SUMMARY, json.dumps(result.summary, indent=2) + "\n")
     # An earlier stop may have left more designs than there are now.
     asked = design_files(designs, result.job["search"]["designs"])
@@ -69,7 +86,7 @@ def write_outputs(folder: Path, result: Result, designs: DesignSpace, observer: 
 
 def write_cohort_outputs(folder: Path, result: Result, observer: Observer) -> None:
     """The participants' own files are there already. With nobody done, there is only a summary."""
-    _set_aside_derived(folder, observer)
+    _make_way(folder, {}, result.finished, observer)
     if result.summary["participants"]:
         save_result(folder / RESULT, result)
     else:

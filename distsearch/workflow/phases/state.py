@@ -1,6 +1,7 @@
 """What the checkpoint of an fMRI run holds, and whether a job may go on from it."""
 
 import json
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Self
@@ -13,14 +14,17 @@ from distsearch.fmri.designs.space import DesignSpace
 from distsearch.fmri.optima import OptimaTable
 from distsearch.job.read import read_job
 from distsearch.runner.control import Observer
-from distsearch.runner.folder import PROGRESS, RESULT, differences
+from distsearch.runner.folder import PROGRESS, RESULT
 from distsearch.runner.state import FINISHED, State
 from distsearch.store import checkpoint
-from distsearch.store.cohort import stored_participants
+from distsearch.store.cohort import designed_participants
+from distsearch.store.result import load_result
+from distsearch.workflow.phases.job_changes import job_changes
 from distsearch.workflow.phases.result_files import SUMMARY
 
 BUDGET_KEYS = ("search.generations", "search.patience", "search.gap", "optima.prove", "cohort.participants")
-_AFRESH = "choose another --out, or pass --force to discard what is there"
+_AFRESH = "choose another --out, or pass --force to start afresh, which moves what is there to outdated/"
+_MOST_CHANGES_SHOWN = 6
 
 
 @dataclass(eq=False, kw_only=True)
@@ -54,29 +58,23 @@ class RunState(State):
         return state
 
 
-def _changes(state: RunState, fresh: RunState) -> dict[str, str]:
+def _changes(state: RunState, fresh: RunState, value_files: Mapping[int, str]) -> dict[str, str]:
     # Reading it again gives an older checkpoint the defaults of keys that have been added since.
     old = read_job(state.job).model_dump()
     search = fresh.job["search"]
     old["search"] |= {"islands": state.island_count, "checkpoint_every": search["checkpoint_every"]}
     new = fresh.job | {"search": search | {"islands": search["islands"] or state.island_count}}
-    ignored = dict.fromkeys(("power", "report", "source"))  # these change no design
-    for_power = dict.fromkeys(("saturation", "recovery"))
-    return differences(*(job | ignored | {"hrf": job["hrf"] | for_power} for job in (old, new)))
+    return job_changes(old, new, value_files)
 
 
-def _check_same_job(folder: Path, state: RunState, fresh: RunState) -> None:
-    changes = _changes(state, fresh).items()
+def _check_same_job(folder: Path, state: RunState, fresh: RunState, value_files: Mapping[int, str]) -> None:
+    changes = _changes(state, fresh, value_files).items()
     if fixed := [phrase for key, phrase in changes if key not in BUDGET_KEYS]:
+        if len(fixed) > _MOST_CHANGES_SHOWN + 1:
+            fixed[_MOST_CHANGES_SHOWN:] = [f"and {len(fixed) - _MOST_CHANGES_SHOWN:,} more changes"]
         raise InputError(f"{folder} holds a run of another job: {'; '.join(fixed)}. Change it back, {_AFRESH}")
     if json.loads(state.setting) | {"tests": None} != json.loads(fresh.setting) | {"tests": None}:
         raise InputError(f"{folder} holds a run in which hrf.family had other curves. Restore them, {_AFRESH}")
-    last = max(stored_participants(folder), default=0)
-    if last > fresh.job.get("cohort", {}).get("participants", last):
-        raise InputError(
-            f"{folder} holds designs up to participant {last}, who may have been scanned. Keep cohort.participants at "
-            f"{last} or more, {_AFRESH}"
-        )
     done = max((island.generation for island in state.islands), default=0)
     if (fresh.job["search"]["generations"] or done) < done:
         raise InputError(f"{folder} holds a run that is past search.generations, at {done}. Raise it, {_AFRESH}")
@@ -91,10 +89,32 @@ def _adopt_newer_tests(state: RunState, fresh: RunState, searches_on: bool, obse
         state.islands = [replace(island, fitness=np.full_like(island.fitness, np.nan)) for island in state.islands]
 
 
-def resume_or_start(folder: Path, fresh: RunState, design_files: list[str], observer: Observer) -> RunState:
+def _check_nobody_is_dropped(folder: Path, fresh: RunState, last: int) -> None:
+    if last > fresh.job.get("cohort", {}).get("participants", 0):
+        raise InputError(
+            f"{folder} holds designs up to participant {last}, who may have been scanned. Keep [cohort], with "
+            f"participants = {last} or more, {_AFRESH}"
+        )
+
+
+def _cohort_without_checkpoint(folder: Path, fresh: RunState, value_files: Mapping[int, str]) -> RunState:
+    """A cohort's participants are in files of their own, so it only has to be shown that the job is theirs."""
+    if (folder / RESULT).exists():
+        job = load_result(folder).job
+        _check_same_job(folder, replace(fresh, job=job, island_count=job["search"]["islands"] or 1), fresh, value_files)
+    return fresh
+
+
+def resume_or_start(
+    folder: Path, fresh: RunState, design_files: list[str], value_files: Mapping[int, str], observer: Observer
+) -> RunState:
     """The state to go on from. Its phase is FINISHED only if there is nothing left to do."""
-    tree, fallback = checkpoint.load_checkpoint(folder)
+    last = max(designed_participants(folder), default=0)
+    _check_nobody_is_dropped(folder, fresh, last)
+    tree, fallback = checkpoint.load_checkpoint(folder, dispensable=bool(last))
     outputs = (RESULT, SUMMARY, *(design_files if "cohort" in fresh.job else design_files[:1]))
+    if tree is None and last:
+        return _cohort_without_checkpoint(folder, fresh, value_files)
     if tree is None:
         wanted = (*outputs, *design_files, PROGRESS)
         if found := [name for name in wanted if (folder / name).exists()]:
@@ -103,10 +123,10 @@ def resume_or_start(folder: Path, fresh: RunState, design_files: list[str], obse
     if "job" not in tree:
         raise InputError(f"{folder} holds a search that `run_search` began, and no fMRI job; {_AFRESH}")
     state = RunState.from_tree(tree)
-    _check_same_job(folder, state, fresh)
+    _check_same_job(folder, state, fresh, value_files)
     if fallback:
         observer.say(fallback)
-    extended = state.phase == FINISHED and _changes(state, fresh)
+    extended = state.phase == FINISHED and _changes(state, fresh, value_files)
     state.job = fresh.job
     if state.phase == FINISHED and not extended and all((folder / name).exists() for name in outputs):
         observer.say(f"This run has already finished, and {folder} is left as it is.")
