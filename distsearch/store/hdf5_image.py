@@ -14,7 +14,7 @@ from typing import Any
 import h5py
 import numpy as np
 
-FORMAT_VERSION = 4  # the newest that is read
+FORMAT_VERSION = 5  # the newest that is read
 USER_BLOCK = 512
 _RESERVED = ("format", "format_version", "checksums")
 

@@ -1,6 +1,6 @@
 """The format version of a file: the oldest that can hold its content, so that older readers open what they can.
 
-2 added designs of trials, 3 the ceilings of local optima, and 4 cohorts and every job key that is not listed here.
+2 added designs of trials, 3 the ceilings of local optima, 4 cohorts and GLMs, and 5 every job key not listed here.
 """
 
 import json
@@ -21,18 +21,41 @@ _KEYS_OF_VERSION_3 = {
     "power": "tsnr effect spread alpha",
     "trials": "names count run_counts total duration events outcomes values kind_values matrices",
 }
+_KEYS_ADDED_IN_VERSION_4 = {
+    "analysis": "model",
+    "cohort": "participants",
+    "hrf": "recovery saturation undershoot",
+    "noise": "slow_seconds slow_share",
+    "power": "people trial_spread",
+    "report": "title",
+    "source": "checksum runs",
+    "trials": "untied",
+}
 _NAMED_BY_THE_USER = ("blocks", "families")
 _CRITERIA_OF_VERSION_3 = ("maximin", "maximin-efficient", "local", "bayesian", "linear")
 
 
 def job_version(job: Mapping[str, Any]) -> int:
-    """4 for a job's dump that older readers would refuse, or else 1."""
+    """The first version whose readers accept a job's dump: 1, 4 or 5."""
+    version = 1 if job.get("objective", {}).get("criterion", "maximin") in _CRITERIA_OF_VERSION_3 else 4
     for name, content in job.items():
         if name not in _NAMED_BY_THE_USER:
             keys = {key for section in (content if isinstance(content, list) else [content]) for key in section}
-            if name not in _KEYS_OF_VERSION_3 or keys - set(_KEYS_OF_VERSION_3[name].split()):
-                return 4
-    return 1 if job.get("objective", {}).get("criterion", "maximin") in _CRITERIA_OF_VERSION_3 else 4
+            newer = keys - set(_KEYS_OF_VERSION_3.get(name, "").split())
+            if newer - set(_KEYS_ADDED_IN_VERSION_4.get(name, "").split()):
+                return 5
+            if newer:
+                version = 4
+    return 5 if _has_values_of_version_5(job) else version
+
+
+def _has_values_of_version_5(job: Mapping[str, Any]) -> bool:
+    """Whether a key that older readers know holds something that they would refuse."""
+    rules = job.get("constraints", {}).get("partners", [])
+    timed = [each for group in job.get("trials", []) for each in (group, *(group.get("events") or []))]
+    return any("same_row" in rule or isinstance(rule["after"], str) for rule in rules) or any(
+        isinstance(each.get("duration"), str) for each in timed
+    )
 
 
 def least_version(tree: Mapping[str, Any]) -> int:

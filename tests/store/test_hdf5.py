@@ -80,7 +80,7 @@ def test_other_kinds_and_versions_are_refused(path, monkeypatch):
     with pytest.raises(DamagedFile, match="is a distsearch result file, not a distsearch cache"):
         read_tree(path, "cache")
     with monkeypatch.context() as future:
-        future.setattr("distsearch.store.hdf5.least_version", lambda tree: 5)
+        future.setattr("distsearch.store.hdf5.least_version", lambda tree: 99)
         write_tree(path, "result", {})
     with pytest.raises(InputError, match="upgrade"):
         read_tree(path, "result")

@@ -3,7 +3,7 @@
 import re
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag
+from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag, model_validator
 
 from distsearch.job.schema.common import Job, Seconds, Section, as_list
 
@@ -130,6 +130,16 @@ class TaskSection(Section):
     lead_out: Seconds = 0.0
     time_step: Annotated[float, Field(ge=0.001, le=60)] = 0.1
     switch_between: Several = []
+    sessions: Annotated[list[Annotated[int, Field(ge=1, le=MOST_RUNS)]], Field(min_length=1)] | None = None
+
+    only_if_set = ("sessions",)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _runs_of_the_sessions(cls, given: Any) -> Any:
+        sessions = given.get("sessions") if isinstance(given, dict) else None
+        is_sound = isinstance(sessions, list) and sessions and all(type(runs) is int and runs > 0 for runs in sessions)
+        return {"runs": sum(sessions or [])} | given if is_sound else given
 
 
 class PartnersSection(Section):

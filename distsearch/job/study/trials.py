@@ -56,12 +56,17 @@ def trial_space_from_key(fields: dict[str, Any]) -> TrialSpace:
 def task_of(job: TrialJob) -> tuple[Task, Catalog]:
     given = job.experiment
     limit = job.constraints.max_predictability
+    if given.sessions and sum(given.sessions) != given.runs:
+        raise InputError(
+            f"experiment.sessions: these hold {' + '.join(map(str, given.sessions))} = {sum(given.sessions)} runs, and "
+            f"experiment.runs is {given.runs}. Make them agree, or leave runs out"
+        )
     catalog = catalog_of(job)
     blocks, ordering = runs_of(job, catalog)
     task = Task(
         given.tr, given.lead_in, given.lead_out, given.time_step, tuple(catalog.kinds), tuple(catalog.groups),
         tuple(catalog.pools), blocks, ordering, None if limit == "none" else limit,
-        json.dumps(job.model_dump(include=_DEFINING)),
+        json.dumps(job.model_dump(include=_DEFINING)), sessions=tuple(given.sessions or ()),
     )  # fmt: skip
     if not 1 <= (count := len(task.conditions)) <= MOST_REGRESSORS:
         raise InputError(

@@ -24,6 +24,12 @@ class AfniWriter(Writer):
             text += "*" + ",".join(seconds_text(event.value(modulator)) for modulator in modulators)
         return f"{text}:{seconds_text(event.duration)}" if timed else text
 
+    def notes(self) -> list[str]:
+        if not self.schedule.sessions:
+            return super().notes()
+        tags = ", ".join(tag for tag, _ in self.schedule.tagged_runs())
+        return [*super().notes(), f"One model takes all sessions, so the rows of each file are {tags}."]
+
     def modulator_notes(self) -> list[str]:
         """By itself AM2 takes off the mean of a file's values, where the whole group's mean was scored."""
         centres = [

@@ -1,7 +1,9 @@
 """The registry of export formats, and the writing of one design or many."""
 
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from itertools import groupby
 from pathlib import Path
 
 import numpy as np
@@ -29,6 +31,7 @@ WRITERS: dict[str, type[Writer]] = {
 }
 EXPORT_FORMATS = tuple(WRITERS)
 _MOST_PERSONAL_NOTES = 12
+_OWNERS = re.compile(r"^(?:(?:sub|ses|task)-[A-Za-z0-9]+_)*")
 
 
 @dataclass(frozen=True)
@@ -69,7 +72,7 @@ def export_schedules(
         for subject, schedule in schedules:
             writer = WRITERS[format](schedule, subject, task)
             own = [staging.add(writer.path(name), content) for name, content in writer.files().items()]
-            for note in dict.fromkeys(writer.notes() + _neighbour_notes(own, writer.prefix)):
+            for note in dict.fromkeys(writer.notes() + _neighbour_notes(own)):
                 concerned.setdefault(note, []).append(subject)
             files += own
             subjects.append(subject)
@@ -87,11 +90,14 @@ def export_schedules(
     return Exported(files, _merged(concerned, len(subjects)) + closing, companions, list(filter(None, subjects)))
 
 
-def _neighbour_notes(files: list[Path], prefix: str) -> list[str]:
-    folder = files[0].parent
-    if others := sorted(path.name for path in folder.glob(f"{prefix}*{files[0].suffix}") if path not in files):
-        return [f"{folder} also holds files that are not part of this design: {', '.join(others)}."]
-    return []
+def _neighbour_notes(files: list[Path]) -> list[str]:
+    """Name the other files of the same subject, session, task and type."""
+    patterns = {(file.parent, f"{_OWNERS.findall(file.name)[0]}*{file.suffix}") for file in files}
+    found = {path for folder, pattern in patterns for path in folder.glob(pattern)} - set(files)
+    return [
+        f"{folder} also holds files that are not part of this design: {', '.join(path.name for path in others)}."
+        for folder, others in groupby(sorted(found), lambda path: path.parent)
+    ]
 
 
 def _merged(concerned: dict[str, list[str]], everyone: int) -> list[str]:

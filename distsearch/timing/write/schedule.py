@@ -80,9 +80,16 @@ class Schedule:
     task_events: tuple[TaskEvent, ...] = ()  # of a trial job: as they are planned, and as they may turn out
     labelled: tuple[str, ...] = ()  # its regressors once the outcomes are known
     planned: Sequence[PlannedRun] = ()  # what its runs were made from
+    sessions: tuple[int, ...] = ()  # the number of runs in each visit, if the job names visits
 
     def tagged_runs(self) -> Iterator[tuple[str, ScheduledRun]]:
-        return ((f"run-{number:02d}", run) for number, run in enumerate(self.runs, 1))
+        """Each run with its part of a file's name. As in BIDS, every session numbers its runs from 1."""
+        tags = [
+            f"ses-{session:02d}_run-{number:02d}" if self.sessions else f"run-{number:02d}"
+            for session, runs in enumerate(self.sessions or [len(self.runs)], 1)
+            for number in range(1, runs + 1)
+        ]
+        return zip(tags, self.runs, strict=True)
 
     def modulators_of(self, name: str) -> list[Modulator]:
         return [modulator for modulator in self.modulators if modulator.condition == name]
@@ -151,6 +158,7 @@ def trial_schedule(task: Task, runs: Sequence[PlannedRun]) -> Schedule:
         task_events=(*events, *task_events(task, planned=False)),
         labelled=task.conditions,
         planned=runs,
+        sessions=task.sessions,
     )
 
 

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -47,7 +48,6 @@ class Writer(ABC):
         self.schedule = schedule
         self.subject = subject
         self.task = task or self.default_task
-        self.prefix = "".join(f"{key}-{label}_" for key, label in (("sub", subject), ("task", self.task)) if label)
         kinds = [name for trial in schedule.trials for name in (trial.kind, trial.block_name) if name]
         columns = [*schedule.value_columns, *(modulator.column for modulator in schedule.modulators)]
         if not schedule.by_trial:
@@ -59,8 +59,11 @@ class Writer(ABC):
         """The timing files, by the ends of their names."""
 
     def path(self, ending: str) -> str:
-        folder = f"sub-{self.subject}/{self.subfolder}" if self.subject else ""
-        return folder + self.prefix + ending
+        """A session comes between the subject and the task, and has a folder within the subject's."""
+        session = found[1] if self.schedule.sessions and (found := re.match(r"(ses-\d+)_run-", ending)) else ""
+        subject, task = self.subject and f"sub-{self.subject}", self.task and f"task-{self.task}"
+        name = "_".join(filter(None, [subject, session, task, ending.removeprefix(session and f"{session}_")]))
+        return "/".join(filter(None, [subject, session, self.subfolder + name])) if subject else name
 
     def companions(self, analysis: PlannedAnalysis) -> Files:
         """The files that all subjects share, by their paths."""

@@ -114,6 +114,7 @@ class Task:
     ordering: Ordering
     max_predictability: float | None
     definition: str  # the job's keys that it was made from, as JSON
+    sessions: tuple[int, ...] = ()  # the number of runs in each visit; none if the job names no visits
 
     @cached_property
     def conditions(self) -> tuple[str, ...]:
@@ -131,6 +132,11 @@ class Task:
     @property
     def runs(self) -> int:
         return len(self.blocks)
+
+    @property
+    def session_of(self) -> list[int]:
+        """Each run's visit, from 0."""
+        return [session for session, runs in enumerate(self.sessions or [self.runs]) for _ in range(runs)]
 
     @property
     def all_blocks(self) -> list[Block]:
