@@ -43,7 +43,7 @@ def test_no_silent_fresh_start(folder):
 
 def test_a_newer_version_is_not_taken_for_damage(folder, monkeypatch):
     with monkeypatch.context() as future:
-        future.setattr("distsearch.store.hdf5.least_version", lambda tree: 5)
+        future.setattr("distsearch.store.hdf5.least_version", lambda tree: 99)
         save_checkpoint(folder, {"step": 3})
     with pytest.raises(InputError, match="upgrade"):
         load_checkpoint(folder)
