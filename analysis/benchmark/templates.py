@@ -10,6 +10,7 @@ import numpy as np
 from analysis.benchmark.entrants import Entrant, from_onsets, trials_of
 from analysis.benchmark.peer_process import drive, installed
 from distsearch import Job
+from distsearch.fmri.designs.rules.places import MaxRepeats
 from distsearch.fmri.designs.trials.pauses import PausePool
 from distsearch.fmri.designs.trials.task import Task
 from distsearch.fmri.model.noise import Autoregressive
@@ -32,7 +33,7 @@ def _check_expressible(study: Study) -> None:
         "named or unequal blocks": any(block.name or block.size != blocks[0].size for block in blocks),
         "pauses but by a number or a law": any(pool.varies and not pool.law for pool in task.pools),
         "ITI for each kind": len({kind.steps[-1].pool for kind in task.kinds}) > 1,
-        "rules but max_repeats": order.pins or order.not_next or order.balance or order.partners or order.switches,
+        "rules but max_repeats": len(order.rules) > len(order.rules_of(MaxRepeats)),
     }
     if missing := [words for words, needed in lacks.items() if needed]:
         raise ValueError(f"the peer cannot be given this job: it has no {', no '.join(missing)}")
@@ -83,7 +84,7 @@ def description(study: Study, grain: float) -> dict[str, Any]:
         "counts": task.ordering.counts[0].tolist(),
         "rest": blocks[-1].rest,
         "blocks": [(int(q.size), q.least.tolist(), q.most.tolist()) for q in task.ordering.blocks(0)],
-        "repeats": [(sorted(family), most) for family, most in task.ordering.repeats],
+        "repeats": [(sorted(own), most) for rule in task.ordering.rules_of(MaxRepeats) for own, most in rule.limits],
         "orders": [trials.orders(trials.random(rng))[0].tolist() for _ in range(FRESH_ORDERS)],
     }
 

@@ -130,8 +130,7 @@ def _possible_successions(task: Task) -> set[tuple[str, str]]:
             held = np.flatnonzero(quota.most)
             neighbours = [(one, other) for one in held for other in held if one != other or quota.most[one] > 1]
             if block.cue:
-                pinned = [pin.allowed for pin in task.ordering.pins if pin.place == start]
-                pairs |= {(block.cue, events[kind][0]) for kind in set(held).intersection(*pinned)}
+                pairs |= {(block.cue, events[kind][0]) for kind in task.ordering.may_stand(run, start) & set(held)}
             else:
                 neighbours += [(one, other) for one in before for other in held]
             pairs |= {(events[one][-1], events[other][0]) for one, other in neighbours if may_follow[one, other]}

@@ -9,7 +9,6 @@ from typing import Any, cast
 import numpy as np
 
 from distsearch.errors import InputError
-from distsearch.fmri.designs.feasibility import check_ordering
 from distsearch.fmri.designs.trials.task import Task
 from distsearch.job.read import read_job
 from distsearch.job.schema.common import Job
@@ -83,7 +82,7 @@ def _fitted_trials(job: TrialJob, fields: Fields, minutes: float) -> Fields:
             timing = _timing(_trial_job(scaled))
             if sum(timing.seconds) <= 60 * minutes + 1e-6:
                 _adapt_rules(scaled, own, timing)
-                check_ordering(task_of(_trial_job(scaled))[0].ordering)
+                task_of(_trial_job(scaled))[0].ordering.check()
                 return scaled
         except InputError as error:
             obstacle = obstacle or f"With {factor:.2f} times its counts: {error}"

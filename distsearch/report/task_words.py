@@ -1,12 +1,11 @@
-"""A trial job's runs, trials and rules, as sentences that a paper can take as they are."""
+"""A trial job's runs and trials, as sentences that a paper can take as they are."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from itertools import product
 
 import numpy as np
 
-from distsearch.fmri.designs.ordering import Ordering
 from distsearch.fmri.designs.trials.pauses import PausePool, ResponseTime
 from distsearch.fmri.designs.trials.task import Group, Step, Task
 from distsearch.wording import counted, listing, span
@@ -141,44 +140,3 @@ def _law(pool: PausePool) -> str:
         return f"uniformly distributed from {limits}"
     law = "optimised within" if pool.is_free else "exponentially distributed from"
     return f"{law} {limits}, with a mean of {pool.mean:g} s"
-
-
-def rules(order: Ordering) -> list[str]:
-    """Phrases that complete "constrained to have"."""
-    phrases = [_repeats(most, _kinds(order, family)) for family, most in order.repeats]
-    limits = {most for _, most in order.repeats}
-    if len(limits) == 1 and sorted(map(sorted, dict(order.repeats))) == [[kind] for kind in range(len(order.names))]:
-        phrases = [_repeats(limits.pop(), "one kind")]
-    pinned = defaultdict(list)
-    for pin in order.pins:
-        pinned[pin.allowed].append(pin.place)
-    phrases += [_pinned(order, allowed, indices) for allowed, indices in pinned.items()]
-    for first in sorted({first for first, _ in order.not_next}):
-        barred = _kinds(order, (then for before, then in order.not_next if before == first))
-        phrases.append(f"no {barred} straight after {order.names[first]}")
-    if order.balance:
-        scope = "each run" if order.balance == "run" else "the experiment"
-        phrases.append(f"balanced transitions between kinds over {scope}")
-    if order.switches is not None:
-        phrases.append(f"{order.switches} {'switch' if order.switches == 1 else 'switches'} in each run")
-    for rule in order.partners:
-        lag = "straight" if max(rule.lags) == 1 else f"{span(list(rule.lags))} trials"
-        phrases.append(f"each {_kinds(order, rule.then)} {lag} after its own {_kinds(order, rule.first)}")
-    return phrases
-
-
-def _repeats(most: int, kinds: str) -> str:
-    return f"no two trials of {kinds} in a row" if most == 1 else f"at most {most} trials of {kinds} in a row"
-
-
-def _kinds(order: Ordering, kinds: Iterable[int]) -> str:
-    return listing([order.names[kind] for kind in sorted(kinds)], "or")
-
-
-def _pinned(order: Ordering, allowed: frozenset[int], indices: list[int]) -> str:
-    ends = {0: "the first trial", -1: "the last trial"}
-    trials = [ends.get(at, f"trial {at + 1}" if at > 0 else f"trial {-at} from the end") for at in indices]
-    barred = set(range(len(order.names))) - allowed
-    if 0 < len(barred) < len(allowed):
-        return f"no {_kinds(order, barred)} as {listing(trials, 'or')} of a run"
-    return f"{_kinds(order, allowed)} as {listing(trials)} of a run"

@@ -43,7 +43,8 @@ class TrialReportData(ReportData):
         return task_words.timing(self.designs.task, self._factors)
 
     def constraints(self) -> list[str]:
-        return task_words.rules(self.designs.task.ordering)
+        ordering = self.designs.task.ordering
+        return [phrase for rule in ordering.rules for phrase in rule.words(ordering)]
 
     def baselines(self, standings: Standings) -> dict[str, tuple[str, str]]:
         pauses = "the stated pauses"

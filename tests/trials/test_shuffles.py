@@ -13,9 +13,11 @@ from trials.tasks import JOBS, job, simple, space
 
 import distsearch
 from distsearch import InputError
-from distsearch.fmri.designs.feasibility import check_ordering
-from distsearch.fmri.designs.ordering import Ordering, Partners, Pin, Quota
+from distsearch.fmri.designs.ordering import Ordering, Pin, Quota
 from distsearch.fmri.designs.predictability import PermutationTests, Series
+from distsearch.fmri.designs.rules.partners import Partners
+from distsearch.fmri.designs.rules.places import MaxRepeats, Pins
+from distsearch.fmri.designs.rules.transitions import BalancedTransitions, NotNext, Switches
 from distsearch.fmri.designs.shuffles import Shuffler
 from distsearch.fmri.kernels.trials.event_table import KIND, PAUSES, ROW
 
@@ -24,17 +26,17 @@ A, B, C = (frozenset([kind]) for kind in range(3))
 HALVES = tuple(Quota(size, np.array([1, 1, 1]), np.array([2, 1, 1])) for size in (4, 3))
 RULES = {
     "none": ({}, lambda o: True),
-    "repeats": ({"repeats": ((A | B, 2),)}, lambda o: "xxx" not in o.replace("a", "x").replace("b", "x")),
-    "pins": ({"pins": (Pin("", 0, B), Pin("", -2, A | C))}, lambda o: o[0] == "b" != o[-2]),
-    "not next": ({"not_next": frozenset([(0, 1), (2, 2)])}, lambda o: "ab" not in o and "cc" not in o),
+    "repeats": ({"rules": (MaxRepeats(((A | B, 2),)),)}, lambda o: "xxx" not in o.replace("a", "x").replace("b", "x")),
+    "pins": ({"rules": (Pins((Pin("", 0, B), Pin("", -2, A | C))),)}, lambda o: o[0] == "b" != o[-2]),
+    "not next": ({"rules": (NotNext(frozenset([(0, 1), (2, 2)])),)}, lambda o: "ab" not in o and "cc" not in o),
     "blocks": ({"quotas": (HALVES,)}, lambda o: sorted(o[4:]) == ["a", "b", "c"]),
     "switches": (
-        {"switches": 2, "sides": (0, 1, 1)},
+        {"rules": (Switches(2),), "sides": (0, 1, 1)},
         lambda o: sum((x == "a") != (y == "a") for x, y in pairwise(o)) == 2,
     ),
-    "balance": ({"balance": "run"}, lambda o: len(set(pairwise(o))) == 6),
+    "balance": ({"rules": (BalancedTransitions("run"),)}, lambda o: len(set(pairwise(o))) == 6),
     "partners": (
-        {"partners": (Partners(A, C, (2, 3)),)},
+        {"rules": (Partners(A, C, (2, 3)),)},
         lambda o: any(
             all(2 <= then - first <= 3 for first, then in zip(firsts, places(o, "c"), strict=True))
             for firsts in permutations(places(o, "a"), 2)
@@ -68,13 +70,14 @@ def test_rules_are_refused_exactly_when_no_order_keeps_them(monkeypatch):
     rng, outcomes = np.random.default_rng(0), Counter()
     for _ in range(150):
         counts = rng.integers(1, 4, 3)
-        ordering = Ordering(("a", "b", "c"), counts[None], switches=rng.choice([None, None, rng.integers(7)]))
-        for rule in rng.choice(["repeats", "pins", "not next", "balance", "partners"], 2):
-            ordering = replace(ordering, **RULES[rule][0])
+        rules = [Switches(int(rng.integers(7)))] if rng.random() < 1 / 3 else []
+        for name in rng.choice([name for name in RULES if name not in ("none", "blocks", "switches")], 2, False):
+            rules += RULES[name][0]["rules"]
+        ordering = Ordering(("a", "b", "c"), counts[None], tuple(rules))
         every = set(permutations(np.repeat(range(3), counts).tolist())) if counts.sum() < 8 else None
         if every:
             try:
-                check_ordering(ordering)
+                ordering.check()
                 found = not ordering.broken_by([Shuffler(ordering).draw(rng).tolist()])
             except InputError:
                 found = False
@@ -84,21 +87,21 @@ def test_rules_are_refused_exactly_when_no_order_keeps_them(monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("counts", "rules"),
+    ("counts", "rule"),
     [
-        ([500, 500], {"repeats": ((A, 1), (B, 1))}),
-        ([750, 249], {"repeats": ((A, 3),)}),
-        ([13] + [12] * 11, {"balance": "run"}),
-        ([200, 200], {"switches": 3}),
+        ([500, 500], MaxRepeats(((A, 1), (B, 1)))),
+        ([750, 249], MaxRepeats(((A, 3),))),
+        ([13] + [12] * 11, BalancedTransitions("run")),
+        ([200, 200], Switches(3)),
     ],
 )
-def test_tight_rules_on_long_runs_are_met(counts, rules):
-    ordering = Ordering(tuple(map(str, range(len(counts)))), np.array([counts]), **rules)
+def test_tight_rules_on_long_runs_are_met(counts, rule):
+    ordering = Ordering(tuple(map(str, range(len(counts)))), np.array([counts]), (rule,))
     assert not ordering.broken_by([Shuffler(ordering).draw(np.random.default_rng(0)).tolist()])
 
 
 def test_scores_are_those_of_all_orders_and_deals():
-    ordering, pool = Ordering(("a", "b"), np.array([[4, 3]]), repeats=((A, 3),)), [-1.0, -1.0, 0.5, 1.5]
+    ordering, pool = Ordering(("a", "b"), np.array([[4, 3]]), (MaxRepeats(((A, 3),)),)), [-1.0, -1.0, 0.5, 1.5]
     orders = [list(o) for o in set(permutations([0] * 4 + [1] * 3)) if not ordering.broken_by([o])]
     deals = [
         (o, [deal[o[:at].count(0)] if k == 0 else None for at, k in enumerate(o)])

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from distsearch.fmri.designs.ordering import Ordering, Pin
+from distsearch.fmri.designs.ordering import Ordering, Rule
 from distsearch.fmri.designs.pattern_words import NOTICEABLE, pattern_words
 from distsearch.fmri.designs.predictability import PermutationTests, Series
 from distsearch.fmri.designs.shuffles import Shuffler
@@ -15,8 +15,7 @@ from distsearch.fmri.model.events import Events
 def predictability_of_events(
     runs: Sequence[Events],
     names: Sequence[str],
-    max_repeats: int | None = None,
-    pins: Sequence[Pin] = (),
+    rules: Sequence[Rule] = (),
     modulators: Mapping[str, np.ndarray] | None = None,
 ) -> tuple[float, str | None]:
     """The predictability of their order, gaps and `modulators`; and, if it is noticeable, the pattern in words.
@@ -30,8 +29,7 @@ def predictability_of_events(
     sortings = [np.argsort(run.onsets, kind="stable") for run in runs]
     orders = [run.labels[at].astype(np.int64) - 1 for run, at in zip(runs, sortings, strict=True)]
     free = Ordering(tuple(names), np.array([np.bincount(order, minlength=len(names)) for order in orders]))
-    repeats = tuple((frozenset([kind]), max_repeats) for kind in range(len(names))) if max_repeats else ()
-    ordering, kinds = replace(free, repeats=repeats, pins=tuple(pins)), np.concatenate(orders)
+    ordering, kinds = replace(free, rules=tuple(rules)), np.concatenate(orders)
     if ordering.broken_by([order.tolist() for order in orders]):
         ordering = free
     gaps = _gaps([(run.onsets[at], run.durations[at]) for run, at in zip(runs, sortings, strict=True)])

@@ -1,13 +1,17 @@
-"""The rules on the order of trials, as a lab states them, and their check in plain Python."""
+"""The trials that each run holds, and what every rule on their order has in common. The rules are in `rules/`."""
 
-from collections import Counter
-from collections.abc import Iterator, Sequence
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import groupby, pairwise, product
+from typing import TypeVar
 
 import numpy as np
 
+from distsearch.fmri.kernels.orders.rules import OrderRules
+from distsearch.wording import listing
+
 Kinds = frozenset[int]
+Orders = Sequence[Sequence[int]]  # the kinds of each run's trials
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,39 +32,50 @@ class Pin:
     allowed: Kinds
 
 
-@dataclass(frozen=True)
-class Partners:
-    """Each trial of `then` has a trial of `first` to itself, `lags[0]` to `lags[1]` trials before it."""
+class Rule(ABC):
+    """A rule on the order of trials. It checks, counts and words itself, and needs no compiled kernel to do so."""
 
-    first: Kinds
-    then: Kinds
-    lags: tuple[int, int]
+    @abstractmethod
+    def check(self, ordering: "Ordering", run: int) -> None:
+        """Raise an `InputError` with the arithmetic, if the counts show that no order of this run keeps the rule."""
 
-    def matches(self, order: Sequence[int]) -> dict[int, int | None]:
-        """For the index of each `then`, that of its partner. Taking the earliest leaves the most for the others."""
-        free = [trial for trial, kind in enumerate(order) if kind in self.first]
-        found: dict[int, int | None] = {}
-        for trial in (trial for trial, kind in enumerate(order) if kind in self.then):
-            found[trial] = partner = next((at for at in free if self.lags[0] <= trial - at <= self.lags[1]), None)
-            if partner is not None:
-                free.remove(partner)
-        return found
+    @abstractmethod
+    def broken_by(self, ordering: "Ordering", orders: Orders) -> Iterator[str]:
+        """The rule's job key, if these runs break it. This is plain Python, and owes nothing to the kernel."""
+
+    @abstractmethod
+    def encode(self, ordering: "Ordering", arrays: OrderRules) -> OrderRules:
+        """The kernel's arrays with this rule added."""
+
+    @abstractmethod
+    def words(self, ordering: "Ordering") -> Iterator[str]:
+        """Phrases that complete "the order was constrained to have"."""
+
+    def notes(self, ordering: "Ordering") -> Iterable[str]:
+        """What may surprise a user about the way in which the rule is kept."""
+        return ()
+
+    def barred_pairs(self) -> Iterable[tuple[int, int]]:
+        """The pairs of kinds that the rule never lets stand in a row, which other rules must reckon with."""
+        return ()
+
+    def pinned(self) -> Iterable[Pin]:
+        """The places at which the rule allows only some kinds, which other rules must reckon with."""
+        return ()
+
+
+R = TypeVar("R", bound=Rule)
 
 
 @dataclass(frozen=True, eq=False)
 class Ordering:
-    """The trials of each run, and the rules on their order."""
+    """The trials of each run and block, and the rules on their order."""
 
     names: tuple[str, ...]  # of the kinds
     counts: np.ndarray  # (runs, kinds)
+    rules: tuple[Rule, ...] = ()
     quotas: tuple[tuple[Quota, ...], ...] | None = None  # each run's blocks
-    repeats: tuple[tuple[Kinds, int], ...] = ()
-    pins: tuple[Pin, ...] = ()
-    not_next: frozenset[tuple[int, int]] = frozenset()
-    balance: str | None = None  # transitions are counted over each "run", or the whole "experiment"
     sides: tuple[int, ...] | None = None  # a switch is from one side to another; -1 is on none; by default the kinds
-    switches: int | None = None
-    partners: tuple[Partners, ...] = ()
 
     @property
     def run_start(self) -> np.ndarray:
@@ -74,8 +89,10 @@ class Ordering:
     @property
     def is_free(self) -> bool:
         """Whether each run's trials may come in any order."""
-        rules = self.quotas, self.repeats, self.pins, self.not_next, self.balance, self.partners
-        return not any(rules) and self.switches is None
+        return not self.rules and not self.quotas
+
+    def rules_of(self, sort: type[R]) -> list[R]:
+        return [rule for rule in self.rules if isinstance(rule, sort)]
 
     def blocks(self, run: int) -> tuple[Quota, ...]:
         counts = self.counts[run]
@@ -89,32 +106,42 @@ class Ordering:
     def may_follow(self) -> np.ndarray:
         """(kinds, kinds): whether the second may ever come straight after the first."""
         allowed = np.ones((len(self.names),) * 2, dtype=bool)
-        singles = (pair for family, most in self.repeats if most == 1 for pair in product(family, repeat=2))
-        for pair in (*self.not_next, *singles):
+        for pair in (pair for rule in self.rules for pair in rule.barred_pairs()):
             allowed[pair] = False
         return allowed
 
-    def balanced_scopes(self) -> Iterator[tuple[list[int], np.ndarray, float]]:
-        """Each set of runs whose transitions are balanced together, the pairs that take part, and their mean count."""
-        if not self.balance:
-            return
-        every = list(range(len(self.counts)))
-        for runs in [every] if self.balance == "experiment" else [[run] for run in every]:
-            present = self.counts[runs].any(axis=0)
-            pairs = self.may_follow() & np.outer(present, present)
-            yield runs, pairs, (self.counts[runs].sum() - len(runs)) / max(pairs.sum(), 1)
+    def may_stand(self, run: int, place: int) -> Kinds:
+        """The kinds that a run's trial may have. Its `place` counts from 0, or from the end if negative."""
+        total = self.counts[run].sum()
+        places = place % total, place % total - total
+        pins = [pin.allowed for rule in self.rules for pin in rule.pinned() if pin.place in places]
+        return frozenset(np.flatnonzero(self.counts[run]).tolist()).intersection(*pins)
 
-    def broken_by(self, orders: Sequence[Sequence[int]]) -> list[str]:
-        """The job keys of the rules that these runs break."""
-        broken = {key for run, order in enumerate(orders) for key in self._broken_in(run, list(order))}
-        for runs, pairs, _ in self.balanced_scopes():
-            seen = Counter(pair for run in runs for pair in pairwise(orders[run]))
-            counts = [seen[first, second] for first, second in np.argwhere(pairs).tolist()]
-            if max(counts, default=0) - min(counts, default=0) > 1:
-                broken.add("constraints.balanced_transitions")
-        return sorted(broken)
+    def members(self, *families: Kinds) -> np.ndarray:
+        """(families, kinds): whether each family holds each kind."""
+        kinds = range(len(self.names))
+        return np.array([[kind in family for kind in kinds] for family in families], bool).reshape(-1, len(kinds))
 
-    def _broken_in(self, run: int, order: list[int]) -> Iterator[str]:
+    def named(self, kinds: Iterable[int], quoted: bool = False) -> str:
+        """Such as "go or stop"; messages have the names `quoted`."""
+        return listing([repr(self.names[kind]) if quoted else self.names[kind] for kind in sorted(kinds)], "or")
+
+    def where(self, run: int) -> str:
+        """A run as a message names it."""
+        return f"run {run + 1}" if np.ptp(self.counts, axis=0).any() else "a run"
+
+    def check(self) -> None:
+        """Refuse rules that no order of these trials keeps, as far as arithmetic can tell."""
+        for run in range(len(self.counts)):
+            for rule in self.rules:
+                rule.check(self, run)
+
+    def broken_by(self, orders: Orders) -> list[str]:
+        """The job keys of the counts, blocks and rules that these runs break."""
+        broken = {key for run, order in enumerate(orders) for key in self._miscounted(run, list(order))}
+        return sorted(broken.union(*(rule.broken_by(self, orders) for rule in self.rules)))
+
+    def _miscounted(self, run: int, order: list[int]) -> Iterator[str]:
         kinds = range(len(self.names))
         if [order.count(kind) for kind in kinds] != self.counts[run].tolist():
             yield "trials.count"
@@ -124,13 +151,3 @@ class Ordering:
             start += quota.size
             if not all(quota.least[kind] <= held.count(kind) <= quota.most[kind] for kind in kinds):
                 yield "experiment.blocks"
-        for family, most in self.repeats:
-            if any(inside and len(list(streak)) > most for inside, streak in groupby(order, family.__contains__)):
-                yield "constraints.max_repeats"
-        yield from (pin.key for pin in self.pins if order[pin.place] not in pin.allowed)
-        if self.not_next.intersection(pairwise(order)):
-            yield "constraints.not_next"
-        if self.switches is not None and self.is_switch()[order[:-1], order[1:]].sum() != self.switches:
-            yield "constraints.switches"
-        if any(None in rule.matches(order).values() for rule in self.partners):
-            yield "constraints.partners"

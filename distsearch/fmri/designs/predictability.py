@@ -140,8 +140,8 @@ class PermutationTests:
 
     @cached_property
     def _orders(self) -> np.ndarray:
-        ordering = self._shuffler.ordering
-        cost = 1 + (len(ordering.names) if ordering.balance else 3 * len(ordering.partners))
+        ordering, rules = self._shuffler.ordering, self._shuffler.rules
+        cost = 1 + (len(ordering.names) if rules.balanced else 3 * len(rules.partner_lags))
         affordable = SHUFFLED_TRIALS // (ordering.counts.sum() * cost)
         most = MOST_DEALT_SHUFFLES if self._series else MOST_SHUFFLES
         return self._shuffler.many(int(np.clip(affordable, FEWEST_SHUFFLES, most)))

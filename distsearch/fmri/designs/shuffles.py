@@ -1,6 +1,5 @@
 """Equally likely orders of trials that keep the rules."""
 
-import math
 from copy import copy
 from dataclasses import replace
 from functools import cached_property
@@ -23,36 +22,28 @@ GREEDS = (0.0, 1.0, 4.0, 40.0, 2.0, 10.0)  # of the first deals that are tried, 
 
 
 def rule_arrays(ordering: Ordering) -> OrderRules:
+    """The kernel's arrays for the counts and blocks, to which each rule then adds itself."""
     (runs, kinds), start = ordering.counts.shape, ordering.run_start
     quotas = [quota for run in range(runs) for quota in ordering.blocks(run)]
-    allowed, scope_of = np.ones((start[-1], kinds), dtype=bool), np.zeros(runs, dtype=np.int64)
-
-    def members(*families: frozenset[int]) -> np.ndarray:
-        return np.array([[kind in family for kind in range(kinds)] for family in families], bool).reshape(-1, kinds)
-
-    for pin in ordering.pins:
-        allowed[(start[:-1] if pin.place >= 0 else start[1:]) + pin.place] &= members(pin.allowed)
-    limits = []
-    for scope, (together, pairs, each) in enumerate(ordering.balanced_scopes()):
-        scope_of[together] = scope
-        limits.append(pairs[..., None] * [math.floor(each), math.ceil(each)])
-    partners = members(*(side for rule in ordering.partners for side in (rule.first, rule.then)))
-    return OrderRules(
+    arrays = OrderRules(
         run_start=start,
         run_of=ordering.run_of,
-        allowed=allowed,
+        allowed=np.ones((start[-1], kinds), bool),
         block_of=np.repeat(np.arange(len(quotas)), [quota.size for quota in quotas]),
         block_limits=np.array([np.column_stack([quota.least, quota.most]) for quota in quotas], dtype=np.int64),
-        members=members(*(family for family, _ in ordering.repeats)),
-        most_repeats=np.array([most for _, most in ordering.repeats], dtype=np.int64),
-        scope_of=scope_of,
-        pair_limits=np.array(limits or [ordering.may_follow()[..., None] * [0, UNLIMITED]]),
-        switch=ordering.is_switch() & (ordering.switches is not None),
-        switch_limits=np.full((runs, 2), ordering.switches or 0),
-        partner_kinds=partners.reshape(-1, 2, kinds),
-        partner_lags=np.array([rule.lags for rule in ordering.partners], dtype=np.int64).reshape(-1, 2),
-        balanced=bool(ordering.balance),
+        members=ordering.members(),
+        most_repeats=np.zeros(0, np.int64),
+        scope_of=np.zeros(runs, np.int64),
+        pair_limits=ordering.may_follow()[None, ..., None] * [0, UNLIMITED],
+        switch=np.zeros((kinds, kinds), bool),
+        switch_limits=np.zeros((runs, 2), np.int64),
+        partner_kinds=np.zeros((0, 2, kinds), bool),
+        partner_lags=np.zeros((0, 2), np.int64),
+        balanced=False,
     )
+    for rule in ordering.rules:
+        arrays = rule.encode(ordering, arrays)
+    return arrays
 
 
 class Shuffler:
@@ -64,7 +55,7 @@ class Shuffler:
         self.rules = rule_arrays(ordering)
         self._order = empty_order(self.rules)
         self._saved = np.zeros_like(self._order.kinds)
-        balancing = 4 * len(ordering.names) ** 2 * len(ordering.counts) if ordering.balance else 0
+        balancing = 4 * len(ordering.names) ** 2 * len(ordering.counts) if self.rules.balanced else 0
         self._stride = 2 * len(self._saved) + min(balancing, 20_000)
 
     def loaded(self, kinds: np.ndarray) -> tuple[Order, int]:
@@ -98,8 +89,9 @@ class Shuffler:
     @cached_property
     def starts(self) -> list[np.ndarray]:
         """A valid order for each chain to begin with."""
-        rng, ordering = np.random.default_rng(0), self.ordering
-        if self._known is None and len(ordering.counts) > 1 and ordering.balance != "experiment":
+        rng = np.random.default_rng(0)
+        are_linked = self.rules.balanced and len(self.rules.pair_limits) == 1
+        if self._known is None and len(self.ordering.counts) > 1 and not are_linked:
             return [self._walk(kinds, rng, 1, BURN_IN)[0] for kinds in self._joined_starts()]
         greeds = list(GREEDS)
         found: list[np.ndarray] = []

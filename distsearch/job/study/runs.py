@@ -1,13 +1,17 @@
 """What each run of a trial job holds: its counts, its blocks, and the rules on its order."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import replace
 from itertools import cycle, product
 
 import numpy as np
 
 from distsearch.errors import InputError
-from distsearch.fmri.designs.ordering import Kinds, Ordering, Partners, Pin, Quota
+from distsearch.fmri.designs.ordering import Kinds, Ordering, Pin, Quota, Rule
+from distsearch.fmri.designs.rules.partners import Partners
+from distsearch.fmri.designs.rules.places import MaxRepeats, Pins
+from distsearch.fmri.designs.rules.transitions import BalancedTransitions, NotNext, Switches
 from distsearch.fmri.designs.trials.task import Block
 from distsearch.job.schema.trials import MOST_TRIALS, TrialJob
 from distsearch.job.study.kinds import Catalog, fill
@@ -51,7 +55,8 @@ def runs_of(job: TrialJob, catalog: Catalog) -> tuple[Blocks, Ordering]:
         blocks, quotas = _named_blocks(job, lookup)
         counts = np.array([sum(quota.least for quota in run) for run in quotas])
         _check_counts(catalog, counts)
-    return blocks, _ordering(job, lookup, counts, quotas if any(len(run) > 1 for run in quotas) else None)
+    in_blocks = quotas if any(len(run) > 1 for run in quotas) else None
+    return blocks, Ordering(lookup.names, counts, tuple(_rules(job, lookup)), in_blocks, _sides(job, lookup))
 
 
 def _each(key: str, counts: list[int], kinds: int) -> list[int]:
@@ -152,22 +157,20 @@ def _named_blocks(job: TrialJob, lookup: KindLookup) -> tuple[Blocks, Quotas]:
     return blocks, tuple(tuple(quota[name] for name in order) for order in orders)
 
 
-def _ordering(job: TrialJob, lookup: KindLookup, counts: np.ndarray, quotas: Quotas | None) -> Ordering:
-    rules = job.constraints
-    limits = dict.fromkeys(lookup.names, rules.max_repeats) if isinstance(rules.max_repeats, int) else rules.max_repeats
-    barred = (product(*(lookup.kinds("constraints.not_next", [name]) for name in pair)) for pair in rules.not_next)
-    return Ordering(
-        names=lookup.names,
-        counts=counts,
-        quotas=quotas,
-        repeats=tuple((lookup.kinds("constraints.max_repeats", [name]), most) for name, most in (limits or {}).items()),
-        pins=_pins(job, lookup),
-        not_next=frozenset((first, second) for pairs in barred for first, second in pairs),
-        balance=rules.balanced_transitions,
-        sides=_sides(job, lookup),
-        switches=rules.switches,
-        partners=_partners(job, lookup),
-    )
+def _rules(job: TrialJob, lookup: KindLookup) -> Iterator[Rule]:
+    given = job.constraints
+    if most := given.max_repeats:
+        limits = dict.fromkeys(lookup.names, most) if isinstance(most, int) else most
+        yield MaxRepeats(tuple((lookup.kinds("constraints.max_repeats", [name]), limits[name]) for name in limits))
+    if pins := _pins(job, lookup):
+        yield Pins(pins)
+    if barred := [[lookup.kinds("constraints.not_next", [name]) for name in pair] for pair in given.not_next]:
+        yield NotNext(frozenset(pair for first, second in barred for pair in product(first, second)))
+    if given.balanced_transitions:
+        yield BalancedTransitions(given.balanced_transitions)
+    if given.switches is not None:
+        yield Switches(given.switches)
+    yield from _partners(job, lookup)
 
 
 def _overlap(sets: list[Kinds]) -> bool:

@@ -168,13 +168,10 @@ def _whole_trials(run: list[Event], openers: set[str]) -> list[list[Event]]:
 
 def _fixes_patterns(task: Task) -> bool:
     """Whether the job's own shuffles differ from free shuffles of the trials' first events and of the gaps."""
-    rules = task.ordering
-    has_rules = any((rules.repeats, rules.pins, rules.not_next, rules.balance, rules.partners))
-    has_blocks = len(task.all_blocks) > task.runs
     firsts = [kind.steps[0].name for kind in task.kinds]
     is_plain = len(set(firsts)) == len(firsts) and all(name and "{" not in name for name in firsts)
     is_plain &= not np.ptp(task.step_pool, axis=0).any() and not np.ptp(task.step_seconds[:, 1:], axis=0).any()
-    return has_rules or rules.switches is not None or has_blocks or not is_plain
+    return not task.ordering.is_free or not is_plain
 
 
 def plan_summary(task: Task, planned: Sequence[PlannedRun]) -> tuple[Summary, list[list[Event]]]:

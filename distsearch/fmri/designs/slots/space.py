@@ -11,7 +11,8 @@ import numpy as np
 from distsearch.fmri.anneal.objective import Objective
 from distsearch.fmri.designs.event_patterns import predictability_of_events
 from distsearch.fmri.designs.keys import model_fields, model_from_fields, plain_numbers
-from distsearch.fmri.designs.ordering import Pin
+from distsearch.fmri.designs.ordering import Pin, Rule
+from distsearch.fmri.designs.rules.places import MaxRepeats, Pins
 from distsearch.fmri.designs.slots.active import OneScenarioSet
 from distsearch.fmri.designs.slots.annealing import CoolingSchedule, SlotAnnealer
 from distsearch.fmri.designs.slots.constraints import Constraints
@@ -109,9 +110,12 @@ class SlotSpace(DesignSpace):
         ends = {("not_first", 0): rules.not_first, ("not_last", -1): rules.not_last}
         kinds = range(experiment.types)
         pins = [Pin(*end, frozenset(q for q in kinds if q + 1 not in barred)) for end, barred in ends.items() if barred]
+        kept: list[Rule] = [Pins(tuple(pins))] if pins else []
+        if rules.max_repeats:
+            kept.append(MaxRepeats(tuple((frozenset([kind]), rules.max_repeats) for kind in kinds)))
         if all(np.array_equal(run.labels, runs[0].labels) for run in runs):  # one sequence, shown in every run
             runs = runs[:1]
-        value, pattern = predictability_of_events(runs, experiment.conditions, rules.max_repeats, pins)
+        value, pattern = predictability_of_events(runs, experiment.conditions, kept)
         note = (
             f"A participant could guess what comes next: {pattern}. Nothing in a slot job keeps the order "
             "unpredictable. A trial job does: `distsearch init` writes one."

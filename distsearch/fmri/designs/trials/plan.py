@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from distsearch.fmri.designs.rules.partners import Partners
 from distsearch.fmri.designs.trials.pauses import PER_SECOND
 from distsearch.fmri.designs.trials.task import Block, Group, Task
 from distsearch.fmri.designs.trials.timing import onsets_of
@@ -62,7 +63,7 @@ def planned_runs(task: Task, genes: np.ndarray) -> list[PlannedRun]:
 def _run(task: Task, run: int, genes: list[list[int]], times: list[list[float]]) -> PlannedRun:
     order = [own[KIND] for own in genes]
     is_switch = task.ordering.is_switch()
-    matches = {index: at for rule in task.ordering.partners for index, at in rule.matches(order).items()}
+    matches = {index: at for rule in task.ordering.rules_of(Partners) for index, at in rule.matches(order).items()}
     partners = {index: at + 1 for index, at in matches.items() if at is not None}
 
     def trial(index: int, block: int) -> PlannedTrial:

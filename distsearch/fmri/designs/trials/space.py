@@ -116,10 +116,7 @@ class TrialSpace(DesignSpace):
         if patterns.value > NOTICEABLE:
             pattern = pattern_words(patterns, task.ordering.names, self.orders(design))
             notes.append(f"A participant could guess what comes next: {pattern}. max_predictability = 0 prevents that.")
-        if any(each % 1 for _, _, each in task.ordering.balanced_scopes()):
-            notes.append(
-                "The transitions do not divide evenly among the pairs of kinds, so their counts differ by one."
-            )
+        notes += [note for rule in task.ordering.rules for note in rule.notes(task.ordering)]
         runs = [{"seconds": run.seconds, "scans": run.scans, "trials": len(run.trials)} for run in self.planned(design)]
         own = {"predictability": patterns.value, "regressors": list(task.conditions), "runs": runs}
         return {"counts": self.counts(design)} | own | {"notes": notes}

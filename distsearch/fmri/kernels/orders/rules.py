@@ -1,4 +1,7 @@
-"""Rules on the order of trials, with a running count of how often an order breaks them."""
+"""Rules on the order of trials, with a running count of how often an order breaks them.
+
+A rule that the arrays of `OrderRules` cannot yet express needs arrays of its own there, and one step in `_place`.
+"""
 
 from typing import NamedTuple
 
@@ -63,36 +66,47 @@ def count_pair(rules: OrderRules, order: Order, run: int, first: int, second: in
 
 
 @step
-def _overlong(rules: OrderRules, kinds: np.ndarray, family: int, trial: int) -> int:
-    """How many stretches of one more than the limit would be all of the family, if `trial` were."""
-    run, limit, member = rules.run_of[trial], rules.most_repeats[family], rules.members[family]
+def _overlong(member: np.ndarray, limit: int, kinds: np.ndarray, trial: int, start: int, stop: int) -> int:
+    """How many stretches of one more than the limit would be all of a family, if `trial` were."""
     low, high = trial, trial
-    while low > max(trial - limit, rules.run_start[run]) and member[kinds[low - 1]]:
+    while low > max(trial - limit, start) and member[kinds[low - 1]]:
         low -= 1
-    while high < min(trial + limit, rules.run_start[run + 1] - 1) and member[kinds[high + 1]]:
+    while high < min(trial + limit, stop - 1) and member[kinds[high + 1]]:
         high += 1
     return max(high - low + 1 - limit, 0)
 
 
 @step
+def _place(rules: OrderRules, order: Order, trial: int, kind: int, sign: int, stop: int) -> int:
+    """Count a trial of this kind in, or with a `sign` of -1 out, and return the change in breaches.
+
+    Each rule has one step here, which sees the trials of the run up to `stop`.
+    """
+    kinds, run, block = order.kinds, rules.run_of[trial], rules.block_of[trial]
+    start = rules.run_start[run]
+    breaches = 0 if rules.allowed[trial, kind] else sign
+    breaches += _recount(order.in_block[block], rules.block_limits[block], kind, sign)
+    if trial > start:
+        breaches += count_pair(rules, order, run, kinds[trial - 1], kind, sign)
+    if trial + 1 < stop:
+        breaches += count_pair(rules, order, run, kind, kinds[trial + 1], sign)
+    for family in range(len(rules.members)):
+        if rules.members[family, kind]:
+            breaches += sign * _overlong(rules.members[family], rules.most_repeats[family], kinds, trial, start, stop)
+    return breaches
+
+
+@step
 def set_kind(rules: OrderRules, order: Order, trial: int, kind: int) -> int:
     """Give a trial a kind, and return the change in breaches; `with_partners` adds the rest."""
-    kinds, run, block = order.kinds, rules.run_of[trial], rules.block_of[trial]
-    old = kinds[trial]
+    old = order.kinds[trial]
     if old == kind:
         return 0
-    breaches = np.int64(rules.allowed[trial, old]) - np.int64(rules.allowed[trial, kind])
-    for each, change in ((old, -1), (kind, 1)):
-        breaches += _recount(order.in_block[block], rules.block_limits[block], each, change)
-        if trial > rules.run_start[run]:
-            breaches += count_pair(rules, order, run, kinds[trial - 1], each, change)
-        if trial + 1 < rules.run_start[run + 1]:
-            breaches += count_pair(rules, order, run, each, kinds[trial + 1], change)
-    for family in range(len(rules.members)):
-        if rules.members[family, old] != rules.members[family, kind]:
-            breaches += _overlong(rules, kinds, family, trial) * (1 if rules.members[family, kind] else -1)
-    kinds[trial] = kind
-    return int(breaches)
+    breaches = 0
+    for each, sign in ((old, -1), (kind, 1)):
+        breaches += _place(rules, order, trial, each, sign, rules.run_start[rules.run_of[trial] + 1])
+    order.kinds[trial] = kind
+    return breaches
 
 
 @step
@@ -136,26 +150,15 @@ def with_partners(rules: OrderRules, order: Order, run: int, breaches: int, room
 @kernel
 def load_order(rules: OrderRules, order: Order) -> int:
     """Count afresh for `order.kinds`, and return how often it breaks the rules."""
-    kinds = order.kinds
     breaches = 0
     order.in_block.fill(0)
     order.pairs.fill(0)
     order.switches.fill(0)
     order.lonely.fill(0)
     for run in range(len(rules.scope_of)):
-        start, stop = rules.run_start[run], rules.run_start[run + 1]
         breaches += with_partners(rules, order, run, rules.switch_limits[run, 0], np.inf)
-        for trial in range(start, stop):
-            block = rules.block_of[trial]
-            breaches += _recount(order.in_block[block], rules.block_limits[block], kinds[trial], 1)
-            breaches += not rules.allowed[trial, kinds[trial]]
-            if trial > start:
-                breaches += count_pair(rules, order, run, kinds[trial - 1], kinds[trial], 1)
-        for family in range(len(rules.members)):
-            streak = 0
-            for trial in range(start, stop):
-                streak = streak + 1 if rules.members[family, kinds[trial]] else 0
-                breaches += streak > rules.most_repeats[family]
+    for trial in range(len(order.kinds)):
+        breaches += _place(rules, order, trial, order.kinds[trial], 1, trial + 1)
     # Counts began at 0, and so short of every lower limit.
     return int(breaches + rules.block_limits[:, :, 0].sum() + rules.pair_limits[:, :, :, 0].sum())
 
