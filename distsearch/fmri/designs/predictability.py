@@ -9,7 +9,7 @@ import numpy as np
 
 from distsearch.fmri.designs.pattern_statistics import Statistic, kind_statistics, series_statistics
 from distsearch.fmri.designs.shuffles import Shuffler
-from distsearch.fmri.kernels.orders.patterns import FAMILIES, Patterns, empty_patterns, sum_designs
+from distsearch.fmri.kernels.orders.patterns import FAMILIES, UNTESTED, Patterns, empty_patterns, sum_designs
 
 FEWEST_SHUFFLES, MOST_SHUFFLES, SHUFFLED_TRIALS = 1000, 4000, 16_000_000
 MOST_DEALT_SHUFFLES, ROUGH_SHUFFLES = 2000, 200  # where there are series, whose sums are taken again for each new pool
@@ -84,11 +84,11 @@ class PermutationTests:
 
     def _patterns_for(self, tests: Sequence[Statistic], series: int) -> Patterns:
         """With the cells of these tests in their order. Only these tests' families may be tallied."""
-        first, edges = np.zeros((FAMILIES, series or 1, series or 1), np.int64), _edges(tests)
+        first, edges = np.full((FAMILIES, series or 1, series or 1), UNTESTED), _edges(tests)
         for test, cell in reversed(list(zip(tests, edges, strict=False))):
             first[test.family] = cell
         kinds, run_start = len(self._shuffler.ordering.names), self._shuffler.rules.run_start
-        return empty_patterns(kinds, run_start, series, min(self._pools, series), first, edges[-1])
+        return empty_patterns(np.arange(kinds)[None], run_start, series, min(self._pools, series), first, edges[-1])
 
     def load(self, patterns: Patterns, kinds: np.ndarray, numbers: np.ndarray, null: NullDistribution) -> np.ndarray:
         """Put a design into `patterns`, and return each test's distance.

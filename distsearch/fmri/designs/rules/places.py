@@ -67,6 +67,15 @@ class Pins(Rule):
                 yield f"{ordering.named(allowed)} as {listing(trials)} of a run"
 
 
+def with_window(arrays: OrderRules, members: np.ndarray, most: int, window: int) -> OrderRules:
+    """The kernel's arrays, with at most `most` trials of one more family in any `window` trials in a row."""
+    return arrays._replace(
+        members=np.vstack([arrays.members, members]),
+        most_repeats=np.append(arrays.most_repeats, most),
+        windows=np.append(arrays.windows, window),
+    )
+
+
 @dataclass(frozen=True)
 class MaxRepeats(Rule):
     """For each of some families, the most of its trials that may come in a row."""
@@ -97,8 +106,9 @@ class MaxRepeats(Rule):
                 yield "constraints.max_repeats"
 
     def encode(self, ordering: Ordering, arrays: OrderRules) -> OrderRules:
-        families, limits = zip(*self.limits, strict=True)
-        return arrays._replace(members=ordering.members(*families), most_repeats=np.array(limits))
+        for family, most in self.limits:
+            arrays = with_window(arrays, ordering.members(family), most, most + 1)
+        return arrays
 
     def words(self, ordering: Ordering) -> Iterator[str]:
         named = [(ordering.named(family), most) for family, most in self.limits]

@@ -3,6 +3,9 @@
 Each sum is a cell of one array. A change is gathered in `delta`, weighed, and then kept or dropped.
 A new test needs a family below, a `_tally` step that `tally` calls, and its entry in designs/pattern_statistics.py.
 Each such step adds `sign` times all terms that the trials low..high of one run have a part in.
+
+A view is an order as someone sees it who tells only some kinds apart, such as the levels of one factor. It gives each
+kind a label. The first view tells all kinds apart, so its labels are the kinds.
 """
 
 import math
@@ -12,10 +15,14 @@ import numpy as np
 
 from distsearch.fmri.kernels.compiler import kernel, step
 
-# Families of cells: of the kinds, of one series, and of two. STRETCHES counts periodic stretches by length, for CYCLE.
-PAIRS, TRIPLES, SAME_KIND, STREAKS, CYCLE, POSITION, STRETCHES = range(7)
-PRODUCTS, BY_KIND, BY_NEXT_KIND, BY_REPEAT, SHORT_REPEATS, BY_STREAK, BY_LATER_KIND = range(7, 14)
-TOGETHER, BETWEEN, FAMILIES = range(14, 17)
+# Families of cells: of a view, of one series, and of two series or a pool and a view.
+# STRETCHES counts periodic stretches by length, for CYCLE.
+PAIRS, TRIPLES, SAME_KIND, STREAKS, CYCLE, POSITION, STRETCHES, GAPS = range(8)
+PRODUCTS, BY_KIND, BY_NEXT_KIND, BY_REPEAT, SHORT_REPEATS, BY_STREAK, BY_LATER_KIND = range(8, 15)
+TOGETHER, BETWEEN, ACROSS, FAMILIES = range(15, 19)
+UNTESTED = -1  # in place of a family's first cell
+RARE = 1  # the label whose gaps are tested
+GAP_LAGS = 2
 KIND_LAGS, NUMBER_LAGS = 16, 12
 LONGEST_STREAK, STREAK_STATES = 5, 4  # lengths of streak that are told apart, in STREAKS and in BY_STREAK
 PERIODS = (2, 9)
@@ -26,12 +33,16 @@ SAME, PERMUTED, REPLACED = range(3)  # what a change does to a series' numbers i
 class Patterns(NamedTuple):
     """A design as the tests see it, with its running sums."""
 
-    alphabet: int  # how many kinds there are
     pools: int  # the first so many series are pauses, and the others modulators
-    first: np.ndarray  # (families, series, series): the family's first cell; an index that it has no use for is 0
+    first: np.ndarray  # (families, series, series or views): the family's first cell; an index of no use to it is 0
     run_start: np.ndarray  # (runs + 1,)
     kinds: np.ndarray  # (2, trials): as they stand, and as staged for `replace_stretch`
-    numbers: np.ndarray  # (2, series, trials): likewise; centred, and NaN where a trial has none
+    label_of: np.ndarray  # (views, kinds)
+    alphabets: np.ndarray  # (views,): how many labels each has
+    labels: np.ndarray  # (views, trials): as they stand
+    relabelled: np.ndarray  # (views,): whether a change is seen in each
+    gap_scores: np.ndarray  # (views, trials of the longest run): a centred score for each distance between RARE trials
+    numbers: np.ndarray  # (2, series, trials): as `kinds`; centred, and NaN where a trial has none
     ranks: np.ndarray  # (pools, trials): how many of the run's pauses are shorter, less how many are longer
     short: np.ndarray  # (series, 2): the most that a short number is, and the share that are
     change: np.ndarray  # (series,): SAME, PERMUTED or REPLACED
@@ -43,16 +54,31 @@ class Patterns(NamedTuple):
 
 
 def empty_patterns(
-    alphabet: int, run_start: np.ndarray, series: int, pools: int, first: np.ndarray, tested_cells: int
+    label_of: np.ndarray, run_start: np.ndarray, series: int, pools: int, first: np.ndarray, tested_cells: int
 ) -> Patterns:
-    longest, trials = int(np.diff(run_start).max()), run_start[-1]
-    first[STRETCHES] = tested_cells
+    longest, trials, views = int(np.diff(run_start).max()), run_start[-1], len(label_of)
+    first[STRETCHES, 0, 0] = tested_cells
     cells = tested_cells + longest + 1
     return Patterns(
-        alphabet, pools, first, run_start, np.zeros((2, trials), np.int64), np.zeros((2, series, trials)),
-        np.zeros((pools, trials), np.int64), np.zeros((series, 2)), np.zeros(series, np.int64), np.zeros(cells),
-        np.zeros(cells), np.zeros(cells, bool), np.zeros(cells + 1, np.int64), np.zeros(longest + 2 * NUMBER_LAGS),
-    )  # fmt: skip
+        pools=pools,
+        first=first,
+        run_start=run_start,
+        kinds=np.zeros((2, trials), np.int64),
+        label_of=label_of,
+        alphabets=label_of.max(axis=1) + 1,
+        labels=np.zeros((views, trials), np.int64),
+        relabelled=np.zeros(views, bool),
+        gap_scores=np.zeros((views, longest)),
+        numbers=np.zeros((2, series, trials)),
+        ranks=np.zeros((pools, trials), np.int64),
+        short=np.zeros((series, 2)),
+        change=np.zeros(series, np.int64),
+        sums=np.zeros(cells),
+        delta=np.zeros(cells),
+        is_touched=np.zeros(cells, bool),
+        touched=np.zeros(cells + 1, np.int64),
+        scratch=np.zeros(longest + 2 * NUMBER_LAGS),
+    )
 
 
 @step
@@ -65,17 +91,17 @@ def _bump(patterns: Patterns, cell: int, amount: float) -> None:
 
 
 @step
-def _tally_sequences(patterns: Patterns, kinds: np.ndarray, low: int, high: int, sign: float) -> None:
-    pairs, triples = patterns.first[PAIRS, 0, 0], patterns.first[TRIPLES, 0, 0]
+def _tally_sequences(patterns: Patterns, view: int, kinds: np.ndarray, low: int, high: int, sign: float) -> None:
+    pairs, triples = patterns.first[PAIRS, 0, view], patterns.first[TRIPLES, 0, view]
     for trial in range(max(low - 2, 0), min(high, len(kinds) - 1)):
-        pair = kinds[trial] * patterns.alphabet + kinds[trial + 1]
+        pair = kinds[trial] * patterns.alphabets[view] + kinds[trial + 1]
         _bump(patterns, pairs + pair, sign)
         if trial + 2 < len(kinds):
-            _bump(patterns, triples + pair * patterns.alphabet + kinds[trial + 2], sign)
+            _bump(patterns, triples + pair * patterns.alphabets[view] + kinds[trial + 2], sign)
 
 
 @step
-def _tally_same_kind(patterns: Patterns, kinds: np.ndarray, low: int, high: int, sign: float) -> None:
+def _tally_same_kind(patterns: Patterns, view: int, kinds: np.ndarray, low: int, high: int, sign: float) -> None:
     for lag in range(1, KIND_LAGS + 1):
         same = 0
         for trial in range(max(low, lag), high):
@@ -83,18 +109,18 @@ def _tally_same_kind(patterns: Patterns, kinds: np.ndarray, low: int, high: int,
         for trial in range(max(low, high - lag), min(high, len(kinds) - lag)):
             same += kinds[np.uint64(trial)] == kinds[np.uint64(trial + lag)]
         if same:
-            _bump(patterns, patterns.first[SAME_KIND, 0, 0] + lag - 1, sign * same)
+            _bump(patterns, patterns.first[SAME_KIND, 0, view] + lag - 1, sign * same)
 
 
 @step
-def _tally_streaks(patterns: Patterns, kinds: np.ndarray, low: int, high: int, sign: float) -> None:
+def _tally_streaks(patterns: Patterns, view: int, kinds: np.ndarray, low: int, high: int, sign: float) -> None:
     """A streak that the margins cut is the longest kind, or else the same before and after a change."""
     stop = min(high + LONGEST_STREAK, len(kinds))
     length = 0
     for trial in range(max(low - LONGEST_STREAK, 0), stop):
         length += 1
         if trial + 1 == stop or kinds[trial + 1] != kinds[trial]:
-            _bump(patterns, patterns.first[STREAKS, 0, 0] + min(length, LONGEST_STREAK), sign)
+            _bump(patterns, patterns.first[STREAKS, 0, view] + min(length, LONGEST_STREAK), sign)
             length = 0
 
 
@@ -116,10 +142,55 @@ def _tally_stretches(patterns: Patterns, kinds: np.ndarray, low: int, high: int,
 
 
 @step
-def _tally_positions(patterns: Patterns, kinds: np.ndarray, low: int, high: int, sign: float) -> None:
+def _tally_positions(patterns: Patterns, view: int, kinds: np.ndarray, low: int, high: int, sign: float) -> None:
     slope = 2 / max(len(kinds) - 1, 1)
     for trial in range(low, high):
-        _bump(patterns, patterns.first[POSITION, 0, 0] + kinds[trial], sign * (slope * trial - 1))
+        _bump(patterns, patterns.first[POSITION, 0, view] + kinds[trial], sign * (slope * trial - 1))
+
+
+@step
+def _tally_gaps(patterns: Patterns, view: int, labels: np.ndarray, low: int, high: int, sign: float) -> None:
+    """The scores of the gaps between RARE trials: their squares, and their products with those of the last gaps.
+
+    The rare trials in the margins are the same before and after a change, so terms that lie wholly there cancel.
+    """
+    begin, found = low, 0
+    while begin > 0 and found <= GAP_LAGS:
+        begin -= 1
+        found += labels[begin] == RARE
+    squares = one_back = two_back = last = before_last = 0.0
+    previous, beyond = -1, 0
+    for trial in range(begin, len(labels)):
+        if labels[trial] == RARE:
+            if previous >= 0:
+                score = patterns.gap_scores[view, trial - previous]
+                squares += score * score
+                one_back += score * last
+                two_back += score * before_last
+                last, before_last = score, last
+            previous = trial
+            beyond += trial >= high
+            if beyond > GAP_LAGS:
+                break
+    for cell, total in enumerate((squares, one_back, two_back)):
+        _bump(patterns, patterns.first[GAPS, 0, view] + cell, sign * total)
+
+
+@step
+def _tally_view(patterns: Patterns, view: int, labels: np.ndarray, low: int, high: int, sign: float) -> None:
+    first = patterns.first[:, 0, view]
+    if first[PAIRS] != UNTESTED:
+        _tally_sequences(patterns, view, labels, low, high, sign)
+    if first[SAME_KIND] != UNTESTED:
+        _tally_same_kind(patterns, view, labels, low, high, sign)
+    if first[STREAKS] != UNTESTED:
+        _tally_streaks(patterns, view, labels, low, high, sign)
+    if first[STRETCHES] != UNTESTED:
+        _tally_stretches(patterns, labels, low, high, sign)
+    if first[POSITION] != UNTESTED:
+        _tally_positions(patterns, view, labels, low, high, sign)
+    if first[GAPS] != UNTESTED:
+        _tally_gaps(patterns, view, labels, low, high, sign)
 
 
 @step
@@ -194,9 +265,23 @@ def _tally_by_later_kind(
 ) -> None:
     """Centred ranks, by the kind of each trial after the next."""
     for ahead in range(2, FURTHEST_AHEAD + 1):
-        first = patterns.first[BY_LATER_KIND, pool, 0] + (ahead - 2) * patterns.alphabet
+        first = patterns.first[BY_LATER_KIND, pool, 0] + (ahead - 2) * patterns.alphabets[0]
         for trial in range(max(low - ahead, 0), min(high, len(kinds) - ahead)):
             _bump(patterns, first + kinds[trial + ahead], 0.5 * sign * ranks[trial])
+
+
+@step
+def _tally_across(
+    patterns: Patterns, first: int, labels: np.ndarray, ranks: np.ndarray, low: int, high: int, sign: float
+) -> None:
+    """Centred ranks of the first and of the second pause between two trials that are two apart and alike."""
+    one = other = 0
+    for trial in range(max(low - 2, 0), min(high, len(labels) - 2)):
+        if labels[trial] == labels[trial + 2]:
+            one += ranks[trial]
+            other += ranks[trial + 1]
+    _bump(patterns, first, 0.5 * sign * one)
+    _bump(patterns, first + 1, 0.5 * sign * other)
 
 
 @step
@@ -227,12 +312,9 @@ def tally(patterns: Patterns, run: int, low: int, high: int, sign: float, reorde
     start, stop = patterns.run_start[run], patterns.run_start[run + 1]
     kinds, change = patterns.kinds[0, start:stop], patterns.change
     low, high = low - start, high - start
-    if reordered:
-        _tally_sequences(patterns, kinds, low, high, sign)
-        _tally_same_kind(patterns, kinds, low, high, sign)
-        _tally_streaks(patterns, kinds, low, high, sign)
-        _tally_stretches(patterns, kinds, low, high, sign)
-        _tally_positions(patterns, kinds, low, high, sign)
+    for view in range(len(patterns.labels)):
+        if reordered and patterns.relabelled[view]:
+            _tally_view(patterns, view, patterns.labels[view, start:stop], low, high, sign)
     for series in range(len(change)):
         numbers = patterns.numbers[0, series, start:stop]
         if change[series] != SAME:
@@ -244,6 +326,10 @@ def tally(patterns: Patterns, run: int, low: int, high: int, sign: float, reorde
                 ranks = patterns.ranks[series, start:stop]
                 _tally_by_streak(patterns, series, kinds, ranks, begin, end, sign)
                 _tally_by_later_kind(patterns, series, kinds, ranks, begin, end, sign)
+                for view in range(len(patterns.labels)):
+                    first = patterns.first[ACROSS, series, view]
+                    if first != UNTESTED and (patterns.relabelled[view] or change[series] != SAME):
+                        _tally_across(patterns, first, patterns.labels[view, start:stop], ranks, begin, end, sign)
         for other in range(series + 1, len(change)):
             if change[series] != SAME or change[other] != SAME:
                 others = patterns.numbers[0, other, start:stop]
@@ -320,14 +406,23 @@ def _replace_ranked(numbers: np.ndarray, ranks: np.ndarray, trial: int, new: flo
     ranks[trial] = rank
 
 
+@step
+def _adopt_kind(patterns: Patterns, trial: int, kind: int) -> None:
+    patterns.kinds[0, trial] = kind
+    for view in range(len(patterns.labels)):
+        patterns.labels[view, trial] = patterns.label_of[view, kind]
+
+
 @kernel
 def replace_stretch(patterns: Patterns, run: int, low: int, high: int, tallied: bool) -> None:
     """Adopt the staged trials low..high of a run and, if `tallied`, gather the change in the sums."""
     kinds, numbers, staged = patterns.kinds, patterns.numbers[0], patterns.numbers[1]
     start, stop = patterns.run_start[run], patterns.run_start[run + 1]
-    reordered = False
-    for trial in range(low, high):
-        reordered |= kinds[0, trial] != kinds[1, trial]
+    for view in range(len(patterns.labels)):
+        patterns.relabelled[view] = False
+        for trial in range(low, high):
+            patterns.relabelled[view] |= patterns.labels[view, trial] != patterns.label_of[view, kinds[1, trial]]
+    reordered = patterns.relabelled[0]
     for series in range(len(numbers)):
         is_ranked = series < patterns.pools
         patterns.change[series] = _change_of(numbers[series, low:high], staged[series, low:high], is_ranked)
@@ -342,7 +437,7 @@ def replace_stretch(patterns: Patterns, run: int, low: int, high: int, tallied: 
                 if _differ(old[trial], new[trial]):
                     _replace_ranked(old[start:stop], ranks[start:stop], trial - start, new[trial])
     for trial in range(low, high):
-        kinds[0, trial] = kinds[1, trial]
+        _adopt_kind(patterns, trial, kinds[1, trial])
         for series in range(len(numbers)):
             numbers[series, trial] = staged[series, trial]
     if tallied:
@@ -364,9 +459,10 @@ def sum_designs(
     `deals` (orders, series, trials) names the trial that gets each of `numbers` (series, trials), with its rank.
     `patterns` is left with the last design.
     """
+    patterns.relabelled.fill(True)
     for row in range(len(orders)):
         for trial in range(orders.shape[1]):
-            patterns.kinds[0, trial] = orders[row, trial]
+            _adopt_kind(patterns, trial, np.int64(orders[row, trial]))
         for series in range(len(numbers)):
             patterns.change[series] = REPLACED
             for at in range(orders.shape[1]):

@@ -19,7 +19,10 @@ class OrderRules(NamedTuple):
     block_of: np.ndarray  # (trials,)
     block_limits: np.ndarray  # (blocks, kinds, 2)
     members: np.ndarray  # (families, kinds)
-    most_repeats: np.ndarray  # (families,)
+    most_repeats: np.ndarray  # (families,): the most trials of each in any window
+    windows: np.ndarray  # (families,): in trials. One more than `most_repeats` limits streaks
+    spaced: np.ndarray  # (spacing rules, kinds): each one's family
+    gap_limits: np.ndarray  # (spacing rules, 2): on the other trials between two of the family
     scope_of: np.ndarray  # (runs,): runs whose pairs are counted together share one
     pair_limits: np.ndarray  # (scopes, kinds, kinds, 2): how often the second kind follows the first
     switch: np.ndarray  # (kinds, kinds): whether that is a switch
@@ -66,14 +69,38 @@ def count_pair(rules: OrderRules, order: Order, run: int, first: int, second: in
 
 
 @step
-def _overlong(member: np.ndarray, limit: int, kinds: np.ndarray, trial: int, start: int, stop: int) -> int:
-    """How many stretches of one more than the limit would be all of a family, if `trial` were."""
-    low, high = trial, trial
-    while low > max(trial - limit, start) and member[kinds[low - 1]]:
-        low -= 1
-    while high < min(trial + limit, stop - 1) and member[kinds[high + 1]]:
-        high += 1
-    return max(high - low + 1 - limit, 0)
+def _crowded(rules: OrderRules, family: int, kinds: np.ndarray, trial: int, start: int, stop: int) -> int:
+    """How many more trials of a family would end a window that holds too many, if `trial` were of it."""
+    member, most, window = rules.members[family], rules.most_repeats[family], rules.windows[family]
+    held = 0  # besides `trial`
+    for earlier in range(max(trial - window + 1, start), trial):
+        held += member[kinds[earlier]]
+    breaches = int(held >= most)
+    for later in range(trial + 1, min(trial + window, stop)):
+        if later - window >= start:
+            held -= member[kinds[later - window]]
+        if member[kinds[later]]:
+            held += 1
+            breaches += held == most
+    return breaches
+
+
+@step
+def _misspaced(member: np.ndarray, limits: np.ndarray, kinds: np.ndarray, trial: int, start: int, stop: int) -> int:
+    """By how many more trials the gaps of a family would miss their limits, if `trial` were of it."""
+    before, after = trial - 1, trial + 1
+    while before >= start and not member[kinds[before]]:
+        before -= 1
+    while after < stop and not member[kinds[after]]:
+        after += 1
+    breaches = 0
+    if before >= start:
+        breaches += _outside(trial - before - 1, limits)
+    if after < stop:
+        breaches += _outside(after - trial - 1, limits)
+    if before >= start and after < stop:
+        breaches -= _outside(after - before - 1, limits)
+    return breaches
 
 
 @step
@@ -92,7 +119,10 @@ def _place(rules: OrderRules, order: Order, trial: int, kind: int, sign: int, st
         breaches += count_pair(rules, order, run, kind, kinds[trial + 1], sign)
     for family in range(len(rules.members)):
         if rules.members[family, kind]:
-            breaches += sign * _overlong(rules.members[family], rules.most_repeats[family], kinds, trial, start, stop)
+            breaches += sign * _crowded(rules, family, kinds, trial, start, stop)
+    for family in range(len(rules.spaced)):
+        if rules.spaced[family, kind]:
+            breaches += sign * _misspaced(rules.spaced[family], rules.gap_limits[family], kinds, trial, start, stop)
     return breaches
 
 

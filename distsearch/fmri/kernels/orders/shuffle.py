@@ -14,6 +14,7 @@ from distsearch.fmri.kernels.orders.rules import (
 from distsearch.fmri.kernels.rng import below, uniform
 
 NEAR = 6
+CARRIES = 16  # under rules on spacing, about so many trials of a run are carried far in as many steps as it has trials
 
 
 @step
@@ -88,11 +89,18 @@ def walk(
             wanted = a < d
             if wanted and not below(stream, 2):
                 cuts = a, a, a, d
+        elif len(rules.spaced) and below(stream, stop - start + 2 * CARRIES) < CARRIES:
+            # Carrying one trial elsewhere changes only two gaps, and so mixes tight spacings, where swaps only creep.
+            other = start + below(stream, stop - start)
+            middle = trial + 1 if trial < other else trial
+            cuts = min(trial, other), middle, middle, max(trial, other) + 1
+            wanted = trial != other
         elif rules.balanced and below(stream, 4):
             cuts = draw_cuts(stream, start, stop)
             wanted = cuts[0] < cuts[3] and exchange_breaches(rules, order, cuts) <= room
         else:
-            near = len(rules.partner_lags) > 0 and below(stream, 2) > 0  # a far swap rarely keeps partners together
+            # A far swap rarely keeps partners together, or a family's trials apart.
+            near = len(rules.partner_lags) + len(rules.spaced) > 0 and below(stream, 2) > 0
             other = trial + 1 + below(stream, NEAR) if near else start + below(stream, stop - start)
             low, high = min(trial, other), max(trial, other)
             cuts = low, low, low, high + 1
