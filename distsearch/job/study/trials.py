@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from distsearch.errors import InputError
-from distsearch.fmri.designs.feasibility import check_ordering
 from distsearch.fmri.designs.keys import model_from_fields
 from distsearch.fmri.designs.trials.rotation import MOST_SHOWINGS, rotation_size
 from distsearch.fmri.designs.trials.scorer import longest_event
@@ -40,7 +39,7 @@ def trial_space(job: TrialJob) -> TrialSpace:
     model = model_of(job, task, {name: list(parts) for name, parts in catalog.means.items()})
     _check_scans(model, space)
     _check_grid(model, space)
-    check_ordering(task.ordering)
+    task.ordering.check()
     if job.cohort:
         _check_cohort(job, task)
     trials = TrialSpace(model)
