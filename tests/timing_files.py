@@ -1,6 +1,13 @@
-"""Pieces of timing files, for the tests of the readers."""
+"""Pieces of timing files, for the tests of the readers and writers."""
 
 import numpy as np
+
+from distsearch.timing.write.export import export_schedules
+from distsearch.timing.write.schedule import slot_schedule
+
+
+def export_design(experiment, design, format, folder, overwrite=False):
+    return export_schedules([("", slot_schedule(experiment, design))], format, folder, overwrite=overwrite)
 
 
 def text(rows, separator="\t"):

@@ -39,10 +39,10 @@ def export(
     """Write a result's design or a cohort's as timing files, and return their paths with notes for the user.
 
     folder: of a run.
-    format: "bids", "fsl", "afni", "spm", "optseq" or "psychopy".
+    format: the program that the files are for, such as "bids" or "spm". An unknown one is refused with the list.
     out: the folder to write into.
     design: which of the run's designs or participants, from 1; by default the best design, or every participant.
-    force: whether files with other content are replaced.
+    force: whether files with other content are replaced. They are then kept in `.outdated/`.
     task: the task's name, for the files' names.
     subject: the subject's label, for the files' names. In a cohort it picks the participant, unless `design` does.
     """

@@ -10,10 +10,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.io import loadmat
+from timing_files import export_design
 
 from distsearch.errors import InputError, StorageError
+from distsearch.export_formats import EXPORT_FORMATS
 from distsearch.fmri.designs.slots.experiment import Experiment
-from distsearch.timing import EXPORT_FORMATS, export_design, read_design
+from distsearch.timing import read_design
 from distsearch.timing.names import safe_names
 
 JOB = Experiment(("faces", "houses"), 8, 0.68, 0.68, (0.5, 0.0), (0.0, -0.34), lead_in=0.68, lead_out=10)
@@ -189,6 +191,7 @@ def test_other_content_is_replaced_only_on_request(tmp_path, format):
     assert not files[0].exists()
     export_design(JOB, DESIGN, format, tmp_path, overwrite=True)
     assert files[-1].read_bytes() == content
+    assert [path.read_text() for path in (tmp_path / ".outdated/1").iterdir()] == ["mine"]
 
 
 def test_links_are_replaced_and_leftovers_named(tmp_path):
@@ -197,7 +200,7 @@ def test_links_are_replaced_and_leftovers_named(tmp_path):
     (tmp_path / "out" / "old.1D").write_text("1 2")
     notes = export_design(JOB, DESIGN, "afni", tmp_path / "out", overwrite=True).notes
     assert not (tmp_path / "elsewhere").exists()
-    assert "old.1D" in notes[-1]
+    assert "old.1D" in " ".join(notes)
 
 
 @pytest.mark.parametrize(("code", "kind"), [(errno.EACCES, InputError), (errno.ENOSPC, StorageError)])

@@ -3,10 +3,11 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from timing_files import export_design
 
 from distsearch.errors import InputError
 from distsearch.fmri.designs.slots.experiment import Experiment
-from distsearch.timing import Reading, export_design, read_design
+from distsearch.timing import Reading, read_design
 
 JOB = Experiment(("faces", "houses"), 6, 4.0, 2.0, (1.5, 2.0))
 NUMBERED = replace(JOB, conditions=("condition1", "condition2"))

@@ -6,9 +6,10 @@ from collections import Counter
 import numpy as np
 import pytest
 
+from distsearch.export_formats import EXPORT_FORMATS
 from distsearch.job.contrasts import factor_means, parse_contrast
 from distsearch.job.read import load_study
-from distsearch.timing import EXPORT_FORMATS, Reading, discover_design
+from distsearch.timing import Reading, discover_design
 from distsearch.timing.names import safe_names
 from distsearch.timing.read.trial_designs import read_trial_files
 from distsearch.timing.write.export import export_schedules

@@ -9,9 +9,10 @@ from nilearn.glm.first_level import make_first_level_design_matrix
 from scipy.io import loadmat
 
 from distsearch.errors import InputError
+from distsearch.export_formats import EXPORT_FORMATS
 from distsearch.fmri.model.scorer import EventScorer
 from distsearch.job.read import load_study
-from distsearch.timing import EXPORT_FORMATS, export_schedule
+from distsearch.timing.write.export import export_schedules
 from distsearch.timing.write.schedule import trial_schedule
 from distsearch.workflow.given_designs import load_design
 
@@ -80,7 +81,7 @@ JOBS["responses"] = {
 def exported(name, format, folder):
     space = load_study(JOBS[name]).designs
     design = space.random(np.random.default_rng(0))
-    notes = export_schedule(trial_schedule(space.task, space.planned(design)), format, folder).notes
+    notes = export_schedules([("", trial_schedule(space.task, space.planned(design)))], format, folder).notes
     return space, design, "\n".join(notes)
 
 

@@ -2,17 +2,20 @@
 
 import json
 import shutil
+import time
 import weakref
+from concurrent.futures import ThreadPoolExecutor
 
 import pandas as pd
 import pytest
 
 import distsearch
 from distsearch import InputError
+from distsearch.export_formats import EXPORT_FORMATS
 from distsearch.job.read import load_study
 from distsearch.store.cohort import load_participant
-from distsearch.timing import EXPORT_FORMATS
 from distsearch.timing.write import schedule
+from distsearch.timing.write.export import export_schedules
 from distsearch.workflow.given_designs import load_design
 
 JOB = {
@@ -98,7 +101,36 @@ def test_one_changed_file_stops_all_and_an_edited_script_is_kept(cohort, tmp_pat
         distsearch.export(cohort, "psychopy", tmp_path)
     assert (contents(tmp_path), len(list(tmp_path.iterdir()))) == (before, 3)
     distsearch.export(cohort, "psychopy", tmp_path, force=True)
-    assert contents(tmp_path) == whole
+    edited = {f".outdated/1/{name}": content for name, content in before.items() if content == b"edited"}
+    assert (contents(tmp_path), len(edited)) == (whole | edited, 2)
+
+
+def test_what_is_left_of_a_larger_export_is_named(cohort, tmp_path):
+    distsearch.export(cohort, "bids", tmp_path)
+    fewer = JOB | {
+        "experiment": JOB["experiment"] | {"tr": 1.0},
+        "cohort": {"participants": 1},
+        "search": {"generations": 1, "seed": 5},
+    }
+    notes = " ".join(distsearch.export(searched(fewer, tmp_path / "run"), "bids", tmp_path, force=True).notes)
+    assert "also holds files for sub-02, sub-03," in notes
+    assert "RepetitionTime is 2.0 and these designs are for 1 s" in notes
+
+
+def test_of_two_exports_at_once_the_second_waits_and_is_refused(cohort, tmp_path):
+    space = load_study(JOB).designs
+
+    def export(number):
+        def slowly():
+            yield "01", schedule.schedule_of(space, load_participant(cohort, number).design)
+            time.sleep(0.3)  # its files have been checked, and are not yet in place
+
+        return export_schedules(slowly(), "bids", tmp_path)
+
+    with ThreadPoolExecutor() as pool:
+        errors = [each.exception() for each in [pool.submit(export, number) for number in (1, 2)]]
+    (refusal,) = filter(None, errors)
+    assert "exists with other content" in str(refusal)
 
 
 def test_schedules_are_not_kept(cohort, tmp_path, monkeypatch):

@@ -22,7 +22,8 @@ from distsearch.timing.read.steps.conditions import label_by_name
 from distsearch.timing.read.steps.headers import find_header, split_table
 from distsearch.timing.read.steps.runs import in_run_order
 from distsearch.timing.read.steps.sources import Source, open_sources
-from distsearch.timing.write.export import WRITERS
+from distsearch.timing.write.bids import BidsWriter
+from distsearch.timing.write.psychopy import PsychopyWriter
 from distsearch.timing.write.schedule import trial_schedule
 
 Line = dict[str, str]  # by column; and under _PLACE, the file and the line
@@ -136,7 +137,7 @@ def planned_design(paths: Sequence[Path], task: Task, format: str | None, notes:
     except (_NoPlan, InputError):
         return None
     schedule = trial_schedule(task, planned_runs(task, genes))
-    written = WRITERS["bids" if "trial_name" in runs[0][0] else "psychopy"](schedule).files()
+    written = (BidsWriter if "trial_name" in runs[0][0] else PsychopyWriter)(schedule).files()
     again = [_lines(Source(Path(name), content.decode())) for name, content in written.items()]
     return genes.ravel() if all(map(_are_alike, runs, again)) else None
 

@@ -1,6 +1,8 @@
 """BIDS: an events.tsv for each run, their sidecar, and the analysis as a BIDS Stats Model."""
 
 import json
+from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 from distsearch.timing.write.bids_model import stats_model
@@ -42,6 +44,15 @@ class BidsWriter(TableWriter):
         description = {"Name": self.task, "BIDSVersion": "1.10.0", "DatasetType": "raw"}
         bold = {"TaskName": self.task, "RepetitionTime": self.schedule.tr}
         return {"dataset_description.json": _json(description), f"task-{self.task}_bold.json": _json(bold)}
+
+    def kept_notes(self, path: Path) -> list[str]:
+        with suppress(OSError, ValueError, LookupError, TypeError):
+            if (stated := json.loads(path.read_bytes())["RepetitionTime"]) != self.schedule.tr:
+                return [
+                    f"{path} was kept, though its RepetitionTime is {stated} and these designs are for "
+                    f"{self.schedule.tr:g} s. Correct it, unless it is what the scanner used."
+                ]
+        return []
 
     def companion_notes(self, analysis: PlannedAnalysis) -> list[str]:
         note = (

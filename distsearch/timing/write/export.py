@@ -1,35 +1,20 @@
-"""The registry of export formats, and the writing of one design or many."""
+"""The writing of one design or many."""
 
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from itertools import groupby
 from pathlib import Path
-
-import numpy as np
+from pkgutil import resolve_name
 
 from distsearch.errors import InputError
-from distsearch.fmri.designs.slots.experiment import Experiment
-from distsearch.timing.write.afni import AfniWriter
-from distsearch.timing.write.bids import BidsWriter
-from distsearch.timing.write.fsl import FslWriter
-from distsearch.timing.write.optseq import OptseqWriter
-from distsearch.timing.write.psychopy import PsychopyWriter
-from distsearch.timing.write.schedule import Schedule, slot_schedule
-from distsearch.timing.write.spm import SpmWriter
+from distsearch.export_formats import WRITERS
+from distsearch.timing.names import natural_order
+from distsearch.timing.write.schedule import Schedule
 from distsearch.timing.write.staging import staged
 from distsearch.timing.write.writer import PlannedAnalysis, Writer
-from distsearch.wording import listing, quoted
+from distsearch.wording import listing, quoted, runs_of_names
 
-WRITERS: dict[str, type[Writer]] = {
-    "bids": BidsWriter,
-    "fsl": FslWriter,
-    "afni": AfniWriter,
-    "spm": SpmWriter,
-    "optseq": OptseqWriter,
-    "psychopy": PsychopyWriter,
-}
-EXPORT_FORMATS = tuple(WRITERS)
 _MOST_PERSONAL_NOTES = 12
 _OWNERS = re.compile(r"^(?:(?:sub|ses|task)-[A-Za-z0-9]+_)*")
 
@@ -40,18 +25,6 @@ class Exported:
     notes: list[str]  # for the user to read
     companions: list[Path] = field(default_factory=list)  # those that all share: sidecars, a model, a script
     subjects: list[str] = field(default_factory=list)  # as in the files' names
-
-
-def export_design(
-    experiment: Experiment, design: np.ndarray, format: str, folder: Path, *, overwrite: bool = False
-) -> Exported:
-    """Write `design`, one label 0..Q for each slot, into `folder` with the onsets that were scored."""
-    return export_schedule(slot_schedule(experiment, design), format, folder, overwrite=overwrite)
-
-
-def export_schedule(schedule: Schedule, format: str, folder: Path, *, overwrite: bool = False) -> Exported:
-    """Write one design's timing files, and nothing beside them."""
-    return export_schedules([("", schedule)], format, folder, overwrite=overwrite)
 
 
 def export_schedules(
@@ -65,12 +38,12 @@ def export_schedules(
 ) -> Exported:
     """Write each subject's schedule, holding one at a time; and with an `analysis`, the files that go beside them."""
     if format not in WRITERS:
-        raise InputError(f"Unknown export format {quoted(format)}. Use one of {', '.join(EXPORT_FORMATS)}.")
+        raise InputError(f"Unknown export format {quoted(format)}. Use one of {', '.join(WRITERS)}.")
     files, subjects, companions, closing = [], [], [], []
     concerned: dict[str, list[str]] = {}  # the subjects of each note
     with staged(folder, overwrite) as staging:
         for subject, schedule in schedules:
-            writer = WRITERS[format](schedule, subject, task)
+            writer: Writer = resolve_name(WRITERS[format])(schedule, subject, task)
             own = [staging.add(writer.path(name), content) for name, content in writer.files().items()]
             for note in dict.fromkeys(writer.notes() + _neighbour_notes(own)):
                 concerned.setdefault(note, []).append(subject)
@@ -86,7 +59,13 @@ def export_schedules(
             for name, content in writer.dataset_files().items():
                 if not staging.conflicts(name, content):
                     companions.append(staging.add(name, content))
+                else:
+                    closing += writer.kept_notes(folder / name)
             closing += writer.companion_notes(analysis)
+    if staging.outdated:
+        closing.append(f"The files that were replaced are kept in {staging.outdated}.")
+    if len(subjects) > 1 or (staging.outdated and subject):
+        closing = _other_subjects(folder, subjects, writer.task, files[0].suffix) + closing
     return Exported(files, _merged(concerned, len(subjects)) + closing, companions, list(filter(None, subjects)))
 
 
@@ -98,6 +77,17 @@ def _neighbour_notes(files: list[Path]) -> list[str]:
         f"{folder} also holds files that are not part of this design: {', '.join(path.name for path in others)}."
         for folder, others in groupby(sorted(found), lambda path: path.parent)
     ]
+
+
+def _other_subjects(folder: Path, subjects: list[str], task: str, suffix: str) -> list[str]:
+    """Name those who have files of this task and type from an earlier export, perhaps of another result."""
+    pattern = f"sub-*_task-{task}_*{suffix}" if task else f"sub-*{suffix}"
+    own = {f"sub-{subject}" for subject in subjects}
+    others = [path.name for path in folder.glob("sub-*") if path.name not in own and any(path.rglob(pattern))]
+    if not others:
+        return []
+    names = runs_of_names(sorted(others, key=natural_order))
+    return [f"{folder} also holds files for {names}, which are not of this export and were left as they are."]
 
 
 def _merged(concerned: dict[str, list[str]], everyone: int) -> list[str]:

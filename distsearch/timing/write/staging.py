@@ -8,6 +8,12 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from distsearch.errors import InputError, StorageError
+from distsearch.store.lock import claim
+from distsearch.store.outdated import set_aside
+
+# Both are hidden, so that neither a BIDS validator nor a pattern such as */sub-01/* meets them.
+_LOCK, _OUTDATED = ".export.lock", ".outdated"
+WAIT_SECONDS = 60.0  # for another export into the same folder
 
 
 class Staging:
@@ -17,7 +23,8 @@ class Staging:
         self._folder = folder
         self._drafts = drafts
         self._overwrite = overwrite
-        self._waiting: list[Path] = []
+        self._waiting: list[str] = []
+        self.outdated: Path | None = None  # where `commit` has put the files that it replaced
 
     def conflicts(self, name: str, content: bytes) -> bool:
         """Whether something else has that name."""
@@ -39,25 +46,25 @@ class Staging:
                 "Export to another folder, or replace it with --force."
             )
         (self._drafts / str(len(self._waiting))).write_bytes(content)
-        self._waiting.append(path)
+        self._waiting.append(name)
         return path
 
     def commit(self) -> None:
-        for index, path in enumerate(self._waiting):
+        self.outdated = set_aside(self._folder, self._waiting, _OUTDATED)
+        for index, name in enumerate(self._waiting):
+            path = self._folder / name
             path.parent.mkdir(parents=True, exist_ok=True)
-            if path.is_symlink():
-                path.unlink()
             shutil.move(self._drafts / str(index), path)  # a subject's folder may be on another disk
 
 
 @contextmanager
 def staged(folder: Path, overwrite: bool) -> Iterator[Staging]:
-    """The files that were added are put in place when the block ends without an error."""
+    """The files that were added are put in place if the block ends without an error. Other exports wait for that."""
     try:
         if folder.exists() and not folder.is_dir():
             raise InputError(f"{folder}: this is a file. Name a folder to export into.")
         folder.mkdir(parents=True, exist_ok=True)
-        with TemporaryDirectory(".part", ".", folder) as drafts:
+        with TemporaryDirectory(".part", ".", folder) as drafts, claim(folder / _LOCK, WAIT_SECONDS):
             staging = Staging(folder, Path(drafts), overwrite)
             yield staging
             staging.commit()

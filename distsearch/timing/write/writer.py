@@ -6,6 +6,7 @@ import re
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import ClassVar
 
 from distsearch.fmri.model.events import TIME_SLACK
@@ -72,6 +73,10 @@ class Writer(ABC):
     def dataset_files(self) -> Files:
         """Those that a new folder needs, and that are never replaced."""
         return {}
+
+    def kept_notes(self, path: Path) -> list[str]:
+        """What to know of one of the `dataset_files`, which is there already with other content."""
+        return []
 
     def companion_notes(self, analysis: PlannedAnalysis) -> list[str]:
         return []
