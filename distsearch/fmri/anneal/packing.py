@@ -6,11 +6,10 @@ from typing import Any
 import numpy as np
 
 from distsearch.fmri.kernels.criterion import fill_phi
-from distsearch.fmri.kernels.glm import FITTED, fill_glm_phi, new_normal_equations
+from distsearch.fmri.kernels.glm import fill_glm_phi, new_normal_equations
 from distsearch.fmri.kernels.lanes import LANES, lane_array
-from distsearch.fmri.model.glm import Glm
+from distsearch.fmri.model.glm import unit_effects
 from distsearch.fmri.model.model import Model
-from distsearch.fmri.model.nonlinear import NonlinearFit
 
 
 class Packing(ABC):
@@ -69,19 +68,20 @@ class NonlinearPacking(Packing):
 class GlmPacking(Packing):
     """One column, with true shapes in its first lanes and the fitted curves in its last two."""
 
-    shapes = FITTED
+    shapes = LANES - 2
     columns = ()
     spans_shapes = True
 
     def __init__(self, model: Model) -> None:
-        self._fitted = model.analysis.curve_count - 1
+        self.fitted = self.shapes + np.arange(model.analysis.readout.shape[1])  # their lanes
         self.gram = model.regressors, model.regressors, 2
-        self.workspace = new_normal_equations(model.contrast_matrix, model.optimality == "D", self._fitted)
+        read = model.analysis.contrast_rows(model.contrast_matrix).T
+        self.workspace = new_normal_equations(read, unit_effects(model.contrast_matrix), model.optimality == "D")
 
     def pack(self, curves: np.ndarray) -> np.ndarray:
         out = np.zeros((*curves.shape[1:-1], LANES))
-        out[..., :FITTED] = np.moveaxis(curves[..., -1], 0, -1)
-        out[..., FITTED : FITTED + self._fitted] = curves[0, ..., :-1]
+        out[..., : self.shapes] = np.moveaxis(curves[..., -1], 0, -1)
+        out[..., self.fitted] = curves[0, ..., :-1]
         return out
 
     def phi(self, grams: np.ndarray, thetas: np.ndarray) -> np.ndarray:
@@ -94,22 +94,18 @@ class GlmPacking(Packing):
 
     def unpack_mixtures(self, grams: np.ndarray, mixtures: np.ndarray) -> np.ndarray:
         """As `unpack`, for one true shape in each block: a mixture (blocks, lanes) of its curves."""
-        fitted, regressors = self._fitted, self.gram[0]
+        fitted, regressors = len(self.fitted), self.gram[0]
         out = np.zeros((len(grams), regressors, fitted + 1, regressors, fitted + 1))
-        out[:, :, :-1, :, :-1] = grams[..., :fitted, FITTED : FITTED + fitted].swapaxes(2, 3)
+        out[:, :, :-1, :, :-1] = grams[..., :fitted, self.fitted].swapaxes(2, 3)
         out[:, :, :-1, :, -1] = crossed = np.einsum("nqrfl,nl->nqfr", grams[..., :fitted, :], mixtures)
         out[:, :, -1, :, :-1] = crossed.transpose(0, 3, 1, 2)
         return out.reshape(len(grams), regressors * (fitted + 1), -1)
 
     def work(self, drift_terms: int, directions: int) -> tuple[int, int]:
-        size, width = self.workspace.rows.shape[:2]
-        regressors = self.gram[0]
-        shapes = directions * (20 + 15 * len(self.workspace.contrasts))
+        (size, count), regressors = self.workspace.read.shape, self.gram[0]
+        width, shapes = -(-(size + count) // LANES), directions * (20 + 15 * count)
         return 20 + 5 * regressors + 2 * drift_terms, 400 + 10 * regressors**2 + 2 * size**2 * width + shapes
 
 
-_PACKINGS = {NonlinearFit: NonlinearPacking, Glm: GlmPacking}
-
-
 def packing_of(model: Model) -> Packing:
-    return _PACKINGS[type(model.analysis)](model)
+    return GlmPacking(model) if model.analysis.is_glm else NonlinearPacking(model)

@@ -10,7 +10,6 @@ from typing import NamedTuple
 import numpy as np
 
 from distsearch.fmri.kernels.compiler import kernel, step
-from distsearch.fmri.kernels.glm import FITTED
 from distsearch.fmri.kernels.lanes import LANES, Lanes, get, lane_array, put, splat
 
 
@@ -63,7 +62,7 @@ def copy_block(source: np.ndarray, target: np.ndarray, block: int) -> None:
 @step
 def width_of(rows: np.ndarray) -> int:
     """How many vectors each of the rows has."""
-    return 1 if rows.ndim == 2 else 3
+    return rows.shape[1] // LANES if rows.ndim == 2 else 3
 
 
 @step
@@ -94,27 +93,34 @@ def add_products(tile: Lanes, left: np.ndarray, right: np.ndarray, start: int, c
 
 
 @step
-def _glm_products(left: np.ndarray, right: np.ndarray, start: int, count: int) -> Lanes:
-    """Each side's two fitted columns times all lanes of the other's."""
+def tiles_of(gram: np.ndarray) -> int:
+    """How many tiles two regressors' products take. Under a GLM, a tile is a pair of fitted curves by one vector."""
+    return gram.shape[2] // 2 * (gram.shape[3] // LANES) if gram.ndim == 4 else 1
+
+
+@step
+def _glm_products(left: np.ndarray, right: np.ndarray, start: int, count: int, tile: int) -> Lanes:
+    """Each side's pair of fitted columns times one vector of the other's."""
     a = b = c = d = splat(0.0)
-    right = right[start:]
+    right, width = right[start:], width_of(left)
+    lane, vector = np.uint64(left.shape[1] - 2 - 2 * (tile // width)), tile % width
     for row in range(np.uint64(max(count, 0))):  # unsigned, so that numba need not wrap it round
-        mine, theirs = get(left, row), get(right, row)
-        a, b = a + left[row, FITTED] * theirs, b + left[row, FITTED + 1] * theirs
-        c, d = c + right[row, FITTED] * mine, d + right[row, FITTED + 1] * mine
+        mine, theirs = get(left[row], vector), get(right[row], vector)
+        a, b = a + left[row, lane] * theirs, b + left[row, lane + np.uint64(1)] * theirs
+        c, d = c + right[row, lane] * mine, d + right[row, lane + np.uint64(1)] * mine
     return a, b, c, d
 
 
 @step
 def net_products(
-    left: np.ndarray, right: np.ndarray, start: int, count: int, left_drift: np.ndarray, right_drift: np.ndarray
+    left: np.ndarray, right: np.ndarray, start: int, count: int, left_slow: np.ndarray, right_slow: np.ndarray, at: int
 ) -> Lanes:
-    """The tile left[:count]' right[start : start + count], less that of their drift coefficients."""
+    """Tile `at` of left[:count]' right[start : start + count], less that of their drift coefficients."""
     if left.ndim == 2:
-        whole = _glm_products(left, right, start, count)
-        slow = _glm_products(left_drift, right_drift, 0, len(left_drift))
+        whole = _glm_products(left, right, start, count, at)
+        slow = _glm_products(left_slow, right_slow, 0, len(left_slow), at)
         return whole[0] - slow[0], whole[1] - slow[1], whole[2] - slow[2], whole[3] - slow[3]
-    a, b, c = add_products(zero_tile(), left_drift, right_drift, 0, len(left_drift))
+    a, b, c = add_products(zero_tile(), left_slow, right_slow, 0, len(left_slow))
     zeros = zero_tile()[0]
     tile = plus_times(zeros, -1.0, a), plus_times(zeros, -1.0, b), plus_times(zeros, -1.0, c)
     return add_products(tile, left, right, start, count)
@@ -128,13 +134,14 @@ def _add_row(gram: np.ndarray, row: int, column: int, factor: float, values: Lan
 
 
 @step
-def add_tile(gram: np.ndarray, q: int, other: int, factor: float, tile: Lanes) -> None:
-    """Add factor * tile at regressors (q, other), and its transpose at (other, q)."""
+def add_tile(gram: np.ndarray, q: int, other: int, factor: float, tile: Lanes, at: int) -> None:
+    """Add factor * tile `at` to the products of regressors (q, other), and its transpose to those of (other, q)."""
     if gram.ndim == 4:
-        put(gram, (q, other, 0), get(gram, (q, other, 0)) + factor * tile[0])
-        put(gram, (q, other, 1), get(gram, (q, other, 1)) + factor * tile[1])
-        put(gram, (other, q, 0), get(gram, (other, q, 0)) + factor * tile[2])
-        put(gram, (other, q, 1), get(gram, (other, q, 1)) + factor * tile[3])
+        width = gram.shape[3] // LANES
+        f, vector = gram.shape[2] - 2 - 2 * (at // width), at % width
+        for part in range(4):
+            products = gram[q, other, f + part] if part < 2 else gram[other, q, f + part - 2]
+            put(products, vector, get(products, vector) + factor * tile[part])
     else:
         _add_row(gram, 3 * q, 3 * other, factor, tile[0])
         _add_row(gram, 3 * q + 1, 3 * other, factor, tile[1])
@@ -170,10 +177,11 @@ def project(basis: np.ndarray, first: int, rows: np.ndarray, count: int, out: np
     weights = basis[first:]
     for term in range(basis.shape[1]):
         if rows.ndim == 2:
-            one = splat(0.0)
-            for row in range(count):
-                one += weights[row, term] * get(rows, row)
-            put(out, term, one)
+            for vector in range(width_of(rows)):
+                one = splat(0.0)
+                for row in range(count):
+                    one += weights[row, term] * get(rows[row], vector)
+                put(out[term], vector, one)
         else:
             total = zero_tile()[0]
             for row in range(count):
@@ -228,8 +236,9 @@ def add_pulse(
     add_rows(columns[q], row, sign / 2, pulse, count)
     add_rows(drift[q], drift_row, sign / 2, pulse_drift, terms)
     for other in range(len(columns)):
-        tile = net_products(pulse, columns[other], row, count, pulse_drift, drift[other, drift_row:])
-        add_tile(gram, q, other, sign, tile)
+        for at in range(tiles_of(gram)):
+            tile = net_products(pulse, columns[other], row, count, pulse_drift, drift[other, drift_row:], at)
+            add_tile(gram, q, other, sign, tile, at)
     add_rows(columns[q], row, sign / 2, pulse, count)
     add_rows(drift[q], drift_row, sign / 2, pulse_drift, terms)
 
@@ -239,8 +248,9 @@ def add_own_products(columns: np.ndarray, drift: np.ndarray, gram: np.ndarray) -
     """G += Y'Y, less the same for drift."""
     for q in range(len(columns)):
         for other in range(q + 1):
-            tile = net_products(columns[q], columns[other], 0, columns.shape[1], drift[q], drift[other])
-            add_tile(gram, q, other, 0.5 if other == q else 1.0, tile)
+            for at in range(tiles_of(gram)):
+                tile = net_products(columns[q], columns[other], 0, columns.shape[1], drift[q], drift[other], at)
+                add_tile(gram, q, other, 0.5 if other == q else 1.0, tile, at)
 
 
 @step

@@ -9,7 +9,6 @@ import numpy as np
 from distsearch.fmri.anneal.packing import GlmPacking
 from distsearch.fmri.anneal.points import ActivePoints
 from distsearch.fmri.designs.trials.scorer import TrialScorer
-from distsearch.fmri.kernels.glm import FITTED
 from distsearch.fmri.kernels.lanes import LANES, lane_array
 from distsearch.fmri.kernels.trials.event_table import EventTable
 from distsearch.fmri.kernels.trials.exact import ExactSums
@@ -71,7 +70,7 @@ class ActiveShapes(ActiveSums):
     def __init__(self, scorer: TrialScorer, scenarios: np.ndarray, thetas: np.ndarray) -> None:
         assert isinstance(scorer.packing, GlmPacking)
         self._packing = scorer.packing
-        self._areas, mixtures = _principal_components(scorer)
+        self._areas, mixtures = _principal_components(scorer, self._packing)
         rho, shape = np.divmod(scenarios, len(scorer.grid.shapes))
         self.noise, block = np.unique(rho, return_inverse=True)
         self.index = self.block, self.row, self.lane = block, shape // LANES, shape % LANES
@@ -87,14 +86,14 @@ class ActiveShapes(ActiveSums):
 
 
 @lru_cache(maxsize=1)
-def _principal_components(scorer: TrialScorer) -> tuple[np.ndarray, np.ndarray]:
+def _principal_components(scorer: TrialScorer, packing: GlmPacking) -> tuple[np.ndarray, np.ndarray]:
     """One block of a GLM's table whose curves nearly span all the shapes, and each shape's mixture (shapes, lanes).
 
     The fitted curves keep their lanes. The others get the main components of what those leave, once whitened.
     """
     table = scorer.hrf.areas[:, :SEARCH_POWERS]
-    is_fitted = np.isin(np.arange(LANES) - FITTED, range(scorer.model.analysis.curve_count - 1))
-    true = np.concatenate(table[..., :FITTED], axis=-1)[..., : len(scorer.grid.shapes)]
+    is_fitted = np.isin(np.arange(LANES), packing.fitted)
+    true = np.concatenate(table[..., : packing.shapes], axis=-1)[..., : len(scorer.grid.shapes)]
     fitted = table[0][..., is_fitted]
     white = scorer.stationary_filters[len(scorer.grid.rhos) // 2]
     true_heights, fitted_heights = (np.vstack(white @ each[1]) for each in (true, fitted))

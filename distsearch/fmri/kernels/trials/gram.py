@@ -17,6 +17,7 @@ from distsearch.fmri.kernels.gram import (
     add_tile,
     net_products,
     project,
+    tiles_of,
     width_of,
 )
 from distsearch.fmri.kernels.lanes import get, put, splat
@@ -226,17 +227,17 @@ def _add_covariance(
                 continue
             overlap = min(end, uncertain.fields[b, HIGH]) - first  # parts are in order of onset
             start = first - uncertain.fields[b, LOW]
-            tile = net_products(
-                uncertain.rows[a], uncertain.rows[b], start, overlap, uncertain.drift[a], uncertain.drift[b]
-            )
-            for p in range(a, parts):
-                if leader[p] != a:
-                    continue
-                for q in range(b, parts):
-                    factor = templates.covariance[kind, p, q] * events[p, WEIGHT] * events[q, WEIGHT]
-                    if leader[q] == b and factor:
-                        factor *= sign / 2 if a == b else sign
-                        add_tile(gram, int(events[p, REGRESSOR]), int(events[q, REGRESSOR]), factor, tile)
+            for at in range(tiles_of(gram)):
+                rows, drift = uncertain.rows, uncertain.drift
+                tile = net_products(rows[a], rows[b], start, overlap, drift[a], drift[b], at)
+                for p in range(a, parts):
+                    if leader[p] != a:
+                        continue
+                    for q in range(b, parts):
+                        factor = templates.covariance[kind, p, q] * events[p, WEIGHT] * events[q, WEIGHT]
+                        if leader[q] == b and factor:
+                            factor *= sign / 2 if a == b else sign
+                            add_tile(gram, int(events[p, REGRESSOR]), int(events[q, REGRESSOR]), factor, tile, at)
 
 
 @kernel
