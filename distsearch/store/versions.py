@@ -31,6 +31,7 @@ _KEYS_ADDED_IN_VERSION_4 = {
     "source": "checksum runs",
     "trials": "untied",
 }
+_MODELS_OF_VERSION_4 = ("spm", "spm + derivative", "glover", "glover + derivative")
 _NAMED_BY_THE_USER = ("blocks", "families")
 _CRITERIA_OF_VERSION_3 = ("maximin", "maximin-efficient", "local", "bayesian", "linear")
 
@@ -51,6 +52,8 @@ def job_version(job: Mapping[str, Any]) -> int:
 
 def _has_values_of_version_5(job: Mapping[str, Any]) -> bool:
     """Whether a key that older readers know holds something that they would refuse."""
+    if job.get("analysis", {}).get("model", "spm") not in _MODELS_OF_VERSION_4:
+        return True
     rules = job.get("constraints", {}).get("partners", [])
     timed = [each for group in job.get("trials", []) for each in (group, *(group.get("events") or []))]
     return any("same_row" in rule or isinstance(rule["after"], str) for rule in rules) or any(
@@ -70,7 +73,7 @@ def least_version(tree: Mapping[str, Any]) -> int:
     if isinstance(tree.get("job"), str):
         versions.append(job_version(json.loads(tree["job"])))
     if (setting := tree.get("setting")) and _is_new_setting(setting):
-        versions.append(4)
+        versions.append(4 if json.loads(setting).get("analysis", "spm") in _MODELS_OF_VERSION_4 else 5)
     return max(versions, default=1)
 
 

@@ -95,16 +95,16 @@ def _certain(job, run):
     return loads
 
 
-def gram(job, model, runs, rho, shape, scans=None, reference=dense):
-    """`reference` gives the noise's `residual_precision` and the `response` with its three curves."""
+def gram(job, model, runs, rho, shape, scans=None, reference=dense, curves=3):
+    """`reference` gives the noise's `residual_precision` and the `response` with its curves."""
     names, tr = model.experiment.conditions, job["experiment"]["tr"]
-    total = np.zeros((3 * len(names),) * 2)
+    total = np.zeros((curves * len(names),) * 2)
     for run in runs:
         count = scans or int(np.ceil((_end(run[-1][-1]) + job["experiment"].get("lead_out", 0)) / tr - 1e-6))
         precision, known = reference.residual_precision(model, rho, count), {}
 
         def columns(loads, count=count, known=known):
-            out = np.zeros((count, len(names), 3))
+            out = np.zeros((count, len(names), curves))
             for name, onset, seconds, weight in loads:
                 if (onset, seconds) not in known:
                     known[onset, seconds] = reference.response(model, tr * np.arange(count) - onset, seconds, shape)

@@ -11,6 +11,7 @@ from distsearch.fmri.model.events import Events
 from distsearch.fmri.model.glm_metrics import GlmSetting
 from distsearch.fmri.model.glm_scorer import GlmScorer
 from distsearch.fmri.model.parameters import Grid
+from distsearch.fmri.model.scorer import EventScorer
 
 GAIN_SHAPE_STEP = 0.5  # seconds. A search on shapes 1 s apart loses up to 1% between them
 SEED = 0  # not the job's, so that all results of one experiment have the same yardstick
@@ -31,7 +32,7 @@ class GlmBaseline:
 
     @cached_property
     def grid(self) -> Grid:
-        return self.setting.grid(GAIN_SHAPE_STEP)
+        return self.setting.grid(GAIN_SHAPE_STEP).under_each(len(self.setting.model.analyses))
 
     @property
     def designs(self) -> list[np.ndarray]:
@@ -54,7 +55,7 @@ class GlmBaseline:
 
     def score(self, runs: Sequence[Events]) -> Scores:
         """Any runs' Phi (scenarios,) and each contrast's own (scenarios, contrasts), on the same grid."""
-        scorers = [GlmScorer(self.setting.model, runs, rho) for rho in self.grid.rhos]
+        scorers = EventScorer(self.setting.model, runs).glms(self.grid)
         captures = [scorer.captures(self.grid.shapes) for scorer in scorers]
         phi = np.concatenate(list(map(GlmScorer.phi, scorers, captures)))
         return phi, np.vstack(list(map(GlmScorer.contrast_phi, scorers, captures)))

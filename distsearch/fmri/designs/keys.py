@@ -5,11 +5,10 @@ from typing import Any
 import numpy as np
 
 from distsearch.errors import InputError
-from distsearch.fmri.model.glm import GLMS
+from distsearch.fmri.model.analyses import analysis_named
 from distsearch.fmri.model.hrf import hrf_family
 from distsearch.fmri.model.model import E, Model
 from distsearch.fmri.model.noise import Drift
-from distsearch.fmri.model.nonlinear import NonlinearFit
 from distsearch.fmri.model.slow_noise import WhitePlusSlow
 
 
@@ -29,6 +28,7 @@ def model_fields(model: Model) -> dict[str, Any]:
     }
     if model.analysis.is_glm:  # each contrast has a capture of its own, so their Gram matrix does not fix Phi
         fields |= {"analysis": model.analysis.name, "contrasts": plain_numbers(contrasts)}
+        fields |= {key: value for key, value in model.analysis.job_keys.items() if key != "model"}
     if model.slow_noise:
         fields["slow_noise"] = plain_numbers([model.slow_noise.share, model.slow_noise.seconds])
     return fields
@@ -42,7 +42,7 @@ def model_from_fields(fields: dict[str, Any], experiment: E, drift: Drift) -> Mo
     sizes, axes = np.linalg.eigh(fields["contrast_gram"])
     kept = sizes > 1e-10 * sizes[-1]
     contrasts = tuple(map(tuple, fields.get("contrasts") or (axes[:, kept] * np.sqrt(sizes[kept])).T))
-    analysis = GLMS[fields["analysis"]] if "analysis" in fields else NonlinearFit()
+    analysis = analysis_named(fields.get("analysis", "nonlinear"), fields.get("window"), fields.get("step"))
     slow = fields.get("slow_noise")
     noise = WhitePlusSlow(slow[0], slow[1], experiment.tr) if slow else None
     return Model(experiment, drift, hrf_family(name), contrasts, fields["optimality"], analysis, noise)

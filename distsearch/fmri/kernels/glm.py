@@ -57,6 +57,8 @@ def _factor(equations: NormalEquations, gram: np.ndarray) -> bool:
             matrix[row, equations.beside + c] = read[row, c]
         largest = max(largest, matrix[row, row])
     for pivot in range(size):
+        if len(equations.effects) and pivot % fitted and matrix[pivot, pivot] == 0:
+            matrix[pivot, pivot] = largest  # a derivative that this GLM of a list does not fit
         if not matrix[pivot, pivot] > SINGULAR * largest:
             return False
         inverse = 1 / np.sqrt(matrix[pivot, pivot])

@@ -16,15 +16,38 @@ class Analysis(ABC):
     "A" or "D".
     """
 
-    name: str  # in a job
-    words: str  # within a sentence, in the terms of the program that it comes from
-    readout: np.ndarray  # (k, F)
     is_glm = False  # then its fitted columns are the same for every true shape, and `GlmScorer` applies
+    has_shapes = True  # whether Phi depends on the shape of the true response
+
+    @property
+    @abstractmethod
+    def name(self) -> str:
+        """In a job."""
+
+    @property
+    @abstractmethod
+    def words(self) -> str:
+        """Within a sentence, in the terms of the program that it comes from."""
+
+    @property
+    @abstractmethod
+    def readout(self) -> np.ndarray:
+        """(k, F)."""
+
+    @property
+    def main(self) -> int:
+        """The fitted curve whose weight is the size of a response."""
+        return 0
 
     @property
     def curve_count(self) -> int:
-        """C. A GLM's true response follows its fitted curves."""
-        return self.readout.shape[1] + self.is_glm
+        """C. Where a GLM's Phi depends on the true response, that follows its fitted curves."""
+        return self.readout.shape[1] + (self.is_glm and self.has_shapes)
+
+    @property
+    def job_keys(self) -> dict[str, object]:
+        """Those of [analysis] that say what it is, as `analysis_named` takes them."""
+        return {"model": self.name}
 
     def contrast_rows(self, contrasts: np.ndarray) -> np.ndarray:
         """What the contrasts read of the weights of all fitted columns: (r k, F R)."""
@@ -57,3 +80,10 @@ class Analysis(ABC):
             else:
                 phi = 1 / np.trace(scaled, axis1=1, axis2=2)
         return np.where(captures.min(axis=1) > 0, np.nan_to_num(phi).clip(0), 0.0)
+
+
+def unbiased_gradients(weights: np.ndarray, covariances: np.ndarray, optimality: str) -> np.ndarray:
+    """d log Phi / dG, for best linear unbiased estimators that put `weights` (n, columns, r) on the columns."""
+    if optimality == "D":
+        return weights @ np.linalg.solve(covariances, weights.mT) / covariances.shape[1]
+    return weights @ weights.mT / np.trace(covariances, axis1=1, axis2=2)[:, None, None]

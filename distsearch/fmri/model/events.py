@@ -47,12 +47,19 @@ class Events:
 
 def sightings(run: Events, tr: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Each time that a scan sees an event's response: the event, the scan, and the lag between them."""
-    first = np.clip(np.ceil((run.onsets - TIME_SLACK) / tr), 0, run.scans).astype(np.int64)
-    stop = np.ceil((run.onsets + run.durations + HRF_SECONDS + TIME_SLACK) / tr)
-    counts = np.clip(stop, first, run.scans).astype(np.int64) - first
+    event, scan, lags = sightings_between(run, tr, 0.0, run.durations + HRF_SECONDS)
+    return event, scan, np.maximum(lags, 0)
+
+
+def sightings_between(
+    run: Events, tr: float, earliest: float, latest: float | np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The same for the scans that lie between two lags after each onset."""
+    first = np.clip(np.ceil((run.onsets + earliest - TIME_SLACK) / tr), 0, run.scans).astype(np.int64)
+    counts = np.clip(np.ceil((run.onsets + latest + TIME_SLACK) / tr), first, run.scans).astype(np.int64) - first
     event = np.repeat(np.arange(len(first)), counts)
     scan = np.arange(len(event)) + np.repeat(first + counts - np.cumsum(counts), counts)
-    return event, scan, np.maximum(scan * tr - np.repeat(run.onsets, counts), 0)
+    return event, scan, scan * tr - np.repeat(run.onsets, counts)
 
 
 def counts_and_seconds(runs: Sequence[Events], regressors: int) -> tuple[np.ndarray, np.ndarray]:

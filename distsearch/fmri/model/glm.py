@@ -1,7 +1,6 @@
 """The GLM that labs fit: one fixed response, perhaps with its time derivative, whatever the true response is."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -32,15 +31,15 @@ class Glm(Analysis):
 
     is_glm = True
 
-    @cached_property
+    @property
     def name(self) -> str:
         return self.response.name + (" + derivative" if self.derivative else "")
 
-    @cached_property
+    @property
     def words(self) -> str:
         return f"a GLM with {self.response.words}" + (" and its temporal derivative" if self.derivative else "")
 
-    @cached_property
+    @property
     def readout(self) -> np.ndarray:
         return np.eye(1, 1 + self.derivative)
 

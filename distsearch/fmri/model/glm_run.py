@@ -4,16 +4,17 @@ Curves are tables over `LAGS`. Q is the noise's inverse covariance with the drif
 of two series is x'Qz.
 """
 
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 
-from distsearch.fmri.model.events import Events, sightings
+from distsearch.fmri.model.events import Events, sightings, sightings_between
 from distsearch.fmri.model.glm import GLMS
 from distsearch.fmri.model.glm_outcomes import UncertainEvents
 from distsearch.fmri.model.hrf import HRF_SECONDS
 from distsearch.fmri.model.model import Model
 from distsearch.fmri.model.stimuli import Stimuli
+from distsearch.fmri.model.time_course import TimeCourse
 
 LAG_STEP = 0.01
 LAGS = np.linspace(0, HRF_SECONDS, round(HRF_SECONDS / LAG_STEP) + 1)
@@ -50,12 +51,11 @@ class GlmRun:
         self._model = model
         self._noise = model.noise(rho)
         self._basis = model.drift_basis(run.scans, rho)
-        self._event, self._scan, lags = sightings(run, model.experiment.tr)
-        self._nodes, self._node_weights = _interpolation(lags, run.durations[self._event])
-        fitted = self._sampled(model.analysis.name)
+        self._event, self._scan, self._lags = sightings(run, model.experiment.tr)
+        event, scan, fitted = self._fitted_sightings()
         self._mean_weights = run.probabilities * run.weights
-        cells = self._scan * model.regressors + (run.labels - 1)[self._event]
-        weights = self._mean_weights[self._event]
+        cells = scan * model.regressors + (run.labels - 1)[event]
+        weights = self._mean_weights[event]
         columns = [np.bincount(cells, weights * each, run.scans * model.regressors) for each in fitted]
         self._columns = np.stack(columns, axis=1).reshape(run.scans, -1)
         white = self._cleaned(self._columns)
@@ -63,7 +63,7 @@ class GlmRun:
         self._filtered = self._noise.whiten_transposed(white)  # Q X
         self._outcomes = None
         if run.uncertainty and len(run.uncertainty.pairs):
-            pulses = self._event, self._scan, np.stack(fitted, axis=1)
+            pulses = event, scan, np.stack(fitted, axis=1)
             self._outcomes = UncertainEvents(model, run, run.uncertainty, self._noise, *pulses)
             self.gram += self._outcomes.gram(self._outcomes.filtered)
 
@@ -77,8 +77,8 @@ class GlmRun:
         values = (self._filtered @ estimator)[self._scan[chosen]] * self._mean_weights[event]
         if self._outcomes:
             values += self._outcomes.influences(estimator, event, self._scan[chosen])
-        weights = self._node_weights.take(chosen, axis=1) * (values * heights[event])
-        return np.bincount(self._nodes.take(chosen, axis=1).ravel(), weights.ravel(), 2 * len(LAGS))
+        nodes, weights = (each.take(chosen, axis=1) for each in self._table_rows)
+        return np.bincount(nodes.ravel(), (weights * (values * heights[event])).ravel(), 2 * len(LAGS))
 
     def stimulus_columns(self, stimuli: Stimuli, name: str) -> np.ndarray:
         """That GLM's response to each stimulus, with a peak of 1, whitened and free of drift: (scans, stimuli)."""
@@ -88,8 +88,12 @@ class GlmRun:
         return self._cleaned(columns.reshape(self.run.scans, -1))
 
     def trial_gram(self) -> np.ndarray:
-        """The covariance of X'Qy, when each stimulus's peak has an independent deviation of SD 1: (K, K)."""
-        white = self.stimulus_columns(Stimuli.of(self.run), self._model.analysis.name)
+        """The covariance of X'Qy, when each stimulus's peak has an independent deviation of SD 1: (K, K).
+
+        The deviations have the shape of the fitted response, or under a time course that of SPM's.
+        """
+        analysis = self._model.analysis
+        white = self.stimulus_columns(Stimuli.of(self.run), analysis.name if analysis.has_shapes else "spm")
         filtered = self._noise.whiten_transposed(white)
         loadings = self._columns.T @ filtered
         gram = loadings @ loadings.T
@@ -98,8 +102,21 @@ class GlmRun:
             gram += outcomes.gram(blocks[:, None] @ outcomes.pulses)
         return gram
 
+    def _fitted_sightings(self) -> tuple[np.ndarray, np.ndarray, list[np.ndarray]]:
+        """The event and the scan of each sighting of the fitted curves, and each curve's values there."""
+        analysis, tr = self._model.analysis, self._model.experiment.tr
+        if not isinstance(analysis, TimeCourse):
+            return self._event, self._scan, self._sampled(analysis.name)
+        event, scan, lags = sightings_between(self.run, tr, analysis.first, analysis.last)
+        return event, scan, list(analysis.fitted_curves(lags).T)
+
+    @cached_property
+    def _table_rows(self) -> tuple[np.ndarray, np.ndarray]:
+        return _interpolation(self._lags, self.run.durations[self._event])
+
     def _sampled(self, name: str) -> list[np.ndarray]:
-        return [np.einsum("ks,ks->s", curve.take(self._nodes), self._node_weights) for curve in fitted_table(name).T]
+        nodes, weights = self._table_rows
+        return [np.einsum("ks,ks->s", curve.take(nodes), weights) for curve in fitted_table(name).T]
 
     def _cleaned(self, series: np.ndarray) -> np.ndarray:
         white = self._noise.whiten(series)

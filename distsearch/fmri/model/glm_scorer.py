@@ -18,7 +18,7 @@ class GlmScorer:
     """One design's events under a model whose analysis is a GLM, at one entry `rho` of the noise axis.
 
     Runs may be of any lengths, and share their weights. Uncertain events are scored in expectation. `shapes` are
-    rows of (p1, p6, undershoot), and r is the number of contrasts.
+    rows of (p1, p6, undershoot), and r is the number of contrasts. A time course captures all of any shape.
     """
 
     def __init__(self, model: Model, runs: Sequence[Events], rho: float) -> None:
@@ -27,10 +27,14 @@ class GlmScorer:
         self._contrasts = model.contrast_matrix
         self.padded_contrasts = model.analysis.contrast_rows(self._contrasts)
         self.gram = np.sum([each.run.share * each.gram for each in self.runs], axis=0)
-        self.variances = fixed_variances(self.gram[None], self.padded_contrasts)[0]  # (r,), infinite if inestimable
+        read = fixed_variances(self.gram[None], self.padded_contrasts)[0]  # infinite if inestimable
+        self.read_variances = read.reshape(len(self._contrasts), -1)  # (r, k): of a time course, at each lag
+        self.variances = self.read_variances.sum(axis=1)
         (scaled,), (lengths,) = ridged(self.gram[None])
-        self._estimators = np.linalg.solve(scaled, (self.padded_contrasts / lengths).T).T / lengths
-        self._estimators[np.isinf(self.variances)] = 0
+        estimators = np.linalg.solve(scaled, (self.padded_contrasts / lengths).T).T / lengths
+        estimators[np.isinf(read)] = 0
+        self._covariance = estimators @ self.padded_contrasts.T
+        self._estimators = estimators[model.analysis.main :: len(model.analysis.readout)]
 
     def lag_weights(self, amplitudes: np.ndarray | None = None, saturation: Saturation | None = None) -> np.ndarray:
         """Each contrast's mean estimate as weights on the true response at `LAGS`: (r, lags).
@@ -53,11 +57,14 @@ class GlmScorer:
         self, shapes: np.ndarray, amplitudes: np.ndarray | None = None, saturation: Saturation | None = None
     ) -> np.ndarray:
         """Each contrast's mean estimate under each true shape, (shapes, r). See `lag_weights`."""
+        if not self.model.analysis.has_shapes:
+            amplitudes = unit_effects(self._contrasts) if amplitudes is None else amplitudes
+            return np.tile((self._contrasts * amplitudes).sum(axis=1), (len(shapes), 1))
         return self._responses(shapes) @ self.lag_weights(amplitudes, saturation).T
 
     def captures(self, shapes: np.ndarray, saturation: Saturation | None = None) -> np.ndarray:
         """The share of a true effect that each contrast's estimate shows: (shapes, r)."""
-        if saturation:
+        if saturation or not self.model.analysis.has_shapes:
             return self.estimates(shapes, saturation=saturation)
         return self.captures_of(self._responses(shapes))
 
@@ -67,8 +74,15 @@ class GlmScorer:
 
     def phi(self, captures: np.ndarray) -> np.ndarray:
         """Phi (n,) for some captures (n, r)."""
-        covariance = self._estimators @ self.padded_contrasts.T
-        return self.model.analysis.phi_of(covariance[None], captures, self.model.optimality)
+        if not self.model.analysis.has_shapes and not self.estimable.all():
+            return np.zeros(len(captures))
+        return self.model.analysis.phi_of(self._covariance[None], captures, self.model.optimality)
+
+    @cached_property
+    def estimable(self) -> np.ndarray:
+        """Whether each fitted weight can be estimated by itself: (regressors, F)."""
+        variances = fixed_variances(self.gram[None], np.eye(len(self.gram)))
+        return np.isfinite(variances).reshape(self.model.regressors, -1)
 
     def contrast_phi(self, captures: np.ndarray) -> np.ndarray:
         """Each contrast's own precision, the squared t of an effect of 1: (n, r)."""

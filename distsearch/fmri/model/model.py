@@ -1,7 +1,7 @@
 """The statistical model: all that Phi depends on, apart from the events and the unknown parameters."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from typing import Generic, Protocol, TypeVar
 
@@ -39,6 +39,15 @@ class Model(Generic[E]):
     optimality: str = "A"
     analysis: Analysis = field(default_factory=NonlinearFit)
     slow_noise: WhitePlusSlow | None = None  # in place of AR(1) noise
+    others: tuple[Analysis, ...] = ()  # further GLMs of a list, which count in the least gain and nowhere else
+
+    @property
+    def analyses(self) -> tuple[Analysis, ...]:
+        return self.analysis, *self.others
+
+    def fitted_with(self, fit: int) -> "Model[E]":
+        """The model with only one of its `analyses`."""
+        return replace(self, analysis=self.analyses[fit], others=()) if self.others else self
 
     @property
     def regressors(self) -> int:

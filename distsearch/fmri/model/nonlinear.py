@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from distsearch.fmri.model.analysis import Analysis
+from distsearch.fmri.model.analysis import Analysis, unbiased_gradients
 from distsearch.fmri.model.hrf import HrfFamily
 
 
@@ -28,10 +28,7 @@ class NonlinearFit(Analysis):
     def log_phi_gradients(
         self, contrasts: np.ndarray, optimality: str, grams: np.ndarray, thetas: np.ndarray
     ) -> np.ndarray:
-        weights, covariance = estimators(contrasts, grams, thetas)
-        if optimality == "D":
-            return weights @ np.linalg.solve(covariance, weights.mT) / covariance.shape[1]
-        return weights @ weights.mT / np.trace(covariance, axis1=1, axis2=2)[:, None, None]
+        return unbiased_gradients(*estimators(contrasts, grams, thetas), optimality)
 
 
 def estimators(contrasts: np.ndarray, grams: np.ndarray, thetas: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -22,11 +22,13 @@ class Grid:
 
     A shape is (p1, p6), and under a GLM (p1, p6, undershoot).
     A (rho, shape) pair is a scenario. Values over a grid have shape (scenarios, thetas).
+    Under a list of GLMs, `rhos` are there once for each in turn.
     """
 
     rhos: np.ndarray
     shapes: np.ndarray
     thetas: np.ndarray
+    analyses: int = 1  # how many of the model's it is for
 
     @classmethod
     def at(cls, point: np.ndarray, regressors: int | None = None) -> "Grid":
@@ -42,8 +44,16 @@ class Grid:
     def size(self) -> int:
         return self.shape[0] * self.shape[1]
 
+    @property
+    def fits(self) -> np.ndarray:
+        """For each of `rhos`, which of the model's analyses goes with it."""
+        return np.arange(self.analyses).repeat(len(self.rhos) // self.analyses)
+
+    def under_each(self, analyses: int) -> "Grid":
+        return Grid(np.tile(self.rhos, analyses), self.shapes, self.thetas, analyses)
+
     def with_thetas(self, *thetas: np.ndarray) -> "Grid":
-        return Grid(self.rhos, self.shapes, np.vstack(thetas))
+        return Grid(self.rhos, self.shapes, np.vstack(thetas), self.analyses)
 
     def points(self, flat_indices: np.ndarray | int) -> np.ndarray:
         """Rows of (rho, shape..., theta...) at indices into the flattened values."""

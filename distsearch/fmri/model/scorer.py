@@ -116,17 +116,21 @@ class EventScorer:
     def __init__(self, model: Model, runs: Sequence[Events]) -> None:
         self.model = model
         self.runs = runs
-        self._glm_scorers: dict[float, GlmScorer] = {}
+        self._glm_scorers: dict[tuple[float, int], GlmScorer] = {}
 
     @cached_property
     def _sampled(self) -> list[_SampledRun]:
         return [_SampledRun(run, self.model) for run in self.runs]
 
-    def glm(self, rho: float) -> GlmScorer:
-        """The same events' scorer at one rho, for a model whose analysis is a GLM."""
-        if rho not in self._glm_scorers:
-            self._glm_scorers[rho] = GlmScorer(self.model, self.runs, rho)
-        return self._glm_scorers[rho]
+    def glm(self, rho: float, fit: int = 0) -> GlmScorer:
+        """The same events' scorer at one rho, under one of the model's GLMs."""
+        if (rho, fit) not in self._glm_scorers:
+            self._glm_scorers[rho, fit] = GlmScorer(self.model.fitted_with(fit), self.runs, rho)
+        return self._glm_scorers[rho, fit]
+
+    def glms(self, grid: Grid) -> list[GlmScorer]:
+        """One for each entry of the grid's noise axis."""
+        return list(map(self.glm, grid.rhos, grid.fits))
 
     def grams(self, rhos: np.ndarray, shapes: np.ndarray) -> np.ndarray:
         """(scenarios, C regressors, C regressors), of the analysis's C curves, whitened and free of drift."""
@@ -145,10 +149,11 @@ class EventScorer:
 
     def amplitude_grams(self, rhos: np.ndarray, shapes: np.ndarray) -> np.ndarray:
         """(scenarios, regressors, regressors): the part of `grams` that belongs to the regressors' own amplitudes."""
-        step = self.model.analysis.curve_count
-        if not self.model.analysis.is_glm:
-            return self.grams(rhos, shapes)[:, ::step, ::step]
-        return np.repeat([self.glm(rho).gram[:: step - 1, :: step - 1] for rho in rhos], len(shapes), axis=0)
+        analysis = self.model.analysis
+        main = slice(analysis.main, None, analysis.readout.shape[1])
+        if not analysis.is_glm:
+            return self.grams(rhos, shapes)[:, main, main]
+        return np.repeat([self.glm(rho).gram[main, main] for rho in rhos], len(shapes), axis=0)
 
     def _curves(self, shapes: np.ndarray, lags: np.ndarray) -> np.ndarray:
         if not len(lags):
@@ -159,7 +164,7 @@ class EventScorer:
         """(scenarios, thetas); 0 where the information matrix is singular."""
         if not self.model.analysis.is_glm:
             return phi_at(self.model, self.grams(grid.rhos, grid.shapes), grid.thetas)
-        phi = np.concatenate([scorer.phi(scorer.captures(grid.shapes)) for scorer in map(self.glm, grid.rhos)])
+        phi = np.concatenate([scorer.phi(scorer.captures(grid.shapes)) for scorer in self.glms(grid)])
         return np.repeat(phi[:, None], len(grid.thetas), axis=1)
 
 

@@ -5,6 +5,7 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_serializer, model_validator
 
+from distsearch.fmri.model import time_course
 from distsearch.fmri.model.glm import GLMS
 from distsearch.fmri.model.parameters import COARSE_ANGLE_STEP, COARSE_SHAPE_STEP, RHO_STEP
 from distsearch.fmri.model.power import MOST_PEOPLE
@@ -52,13 +53,29 @@ def _usable_names(names: list[str]) -> list[str]:
     return names
 
 
-def _analysis_name(name: str) -> str:
+def _analysis_name(name: object) -> str:
     """In nilearn's spelling, however it was spaced."""
-    tidy = " + ".join(part.strip() for part in name.lower().split("+"))
-    if tidy not in (*GLMS, "nonlinear"):
+    tidy = " + ".join(part.strip() for part in str(name).lower().split("+"))
+    if tidy not in (*GLMS, *time_course.NAMES, "nonlinear"):
         responses = ", ".join(f'"{name}"' for name, glm in GLMS.items() if not glm.derivative)
-        raise ValueError(f'use one of {responses}, each with or without " + derivative"; or "nonlinear"')
+        raise ValueError(
+            f'use one of {responses}, each with or without " + derivative"; or "fir", "tent" or "nonlinear"'
+        )
     return tidy
+
+
+def _analysis_names(given: object) -> str | list[str]:
+    """One name, or a list of several."""
+    names = list(dict.fromkeys(map(_analysis_name, as_list(given))))
+    if len(names) != 1 and not (names and GLMS.keys() >= set(names)):
+        raise ValueError('a list is of fixed responses, like ["spm", "fsl-gamma + derivative"]')
+    return names if len(names) > 1 else names[0]
+
+
+def _as_window(values: list[float]) -> list[float]:
+    if len(values) != 2 or values[1] <= max(values[0], 0):
+        raise ValueError("write [first, last] in seconds from the onset, like [0.0, 20.0]")
+    return values
 
 
 def _weights(value: Any) -> Any:
@@ -111,7 +128,15 @@ class ExperimentSection(Section):
 
 
 class AnalysisSection(Section):
-    model: Annotated[str, AfterValidator(_analysis_name)]
+    only_if_set = ("window", "step")
+
+    model: Annotated[str | list[str], BeforeValidator(_analysis_names)]
+    window: Annotated[list[Annotated[float, Field(ge=-60, le=120)]], AfterValidator(_as_window)] | None = None
+    step: Annotated[float, Field(ge=0.05, le=60)] | None = None
+
+    @property
+    def models(self) -> list[str]:
+        return list(as_list(self.model))
 
 
 class NoiseSection(Section):
@@ -256,10 +281,10 @@ def with_analysis_defaults(job: dict[str, Any]) -> dict[str, Any]:
     What is malformed is passed on, for validation to name.
     """
     try:
-        name = AnalysisSection.model_validate(job.get("analysis")).model
+        analysis = AnalysisSection.model_validate(job.get("analysis"))
     except ValueError:
         return job
-    if name == "nonlinear":
+    if analysis.model_dump() == {"model": "nonlinear"}:
         return job | {"analysis": None}
     given = {key: job.get(key, {}) for key in (*GLM_DEFAULTS, "noise")}
     given = {

@@ -7,32 +7,38 @@ from typing import Any
 import numpy as np
 
 from distsearch.errors import InputError
+from distsearch.fmri.model import time_course
+from distsearch.fmri.model.analysis import Analysis
 from distsearch.fmri.model.glm import GLMS
 from distsearch.fmri.model.glm_metrics import GlmSetting
 from distsearch.fmri.model.hrf import DOUBLE_GAMMA, hrf_family
 from distsearch.fmri.model.model import E, Model
 from distsearch.fmri.model.noise import Drift
-from distsearch.fmri.model.nonlinear import NonlinearFit
 from distsearch.fmri.model.parameters import ParameterSpace
 from distsearch.fmri.model.slow_noise import WhitePlusSlow
 from distsearch.fmri.model.stimuli import Saturation
 from distsearch.job.contrasts import Means, parse_contrast
 from distsearch.job.schema.common import HrfSection, Job, NoiseSection, with_analysis_defaults
+from distsearch.job.study.analysis import analyses_of
 
 MOST_DRIFT_TERMS = 200
+# A time course's figures hold for any response, so one shape stands for all.
+NO_SHAPES = HrfSection(time_to_peak=[6.0, 6.0], time_to_onset=[0.0, 0.0], estimate=False)
 
 
 def model_of(job: Job, experiment: E, means: Means | None = None) -> Model[E]:
     family = hrf_family(job.hrf.family)
     for parameter in ("time_to_peak", "time_to_onset"):
         family.check_range(f"hrf.{parameter}", parameter, getattr(job.hrf, parameter))
-    analysis = GLMS[job.analysis.model] if job.analysis else NonlinearFit()
+    analysis, *others = analyses_of(job.analysis, experiment.tr)
     contrasts = _contrasts(job, experiment.conditions, means)
-    return with_noise(Model(experiment, Drift(), family, contrasts, job.objective.optimality, analysis), job.noise)
+    model = Model(experiment, Drift(), family, contrasts, job.objective.optimality, analysis, others=tuple(others))
+    return with_noise(model, job.noise)
 
 
 def space_of(job: Job) -> ParameterSpace:
-    return parameter_space(job.hrf, job.noise, job.experiment.tr)
+    is_course = job.analysis and job.analysis.model in time_course.NAMES
+    return parameter_space(NO_SHAPES if is_course else job.hrf, job.noise, job.experiment.tr)
 
 
 def with_noise(model: Model[E], noise: NoiseSection) -> Model[E]:
@@ -59,12 +65,15 @@ def glm_setting_of(job: Job, model: Model) -> GlmSetting:
     return default_glm_setting(model, "spm", noise, job.hrf.model_dump(include={"saturation", "recovery"}))
 
 
-def default_glm_setting(model: Model, name: str, noise: dict[str, Any], hrf: dict[str, Any]) -> GlmSetting:
-    """A model's experiment and contrasts under the GLM `name`, with these keys of [noise] and [hrf]."""
-    filled = with_analysis_defaults({"analysis": {"model": name}, "noise": noise, "hrf": hrf})
+def default_glm_setting(
+    model: Model, analysis: Analysis | str, noise: dict[str, Any], hrf: dict[str, Any]
+) -> GlmSetting:
+    """A model's experiment and contrasts under another GLM, with these keys of [noise] and [hrf]."""
+    analysis = GLMS[analysis] if isinstance(analysis, str) else analysis
+    filled = with_analysis_defaults({"analysis": {"model": analysis.name}, "noise": noise, "hrf": hrf})
     own_noise = NoiseSection.model_validate(filled["noise"])
-    own_hrf = HrfSection.model_validate(filled["hrf"])
-    glm = with_noise(replace(model, family=DOUBLE_GAMMA, analysis=GLMS[name]), own_noise)
+    own_hrf = HrfSection.model_validate(filled["hrf"]) if analysis.has_shapes else NO_SHAPES
+    glm = with_noise(replace(model, family=DOUBLE_GAMMA, analysis=analysis), own_noise)
     return GlmSetting(glm, parameter_space(own_hrf, own_noise, model.experiment.tr), _saturation(own_hrf))
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from distsearch.fmri.anneal.annealer import Annealed, Checks, squarings_for
 from distsearch.fmri.anneal.objective import Objective
-from distsearch.fmri.designs.trials.active import ActiveShapes, ActiveSums
+from distsearch.fmri.designs.trials.active import ActiveSums, active_sums
 from distsearch.fmri.designs.trials.genomes import Genomes
 from distsearch.fmri.designs.trials.move_probabilities import MoveProbabilities
 from distsearch.fmri.designs.trials.scorer import TrialScorer
@@ -75,7 +75,7 @@ class TrialAnnealer:
         self._table = self._scorer.new_table()
         self._patterns = self._predictability.new_patterns()
         self._surrogate = TrialSurrogate(self._scorer)
-        self._activate = partial(ActiveShapes if self._scorer.packing.spans_shapes else ActiveSums, self._scorer)
+        self._activate = partial(active_sums, self._scorer)
 
     def fitness(self, genes: np.ndarray, floor: float = -np.inf) -> float:
         if (value := self.objective.value(genes, floor)) < floor:

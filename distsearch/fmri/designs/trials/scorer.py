@@ -2,6 +2,7 @@
 
 import math
 from functools import cached_property
+from itertools import product
 
 import numpy as np
 
@@ -12,9 +13,10 @@ from distsearch.fmri.designs.trials.templates import draw_indices_of
 from distsearch.fmri.kernels.gram import Sums
 from distsearch.fmri.kernels.lanes import lane_array
 from distsearch.fmri.kernels.trials.event_table import KIND, PAUSES, EventTable, Templates
-from distsearch.fmri.kernels.trials.gram import HrfTable, Segments, build_trial_sums
+from distsearch.fmri.kernels.trials.gram import HrfTable, Segments, Steps, build_trial_sums
 from distsearch.fmri.model.hrf import HRF_SECONDS
 from distsearch.fmri.model.parameters import Grid
+from distsearch.fmri.model.time_course import STEP_SLACK, TimeCourse
 
 NODE_SECONDS, POWERS = 0.1, 6
 MOST_SEGMENTS = 64
@@ -64,26 +66,43 @@ class TrialScorer(GenomeScorer):
     def __init__(self, model: TrialModel, templates: Templates, grid: Grid) -> None:
         super().__init__(model, grid)
         self.templates = templates
-        tr = float(model.experiment.tr)
-        nodes = math.ceil(tr / NODE_SECONDS - 1e-9)
+        tr, course = float(model.experiment.tr), model.analysis
         lead = math.ceil(-model.family.earliest / tr) + 1
-        window = int((HRF_SECONDS + longest_event(model.experiment)) / tr) + 4
-        lags = tr / nodes * np.arange(-lead * nodes, window * nodes)
-        width = self.packing.shapes
-        areas = lane_array(self.shape_sets, POWERS, nodes, lead + window, *self.packing.columns)
-        for block, start in zip(areas, range(0, len(grid.shapes), width), strict=True):
-            series = np.array([_area_series(model, shape, lags, tr / nodes) for shape in grid.shapes[start:][:width]])
-            series = series.reshape(len(series), POWERS, lead + window, nodes, -1).swapaxes(2, 3)
-            block[:] = self.packing.pack(series[np.minimum(np.arange(width), len(series) - 1)])
+        if isinstance(course, TimeCourse):
+            steps, seconds = (
+                Steps(len(course.lags), course.first, course.step, course.has_tents, STEP_SLACK),
+                course.last,
+            )
+            window, areas = int((course.last - course.first) / tr) + 4, lane_array(1, POWERS, 1, 1)
+        else:
+            steps, seconds = Steps(), HRF_SECONDS
+            window = int((HRF_SECONDS + longest_event(model.experiment)) / tr) + 4
+            areas = self._tabulated_areas(lead, window)
         starts, basis = _drift_bases(model, grid.rhos)
         taps = np.array([model.noise(rho).taps(TAP_TOLERANCE) for rho in grid.rhos])
-        self.hrf = HrfTable(areas, POWERS, tr, lead, HRF_SECONDS, starts, taps, basis, self.shape_set, self.noise)
+        table_set = grid.fits[self.noise] * self.shape_sets + self.shape_set
+        self.hrf = HrfTable(areas, POWERS, tr, lead, seconds, starts, taps, basis, table_set, self.noise, steps)
         window += taps.shape[1] - 2
         self.table = self.new_table()
         self.segments = self._new_segments(MOST_SEGMENTS, 4 * window)
         self.uncertain = self._new_segments(templates.part_step.shape[1] if templates.covariance.any() else 0, window)
         self._sums = self.new_sums(self.block_count, held=1)
         self.gram = self._sums.gram
+
+    def _tabulated_areas(self, lead: int, window: int) -> np.ndarray:
+        """`HrfTable.areas`: each set of shapes under the first analysis, and then under any others."""
+        tr, width, shapes = self.model.experiment.tr, self.packing.shapes, self.grid.shapes
+        nodes = math.ceil(tr / NODE_SECONDS - 1e-9)
+        lags = tr / nodes * np.arange(-lead * nodes, window * nodes)
+        areas = lane_array(self.grid.analyses * self.shape_sets, POWERS, nodes, lead + window, *self.packing.columns)
+        for block, (fit, start) in zip(
+            areas, product(range(self.grid.analyses), range(0, len(shapes), width)), strict=True
+        ):
+            model = self.model.fitted_with(fit)
+            series = np.array([_area_series(model, shape, lags, tr / nodes) for shape in shapes[start:][:width]])
+            series = series.reshape(len(series), POWERS, lead + window, nodes, -1).swapaxes(2, 3)
+            block[:] = self.packing.pack(series[np.minimum(np.arange(width), len(series) - 1)])
+        return areas
 
     @cached_property
     def stationary_filters(self) -> np.ndarray:
@@ -106,10 +125,11 @@ class TrialScorer(GenomeScorer):
         draws = len(self.templates.paced)
         _, scans, terms = self.hrf.basis.shape
         regressors, axes, gram = self.model.regressors, self.packing.columns, self.packing.gram
-        columns = lane_array(held, regressors, draws * scans, *axes)
-        drift = lane_array(held, regressors, draws * self.model.experiment.runs * terms, *axes)
+        zeros = self.packing.zeros
+        columns = zeros(held, regressors, draws * scans, *axes)
+        drift = zeros(held, regressors, draws * self.model.experiment.runs * terms, *axes)
         unused = lane_array(0)
-        return Sums(columns, drift, lane_array(blocks, *gram), unused, unused, lane_array(held, *gram), unused)
+        return Sums(columns, drift, zeros(blocks, *gram), unused, unused, zeros(held, *gram), unused)
 
     def new_table(self) -> EventTable:
         draws, trials, steps = self.templates.paced.shape
@@ -123,6 +143,6 @@ class TrialScorer(GenomeScorer):
         )
 
     def _new_segments(self, count: int, room: int) -> Segments:
-        rows = lane_array(count, room, *self.packing.columns)
-        drift = lane_array(count, self.hrf.basis.shape[2], *self.packing.columns)
+        rows = self.packing.zeros(count, room, *self.packing.columns)
+        drift = self.packing.zeros(count, self.hrf.basis.shape[2], *self.packing.columns)
         return Segments(np.zeros((count, 5), np.int64), rows, drift, np.zeros(self.model.regressors, np.int64))

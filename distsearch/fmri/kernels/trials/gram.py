@@ -2,6 +2,7 @@
 
 An event's response is the area under the HRF up to its onset's lag, less that up to its end's. The area is tabulated
 as a short power series about nodes that divide the TR, so all the scans that see an edge share one set of powers.
+The curves of a time course have corners and need no table: a scan sees one or two of them.
 """
 
 from typing import NamedTuple
@@ -42,6 +43,16 @@ ORIGIN, LOW, SEGMENT_RUN, HIGH = 0, 1, 3, 4  # the fields of a segment, with REG
 SLACK = 1e-9
 
 
+class Steps(NamedTuple):
+    """The curves of a time course. Under any other analysis there are none."""
+
+    curves: int = 0
+    first: float = 0.0  # the lag of the first
+    seconds: float = 0.0  # from one to the next
+    are_tents: bool = False
+    slack: float = 0.0  # of a step
+
+
 class HrfTable(NamedTuple):
     """The lookup table of responses, with the noise and drift, for each block of scenarios."""
 
@@ -55,6 +66,7 @@ class HrfTable(NamedTuple):
     basis: np.ndarray  # (noises, scans of all runs, terms): orthonormal whitened drift
     shape_set: np.ndarray  # (blocks,)
     noise: np.ndarray  # (blocks,)
+    steps: Steps
 
 
 class Segments(NamedTuple):
@@ -89,20 +101,39 @@ def _add_edge(hrf: HrfTable, areas: np.ndarray, rows: np.ndarray, lag: float, we
 
 
 @step
+def _add_steps(steps: Steps, tr: float, rows: np.ndarray, lag: float, weight: float) -> None:
+    """rows += weight * a time course's curves at lag, lag + TR, ..."""
+    if rows.ndim == 2:
+        first = rows.shape[1] - steps.curves - steps.curves % 2
+        for row in range(len(rows)):
+            position = (lag + row * tr - steps.first) / steps.seconds
+            curve = int(np.floor(position + steps.slack))
+            late = position - curve if steps.are_tents and position - curve > steps.slack else 0.0
+            if 0 <= curve < steps.curves - (late > 0):
+                rows[row, first + curve] += weight * (1 - late)
+                if late:
+                    rows[row, first + curve + 1] += weight * late
+
+
+@step
 def _seen(hrf: HrfTable, run: int, event: np.ndarray) -> tuple[int, int, int]:
     """The first scan that sees an event, the one after the last, and that with those that whitening adds."""
     run %= len(hrf.scan_start) - 1
     scans = hrf.scan_start[run + 1] - hrf.scan_start[run]
-    first = min(int(np.ceil((event[ONSET] - SLACK) / hrf.tr)), scans)
-    stop = int(np.ceil((event[ONSET] + event[DURATION] + hrf.response_seconds + SLACK) / hrf.tr))
+    first = min(max(int(np.ceil((event[ONSET] + hrf.steps.first - SLACK) / hrf.tr)), 0), scans)
+    end = event[ONSET] + (0.0 if hrf.steps.curves else event[DURATION])
+    stop = int(np.ceil((end + hrf.response_seconds + SLACK) / hrf.tr))
     return first, min(stop, scans), min(stop + hrf.taps.shape[1] - 1, scans)
 
 
 @kernel
 def _add_event(hrf: HrfTable, block: int, rows: np.ndarray, first: int, event: np.ndarray, weight: float) -> None:
     """rows += weight * an event's response, for the scans that see it from `first` on."""
-    areas = hrf.areas[hrf.shape_set[block]]
     lag = first * hrf.tr - event[ONSET]
+    if hrf.steps.curves:
+        _add_steps(hrf.steps, hrf.tr, rows, lag, weight)
+        return
+    areas = hrf.areas[hrf.shape_set[block]]
     for edge, sign in ((0, 1.0), (1, -1.0)):  # its onset and its end
         _add_edge(hrf, areas, rows, lag - edge * event[DURATION], sign * weight, event[DURATION] == 0)
         if event[DURATION] == 0:

@@ -30,6 +30,7 @@ class Pulses(NamedTuple):
     last_clear: np.ndarray  # (runs,): a pulse after this time is cut short by the run's end, and cannot be estimated
     drift: np.ndarray  # (runs, scans + 2, term blocks, lanes): the drift coefficients of a unit pulse at each scan
     tr: float
+    last: bool  # whether pulses have durations, which a time course ignores
 
 
 class Surrogate(NamedTuple):
@@ -46,7 +47,8 @@ class Surrogate(NamedTuple):
 
 
 @step
-def _list_one(listed: np.ndarray, at: int, event: np.ndarray, seconds: float, kind: int) -> int:
+def _list_one(surrogate: Surrogate, at: int, event: np.ndarray, seconds: float, kind: int) -> int:
+    listed, seconds = surrogate.listed, seconds * surrogate.pulses.last
     listed[at, CENTRE], listed[at, CLASS] = (event[ONSET] + seconds / 2) * (1 / LAG_STEP), kind
     listed[at, AREA] = event[WEIGHT] * (seconds if seconds > 0 else 1.0)
     return at + 1
@@ -58,11 +60,11 @@ def _list_trial(surrogate: Surrogate, table: EventTable, side: int, draw: int, t
     for index in range(pulses.of_kind[kind]):
         event = events[pulses.part[kind, index]]
         seconds = event[DURATION] + pulses.longer[kind, index]
-        at = _list_one(surrogate.listed, at, event, seconds, pulses.classes[kind, index])
+        at = _list_one(surrogate, at, event, seconds, pulses.classes[kind, index])
     for index in range(pulses.of_block.shape[1]):
         event = events[len(events) - 2 + index]
         if event[WEIGHT]:
-            at = _list_one(surrogate.listed, at, event, event[DURATION], pulses.of_block[trial, index])
+            at = _list_one(surrogate, at, event, event[DURATION], pulses.of_block[trial, index])
     return at
 
 
