@@ -10,19 +10,24 @@ from distsearch.cli.common import Json, is_root, show
 from distsearch.wording import counted
 
 Files = Annotated[
-    list[Path], typer.Argument(metavar="FILE...", help="A run each: a 4D NIfTI image, or a table with a row a scan.")
+    list[Path],
+    typer.Argument(metavar="FILE...", help="A run each: an image, or a table with a row for each scan."),
 ]
 
 
 def noise(
     files: Files,
     tr: Annotated[float, typer.Option(metavar="SECONDS", help="Between scans.")],
-    mask: Annotated[Path | None, typer.Option(metavar="FILE", help="A NIfTI image of the voxels to use.")] = None,
+    mask: Annotated[Path | None, typer.Option(metavar="FILE", help="An image of the voxels to use.")] = None,
     drift_order: Annotated[int, typer.Option(metavar="N", help="Of the polynomial drift.")] = 2,
     high_pass: Annotated[float | None, typer.Option(metavar="SECONDS", help="Your analysis's filter.")] = None,
     percent: Annotated[bool, typer.Option("--percent", help="The values are percent signal change.")] = False,
     series_in: Annotated[
         str | None, typer.Option(metavar="columns|rows", help="Of a table; columns as a rule.")
+    ] = None,
+    column: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME", help="A table's column of signal; * stands for any text. May be repeated."),
     ] = None,
     as_json: Json = False,
 ) -> None:
@@ -32,7 +37,14 @@ def noise(
     from distsearch.workflow.noise import fit_noise
 
     fit = fit_noise(
-        files, tr, mask=mask, drift_order=drift_order, high_pass=high_pass, percent=percent, series_in=series_in
+        files,
+        tr,
+        mask=mask,
+        drift_order=drift_order,
+        high_pass=high_pass,
+        percent=percent,
+        series_in=series_in,
+        columns=column or (),
     )
     show([json.dumps(fit, indent=2)] if as_json else _lines(fit))
 

@@ -11,13 +11,15 @@ from distsearch.errors import InputError
 from distsearch.evaluation.noise_fit import LONGEST_SECONDS, Residuals, fit_slow_noise
 from distsearch.fmri.model.noise import Drift
 from distsearch.fmri.model.slow_noise import WhitePlusSlow
-from distsearch.timing.time_series import is_image, read_series
+from distsearch.timing.time_series import read_series
+from distsearch.timing.time_series.images import is_image
+from distsearch.timing.time_series.tables import LEAST_TSNR, varies
 from distsearch.wording import counted, span
 from distsearch.workflow.given_designs import PathLike, paths_of
 
 FEWEST_SCANS, FEWEST_SECONDS = 60, 120.0
 FEW_VALUES = 3000  # with fewer, the share is uncertain by more than about 0.03
-LEAST_TSNR = 3.0  # below it, the mean has been taken away
+_MOST_DRIFT_TERMS = 500
 _MOST_UNSTEADY = 10  # scans
 
 
@@ -38,17 +40,19 @@ def fit_noise(
     high_pass: float | None = None,
     percent: bool = False,
     series_in: str | None = None,
+    columns: str | Sequence[str] = (),
 ) -> dict[str, Any]:
     """Fit white-plus-slow noise, and measure the tSNR, in runs that hold no task or whose task has been removed.
 
     Args:
-        files: One for each run: a 4D NIfTI image, or (scans, series) as a table of text or a `.npy` array.
+        files: One for each run: a 4D or surface image, or (scans, series) as a table of text or a `.npy` array.
         tr: Seconds between scans.
-        mask: A NIfTI image of the voxels to use; by default the bright ones.
+        mask: An image of the voxels to use; by default the bright ones.
         drift_order: Of the polynomial drift that your analysis removes.
         high_pass: The period of its filter, in seconds.
         percent: Whether values without a mean are in percent signal change, which gives their tSNR.
         series_in: "columns" or "rows" of a table or array; by default columns, unless that looks wrong.
+        columns: The columns of a table that hold signal, by header or number, with * for any text; by default all.
 
     Returns:
         What `noise --json` prints: `slow_share`, `slow_seconds`, `tsnr` (None for data without a mean), the drift
@@ -57,10 +61,11 @@ def fit_noise(
     paths = paths_of(files)
     _check_options(paths, tr, mask, drift_order, high_pass, series_in)
     drift = Drift(drift_order, high_pass)
+    chosen = [columns] if isinstance(columns, str) else list(map(str, columns))
     notes: list[str] = []
     runs = []
     for path in paths:
-        series = read_series(path, None if mask is None else Path(mask), series_in == "rows", notes)
+        series = read_series(path, tr, None if mask is None else Path(mask), series_in == "rows", chosen, notes)
         if not (series_in or is_image(path)):
             _check_orientation(path, series)
         runs.append(_fit_run(path, series, tr, drift, percent, notes))
@@ -100,7 +105,7 @@ def _check_options(
     if series_in not in (None, "columns", "rows"):
         raise InputError(f"--series-in: {series_in!r} is neither columns nor rows")
     if mask is not None and (tables := [path for path in paths if not is_image(path)]):
-        raise InputError(f"--mask: is for NIfTI images, and {tables[0]} is none. Leave the mask out")
+        raise InputError(f"--mask: is for images, and {tables[0]} is none. Leave the mask out")
 
 
 def _check_orientation(path: Path, series: np.ndarray) -> None:
@@ -120,7 +125,13 @@ def _check_orientation(path: Path, series: np.ndarray) -> None:
 
 
 def _check_length(path: Path, series: np.ndarray, tr: float, drift: Drift) -> None:
-    scans, needed = len(series), max(FEWEST_SCANS, 3 * drift.terms(len(series), tr))
+    scans, terms = len(series), drift.terms(len(series), tr)
+    if terms > _MOST_DRIFT_TERMS:
+        raise InputError(
+            f"{path}: filtering its {scans:,} scans takes {terms:,} drift terms, and the limit is {_MOST_DRIFT_TERMS}. "
+            "Give each run apart, or a longer --high-pass."
+        )
+    needed = max(FEWEST_SCANS, 3 * terms)
     if scans < needed or scans * tr < FEWEST_SECONDS:
         turned = series.shape[1] >= needed and not is_image(path)
         raise InputError(
@@ -133,8 +144,7 @@ def _check_length(path: Path, series: np.ndarray, tr: float, drift: Drift) -> No
 def _usable(path: Path, series: np.ndarray, notes: list[str]) -> np.ndarray:
     """Without the series that are no signal, and the first scans if they stand far from the rest."""
     is_whole = np.isfinite(series).all(axis=0)
-    steps = np.diff(np.where(is_whole, series, 0.0)[_MOST_UNSTEADY:], axis=0)
-    is_signal = (steps > 0).any(axis=0) & (steps < 0).any(axis=0)
+    is_signal = is_whole & varies(series[_MOST_UNSTEADY:])
     left_out = {"with missing values": (~is_whole).sum(), "constant or only counting": (is_whole & ~is_signal).sum()}
     causes = " and ".join(f"{count:,} {cause}" for cause, count in left_out.items() if count)
     if not is_signal.any():

@@ -7,6 +7,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+import nibabel
+import numpy as np
 import pytest
 
 import distsearch
@@ -79,3 +81,9 @@ def test_a_stored_design_scores_as_it_did():
     stored = STORED / "v1"
     metrics = distsearch.evaluate(stored / "job.toml", stored / "design.txt")
     assert metrics["min_phi"] == pytest.approx(distsearch.load_result(stored).summary["min_phi"], rel=1e-6)
+
+
+def test_an_image_is_read(command, tmp_path):
+    volumes = np.random.default_rng(0).normal(1000, 10, (3, 3, 3, 100))
+    nibabel.save(nibabel.Nifti1Image(volumes, np.eye(4)), tmp_path / "rest.nii.gz")
+    assert json.loads(command("noise rest.nii.gz --tr 2 --json"))["tsnr"] == pytest.approx(100, rel=0.1)

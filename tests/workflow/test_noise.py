@@ -79,6 +79,8 @@ TEXTS = {
     "pandas.csv": text(",", "," + ",".join(map(str, range(24))) + "\n", lambda scan: [str(scan)]),
     "excel.csv": text(";", "Pilot\n" + ";".join(NAMES) + "\n", mark=",").replace("\n", "\r\n"),
     "gaps.csv": text(",", before=lambda scan: ["n/a" if scan in (5, 70) else str(scan % 7), "0"]),
+    "spaced.txt": text(" ").replace("\n", "\n\n"),
+    "thousands.tsv": "".join("\t".join(f"{x:,.2f}" for x in row) + "\n" for row in TABLE),
 }
 
 
@@ -89,7 +91,7 @@ def test_every_spelling_of_a_table_gives_the_same_fit(tmp_path, name, expected):
 
 
 def test_an_image_is_read_in_pieces_with_or_without_a_mask(tmp_path, expected, monkeypatch):
-    monkeypatch.setattr("distsearch.timing.time_series.PIECE_VALUES", 7 * 60)
+    monkeypatch.setattr("distsearch.timing.time_series.images.PIECE_VALUES", 7 * 60)
     volumes, inside = np.random.default_rng(0).rayleigh(20, (5, 4, 3, len(TABLE))), np.zeros((5, 4, 3), np.uint8)
     inside[1:, :3, 1:] = 1
     volumes[inside == 1] = TABLE.T
@@ -104,6 +106,77 @@ def test_an_image_is_read_in_pieces_with_or_without_a_mask(tmp_path, expected, m
     image.write_bytes(image.read_bytes()[:20_000])
     with pytest.raises(InputError, match="Check that the file is whole"):
         fit_noise(image, 2.0)
+
+
+def volume(kind, seconds=2.0):
+    image = kind(TABLE.T.reshape(4, 3, 2, -1).astype(np.float32), np.eye(4))
+    image.header.set_zooms((1, 1, 1, seconds * (1000 if kind is nibabel.MGHImage else 1)))
+    if kind is nibabel.Nifti1Image:
+        image.header.set_xyzt_units("mm", "sec")
+    return image
+
+
+def cifti(seconds=2.0):
+    cortex = nibabel.cifti2.BrainModelAxis.from_mask(np.ones(24, dtype=bool), name="cortex_left")
+    return nibabel.Cifti2Image(TABLE, (nibabel.cifti2.SeriesAxis(0, seconds, len(TABLE)), cortex))
+
+
+def gifti(rows):
+    return nibabel.GiftiImage(darrays=[nibabel.gifti.GiftiDataArray(np.float32(row)) for row in rows])
+
+
+IMAGES = {
+    "a.nii": lambda seconds: volume(nibabel.Nifti1Image, seconds),
+    "a.mgz": lambda seconds: volume(nibabel.MGHImage, seconds),
+    "a.dtseries.nii": cifti,
+    "a.img": lambda _: volume(nibabel.AnalyzeImage),
+    "a.func.gii": lambda _: gifti(TABLE),
+}
+
+
+@pytest.mark.parametrize("name", IMAGES)
+def test_every_kind_of_image_gives_the_same_fit_and_a_headers_other_tr_is_named(tmp_path, name, expected):
+    for seconds in (2.0, 0.8):
+        nibabel.save(IMAGES[name](seconds), tmp_path / name)
+        fit = fit_noise(tmp_path / name, 2.0)
+        assert keys(fit) == expected
+        is_stated = seconds == 0.8 and name not in ("a.img", "a.func.gii")
+        assert any("header gives a TR of" in note for note in fit["notes"]) == is_stated
+
+
+def test_a_surface_takes_a_mask_and_one_in_percent_is_refused(tmp_path):
+    nibabel.save(gifti(TABLE), tmp_path / "a.func.gii")
+    nibabel.save(gifti([np.arange(24) < 9]), tmp_path / "mask.shape.gii")
+    assert fit_noise(tmp_path / "a.func.gii", 2.0, mask=tmp_path / "mask.shape.gii")["files"][0]["series"] == 9
+    nibabel.save(volume(nibabel.Nifti1Image), tmp_path / "a.nii")
+    nibabel.save(nibabel.Nifti1Image(np.linspace(0, 100, 24).reshape(4, 3, 2), np.eye(4)), tmp_path / "atlas.nii")
+    with pytest.raises(InputError, match="probabilities in percent"):
+        fit_noise(tmp_path / "a.nii", 2.0, mask=tmp_path / "atlas.nii")
+
+
+@pytest.mark.parametrize(
+    ("title", "cell", "cause"),
+    [
+        ("marker", lambda scan: str(scan % 3), "'marker' hold only whole numbers"),
+        ("pulse", lambda scan: f"{np.sin(scan):.3f}", "'pulse' hold no mean signal"),
+        ("trans_x", lambda scan: f"{9 + np.sin(scan):.3f}", "'trans_x' look like head motion"),
+    ],
+)
+def test_a_column_that_is_unlike_the_rest_is_asked_about(tmp_path, expected, title, cell, cause):
+    (file := tmp_path / "a.csv").write_text(text(",", ",".join([title, *NAMES]) + "\n", lambda scan: [cell(scan)]))
+    with pytest.raises(InputError, match=f"{cause}.*--column"):
+        fit_noise(file, 2.0)
+    assert keys(fit := fit_noise(file, 2.0, columns="region*")) == expected
+    assert "columns used are 'region0', 'region1'" in fit["notes"][0]
+
+
+def test_a_header_tells_one_column_with_decimal_commas_from_two(tmp_path):
+    rows = "".join(f"{x:.2f}\n".replace(".", ",") for x in TABLE[:, 0])
+    (tmp_path / "a.txt").write_text("region\n" + rows)
+    assert keys(fit_noise(tmp_path / "a.txt", 2.0)) == keys(fit_noise(saved(tmp_path, TABLE[:, 0]), 2.0))
+    (tmp_path / "a.txt").write_text(rows)
+    with pytest.raises(InputError, match="one number or two"):
+        fit_noise(tmp_path / "a.txt", 2.0)
 
 
 def test_data_without_a_mean_have_a_tsnr_only_if_they_are_said_to_be_percent(tmp_path, expected):
@@ -144,10 +217,23 @@ def test_what_cannot_be_fitted_is_refused_with_its_cause(tmp_path, table, tr, ca
         fit_noise(saved(tmp_path, table), tr)
 
 
-def test_a_damaged_cell_is_named_with_its_line(tmp_path):
-    (tmp_path / "run.csv").write_text(text(",", before=lambda scan: ["1.O" if scan == 9 else "1.0"]))
-    with pytest.raises(InputError, match=r"line 10: '1\.O' is not a number"):
+@pytest.mark.parametrize(
+    ("line", "row", "cause"),
+    [(10, "1.O,{}", r"'1\.O' is not a number"), (10, "#DIV/0!,{}", "'#DIV/0!' is not"), (1, "#REF!,{}", "'#REF!' is"),
+     (10, ",,", "is empty, so a scan may be missing")],
+)  # fmt: skip
+def test_a_damaged_row_is_named_with_its_line(tmp_path, line, row, cause):
+    lines = text(",").split("\n")
+    lines[line - 1] = row.format(lines[line - 1].partition(",")[2])
+    (tmp_path / "run.csv").write_text("\n".join(lines))
+    with pytest.raises(InputError, match=f"line {line}: {cause}"):
         fit_noise(tmp_path / "run.csv", 2.0)
+
+
+@pytest.mark.parametrize(("scans", "limit"), [(200_000, "20,000"), (19_000, "500")])
+def test_the_limits_come_before_the_work(tmp_path, scans, limit):
+    with pytest.raises(InputError, match=f"the limit is {limit}"):
+        fit_noise(saved(tmp_path, np.zeros(scans)), 2.0, high_pass=100)
 
 
 def test_what_the_command_prints_can_be_pasted_into_a_job(tmp_path, expected):
