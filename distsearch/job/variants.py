@@ -16,17 +16,20 @@ Fields = dict[str, Any]
 # The usual ITIs to try: shares of the job's own mean, or where it has a `min`, of the mean's excess over that.
 SHARES_OF_MEAN = (0.5, 0.75, 1.5)
 SHARES_OF_EXCESS = (0.25, 0.5, 1.5)
+_MOST_LEVELS = 10  # of a key
 
 
 def with_key(fields: Fields, key: str, value: float) -> Fields:
     """A copy with the key set. Lists are numbered from 1, as in trials[2].count; trials.count means every group."""
     if not re.fullmatch(r"[^.\[\]]+(\.[^.\[\]]+|\[\d+\])+", key):
         raise InputError(f"{key}: is no job key; give its section too, as in experiment.tr or trials[1].count")
+    if len(parts := re.findall(r"[^.\[\]]+", key)) > _MOST_LEVELS:
+        raise InputError(f"{key[:40]}...: is no job key, as none has more than {_MOST_LEVELS} parts")
     changed = deepcopy(fields)
     if key == "noise.rho" or key.startswith("noise.slow_"):  # either kind of noise replaces the other
         for other in SLOW_NOISE if key == "noise.rho" else ["rho"]:
             changed.get("noise", {}).pop(other, None)
-    _assign(changed, re.findall(r"[^.\[\]]+", key), int(value) if float(value).is_integer() else value, key)
+    _assign(changed, parts, int(value) if float(value).is_integer() else value, key)
     return changed
 
 

@@ -122,6 +122,7 @@ def test_keys_reach_into_lists_and_tables():
     assert [event.duration for event in changed.trials[0].events] == [1.0, 0.5]
     assert (changed.trials[0].count, changed.constraints.max_repeats) == ([9], 3)
     assert "numbered from 1 to 1" in only(job, vary={"trials[0].count": 9}).reason
+    assert "more than 10 parts" in only(job, vary={"a" + ".a" * 3000: 1}).reason
     assert "did you mean experiment.lead_in" in only(job, vary={"experiment.leadin": 9}).reason
 
 
