@@ -6,11 +6,9 @@ from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-import numpy as np
-
 from distsearch.draft.choices import Choices
 from distsearch.errors import InputError
-from distsearch.timing.read.steps.cells import Event
+from distsearch.timing.read.steps.structure import Structure
 from distsearch.wording import some
 
 
@@ -32,12 +30,12 @@ _PHRASES = re.compile(
     r"\b(no (?:response|resp|answer|choice|go)|timed? out|too (?:late|slow)|false alarm|correct rejection)"
 )
 _FILLERS = _set("trial trials response responses resp event events feedback choice")
-PRESSES = _set("response responses resp press pressed button buttonpress key keypress click rt")
-ANSWERS = PRESSES | _set("reply choice choose chose chosen decision answer rating rate")
+ANSWERS = _set(
+    "response responses resp press pressed button buttonpress key keypress click rt reply choice choose chose chosen "
+    "decision answer rating rate"
+)
 RESULTS = _set("feedback fb outcome result win won loss lose lost reward noreward gain punishment safe risky")
 
-TOGETHER = 0.05  # seconds between onsets that count as one moment
-_SLOWEST_RESPONSE = 2.5  # seconds from the end of its stimulus
 _MOST_FAILED = 0.25  # of the rows
 
 
@@ -78,9 +76,9 @@ class Behaviour:
         return [name for name, role in self.roles.items() if role in wanted]
 
 
-def behaviour_of(runs: list[list[Event]], choices: Choices, notes: list[str]) -> Behaviour:
+def behaviour_of(structure: Structure, choices: Choices, notes: list[str]) -> Behaviour:
     """Conditions that are neither in its roles nor among its failures are key presses, which a job leaves out."""
-    counts = Counter(event.condition for run in runs for event in run)
+    counts = Counter(event.condition for run in structure.trials for trial in run for event in trial)
     settled = choices.planned.union(*choices.outcomes)
     stems = _stems([name for name in counts if name not in settled])
     sets = [*choices.outcomes, *(frozenset(names) for names in stems.values() if len(names) > 1)]
@@ -92,7 +90,7 @@ def behaviour_of(runs: list[list[Event]], choices: Choices, notes: list[str]) ->
             f"Many rows are {some(sorted(failures))}, which sounds like the participant's doing. Give each with its "
             f"alternatives, as in --outcomes A,B; or, if you place these trials, {option('--planned', failures)}."
         )
-    presses = _presses(runs, {name for name in alone if says(name, PRESSES)} - failures - choices.response_times)
+    presses = structure.presses.intersection(alone) - failures - choices.response_times
     if presses:
         notes.append(
             f"Left out, since the participant times them: {some(sorted(presses))}. "
@@ -131,28 +129,3 @@ def _is_bare_failure(name: str, names: Iterable[str], sets: list[frozenset[str]]
     elsewhere = {word for other in names if not is_failure(other) for word in words(other)}
     has_sibling = any(outcome_words(other) == outcome_words(name) for names in sets for other in names)
     return not rest or (rest <= elsewhere and not has_sibling)
-
-
-def _presses(runs: list[list[Event]], named: set[str]) -> set[str]:
-    """Those of the `named` that come during a stimulus, or soon after it and at no set time."""
-    gaps: dict[str, list[float]] = {name: [] for name in named}
-    for run in runs:
-        shown = [event for event in run if event.condition not in named]
-        onsets = [event.onset - TOGETHER for event in shown]
-        for event in run:
-            if event.condition in named:
-                before = int(np.searchsorted(onsets, event.onset))
-                gaps[event.condition].append(event.onset - shown[before - 1].end if before else np.inf)
-    return {
-        name
-        for name, own in gaps.items()
-        if np.mean(np.less(own, _SLOWEST_RESPONSE)) >= 0.9 and (np.median(own) < -TOGETHER or is_irregular(own))
-    }
-
-
-def is_irregular(seconds: Iterable[float]) -> bool:
-    """Whether these times vary as reaction times do, and not between a few round values."""
-    finite = np.array([each for each in seconds if np.isfinite(each)])
-    if len(finite) < 3 or np.ptp(finite) < 0.15:
-        return False
-    return bool(np.mean(np.abs(finite - np.round(finite * 4) / 4) <= 0.04) < 0.8)

@@ -5,12 +5,13 @@ from dataclasses import dataclass
 from itertools import accumulate, pairwise
 
 import numpy as np
+from scipy.special import gammaln
 
-from distsearch.draft.behaviour import TOGETHER, says
-from distsearch.draft.grouping import STEADY, log_marginal
+from distsearch.draft.behaviour import says
 from distsearch.draft.kinds import TimedTrial
 from distsearch.errors import InputError
 from distsearch.timing.read.steps.cells import Event
+from distsearch.timing.read.steps.structure import STEADY, TOGETHER
 from distsearch.wording import quoted
 
 _CUES = frozenset(["cue", "instruction", "instructions", "instr", "block", "ready"])
@@ -27,20 +28,6 @@ class TimedBlock:
     cue: TimedTrial | None = None
     sustained: str | None = None
     rest: float = 0.0  # after it, beyond its last trial's pause
-
-
-def spanning_events(runs: list[list[Event]]) -> set[str]:
-    """Conditions whose rows each last through several trials."""
-    spans: dict[str, list[bool]] = {}
-    for run in runs:
-        onsets = np.array([event.onset for event in run])
-        for event in run:
-            first, stop = np.searchsorted(onsets, [event.onset - TOGETHER, event.end - TOGETHER])
-            inside = [other.condition for other in run[first:stop] if other is not event]
-            spans.setdefault(event.condition, []).append(
-                len(inside) >= _LEAST_TRIALS and len(set(inside)) < len(inside)
-            )
-    return {name for name, own in spans.items() if np.mean(own) > 0.5}
 
 
 def blocks_of(runs: list[list[TimedTrial]], spans: list[list[Event]], count: int | None) -> list[list[TimedBlock]]:
@@ -192,14 +179,20 @@ def _change_points(order: list[str]) -> tuple[list[int], float]:
     previous = np.zeros(len(sums), dtype=int)
     for stop in range(_LEAST_TRIALS, len(sums)):
         starts = slice(stop - _LEAST_TRIALS + 1)
-        scores = best[starts] + log_marginal(sums[stop] - sums[starts], 0.2) - cost
+        scores = best[starts] + _log_marginal(sums[stop] - sums[starts], 0.2) - cost
         previous[stop] = scores.argmax()
         best[stop] = scores.max()
     changes = [int(previous[-1])]
     while changes[-1]:
         changes.append(int(previous[changes[-1]]))
-    gain = float(best[-1] - log_marginal(sums[-1], 1.0))
+    gain = float(best[-1] - _log_marginal(sums[-1], 1.0))
     return (changes[-2::-1], gain) if gain > 0 and len(changes) > 1 else ([], 0.0)
+
+
+def _log_marginal(counts: np.ndarray, prior: float) -> np.ndarray:
+    """The log marginal likelihood of a sequence with these counts (the last axis), under a Dirichlet prior."""
+    total = prior * counts.shape[-1]
+    return (gammaln(counts + prior) - gammaln(prior)).sum(axis=-1) + gammaln(total) - gammaln(total + counts.sum(-1))
 
 
 def _take_rests(runs: list[list[TimedBlock]]) -> None:

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from distsearch.draft.behaviour import ANSWERS, TOGETHER, option, says
+from distsearch.draft.behaviour import ANSWERS, option, says
 from distsearch.draft.choices import Choices
-from distsearch.draft.grouping import STEADY
 from distsearch.errors import InputError
 from distsearch.fmri.designs.trials.pauses import ResponseTime
+from distsearch.timing.read.steps.structure import STEADY, TOGETHER
 from distsearch.wording import some
 
 MOST_LEVELS = 8  # of a jittered duration

@@ -1,37 +1,23 @@
-"""Join rows into trials, though a few may lack a row, and find which alternatives the participant decided between."""
+"""Give each trial a whole pattern, though a few may lack a row, and find the alternatives that are outcomes."""
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import groupby, pairwise
+from itertools import pairwise
 
 import numpy as np
-from scipy.special import gammaln, logsumexp
 
-from distsearch.draft.behaviour import (
-    ANSWERS,
-    RESULTS,
-    TOGETHER,
-    Behaviour,
-    option,
-    outcome_words,
-    says,
-)
+from distsearch.draft.behaviour import ANSWERS, RESULTS, Behaviour, option, outcome_words, says
 from distsearch.draft.choices import Choices
 from distsearch.errors import InputError
 from distsearch.timing.read.steps.cells import Event
+from distsearch.timing.read.steps.structure import TOGETHER, Structure
 from distsearch.wording import counted, quoted, some
 
 MOST_EVENTS = 16  # in a job's trial
-STEADY = 0.12  # seconds by which a log's times may waver about one planned value
-_MOST_MISSING = 0.2  # the share of trials that may lack a row by accident
 _MOST_UNANSWERED = 0.4
 _DECIDED = frozenset({"feedback", "chose", "chosen"})
 _CHOICES = frozenset({"choice", "decision"})  # which may name what is offered, or what is taken
-_ODDITY = 5.0  # the cost of a row that does not fit its trial, in units of log likelihood
-_EVIDENCE = 3.0  # by which a grouping must beat rows that come in any order
-# A role ends its trial, leads to one other role, or leads to any: the weights of ending and of each way to go on.
-_PRIORS = ((1.0, 0.01), (0.05, 0.05), (0.1, 0.7))
 
 Pattern = tuple[str, ...]  # the roles of a trial's events
 
@@ -43,12 +29,13 @@ class Trial:
     events: list[Event | None]  # None where the files lack the row
 
 
-def trials_of(runs: list[list[Event]], behaviour: Behaviour, choices: Choices, notes: list[str]) -> list[list[Trial]]:
-    """Every trial gets a whole pattern. Alternatives that are outcomes are joined in `behaviour`."""
-    kept = [[event for event in run if event.condition in behaviour.roles] for run in runs]
-    if not all(kept):
-        raise InputError(f"Run {kept.index([]) + 1} has no trials, and a job's runs need some. Leave it out.")
-    rows = _grouped(kept, behaviour, choices)
+def whole_trials(structure: Structure, behaviour: Behaviour, choices: Choices, notes: list[str]) -> list[list[Trial]]:
+    """Alternatives that are outcomes are joined in `behaviour`."""
+    every = [[event for trial in run for event in trial] for run in structure.trials]
+    rows = structure.without({event.condition for run in every for event in run} - behaviour.roles.keys())
+    rows = [[sorted(trial, key=lambda event: (event.onset, event.end)) for trial in run] for run in rows]
+    if not all(rows):
+        raise InputError(f"Run {rows.index([]) + 1} has no trials, and a job's runs need some. Leave it out.")
     if long := [trial for run in rows for trial in run if len(trial) > MOST_EVENTS]:
         raise InputError(
             f"{long[0][0].place}: the trial that starts here has {len(long[0])} events, and the limit is "
@@ -56,7 +43,7 @@ def trials_of(runs: list[list[Event]], behaviour: Behaviour, choices: Choices, n
         )
     _join_outcomes(rows, behaviour, choices)
     trials = [[Trial(own[0].onset, _pattern(own, behaviour), list(own)) for own in run] for run in rows]
-    failed = [[event for event in run if event.condition in behaviour.failures] for run in runs]
+    failed = [[event for event in run if event.condition in behaviour.failures] for run in every]
     whole = _whole_patterns(trials, behaviour, choices)
     trials = _with_failed_trials(trials, failed, whole)
     if mended := _complete(trials, whole):
@@ -74,168 +61,6 @@ def trials_of(runs: list[list[Event]], behaviour: Behaviour, choices: Choices, n
 
 def _pattern(events: Sequence[Event], behaviour: Behaviour) -> Pattern:
     return tuple(behaviour.roles[event.condition] for event in events)
-
-
-def _grouped(runs: list[list[Event]], behaviour: Behaviour, choices: Choices) -> list[list[list[Event]]]:
-    if choices.trial_starts:
-        units = [[[event] for event in run] for run in runs]
-        return _cut(units, behaviour, {behaviour.roles[name] for name in choices.trial_starts})
-    if any(event.trial for run in runs for event in run):  # the files mark each trial's rows
-        return [[list(own) for _, own in groupby(run, lambda event: event.trial or id(event))] for run in runs]
-    streaks = {} if choices.blocks else _fixed_streaks(runs, behaviour)
-    while True:
-        units = [_units(run, streaks) for run in runs]
-        trials = _cut(units, behaviour, _openers(units, behaviour))
-        if not streaks or all(len(trial) <= MOST_EVENTS for run in trials for trial in run):
-            return trials
-        streaks = {}
-
-
-def _fixed_streaks(runs: list[list[Event]], behaviour: Behaviour) -> dict[str, int]:
-    """Conditions that always come so many in a row, as in a block. Such a streak stays whole, within one trial."""
-    streaks: dict[str, list[list[Event]]] = {}
-    for run in runs:
-        for name, streak in groupby(run, lambda event: event.condition):
-            events = list(streak)
-            gaps = np.diff([event.onset for event in events])
-            rests = np.flatnonzero(gaps > (2 * np.median(gaps) + 3 if len(gaps) > 2 else np.inf)) + 1
-            streaks.setdefault(name, []).extend(events[a:b] for a, b in pairwise([0, *rests, len(events)]))
-    found = {}
-    for name, own in streaks.items():
-        size = min(map(len, own))
-        if max(map(len, own)) < 3 and (size == 1 or len(own) < 4):
-            continue
-        is_plain = behaviour.names([behaviour.roles[name]]) == [name] and not own[0][0].values
-        if not is_plain or len(streaks) == 1 or not 1 < size <= MOST_EVENTS or any(len(each) % size for each in own):
-            return {}
-        times = np.reshape([(event.onset, event.duration) for streak in own for event in streak], (-1, size, 2))
-        if size > 3 and max(np.ptp(np.diff(times[..., 0])), np.ptp(times[..., 1])) > 2 * STEADY:
-            return {}
-        found[name] = size
-    return found
-
-
-def _units(run: list[Event], streaks: dict[str, int]) -> list[list[Event]]:
-    units: list[list[Event]] = []
-    for event in run:
-        if units and units[-1][0].condition == event.condition and len(units[-1]) < streaks.get(event.condition, 1):
-            units[-1].append(event)
-        else:
-            units.append([event])
-    return units
-
-
-def _cut(runs: list[list[list[Event]]], behaviour: Behaviour, openers: set[str]) -> list[list[list[Event]]]:
-    grouped = []
-    for run in runs:
-        trials = [list(run[0])]
-        for unit in run[1:]:
-            if behaviour.roles[unit[0].condition] in openers and unit[0].onset - trials[-1][-1].onset > TOGETHER:
-                trials.append([])
-            trials[-1] += unit
-        grouped.append(trials)
-    return grouped
-
-
-class _Grammar:
-    """A model of the rows' order: trials open with independent draws, and go on as a Markov chain until they end.
-
-    Which roles open a trial is chosen by the Dirichlet-multinomial marginal likelihood.
-    """
-
-    def __init__(self, runs: list[list[int]], size: int) -> None:
-        self.rows = np.concatenate(runs)
-        self.is_first = np.concatenate([np.arange(len(run)) == 0 for run in runs])
-        self.counts = np.bincount(self.rows, minlength=size)
-        self.steps = np.zeros((size, size))
-        np.add.at(self.steps, (self.rows[:-1][~self.is_first[1:]], self.rows[1:][~self.is_first[1:]]), 1)
-
-    def score(self, opens: np.ndarray) -> float:
-        if not opens.any():
-            return -np.inf
-        inner = self.steps[:, ~opens]
-        table = np.column_stack([self.counts - inner.sum(axis=1), inner])
-        fit = log_marginal(self.counts[opens], 1.0)
-        if inner.size:
-            priors = [np.append(ending, np.full(inner.shape[1], going_on)) for ending, going_on in _PRIORS]
-            fit += logsumexp([log_marginal(table, prior) for prior in priors], axis=0, b=1 / len(priors)).sum()
-        return float(fit - _ODDITY * self._oddities(opens))
-
-    def _oddities(self, opens: np.ndarray) -> int:
-        """Runs that start within a trial, and roles that come again within one, unless they always do."""
-        size = len(opens)
-        trial = np.cumsum(opens[self.rows] | self.is_first) - 1
-        held = np.bincount(trial * size + self.rows, minlength=(trial[-1] + 1) * size).reshape(-1, size)
-        twice = (held == 2).sum(axis=0) >= 0.9 * len(held)
-        repeats = np.maximum(held - 1 - twice, 0).sum() + np.diag(self.steps)[twice & ~opens].sum()
-        return int(repeats + 2 * (~opens[self.rows[self.is_first]]).sum())
-
-    def climb(self, opens: np.ndarray) -> np.ndarray:
-        while True:
-            nearby = [opens, *(opens ^ flip for flip in np.eye(len(opens), dtype=bool))]
-            if (best := max(nearby, key=self.score)) is opens:
-                return opens
-            opens = best
-
-    def widened(self, opens: np.ndarray) -> np.ndarray:
-        """With the roles that mostly follow one which also leads to these."""
-        leads = self.steps[:, opens].sum(axis=1) / self.counts
-        ends = (leads > 0) & (leads >= 0.3 * leads.max())
-        return opens | (self.steps[ends].sum(axis=0) >= 0.5 * self.counts)
-
-
-def log_marginal(counts: np.ndarray, prior: float | np.ndarray) -> np.ndarray:
-    """The log marginal likelihood of a sequence with these counts (the last axis), under a Dirichlet prior."""
-    total = np.broadcast_to(prior, counts.shape[-1]).sum()
-    return (gammaln(counts + prior) - gammaln(prior)).sum(axis=-1) + gammaln(total) - gammaln(total + counts.sum(-1))
-
-
-def _openers(runs: list[list[list[Event]]], behaviour: Behaviour) -> set[str]:
-    every = set(behaviour.roles.values())
-    orders = [[behaviour.roles[unit[0].condition] for unit in run] for run in runs]
-    # An instruction or a farewell is no part of a trial, and would hide how the runs' first trials open.
-    inner = {role for order in orders for role in order[1:-1]}
-    orders = [own for order in orders if (own := [role for role in order if role in inner])]
-    roles = sorted(inner)
-    if len(roles) < 2:
-        return every
-    grammar = _Grammar([[roles.index(role) for role in order] for order in orders], len(roles))
-    first = orders[0][0]
-    seconds = {behaviour.roles[event.condition]: event.duration or 0.0 for run in runs for (event, *_) in run}
-    starts = [
-        np.ones(len(roles), dtype=bool),
-        np.array([abs(seconds[role] - seconds[first]) <= STEADY for role in roles]),
-        np.isin(roles, [order[0] for order in orders]),
-    ]
-    starts += [grammar.widened(starts[-1]), grammar.widened(grammar.widened(starts[-1]))]
-    best = max(map(grammar.climb, starts), key=grammar.score)
-    if grammar.score(best) < grammar.score(starts[0]) + _EVIDENCE:
-        return every
-    followers = {role for role, opens in zip(roles, best, strict=True) if not opens}
-    while loose := {role for role in followers if not _is_bound(role, followers, runs, behaviour)}:
-        followers -= loose
-    return every - followers
-
-
-def _is_bound(role: str, followers: set[str], runs: list[list[list[Event]]], behaviour: Behaviour) -> bool:
-    """Whether it is part of the trial before it, like a shock after its cue, and not like a target after standards."""
-    roles = behaviour.roles
-    if any(
-        min(len(one), len(other)) > 1 and roles[other[0].condition] == role
-        for run in runs
-        for one, other in pairwise(run)
-    ):
-        return False  # one block after another
-    pairs = [(one[-1], other[0]) for run in runs for one, other in pairwise(run)]
-    own = [(one, other) for one, other in pairs if roles[other.condition] == role]
-    before = {roles[one.condition] for one, _ in own}
-    share = np.mean([roles[other.condition] in followers for one, other in pairs if roles[one.condition] in before])
-    between = [other.onset - one.end for one, other in pairs if roles[other.condition] not in followers]
-    gaps = [other.onset - one.end for one, other in own]
-    is_unlike = np.median([abs(one.end - one.onset - other.end + other.onset) for one, other in own]) > STEADY
-    is_prompt = not between or np.quantile(gaps, 0.8) < np.quantile(between, 0.05) - TOGETHER
-    is_answer = says(role, ANSWERS | RESULTS) and is_unlike
-    return bool(share >= 0.95 or (share >= 0.6 and is_unlike) or is_prompt or is_answer)
 
 
 def _join_outcomes(runs: list[list[list[Event]]], behaviour: Behaviour, choices: Choices) -> None:
@@ -325,9 +150,9 @@ def _whole_patterns(runs: list[list[Trial]], behaviour: Behaviour, choices: Choi
                 "cannot leave an event's presence to the participant. Leave them out with --ignore; or, if you place "
                 f"them, give {option('--planned', names)}."
             )
-        is_answer = is_decided or any(says(name, ANSWERS) for name in names) or bool(behaviour.failures)
-        is_rare = share <= (_MOST_UNANSWERED if is_answer else _MOST_MISSING)
-        if is_decided or (is_rare and (count == last[pattern] or not is_repeated)):
+        is_answer = any(says(name, ANSWERS | RESULTS) for name in names) or bool(behaviour.failures)
+        is_accident = count == last[pattern] or (is_answer and not is_repeated)
+        if is_decided or (is_accident and share <= _MOST_UNANSWERED):
             del whole[pattern]
     return whole
 

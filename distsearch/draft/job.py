@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from distsearch.draft.behaviour import behaviour_of, is_failure, is_reaction_time
-from distsearch.draft.blocks import TimedBlock, blocks_of, spanning_events
+from distsearch.draft.blocks import TimedBlock, blocks_of
 from distsearch.draft.choices import Choices
-from distsearch.draft.grouping import trials_of
+from distsearch.draft.grouping import MOST_EVENTS, whole_trials
 from distsearch.draft.keys import job_fields, schedule_of
 from distsearch.draft.kinds import timed_trials
 from distsearch.draft.rules import LEAST_SUCCESSIONS
@@ -21,6 +21,8 @@ from distsearch.job.schema.trials import SourceSection, TrialJob
 from distsearch.job.study.source import source_genes, trials_checksum
 from distsearch.job.study.trials import task_of
 from distsearch.timing import Discovered
+from distsearch.timing.read.steps.analysis import high_pass_of, model_of
+from distsearch.timing.read.steps.structure import SHORT_STREAK, structure_of
 from distsearch.wording import counted, quoted, some, span
 
 ADVICE = "Try --trial-start, --outcomes, --blocks, --merge or --ignore."
@@ -37,20 +39,20 @@ class Draft:
 
 def draft_of(design: Discovered, choices: Choices, notes: list[str]) -> Draft:
     """How the task was understood, and all that a job cannot keep, goes into `notes`."""
-    spanning = spanning_events(design.trials)
-    rows = [
-        sorted((event for event in run if event.condition not in spanning), key=lambda event: (event.onset, event.end))
-        for run in design.trials
-    ]
-    spans = [[event for event in run if event.condition in spanning] for run in design.trials]
-    remarks: list[str] = []
+    # A short block of one condition stays whole, so that the search can order the blocks.
+    structure = structure_of(design.trials, choices.trial_starts, SHORT_STREAK if choices.blocks else MOST_EVENTS)
+    spans = [[event for event in run if event.condition in structure.spanning] for run in design.trials]
+    remarks = list(structure.notes)
     if timed := [each for each in design.modulators if is_reaction_time(each.column)]:
         remarks.append(f"No design can deal out response times, so these are left out: {some(m.name for m in timed)}.")
         design = replace(design, modulators=tuple(each for each in design.modulators if each not in timed))
-    behaviour = behaviour_of(rows, choices, remarks)
-    trials = timed_trials(trials_of(rows, behaviour, choices, remarks), choices, remarks)
+    behaviour = behaviour_of(structure, choices, remarks)
+    trials = timed_trials(whole_trials(structure, behaviour, choices, remarks), choices, remarks)
     runs = blocks_of(trials, spans, choices.blocks)
     fields = job_fields(design, runs)
+    fields["analysis"]["model"] = model_of(design.analyses, remarks) or "spm"
+    if high_pass := high_pass_of(design.analyses, remarks):
+        fields["noise"]["high_pass"] = high_pass
     task = _task(fields)
 
     schedule = schedule_of(design, runs)

@@ -7,41 +7,46 @@ from typing import Any
 import numpy as np
 
 from distsearch.draft.blocks import TimedBlock
-from distsearch.draft.grouping import STEADY
 from distsearch.draft.kinds import DraftKind, TimedTrial
 from distsearch.draft.rules import rules_of
 from distsearch.fmri.designs.trials.pauses import ResponseTime
 from distsearch.timing import Discovered
 from distsearch.timing.names import natural_order
+from distsearch.timing.read.steps.structure import STEADY
 
 _GRAINS = (0.1, 0.05, 0.025)  # seconds; pauses are rounded to the first, unless another keeps them exactly
 
 
 def job_fields(design: Discovered, runs: list[list[TimedBlock]]) -> dict[str, Any]:
-    """The job's keys, but for `lead_out`, the contrasts and `[source]`."""
+    """The job's keys, but for `lead_out`, the analysis, the contrasts and `[source]`."""
     trials = [[trial for block in run for trial in block.trials] for run in runs]
     kinds = sorted({trial.kind for run in trials for trial in run}, key=lambda kind: natural_order(kind.name))
     members = {kind: [trial for run in trials for trial in run if trial.kind is kind] for kind in kinds}
     counts = {kind: np.array([sum(trial.kind is kind for trial in run) for run in trials]) for kind in kinds}
-    usual, unusual = _pause_classes(members)
+    usual, unusual = _pause_classes(members, -1)
 
-    def pool(sharing: list[DraftKind], step: int) -> list[float]:
-        own = [trial for kind in sharing for trial in members[kind]]
-        known = [trial.pauses[step] for trial in own if not (step == -1 and trial.before_rest)]
-        return _pool(np.array(known), np.sum([counts[kind] for kind in sharing], axis=0))
+    def pool(sharing: list[DraftKind], step: int, users: list[DraftKind]) -> list[float]:
+        known = [pause for kind in sharing for pause in _known_pauses(members[kind], step)]
+        return _pool(np.array(known), np.sum([counts[kind] for kind in users], axis=0))
 
-    pauses = {kind: [pool([kind], step) for step in range(len(kind.steps) - 1)] for kind in kinds}
-    for kind in unusual:
-        pauses[kind].append(pool([kind], -1))
+    pauses: dict[DraftKind, list[list[float]]] = {kind: [] for kind in kinds}
+    for kind in kinds:
+        for step in range(len(kind.steps) - 1):
+            # Kinds of one shape share their jitter, or a chance difference would tell the participant the kind.
+            alike = {other: members[other] for other in kinds if _shape(other, step) == _shape(kind, step)}
+            sharing, apart = _pause_classes(alike, step)
+            pauses[kind].append(pool([kind] if kind in apart else sharing, step, [kind]))
+        if kind in unusual:
+            pauses[kind].append(pool([kind], -1, [kind]))
     lead_in = np.mean([(run[0].cue or run[0].trials[0]).onset for run in runs])
     experiment = {"tr": design.tr, "runs": len(runs), "lead_in": round(max(float(lead_in), 0.0), 1), "lead_out": 0.0}
     block_keys, blocks = _blocks(runs)
     fields: dict[str, Any] = {
-        "experiment": experiment | block_keys | {"iti": pool(usual, -1)},
+        "experiment": experiment | block_keys | {"iti": pool(usual, -1, usual)},
         "trials": _groups(design, members, None if blocks else counts, pauses),
         "blocks": blocks,
         "families": {},
-        "analysis": {"model": "spm"},
+        "analysis": {},
         "noise": {},
         "objective": {},
         "constraints": rules_of(runs) | {"max_predictability": 0},
@@ -52,12 +57,18 @@ def job_fields(design: Discovered, runs: list[list[TimedBlock]]) -> dict[str, An
     return fields
 
 
-def _pause_classes(members: Mapping[DraftKind, list[TimedTrial]]) -> tuple[list[DraftKind], list[DraftKind]]:
-    """The kinds that share the ITI, and those whose last pauses lie clearly outside it."""
-    known = {
-        kind: [trial.pauses[-1] for trial in trials if not (trial.before_rest or np.isnan(trial.pauses[-1]))]
-        for kind, trials in members.items()
-    }
+def _shape(kind: DraftKind, step: int) -> tuple[int, float]:
+    return len(kind.steps), kind.steps[min(step, len(kind.steps) - 1)].seconds
+
+
+def _known_pauses(trials: list[TimedTrial], step: int) -> list[float]:
+    pauses = [trial.pauses[step] for trial in trials if not (step == -1 and trial.before_rest)]
+    return [pause for pause in pauses if not np.isnan(pause)]
+
+
+def _pause_classes(members: Mapping[DraftKind, list[TimedTrial]], step: int) -> tuple[list[DraftKind], list[DraftKind]]:
+    """The kinds that share their pauses after this step, and those whose pauses lie clearly outside the others'."""
+    known = {kind: _known_pauses(trials, step) for kind, trials in members.items()}
     classes: list[tuple[list[DraftKind], list[float]]] = []  # of kinds whose pauses overlap, with those pauses
     for kind in sorted((kind for kind in known if known[kind]), key=lambda kind: min(known[kind])):
         if not classes or min(known[kind]) > max(classes[-1][1]) + STEADY:
@@ -76,7 +87,7 @@ def _pause_classes(members: Mapping[DraftKind, list[TimedTrial]]) -> tuple[list[
 
 def _pool(pauses: np.ndarray, counts: np.ndarray) -> list[float]:
     """A list for the job, which repeats it and cuts it to each run's count of these pauses."""
-    pauses = np.sort(pauses[~np.isnan(pauses)])
+    pauses = np.sort(pauses)
     if not len(pauses):
         return [0.0]
     exact = (grain for grain in _GRAINS if np.allclose(pauses / grain, np.round(pauses / grain), atol=1e-3, rtol=0))

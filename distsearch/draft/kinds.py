@@ -8,15 +8,16 @@ from itertools import takewhile
 
 import numpy as np
 
-from distsearch.draft.behaviour import ANSWERS, TOGETHER, is_failure, is_irregular, option, says
+from distsearch.draft.behaviour import ANSWERS, is_failure, option, says
 from distsearch.draft.choices import Choices
 from distsearch.draft.durations import MOST_LEVELS, Duration, Observed, durations_of
-from distsearch.draft.grouping import STEADY, Pattern, Trial
+from distsearch.draft.grouping import Pattern, Trial
 from distsearch.errors import InputError
 from distsearch.fmri.designs.trials.pauses import ResponseTime
 from distsearch.job.study.kinds import MOST_KINDS
 from distsearch.timing.names import natural_order
 from distsearch.timing.read.steps.cells import Event
+from distsearch.timing.read.steps.structure import STEADY, TOGETHER, is_irregular
 from distsearch.wording import quoted, some
 
 

@@ -18,7 +18,7 @@ from distsearch.fmri.model.events import Events
 from distsearch.timing import Discovered, Imported, Reading, read_design
 from distsearch.timing.read.own_designs import is_design_table, planned_design, read_design_table
 from distsearch.timing.read.steps.cells import Event
-from distsearch.timing.read.steps.structure import predictability_metrics
+from distsearch.timing.read.steps.predictability import predictability_metrics
 from distsearch.timing.read.steps.summary import Summary, summary_lines, with_trials
 from distsearch.timing.read.trial_designs import order_metrics, plan_summary, read_trial_files
 

@@ -85,6 +85,15 @@ def test_psychopy_runs_may_each_have_their_own_trigger(read):
     assert listed(read(builder([{}, waits[1]], [80, 300]), start=300)) == [TRIALS]
 
 
+def test_psychopy_may_repeat_a_triggers_key_on_every_row(read):
+    rows = [("cond", "scanner.started", "scanner.rt", "pic.started", "pic.stopped")]
+    for began, waited in ((40, 10), (300, 7.5)):
+        for at, (onset, duration, name) in enumerate(TRIALS):
+            shown = began + waited + onset
+            rows.append((name, "" if at else began, waited, shown, shown + duration))
+    assert listed(read({"log.csv": text(rows, ",")})) == [TRIALS, TRIALS]
+
+
 def test_psychopy_pulses_in_a_loop_copied_onsets_and_a_reset_clock(read):
     wait = {"trigger.started": 30, "trigger.rt": 50}
     log = builder([wait], [80])["log.csv"]
@@ -169,6 +178,53 @@ def test_optseq_ids_decide_and_the_last_null_ends_the_run(read):
     assert read({"a.par": rows, "b.par": rows}, start=[0, 4]).scans == [28, 26]
 
 
+def test_a_parfile_with_its_labels_third_has_rows_that_last_until_the_next(read):
+    design = read({"a.par": "0 0 blank 0 0 0\n6 1 left hand 1 0 0\n16 2 foot [0 1 0]\n20 0 blank 0 0 0\n"})
+    assert listed(design) == [[(6, 10, "left hand"), (16, 4, "foot")]]
+
+
+@pytest.mark.parametrize("ending", ["", "* * *\n"])
+def test_a_row_of_asterisks_parts_the_runs_of_an_fsl_file(read, ending):
+    runs = {f"{name}.txt": text((onset, 1.5, 1) for onset in own) for name, own in (("go", GO), ("no", NO))}
+    assert listed(read({name: f"{run}* * *\n{run}{ending}" for name, run in runs.items()})) == [TRIALS, TRIALS]
+    with pytest.raises(InputError, match=r"no\.txt"):
+        read(runs | {"go.txt": runs["go.txt"] + "*\n" + runs["go.txt"]})
+
+
+def test_a_row_that_holds_a_headers_word_is_no_header(read):
+    rows = [("TYPE", "REAL_ONSET", "REAL_DURATION"), ("START", 0, "-"), *((name, t, d) for t, d, name in TRIALS)]
+    assert listed(read({"log.tsv": text(rows)}, ignore="START")) == [TRIALS]
+
+
+def test_rest_stays_rest_when_it_is_crossed_with_a_factor(read):
+    rows = [row for t, d, name in TRIALS for row in [(t, d, "face", name), (t + d, 2, "Fixation", name)]]
+    files = {"a.tsv": text([("onset", "duration", "phase", "mood"), *rows])}
+    assert read(files, condition_column=["phase", "mood"]).shown == ("face_go", "face_no")
+    assert "Fixation_go" in read(files, condition_column=["phase", "mood"], keep="fixation").shown
+
+
+def feat(**settings):
+    settings = {"tr": 2, "npts": 40, "temphp_yn": 1, "paradigm_hp": 60} | settings
+    for ev, name in enumerate(("go", "no"), 1):
+        settings = {f"evtitle{ev}": name, f"shape{ev}": 3, f"custom{ev}": f"{name}.txt", f"convolve{ev}": 2} | settings
+    files = {f"{name}.txt": text((onset, 1.5, 1) for onset in own) for name, own in (("go", GO), ("no", NO))}
+    return files | {"a.fsf": "".join(f"set fmri({key}) {value}\n" for key, value in settings.items())}
+
+
+@pytest.mark.parametrize(
+    ("settings", "model", "high_pass"),
+    [
+        ({}, "fsl-gamma", 120),
+        ({"convolve1": 3, "convolve2": 3, "deriv_yn1": 1, "deriv_yn2": 1, "temphp_yn": 0}, "spm + derivative", None),
+        ({"deriv_yn1": 1}, None, 120),
+        ({"gammadelay1": 4, "gammadelay2": 4}, None, 120),
+    ],
+)
+def test_feat_states_its_analysis(read, settings, model, high_pass):
+    [stated] = read(feat(**settings), None, ["a.fsf"]).analyses
+    assert (stated.model, stated.high_pass) == (model, high_pass)
+
+
 def test_feat_designs(read):
     settings = {"level": 1, "tr": 1.5, "npts": 64, "ndelete": 4, "evs_orig": 4}
     settings |= {"evtitle1": '"go"', "shape1": 3, "custom1": '"/lost/go.txt"', "evtitle2": '"none"', "shape2": 10}
@@ -211,6 +267,22 @@ def test_spm_models_in_scans_with_several_sessions(read):
     design = read({"glm/SPM.mat": {"SPM": model}, "glm/rp_a.txt": "0 0 0 0 0 0"}, None, ["glm"])
     assert (listed(design), design.tr, design.scans) == ([TRIALS, TRIALS], 1.5, [50, 60])
     assert design.conditions == ("go", "no", "go_by_stake")
+
+
+@pytest.mark.parametrize(("seconds", "high_pass"), [(128, 128), (np.inf, None)])
+def test_a_concatenated_spm_model_has_its_runs_and_its_analysis(read, seconds, high_pass):
+    onsets = [np.r_[own, np.add(own, 75)] for own in (GO, NO)]
+    conditions = structs(name=[cells(["go"]), cells(["no"])], ons=onsets, dur=[1.5, 1.5])
+    model = {
+        "xY": {"RT": 1.5},
+        "nscan": [50, 60],
+        "xBF": {"UNITS": "secs", "name": "hrf (with time derivative)"},
+        "xX": {"K": structs(HParam=[seconds] * 2)},
+        "Sess": structs(U=[conditions]),
+    }
+    design = read({"SPM.mat": {"SPM": model}}, None)
+    assert (listed(design), design.scans) == ([TRIALS, TRIALS], [50, 60])
+    assert [(each.model, each.high_pass) for each in design.analyses] == [("spm + derivative", high_pass)]
 
 
 @pytest.mark.parametrize("orth", [None, 1, 0])
@@ -290,7 +362,7 @@ def test_a_formula_without_a_value_is_refused_where_it_is_needed(read, column):
         ("a.edat3", b"\0\1", "E-Prime data file.*E-DataAid"),
         ("job.m", "%\nmatlabbatch{1}.spm.stats.fmri_spec.timing.RT = 2;", r"SPM batch.*SPM\.mat"),
         ("job.mat", {"matlabbatch": cells([{"spm": 1}])}, r"SPM batch.*SPM\.mat"),
-        ("a.log", "9.5 \tEXP \tpic: autoDraw = True\n", r"PsychoPy.*\.csv"),
+        ("a.log", "9.5 \tEXP \tpic: autoDraw = True\n", r"PsychoPy.*\.csv if that has times\. If not, write a table"),
         ("design.mat", "/NumWaves\t2\n/NumPoints\t9\n", r"FEAT.*design\.fsf"),
         ("X.xmat.1D", "# <matrix\n1 0.5\n", "AFNI's design matrix"),
         ("a.prt", "FileVersion: 2\nResolutionOfTime: Volumes\n", "BrainVoyager"),

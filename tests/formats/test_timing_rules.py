@@ -12,8 +12,8 @@ import distsearch
 from distsearch.errors import InputError
 from distsearch.job.contrasts import parse_contrast
 from distsearch.timing import Reading, discover_design
+from distsearch.timing.read.steps.predictability import predictability_metrics
 from distsearch.timing.read.steps.rules import LIMITS, has_word
-from distsearch.timing.read.steps.structure import predictability_metrics
 from distsearch.timing.read.steps.summary import summary_lines
 
 NAMES = ["cat", "dog"]

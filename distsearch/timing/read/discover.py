@@ -14,6 +14,7 @@ from distsearch.fmri.model.events import TIME_SLACK, Events
 from distsearch.timing.modulator import Modulator
 from distsearch.timing.names import folded, natural_order
 from distsearch.timing.read.formats.registry import read_runs
+from distsearch.timing.read.steps.analysis import StatedAnalysis
 from distsearch.timing.read.steps.cells import Event, all_events, durations_by_condition, is_missing
 from distsearch.timing.read.steps.conditions import matching_any, means_rest, renaming
 from distsearch.timing.read.steps.events import (
@@ -49,6 +50,7 @@ class Discovered:
     notes: list[str]
     summary: Summary  # what was read
     reading: Reading
+    analyses: list[StatedAnalysis]
 
     @property
     def conditions(self) -> tuple[str, ...]:
@@ -102,7 +104,7 @@ def discover_design(paths: Sequence[Path], tr: float | None, format: str | None,
     scans = [run.scans or 0 for run in runs]
     known = all(run.scans_from != ASSUMED for run in runs)
     summary = summarise(found.format, runs, shown, context)
-    design = Discovered(shown, modulators, context.tr, trials, scans, known, notes, summary, reading)
+    design = Discovered(shown, modulators, context.tr, trials, scans, known, notes, summary, reading, context.analyses)
     return replace(design, notes=final_notes(design.events(modulated=False), shown, context))
 
 

@@ -16,8 +16,9 @@ from distsearch.fmri.model.events import Events, Uncertainty
 from distsearch.timing.read.for_job import Imported, read_for_job
 from distsearch.timing.read.steps.cells import Event, Run
 from distsearch.timing.read.steps.options import Expected, Reading
+from distsearch.timing.read.steps.predictability import predictability_of
 from distsearch.timing.read.steps.rules import Context
-from distsearch.timing.read.steps.structure import predictability_of, trials_of
+from distsearch.timing.read.steps.structure import UnclearTrials, structure_of
 from distsearch.timing.read.steps.summary import Summary, summarise, with_trials
 from distsearch.timing.task_events import UNKNOWN_OUTCOME, TaskEvent, names_and_modulators, task_events
 from distsearch.timing.times import IMPULSE_SECONDS
@@ -144,7 +145,10 @@ def order_metrics(runs: list[list[Event]], task: Task, starts: Sequence[str]) ->
         # Each as its first event, drawn out to its end: what follows is the job's doing, or the participant's.
         seen = [[[replace(own[0], duration=max(e.end for e in own) - own[0].onset)] for own in run] for run in trials]
     else:
-        seen = trials = trials_of(runs, starts)
+        try:
+            seen = trials = structure_of(runs, starts).trials
+        except UnclearTrials as doubt:
+            return {"predictability": None, "notes": [f"No predictability is given. {doubt}"], "trials": []}
     value, pattern = predictability_of(seen)
     if pattern and (not is_clear or _fixes_patterns(task)):
         note = (

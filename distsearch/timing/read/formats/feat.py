@@ -1,6 +1,7 @@
 """FEAT's design.fsf: one run's TR, scans and explanatory variables (EVs)."""
 
 import re
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
@@ -9,14 +10,16 @@ import numpy as np
 from distsearch.errors import InputError
 from distsearch.timing.read.formats import fsl
 from distsearch.timing.read.steps import cells
+from distsearch.timing.read.steps.analysis import StatedAnalysis
 from distsearch.timing.read.steps.cells import Event, Run
 from distsearch.timing.read.steps.rules import Context
-from distsearch.timing.read.steps.runs import Found
+from distsearch.timing.read.steps.runs import Found, rows_of
 from distsearch.timing.read.steps.sources import Source, open_sources
 from distsearch.wording import quoted
 
 _SETTING = re.compile(r'(?m)^\s*set\s+fmri\(([\w.]+)\)\s+"?(.*?)"?\s*$')
 _SQUARE, _BY_VOLUME, _THREE_COLUMNS, _EMPTY = 0, 2, 3, 10  # an EV's shape
+_GAMMA, _DOUBLE_GAMMA = 2, 3  # its response; FEAT's double gamma has the parameters of SPM's
 
 
 def is_design(text: str) -> bool:
@@ -41,15 +44,19 @@ def _run(source: Source, context: Context) -> Run:
     evs = [int(key[5:]) for key in settings if re.fullmatch(r"shape\d{1,4}", key)]
     titles = {ev: settings.get(f"evtitle{ev}") or f"ev{ev}" for ev in evs if ev <= number("evs_orig", ev)}
     events = []
+    models = set()
     for ev, title in titles.items():
         name = title if list(titles.values()).count(title) == 1 else f"{title}_ev{ev}"
         place = f"{source}, EV {ev}"
         shape = number(f"shape{ev}")
         if shape == _EMPTY or number(f"convolve{ev}", 1) == 0:
             context.leave_out([place], "no stimulus", f"{quoted(name)} is empty or not convolved, and is left out")
-        elif shape in (_BY_VOLUME, _THREE_COLUMNS):
+            continue
+        if f"convolve{ev}" in settings:
+            models.add(_model(ev, number))
+        if shape in (_BY_VOLUME, _THREE_COLUMNS):
             file = _timing_file(source.path.parent, ev, settings.get(f"custom{ev}", ""), place)
-            events += fsl.read_file(open_sources(file, None)[0], name, context).events
+            events += fsl.read_run(rows_of(open_sources(file, None)[0], context.notes), name, context).events
         elif shape == _SQUARE and number(f"on{ev}") >= 0.05 and number(f"off{ev}") >= 0:
             skip, off, on, phase = (number(f"{key}{ev}", 0) for key in ("skip", "off", "on", "phase"))
             stop = number(f"stop{ev}", -1)
@@ -60,7 +67,19 @@ def _run(source: Source, context: Context) -> Run:
             raise InputError(f"{place}: its shape, {shape:g}, is no list of events. Give the EVs' files of 3 columns.")
     if any(key.startswith("ortho") and not key.endswith(".0") and value == "1" for key, value in settings.items()):
         context.notes.append(f"{source}: FEAT orthogonalises some of these EVs. They are scored without that.")
+    if models:
+        period = number("paradigm_hp", 100) * number("temphp_yn", 0)
+        remark = f", whose running-line filter of {period:g} s removes about as much"
+        model = models.pop() if len(models) == 1 else None
+        context.analyses.append(StatedAnalysis(str(source), model, 2 * period or None, remark))
     return Run(events, scans=scans if scans > 1 else None, scans_from=source.path.name)
+
+
+def _model(ev: int, number: Callable[[str, float], float]) -> str | None:
+    """The name of an EV's response, if it has one of ours."""
+    is_usual = (number(f"gammadelay{ev}", 6), number(f"gammasigma{ev}", 3)) == (6, 3)
+    name = {_GAMMA: "fsl-gamma" if is_usual else None, _DOUBLE_GAMMA: "spm"}.get(int(number(f"convolve{ev}", 0)))
+    return f"{name} + derivative" if name and number(f"deriv_yn{ev}", 0) else name
 
 
 def _timing_file(folder: Path, ev: int, named: str, place: str) -> Path:

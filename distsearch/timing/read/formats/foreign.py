@@ -6,6 +6,10 @@ from pathlib import Path
 from distsearch.errors import InputError
 
 _EPRIME = "Export the session's .edat file from E-DataAid as tab-separated text, and give that"
+_PSYCHOPY_LOG = (
+    "Give the session's .csv if that has times. If not, write a table of onset, duration and trial_type from the "
+    "lines with autoDraw, and give the time of the scanner's first key with --start"
+)
 SPM_BATCH = ("an SPM batch", "Run it and give its SPM.mat, or give the multiple-conditions .mat files")
 
 # A pattern for the file's ending, a line break and the start of its content; what it is; and the mend.
@@ -15,7 +19,8 @@ _KINDS = [
     (r"\A\.(es|ebs|wndpos)\d?$", "an E-Prime experiment", _EPRIME),
     (r"matlabbatch\s*\{|spm_jobman|jobs\{\d+\}\.", *SPM_BATCH),
     (r"\A\.m$", "a MATLAB script", "Save names, onsets and durations as a .mat file, or a table as CSV"),
-    (r"\A\.(psydat|psyexp)$|^[\d.]+ *\t(DATA|EXP|WARNING) *\t", "PsychoPy's experiment or raw log", "Give its .csv"),
+    (r"\A\.(psydat|psyexp)$", "PsychoPy's experiment or its own data file", "Give the session's .csv"),
+    (r"^[\d.]+ *\t(DATA|EXP|WARNING) *\t", "PsychoPy's raw log", _PSYCHOPY_LOG),
     (r"\A\.(sce|pcl|exp)$", "a Presentation scenario", "Give the .log that a session wrote"),
     (r"^/NumWaves", "FEAT's design matrix or contrasts", "Give the design.fsf beside it"),
     (r"^#\s*<matrix", "AFNI's design matrix", "Give the stim_times files"),

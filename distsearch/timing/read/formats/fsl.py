@@ -13,13 +13,29 @@ from distsearch.timing.read.steps.sources import Source
 
 
 def read(sources: list[Source], context: Context) -> Found:
-    parts = conditions_and_runs([source.path for source in sources], context.job)
-    files = [read_file(source, part.name, context) for source, part in zip(sources, parts, strict=True)]
+    parts, files = [], []
+    for source, part in zip(sources, conditions_and_runs([each.path for each in sources], context.job), strict=True):
+        runs = _stacked_runs(rows_of(source, context.notes))
+        if runs[1:]:
+            context.notes.append("A row of asterisks is read as the end of a run.")
+        for number, rows in enumerate(runs, 1):
+            parts.append(part._replace(run=(f"{part.run[0]} {part.run[1]}", number)) if runs[1:] else part)
+            files.append(read_run(rows, part.name, context))
     return joined("fsl", parts, files, context)
 
 
-def read_file(source: Source, condition: str, context: Context) -> Run:
-    rows = rows_of(source, context.notes)
+def _stacked_runs(rows: list[Row]) -> list[list[Row]]:
+    """Some labs keep all runs in one file, with a row of asterisks after each."""
+    runs: list[list[Row]] = [[]]
+    for row in rows:
+        if set("".join(row.cells)) == {"*"}:
+            runs.append([])
+        else:
+            runs[-1].append(row)
+    return runs if runs[-1] or len(runs) == 1 else runs[:-1]
+
+
+def read_run(rows: list[Row], condition: str, context: Context) -> Run:
     if is_by_volume(rows):
         return Run(_by_volume(rows, condition, context.tr), scans=len(rows))
     cells.check_decimal_marks((row.place, row.cells[0]) for row in rows)

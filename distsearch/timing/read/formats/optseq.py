@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from itertools import takewhile, zip_longest
 
 from distsearch.errors import InputError
 from distsearch.timing.read.steps import cells
@@ -39,7 +40,7 @@ def is_paradigm(rows: list[Row]) -> bool:
 def _events(rows: list[Row]) -> list[Event]:
     cells.check_decimal_marks((row.place, row.cells[0]) for row in rows)
     events = []
-    for row in rows:
+    for row, following in zip_longest(rows, rows[1:]):
         code = as_number(row.cells[1]) if len(row.cells) > 1 else None
         if code is None or code < 0 or not code.is_integer():
             raise InputError(
@@ -47,6 +48,12 @@ def _events(rows: list[Row]) -> list[Event]:
                 "An optseq2 row is onset, id (0 for rest), duration, weight and label."
             )
         onset = cells.number(row.cells[0], "onset", row.place)
+        if row.cells[2:] and row.cells[2][:1].isalpha() and not is_missing(row.cells[2]):
+            # mrVista's parfiles have the label here, and then a colour. Each row lasts until the next.
+            lasts = following and cells.number(following.cells[0], "onset", following.place) - onset
+            label = " ".join(takewhile(lambda cell: as_number(cell.strip("[]")) is None, row.cells[2:]))
+            events.append(Event(row.place, onset, lasts, label, int(code)))
+            continue
         # Older files stop after the id or the duration, or have a label and no weight.
         rest = row.cells[2:]
         duration = cells.optional_number(rest.pop(0), "duration", row.place) if rest else None

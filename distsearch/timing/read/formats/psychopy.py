@@ -156,7 +156,8 @@ def _triggers(table: Table, waits_for_scan: Callable[[str], bool], trials: int, 
     doubtful: dict[int, str] = {}  # by row
     for index, name in ((at, quoted(own)) for at, own in _started(table).items() if waits_for_scan(own)):
         parts = [*zip(table.numbers(index), _part(table, index, "rt"), _part(table, index, "stopped"), strict=True)]
-        doubtful |= {row: name for row, (start, rt, _) in enumerate(parts) if start is None and rt is not None}
+        timed = {rt for start, rt, _ in parts if start is not None}  # Builder may repeat these on every later row
+        doubtful |= {row: name for row, (_, rt, _) in enumerate(parts) if rt is not None and rt not in timed}
         waits = [
             (row, start, end, rt is not None)
             for row, (start, rt, stop) in enumerate(parts)

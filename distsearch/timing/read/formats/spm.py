@@ -2,6 +2,7 @@
 
 import io
 import warnings
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -10,13 +11,15 @@ import numpy as np
 from distsearch.errors import InputError
 from distsearch.text import read_bytes
 from distsearch.timing.read.formats.foreign import SPM_BATCH, foreign
-from distsearch.timing.read.steps.cells import Event, Run
+from distsearch.timing.read.steps.analysis import StatedAnalysis
+from distsearch.timing.read.steps.cells import Event, Run, cut_at
 from distsearch.timing.read.steps.rules import Context, check_limit
 from distsearch.timing.read.steps.runs import Found
 from distsearch.timing.read.steps.sources import Source
 from distsearch.wording import quoted, some
 
 _HIGHEST_POWER = 6  # as in SPM's menus
+_MODELS = {"hrf": "spm", "hrf (with time derivative)": "spm + derivative"}
 _MOST_BYTES = 256 * 2**20  # an SPM.mat also describes every scan
 
 
@@ -87,11 +90,14 @@ def _conditions(path: Path, fields: dict[str, Any]) -> list[_Condition]:
 
 
 def _model_runs(path: Path, model: Any, context: Context) -> list[Run]:
-    context.state_tr(float(_numbers(model["xY"].flat[0]["RT"])[0]), path)
+    tr = float(_numbers(model["xY"].flat[0]["RT"])[0])
+    context.state_tr(tr, path)
     basis = model["xBF"].flat[0]
     unit = "s" if "UNITS" in basis.dtype.names and _text(basis["UNITS"]) == "secs" else "scans"
-    runs = []
-    for number, (session, scans) in enumerate(zip(model["Sess"].ravel(), _numbers(model["nscan"]), strict=True), 1):
+    if "name" in basis.dtype.names:
+        context.analyses.append(StatedAnalysis(str(path), _MODELS.get(_text(basis["name"])), _high_pass(model)))
+    sessions = []
+    for number, session in enumerate(model["Sess"].ravel(), 1):
         conditions = []
         for own in session["U"].ravel():
             entries = own["P"].ravel() if "P" in own.dtype.names else []
@@ -103,9 +109,22 @@ def _model_runs(path: Path, model: Any, context: Context) -> list[Run]:
             orthogonalised = "orth" not in own.dtype.names or bool(_numbers(own["orth"]).all())
             times = _numbers(own["ons"]), _numbers(own["dur"])
             conditions.append(_Condition(_text(own["name"]), *times, modulators, orthogonalised))
-        events = context.in_seconds(_events(f"{path}, session {number}", conditions), unit)
-        runs.append(Run(events, scans=int(scans), scans_from=path.name))
-    return runs
+        sessions.append(Run(context.in_seconds(_events(f"{path}, session {number}", conditions), unit)))
+    scans = _numbers(model["nscan"])
+    if len(sessions) == 1 < len(scans):  # as spm_fmri_concatenate leaves it
+        context.notes.append(f"{path}: its one session joins {len(scans)} runs, which are scored apart.")
+        starts = ((scans.cumsum() - scans) * tr).tolist()
+        runs = cut_at(starts, sessions[0].events, early=1e-6)
+        sessions = [Run(events).moved(start) for events, start in zip(runs, starts, strict=True)]
+    return [replace(run, scans=int(count), scans_from=path.name) for run, count in zip(sessions, scans, strict=True)]
+
+
+def _high_pass(model: Any) -> float | None:
+    """Of the first session, as SPM's batch gives all the same. Without a filter it is infinite."""
+    if "xX" not in model.dtype.names or "K" not in (matrix := model["xX"].flat[0]).dtype.names:
+        return None
+    seconds = float(matrix["K"].flat[0]["HParam"].flat[0]) if matrix["K"].dtype.names else np.inf
+    return seconds if np.isfinite(seconds) else None
 
 
 def _events(source: str, conditions: list[_Condition]) -> list[Event]:

@@ -11,7 +11,7 @@ from distsearch.timing.read.formats.columns import Columns, EventColumns, choose
 from distsearch.timing.read.steps import cells
 from distsearch.timing.read.steps.bids import is_events_file, stated_scans
 from distsearch.timing.read.steps.cells import Event, Row, Run
-from distsearch.timing.read.steps.conditions import matching_any
+from distsearch.timing.read.steps.conditions import label_by_name, matching_any, means_rest
 from distsearch.timing.read.steps.headers import Table, find_any_header, find_header, rank, split_table, unit_of, word
 from distsearch.timing.read.steps.options import Expected, Reading
 from distsearch.timing.read.steps.rules import Context, has_word, undecided
@@ -102,7 +102,9 @@ def _events_by_run(table: Table, columns: Columns, unit: str | None, context: Co
     skipped = []
     for row in table.rows:
         _check_row(row, table.header, indices)
-        if events := [event for own in columns.events if (event := _event(row, own, columns, scales, modulators))]:
+        if events := [
+            event for own in columns.events if (event := _event(row, own, columns, scales, modulators, context))
+        ]:
             runs.setdefault(_run(row, columns.run), []).extend(events)
         else:
             skipped.append(row.place)
@@ -146,7 +148,12 @@ def _check_row(row: Row, header: Row, used: list[int]) -> None:
 
 
 def _event(
-    row: Row, own: EventColumns, columns: Columns, scales: dict[int, float], modulators: dict[str, int]
+    row: Row,
+    own: EventColumns,
+    columns: Columns,
+    scales: dict[int, float],
+    modulators: dict[str, int],
+    context: Context,
 ) -> Event | None:
     def number(index: int | None, meaning: str) -> float | None:
         is_there = index is not None and index < len(row.cells)
@@ -161,10 +168,7 @@ def _event(
         return None
     end = seconds(own.end, "end")
     duration = seconds(own.duration, "duration") if end is None else round(end - onset, DECIMALS)
-    if parts and all(map(cells.is_missing, parts)):
-        name = parts[0] if len(parts) == 1 and parts[0] and not own.prefix else "n/a"
-    else:
-        name = "_".join(part for part in (own.prefix, *parts) if not cells.is_missing(part))
+    name = _name(own.prefix, parts, context)
     trial = row.place if len(columns.events) > 1 else ""
     if columns.trial is not None:
         name = name.replace("{outcome}", UNKNOWN_OUTCOME)
@@ -173,6 +177,17 @@ def _event(
     values = {title: value for title, index in modulators.items() if (value := number(index, title)) is not None}
     weight = number(columns.weight, "weight")
     return Event(row.place, onset, duration, name, None, 1.0 if weight is None else weight, values, trial)
+
+
+def _name(prefix: str, parts: list[str], context: Context) -> str:
+    """A row's condition, from its cells in the columns of conditions. Rest stays rest, whatever it is crossed with."""
+    given = [part for part in parts if not cells.is_missing(part)]
+    if parts and not given:
+        return parts[0] if len(parts) == 1 and parts[0] and not prefix else "n/a"
+    name = "_".join(filter(None, [prefix, *given]))
+    rests = [part for part in given if given[1:] and means_rest(part)]
+    is_planned = rests and context.job and label_by_name(name, context.job.conditions)
+    return name if not rests or is_planned or matching_any(context.reading.keep, [name, *rests]) else rests[0]
 
 
 def _split_at_restarts(table: Table, events: list[Event], context: Context) -> list[list[Event]]:

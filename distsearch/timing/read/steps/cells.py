@@ -81,11 +81,11 @@ def durations_by_condition(runs: Iterable[Run]) -> dict[str, list[float]]:
     return durations
 
 
-def cut_at(starts: Sequence[float], events: list[Event]) -> list[list[Event]]:
-    """The events of each run, where a log's clock goes on through runs that start at these times."""
+def cut_at(starts: Sequence[float], events: list[Event], early: float = LOG_LAG) -> list[list[Event]]:
+    """The events of each of the runs or trials that start at these times. One may come `early` by so much."""
     runs: list[list[Event]] = [[] for _ in range(max(len(starts), 1))]
     for event in events:
-        runs[bisect_right(starts[1:], event.onset + LOG_LAG)].append(event)
+        runs[bisect_right(starts[1:], event.onset + early)].append(event)
     return runs
 
 

@@ -1,7 +1,7 @@
 """The condition names in users' files: which mean rest, what the options make of them, and which are the job's."""
 
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 
 from distsearch.errors import InputError
 from distsearch.timing.names import folded, natural_order, safe_names
@@ -28,8 +28,17 @@ def matching(pattern: str, names: Collection[str]) -> list[str]:
     ]
 
 
-def matching_any(patterns: Sequence[str], names: Collection[str]) -> set[str]:
+def matching_any(patterns: Iterable[str], names: Collection[str]) -> set[str]:
     return {name for pattern in patterns for name in matching(pattern, names)}
+
+
+def named(option: str, patterns: Collection[str], names: Iterable[str]) -> set[str]:
+    """As `matching_any`, for an option whose every pattern must fit a name."""
+    known = dict.fromkeys(names)
+    for pattern in patterns:
+        if not matching(pattern, known):
+            raise InputError(f"{option}: no condition is named {quoted(pattern)}. They are {some(known, 32)}.")
+    return matching_any(patterns, known)
 
 
 def renaming(names: Sequence[str], reading: Reading, strict: bool, notes: list[str]) -> dict[str, str | None]:

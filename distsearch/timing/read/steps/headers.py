@@ -91,9 +91,15 @@ def cells_of(line: str, separator: str) -> list[str]:
 def find_header(text: str, named: Sequence[str] = ()) -> tuple[int, str] | None:
     """The index of the line that names an onset column, or one of `named`, and the separator it uses."""
     candidates = []
+    headed = set()  # the separators and widths of the lines above that hold nothing but names
     for index, line in enumerate(text.split("\n", _TITLE_ROWS)[:_TITLE_ROWS]):
         for separator in "" if line.startswith("#") else "\t;,| ":
-            titles = [title for title in cells_of(line, separator) if title and as_number(title) is None]
+            cells = cells_of(line, separator)
+            titles = [title for title in cells if not is_missing(title) and as_number(title) is None]
+            if titles == cells:
+                headed.add((separator, len(cells)))
+            elif (separator, len(cells)) in headed and any(as_number(cell) is not None for cell in cells):
+                continue  # a row of the table, though one of its cells may read START or time
             roles = {role for role in HEADERS if any(rank(role, title) is not None for title in titles)}
             roles |= {"onset"} if set(map(word, titles)) & set(map(word, named)) else set()
             roles |= {"onset", "log"} if any(title.lower().endswith(".started") for title in titles) else set()
@@ -151,7 +157,7 @@ def _rows(source: Source, body: str, start: int, separator: str, quoting: int) -
     rows: list[Row] = []
     at = 0
     while at < len(lines):
-        place = f"{source}, line {start + at + 1}"
+        place = source.place(start + at + 1)
         reader = csv.reader((lines[index] + "\n" for index in range(at, len(lines))), **style)
         try:
             cells = next(reader)

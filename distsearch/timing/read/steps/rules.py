@@ -15,6 +15,7 @@ from dataclasses import dataclass, field
 from functools import cache
 
 from distsearch.errors import InputError
+from distsearch.timing.read.steps.analysis import StatedAnalysis
 from distsearch.timing.read.steps.cells import Event, Run
 from distsearch.timing.read.steps.options import Expected, Reading
 
@@ -30,6 +31,7 @@ class Context:
     job: Expected | None = None
     given_tr: float | None = None  # by --tr, or by the job
     stated_trs: dict[float, str] = field(default_factory=dict)  # by the files, with where
+    analyses: list[StatedAnalysis] = field(default_factory=list)  # of the files that hold one
     notes: list[str] = field(default_factory=list)
     columns: dict[str, dict[str, None]] = field(default_factory=dict)  # the headers that were used, by role
     left_out: dict[str, list[str]] = field(default_factory=dict)  # the places of rows, by reason

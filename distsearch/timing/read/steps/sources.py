@@ -7,6 +7,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from distsearch.errors import InputError
 from distsearch.text import read_text
@@ -24,11 +25,18 @@ _POINTER = re.compile(r"version https://git-lfs|[./]*(\.git/)?annex/objects/")
 
 @dataclass(frozen=True)
 class Source:
-    """A text file, or one sheet of a workbook as text."""
+    """A text file; or as text, one sheet of a workbook or a DataFrame."""
 
     path: Path
     text: str
     sheet: str | None = None
+    is_frame: bool = False
+
+    def place(self, line: int) -> str:
+        """For messages. A DataFrame's rows are numbered as its `iloc` has them."""
+        if self.is_frame:
+            return f"{self}, row {line - 2}" if line > 1 else str(self)
+        return f"{self}, line {line}"
 
     def rows(self) -> int:
         return len(re.findall(r"(?m)^[\t ,;]*[^\s,;]", self.text))
@@ -63,6 +71,21 @@ def _sheet_text(path: Path, rows: list[list[str]]) -> str:
     lines = ([" ".join(cell.split()) for cell in row] if any(row) else [] for row in rows)
     csv.writer(text, delimiter="\t", lineterminator="\n").writerows(lines)
     return text.getvalue()
+
+
+def frames_among(given: Any) -> list[Source]:
+    """A source for each DataFrame, if that is what was given. They are known by their methods, to spare an import."""
+    frames = given if isinstance(given, list | tuple) else [given]
+    if not any(hasattr(frame, "columns") for frame in frames):
+        return []
+    sources = []
+    for number, frame in enumerate(frames, 1):
+        if not (hasattr(frame, "columns") and hasattr(frame, "to_csv")):
+            raise InputError(f"Run {number} is a {type(frame).__name__}. Give only pandas DataFrames, or only files.")
+        name = Path(f"DataFrame {number}" if frames[1:] else "DataFrame")
+        check_limit(name, len(frame), "rows")
+        sources.append(Source(name, frame.to_csv(sep="\t", na_rep="n/a", index=False, lineterminator="\n"), None, True))
+    return sources
 
 
 def files_among(paths: Sequence[Path], format: str | None, endings: Sequence[str], notes: list[str]) -> list[Path]:
