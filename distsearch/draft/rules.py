@@ -87,6 +87,10 @@ def _pins(orders: list[Order], shuffles: list[list[Order]]) -> dict[str, str]:
     pins: dict[str, str] = {}
     is_reused = len(orders) > 1 and all(order == orders[0] for order in orders)
     counts = Counter(orders[0])
+    cycle = list(counts)
+    repeats = all(order == (cycle * len(order))[: len(order)] for order in orders)
+    if repeats and len(cycle) > 1 and min(counts.values()) > LEAST_SUCCESSIONS:
+        return {"1": cycle[0]}  # the barred pairs keep the rest of a fixed cycle
     for name in counts:
         places = {tuple(at + 1 for at, each in enumerate(order) if each == name) for order in orders}
         if all(order.count(name) == 1 and order[-1] == name for order in orders):

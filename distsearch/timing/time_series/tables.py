@@ -53,7 +53,7 @@ def read_table(path: Path, in_rows: bool, chosen: Sequence[str], notes: list[str
 def varies(series: np.ndarray) -> np.ndarray:
     """Which series are whole, and both rise and fall, unlike a constant or a count of the scans."""
     steps = np.diff(np.where(np.isfinite(series).all(axis=0), series, 0.0), axis=0)
-    return (steps > 0).any(axis=0) & (steps < 0).any(axis=0)
+    return np.logical_and((steps > 0).any(axis=0), (steps < 0).any(axis=0))
 
 
 def _check_alike(path: Path, names: list[str], table: np.ndarray) -> None:
@@ -158,7 +158,7 @@ def _numbers(cells: Sequence[str], places: list[str]) -> np.ndarray | None:
         values = np.array([_number(cell) for cell in cells], dtype=float)
     if np.isnan(values).mean() >= 0.5:
         return None
-    for at in np.flatnonzero(np.isnan(values)):
+    for at in np.flatnonzero(np.isnan(values)).tolist():
         if not is_missing(cells[at]):
             raise InputError(f"{places[at]}: {quoted(cells[at])} is not a number. Mend it, or leave the column out.")
     check_decimal_marks(zip(places, cells, strict=True))

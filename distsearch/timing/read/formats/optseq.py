@@ -50,7 +50,7 @@ def _events(rows: list[Row]) -> list[Event]:
         onset = cells.number(row.cells[0], "onset", row.place)
         if row.cells[2:] and row.cells[2][:1].isalpha() and not is_missing(row.cells[2]):
             # mrVista's parfiles have the label here, and then a colour. Each row lasts until the next.
-            lasts = following and cells.number(following.cells[0], "onset", following.place) - onset
+            lasts = cells.number(following.cells[0], "onset", following.place) - onset if following else None
             label = " ".join(takewhile(lambda cell: as_number(cell.strip("[]")) is None, row.cells[2:]))
             events.append(Event(row.place, onset, lasts, label, int(code)))
             continue
