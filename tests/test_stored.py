@@ -88,10 +88,12 @@ def test_a_stored_trial_run_opens_whole_and_can_be_gone_on_from(tmp_path):
     assert before.summary == json.loads((folder / "summary.json").read_text())
     assert all(then == pytest.approx(now, rel=1e-8) for then, now in verify(folder).values())
     assert verify_cache(folder / "optima.h5") == (before.optima.values.size, [])
-    assert distsearch.evaluate(job, folder / "design.tsv")["min_phi"] == pytest.approx(before.min_phi, rel=1e-8)
+    as_then = job | {"constraints": job["constraints"] | {"edition": 1}}
+    assert distsearch.evaluate(as_then, folder / "design.tsv")["min_phi"] == pytest.approx(before.min_phi, rel=1e-8)
     assert distsearch.load_comparison(folder).entries[0].design.tolist() == before.design.tolist()
     job["search"]["generations"] += 1
-    extended, designs = distsearch.run(job, folder), load_study(job).designs
+    extended = distsearch.run(job, folder)
+    designs = load_study(extended.job).designs
     assert np.array_equal(extended.history[:, :-1], before.history)
     # The old optima were found under fewer tests. They stay in the cache, in a table of their own.
     assert any(designs.shortfall(each) for each in before.optimal_designs)
@@ -108,11 +110,15 @@ def test_a_stored_glm_run_opens_whole_and_is_still_true(name, tmp_path):
     assert all(then == pytest.approx(now, rel=0.02 if "gain" in key else 1e-6) for key, (then, now) in pairs.items())
 
 
-def test_a_stored_cohort_can_be_raised(tmp_path):
+@pytest.mark.parametrize("lost", [(), ("checkpoint*", "result.h5")])
+def test_a_stored_cohort_can_be_raised_and_keeps_its_edition(lost, tmp_path):
     folder = shutil.copytree(STORED / "v4/cohort", tmp_path / "run")
     before = {path: path.read_bytes() for path in (folder / "participants").iterdir()}
+    for path in [path for pattern in lost for path in folder.glob(pattern)]:
+        path.unlink()
     job = tomllib.loads((folder / "job.toml").read_text()) | {"cohort": {"participants": 3}}
-    assert len(distsearch.run(job, folder).summary["participants"]) == 3
+    result = distsearch.run(job, folder)
+    assert (len(result.summary["participants"]), result.job["constraints"]["edition"]) == (3, 1)
     assert {path: path.read_bytes() for path in before} == before
 
 

@@ -10,6 +10,7 @@ from itertools import product
 from numbers import Real
 
 from distsearch.errors import InputError
+from distsearch.job.earlier import as_released
 from distsearch.job.read import read_job
 from distsearch.job.scan_time import fitted, scan_seconds
 from distsearch.job.schema.common import Job
@@ -41,7 +42,7 @@ def searched_job(fields: Fields, later_seed: int = 0) -> Job:
 
 
 def digest(job: Job) -> str:
-    return hashlib.sha256(json.dumps(job.model_dump()).encode()).hexdigest()[:8]
+    return hashlib.sha256(json.dumps(as_released(job.model_dump())).encode()).hexdigest()[:8]
 
 
 def folder_name(job: Job) -> str:

@@ -14,6 +14,7 @@ import numpy as np
 from pydantic import ValidationError
 
 from distsearch.errors import InputError
+from distsearch.job.earlier import with_edition
 from distsearch.job.schema.common import Job, Section, as_list
 from distsearch.job.schema.trials import TrialJob
 from distsearch.job.slips import hint
@@ -35,7 +36,11 @@ def load_job(source: JobSource, *, seed: int | None = None) -> Job:
 
 
 def load_study(source: JobSource, seed: int | None = None) -> Study:
-    job = read_job(source, seed)
+    return study_from(read_job(source, seed), source)
+
+
+def study_from(job: Job, source: JobSource) -> Study:
+    """The study of a job that was read from `source`."""
     with blaming(source):
         study = study_of(job)
     return study if isinstance(source, Job | Mapping) else replace(study, name=Path(source).stem)
@@ -64,7 +69,7 @@ def stored_study(fields: dict[str, Any], path: object, scored: bool = True) -> S
     if not scored:
         fields = fields | {"hrf": {}, "objective": {"contrasts": fields["objective"].get("contrasts")}, "search": {}}
     with blaming(str(path)):
-        job = read_job(fields)
+        job = read_job(with_edition(fields))
         try:
             return study_of(job)
         except TieError:  # a result from before rows were tied to trials

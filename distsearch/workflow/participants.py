@@ -22,6 +22,10 @@ def participant_names(numbers: Iterable[int]) -> str:
     return runs_of_names([participant_name(number) for number in sorted(numbers)])
 
 
+def cohort_digest(definition: str, seed: int) -> str:
+    return hashlib.sha256(f"{definition} {seed}".encode()).hexdigest()[:16]
+
+
 class Roster:
     """The participants in `folder`, who must be of the job with this design space and seed."""
 
@@ -29,7 +33,7 @@ class Roster:
         assert isinstance(space, TrialSpace)
         self._folder = folder
         self._space = space
-        self.digest = hashlib.sha256(f"{space.task.definition} {seed}".encode()).hexdigest()[:16]
+        self.digest = cohort_digest(space.task.definition, seed)
 
     def load(self, number: int) -> Participant:
         """A file that was copied or renamed is refused, as it would give one person the design of another."""

@@ -91,7 +91,7 @@ def plan_controlled(
     if not (math.isfinite(setup_minutes) and setup_minutes >= 0):
         raise InputError(f"--setup-minutes: {setup_minutes:g} is not a time; give 0 or more minutes")
     with announcing_compilation(control.observer), ExitStack() as stack:
-        study = shared_study(control, source)
+        study = shared_study(control, source, folder=out)
         planner = control.kept_on_root(
             lambda: _Planner(source, out, candidates_of(study.job, iti, minutes, vary), control.observer)
         )

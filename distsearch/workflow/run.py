@@ -63,7 +63,7 @@ def run_controlled(
 ) -> Result | None:
     """The result on the root, and None on the other ranks."""
     with announcing_compilation(control.observer), ExitStack() as stack:
-        study = shared_study(control, source, seed)
+        study = shared_study(control, source, seed, None if force else out)
         with blaming(source):
             why_no_bound(study)
             if study.criterion.needs_table:

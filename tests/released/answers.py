@@ -26,7 +26,11 @@ SLOTS = {
 
 
 def stored_job(name):
-    return tomllib.loads((STORED / name / "job.toml").read_text())
+    """A trial job, with the methods of its release. That release itself knew no editions."""
+    job = tomllib.loads((STORED / name / "job.toml").read_text())
+    if hasattr(distsearch.load_job(job).constraints, "edition"):
+        job["constraints"] = job.get("constraints", {}) | {"edition": 1}
+    return job
 
 
 def run(job, folder):

@@ -24,6 +24,8 @@ def differences(old, new, path, by_value):
                 yield f"{path}.{key} is missing"
             elif key == "notes":
                 yield from (f"{path} lacks the note {note!r}" for note in old[key] if by_value and note not in new[key])
+            elif key == "format_version" and new[key] == 5:
+                pass  # a trial job now names its edition
             elif (path.rpartition(".")[2], key) != ("summary", "seconds"):
                 yield from differences(old[key], new[key], f"{path}.{key}", by_value)
     elif isinstance(old, list) and isinstance(new, list) and len(old) == len(new):
@@ -50,4 +52,4 @@ def test_a_search_of_slots_ends_as_the_releases_did(name, tmp_path):
 
 @pytest.mark.parametrize("name", TRIAL_SEARCHES)
 def test_a_search_of_trials_ends_as_the_releases_did(name, tmp_path):
-    check(name, TRIAL_SEARCHES[name], tmp_path, by_value=SAME_CPU and not OF_THE_TESTS)
+    check(name, TRIAL_SEARCHES[name], tmp_path, by_value=SAME_CPU)

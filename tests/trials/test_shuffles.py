@@ -17,16 +17,25 @@ from distsearch.fmri.designs.ordering import Ordering, Pin, Quota
 from distsearch.fmri.designs.predictability import PermutationTests, Series
 from distsearch.fmri.designs.rules.partners import Partners
 from distsearch.fmri.designs.rules.places import MaxRepeats, Pins
+from distsearch.fmri.designs.rules.spacing import MaxBetween, MinBetween
 from distsearch.fmri.designs.rules.transitions import BalancedTransitions, NotNext, Switches
 from distsearch.fmri.designs.shuffles import Shuffler
 from distsearch.fmri.kernels.trials.event_table import KIND, PAUSES, ROW
+from distsearch.job.schema.trials import RulesSection
 
+NO_ORDER_RULES = {"max_predictability", "max_bits", "min_between_items", "edition"}
 FREE = Ordering(("a", "b", "c"), np.array([[3, 2, 2]]))
 A, B, C = (frozenset([kind]) for kind in range(3))
 HALVES = tuple(Quota(size, np.array([1, 1, 1]), np.array([2, 1, 1])) for size in (4, 3))
 RULES = {
     "none": ({}, lambda o: True),
     "repeats": ({"rules": (MaxRepeats(((A | B, 2),)),)}, lambda o: "xxx" not in o.replace("a", "x").replace("b", "x")),
+    "least gap": ({"rules": (MinBetween(B, 2),)}, lambda o: np.diff(places(o, "b")).min() > 2),
+    "most gap": ({"rules": (MaxBetween(A, 1),)}, lambda o: np.diff(places(o, "a")).max() <= 2),
+    "gaps of a family": (
+        {"rules": (MinBetween(B | C, 1), MaxBetween(B, 3))},
+        lambda o: o[1::2] == "aaa" and not o[0] == "b" == o[-1],
+    ),
     "pins": ({"rules": (Pins((Pin("", 0, B), Pin("", -2, A | C))),)}, lambda o: o[0] == "b" != o[-2]),
     "not next": ({"rules": (NotNext(frozenset([(0, 1), (2, 2)])),)}, lambda o: "ab" not in o and "cc" not in o),
     "blocks": ({"quotas": (HALVES,)}, lambda o: sorted(o[4:]) == ["a", "b", "c"]),
@@ -93,11 +102,49 @@ def test_rules_are_refused_exactly_when_no_order_keeps_them(monkeypatch):
         ([750, 249], MaxRepeats(((A, 3),))),
         ([13] + [12] * 11, BalancedTransitions("run")),
         ([200, 200], Switches(3)),
+        ([99, 98 * 9], MinBetween(A, 9)),
+        ([100, 900], MaxBetween(A, 1)),
+        ([700, 200, 70, 30], BalancedTransitions("run")),
     ],
 )
 def test_tight_rules_on_long_runs_are_met(counts, rule):
     ordering = Ordering(tuple(map(str, range(len(counts)))), np.array([counts]), (rule,))
     assert not ordering.broken_by([Shuffler(ordering).draw(np.random.default_rng(0)).tolist()])
+
+
+def test_shuffles_of_a_tight_spacing_have_the_gaps_of_an_even_draw():
+    """Each way to share out the 30 spare trials among the 21 gaps and ends is one order."""
+    orders = Shuffler(Ordering(("a", "b"), np.array([[20, 19 * 6 + 30]]), (MinBetween(A, 6),))).many(4000)
+    places = np.nonzero(orders == 0)[1].reshape(-1, 20)
+    assert np.diff(places).min() == 7
+    assert places.mean(axis=0) == pytest.approx(7 * np.arange(20) + np.arange(1, 21) * 30 / 21, abs=0.5)
+    assert np.mean(np.diff(places) == 7) == pytest.approx(20 / 50, abs=0.01)
+
+
+@pytest.mark.parametrize("barred", [[], [["c", "c"], ["b", "c"]]])
+def test_unequal_counts_have_each_transition_within_one_of_its_expected_count(barred):
+    counts, rules = np.array([40, 14, 6]), {"balanced_transitions": "run", "not_next": barred}
+    trials = space(simple(counts.tolist(), names="abc", constraints=rules))
+    expected = np.outer(counts, counts) * 59 / 60**2
+    if barred:  # only a comes before c, and the other pairs share what is left in proportion
+        leads = counts * 59 / 60 - [5.9, 0, 0]
+        expected = np.column_stack([np.outer(leads, counts[:2] / 54), [5.9, 0, 0]])
+    for order in trials.genomes.shuffler.many(40):
+        seen = np.bincount(3 * order[:-1] + order[1:], minlength=9).reshape(3, 3)
+        assert np.abs(seen - expected).max() <= 1
+
+
+def test_every_key_of_the_constraints_makes_a_rule_that_has_words():
+    given = {
+        "max_repeats": 9, "min_between": {"a": 1}, "max_between": {"a": 9}, "not_first": "a", "not_last": "a",
+        "not_next": [["a", "a"]], "pinned": {"3": "a"}, "balanced_transitions": "run", "switches": 8,
+        "partners": {"first": "b", "then": "a", "after": 2},
+    }  # fmt: skip
+    assert given.keys() >= set(RulesSection.model_fields) - NO_ORDER_RULES
+    for key, value in given.items():
+        ordering = space(simple([5, 12], constraints={key: value})).task.ordering
+        (rule,) = ordering.rules
+        assert list(rule.words(ordering))
 
 
 def test_scores_are_those_of_all_orders_and_deals():

@@ -96,7 +96,7 @@ def test_a_search_keeps_ties_and_its_design_file_shows_the_values(tmp_path, monk
         fields["search"]["generations"] = 2
     result, trials = distsearch.run(fields, tmp_path), space(fields)
     assert contradiction(result.job, trials.planned(result.design)) is None
-    assert json.loads((tmp_path / "summary.json").read_text())["format_version"] == 2
+    assert json.loads((tmp_path / "summary.json").read_text())["format_version"] == 5
     with (path := tmp_path / "design.tsv").open() as file:
         rows = list(csv.DictReader(file, delimiter="\t"))
     assert list(rows[0])[7:] == ["pause", "mood", "level", "values_Onset"]

@@ -18,6 +18,14 @@ def modulated(**values):
     return group(events=[{"name": "{trial}", "duration": 1.0, "modulators": list(values)}], values=values)
 
 
+def spaced(least, most=None, **others):
+    return simple([6, 20], constraints={"min_between": least, "max_between": most} | others)
+
+
+def impulses(iti, **sections):
+    return job([{"names": ["a", "b"], "count": 12}], {"iti": iti}, **sections)
+
+
 REFUSED = [
     (simple([20, 3], constraints={"max_repeats": 3}), "at most 4 streaks of 3: room for 12 of its 20"),
     (simple(constraints={"not_first": ["a", "b"]}), "not_first: none of the kinds"),
@@ -25,7 +33,18 @@ REFUSED = [
     (simple(constraints={"pinned": {"25": "a"}}), "has 24 trials, so it has no place 25"),
     (simple(constraints={"not_next": [["a", "b"], ["b", "a"]]}), "not_next: no order of these trials"),
     (simple(constraints={"switches": 24}), "make 1 to 23 switches, and not 24"),
-    (simple([5, 20], constraints={"balanced_transitions": "run"}), "'a' needs 12 to 13 trials, and it has 5"),
+    (simple([10, 20], constraints={"balanced_transitions": "run", "max_repeats": {"b": 2}}), "12 times, .* at most 10"),
+    (spaced({"a": 5}), "5 x 5 = 25 other trials, and it has 20. Lower it to 4"),
+    (spaced({"a": 4}, not_first="a"), r"5 x 4 \+ 1 at the ends .* = 21 other trials"),
+    (spaced({"a": 3}, {"a": 2}), "at most 2 between each two, but min_between asks for 3"),
+    (spaced({"a": 4}, max_repeats=3), "max_repeats allows only 3 of 'b' in a row"),
+    (spaced({"a": 3}, pinned={"2": "a", "5": "a"}), "pinned to the places 2 and 5"),
+    (spaced({"a": 1}, switches=9), "2 x 5 = 10 switches or more, and not 9"),
+    (spaced(None, {"a": 3}, pinned={"1": "a", "-1": "a"}), r"6 \+ 5 x 3 = 21 places, but they are pinned"),
+    (spaced(None, {"a": 2}, max_repeats=4), r"5 x 2 \+ 2 x 4 = 18 of the 20 other"),
+    (spaced({"c": 1}), "min_between: 'c' is no kind of trial"),
+    (impulses({"min": 0.0, "mean": 3.0, "max": 9.0}), r"experiment.iti.min: .* same instant.* duration"),
+    (impulses([0.0, 5.0]), r"experiment.iti: .* same instant"),
     (simple([4, 9], constraints={"partners": {"first": "a", "then": "b", "after": 2}}), "9 trials of 'b', and only 4"),
     (simple(constraints={"max_repeats": {"c": 2}}), "'c' is no kind of trial"),
     (simple(experiment={"iti": {"min": 1.0, "mean": 9.0, "max": 4.0}}), "mean = 9 is outside min = 1 to max = 4"),
@@ -67,6 +86,10 @@ def test_a_job_survives_being_stored(name):
     loaded = load_job(JOBS[name])
     assert isinstance(loaded, Job)
     assert load_job(loaded.model_dump()) == loaded
+
+
+def test_impulses_with_no_least_pause_stay_open_to_the_first_edition():
+    assert load_job(impulses([0.0, 5.0], constraints={"edition": 1})).constraints.edition == 1
 
 
 def test_a_total_is_split_so_that_runs_are_even():

@@ -86,7 +86,7 @@ def test_the_summary_has_what_evaluate_finds_in_a_participants_file(finished):
     assert again["broken_constraints"] == []
     assert max(each["predictability"] for each in found["participants"]) <= 1
     assert found["glm"]["least_gain"] == min(each["least_gain"] for each in found["participants"])
-    assert (found["format_version"], found["cohort"]["rotation"]) == (4, 12)
+    assert (found["format_version"], found["cohort"]["rotation"]) == (5, 12)
 
 
 def test_a_cohort_that_is_stopped_raised_and_killed_on_other_ranks_ends_the_same(finished, tmp_path):

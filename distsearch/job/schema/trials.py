@@ -10,6 +10,7 @@ from distsearch.job.schema.common import Job, Seconds, Section, as_list
 MOST_RUNS = 32
 MOST_TRIALS = 1000
 MOST_PARTICIPANTS = 2000
+FIRST_EDITION, EDITION = 1, 2  # of a trial job's methods and defaults: see job/earlier.py
 
 
 def _usable(name: str) -> str:
@@ -150,6 +151,8 @@ class PartnersSection(Section):
 
 class RulesSection(Section):
     max_repeats: Repeats | None = None
+    min_between: Repeats | None = None
+    max_between: Repeats | None = None
     not_first: Several = []
     not_last: Several = []
     not_next: list[Annotated[list[str], Field(min_length=2, max_length=2)]] = []
@@ -158,6 +161,9 @@ class RulesSection(Section):
     switches: Annotated[int, Field(ge=0, le=MOST_TRIALS)] | None = None
     partners: Annotated[list[PartnersSection], BeforeValidator(as_list)] = []
     max_predictability: Annotated[Any, AfterValidator(_limit)] = 0.0
+    edition: Annotated[int, Field(ge=FIRST_EDITION, le=EDITION)] = EDITION
+
+    only_if_set = ("min_between", "max_between")
 
 
 class SourceRunSection(Section):

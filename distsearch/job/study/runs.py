@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import cycle, product
+from itertools import cycle, product, starmap
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from distsearch.errors import InputError
 from distsearch.fmri.designs.ordering import Kinds, Ordering, Pin, Quota, Rule
 from distsearch.fmri.designs.rules.partners import Partners
 from distsearch.fmri.designs.rules.places import MaxRepeats, Pins
+from distsearch.fmri.designs.rules.spacing import MaxBetween, MinBetween
 from distsearch.fmri.designs.rules.transitions import BalancedTransitions, NotNext, Switches
 from distsearch.fmri.designs.trials.task import Block
 from distsearch.job.schema.trials import MOST_TRIALS, TrialJob
@@ -159,11 +160,12 @@ def _named_blocks(job: TrialJob, lookup: KindLookup) -> tuple[Blocks, Quotas]:
 
 def _rules(job: TrialJob, lookup: KindLookup) -> Iterator[Rule]:
     given = job.constraints
-    if most := given.max_repeats:
-        limits = dict.fromkeys(lookup.names, most) if isinstance(most, int) else most
-        yield MaxRepeats(tuple((lookup.kinds("constraints.max_repeats", [name]), limits[name]) for name in limits))
+    if limits := _by_family("constraints.max_repeats", given.max_repeats, lookup):
+        yield MaxRepeats(limits)
     if pins := _pins(job, lookup):
         yield Pins(pins)
+    yield from starmap(MinBetween, _by_family("constraints.min_between", given.min_between, lookup))
+    yield from starmap(MaxBetween, _by_family("constraints.max_between", given.max_between, lookup))
     if barred := [[lookup.kinds("constraints.not_next", [name]) for name in pair] for pair in given.not_next]:
         yield NotNext(frozenset(pair for first, second in barred for pair in product(first, second)))
     if given.balanced_transitions:
@@ -171,6 +173,12 @@ def _rules(job: TrialJob, lookup: KindLookup) -> Iterator[Rule]:
     if given.switches is not None:
         yield Switches(given.switches)
     yield from _partners(job, lookup)
+
+
+def _by_family(key: str, given: int | dict[str, int] | None, lookup: KindLookup) -> tuple[tuple[Kinds, int], ...]:
+    """A limit for each named kind or family. One number holds for every kind."""
+    limits = dict.fromkeys(lookup.names, given) if isinstance(given, int) else given or {}
+    return tuple((lookup.kinds(key, [name]), limit) for name, limit in limits.items())
 
 
 def _overlap(sets: list[Kinds]) -> bool:

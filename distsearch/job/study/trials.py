@@ -17,7 +17,9 @@ from distsearch.fmri.model.hrf import HRF_SECONDS
 from distsearch.fmri.model.noise import Drift
 from distsearch.fmri.model.parameters import FINE_SHAPE_STEP, ParameterSpace
 from distsearch.fmri.model.scorer import EventScorer
-from distsearch.job.schema.trials import TrialJob
+from distsearch.job.earlier import as_released, with_edition
+from distsearch.job.schema.common import Job
+from distsearch.job.schema.trials import FIRST_EDITION, TrialJob
 from distsearch.job.study.kinds import Catalog, catalog_of
 from distsearch.job.study.model import drift_terms, model_of, space_of
 from distsearch.job.study.runs import runs_of
@@ -40,6 +42,8 @@ def trial_space(job: TrialJob) -> TrialSpace:
     _check_scans(model, space)
     _check_grid(model, space)
     task.ordering.check()
+    if job.constraints.edition > FIRST_EDITION:
+        _check_trials_take_time(task)
     if job.cohort:
         _check_cohort(job, task)
     trials = TrialSpace(model)
@@ -48,8 +52,13 @@ def trial_space(job: TrialJob) -> TrialSpace:
 
 
 def trial_space_from_key(fields: dict[str, Any]) -> TrialSpace:
-    task, _ = task_of(TrialJob.model_validate(fields["task"]))
+    task, _ = task_of(TrialJob.model_validate(with_edition(fields["task"])))
     return TrialSpace(model_from_fields(fields, task, Drift(fields["drift_order"], fields["high_pass"])))
+
+
+def definition_of(job: Job) -> str:
+    """The keys that a trial job's task is made from, as JSON."""
+    return json.dumps(as_released(job.model_dump(include=_DEFINING)))
 
 
 def task_of(job: TrialJob) -> tuple[Task, Catalog]:
@@ -65,7 +74,7 @@ def task_of(job: TrialJob) -> tuple[Task, Catalog]:
     task = Task(
         given.tr, given.lead_in, given.lead_out, given.time_step, tuple(catalog.kinds), tuple(catalog.groups),
         tuple(catalog.pools), blocks, ordering, None if limit == "none" else limit,
-        json.dumps(job.model_dump(include=_DEFINING)), sessions=tuple(given.sessions or ()),
+        definition_of(job), sessions=tuple(given.sessions or ()),
     )  # fmt: skip
     if not 1 <= (count := len(task.conditions)) <= MOST_REGRESSORS:
         raise InputError(
@@ -79,6 +88,24 @@ def task_of(job: TrialJob) -> tuple[Task, Catalog]:
             f"make {max(parts)} combinations, and 1 to {MOST_PARTS} are allowed"
         )
     return task, catalog
+
+
+def _check_trials_take_time(task: Task) -> None:
+    """A search would pile such trials on one instant, since a linear model adds up their responses without end."""
+    may_vanish = [
+        not pool.low if pool.is_free else any(0 in run[index] for run in task.pauses)
+        for index, pool in enumerate(task.pools)
+    ]
+    for kind in task.kinds:
+        is_instant = all(may_vanish[step.pool] and not step.seconds for step in kind.steps)
+        if is_instant and any(step.name for step in kind.steps):
+            pool = task.pools[kind.steps[-1].pool]
+            key = pool.key if pool.listed else f"{pool.key}.min"
+            raise InputError(
+                f"{key}: a trial of {kind.name!r} has a duration of 0, and the pause after it may be 0 too, so several "
+                f"trials could start at the same instant. Raise {key} above 0, or give trials[{kind.group + 1}] the "
+                "duration for which it is shown"
+            )
 
 
 def _check_cohort(job: TrialJob, task: Task) -> None:

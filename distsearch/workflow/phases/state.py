@@ -12,6 +12,7 @@ from distsearch.errors import InputError
 from distsearch.fmri.bound import Bound, Ceilings, Certificate
 from distsearch.fmri.designs.space import DesignSpace
 from distsearch.fmri.optima import OptimaTable
+from distsearch.job.earlier import with_edition
 from distsearch.job.read import read_job
 from distsearch.runner.control import Observer
 from distsearch.runner.folder import PROGRESS, RESULT
@@ -48,7 +49,7 @@ class RunState(State):
 
     @classmethod
     def from_tree(cls, tree: dict[str, Any]) -> Self:
-        state = super().from_tree(tree | {"job": json.loads(tree["job"])})
+        state = super().from_tree(tree | {"job": with_edition(json.loads(tree["job"]))})
         if "table" in tree:
             state.table = OptimaTable(**tree["table"])
         if "bound" in tree:
@@ -100,7 +101,7 @@ def _check_nobody_is_dropped(folder: Path, fresh: RunState, last: int) -> None:
 def _cohort_without_checkpoint(folder: Path, fresh: RunState, value_files: Mapping[int, str]) -> RunState:
     """A cohort's participants are in files of their own, so it only has to be shown that the job is theirs."""
     if (folder / RESULT).exists():
-        job = load_result(folder).job
+        job = with_edition(load_result(folder).job)
         _check_same_job(folder, replace(fresh, job=job, island_count=job["search"]["islands"] or 1), fresh, value_files)
     return fresh
 

@@ -4,14 +4,17 @@ import math
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import pairwise, product
 
 import numpy as np
 
 from distsearch.errors import InputError
 from distsearch.fmri.designs.ordering import Ordering, Orders, Rule
+from distsearch.fmri.designs.rules.places import MaxRepeats
 from distsearch.fmri.kernels.orders.rules import OrderRules
 from distsearch.wording import counted, listing
+
+FITTING_ROUNDS = 200
 
 
 @dataclass(frozen=True)
@@ -76,48 +79,98 @@ class Switches(Rule):
         yield f"{self.count} {'switch' if self.count == 1 else 'switches'} in each run"
 
 
+@dataclass(frozen=True, eq=False)
+class _Balance:
+    """A set of runs whose transitions are counted together."""
+
+    runs: list[int]
+    expected: np.ndarray  # (kinds, kinds): how often the second should follow the first
+    is_even: bool  # whether that is the same for all pairs that may occur
+
+    @property
+    def limits(self) -> np.ndarray:
+        """(kinds, kinds, 2): the least and the most of each pair."""
+        if self.is_even:
+            return np.stack([np.floor(self.expected), np.ceil(self.expected)], axis=-1).astype(np.int64)
+        limits = np.stack([np.ceil(self.expected - 1).clip(0), np.floor(self.expected + 1)], axis=-1)
+        return (limits * (self.expected > 0)[..., None]).astype(np.int64)
+
+
+def _independent_pairs(counts: np.ndarray, may_follow: np.ndarray) -> np.ndarray:
+    """How often each pair comes in a run if no kind tells the next, beyond the pairs that are barred.
+
+    With none barred that is in proportion to the product of the two counts. Otherwise iterative proportional fitting
+    shares out the barred pairs' transitions, so that each kind still leads and follows as often as it has to.
+    """
+    margin = counts * (1 - 1 / counts.sum())
+    expected = may_follow * np.outer(counts, counts).astype(float)
+    for _ in range(FITTING_ROUNDS):
+        expected *= margin / np.maximum(expected.sum(axis=0), 1e-300)
+        expected *= (margin / np.maximum(expected.sum(axis=1), 1e-300))[:, None]
+    return expected.round(6)
+
+
 @dataclass(frozen=True)
 class BalancedTransitions(Rule):
-    """Each kind follows each equally often, to within one."""
+    """Each kind follows each as often as the counts make it likely, to within one: equally often if they are equal."""
 
     scope: str  # transitions are counted over each "run", or the whole "experiment"
 
-    def _scopes(self, ordering: Ordering) -> Iterator[tuple[list[int], np.ndarray, float]]:
-        """Each set of runs whose transitions are balanced together, the pairs that take part, and their mean count."""
-        every = list(range(len(ordering.counts)))
+    def _balances(self, ordering: Ordering) -> Iterator[_Balance]:
+        every, may_follow = list(range(len(ordering.counts))), ordering.may_follow()
         for runs in [every] if self.scope == "experiment" else [[run] for run in every]:
-            present = ordering.counts[runs].any(axis=0)
-            pairs = ordering.may_follow() & np.outer(present, present)
-            yield runs, pairs, (ordering.counts[runs].sum() - len(runs)) / max(pairs.sum(), 1)
+            counts = ordering.counts[runs].sum(axis=0)
+            pairs = may_follow & np.outer(counts > 0, counts > 0)
+            each, followers = (counts.sum() - len(runs)) / max(pairs.sum(), 1), pairs.sum(axis=1)
+            if ((math.floor(each) * followers <= counts) & (counts <= math.ceil(each) * followers + len(runs))).all():
+                yield _Balance(runs, pairs * each, is_even=True)
+            else:
+                expected = np.sum([_independent_pairs(ordering.counts[run], may_follow) for run in runs], axis=0)
+                yield _Balance(runs, expected.round(6), is_even=False)
 
     def check(self, ordering: Ordering, run: int) -> None:
-        runs, pairs, each = next(scope for scope in self._scopes(ordering) if run in scope[0])
-        counts, low, high = ordering.counts[runs].sum(axis=0), math.floor(each), math.ceil(each)
-        for name, count, followers in zip(ordering.names, counts, pairs.sum(axis=1), strict=True):
-            if not low * followers <= count <= high * followers + len(runs):
+        """The pairs of one kind are fixed by its streaks, so a limit on their length may leave too few of them."""
+        if run:  # all runs are checked with the first
+            return
+        limits = [limit for rule in ordering.rules_of(MaxRepeats) for limit in rule.limits]
+        for balance, (family, most) in product(self._balances(ordering), limits):
+            counts = ordering.counts[np.ix_(balance.runs, list(family))].sum(axis=1)
+            room = (counts - np.ceil(counts / most)).sum()
+            if (needed := balance.limits[np.ix_(list(family), list(family))][..., 0].sum()) > room:
+                named = ordering.named(family, quoted=True)
                 raise InputError(
-                    f"constraints.balanced_transitions: {counts.sum() - len(runs)} transitions over {pairs.sum()} "
-                    f"pairs are {each:.3g} each, so {name!r} needs {low * followers} to {high * followers + len(runs)} "
-                    f"trials, and it has {count}. Even out the counts"
+                    f"constraints.balanced_transitions: {named} must follow {named} at least {needed} times, but its "
+                    f"{counts.sum()} trials in streaks of at most {most} do so at most {room:g} times. "
+                    "Raise max_repeats, or even out the counts"
                 )
 
     def broken_by(self, ordering: Ordering, orders: Orders) -> Iterator[str]:
-        for runs, pairs, _ in self._scopes(ordering):
-            seen = Counter(pair for run in runs for pair in pairwise(orders[run]))
-            counts = [seen[first, second] for first, second in np.argwhere(pairs).tolist()]
-            if max(counts, default=0) - min(counts, default=0) > 1:
+        for balance in self._balances(ordering):
+            seen = Counter(pair for run in balance.runs for pair in pairwise(orders[run]))
+            counts = np.array([seen[first, second] for first, second in np.argwhere(balance.expected).tolist()])
+            expected = balance.expected[balance.expected > 0]
+            if counts.size and (np.ptp(counts) if balance.is_even else np.abs(counts - expected).max()) > 1:
                 yield "constraints.balanced_transitions"
 
     def encode(self, ordering: Ordering, arrays: OrderRules) -> OrderRules:
-        limits = []
-        for scope, (runs, pairs, each) in enumerate(self._scopes(ordering)):
-            arrays.scope_of[runs] = scope
-            limits.append(pairs[..., None] * [math.floor(each), math.ceil(each)])
-        return arrays._replace(pair_limits=np.array(limits), balanced=True)
+        balances = list(self._balances(ordering))
+        for scope, balance in enumerate(balances):
+            arrays.scope_of[balance.runs] = scope
+        return arrays._replace(pair_limits=np.array([balance.limits for balance in balances]), balanced=True)
 
     def words(self, ordering: Ordering) -> Iterator[str]:
-        yield f"balanced transitions between kinds over {'each run' if self.scope == 'run' else 'the experiment'}"
+        scope = "each run" if self.scope == "run" else "the experiment"
+        if all(balance.is_even for balance in self._balances(ordering)):
+            yield f"balanced transitions between kinds over {scope}"
+        else:
+            yield f"each transition between kinds within one of its expected count over {scope}"
 
     def notes(self, ordering: Ordering) -> Iterator[str]:
-        if any(each % 1 for _, _, each in self._scopes(ordering)):
+        balances = list(self._balances(ordering))
+        if not all(balance.is_even for balance in balances):
+            yield (
+                "The kinds cannot all follow each other equally often with these counts, so each transition comes "
+                "within one of the count that is expected of it by chance."
+            )
+        elif any((balance.expected % 1).any() for balance in balances):
             yield "The transitions do not divide evenly among the pairs of kinds, so their counts differ by one."
