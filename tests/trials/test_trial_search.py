@@ -99,7 +99,7 @@ def test_a_result_keeps_its_rules_and_is_read_back_the_same(name, tmp_path):
     assert verify(tmp_path) == {key: (value, value) for key, value in stored.items()}
     with h5py.File(tmp_path / "result.h5") as file:
         assert (
-            file.attrs["format_version"] == json.loads((tmp_path / "summary.json").read_text())["format_version"] == 2
+            file.attrs["format_version"] == json.loads((tmp_path / "summary.json").read_text())["format_version"] == 5
         )
 
 
