@@ -55,7 +55,7 @@ class _InstantWorkers(SingleProcess):
         if not isinstance(value, str):
             number = value[0].payload
             own = {"participant": number, "label": participant_label(number), "file": participant_file(number, ".tsv")}
-            participant = replace(self._participant, summary=self._participant.summary | own)
+            participant = replace(self._participant, summary=replace(self._participant.summary, **own))
             message = farm.Message(farm.ASK, value[0], cohort.FinishedParticipant(participant, *self._files))
         self._inbox.append((rank, pickle.dumps(message)))
 

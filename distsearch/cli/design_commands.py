@@ -102,14 +102,15 @@ def evaluate(
 ) -> None:
     """Score an existing design under a job's model."""
     with on_all_ranks(context) as control:
-        from distsearch.cli.summary import metric_lines
+        from distsearch.report.terminal import summary_lines
         from distsearch.timing import Reading
         from distsearch.workflow.evaluate import evaluate_controlled
 
         power = {"tsnr": tsnr, "effect": effect, "spread": spread, "alpha": alpha}
         power |= {"people": people, "trial_spread": trial_spread}
-        metrics = evaluate_controlled(control, job, design, format, cache, bound, Reading.of(reading), power)
-    show([json.dumps(metrics, indent=2)] if as_json else [*read_lines(metrics), *metric_lines(metrics, verbose)])
+        summary = evaluate_controlled(control, job, design, format, cache, bound, Reading.of(reading), power)
+    lines = [*read_lines(summary.read), *summary_lines(summary, verbose)]
+    show([json.dumps(summary.to_json(), indent=2)] if as_json else lines)
 
 
 @with_reading_options

@@ -70,8 +70,8 @@ def with_reading_options(command: Callable[..., None]) -> Callable[..., None]:
     return with_options
 
 
-def read_lines(metrics: dict[str, Any]) -> list[str]:
+def read_lines(read: dict[str, Any] | None) -> list[str]:
     """What was read, to stand above the figures."""
     from distsearch.timing.read.steps.summary import summary_lines
 
-    return [*summary_lines(metrics["read"]), ""] if "read" in metrics else []
+    return [*summary_lines(read), ""] if read else []

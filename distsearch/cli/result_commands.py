@@ -43,14 +43,16 @@ def report(
     trial_spread: TrialSpread = None,
 ) -> None:
     """Write DIR/report.html, and its figures as PNG and PDF."""
-    from distsearch.cli.summary import power_lines
     from distsearch.report.page import write_page
+    from distsearch.report.sections.blocks import Shown
+    from distsearch.report.sections.power import people_needed
+    from distsearch.report.terminal import block_lines
 
     if is_root():
         power = {"tsnr": tsnr, "effect": effect, "spread": spread, "alpha": alpha}
         page, summary = write_page(folder, power | {"people": people, "trial_spread": trial_spread})
-        if lines := power_lines(summary):
-            show([*lines[1:], ""])
+        if lines := block_lines(people_needed(summary).blocks, Shown.USUALLY):
+            show([*lines, ""])
         show([f"Wrote {page}"])
 
 
@@ -59,12 +61,10 @@ def verify(folder: RunFolder) -> None:
     from distsearch.workflow.cohort import verify_participants
     from distsearch.workflow.phases.proof import verify
 
-    pairs = verify(folder) | verify_participants(folder)
-    tolerances = {name: 0.02 if "least_gain" in name else 1e-7 for name in pairs}  # versions differ in random designs
-    agree = {name: abs(a - b) <= tolerances[name] * abs(b) for name, (a, b) in pairs.items()}
+    checks = verify(folder) | verify_participants(folder)
     show(
-        f"{name}: stored {a:.9g}, computed {b:.9g}: {'ok' if agree[name] else 'WRONG'}"
-        for name, (a, b) in pairs.items()
+        f"{name}: stored {each.stored:.9g}, computed {each.computed:.9g}: {'ok' if each.agrees() else 'WRONG'}"
+        for name, each in checks.items()
     )
-    if not all(agree.values()):
+    if not all(each.agrees() for each in checks.values()):
         raise typer.Exit(FAILED_CHECK)

@@ -24,15 +24,17 @@ def run(
     """Search for a design, or go on from the checkpoint in DIR."""
     with on_all_ranks(context, walltime, ranks) as control:
         from distsearch.cli.progress import mention_idle_cores
-        from distsearch.cli.summary import run_lines
+        from distsearch.report.terminal import run_lines
         from distsearch.workflow.run import run_controlled
 
         if ranks is None:
             mention_idle_cores(control)
         result = run_controlled(control, job, out, seed, cache, force)
         finished = control.comm.broadcast(result and result.finished)
-    if result:
-        show(run_lines(result.summary, out))
+    if result and len(result.designs):
+        show(run_lines(result.metrics, out))
+    elif result:
+        show([f"Stopped early by {result.summary['stopped_by']}, with no participant done. The same command goes on."])
     if not finished:
         raise typer.Exit(STOPPED_EARLY)
 
@@ -53,9 +55,11 @@ def optima(
     size, mean = len(table.values), table.values.mean()
     show([f"{cache} has all {size:,} points ({searched:,} searched now); mean Phi {mean:.5f}."])
     if ceilings is not None:
-        from distsearch.cli.summary import ceiling_line
+        from distsearch.report.sentences import rounded_down
 
-        show([ceiling_line(table.values / ceilings)])
+        shares = 100 * table.values / ceilings
+        least, average = rounded_down(shares.min(), 4), rounded_down(shares.mean(), 4)
+        show([f"Each is proven to be at least {least}% of the true optimum, and on average {average}%."])
 
 
 def status(folder: RunFolder, as_json: Json = False) -> None:

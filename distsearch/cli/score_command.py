@@ -2,12 +2,14 @@
 
 import json
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 from distsearch.cli.common import Format, Json, is_root, show
 from distsearch.cli.reading_options import Options, read_lines, with_reading_options
+
+_NEXT = "To see what a better order would gain: `distsearch init --from` with the same files, then `distsearch run`."
 
 Tr = Annotated[float | None, typer.Option(metavar="SECONDS", help="Between scans; by default the files' own.")]
 Contrasts = Annotated[
@@ -68,6 +70,8 @@ def score(
     if not is_root():
         return
     from distsearch.cli.progress import showing_progress
+    from distsearch.report.terminal import summary_lines
+    from distsearch.summary.whole import Summary
     from distsearch.workflow.score import score as score_files
 
     with showing_progress() as observer:
@@ -77,21 +81,6 @@ def score(
             reading=reading, observer=observer, model=model, slow_share=slow_share, slow_seconds=slow_seconds,
             saturation=saturation, recovery=recovery, trial_spread=trial_spread, people=people,
         )  # fmt: skip
-    show([json.dumps(metrics, indent=2)] if as_json else _lines(metrics, verbose))
-
-
-def _lines(metrics: dict[str, Any], verbose: bool) -> list[str]:
-    from distsearch.cli import summary
-    from distsearch.wording import counted, span
-
-    scans, tr = metrics["scans"], metrics["tr"]
-    return [
-        *read_lines(metrics),
-        f"{counted(len(scans), 'run')} of {span([min(scans), max(scans)])} scans at TR {tr:g} s: "
-        f"{sum(scans) * tr / 60:.1f} minutes.",
-        *summary.leading_lines(metrics),
-        *summary.analysis_lines(metrics),
-        *(summary.detail_lines(metrics) if verbose else []),
-        "",
-        "To see what a better order would gain: `distsearch init --from` with the same files, then `distsearch run`.",
-    ]
+    summary = Summary.from_json(metrics)
+    lines = [*read_lines(summary.read), *summary_lines(summary, verbose), "", _NEXT]
+    show([json.dumps(metrics, indent=2)] if as_json else lines)

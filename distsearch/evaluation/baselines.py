@@ -198,7 +198,7 @@ class TrialBaselines(Baselines):
     @property
     def _under_glm(self) -> GlmBaseline | None:
         """The random designs that a job with a GLM has scored already."""
-        return self.study.glm_baseline if self.study.model.analysis.is_glm else None
+        return self.study.glm_baseline if self.study.has_one_analysis else None
 
     def for_report(self, design: np.ndarray) -> dict[str, np.ndarray]:
         found = {"random-phi": self._best(self.random(affordable(BEST_OF, self.designs.task.trials)))}

@@ -1,7 +1,6 @@
 """The metrics of a cohort: a few for each participant, and what the participants have in common."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
@@ -11,6 +10,8 @@ from distsearch.fmri.model.events import Events
 from distsearch.fmri.model.glm_metrics import MEAN_SHAPE_STEP, common_response
 from distsearch.fmri.model.glm_scorer import GlmScorer
 from distsearch.job.study.study import Study
+from distsearch.store.cohort import participant_file, participant_label
+from distsearch.summary.cohort import Cohort, CohortBalance, ParticipantResult, SharedLeak, Spread
 
 NOTABLE_LEAK = 0.005  # of the common response
 SHARED = 3.0  # standard errors, beyond which a mean is taken to be no accident
@@ -28,35 +29,45 @@ def common_leaks(study: Study, runs: list[Events]) -> list[float]:
     return np.vstack(leaks).mean(axis=0).tolist()
 
 
-def participant_metrics(study: Study, design: np.ndarray) -> dict[str, Any]:
+def participant_result(study: Study, number: int, design: np.ndarray) -> ParticipantResult:
     runs = study.designs.events(design)
-    return {
-        "least_gain": glm_gain.least_gain(study, runs),
-        "predictability": study.designs.describe(design)["predictability"],
-        "within_limit": not study.designs.shortfall(design),
-        "common_leaks": common_leaks(study, runs),
-    }
+    return ParticipantResult(
+        participant=number,
+        label=participant_label(number),
+        file=participant_file(number, ".tsv"),
+        least_gain=glm_gain.least_gain(study, runs),
+        predictability=study.designs.describe(design)["predictability"],
+        within_limit=not study.designs.shortfall(design),
+        common_leaks=common_leaks(study, runs),
+    )
 
 
-def shared_leaks(study: Study, leaks: Sequence[Sequence[float]]) -> list[dict[str, Any]]:
+def cohort_of(study: Study, people: list[ParticipantResult], balance: CohortBalance, rotation: int | None) -> Cohort:
+    """What those who are done have in common. There must be at least one."""
+    assert study.glm
+    gains = [each.least_gain for each in people if each.least_gain is not None]
+    return Cohort(
+        size=study.participants,
+        weakest=min(people, key=lambda each: each.least_gain or 0.0).participant,
+        model=study.glm.model.analysis.name,
+        least_gain=_spread(gains) if gains else None,
+        predictability=_spread([each.predictability for each in people]),
+        rotation=rotation,
+        balance=balance,
+        common_leaks=shared_leaks(study, [each.common_leaks for each in people]),
+    )
+
+
+def shared_leaks(study: Study, leaks: Sequence[Sequence[float]]) -> list[SharedLeak]:
     """For each contrast, the mean leak of several designs. `leaks` is (designs, contrasts)."""
     entries = []
     for name, own in zip(contrast_names(study.model, glm_gain.contrast_names(study)), np.array(leaks).T, strict=True):
-        mean = float(own.mean())
+        mean, same_sign = float(own.mean()), int((own * own.mean() > 0).sum())
         error = float(own.std(ddof=1) / np.sqrt(len(own))) if len(own) > 1 else None
-        entries.append(
-            {
-                "name": name,
-                "mean": mean,
-                "standard_error": error,
-                "same_sign": int((own * mean > 0).sum()),
-                "is_shared": error is not None and abs(mean) > max(NOTABLE_LEAK, SHARED * error),
-            }
-        )
+        is_shared = error is not None and abs(mean) > max(NOTABLE_LEAK, SHARED * error)
+        entries.append(SharedLeak(name=name, mean=mean, standard_error=error, same_sign=same_sign, is_shared=is_shared))
     return entries
 
 
-def spread_of(participants: Sequence[dict[str, Any]], key: str) -> dict[str, float] | None:
-    """A metric's least, median and most; None if nobody has it."""
-    values = [each[key] for each in participants if each[key] is not None]
-    return {"least": min(values), "median": float(np.median(values)), "most": max(values)} if values else None
+def _spread(values: list[float]) -> Spread:
+    return Spread(least=min(values), median=float(np.median(values)), most=max(values))

@@ -1,7 +1,6 @@
 """What the report computes of one design: collinearity, predicted responses, sensitivity, and a learner's guesses."""
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -15,6 +14,7 @@ from distsearch.fmri.model.hrf import HRF_SECONDS, HrfFamily, true_responses
 from distsearch.fmri.model.model import Model
 from distsearch.fmri.model.parameters import RHO_STEP, Grid, ParameterSpace, ticks
 from distsearch.fmri.model.scorer import EventScorer
+from distsearch.summary.precision import Point
 
 PARTICIPANTS = 100  # to simulate
 SHUFFLES = 100
@@ -64,10 +64,8 @@ def predicted(family: HrfFamily, run: Events, regressors: int, shapes: np.ndarra
     return np.reshape(out, (len(shapes), regressors, len(times))).astype(float)
 
 
-def grid_at(worst: dict[str, Any]) -> Grid:
-    """The grid of one point of a summary, such as its `worst`."""
-    shape = [worst[key] for key in ("time_to_peak", "time_to_onset", "undershoot") if key in worst]
-    return Grid(np.array([worst["rho"]]), np.array([shape]), np.array([worst["theta"]]))
+def grid_at(point: Point) -> Grid:
+    return Grid(np.array([point.rho]), np.array([point.shape]), np.array([point.theta]))
 
 
 def survey(space: ParameterSpace, worst: Grid) -> Grid:

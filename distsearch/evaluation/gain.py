@@ -1,36 +1,32 @@
 """What a design gains over a typical random one, by the job's own measures."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from distsearch.evaluation.baselines import Baselines, baselines_of
-from distsearch.fmri.criteria import CRITERIA
 from distsearch.fmri.criteria.base import Aim, Measure
 from distsearch.fmri.model.events import Events
 from distsearch.fmri.model.scorer import EventScorer
 from distsearch.job.study.study import Study
-
-if TYPE_CHECKING:  # `score` words its output with this file's names, and need not import h5py
-    from distsearch.store.result import Result, Surface
+from distsearch.store.result import Surface
+from distsearch.summary.gain import Gain, MeasureCode, Measured
+from distsearch.summary.whole import Summary
 
 _NEAR = 1.02  # times the worst value
 _MARGIN = 0.4  # seconds of shape, up to the coarse grid's next
 
 WORST_CASE = "Worst-case precision"
 EFFICIENCY = "Worst-case efficiency (min-RE)"
-LEAST_GAIN = CRITERIA["maximin-gain"].measure
 
 
 def worst_case(study: Study, design: np.ndarray) -> float:
     """A design's `min_phi`, searched only round the shapes that come near the worst on the coarse grid."""
     space = study.space
     scorer = EventScorer(study.model, study.designs.events(design))
-    if study.model.analysis.is_glm:  # all shapes are as quick as one
+    if study.has_one_analysis:  # all shapes are as quick as one
         return float(scorer.phi(space.fine_grid(study.model.regressors)).min())
     quick = study.designs.worst_case(space, coarse=True)
     grid = quick.scorer.grid
@@ -54,7 +50,7 @@ class Typical(NamedTuple):
     minutes: float
 
     @classmethod
-    def of(cls, baselines: Baselines) -> Typical:
+    def of(cls, baselines: Baselines) -> "Typical":
         study, design = baselines.study, baselines.typical
         return cls(worst_case(study, design), minutes_of(study, study.designs.events(design)))
 
@@ -66,61 +62,57 @@ def own_measures(study: Study, denominators: Surface | None) -> dict[str, Measur
     return study.criterion.measures()
 
 
-def gain_metrics(
+def gain_of(
     baselines: Baselines,
     runs: list[Events],
-    metrics: dict[str, Any],
+    summary: Summary,
     design: np.ndarray | None = None,
     denominators: Surface | None = None,
     typical: Callable[[], Typical] | None = None,
-) -> dict[str, Any]:
-    """The summary's `gain`, from its other `metrics`. The job's own measures come first, given a valid `design`.
-
-    `typical` waits for another rank that is working that out.
-    """
-    study = baselines.study
-    values = {}
-    if study.criterion.measure == LEAST_GAIN:
-        values[LEAST_GAIN] = metrics["value"], 1.0
+) -> Gain:
+    """The job's own measures come first, given a valid `design`. `typical` waits for a rank that works that out."""
+    study, merit = baselines.study, summary.merit
+    assert merit
+    values: list[tuple[str, MeasureCode, float, float]] = []
+    if study.criterion.is_least_gain:
+        values.append((str(study.criterion.measure), "least-gain", merit.value or 0.0, 1.0))
     if design is not None and not study.designs.broken_by(design):
         # The search's own scorer flatters a self-paced design, so the reported value stands where it is the measure.
-        reported = None if study.criterion.parts(metrics) else metrics["value"]
+        reported = None if merit.linear else merit.value
         for name, score in own_measures(study, denominators).items():
             median = np.median([score(each) for each in baselines.random(baselines.median_count)])
-            values[name] = reported or score(design), float(median)
+            values.append((name, "criterion", float(reported or score(design)), float(median)))
     # A design that was given as times may be longer or shorter than the job's.
     their_phi, theirs = typical() if typical else Typical.of(baselines)
-    values[WORST_CASE] = metrics["min_phi"], their_phi
-    return {
-        "minutes": minutes_of(study, runs),
-        "random_designs": baselines.median_count,
-        "random_design_minutes": theirs,
-        "measures": [
-            {"measure": name, "design": float(own), "random": float(random)}
-            | {"random_minutes": float(theirs * own / random) if random > 0 else None}
-            for name, (own, random) in values.items()
-        ],
-    }
+    values.append((WORST_CASE, "worst-case", summary.worst_case.min_phi, their_phi))
+    measures = []
+    for name, code, own, random in values:
+        needed = theirs * own / random if random > 0 else None
+        measures.append(Measured(measure=name, code=code, design=own, random=random, random_minutes=needed))
+    return Gain(
+        minutes=minutes_of(study, runs),
+        random_designs=baselines.median_count,
+        random_design_minutes=theirs,
+        measures=measures,
+    )
 
 
 @dataclass(frozen=True, eq=False)
 class Standings:
     """A result beside its baselines. Every measure grows in proportion to scan time."""
 
-    gain: dict[str, Any]  # as in the summary
+    gain: Gain
     baselines: dict[str, np.ndarray]  # by kind, the typical random design first
     values: dict[str, list[float]]  # by measure, the worst case last: the design's, then each baseline's
 
     @classmethod
-    def of(cls, study: Study, result: Result) -> Standings:
+    def of(cls, study: Study, design: np.ndarray, gain: Gain, denominators: Surface | None) -> "Standings":
         baselines = baselines_of(study)
-        runs = study.designs.events(result.design)
-        gain = gain_metrics(baselines, runs, result.summary, result.design, result.denominators)
-        others = baselines.for_report(result.design)
-        scores = own_measures(study, result.denominators) | {WORST_CASE: lambda design: worst_case(study, design)}
+        others = baselines.for_report(design)
+        scores = own_measures(study, denominators) | {WORST_CASE: lambda design: worst_case(study, design)}
         values = {
-            each["measure"]: [each["design"], each["random"], *map(scores[each["measure"]], others.values())]
-            for each in gain["measures"]
+            each.measure: [each.design, each.random, *map(scores[each.measure], others.values())]
+            for each in gain.measures
         }
         return cls(gain, {"typical": baselines.typical} | others, values)
 

@@ -1,23 +1,22 @@
 """The headline of a trial job: what a lab's GLM gains from a design, whichever shape the response has."""
 
-from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from distsearch.evaluation.baselines import FEWEST_RANDOM, TrialBaselines, for_experiment, ratios
+from distsearch.evaluation.gain import minutes_of
 from distsearch.fmri.designs.glm_baseline import PACE_DRAWS, GlmBaseline
 from distsearch.fmri.model.events import Events
-from distsearch.fmri.model.glm_metrics import glm_metrics
 from distsearch.job.study.source import source_of
 from distsearch.job.study.study import Study
+from distsearch.summary.gain import ContrastGain, GainRange, RandomGain, SourceGain, Standing
+from distsearch.summary.glm import GlmResult
 
 
-def _extremes(values: np.ndarray, yardstick: np.ndarray) -> dict[str, float | None]:
-    """Both are None if the yardstick shows nothing in any scenario."""
+def _extremes(values: np.ndarray, yardstick: np.ndarray) -> GainRange:
     gains = ratios(values, yardstick).tolist()
-    return {"least_gain": min(gains, default=None), "most_gain": max(gains, default=None)}
+    return GainRange(least_gain=min(gains, default=None), most_gain=max(gains, default=None))
 
 
 def baseline_of(study: Study) -> GlmBaseline:
@@ -48,63 +47,57 @@ def contrast_names(study: Study) -> list[str | None]:
     return [each if isinstance(each, str) else None for each in study.job.objective.contrasts or []]
 
 
-def glm_summary(study: Study, runs: list[Events], power: Mapping[str, Any] | None = None) -> dict[str, Any]:
-    """A summary's `glm`: the GLM's metrics, with the gains of the design and of each contrast."""
+def over_random(study: Study, runs: list[Events], glm: GlmResult, earlier: GlmResult | None = None) -> GlmResult:
+    """`glm` with the gains of the design and of each contrast. Those of an `earlier` one are kept if they can be."""
     baseline = baseline_of(study)
-    metrics = glm_metrics(baseline.setting, runs, contrast_names(study), power)
-    phi, contrast_phi = baseline.score(runs)
-    medians = np.median(baseline.contrast_phi, axis=0)
-    for entry, own, median in zip(metrics["contrasts"], contrast_phi.T, medians.T, strict=True):
-        entry |= _extremes(own, median)
-    best = int(ratios(baseline.phi, baseline.median_phi).min(axis=1, initial=np.inf).argmax())
-    random = {
-        "random_designs": len(baseline.designs),
-        "best_random": _standing(study, baseline.phi[best], baseline.median_phi, [baseline.designs[best]]),
-        "random_phi": baseline.median_phi.tolist(),
-    }
-    return metrics | _extremes(phi, baseline.median_phi) | random
+    if earlier and earlier.over_random and len(earlier.over_random.random_phi) == baseline.grid.size:
+        whole, gains = earlier.over_random, [each.gain for each in earlier.contrasts]
+    else:
+        phi, contrast_phi = baseline.score(runs)
+        gains = list(map(_extremes, contrast_phi.T, np.median(baseline.contrast_phi, axis=0).T))
+        best = int(ratios(baseline.phi, baseline.median_phi).min(axis=1, initial=np.inf).argmax())
+        whole = RandomGain(
+            random_designs=len(baseline.designs),
+            gain=_extremes(phi, baseline.median_phi),
+            best_random=_standing(study, baseline.phi[best], baseline.median_phi, [baseline.designs[best]]),
+            random_phi=baseline.median_phi.tolist(),
+        )
+    contrasts = [replace(each, gain=gain) for each, gain in zip(glm.contrasts, gains, strict=True)]
+    return replace(glm, contrasts=contrasts, over_random=whole)
 
 
-def with_power(study: Study, runs: list[Events], glm: dict[str, Any], power: Mapping[str, Any]) -> dict[str, Any]:
-    """A summary's `glm` for other settings of power, which change no gain."""
-    metrics = glm_metrics(baseline_of(study).setting, runs, contrast_names(study), power)
-    keys = "power", "single_trials"
-    kept = {key: value for key, value in glm.items() if key not in keys}
-    return kept | {key: metrics[key] for key in keys if key in metrics}
-
-
-def gain_over(study: Study, runs: list[Events], other: list[Events], names: list[str]) -> dict[str, Any]:
-    """The same gains, over another design of the task in place of random ones. `names` are the contrasts'."""
+def over_source(study: Study, runs: list[Events], source: list[Events], glm: GlmResult) -> SourceGain:
+    """The same gains, over another design of the task in place of random ones."""
     baseline = baseline_of(study)
     phi, contrast_phi = baseline.score(runs)
-    their_phi, their_contrast_phi = baseline.score(other)
+    their_phi, their_contrast_phi = baseline.score(source)
     contrasts = [
-        {"name": name} | _extremes(own, theirs)
-        for name, own, theirs in zip(names, contrast_phi.T, their_contrast_phi.T, strict=True)
+        ContrastGain(name=each.name, gain=_extremes(own, theirs))
+        for each, own, theirs in zip(glm.contrasts, contrast_phi.T, their_contrast_phi.T, strict=True)
     ]
-    return _extremes(phi, their_phi) | {"contrasts": contrasts}
+    return SourceGain(gain=_extremes(phi, their_phi), contrasts=contrasts, minutes=minutes_of(study, source))
 
 
-def glm_standings(study: Study, design: np.ndarray, glm: dict[str, Any]) -> dict[str, dict[str, Any]]:
+def glm_standings(study: Study, design: np.ndarray, random: RandomGain) -> dict[str, Standing]:
     """By kind, the gains and predictability of what a lab might run instead. A typical one is a median by shape.
 
-    `glm` is the design's summary, whose yardstick spares scoring the random designs again.
+    `random` is the design's own gain, whose yardstick spares scoring the random designs again.
     """
     baseline = baseline_of(study)
     baselines = TrialBaselines(study)
-    yardstick = np.array(glm["random_phi"])
+    yardstick = np.array(random.random_phi)
     found = {}
     if (source := source_of(study.job, study.designs)) and source.runs:
         found["source"] = _standing(study, baseline.score(source.runs)[0], yardstick, [])
     found["typical"] = _standing(study, yardstick, yardstick, list(baselines.random(FEWEST_RANDOM)))
-    found["random-gain"] = glm["best_random"]
+    found["random-gain"] = random.best_random
     if shuffles := baselines.shuffles(design, FEWEST_RANDOM):
         phi = np.median([baseline.score(baseline.space.events(each, PACE_DRAWS))[0] for each in shuffles], axis=0)
         found["shuffle"] = _standing(study, phi, yardstick, shuffles)
     return found
 
 
-def _standing(study: Study, phi: np.ndarray, yardstick: np.ndarray, designs: list[np.ndarray]) -> dict[str, Any]:
+def _standing(study: Study, phi: np.ndarray, yardstick: np.ndarray, designs: list[np.ndarray]) -> Standing:
     """The gains of `phi`, and the median predictability of any `designs`."""
     scores = [study.designs.describe(each)["predictability"] for each in designs]
-    return _extremes(phi, yardstick) | {"predictability": float(np.median(scores)) if scores else None}
+    return Standing(gain=_extremes(phi, yardstick), predictability=float(np.median(scores)) if scores else None)

@@ -1,6 +1,6 @@
 """Choose among a plan's candidates: the cheapest that reaches the power, or else the most precise for its time."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,6 +8,8 @@ import numpy as np
 from scipy.special import stdtrit
 
 from distsearch.fmri.model.power import people_needed
+from distsearch.summary.contrasts import Power
+from distsearch.summary.whole import Summary
 
 Row = dict[str, Any]
 
@@ -17,48 +19,54 @@ AS_GIVEN, NO_SATURATION, NO_TRIAL_SPREAD, NEITHER = "as_given", "no_saturation",
 _ASSUMPTIONS = ("power.", "hrf.", "noise.rho", "noise.slow_")
 
 
-def comparable_metrics(summary: Mapping[str, Any]) -> Row:
+def comparable_metrics(summary: Summary) -> Row:
     """What a plan keeps of a finished search's summary. Slot jobs have no GLM, and so no saturation."""
-    fit = summary.get("glm", summary)
-    contrasts = [
-        {key: each[key] for key in ("name", "precision", "saturated_precision") if key in each}
-        for each in fit["contrasts"]
-    ]
-    outcomes = {AS_GIVEN: _outcome(fit, saturated=True, with_trial_spread=True)}
-    has_saturation = "glm" in summary and fit["hrf"]["saturation"] > 0
-    has_trial_spread = _has_people(fit) and fit["power"].get("trial_spread")
+    glm, power = summary.glm, _group_power(summary)
+    outcomes = {AS_GIVEN: _outcome(summary, saturated=True, with_trial_spread=True)}
+    has_saturation = glm and glm.hrf.saturation > 0
+    has_trial_spread = power and power.trial_spread
     if has_saturation:
-        outcomes[NO_SATURATION] = _outcome(fit, saturated=False, with_trial_spread=True)
+        outcomes[NO_SATURATION] = _outcome(summary, saturated=False, with_trial_spread=True)
     if has_trial_spread:
-        outcomes[NO_TRIAL_SPREAD] = _outcome(fit, saturated=True, with_trial_spread=False)
+        outcomes[NO_TRIAL_SPREAD] = _outcome(summary, saturated=True, with_trial_spread=False)
     if has_saturation and has_trial_spread:
-        outcomes[NEITHER] = _outcome(fit, saturated=False, with_trial_spread=False)
-    metrics = {"min_phi": summary["min_phi"], "model": fit.get("model"), "contrasts": contrasts, "outcomes": outcomes}
-    if "glm" in summary:
-        metrics["least_capture"] = min(each["capture"]["least"] for each in fit["contrasts"])
-    if _has_people(fit):
-        metrics["power"] = {key: fit["power"].get(key) for key in ("tsnr", "effect", "spread", "alpha", "people")}
-        for entry, own in zip(contrasts, fit["power"]["contrasts"], strict=True):
-            entry |= {key: own[key] for key in ("people", "people_at_least_capture") if key in own}
-    return metrics | ({"single_trials": fit["single_trials"]} if "single_trials" in fit else {})
+        outcomes[NEITHER] = _outcome(summary, saturated=False, with_trial_spread=False)
+    contrasts: list[Row] = [{"name": each.name, "precision": each.precision} for each in summary.contrasts or []]
+    row: Row = {"min_phi": summary.worst_case.min_phi, "model": glm and glm.model}
+    row |= {"contrasts": contrasts, "outcomes": outcomes}
+    if glm:
+        row["least_capture"] = min(each.capture.least for each in glm.contrasts)
+        for entry, each in zip(contrasts, glm.contrasts, strict=True):
+            entry |= {"precision": each.precision, "saturated_precision": each.saturated_precision}
+    if power:
+        row["power"] = {key: getattr(power, key) for key in ("tsnr", "effect", "spread", "alpha", "people")}
+        for entry, own in zip(contrasts, power.contrasts, strict=True):
+            entry["people"] = own.answers.people
+            if own.glm:
+                entry["people_at_least_capture"] = own.glm.people_at_least_capture
+    return row | ({"single_trials": glm.single_trials.to_json()} if glm and glm.single_trials else {})
 
 
-def _has_people(fit: Mapping[str, Any]) -> bool:
-    return fit.get("power", {}).get("effect") is not None
+def _group_power(summary: Summary) -> Power | None:
+    """The GLM's where there is one; None without an effect, from which the people follow."""
+    power = summary.glm.power if summary.glm else summary.power
+    return power if power and power.effect is not None else None
 
 
-def _outcome(fit: Mapping[str, Any], saturated: bool, with_trial_spread: bool) -> Row:
+def _outcome(summary: Summary, saturated: bool, with_trial_spread: bool) -> Row:
     """Phi in the worst case; and the standardised group effect and the people for the hardest contrast."""
-    prefix = "saturated_" if saturated and "saturated_min_phi" in fit else ""
-    outcome = {"precision": fit[f"{prefix}min_phi"]}
-    if _has_people(fit):
-        power = fit["power"]
+    outcome: Row = {"precision": summary.worst_case.min_phi}
+    captures = [1.0] * len(summary.contrasts or [])
+    if glm := summary.glm:
+        outcome["precision"] = glm.saturated_min_phi if saturated else glm.min_phi
+        captures = [(each.saturated_capture if saturated else each.capture).mean for each in glm.contrasts]
+    if power := _group_power(summary):
+        assert power.effect is not None and power.spread is not None
         sizes = []
-        for contrast, errors in zip(fit["contrasts"], power["contrasts"], strict=True):
-            capture = contrast[f"{prefix}capture"]["mean"] if "capture" in contrast else 1.0
-            error = errors["standard_error" if with_trial_spread else "noise_error"]
-            sizes.append(power["effect"] / np.hypot(power["spread"], error / capture) if error and capture > 0 else 0)
-        outcome |= {"effect_size": float(min(sizes)), "people": people_needed(min(sizes), power["alpha"])}
+        for capture, each in zip(captures, power.contrasts, strict=True):
+            error = each.glm.noise_error if each.glm and not with_trial_spread else each.answers.standard_error
+            sizes.append(power.effect / np.hypot(power.spread, error / capture) if error and capture > 0 else 0)
+        outcome |= {"effect_size": float(min(sizes)), "people": people_needed(min(sizes), power.alpha)}
     return outcome
 
 

@@ -1,4 +1,4 @@
-"""What a cohort's page adds to that of one design: the participants, their balance, and the biases that they share."""
+"""What only a cohort's page has: its pictures, and the table that holds its shared bias against random designs."""
 
 from typing import Any
 
@@ -9,83 +9,48 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 from distsearch.evaluation.cohort import common_leaks, shared_leaks
 from distsearch.evaluation.glm_gain import baseline_of
 from distsearch.job.study.study import Study
-from distsearch.report import cohort_words, sentences
-from distsearch.report.cohort_words import leak, times
-from distsearch.report.headline import gain_percent
+from distsearch.report.sections.blocks import Rows
+from distsearch.report.sections.cohort import leak
 from distsearch.report.style import GREY, colour_of, new_figure, open_frame, plot_text
-from distsearch.wording import counted, listing
+from distsearch.summary.cohort import Cohort, ParticipantResult, SharedLeak
 
 RANDOM_DESIGNS = 100
 DRAWN_CONTRASTS = 12
 
 
-def cohort_page(study: Study, summary: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Figure | None]]:
-    """The further context of `cohort.html.j2`, and its further figures."""
+def cohort_page(
+    study: Study, cohort: Cohort, people: list[ParticipantResult]
+) -> tuple[dict[str, Any], dict[str, Figure | None]]:
+    """The page's further context, and its further pictures."""
     random = [common_leaks(study, study.designs.events(each)) for each in baseline_of(study).designs[:RANDOM_DESIGNS]]
-    people, cohort = summary["participants"], summary["cohort"]
-    context = {
-        "words": cohort_words,
-        "weakest": next(each for each in people if each["participant"] == cohort["weakest"]),
-        "random_count": len(random),
-        "people_rows": _people_rows(people),
-        "balance_rows": _balance_rows(cohort["balance"]["rows"]),
-        "opening_rows": _opening_rows(cohort["balance"]["openings"]),
-        "leak_rows": _leak_rows(cohort["common_leaks"], shared_leaks(study, random), len(people)),
-    }
-    names = [each["name"] for each in cohort["common_leaks"]]
-    own = np.array([each["common_leaks"] for each in people])
-    return context, {"participants": _spread(people), "leaks": _leaks(names, own, np.array(random))}
+    rows = _leak_rows(cohort.common_leaks, shared_leaks(study, random), len(people))
+    names = [each.name for each in cohort.common_leaks]
+    leaks = _leaks(names, np.array([each.common_leaks for each in people]), np.array(random))
+    return {"random_count": len(random), "leak_rows": rows}, {"participants": _spread(people), "leaks": leaks}
 
 
-def _people_rows(people: list[dict[str, Any]]) -> list[list[str]]:
-    rows = [
-        [each["file"], gain_percent(each["least_gain"]), sentences.score(each["predictability"])] for each in people
-    ]
-    return [["Design", "Least gain", "Predictability"], *rows]
-
-
-def _balance_rows(pools: list[dict[str, Any]]) -> list[list[str]]:
-    rows = [["Rows of values", "Times that a row is in each kind", "In each run"]]
-    for pool in pools:
-        by_kind = {name: times(extremes) for name, extremes in pool["kinds"].items()}
-        by_run = {f"run {number}": times(extremes) for number, extremes in enumerate(pool["runs"], 1)}
-        rows.append([f"{counted(pool['rows'], 'row')} for {listing(list(by_kind))}", _each(by_kind), _each(by_run)])
-    return rows
-
-
-def _each(counts: dict[str, str]) -> str:
-    if len(set(counts.values())) == 1:
-        return next(iter(counts.values()))
-    return "; ".join(f"{name}: {count}" for name, count in counts.items())
-
-
-def _opening_rows(runs: list[dict[str, int]]) -> list[list[str]]:
-    header = ["Opening trial", *(f"Run {number}" for number in range(1, len(runs) + 1))]
-    return [header, *([name, *(f"{run[name]:,}" for run in runs)] for name in runs[0])]
-
-
-def _leak_rows(own: list[dict[str, Any]], random: list[dict[str, Any]], people: int) -> list[list[str]]:
-    def mean(entry: dict[str, Any]) -> str:
-        error = entry["standard_error"]
-        return leak(entry["mean"]) + ("" if error is None else f" \u00b1 {100 * error:.1f}")
+def _leak_rows(own: list[SharedLeak], random: list[SharedLeak], people: int) -> Rows:
+    def mean(entry: SharedLeak) -> str:
+        error = entry.standard_error
+        return leak(entry.mean) + ("" if error is None else f" \u00b1 {100 * error:.1f}")
 
     rows = [
-        [each["name"], mean(each), f"{each['same_sign']:,} of {people:,}", mean(other)]
+        [each.name, mean(each), f"{each.same_sign:,} of {people:,}", mean(other)]
         for each, other in zip(own, random, strict=True)
     ]
     return [["Contrast", "This cohort", "With that sign", "Random designs"], *rows]
 
 
-def _spread(people: list[dict[str, Any]]) -> Figure:
+def _spread(people: list[ParticipantResult]) -> Figure:
     figure = new_figure(7.0, 4.0)
     gains, scores = figure.subplots(2, sharex=True)
-    numbers = [each["participant"] for each in people]
+    numbers = [each.participant for each in people]
     size = 5 if len(people) <= 200 else 2
-    values = np.array([each["least_gain"] for each in people], dtype=float)
+    values = np.array([each.least_gain for each in people], dtype=float)
     gains.plot(numbers, values - 1, "o", markersize=size, color=colour_of(0))
     gains.yaxis.set_major_formatter(PercentFormatter(1))
     gains.set_ylabel("Least gain")
-    scores.plot(numbers, [each["predictability"] for each in people], "o", markersize=size, color=colour_of(1))
+    scores.plot(numbers, [each.predictability for each in people], "o", markersize=size, color=colour_of(1))
     scores.set(ylabel="Predictability", xlabel="Participant")
     scores.xaxis.set_major_locator(MaxNLocator(integer=True))
     for axes in (gains, scores):

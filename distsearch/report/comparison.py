@@ -8,10 +8,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from distsearch.fmri.criteria import CRITERIA
-from distsearch.report.headline import gain_percent
-from distsearch.report.sentences import fit_name, glm_name, score
+from distsearch.report.sentences import fit_name, gain_percent, glm_name, score
 from distsearch.report.style import PALETTE, new_figure, plot_text, save_figure
-from distsearch.report.tables import aligned, printable
+from distsearch.report.terminal import aligned, printable
 from distsearch.store.atomic import cannot_write
 from distsearch.store.comparison import Comparison, Entry, Measure
 

@@ -66,5 +66,5 @@ class ReportData(ABC):
 
     @staticmethod
     def _typical(standings: Standings, drawn: str) -> tuple[str, str]:
-        count = standings.gain["random_designs"]
+        count = standings.gain.random_designs
         return "Typical random design", f"The typical random design is the median of {count} with {drawn}."

@@ -8,7 +8,7 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from matplotlib.figure import Figure
 
-from distsearch.report import sentences, tables
+from distsearch.report import sentences
 from distsearch.report.style import save_figure
 from distsearch.store.atomic import cannot_write, remove_leftovers, write_text
 
@@ -18,7 +18,7 @@ def render(template: str, path: Path, **context: Any) -> Path:
     pages = Environment(
         loader=PackageLoader("distsearch.report", "templates"), autoescape=True, undefined=StrictUndefined
     )
-    page = pages.get_template(template).render(context, say=sentences, tables=tables, contents=[])
+    page = pages.get_template(template).render(context, say=sentences, contents=[])
     write_text(path, page.lstrip())
     return path
 

@@ -10,22 +10,25 @@ from threadpoolctl import threadpool_limits
 
 from distsearch.errors import InputError
 from distsearch.evaluation import diagnostics
-from distsearch.evaluation.assessment import completed
+from distsearch.evaluation.assessment import PowerOptions, by_todays_tests, refreshed
 from distsearch.evaluation.baselines import baselines_of
-from distsearch.evaluation.gain import Standings, gain_metrics
+from distsearch.evaluation.gain import Standings
 from distsearch.evaluation.glm_gain import glm_standings
 from distsearch.fmri.model.events import counts_and_seconds
 from distsearch.fmri.model.parameters import Grid
 from distsearch.job.read import stored_study
 from distsearch.job.study.study import Study
-from distsearch.report import cohort_words, headline, methods, plots
+from distsearch.report import methods, plots
 from distsearch.report.cohort import cohort_page
 from distsearch.report.data import ReportData
 from distsearch.report.files import FIGURES, REPORT
 from distsearch.report.html import embed, render
+from distsearch.report.sections.contents import sections_of
+from distsearch.report.sections.verdict import verdict, warnings
 from distsearch.report.slots import SlotReportData
 from distsearch.report.trials import TrialReportData
 from distsearch.store.result import RESULT, Result, load_result
+from distsearch.summary.whole import Summary
 from distsearch.wording import listing
 
 REPORT_DATA: dict[str, type[ReportData]] = {"slots": SlotReportData, "trials": TrialReportData}
@@ -56,7 +59,7 @@ def write_report(
     return write_page(Path(folder), power | {"people": people, "trial_spread": trial_spread})[0]
 
 
-def write_page(folder: Path, power: dict[str, float | None]) -> tuple[Path, dict[str, Any]]:
+def write_page(folder: Path, power: PowerOptions) -> tuple[Path, Summary]:
     """The page's path, and the summary as the page gives it."""
     if not (folder / RESULT).is_file():
         raise InputError(f"{folder}: holds no {RESULT}. Name the folder that `distsearch run --out` wrote")
@@ -64,60 +67,56 @@ def write_page(folder: Path, power: dict[str, float | None]) -> tuple[Path, dict
     study = stored_study(result.job, folder / RESULT)
     data = report_data(study, result.design)
     with threadpool_limits(1):
-        summary = completed(study, result, power)
-        standings = None if study.model.analysis.is_glm else Standings.of(study, result)
-        if standings:
-            summary["gain"] = standings.gain
-        elif "gain" not in summary:
-            runs = study.designs.events(result.design)
-            summary["gain"] = gain_metrics(baselines_of(study), runs, summary, result.design, result.denominators)
+        summary = by_todays_tests(study, result.design, refreshed(study, result, power))
+        assert summary.gain
+        standings = None
+        if not summary.has_one_analysis:
+            standings = Standings.of(study, result.design, summary.gain, result.denominators)
         context = _facts(data, result, summary, standings)
-        figures = _draw(data, result, standings)
-        template = "report.html.j2"
-        if "cohort" in summary:
-            template = "cohort.html.j2"
-            own_context, own_figures = cohort_page(study, summary)
-            context |= own_context | {"methods": f"{context['methods']} {cohort_words.methods(summary)}"}
+        figures = _draw(data, result, summary, standings)
+        if summary.cohort and summary.participants:
+            own_context, own_figures = cohort_page(study, summary.cohort, summary.participants)
+            context |= own_context
             figures |= own_figures
         images = embed(figures, folder / FIGURES)
-    return render(template, folder / REPORT, **context, summary=summary, images=images), summary
+    return render("report.html.j2", folder / REPORT, **context, summary=summary, images=images), summary
 
 
 def report_data(study: Study, design: np.ndarray) -> ReportData:
     return REPORT_DATA[study.designs.name](study, design)
 
 
-def title_of(study: Study, summary: dict[str, Any]) -> str:
+def title_of(study: Study, summary: Summary) -> str:
     """The task's name: `report.title`, or the job file's name unless that says nothing, or else its conditions."""
     if study.job.report:
         return study.job.report.title
-    if summary.get("job_name", "job").lower() not in ("job", "task"):
-        return str(summary["job_name"])
+    if summary.search and (name := summary.search.job_name) and name.lower() not in ("job", "task"):
+        return name
     names = report_data(study, study.designs.blank).subject()
     return f"A design for {listing(names if len(names) <= 5 else [*names[:4], f'{len(names) - 4} more'])}"
 
 
-def _facts(data: ReportData, result: Result, summary: dict[str, Any], standings: Standings | None) -> dict[str, Any]:
+def _facts(data: ReportData, result: Result, summary: Summary, standings: Standings | None) -> dict[str, Any]:
     """The template's values. `standings` are the nonlinear fit's."""
     study, model = data.study, data.study.model
     runs = study.designs.events(result.design)
-    worst = diagnostics.grid_at(summary["worst"])
+    worst = diagnostics.grid_at(summary.worst_case.worst)
     overlap = diagnostics.collinearity(model, runs, diagnostics.survey(study.space, worst))
+    over_random = summary.glm and summary.glm.over_random
     return {
         "title": title_of(study, summary),
-        "headline": headline,
+        "search": summary.search,
+        "verdict": verdict(summary),
+        "warnings": warnings(summary),
+        "sections": sections_of(summary),
         "labels": data.labels(),
         "several": model.regressors > 1,
-        "minutes": summary["gain"]["minutes"],
-        "job": study.job.model_dump(),
-        "criterion": study.criterion,
-        "shape_known": study.space.shape_known,
-        "slow_noise": bool(model.slow_noise),
+        "job": study.job,
         "versions": result.versions,
         "data": data,
         "own": data.facts(standings, worst),
         "contrasts": methods.contrast_phrases(study, summary),
-        "glm_standings": glm_standings(study, result.design, summary["glm"]) if study.glm else {},
+        "glm_standings": glm_standings(study, result.design, over_random) if over_random else {},
         "standings": standings,
         "baselines": _baselines(data, standings) if standings else [],
         "guesses": diagnostics.guesses(study.designs, result.design),
@@ -141,24 +140,25 @@ def _baselines(data: ReportData, standings: Standings) -> list[dict[str, Any]]:
     ]
 
 
-def _draw(data: ReportData, result: Result, standings: Standings | None) -> dict[str, Figure | None]:
+def _draw(data: ReportData, result: Result, summary: Summary, standings: Standings | None) -> dict[str, Figure | None]:
     """Every figure by name; None for one that this result has nothing to show in."""
-    model, summary = data.study.model, result.summary
+    model = data.study.model
     run = data.designs.events(result.design)[0]
-    worst = diagnostics.grid_at(summary["worst"])
+    worst = diagnostics.grid_at(summary.worst_case.worst)
     shapes = diagnostics.survey(data.study.space, worst).shapes
     history = np.where(result.history >= 0, result.history, np.nan)  # below 0, an order is still too predictable
     panels = [("Precision", result.phi, worst.shapes[0, :2])]
-    if result.efficiency:
-        at = diagnostics.grid_at(summary["min_re_at"])
+    if result.efficiency and summary.efficiency:
+        at = diagnostics.grid_at(summary.efficiency.min_re_at)
         panels.append(("Relative efficiency", result.efficiency, at.shapes[0, :2]))
+    bound = summary.proof.upper_bound if summary.proof else None
     has_map = len(result.phi.time_to_peak) * len(result.phi.time_to_onset) > 1
     return {
         "sequence": plots.sequence(model, run, data.labels()),
         "pauses": plots.pause_histograms(pools) if (pools := data.pauses()) else None,
         "responses": plots.predicted_responses(model, run, data.labels(), shapes),
         "shape": plots.over_shape(panels) if has_map else None,
-        "convergence": None if np.isnan(history).all() else plots.convergence(history, summary.get("upper_bound")),
+        "convergence": None if np.isnan(history).all() else plots.convergence(history, bound),
         "rho": _sensitivity(data, standings, worst),
     }
 

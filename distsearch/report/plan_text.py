@@ -15,7 +15,8 @@ from distsearch.evaluation.planning import (
 )
 from distsearch.fmri.model.glm_metrics import POOR_CAPTURE
 from distsearch.fmri.model.power import MOST_PEOPLE, POWER
-from distsearch.report.tables import Rows, aligned, printable
+from distsearch.report.sections.blocks import Rows
+from distsearch.report.terminal import aligned, printable
 from distsearch.wording import counted, listing, number, span
 
 TABLE, PAGE, BEST_JOB = "plan.tsv", "plan.html", "best.toml"

@@ -2,16 +2,19 @@
 
 import math
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
-from typing import Any
 
-from distsearch.fmri.criteria import CRITERIA
-from distsearch.fmri.designs.pattern_words import NOTICEABLE
+from distsearch.fmri.model.glm import GLMS
+from distsearch.job.schema.common import HrfSection
+from distsearch.summary.gain import GainRange
+from distsearch.summary.glm import AssumedNoise, AssumedResponses
+from distsearch.summary.whole import Summary
 from distsearch.wording import counted, listing, number, span
 
 __all__ = ["counted", "listing", "number", "span"]  # for the page's template
 
 # Past this factor in scan time, a baseline is all but singular and a count of minutes would mean nothing.
 LARGEST_FACTOR = 10
+UNCERTAINTY = 0.01  # of the median of random designs
 
 
 def rounded_up(value: float, digits: int) -> str:
@@ -22,6 +25,16 @@ def rounded_up(value: float, digits: int) -> str:
 def rounded_down(value: float, digits: int) -> str:
     """To significant digits, and never more than `value`."""
     return f"{Context(digits, ROUND_FLOOR).create_decimal(Decimal(repr(float(value)))):f}"
+
+
+def precise(value: float) -> str:
+    """With four decimals, or as many as show four digits."""
+    decimals = max(4, 3 - math.floor(math.log10(abs(value)))) if value else 4
+    return f"{value:.{decimals}f}"
+
+
+def cell(value: float | None, form: str) -> str:
+    return "-" if value is None else format(value, form)
 
 
 def percent(share: float) -> str:
@@ -45,29 +58,22 @@ def shade(correlation: float) -> str:
     return f"rgba({'213, 94, 0' if correlation > 0 else '0, 114, 178'}, {depth:.2f})"
 
 
-def point(at: dict[str, Any], shape_known: bool = False, slow_noise: bool = False) -> str:
-    """Where a worst case lies."""
-    parts = [f"time to peak {at['time_to_peak']:.3g} s", f"time to onset {at['time_to_onset']:.3g} s"]
-    if "undershoot" in at:
-        parts.append(f"undershoot {at['undershoot']:.3g}")
-    if not slow_noise:
-        parts.append(f"rho {at['rho']:.3g}")
-    if not any(at["theta"]):
-        if not shape_known:
-            parts.append("no response (theta = 0)")
-    elif len(at["theta"]) > 1:
-        parts.append(f"amplitudes in the proportions ({', '.join(map(hundredths, at['theta']))})")
-    return listing(parts)
+def loses(gain: float | None) -> bool:
+    return gain is not None and gain < 1 - UNCERTAINTY
 
 
-def proof(summary: dict[str, Any]) -> str | None:
-    if "upper_bound" not in summary:
-        return None
-    measure = CRITERIA[summary["criterion"]].bounded
-    return (
-        f"It is proven to be within {rounded_up(100 * max(summary['gap'], 0), 2)}% of the best possible design: "
-        f"no sequence on these slots has a {measure} above {rounded_up(summary['upper_bound'], 5)}."
-    )
+def gain_percent(gain: float | None) -> str:
+    """A ratio as a change, rounded down so that "at least" stays true. A loss within the uncertainty is 0%."""
+    if gain is None:
+        return "-"
+    if gain > LARGEST_FACTOR:
+        return f"+{LARGEST_FACTOR - 1:.0%} or more"
+    change = math.floor(100 * (gain - 1) + 1e-9)
+    return f"{change:+d}%" if change > 0 or loses(gain) else "0%"
+
+
+def gain_range(gain: GainRange) -> str:
+    return " to ".join(dict.fromkeys(map(gain_percent, (gain.least_gain, gain.most_gain))))
 
 
 def scan_time(design: float, baseline: float, minutes: float) -> str:
@@ -87,58 +93,32 @@ def scan_time(design: float, baseline: float, minutes: float) -> str:
     return f"It needs {minutes * factor:.1f} min, so this design saves {saved:.1f} min."
 
 
-def under_glm(metrics: dict[str, Any]) -> bool:
-    """Whether the top-level metrics are a GLM's too, and not only those in `glm`."""
-    return metrics.get("analysis", "nonlinear") != "nonlinear"
-
-
 def glm_name(model: str) -> str:
-    """Such as "a GLM with SPM's response", for nilearn's name of it."""
-    response = "SPM's response" if model.startswith("spm") else "Glover's response"
-    return f"a GLM with {response} and its derivative" if model.endswith("derivative") else f"a GLM with {response}"
+    """Such as "a GLM with SPM's response", for a job's name of it."""
+    return GLMS[model].words
 
 
 def fit_name(estimates_shape: bool) -> str:
     return "the nonlinear fit" if estimates_shape else "a fit that knows the response's shape"
 
 
-def analysis_of(metrics: dict[str, Any]) -> str:
-    """The analysis that the top-level metrics assume."""
-    if under_glm(metrics):
-        return glm_name(metrics["analysis"])
-    return fit_name(estimates_shape="taken as known" not in metrics["grid"])
+def analysis_of(summary: Summary) -> str:
+    """The job's own analysis."""
+    return glm_name(summary.analysis) if summary.analysis in GLMS else fit_name(not summary.shape_known)
 
 
-def shapes(hrf: dict[str, Any]) -> str:
-    """The ranges of a job's [hrf]."""
-    ranges = [f"time to peak {span(hrf['time_to_peak'], ' s')}", f"time to onset {span(hrf['time_to_onset'], ' s')}"]
-    return listing([*ranges, f"undershoot {span(hrf['undershoot'])}"] if hrf.get("undershoot") else ranges)
+def shapes(hrf: AssumedResponses | HrfSection) -> str:
+    ranges = [f"time to peak {span(hrf.time_to_peak, ' s')}", f"time to onset {span(hrf.time_to_onset, ' s')}"]
+    return listing([*ranges, f"undershoot {span(hrf.undershoot)}"] if hrf.undershoot else ranges)
 
 
-def noise(keys: dict[str, Any]) -> str:
-    """A job's [noise]."""
-    if keys.get("rho"):
-        text = f"AR(1) noise (autocorrelation {span(keys['rho'])})"
+def noise(assumed: AssumedNoise) -> str:
+    if assumed.rho:
+        text = f"AR(1) noise (autocorrelation {span(assumed.rho)})"
     else:
         text = (
-            f"white plus slow noise ({keys['slow_share']:.0%} of the variance slow, with a time constant of "
-            f"{keys['slow_seconds']:g} s)"
+            f"white plus slow noise ({assumed.slow_share:.0%} of the variance slow, with a time constant of "
+            f"{assumed.slow_seconds:g} s)"
         )
-    cosines = [f"a high-pass filter of {keys['high_pass']:g} s"] if keys["high_pass"] else []
-    return listing([text, f"polynomial drift of order {keys['drift_order']}", *cosines])
-
-
-def glm_assumptions(glm: dict[str, Any]) -> str:
-    return (
-        f"For {glm_name(glm['model'])}, in {noise(glm['noise'])}. The true response may have any of these shapes: "
-        f"{shapes(glm['hrf'])}."
-    )
-
-
-def predictability(metrics: dict[str, Any]) -> str | None:
-    if (value := metrics.get("predictability")) is None:
-        return None
-    return (
-        f"Predictability: {score(value)} (the largest score of many tests for patterns; a random order typically has "
-        f"2 or 3, and above {NOTICEABLE:g} is a clear pattern)."
-    )
+    cosines = [f"a high-pass filter of {assumed.high_pass:g} s"] if assumed.high_pass else []
+    return listing([text, f"polynomial drift of order {assumed.drift_order}", *cosines])

@@ -58,7 +58,7 @@ class TrialReportData(ReportData):
             ),
             "shuffle": (
                 "Shuffle of this design",
-                f"The shuffle is the median of {standings.gain['random_designs']} with this design's own pauses.",
+                f"The shuffle is the median of {standings.gain.random_designs} with this design's own pauses.",
             ),
         }
 

@@ -5,11 +5,11 @@ import os
 import re
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from distsearch.store.hdf5 import read_tree, sealed_image
+from distsearch.summary.cohort import ParticipantResult
 
 PARTICIPANTS = "participants"
 _KIND = "participant"
@@ -20,13 +20,13 @@ class Participant:
     """One person's design, in the form of `Result.design`."""
 
     design: np.ndarray
-    summary: dict[str, Any]  # this person's entry in the cohort's `participants`
+    summary: ParticipantResult
     history: np.ndarray  # the best fitness after each generation
     cohort: str  # a digest of the task and the seed
 
     def image(self) -> bytes:
         """The bytes of its file."""
-        tree = vars(self) | {"participant": self.summary["participant"], "summary": json.dumps(self.summary)}
+        tree = vars(self) | {"participant": self.summary.participant, "summary": json.dumps(self.summary.to_json())}
         return sealed_image(_KIND, tree)
 
 
@@ -61,4 +61,5 @@ def load_participant(folder: str | os.PathLike[str], number: int) -> Participant
     """
     home = Path(folder).parent if Path(folder).is_file() else Path(folder)
     tree = read_tree(home / participant_file(number), _KIND)
-    return Participant(tree["design"], json.loads(tree["summary"]), tree["history"], tree["cohort"])
+    summary = ParticipantResult.from_json(json.loads(tree["summary"]))
+    return Participant(tree["design"], summary, tree["history"], tree["cohort"])

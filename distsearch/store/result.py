@@ -10,6 +10,8 @@ import numpy as np
 
 from distsearch.fmri.model.parameters import Grid
 from distsearch.store.hdf5 import read_tree, write_tree
+from distsearch.summary.upgrade import upgraded
+from distsearch.summary.whole import Summary
 
 RESULT = "result.h5"
 _KIND = "result"
@@ -57,7 +59,7 @@ class Result:
     """What a run found. The fields from `efficiency` on are None or empty where they do not apply."""
 
     job: dict[str, Any]  # with every default filled in
-    summary: dict[str, Any]  # as in summary.json
+    summary: dict[str, Any]  # as in summary.json. `metrics` has the same as attributes
     versions: dict[str, str]
     designs: np.ndarray  # (n, genes): those asked for, best first, then a few runners-up
     fitness: np.ndarray  # (n,): their objective on the search's own grid
@@ -74,6 +76,11 @@ class Result:
     def design(self) -> np.ndarray:
         """The best design: a label for each slot, 0 being rest."""
         return self.designs[0]
+
+    @property
+    def metrics(self) -> Summary:
+        """The summary as named and documented attributes, whichever release stored it."""
+        return upgraded(self.summary, self.job)
 
     @property
     def min_phi(self) -> float:

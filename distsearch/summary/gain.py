@@ -4,6 +4,8 @@ from typing import Literal
 
 from distsearch.summary.part import Part, flat
 
+MeasureCode = Literal["least-gain", "criterion", "worst-case"]
+
 
 class GainRange(Part):
     """From the least favourable shape of response to the most. Both are None if the other design shows nothing."""
@@ -45,7 +47,7 @@ class Measured(Part):
     """A design and the median random one, by a measure that grows in proportion to scan time."""
 
     measure: str  # its heading
-    code: Literal["least-gain", "criterion", "worst-case"]
+    code: MeasureCode
     design: float
     random: float
     random_minutes: float | None  # that the random design needs to match this one

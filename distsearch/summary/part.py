@@ -3,7 +3,7 @@
 An attribute is a key. One whose default is None is left out while it is None, and any other is always written.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields
 from functools import cache
 from types import UnionType
@@ -45,7 +45,7 @@ class Part:
         return cls(**values)
 
 
-_hints = cache(get_type_hints)
+_hints: Callable[[type], dict[str, Any]] = cache(get_type_hints)
 
 
 def _without_none(kind: Any) -> Any:

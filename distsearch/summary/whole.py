@@ -28,7 +28,7 @@ class RunLength(Part):
 class Order(Part):
     """What can be said of a design without a model."""
 
-    counts: dict[str, int]  # of the first run's trials, by kind
+    counts: dict[str, int] | list[int]  # of the first run's trials by kind; with no job, of each of `conditions`
     predictability: float | None
     regressors: list[str] | None = None  # in the order of a contrast's weights
     runs: list[RunLength] | None = None  # of a trial job's design

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from distsearch.errors import InputError
-from distsearch.evaluation.cohort import participant_metrics, shared_leaks, spread_of
+from distsearch.evaluation.cohort import cohort_of, participant_result
 from distsearch.fmri.criteria import Findings
 from distsearch.fmri.designs.trials.cohort import Balance, Counterbalance
 from distsearch.fmri.designs.trials.problem import TrialProblem
@@ -27,12 +27,13 @@ from distsearch.store.cohort import (
     designed_participants,
     load_participant,
     participant_file,
-    participant_label,
     stored_participants,
 )
 from distsearch.store.result import RESULT, Result, Surface, load_result
+from distsearch.summary.cohort import CohortBalance, ParticipantResult
 from distsearch.wording import counted
 from distsearch.workflow.participants import Roster, participant_name, participant_names
+from distsearch.workflow.phases.proof import Check, GainCheck
 from distsearch.workflow.phases.sequence import Phases
 from distsearch.workflow.phases.state import RunState, resumed
 
@@ -73,7 +74,7 @@ class CohortRun:
         self._study = study = phases.study
         self._space = phases.study.designs
         self._counterbalance: Counterbalance | None = None
-        self._entries: dict[int, dict[str, Any]] = {}
+        self._entries: dict[int, ParticipantResult] = {}
         self._balance = Balance(self._space.task)
         self._roster = Roster(folder, self._space, study.job.search.seed)
         self._in_tables: dict[int, np.ndarray] = {}  # the designs of those whose .h5 is lost
@@ -94,7 +95,7 @@ class CohortRun:
         remove_leftovers(self._folder / PARTICIPANTS)
         for number in stored_participants(self._folder):
             participant = self._roster.load(number)
-            path = self._folder / participant.summary["file"]
+            path = self._folder / participant.summary.file
             if not (path.exists() and path.stat().st_size):
                 write_text(path, self._space.text(participant.design))
             self._count_in(participant)
@@ -111,9 +112,7 @@ class CohortRun:
     def _done_before(self) -> set[int]:
         """Those whom the folder's last result lists."""
         with suppress(InputError):
-            return {
-                entry["participant"] for entry in load_result(self._folder / RESULT).summary.get("participants", [])
-            }
+            return {each.participant for each in load_result(self._folder / RESULT).metrics.participants or []}
         return set()
 
     def _recover(self) -> None:
@@ -133,7 +132,7 @@ class CohortRun:
         study, state = self._study, self._phases.state
         self._objective = study.criterion.objective(Findings(state.table, state.scales))
         self._counterbalance = Counterbalance(self._space.genomes, study.job.search.seed, self._count)
-        participant_metrics(study, self._space.random(np.random.default_rng(0)))
+        participant_result(study, 1, self._space.random(np.random.default_rng(0)))
 
     def _scatter(self) -> None:
         control = self._phases.control
@@ -154,8 +153,7 @@ class CohortRun:
         return FinishedParticipant(participant, participant.image(), self._space.text(best))
 
     def _participant(self, number: int, design: np.ndarray, history: np.ndarray) -> Participant:
-        summary = {"participant": number, "label": participant_label(number), "file": participant_file(number, ".tsv")}
-        return Participant(design, summary | participant_metrics(self._study, design), history, self._roster.digest)
+        return Participant(design, participant_result(self._study, number, design), history, self._roster.digest)
 
     def _search(self, number: int, assignment: Assignment) -> tuple[np.ndarray, np.ndarray]:
         """A design that ends too predictable is searched on, at last even at the cost of its opening trials."""
@@ -181,11 +179,11 @@ class CohortRun:
     def _keep(self, search: Search, answer: FinishedParticipant) -> None:
         """Syncing is most of the root's work. What a power cut loses here, the next start makes again."""
         write_bytes(self._folder / search.file, answer.image, durable="content")
-        write_bytes(self._folder / answer.participant.summary["file"], answer.text.encode(), durable="nothing")
+        write_bytes(self._folder / answer.participant.summary.file, answer.text.encode(), durable="nothing")
         self._count_in(answer.participant)
 
     def _count_in(self, participant: Participant) -> None:
-        self._entries[participant.summary["participant"]] = participant.summary
+        self._entries[participant.summary.participant] = participant.summary
         self._balance.add(self._space.genes(participant.design))
 
     def result(self, stopped_by: str | None) -> Result:
@@ -193,34 +191,35 @@ class CohortRun:
         entries = [self._entries[number] for number in sorted(self._entries)]
         if not entries:
             return self._nobody(stopped_by)
-        weakest = min(entries, key=lambda entry: entry["least_gain"] or 0.0)
-        stored = load_participant(self._folder, weakest["participant"])
-        island = Island(0, stored.design[None], stored.history[-1:], np.empty(0), stored.history)
+        rotation = self._counterbalance.rotation_length if self._counterbalance else None
+        cohort = cohort_of(self._study, entries, CohortBalance.from_json(self._balance.summary()), rotation)
+        weakest = load_participant(self._folder, cohort.weakest)
+        island = Island(0, weakest.design[None], weakest.history[-1:], np.empty(0), weakest.history)
         result = self._phases.result(stopped_by, [island])
-        assert self._study.glm
-        cohort = {"size": self._count, "weakest": weakest["participant"], "model": self._study.glm.model.analysis.name}
-        cohort |= {key: spread_of(entries, key) for key in ("least_gain", "predictability")}
-        cohort |= {"rotation": self._counterbalance and self._counterbalance.rotation_length}
-        cohort |= {"balance": self._balance.summary()}
-        cohort |= {"common_leaks": shared_leaks(self._study, [entry["common_leaks"] for entry in entries])}
-        summary = result.summary
-        summary["designs"][0]["file"] = weakest["file"]
-        notes = [note for note in summary["notes"] if "design.tsv" not in note]
-        summary |= {"notes": self._notes(entries, cohort) + notes, "cohort": cohort, "participants": entries}
-        return result
+        summary = result.metrics
+        assert summary.search
+        search = replace(summary.search, designs=[replace(summary.search.designs[0], file=weakest.summary.file)])
+        summary = replace(summary, search=search, cohort=cohort, participants=entries)
+        summary = summary.noting("over-limit", self._limit_notes(entries))
+        summary = summary.noting("unbalanced", self._balance_notes(entries, cohort.balance))
+        return replace(result, summary=summary.to_json())
 
-    def _notes(self, entries: list[dict[str, Any]], cohort: dict[str, Any]) -> list[str]:
+    def _limit_notes(self, entries: list[ParticipantResult]) -> list[str]:
         notes = []
-        if over := [entry["participant"] for entry in entries if not entry["within_limit"]]:
+        if over := [entry.participant for entry in entries if not entry.within_limit]:
             notes.append(
                 f"No order within max_predictability was found for {participant_names(over)}; each has the least "
                 "predictable that was. With few trials or tight rules there may be none. To search longer, raise "
                 f"search.generations, move both files of each who has not been scanned out of {PARTICIPANTS}/, and run "
                 "the job again."
             )
-        if (different := cohort["balance"]["different_designs"]) < len(entries):
+        return notes
+
+    def _balance_notes(self, entries: list[ParticipantResult], balance: CohortBalance) -> list[str]:
+        notes = []
+        if (different := balance.different_designs) < len(entries):
             notes.append(f"The {len(entries)} participants have only {different} different designs among them.")
-        is_whole = len(entries) == entries[-1]["participant"]
+        is_whole = len(entries) == entries[-1].participant
         if (
             is_whole
             and self._counterbalance
@@ -248,25 +247,25 @@ class CohortRun:
         )
 
 
-def verify_participants(path: Path) -> dict[str, tuple[float, float]]:
-    """Check every stored participant of a cohort again: (stored, computed) where those agree least. Else nothing."""
+def verify_participants(path: Path) -> dict[str, Check]:
+    """Check every stored participant of a cohort again, and give the figures that agree least. Else nothing."""
     result = load_result(path)
-    entries = result.summary.get("participants", [])
+    entries = result.metrics.participants
     if not entries:
         return {}
     study = stored_study(result.job, path)
     folder = path if path.is_dir() else path.parent
-    pairs: dict[str, list[tuple[float, float]]] = {"least_gain": [], "predictability": []}
+    pairs: dict[str, list[Check]] = {"least_gain": [], "predictability": []}
     wrong = 0
     for entry in entries:
-        design = load_participant(folder, entry["participant"]).design
-        table = folder / entry["file"]
+        design = load_participant(folder, entry.participant).design
+        table = folder / entry.file
         is_intact = table.is_file() and table.read_bytes() == study.designs.text(design).encode()
         if study.designs.broken_by(design) or not is_intact:
             wrong += 1
-        again = participant_metrics(study, design)
-        for name, own in pairs.items():
-            own.append((entry[name] or 0.0, again[name] or 0.0))
+        again = participant_result(study, entry.participant, design)
+        pairs["least_gain"].append(GainCheck(entry.least_gain or 0.0, again.least_gain or 0.0))
+        pairs["predictability"].append(Check(entry.predictability, again.predictability))
     where = f"of {counted(len(entries), 'participant')}, where it agrees least"
     checks = {f"{name} {where}": max(own, key=lambda pair: abs(pair[0] - pair[1])) for name, own in pairs.items()}
-    return checks | {"participants who break a rule, or whose .tsv is not their design": (0, wrong)}
+    return checks | {"participants who break a rule, or whose .tsv is not their design": Check(0, wrong)}

@@ -9,9 +9,9 @@ import numpy as np
 
 from distsearch.errors import InputError
 from distsearch.evaluation.baselines import Baselines, Contestant, baselines_of, best_of, for_experiment
-from distsearch.evaluation.gain import LEAST_GAIN, minutes_of
+from distsearch.evaluation.gain import minutes_of
 from distsearch.evaluation.glm_gain import gains_by_shape
-from distsearch.fmri.criteria import CRITERIA, Aim
+from distsearch.fmri.criteria import Aim
 from distsearch.fmri.model.scorer import EventScorer
 from distsearch.fmri.optima import FINAL_STAGE, OptimaTable, TableLayout
 from distsearch.job.read import blaming, stored_study
@@ -123,7 +123,7 @@ def _against_baselines(
     if random:
         candidates += best_random(study, lambda: baselines.random(random), f"{random:,} random", optima)
     comparison = score_candidates(study, candidates, optima)
-    notes = _result_notes(result) + baselines.left_out
+    notes = _result_notes(study, result) + baselines.left_out
     if any(each.kind == "typical" for each in candidates):
         notes.append("A typical design is the median by worst-case precision. Its other figures are that one draw's.")
     if optima:
@@ -250,12 +250,12 @@ def _find_optima(
     return (study.frame.layout, complete_table(study, store, control)[0]), store
 
 
-def _result_notes(result: Result) -> list[str]:
+def _result_notes(study: Study, result: Result) -> list[str]:
     notes = [] if result.finished else ["This run is unfinished: its design is the best so far."]
-    if cohort := result.summary.get("cohort"):
-        notes = [f"Of this cohort's designs, that of participant {cohort['weakest']} is compared, who gains least."]
-    if CRITERIA[criterion := result.summary["criterion"]].measure not in (None, LEAST_GAIN):
-        notes.append(f"The result was searched for by the {criterion} criterion, and not by its worst case.")
+    if cohort := result.metrics.cohort:
+        notes = [f"Of this cohort's designs, that of participant {cohort.weakest} is compared, who gains least."]
+    if (criterion := study.criterion).measure and not criterion.is_least_gain:
+        notes.append(f"The result was searched for by the {criterion.name} criterion, and not by its worst case.")
     return notes
 
 

@@ -1,17 +1,18 @@
 """Score a design that was not searched for here."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from distsearch.evaluation.assessment import assess, explained, power_settings
+from distsearch.evaluation.assessment import PowerOptions, assess, completed, setting_of
 from distsearch.fmri.criteria import Findings
 from distsearch.fmri.model.lookalikes import lookalike_notes
 from distsearch.fmri.model.scorer import EventScorer
 from distsearch.job.read import JobSource
 from distsearch.runner.control import Control, Observer, controlled
 from distsearch.store.cache import OptimaCache
-from distsearch.store.versions import job_version
+from distsearch.summary.whole import Summary
 from distsearch.timing import Reading
 from distsearch.workflow.cache_tasks import complete_ceilings, complete_table
 from distsearch.workflow.given_designs import DesignSource, PathLike, load_design, paths_of
@@ -45,7 +46,7 @@ def evaluate(
     """
     with controlled(observer=observer) as control:
         store = None if cache is None else Path(cache)
-        return evaluate_controlled(control, job, design, format, store, bound, Reading.of(reading))
+        return evaluate_controlled(control, job, design, format, store, bound, Reading.of(reading)).to_json()
 
 
 def evaluate_controlled(
@@ -56,11 +57,11 @@ def evaluate_controlled(
     cache: Path | None,
     bound: bool,
     reading: Reading | None = None,
-    power: Mapping[str, float | None] | None = None,
-) -> dict[str, Any]:
+    power: PowerOptions | None = None,
+) -> Summary:
     with announcing_compilation(control.observer):
         study = shared_study(control, source)
-        settings = control.on_root(lambda: power_settings(study, power or {}))
+        control.kept_on_root(lambda: setting_of(study, power))  # refuses bad options before any table is filled
         given = control.on_root(lambda: load_design(design, study.designs, format, reading))
         criterion = study.criterion
         beside = [path for path in (file.parent / DEFAULT_CACHE for file in paths_of(design)) if path.is_file()]
@@ -70,25 +71,26 @@ def evaluate_controlled(
         ceilings = complete_ceilings(study, table, store, control, given.runs) if table and proves else None
         found = Findings(table, ceilings=ceilings)
 
-        def on_root() -> dict[str, Any]:
+        def on_root() -> Summary:
             if found.table and store and given.design is not None and not given.broken:
                 layout = study.frame.layout
                 store_entries(layout, found.table, layout.offer(found.table, given.design[None]), store)
                 store.consolidate()
-            metrics = assess(study, given.runs, found).metrics | given.metrics
-            metrics = explained(study, given.runs, metrics, given.design, power=settings)
+            summary = assess(study, given.runs, given.metrics, found).summary
+            summary = completed(study, given.runs, summary, given.design, options=power)
             if given.design is None:
-                metrics["notes"] = lookalike_notes(EventScorer(study.model, given.runs), study.space) + metrics["notes"]
+                summary = summary.noting(
+                    "lookalikes", lookalike_notes(EventScorer(study.model, given.runs), study.space)
+                )
             if bound and given.design is None and not criterion.why_no_bound():
-                metrics["bound_note"] = "The bound holds for designs on the job's slots, given as labels."
+                summary = replace(
+                    summary, bound_note="The bound holds for designs on the job's slots, given as labels."
+                )
             elif bound:
                 proven = None if criterion.why_no_bound() else proof.prove(criterion, found, control)
-                metrics |= proof.bound_metrics(study, proven, metrics["value"])
-            notes = metrics.pop("notes") + proof.proof_notes(study, metrics)
-            notes += [f"The design does not keep {key}." for key in given.broken]
+                summary = proof.with_proof(study, summary, proven)
+            summary = summary.noting("broken-rule", [f"The design does not keep {key}." for key in given.broken])
             broken = [key.removeprefix("constraints.") for key in given.broken]
-            metrics |= {"broken_constraints": broken, "notes": notes}
-            version = max(study.designs.format_version, job_version(study.job.model_dump()))
-            return {"format_version": version} | metrics
+            return replace(summary, broken_constraints=broken, read=given.metrics.get("read"))
 
         return control.on_root(on_root)

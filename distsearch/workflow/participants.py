@@ -38,7 +38,7 @@ class Roster:
     def load(self, number: int) -> Participant:
         """A file that was copied or renamed is refused, as it would give one person the design of another."""
         participant = load_participant(self._folder, number)
-        path, owner = self._folder / participant_file(number), participant.summary["participant"]
+        path, owner = self._folder / participant_file(number), participant.summary.participant
         if participant.cohort != self.digest:
             problem = (
                 "is of a job with another task or seed. Use that job, or choose another --out; or, if it strayed here"

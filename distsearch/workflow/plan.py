@@ -124,7 +124,7 @@ def _search(assignment: Assignment) -> tuple[Row, Result | None]:
         "is_nonlinear": not study.model.analysis.is_glm,
         "too_predictable": bool(study.designs.shortfall(result.design)),
     }
-    return own | comparable_metrics(result.summary), result
+    return own | comparable_metrics(result.metrics), result
 
 
 class _Planner:

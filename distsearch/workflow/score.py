@@ -2,24 +2,24 @@
 
 from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
+from dataclasses import replace
 from typing import Any, TypeVar
 
 from pydantic import ValidationError
 
 from distsearch.errors import InputError
-from distsearch.fmri.model.contrast_metrics import contrast_metrics
-from distsearch.fmri.model.cut_off import cut_off_notes
-from distsearch.fmri.model.glm_metrics import capture_notes, glm_metrics
+from distsearch.evaluation.summarise import Setting, explained, outline
 from distsearch.fmri.model.lookalikes import lookalike_notes
 from distsearch.fmri.model.model import Model
 from distsearch.fmri.model.noise import SHORT_TR
-from distsearch.fmri.model.power import check_power, power_metrics
+from distsearch.fmri.model.power import check_power
 from distsearch.fmri.model.scorer import EventScorer
-from distsearch.fmri.model.worst_case import examine_all
 from distsearch.job.contrasts import factor_means, mean_notes, parse_contrast
 from distsearch.job.schema.common import AnalysisSection, HrfSection, NoiseSection, Section
 from distsearch.job.study.model import default_glm_setting, drift_terms, parameter_space, with_noise
 from distsearch.runner.control import Observer
+from distsearch.summary.glm import AssumedNoise
+from distsearch.summary.whole import Order, Scanning, Summary
 from distsearch.timing import Discovered, Reading, discover_design
 from distsearch.timing.read.steps.options import plain
 from distsearch.wording import quoted
@@ -99,55 +99,48 @@ def score(
     _checked(HrfSection, hrf_keys)
 
     design = discover_design(paths_of(files), tr, format, Reading.of(reading))
-    runs = design.events()
     contrasts = [contrasts] if isinstance(contrasts, str) else contrasts or None
     scored = with_noise(Model(design, contrasts=contrast_rows(contrasts, design)), noise)
     space = parameter_space(HrfSection(estimate=not known_shape), noise, design.tr)
     _check_lengths(scored)
-    setting = default_glm_setting(scored, "spm" if name == "nonlinear" else name, noise_keys, hrf_keys)
+    glm = default_glm_setting(scored, "spm" if name == "nonlinear" else name, noise_keys, hrf_keys)
+    assumed = noise.model_dump()
     if name != "nonlinear":
-        scored, space = setting.model, setting.space
-
-    glm = glm_metrics(setting, runs, contrasts, power)
+        scored, space, assumed = glm.model, glm.space, glm.assumptions()["noise"]
+    setting = Setting(
+        format_version=4 if scored.analysis.is_glm or scored.slow_noise else 2,
+        model=scored,
+        space=space,
+        noise=AssumedNoise.from_json(assumed),
+        glm=glm,
+        names=contrasts,
+        power=power,
+        lengths_are_known=design.scans_known,
+    )
     with announcing_compilation(observer or Observer()):
-        with nullcontext() if scored.analysis.is_glm else compiling_beside("worst-directions"):
-            order = order_and_reading(design)
-        scorer = EventScorer(scored, runs)
-        examined = examine_all(scorer, space)
-        each = contrast_metrics(scored, runs, space, contrasts, examined.worst.place())
-    notes = lookalike_notes(scorer, space) or _shape_notes(each, scored)
+        summary = _summary_of(design, setting)
     if rho is None and not scored.slow_noise and design.tr < SHORT_TR:
-        notes.append(
+        note = (
             "The nonlinear fit's figures assume AR(1) noise of 0.3, a default that flatters at a TR of "
             f"{design.tr:g} s. Those for the GLM assume slow noise, which holds at any TR. To use that for all, give "
             "--model or --slow-share."
         )
-    notes += [*capture_notes(glm), *order["notes"], *design.notes, *mean_notes(contrasts or (), design.conditions)]
-    if design.scans_known:
-        notes += cut_off_notes(scored, runs, space)
-    metrics = {
-        "format_version": 4 if scored.analysis.is_glm or scored.slow_noise else 2,
-        "conditions": list(design.shown),
-        "counts": design.counts(),
-        "regressors": list(design.conditions),
-        "tr": design.tr,
-        "scans": design.scans,
-        "noise": glm["noise"] if scored.analysis.is_glm else noise.model_dump(),
-        "analysis": name,
-        "glm": glm,
-        "optimality": scored.optimality,
-        "min_phi": examined.worst.phi,
-        "worst": examined.worst.place(),
-        "grid": examined.words,
-        "refined_min_phi": examined.refined.phi,
-        "refined_worst": examined.refined.place(),
-        "predictability": order["predictability"],
-        "contrasts": each,
-        "read": order["read"],
-    }
-    if power:
-        metrics["power"] = glm["power"] if scored.analysis.is_glm else power_metrics(each, **power)
-    return metrics | {"notes": notes}
+        summary = summary.noting("default-noise", [note])
+    return summary.noting("mean-contrast", mean_notes(contrasts or (), design.conditions)).to_json()
+
+
+def _summary_of(design: Discovered, setting: Setting) -> Summary:
+    runs = design.events()
+    with nullcontext() if setting.model.analysis.is_glm else compiling_beside("worst-directions"):
+        found = order_and_reading(design)
+    order = Order(counts=design.counts(), predictability=found["predictability"], regressors=list(design.conditions))
+    summary = explained(setting, runs, outline(setting, runs, order)[0])
+    lookalikes = lookalike_notes(EventScorer(setting.model, runs), setting.space)
+    summary = summary.noting("lookalikes", lookalikes)
+    summary = summary.noting("hidden-shape", [] if lookalikes else _shape_notes(summary))
+    summary = summary.noting("order", found["notes"]).noting("reading", design.notes)
+    scanning = Scanning(tr=design.tr, scans=list(design.scans), conditions=list(design.shown))
+    return replace(summary, scanning=scanning, read=found["read"])
 
 
 def _given(**options: Any) -> dict[str, Any]:
@@ -192,8 +185,9 @@ def _check_lengths(model: Model[Discovered]) -> None:
             )
 
 
-def _shape_notes(contrasts: list[dict[str, Any]], model: Model) -> list[str]:
-    if model.analysis.is_glm or all(each["precision"] >= 1e-3 * each["canonical_efficiency"] for each in contrasts):
+def _shape_notes(summary: Summary) -> list[str]:
+    is_shown = all(each.precision >= 1e-3 * each.canonical_efficiency for each in summary.contrasts or [])
+    if is_shown or summary.has_one_analysis:
         return []
     return [
         "These scans cannot show the response's shape, as when there is one scan a trial, so the worst case is near 0. "

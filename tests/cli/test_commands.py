@@ -1,5 +1,4 @@
 import json
-import re
 
 import pytest
 from cases import small_job, write_job
@@ -54,11 +53,9 @@ def test_the_summary_leads_with_the_gain_and_warns_of_a_cut_off_response(distsea
         printed = distsearch("run job.toml --out out --force")
         gain = json.loads((tmp_path / "out/summary.json").read_text())["gain"]
         change = gain["measures"][0]["random_minutes"] / gain["minutes"] - 1
-        assert float(re.search(r"^Gain: .*precision \+(.*)%", printed.splitlines()[1])[1]) == pytest.approx(
-            100 * change, abs=0.5
-        )
+        assert printed.splitlines()[1].startswith(f"Gain: at least +{int(100 * change)}% over a random design")
         assert ("cuts off a response" in printed.split("Trials in a run")[0]) == warned
-        assert printed.index("Canonical efficiency") < printed.index("on a grid of")
+        assert printed.index("Canonical efficiency") < printed.index("The worst case is at")
 
 
 def test_filling_improving_merging_and_checking_a_cache(distsearch, tmp_path):

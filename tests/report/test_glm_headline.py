@@ -8,12 +8,14 @@ import numpy as np
 import pytest
 
 import distsearch
-from distsearch.cli.summary import run_lines
-from distsearch.evaluation.glm_gain import gain_over, least_gain
+from distsearch.evaluation.glm_gain import least_gain, over_source
 from distsearch.job.read import load_study
 from distsearch.report.comparison import comparison_lines
-from distsearch.report.headline import gain_percent, headline
 from distsearch.report.page import report_data
+from distsearch.report.sections.verdict import headline
+from distsearch.report.sentences import gain_percent
+from distsearch.report.terminal import run_lines
+from distsearch.summary.upgrade import upgraded
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
 
@@ -55,14 +57,14 @@ def test_gains_are_over_the_median_random_design_at_each_shape(found):
         assert (entry["least_gain"], entry["most_gain"]) == pytest.approx((gains.min(), gains.max()), rel=1e-3)
     runs = study.designs.events(result.design)
     assert least_gain(study, runs) == glm["least_gain"] == pytest.approx(result.summary["value"])
-    assert gain_over(study, runs, 2 * runs, ["a", "b"])["contrasts"][1]["least_gain"] == pytest.approx(0.5)
+    assert over_source(study, runs, 2 * runs, result.metrics.glm).contrasts[1].gain.least_gain == pytest.approx(0.5)
 
 
 def test_the_summary_names_a_rho_only_for_noise_that_has_one(found, tmp_path):
     _, result = found
     autoregressive = distsearch.run(JOB | {"noise": {"rho": 0.2}}, tmp_path)
-    assert "rho" not in " ".join(run_lines(result.summary, "out"))
-    assert ", rho 0.2" in " ".join(run_lines(autoregressive.summary, "out"))
+    assert "rho" not in " ".join(run_lines(result.metrics, "out"))
+    assert "rho 0.2" in " ".join(run_lines(autoregressive.metrics, "out"))
 
 
 def test_a_trial_job_has_no_bound_whatever_its_criterion(found):
@@ -72,7 +74,7 @@ def test_a_trial_job_has_no_bound_whatever_its_criterion(found):
 def test_the_summary_and_the_page_lead_with_the_gain_in_the_labs_own_names(found):
     folder, result = found
     opening = f"Gain: at least {gain_percent(result.summary['glm']['least_gain'])} over a random design"
-    assert run_lines(result.summary, folder)[1].startswith(opening)
+    assert run_lines(result.metrics, folder)[1].startswith(opening)
     page = distsearch.write_report(folder, tsnr=80, effect=0.3, spread=0.2, people=30, trial_spread=0.3).read_text()
     text = " ".join(html.unescape(re.sub(r"(?s)<head>.*</head>|<[^>]*>", " ", page)).split())
     assert text.startswith(f"Mood <b>& load {opening}")
@@ -115,7 +117,14 @@ def gains(least, most, second):
         {"name": "a", "least_gain": 1.5, "most_gain": 1.6},
         {"name": "b", "least_gain": second, "most_gain": 1.2},
     ]
-    return {"model": "spm", "least_gain": least, "most_gain": most, "contrasts": contrasts}
+    return {"least_gain": least, "most_gain": most, "contrasts": contrasts}
+
+
+def headline_with(name, glm, source=None):
+    stored = distsearch.load_result(Path(__file__).parents[1] / "stored/v4" / name)
+    gain = {"minutes": 10.0, "random_design_minutes": 10.0, "measures": []}
+    summary = stored.summary | {"gain": gain, "glm": stored.summary["glm"] | glm, "source": source}
+    return " ".join(headline(upgraded(summary, stored.job)))
 
 
 @pytest.mark.parametrize(
@@ -129,12 +138,16 @@ def gains(least, most, second):
         (gains(1.2, 1.3, 0.9), None, 'The contrast "b" (-10% to +20%) loses', '"a"'),
         (gains(0.0, 1.3, 1.0), None, "shows nothing of a contrast", "Gain"),
         (gains(None, None, None), None, "Gain: not known", "at least"),
-        (gains(1.2, 1.3, 1.0), gains(0.9, 0.95, 1.0), "Loss against your own design: -10%", "Gain over your"),
+        (gains(1.2, 1.3, 1.0), gains(0.9, 0.95, 1.0), "Loss: -10% against your own design", "over your"),
     ],
 )
 def test_the_headline_is_plain_about_losses_and_small_gains(glm, source, expected, absent):
-    gain = {"minutes": 10.0, "random_design_minutes": 10.0, "measures": []}
-    text = " ".join(
-        headline({"analysis": "spm", "criterion": "maximin-gain", "gain": gain, "glm": glm, "source": source})
-    )
+    text = headline_with("glm", glm, source)
     assert expected in text and absent not in text
+
+
+def test_a_cohorts_loss_is_a_loss_and_only_a_clear_gain_is_claimed_for_all():
+    loss = headline_with("cohort", gains(0.9, 0.95, 1.0))
+    assert loss.startswith("Loss: -10% against a random design in the participant who gains least")
+    assert "too small" not in loss
+    assert "+20% over a random design for each of 2 participants" in headline_with("cohort", gains(1.2, 1.3, 1.0))

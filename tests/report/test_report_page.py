@@ -33,7 +33,7 @@ CASES = {
     "efficient": (
         {"objective": {"criterion": "maximin-efficient"}, "experiment": {"conditions": 1}, "optima": {"prove": True}},
         [
-            "min-RE) is",
+            "of the best design known",
             "proven to be at least 0.",
             "upper bounds on the true optima",
             "and theta = 0",
@@ -90,7 +90,7 @@ def test_the_result_file_alone_gives_a_self_contained_page_without_mpi(plain, tm
     assert embedded == {path.read_bytes() for path in (tmp_path / "figures").glob("*.png")}
     assert [path.read_bytes()[:4] for path in (tmp_path / "figures").glob("*.pdf")] == [b"%PDF"] * 6
     text = words(tmp_path / "report.html")
-    assert f"worst-case precision is {number(result.min_phi)}" in text
+    assert f"higher is better): {result.min_phi:.4f}" in text
     assert " ".join(map(str, result.design)) in text
     assert "unfinished" not in text
     assert "repeats 3 slots of rest and then 3 trials of each condition" in text
@@ -107,17 +107,16 @@ def test_each_criterion_is_described_and_compared_by_its_own_measure(case, tmp_p
     text = words(write_report(tmp_path))
     assert [phrase for phrase in phrases if phrase not in text] == []
     assert not re.search(r"\b(nan|inf|None)\b", text)
-    standings = Standings.of(study_of(job), result)
+    standings = Standings.of(study_of(job), result.design, result.metrics.gain, result.denominators)
     own, worst_case = standings.values.values()
     assert own[0] == pytest.approx(result.summary["value"])
     assert worst_case[0] == pytest.approx(result.min_phi)
-    assert standings.gain == result.summary["gain"]
 
 
 def test_rivals_keep_the_constraints_and_match_the_dense_reference_and_compare(tmp_path):
     job, result = finished(tmp_path, constraints={"counts": [9, 12], "max_repeats": 2}, hrf={"time_to_peak": 6.0})
     study, gain = study_of(job), result.summary["gain"]
-    standings, setting = Standings.of(study, result), study.designs
+    standings, setting = Standings.of(study, result.design, result.metrics.gain, None), study.designs
     for design, value in zip(standings.baselines.values(), standings.precisions[1:], strict=True):
         assert not setting.constraints.broken_by(setting.model.experiment.events(design)[0])
         assert value == pytest.approx(dense.phi(setting.model, design, result.phi.grid).min(), rel=1e-7)
@@ -154,7 +153,7 @@ def test_the_map_shows_each_shapes_least_value_with_the_worst_marked(plain):
     row, column = np.unravel_index(mesh.get_array().argmin(), mesh.get_array().shape)
     centre = mesh.get_coordinates()[row : row + 2, column : column + 2].mean(axis=(0, 1))
     np.testing.assert_allclose(centre, axes.lines[0].get_xydata()[0], atol=1e-9)
-    assert "(a maximin design)" in methods(report_data(study_of(job), result.design), result.summary, "1")
+    assert "(a maximin design)" in methods(report_data(study_of(job), result.design), result.metrics, "1")
 
 
 def test_an_unfinished_singular_result_says_so_and_drops_stale_figures(plain, tmp_path):
@@ -168,7 +167,8 @@ def test_an_unfinished_singular_result_says_so_and_drops_stale_figures(plain, tm
     for name in ("convergence.png", "mine.png"):
         (tmp_path / "figures" / name).touch()
     text = words(write_report(tmp_path))
-    assert text.index("This search is unfinished") < text.index("precision is 0:") < text.index("is not proven")
+    assert text.index("This search is unfinished") < text.index("cannot estimate every condition")
+    assert "Proven" not in text
     assert "far better than this design" in text
     assert not re.search(r"\b(nan|inf|None)\b", text)
     assert not (tmp_path / "figures" / "convergence.png").exists()

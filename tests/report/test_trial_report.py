@@ -8,7 +8,6 @@ import numpy as np
 import pytest
 
 import distsearch
-from distsearch.cli.summary import run_lines
 from distsearch.evaluation import diagnostics
 from distsearch.evaluation.baselines import baselines_of
 from distsearch.evaluation.gain import Standings
@@ -17,6 +16,7 @@ from distsearch.job.study.study import study_of
 from distsearch.report import plots
 from distsearch.report.page import report_data, write_report
 from distsearch.report.sentences import number
+from distsearch.report.terminal import run_lines
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
 
@@ -78,14 +78,13 @@ def dense_worst(study, runs):
 
 def test_the_gain_is_split_between_the_pool_and_the_order(chosen):
     folder, study, result = chosen
-    standings = Standings.of(study, result)
+    standings = Standings.of(study, result.design, result.metrics.gain, None)
     pools = [sorted(study.designs.genes(design)[:, -1]) for design in standings.baselines.values()]
     assert pools[0] == pools[1] == sorted(study.designs.task.pauses[0][0])
     assert pools[2] == sorted(study.designs.genes(result.design)[:, -1]) != pools[0]
     usual, best, shuffle = (dense_worst(study, study.designs.events(design)) for design in standings.baselines.values())
     assert standings.precisions[1:] == pytest.approx([usual, best, shuffle], rel=1e-3)
     assert best > usual
-    assert standings.gain == result.summary["gain"]
     text = words(page := write_report(folder))
     pool, order = map(float, re.search(r"precision by ([\d.]+), and the order .*? further ([\d.]+\d)", text).groups())
     assert (pool, order) == pytest.approx((shuffle / usual, result.min_phi / shuffle), abs=0.007)
@@ -96,8 +95,8 @@ def test_the_gain_is_split_between_the_pool_and_the_order(chosen):
 
 def test_the_summary_opens_with_gain_and_predictability_and_has_the_jobs_power(chosen):
     folder, _, result = chosen
-    lines = run_lines(result.summary, folder)
-    order = ["in a GLM with SPM's response", "By worst-case precision in the nonlinear fit", "Predictability"]
+    lines = run_lines(result.metrics, folder)
+    order = ["in a GLM with SPM's", "by worst-case precision in the nonlinear fit", "Predictability"]
     assert lines[1].startswith("Gain") and order[0] in lines[1]
     assert sorted(order, key="\n".join(lines).index) == order
     assert any("temporal SNR of 60" in line for line in lines)

@@ -7,8 +7,8 @@ from cases import small_job
 
 import distsearch
 from distsearch import InputError
-from distsearch.cli.summary import run_lines
 from distsearch.report.files import DERIVED, OF_COHORTS
+from distsearch.report.terminal import run_lines
 
 OF_ONE_DESIGN = {name for name in DERIVED if Path(name).stem not in OF_COHORTS}
 
@@ -77,6 +77,6 @@ def test_several_designs_are_ranked_by_the_whole_space(tmp_path):
 
 def test_the_summary_lists_designs_by_the_jobs_criterion_with_enough_digits(tmp_path):
     job = small_job(objective={"criterion": "local", "contrasts": [[1000, -1000]]}, search={"designs": 2})
-    summary = distsearch.run(job, tmp_path).summary
+    summary = distsearch.run(job, tmp_path).metrics
     (line,) = (line for line in run_lines(summary, tmp_path) if "design-2.txt" in line)
-    assert float(line.split()[3].rstrip(",")) == pytest.approx(summary["designs"][1]["value"], rel=1e-3)
+    assert float(line.split()[1]) == pytest.approx(summary.search.designs[1].value, rel=1e-3)

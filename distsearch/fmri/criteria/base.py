@@ -19,9 +19,10 @@ from distsearch.fmri.model.parameters import Grid, ParameterSpace
 from distsearch.fmri.model.scorer import EventScorer
 from distsearch.fmri.optima import OptimaTable, TableLayout
 from distsearch.search import Problem
+from distsearch.summary.precision import Merit
+from distsearch.summary.whole import Summary
 from distsearch.wording import listing
 
-Metrics = dict[str, Any]
 Measure = Callable[[np.ndarray], float]
 
 LEAST_SHARE_LEFT = 1e-3  # of the precision, once the shape is estimated too
@@ -95,6 +96,7 @@ class Criterion(ABC):
     aims_at: ClassVar[str] = ""  # the same within a sentence
     bounded: ClassVar[str] = ""  # what the bound is on; empty if it has none
     is_min_phi: ClassVar[bool] = False  # whether its value is the worst-case precision
+    is_least_gain: ClassVar[bool] = False  # whether its value is the GLM's least gain over random designs
 
     def __init__(self, frame: Frame, given: Mapping[str, Any]) -> None:
         """`given` is the job's [objective]. Subclasses check their own keys here."""
@@ -177,9 +179,9 @@ class Criterion(ABC):
             return f"There is no bound for the {self.name} criterion."
         return why_no_bound(self.frame.slots.model)
 
-    def metrics(self, scorer: EventScorer, known: Metrics, found: Findings) -> Metrics:
-        """`value`, or None if it cannot be told yet, and any metrics of its own. `known` has the others."""
-        return {"value": self.aim(found).value(scorer)}
+    def merit(self, scorer: EventScorer, known: Summary, found: Findings) -> Merit:
+        """A design's value, and any figures of this criterion's own. `known` has the design's worst cases."""
+        return Merit(criterion=self.name, value=self.aim(found).value(scorer))
 
     def measures(self) -> dict[str, Measure]:
         """By heading: what the search aimed at beside the worst case and min-RE. Each grows with scan time."""
@@ -188,11 +190,6 @@ class Criterion(ABC):
     def baseline_goal(self) -> LinearGoal:
         """The settings under which the traditional max-Fd and max-Fe designs are made."""
         return LinearGoal(detection=1.0, rho=sum(self.frame.space.rho) / 2)
-
-    @classmethod
-    def parts(cls, metrics: Metrics) -> dict[str, float]:
-        """The terms that its value is made of, if it is a sum."""
-        return {}
 
     def over_unknowns(self) -> str:
         space = self.frame.space

@@ -1,9 +1,11 @@
 """The worst precision relative to the best design known for each point."""
 
 from distsearch.fmri.anneal.objective import Objective
-from distsearch.fmri.criteria.base import Aim, Criterion, Findings, Metrics, ratio
+from distsearch.fmri.criteria.base import Aim, Criterion, Findings, ratio
 from distsearch.fmri.criteria.maximin import Maximin
 from distsearch.fmri.model.scorer import EventScorer
+from distsearch.summary.precision import Merit
+from distsearch.summary.whole import Summary
 
 
 class MaximinEfficient(Criterion):
@@ -22,10 +24,12 @@ class MaximinEfficient(Criterion):
     def fallback_objective(self) -> Objective:
         return Maximin(self.frame, {}).fallback_objective()
 
-    def metrics(self, scorer: EventScorer, known: Metrics, found: Findings) -> Metrics:
-        if not (found.table and self.frame.reduced):
-            return {"value": known.get("min_re")}
-        return {"value": known["min_re"], "min_rg": ratio(known["min_re"], self._on_theta_0(found).value(scorer))}
+    def merit(self, scorer: EventScorer, known: Summary, found: Findings) -> Merit:
+        if not known.efficiency:
+            return Merit(criterion=self.name, value=None)
+        min_re = known.efficiency.min_re
+        min_rg = ratio(min_re, self._on_theta_0(found).value(scorer)) if self.frame.reduced else None
+        return Merit(criterion=self.name, value=min_re, min_rg=min_rg)
 
     def phrase(self, value: str) -> str:
         return (

@@ -17,7 +17,7 @@ class MaximinGain(Criterion):
     title = "Maximin-gain"
     measure = "Least gain over a random design"
     aims_at = "the least gain over a random design"
-    is_worst_case = True
+    is_worst_case = is_least_gain = True
 
     def __init__(self, frame: Frame, given: Mapping[str, Any]) -> None:
         super().__init__(frame, given)

@@ -7,13 +7,15 @@ import numpy as np
 
 from distsearch.errors import InputError
 from distsearch.fmri.anneal.objective import Objective
-from distsearch.fmri.criteria.base import Aim, Criterion, Findings, Frame, Measure, Metrics
+from distsearch.fmri.criteria.base import Aim, Criterion, Findings, Frame, Measure
 from distsearch.fmri.designs.slots.space import TINY
 from distsearch.fmri.linear import LinearGoal, LinearProblem, check_linear, linear_scores
 from distsearch.fmri.linear.goal import EFFICIENCIES
 from distsearch.fmri.linear.scores import canonical_point, contrast_factor
 from distsearch.fmri.model.scorer import EventScorer
 from distsearch.search import Problem
+from distsearch.summary.precision import Merit
+from distsearch.summary.whole import Summary
 from distsearch.wording import listing
 
 
@@ -82,13 +84,13 @@ class Linear(Criterion):
             rng = np.random.default_rng(0)
             LinearProblem(TINY.model, TINY.members, LinearGoal(1.0), {}).improve(TINY.random(rng), np.empty(0), rng)
 
-    def metrics(self, scorer: EventScorer, known: Metrics, found: Findings) -> Metrics:
+    def merit(self, scorer: EventScorer, known: Summary, found: Findings) -> Merit:
         scores = self._scores(scorer)
         value = None
         if all(name in found.scales for name in self.goal.needs_scaling()):
             weights = self.goal.weights().items()
             value = sum(weight * scores[name] / (found.scales.get(name) or 1.0) for name, weight in weights)
-        return {"value": value, self.name: scores} | ({"linear_scales": found.scales} if found.scales else {})
+        return Merit(criterion=self.name, value=value, linear=scores, linear_scales=dict(found.scales) or None)
 
     def measures(self) -> dict[str, Measure]:
         def efficiency(name: str) -> Measure:
@@ -99,10 +101,6 @@ class Linear(Criterion):
 
     def baseline_goal(self) -> LinearGoal:
         return self.goal
-
-    @classmethod
-    def parts(cls, metrics: Metrics) -> dict[str, float]:
-        return dict(metrics[cls.name])
 
     def phrase(self, value: str) -> str:
         weights = listing([f"{name} {weight:.3g}" for name, weight in self.goal.weights().items()])

@@ -50,6 +50,11 @@ class Study:
         return self.glm_baseline.setting if self.glm_baseline else None
 
     @property
+    def has_one_analysis(self) -> bool:
+        """Whether that GLM is the job's own analysis, and not a second one beside it."""
+        return self.glm is not None and self.glm.model is self.model
+
+    @property
     def participants(self) -> int:
         """0 unless the job is for a cohort."""
         return self.job.cohort.participants if isinstance(self.job, TrialJob) and self.job.cohort else 0

@@ -4,24 +4,26 @@ import platform
 from collections.abc import Callable
 from dataclasses import replace
 from importlib.metadata import version
+from itertools import combinations
 from typing import Any
 
 import numpy as np
 
 from distsearch.errors import InputError
-from distsearch.evaluation.assessment import Assessment, assess, explained
+from distsearch.evaluation.assessment import Assessment, assess, completed
 from distsearch.evaluation.gain import Typical
 from distsearch.fmri.criteria import Findings
 from distsearch.fmri.designs.pattern_statistics import REVISION
 from distsearch.fmri.designs.space import DesignSpace
 from distsearch.fmri.optima import OptimaTable, TableLayout
 from distsearch.job.study.study import Study
+from distsearch.runner.phases import Runner
 from distsearch.search import MEMETIC, Island
 from distsearch.search.island import found, next_generation
 from distsearch.store.cache import OptimaCache
 from distsearch.store.result import Result, Surface
-from distsearch.store.versions import job_version
-from distsearch.workflow.phases.proof import bound_metrics, proof_notes
+from distsearch.summary.whole import ListedDesign, SearchRecord
+from distsearch.workflow.phases.proof import with_proof
 from distsearch.workflow.phases.result_files import design_files
 from distsearch.workflow.phases.state import RunState
 from distsearch.workflow.phases.table_filling import store_entries
@@ -99,7 +101,7 @@ def _stored_table(layout: TableLayout, table: OptimaTable) -> dict[str, Any]:
 
 def _assess(
     study: Study, findings: Findings, chosen: list[tuple[float, np.ndarray]]
-) -> tuple[Assessment, list[dict[str, Any]], list[int]]:
+) -> tuple[Assessment, list[ListedDesign], list[int]]:
     """The best design's whole assessment; then, best first, a short entry for each design and its index in `chosen`.
 
     The job's criterion decides, since a search may have looked at only part of the space.
@@ -110,29 +112,57 @@ def _assess(
     for fitness, design in chosen:
         if broken := study.designs.broken_by(design):
             raise AssertionError(f"the search broke {broken}")
-        assessment = assess(study, study.designs.events(design), findings)
-        metrics = assessment.metrics
-        merit = fitness if metrics["value"] is None or study.designs.shortfall(design) else metrics["value"]
+        assessment = assess(study, study.designs.events(design), study.designs.describe(design), findings)
+        summary = assessment.summary
+        merit = fitness if summary.value is None or study.designs.shortfall(design) else summary.value
         if best is None or merit > max(merits):
             best = assessment
         merits.append(merit)
-        entries.append({key: metrics[key] for key in ("value", "min_phi")})
+        entries.append(ListedDesign(file="", value=summary.value, min_phi=summary.worst_case.min_phi))
     assert best is not None
     order = sorted(range(len(chosen)), key=lambda at: -merits[at])
     files = design_files(study.designs, len(chosen))
-    return best, [{"file": file} | entries[at] for file, at in zip(files, order, strict=True)], order
+    return best, [replace(entries[at], file=file) for file, at in zip(files, order, strict=True)], order
+
+
+def _limit_notes(designs: DesignSpace, listed: list[ListedDesign], chosen: np.ndarray, finished: bool) -> list[str]:
+    notes = []
+    for entry, design in zip(listed, chosen, strict=False):
+        if (over := designs.shortfall(design)) and not finished:
+            notes.append(f"{entry.file} is still {over:.2f} above max_predictability: let the search go on.")
+        elif over:
+            notes.append(
+                f"No order was found within max_predictability: {entry.file} is the least predictable one, "
+                f"{over:.2f} above the limit. A longer search may find one; with few trials or tight rules there "
+                "may be none."
+            )
+    return notes
+
+
+def _count_notes(wanted: int, searched: int, different: int) -> list[str]:
+    notes = []
+    if wanted > searched:
+        notes.append(
+            f"The run stopped when {searched} of its {wanted} designs had been searched, and the others are left out. "
+            "The same command goes on."
+        )
+    if different < searched:
+        notes.append(f"Only {different} different designs were found, of the {wanted} asked for.")
+    return notes
 
 
 def conclude(
     study: Study,
     state: RunState,
     cache: OptimaCache | None,
-    facts: dict[str, Any],
+    runner: Runner,
+    stopped_by: str | None,
     typical: Callable[[], Typical] | None = None,
 ) -> Result:
-    """The state has a table and ceilings only if they are complete. `facts` are added to the summary."""
+    """The state has a table and ceilings only if they are complete."""
     notes: list[str] = []
-    searched = _groups(state, facts["finished"])
+    finished = stopped_by is None
+    searched = _groups(state, finished)
     if not searched:
         state = replace(state, islands=[_stand_in(study)])
     options = study.job.search
@@ -142,42 +172,36 @@ def conclude(
     findings = Findings(table, state.scales, ceilings=state.ceilings.values if state.ceilings else None)
     best, listed, order = _assess(study, findings, chosen[:asked])
     designs[:asked], fitness[:asked] = designs[order], fitness[order]
-    if facts["finished"] and not best.metrics["value"]:
+    if finished and not best.summary.value:
         key, mend = study.designs.too_small
         raise InputError(
             f"{key}: no design was found that can estimate every condition for every response shape. {mend}"
         )
-    for entry, design in zip(listed, designs, strict=False):
-        if (over := study.designs.shortfall(design)) and not facts["finished"]:
-            notes.append(f"{entry['file']} is still {over:.2f} above max_predictability: let the search go on.")
-        elif over:
-            notes.append(
-                f"No order was found within max_predictability: {entry['file']} is the least predictable one, "
-                f"{over:.2f} above the limit. A longer search may find one; with few trials or tight rules there "
-                "may be none."
-            )
-    if options.designs > max(len(searched), 1):
-        notes.append(
-            f"The run stopped when {max(len(searched), 1)} of its {options.designs} designs had been searched, and the "
-            "others are left out. The same command goes on."
-        )
-    if asked < len(searched):
-        notes.append(f"Only {asked} different designs were found, of the {options.designs} asked for.")
-    summary: dict[str, Any] = {"format_version": max(study.designs.format_version, job_version(state.job))}
-    summary |= facts | best.metrics | study.designs.describe(designs[0])
-    summary |= bound_metrics(study, state.bound, best.metrics["value"])
-    summary |= {key: getattr(options, key) for key in ("method", "strategy", "seed")}
-    summary |= {"islands": state.island_count, "generations": state.generation}
-    if asked > 1:
-        pairs = ((designs[a], designs[b]) for a in range(asked) for b in range(a))
-        summary["least_difference"] = min(study.designs.difference(*pair) for pair in pairs)
     tables = _stored_table(study.frame.layout, table) if table else {}
-    runs = study.designs.events(designs[0])
-    summary = explained(study, runs, summary, designs[0], tables.get("denominators"), typical=typical)
-    notes += summary.pop("notes") + proof_notes(study, summary)
+    summary = with_proof(study, best.summary, state.bound).noting("optima-beaten", notes)
+    summary = summary.noting("over-limit", _limit_notes(study.designs, listed, designs, finished))
+    summary = summary.noting("fewer-designs", _count_notes(options.designs, max(len(searched), 1), asked))
+    if finished:
+        runs = study.designs.events(designs[0])
+        summary = completed(study, runs, summary, designs[0], tables.get("denominators"), typical=typical)
+    differences = [study.designs.difference(*pair) for pair in combinations(designs[:asked], 2)]
+    search = SearchRecord(
+        finished=finished,
+        stopped_by=stopped_by,
+        job_name=study.name,
+        method=options.method,
+        strategy=options.strategy,
+        seed=options.seed,
+        islands=state.island_count,
+        ranks=runner.control.comm.size,
+        generations=state.generation,
+        seconds=round(runner.seconds, 2),
+        designs=listed,
+        least_difference=min(differences, default=None),
+    )
     return Result(
         job=state.job | {"search": state.job["search"] | {"islands": state.island_count}},
-        summary=summary | {"designs": listed, "notes": notes},
+        summary=replace(summary, search=search).to_json(),
         versions={"python": platform.python_version(), "predictability tests": str(REVISION)}
         | {name: version(name) for name in _LIBRARIES},
         designs=designs,

@@ -1,17 +1,19 @@
 """The optimality bound of a job: finding it, reporting it, and checking a stored one again."""
 
 import os
+from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from distsearch.errors import InputError
-from distsearch.evaluation.glm_gain import glm_summary
+from distsearch.evaluation.glm_gain import least_gain
 from distsearch.fmri.bound import Bound, Ceilings, Certificate, Pricing, Prover, price, recheck, tighten
 from distsearch.fmri.criteria import Aim, Criterion, Findings
 from distsearch.fmri.designs.pattern_statistics import REVISION
 from distsearch.fmri.designs.slots.scorer import SlotScorer
+from distsearch.fmri.model.glm_metrics import glm_metrics
 from distsearch.fmri.model.parameters import Grid
 from distsearch.fmri.model.scorer import EventScorer
 from distsearch.job.read import stored_study
@@ -19,6 +21,8 @@ from distsearch.job.study.study import Study
 from distsearch.runner.assistant import assisted
 from distsearch.runner.control import Control, Update
 from distsearch.store.result import load_result
+from distsearch.summary.precision import Proof
+from distsearch.summary.whole import Summary
 
 PHASE = "bound"
 
@@ -40,19 +44,29 @@ def prove_together(criterion: Criterion, found: Findings, control: Control) -> B
     return control.comm.broadcast(bound)
 
 
-def bound_metrics(study: Study, bound: Bound | None, value: float | None) -> dict[str, Any]:
-    if bound is None or value is None:
-        return {"bound_note": study.criterion.why_no_bound() or "No bound was computed."}
-    metrics: dict[str, Any] = {"upper_bound": bound.value, "gap": 1 - value / bound.value}
-    if study.designs.has_constraints:
-        metrics["bound_note"] = "The bound ignores the constraints, so it is looser: the true gap is smaller."
-    return metrics
+def with_proof(study: Study, summary: Summary, bound: Bound | None) -> Summary:
+    if bound is None or summary.value is None:
+        return replace(summary, bound_note=study.criterion.why_no_bound() or "No bound was computed.")
+    caveat = "The bound ignores the constraints, so it is looser: the true gap is smaller."
+    proof = Proof(upper_bound=bound.value, gap=1 - summary.value / bound.value)
+    return replace(summary, proof=proof, bound_note=caveat if study.designs.has_constraints else None)
 
 
-def proof_notes(study: Study, metrics: dict[str, Any]) -> list[str]:
-    if "min_re_proven" not in metrics or not study.designs.has_constraints:
-        return []
-    return ["The proven min-RE is against all designs, even those that break the constraints, so it is cautious."]
+class Check(NamedTuple):
+    """A stored figure, and the same as it is computed again."""
+
+    stored: float
+    computed: float
+
+    def agrees(self) -> bool:
+        return abs(self.stored - self.computed) <= 1e-7 * abs(self.computed)
+
+
+class GainCheck(Check):
+    """Of a gain over random designs, which differ a little from one release to the next."""
+
+    def agrees(self) -> bool:
+        return abs(self.stored - self.computed) <= 0.02 * abs(self.computed)
 
 
 def _flat_indices(grid: Grid, points: np.ndarray) -> np.ndarray:
@@ -76,36 +90,38 @@ def _ceilings_again(study: Study, stored: dict[str, np.ndarray], path: object) -
     return again
 
 
-def verify(path: str | os.PathLike[str]) -> dict[str, tuple[float, float]]:
-    """Compute a result's metrics again from its file alone: each name with (stored, computed)."""
+def verify(path: str | os.PathLike[str]) -> dict[str, Check]:
+    """Compute a result's metrics again from its file alone."""
     result = load_result(path)
-    study, summary, table = stored_study(result.job, path), result.summary, result.denominators
+    study, summary, table = stored_study(result.job, path), result.metrics, result.denominators
     if not study.designs.is_design(result.design):
         raise InputError(f"{path}: the stored design is not one of this job's; run it again")
-    scorer = EventScorer(study.model, study.designs.events(result.design))
-    again = {"min_phi": study.designs.examine(scorer, study.space).worst.phi}
-    if result.versions.get("predictability tests") == str(REVISION):  # earlier ones gave other scores
-        again["predictability"] = study.designs.describe(result.design)["predictability"]
-    if (glm := summary.get("glm")) and glm["least_gain"] is not None:
-        computed = glm_summary(study, list(scorer.runs))
-        again |= {f"glm.{key}": computed[key] for key in ("min_phi", "least_gain")}
-        summary = summary | {f"glm.{key}": value for key, value in glm.items()}
+    runs = study.designs.events(result.design)
+    scorer = EventScorer(study.model, runs)
+    checks = {"min_phi": Check(summary.worst_case.min_phi, study.designs.examine(scorer, study.space).worst.phi)}
+    stored = summary.order.predictability
+    if stored is not None and result.versions.get("predictability tests") == str(REVISION):  # earlier ones differ
+        checks["predictability"] = Check(stored, study.designs.describe(result.design)["predictability"])
+    if (glm := summary.glm) and glm.least_gain is not None and study.glm:
+        checks["glm.min_phi"] = Check(glm.min_phi, glm_metrics(study.glm, runs)["min_phi"])
+        checks["glm.least_gain"] = GainCheck(glm.least_gain, least_gain(study, runs) or 0.0)
     aim = Aim(table.grid, table.values.reshape(table.grid.shape)) if table else None
-    if aim:
-        again["min_re"] = aim.value(scorer)
+    if aim and summary.efficiency:
+        checks["min_re"] = Check(summary.efficiency.min_re, aim.value(scorer))
     if result.certificate:
         aim, certificate = aim or study.criterion.aim(Findings()), Certificate(**result.certificate)
-        again["upper_bound"] = recheck(study.model, certificate)
+        if summary.proof:
+            checks["upper_bound"] = Check(summary.proof.upper_bound, recheck(study.model, certificate))
         at = _flat_indices(aim.grid, certificate.points)
         # A smaller reference only raises the bound; the table may have improved after the proof.
         if (at < 0).any() or (certificate.references > (1 if aim.reference is None else aim.reference.flat[at])).any():
             raise InputError(f"{path}: the certificate's points or references are not this job's; run it again")
-    if "min_re_proven" in summary:
+    if summary.efficiency and summary.efficiency.min_re_proven is not None:
         layout, ceilings = study.frame.layout, _ceilings_again(study, result.ceilings, path)
-        again["min_re_proven"] = Aim(layout.whole, layout.on_whole_grid(ceilings)).value(scorer)
+        computed = Aim(layout.whole, layout.on_whole_grid(ceilings)).value(scorer)
+        checks["min_re_proven"] = Check(summary.efficiency.min_re_proven, computed)
         if len(proven := np.flatnonzero(np.isfinite(ceilings))):
             worst = proven[np.abs(result.ceilings["values"][proven] / ceilings[proven] - 1).argmax()]
             name = f"of {len(proven):,} ceilings, the one that agrees least"
-            summary = summary | {name: float(result.ceilings["values"][worst])}
-            again[name] = float(ceilings[worst])
-    return {name: (summary[name], value) for name, value in again.items() if name in summary}
+            checks[name] = Check(float(result.ceilings["values"][worst]), float(ceilings[worst]))
+    return checks

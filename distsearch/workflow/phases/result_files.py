@@ -71,8 +71,9 @@ def _make_way(folder: Path, texts: dict[str, str], finished: bool, observer: Obs
 
 
 def write_outputs(folder: Path, result: Result, designs: DesignSpace, observer: Observer) -> None:
-    pairs = zip(result.summary["designs"], result.designs, strict=False)
-    texts = {entry["file"]: designs.text(design) for entry, design in pairs}
+    search = result.metrics.search
+    assert search
+    texts = {entry.file: designs.text(design) for entry, design in zip(search.designs, result.designs, strict=False)}
     _make_way(folder, texts, result.finished, observer)
     save_result(folder / RESULT, result)
     for name, text in texts.items():
@@ -80,14 +81,14 @@ def write_outputs(folder: Path, result: Result, designs: DesignSpace, observer: 
     write_text(folder / SUMMARY, json.dumps(result.summary, indent=2) + "\n")
     # An earlier stop may have left more designs than there are now.
     asked = design_files(designs, result.job["search"]["designs"])
-    for name in (*asked[len(result.summary["designs"]) :], PROGRESS):
+    for name in (*asked[len(texts) :], PROGRESS):
         (folder / name).unlink(missing_ok=True)
 
 
 def write_cohort_outputs(folder: Path, result: Result, observer: Observer) -> None:
     """The participants' own files are there already. With nobody done, there is only a summary."""
     _make_way(folder, {}, result.finished, observer)
-    if result.summary["participants"]:
+    if len(result.designs):
         save_result(folder / RESULT, result)
     else:
         (folder / RESULT).unlink(missing_ok=True)

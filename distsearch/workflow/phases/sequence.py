@@ -6,7 +6,7 @@ from functools import partial
 
 from distsearch.errors import InputError
 from distsearch.evaluation.baselines import baselines_of
-from distsearch.evaluation.gain import LEAST_GAIN, Typical
+from distsearch.evaluation.gain import Typical
 from distsearch.fmri.criteria import Findings
 from distsearch.job.study.study import Study
 from distsearch.runner.assistant import assisted
@@ -53,7 +53,7 @@ class Phases:
 
     def preparations(self) -> list[Callable[[], None]]:
         """What a search needs, and several searches of one job can share."""
-        early = [self._draw_baseline] if self.criterion.measure == LEAST_GAIN else []
+        early = [self._draw_baseline] if self.criterion.is_least_gain else []
         return [self._warm_up, *early, self._fill_table, self._prove, self._scale]
 
     def all(self) -> list[Callable[[], None]]:
@@ -74,16 +74,12 @@ class Phases:
         self, stopped_by: str | None, islands: list[Island] | None = None, typical: Callable[[], Typical] | None = None
     ) -> Result:
         """The final check, on the root, of these islands or else of the state's."""
-        finished = stopped_by is None
-        if finished:
+        if not stopped_by:
             self.control.observer.update(Update(FINAL_CHECK, 0, self.study.job.search.designs, "designs"))
-        facts = {"finished": finished, "stopped_by": stopped_by, "ranks": self.control.comm.size}
         state = replace(self.state, islands=islands or self.state.islands)
         state = state if self._has_table else replace(state, table=None)
         state = state if self._has_ceilings else replace(state, ceilings=None)
-        result = conclude(self.study, state, self.cache, facts, typical)
-        result.summary["seconds"] = round(self.runner.seconds, 2)
-        return result
+        return conclude(self.study, state, self.cache, self.runner, stopped_by, typical)
 
     def _warm_up(self) -> None:
         warm_up(self.control, self.study)

@@ -1,0 +1,129 @@
+"""A cohort's participants, their balance, and the biases that they share."""
+
+from distsearch.report.sections.blocks import Block, Picture, Rows, Section, Shown, Table, Text
+from distsearch.report.sentences import gain_percent, score
+from distsearch.summary.cohort import Cohort, CohortBalance, RowBalance
+from distsearch.summary.whole import Summary
+from distsearch.wording import counted, listing
+
+
+def participants(summary: Summary) -> Section | None:
+    if not summary.participants:
+        return None
+    rows = [[each.file, gain_percent(each.least_gain), score(each.predictability)] for each in summary.participants]
+    caption = "A dot for each participant. The lines are a typical random design, and the default limit."
+    blocks: list[Block] = [
+        Text("Each has an order and pauses of their own, with the same trials, rules and length.", Shown.ON_PAGE),
+        Picture("participants", "Each participant's least gain and predictability", caption),
+        Table("each", [["Design", "Least gain", "Predictability"], *rows], Shown.ON_PAGE, "Everyone's figures"),
+    ]
+    return Section("participants", "The participants", blocks)
+
+
+def balance(summary: Summary) -> Section | None:
+    if not (summary.cohort and summary.participants):
+        return None
+    counts = summary.cohort.balance
+    header = ["Opening trial", *(f"Run {number}" for number in range(1, len(counts.openings) + 1))]
+    openings = [[name, *(f"{run[name]:,}" for run in counts.openings)] for name in counts.openings[0]]
+    advice = (
+        "These are counted in the designs themselves. A kind or a run with more trials takes more of each row, and a "
+        "kind opens runs in proportion to its trials, unless the rules bar it or it has under a quarter as many as "
+        "another. Scan participants in the order of their numbers, and give the design of one who drops out to the "
+        "replacement: then the balance holds wherever you stop."
+    )
+    blocks: list[Block] = [
+        Text(" ".join(_balance_sentences(summary.cohort, len(summary.participants))), Shown.ALWAYS),
+        *([Table("rows", _balance_rows(counts.rows), Shown.ON_PAGE)] if counts.rows else []),
+        Table("openings", [header, *openings], Shown.ON_PAGE),
+        Text(advice, Shown.ON_PAGE, "note"),
+    ]
+    return Section("balance", "Counterbalancing", blocks)
+
+
+def _balance_sentences(cohort: Cohort, done: int) -> list[str]:
+    sentences = []
+    if pools := cohort.balance.rows:
+        widest = _widest_difference(pools)
+        how = f"to within {widest}" if widest else "exactly"
+        sentences.append(f"Balance: each row of values meets each of its kinds and runs equally often, {how}.")
+    if len(opened := _opened(cohort.balance)) == 1:
+        sentences.append(f"Every run opens with {next(iter(opened))}.")
+    else:
+        sentences.append(f"The runs open with {listing([f'{name} ({count:,})' for name, count in opened.items()])}.")
+    if (length := cohort.rotation or 1) > 1:
+        whole = "" if done % length == 0 else f", and {done:,} is not a multiple of that"
+        sentences.append(f"A whole rotation takes {length:,} participants{whole}.")
+    return sentences
+
+
+def _widest_difference(pools: list[RowBalance]) -> int:
+    return max(most - fewest for pool in pools for fewest, most in (*pool.kinds.values(), *pool.runs))
+
+
+def _opened(counts: CohortBalance) -> dict[str, int]:
+    """The kinds of trial that open some run, and how often."""
+    return {name: total for name in counts.openings[0] if (total := sum(run[name] for run in counts.openings))}
+
+
+def _balance_rows(pools: list[RowBalance]) -> Rows:
+    rows = [["Rows of values", "Times that a row is in each kind", "In each run"]]
+    for pool in pools:
+        by_run = {f"run {number}": extremes for number, extremes in enumerate(pool.runs, 1)}
+        rows.append([f"{counted(pool.rows, 'row')} for {listing(list(pool.kinds))}", _each(pool.kinds), _each(by_run)])
+    return rows
+
+
+def _each(extremes: dict[str, list[int]]) -> str:
+    times = {name: " to ".join(dict.fromkeys(f"{each:,}" for each in pair)) for name, pair in extremes.items()}
+    if len(set(times.values())) == 1:
+        return next(iter(times.values()))
+    return "; ".join(f"{name}: {count}" for name, count in times.items())
+
+
+def shared_bias(summary: Summary) -> Section | None:
+    """Its table holds the cohort against random designs, which only the page draws."""
+    text = (
+        "A response is weaker soon after another. If one condition follows short pauses more often than the other, "
+        "their contrast then shows a part of the response that they have in common, though they do not differ. Where "
+        "the sign varies between people, the group mean removes it. An optimiser may give everyone the same sign."
+    )
+    return Section("bias", "Bias that participants share", [Text(text, Shown.ON_PAGE)]) if summary.cohort else None
+
+
+def leak(value: float) -> str:
+    return f"{round(100 * value, 1) + 0.0:+.1f}%"
+
+
+def shared_biases(summary: Summary) -> list[str]:
+    if not (summary.cohort and summary.participants):
+        return []
+    return [
+        f'If responses saturate, "{each.name}" shows {leak(each.mean)} of the response that all events have in '
+        f"common, with that sign in {each.same_sign:,} of {len(summary.participants):,} participants. A group mean "
+        "does not remove that."
+        for each in summary.cohort.common_leaks
+        if each.is_shared
+    ]
+
+
+def methods(summary: Summary) -> str:
+    """To follow the paragraph about one design."""
+    if not ((cohort := summary.cohort) and summary.participants):
+        return ""
+    parts = [
+        f"Each of the {len(summary.participants):,} participants had a sequence of their own, optimised in this "
+        "way; the figures above are for the one that gained least."
+    ]
+    if gains := cohort.least_gain:
+        parts.append(f"The median participant's least gain was {gain_percent(gains.median)}.")
+    parts.append(f"No sequence's largest standard score exceeded {score(cohort.predictability.most)}.")
+    if pools := cohort.balance.rows:
+        widest = _widest_difference(pools)
+        parts.append(
+            "Stimuli were rotated across participants, so that those of one set occurred equally often"
+            f"{f' (to within {widest})' if widest else ''} in each run and each kind of trial that could show them."
+        )
+    if len(_opened(cohort.balance)) > 1:
+        parts.append("The kind of trial that opened each run was rotated too.")
+    return " ".join(parts)

@@ -1,0 +1,66 @@
+"""A summary's sections as lines of text."""
+
+import textwrap
+from collections.abc import Iterable
+
+from distsearch.report.sections.blocks import Block, Rows, Shown, Table, Text
+from distsearch.report.sections.contents import sections_of
+from distsearch.report.sections.verdict import verdict, warnings
+from distsearch.summary.whole import Summary
+from distsearch.wording import counted, runs_of_names
+
+WIDTH = 120
+
+
+def printable(text: str) -> str:
+    return "".join(each if each.isprintable() else repr(each)[1:-1] for each in text)
+
+
+def aligned(rows: Rows) -> list[str]:
+    """As lines of text: the first column to the left, the others to the right."""
+    rows = [[printable(cell) for cell in row] for row in rows]
+    first, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
+    return ["  ".join([name.ljust(first), *map(str.rjust, cells, widths)]) for name, *cells in rows]
+
+
+def block_lines(blocks: Iterable[Block], shown: Shown) -> list[str]:
+    lines = []
+    for block in (each for each in blocks if each.shown <= shown):
+        if isinstance(block, Table):
+            lines += aligned(block.rows)
+        elif isinstance(block, Text):
+            text = printable(f"Note: {block.text}" if block.style == "warning" else block.text)
+            lines += textwrap.wrap(text, WIDTH, subsequent_indent="  ", break_long_words=False, break_on_hyphens=False)
+    return lines
+
+
+def summary_lines(summary: Summary, verbose: bool) -> list[str]:
+    """The verdict and then each section, with an empty line between them."""
+    shown = Shown.VERBOSE if verbose else Shown.USUALLY
+    parts = [verdict(summary) + warnings(summary), *(section.blocks for section in sections_of(summary))]
+    return [line for blocks in parts if (lines := block_lines(blocks, shown)) for line in ("", *lines)][1:]
+
+
+def run_lines(summary: Summary, folder: object) -> list[str]:
+    assert summary.search
+    where = f"The design is in {folder}/{summary.search.designs[0].file}"
+    if summary.cohort:
+        where = f"The designs are in {folder}/participants"
+    ending = f"{where}. Next: `distsearch report` or `distsearch export`."
+    return [_opening(summary), *summary_lines(summary, verbose=True), "", ending]
+
+
+def _opening(summary: Summary) -> str:
+    search = summary.search
+    assert search and summary.merit
+    effort = f"{search.seconds:.0f} s"
+    if summary.cohort and summary.participants:
+        everyone = counted(summary.cohort.size, "participant")
+        names = runs_of_names([f"sub-{each.label}" for each in summary.participants])
+        found, so_far = f"designs for {everyone}", f"Of {everyone}, these are done: {names}."
+    else:
+        effort += f", {counted(search.generations, 'generation')} on {counted(search.islands, 'island')}"
+        found, so_far = f"a {summary.merit.criterion} design", "So far:"
+    if search.finished:
+        return f"Finished: {found} ({effort})."
+    return f"Stopped early by {search.stopped_by} ({effort}). The same command goes on. {so_far}"
