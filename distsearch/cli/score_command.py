@@ -46,7 +46,7 @@ def score(
     slow_seconds: SlowSeconds = None,
     rho: Rho = None,
     drift_order: Annotated[int, typer.Option(metavar="N", help="Of the polynomial drift.")] = 2,
-    high_pass: Annotated[float | None, typer.Option(metavar="SECONDS", help="The filter's period.")] = None,
+    high_pass: Annotated[float | None, typer.Option(metavar="SECONDS", help="The filter's period; 0 for none.")] = None,
     known_shape: Annotated[bool, typer.Option("--known-shape", help="The analysis will not fit the HRF.")] = False,
     tsnr: Tsnr = None,
     effect: Effect = None,

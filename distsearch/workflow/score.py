@@ -21,6 +21,7 @@ from distsearch.runner.control import Observer
 from distsearch.summary.glm import AssumedNoise
 from distsearch.summary.whole import Order, Scanning, Summary
 from distsearch.timing import Discovered, Reading, discover_design
+from distsearch.timing.read.steps.analysis import high_pass_of, model_of
 from distsearch.timing.read.steps.options import plain
 from distsearch.wording import quoted
 from distsearch.workflow.given_designs import PathLike, order_and_reading, paths_of
@@ -62,7 +63,7 @@ def score(
         rho: The autocorrelation of AR(1) noise, or its lowest and highest. By default a GLM has slow noise, and the
             nonlinear fit 0.3.
         drift_order: Of the polynomial drift.
-        high_pass: The filter's period in seconds.
+        high_pass: The filter's period in seconds, or 0 for none; by default that of a design.fsf or an SPM.mat.
         known_shape: Whether the nonlinear fit takes the response's shape as known.
         tsnr: The temporal SNR, for standard errors and power.
         effect: The true contrast in percent signal change, for the people needed.
@@ -71,8 +72,8 @@ def score(
         format: The files' format, if it is not to be detected.
         reading: The command's reading options by name, such as `{"ignore": ["response"], "scans": 240}`.
         observer: Gets messages, such as that kernels are being compiled.
-        model: The GLM that will be fitted, such as "spm + derivative". Without one, `glm` is for "spm" and the other
-            metrics are for the nonlinear fit.
+        model: The GLM that will be fitted, such as "spm + derivative". By default it is that of a design.fsf or an
+            SPM.mat. Without any, `glm` is for "spm" and the other metrics are for the nonlinear fit.
         slow_share: In place of `rho`, the share of the noise's variance that is slow.
         slow_seconds: That part's time constant.
         saturation: The share that a brief response loses just after another.
@@ -90,6 +91,10 @@ def score(
     if rho is not None and _given(slow_share=slow_share, slow_seconds=slow_seconds):
         raise InputError("--rho: is for AR(1) noise, and --slow-share and --slow-seconds replace it; give one kind")
     rhos = list(rho) if isinstance(rho, Sequence) else rho
+    design = discover_design(paths_of(files), tr, format, Reading.of(reading))
+    if model is None and not known_shape:
+        model = model_of(design.analyses, design.notes)
+    high_pass = high_pass_of(design.analyses, design.notes) if high_pass is None else plain(high_pass) or None
     noise_keys = _given(
         rho=rhos, slow_share=slow_share, slow_seconds=slow_seconds, drift_order=drift_order, high_pass=high_pass
     )
@@ -98,7 +103,6 @@ def score(
     noise = _checked(NoiseSection, noise_keys)
     _checked(HrfSection, hrf_keys)
 
-    design = discover_design(paths_of(files), tr, format, Reading.of(reading))
     contrasts = [contrasts] if isinstance(contrasts, str) else contrasts or None
     scored = with_noise(Model(design, contrasts=contrast_rows(contrasts, design)), noise)
     space = parameter_space(HrfSection(estimate=not known_shape), noise, design.tr)

@@ -79,6 +79,7 @@ TEXTS = {
     "pandas.csv": text(",", "," + ",".join(map(str, range(24))) + "\n", lambda scan: [str(scan)]),
     "excel.csv": text(";", "Pilot\n" + ";".join(NAMES) + "\n", mark=",").replace("\n", "\r\n"),
     "gaps.csv": text(",", before=lambda scan: ["n/a" if scan in (5, 70) else str(scan % 7), "0"]),
+    "total.csv": text(",", before=lambda scan: ["a.nii"]) + ",".join(["Total", *map(str, TABLE.sum(axis=0))]),
     "spaced.txt": text(" ").replace("\n", "\n\n"),
     "thousands.tsv": "".join("\t".join(f"{x:,.2f}" for x in row) + "\n" for row in TABLE),
 }

@@ -1,6 +1,7 @@
 import json
 import subprocess
 import sys
+import tomllib
 
 import dense
 import numpy as np
@@ -13,6 +14,7 @@ from distsearch.fmri.model.events import Events
 from distsearch.fmri.model.model import Model
 from distsearch.fmri.model.noise import Drift
 from distsearch.fmri.model.parameters import Grid
+from distsearch.workflow.init_from import job_from_files
 
 
 def write(path, rows, header="onset duration trial_type"):
@@ -67,6 +69,31 @@ def test_score_and_evaluate_read_alike(tmp_path):
     assert distsearch.score(file, 2, reading=reading)["min_phi"] == pytest.approx(
         under_job["refined_min_phi"], rel=2e-3
     )
+
+
+def test_a_feat_designs_own_analysis_is_used_unless_options_say_otherwise(tmp_path):
+    (ev := tmp_path / "go.txt").write_text("".join(f"{onset} 1 1\n" for onset, *_ in random_rows(1, 30)))
+    settings = [
+        "tr 2",
+        "npts 90",
+        "temphp_yn 1",
+        "paradigm_hp 40",
+        "shape1 3",
+        "custom1 go.txt",
+        "convolve1 2",
+        "deriv_yn1 1",
+    ]
+    (fsf := tmp_path / "design.fsf").write_text("".join("set fmri({}) {}\n".format(*x.split()) for x in settings))
+
+    def bare(**options):
+        return distsearch.score(ev, 2, reading={"scans": 90}, **options)["min_phi"]
+
+    own = distsearch.score(fsf)
+    assert own["min_phi"] == bare(model="fsl-gamma + derivative", high_pass=80)
+    assert sum("design.fsf" in note and "is that of" in note for note in own["notes"]) == 2
+    assert distsearch.score(fsf, model="spm", high_pass=0)["min_phi"] == bare(model="spm") != own["min_phi"]
+    job = tomllib.loads(job_from_files([fsf])[0])
+    assert (job["analysis"], job["noise"]) == ({"model": "fsl-gamma + derivative"}, {"high_pass": 80})
 
 
 def test_responses_and_rows_that_start_together_are_no_pattern(tmp_path):

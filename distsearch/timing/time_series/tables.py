@@ -12,6 +12,7 @@ from distsearch.errors import InputError
 from distsearch.text import read_text
 from distsearch.timing.read.steps.cells import as_number, check_decimal_marks, is_missing
 from distsearch.timing.read.steps.conditions import matching
+from distsearch.timing.read.steps.headers import TOTALS
 from distsearch.timing.time_series.limits import check_scans
 from distsearch.wording import counted, quoted, some
 
@@ -35,11 +36,11 @@ def read_table(path: Path, in_rows: bool, chosen: Sequence[str], notes: list[str
         wanted.update(found)
     places = [f"{path}, line {number}" for number in rows]
     columns = zip(names, zip(*rows.values(), strict=True), strict=True)
-    numbers = [(name, _numbers(cells, places)) for name, cells in columns if name in wanted]
+    numbers = [(name, _numbers(cells, places)) for name, cells in columns if name in wanted and any(cells)]
     if not (numeric := [(name, values) for name, values in numbers if values is not None]):
         raise InputError(f"{path}: has no column of numbers. Give a table with a row for each scan.")
-    if texts := [name for name, values in numbers if values is None and name in header]:
-        notes.append(f"{path}: left out what does not hold numbers: {some(texts)}.")
+    if texts := [name for name, values in numbers if values is None]:
+        notes.append(f"{path}: left out the columns that do not hold numbers: {some(texts)}.")
     names, table = [name for name, _ in numeric], np.column_stack([values for _, values in numeric])
     if not in_rows and (signals := np.flatnonzero(varies(table))).size:
         used = [names[at] for at in signals]
@@ -94,20 +95,33 @@ def _header_and_rows(path: Path, in_rows: bool, notes: list[str]) -> tuple[list[
                 f"{path}, line {number}: has {counted(len(cells), 'cell')}, and other lines have {len(middle)}. "
                 "Give every line a number for each series."
             )
-    # Some programs put an empty line after every row.
-    is_spaced = all(after - before > 1 for before, after in pairwise(rows))
-    for number in range(first, max(rows)):
-        if number not in rows and not (is_spaced or in_rows or _is_comment(every[number])):
-            raise InputError(
-                f"{path}, line {number}: is empty, so a scan may be missing or another run may start. Give each run "
-                "its own file, with no scan cut out; or remove the line if it stands for nothing."
-            )
+    if TOTALS.fullmatch(rows[last := max(rows)][0]) and rows[last][0] != middle[0]:
+        notes.append(f"{path}, line {last}: skipped the row of totals.")
+        del rows[last]
+    if not in_rows:
+        _check_gaps(path, every, list(rows), len(middle), notes)
     return next((cells for cells in reversed(above) if len(cells) == len(middle)), []), rows
+
+
+def _check_gaps(path: Path, lines: dict[int, str], scans: list[int], width: int, notes: list[str]) -> None:
+    """`scans` are the lines that hold one. Closing up a row of empty cells would join scans that were apart."""
+    if all(after - before > 1 for before, after in pairwise(scans)):  # an empty line after every row
+        return
+    gaps = [at for before, after in pairwise(scans) for at in range(before + 1, after) if not _is_comment(lines[at])]
+    if empty := [at for at in gaps if width == 1 or lines[at].strip(" ")]:
+        raise InputError(
+            f"{path}, line {empty[0]}: is empty, so a scan may be missing or another run may start. Give each run "
+            "its own file, with no scan cut out; or remove the line if it stands for nothing."
+        )
+    if gaps:
+        notes.append(
+            f"{path}, line {gaps[0]}: skipped a blank line. If another run starts there, give it its own file."
+        )
 
 
 def _is_comment(line: str) -> bool:
     bare = line.lstrip('" ')
-    return bare.startswith("#") and not _DAMAGED.match(bare)
+    return bare.startswith(("#", "```")) and not _DAMAGED.match(bare)
 
 
 def _is_like(cells: list[str], scan: list[str]) -> bool:
@@ -128,7 +142,7 @@ def _separator(path: Path, lines: list[str]) -> str:
     if "," not in bare or re.search(r"[0-9] +[-+0-9]", bare):
         return "\t" if _GROUPED.fullmatch(middle) and "," in middle else " "
     numeric = [line.strip() for line in lines if not re.search(r"[^\W\deE]", line)]
-    if any(_number(line) is None for line in numeric):
+    if not numeric or any(_number(line) is None for line in numeric):
         return ","
     titles = [line for line in lines[: len(lines) // 2] if re.search(r"[^\W\deE]", line)]
     if not titles and all("," in line for line in numeric):
@@ -138,7 +152,7 @@ def _separator(path: Path, lines: list[str]) -> str:
 
 def _cells(line: str, separator: str) -> list[str]:
     if separator == " ":
-        line = line.replace("\t", " ").strip()
+        line = line.replace("\t", " ").strip(" ,;")
     if '"' not in line:
         return line.split() if separator == " " else [cell.strip() for cell in line.split(separator)]
     return [cell.strip() for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True))]

@@ -18,7 +18,7 @@ def model_of(stated: Sequence[StatedAnalysis], notes: list[str]) -> str | None:
     if other := next((each for each in stated if each.model != stated[0].model), None):
         raise InputError(f"{stated[0].source} and {other.source} fit different responses. Choose one with --model.")
     if stated and stated[0].model:
-        notes.append(f"The model {stated[0].model!r} is that of {stated[0].source}. --model chooses another.")
+        notes.append(f"The model {stated[0].model!r} is that of {stated[0].source}.")
     elif stated:
         notes.append(
             f"The response that {stated[0].source} fits differs between its conditions, or is none that --model "
@@ -33,7 +33,5 @@ def high_pass_of(stated: Sequence[StatedAnalysis], notes: list[str]) -> float | 
         raise InputError(f"{stated[0].source} and {other.source} have different filters. Choose one with --high-pass.")
     if stated and stated[0].high_pass:
         source, _, seconds, remark = stated[0]
-        notes.append(
-            f"The high-pass filter of {seconds:g} s is that of {source}{remark}. --high-pass sets another, or 0 none."
-        )
+        notes.append(f"The high-pass filter of {seconds:g} s is that of {source}{remark}.")
     return stated[0].high_pass if stated else None

@@ -14,6 +14,7 @@ from distsearch.wording import quoted, some
 
 MOST_CONDITIONS = 32
 _LOGGED = re.compile(r"\.(started|stopped|keys|rt|corr|duration|t|ran|order)$|(^|\.)this(RepN|TrialN|N|Index)$")
+TOTALS = re.compile("(?i)(grand )?(totals?|sum|mean|average):?")  # the first cell of a last row that sums up
 _TITLE_ROWS = 30
 # Headers in lower case and without punctuation, the most telling first.
 HEADERS = {
@@ -144,7 +145,7 @@ def split_table(source: Source, start: int, separator: str, notes: list[str]) ->
     skipped = [row.place for row in rows if row.cells == header.cells and len(row.cells) > 1]
     rows = [row for row in rows if row.cells != header.cells or len(row.cells) == 1]
     firsts = [row.cells[0] for row in rows]
-    if rows and re.fullmatch("(?i)(grand )?(totals?|sum|mean|average):?", firsts[-1]) and firsts.count(firsts[-1]) == 1:
+    if rows and TOTALS.fullmatch(firsts[-1]) and firsts.count(firsts[-1]) == 1:
         skipped.append(rows.pop().place)
         notes.append(f"{skipped[-1]}: skipped the row of totals.")
     header.cells[:] = [_BUILDER_PART.sub(lambda part: part[0].lower(), title) for title in header.cells]
