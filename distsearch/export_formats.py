@@ -7,5 +7,7 @@ WRITERS = {
     "spm": "distsearch.timing.write.spm:SpmWriter",
     "optseq": "distsearch.timing.write.optseq:OptseqWriter",
     "psychopy": "distsearch.timing.write.psychopy:PsychopyWriter",
+    "eprime": "distsearch.timing.write.trial_lists:EprimeWriter",
+    "presentation": "distsearch.timing.write.trial_lists:PresentationWriter",
 }
 EXPORT_FORMATS = tuple(WRITERS)

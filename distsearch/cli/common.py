@@ -27,7 +27,9 @@ Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 Force = Annotated[bool, typer.Option("--force", help="Replace what is there.")]
 Format = Annotated[
     str | None,
-    typer.Option(help="bids, csv, psychopy, presentation, fsl, feat, afni, spm, optseq or labels; else detected."),
+    typer.Option(
+        help="bids, csv, psychopy, eprime, presentation, fsl, feat, afni, spm, optseq or labels; else detected."
+    ),
 ]
 
 

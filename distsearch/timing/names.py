@@ -76,8 +76,13 @@ class Spelling:
         """A spreadsheet runs text that starts like a formula, and PsychoPy text in brackets: a mark keeps it text."""
         if not isinstance(value, str):
             return f"{value:.15g}"
-        text = re.sub(r"[\x00-\x1f\x7f\u2028\u2029]", " ", value)
+        text = on_one_line(value)
         return f"'{text}" if _RUNS_AS_CODE.match(text.strip()) and not _SIGNED.fullmatch(text.strip()) else text
+
+
+def on_one_line(text: str) -> str:
+    """With a space for each line break, tab or other control character."""
+    return re.sub(r"[\x00-\x1f\x7f\u2028\u2029]", " ", text)
 
 
 def bids_label(text: str) -> str:

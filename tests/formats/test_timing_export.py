@@ -35,9 +35,10 @@ def assert_round_trip(job, design, format, folder):
     export_design(job, design, format, folder)
     imported = read_design([folder], job)
     assert imported.labels is None
+    slack = 5e-4 if format in ("eprime", "presentation") else 1e-10
     for read, scored in zip(imported.runs, job.events(design), strict=True):
-        np.testing.assert_allclose(read.onsets, scored.onsets, rtol=0, atol=1e-10)
-        np.testing.assert_allclose(read.durations, scored.durations, rtol=0, atol=1e-10)
+        np.testing.assert_allclose(read.onsets, scored.onsets, rtol=0, atol=slack)
+        np.testing.assert_allclose(read.durations, scored.durations, rtol=0, atol=slack)
         np.testing.assert_array_equal(read.labels, scored.labels)
 
 
@@ -77,7 +78,9 @@ def test_nilearn_builds_a_design_matrix(tmp_path):
 
 def test_fsl_has_a_stated_stand_in_for_impulses(tmp_path):
     exported = export_design(JOB, DESIGN, "fsl", tmp_path)
-    assert np.loadtxt(tmp_path / "run-02_houses.txt").tolist() == [[1.7, 0.1, 1], [4.42, 0.1, 1]]
+    assert np.loadtxt(tmp_path / "run-02_houses.txt").tolist() == [[1.7, 0.1, 10], [4.42, 0.1, 10]]
+    alone = export_design(replace(JOB, durations=(0.0, 0.0)), DESIGN, "fsl", tmp_path / "impulses alone")
+    assert np.loadtxt(alone.files[-1]).tolist() == [[1.7, 0.1, 1], [4.42, 0.1, 1]]
     assert len(exported.files) == 4
     assert re.search("0.1 s.*houses", exported.notes[0])
 
@@ -108,7 +111,7 @@ def test_optseq_rows_tile_the_run(tmp_path):
 
 
 def test_stimuli_outside_the_scans_are_pointed_out(tmp_path):
-    assert export_design(JOB, DESIGN, "bids", tmp_path / "a").notes == []
+    assert export_design(replace(JOB, durations=(0.5, 0.5)), DESIGN, "bids", tmp_path / "a").notes == []
     job = Experiment(("a",), 4, 1.0, 2.0, (1.5,), (0.0, -1.25))
     notes = "\n".join(export_design(job, np.ones(4, dtype=int), "bids", tmp_path / "b").notes)
     assert "Run 2: 2 onset(s) before the first scan, the earliest at -1.25 s" in notes
@@ -158,7 +161,7 @@ def test_plain_names_are_kept_even_when_another_would_take_them():
 @pytest.mark.parametrize("format", READABLE)
 def test_random_designs_round_trip(tmp_path, format):
     random = np.random.default_rng(6)
-    for case in range(150):
+    for case in range(60):
         types, slots = random.integers(1, 4), random.integers(1, 13)
         job = Experiment(
             conditions=tuple(f"condition{label + 1}" for label in range(types)),

@@ -13,12 +13,15 @@ from bidsschematools.schema import load_schema
 from bidsschematools.validator import validate_bids
 from nilearn.glm.first_level import compute_regressor, make_first_level_design_matrix
 from scipy.io import loadmat
+from scipy.stats import gamma
 
 from distsearch.job.read import load_study
+from distsearch.timing import Reading, discover_design
 from distsearch.timing.write.export import export_schedules
 from distsearch.timing.write.psychopy_script import content, read_run, unmarked
 from distsearch.timing.write.schedule import schedule_of
 from distsearch.timing.write.writer import PlannedAnalysis
+from distsearch.workflow.given_designs import load_design
 
 TR = 1.0
 EXPERIMENT = {"tr": TR, "runs": 2, "iti": [1.0, 2.5, 4.0], "lead_in": 3.0, "lead_out": 10.0}
@@ -48,8 +51,9 @@ def export(job, format, folder, analysis=NO_CONTRASTS, subject=""):
     return space, space.events(design), export_schedules(schedules, format, folder, task="t", analysis=analysis)
 
 
-def convolved(onsets, durations, weights, scans):
-    return compute_regressor(np.array([onsets, durations, weights], float), "spm", TR * np.arange(scans))[0][:, 0]
+def convolved(onsets, durations, weights, scans, oversampling=50):
+    events = np.array([onsets, durations, weights], float)
+    return compute_regressor(events, "spm", TR * np.arange(scans), oversampling=oversampling)[0][:, 0]
 
 
 def scored(space, run):
@@ -91,7 +95,7 @@ def as_afni(exported, run, scans):
             for each in path.read_text().split("\n")[run].split()
         ]
         onsets = [onset for onset, _, _ in entries]
-        durations = [seconds or re.search(rf"{name} (\S+) s", notes)[1] for *_, seconds in entries]
+        durations = [seconds or re.search(rf"{name} 'UBLOCK\((\S+)\)'", notes)[1] for *_, seconds in entries]
         regressors[name] = convolved(onsets, durations, [1] * len(onsets), scans)
         if centres := re.search(rf"{name} :([\d.:]+\d)", notes):
             amplitudes = np.array([each.split(",") for _, each, _ in entries], float)
@@ -155,12 +159,12 @@ def test_the_script_shows_text_as_it_was_written(tmp_path):
     assert re.findall('"(.*?)"', note) == ["007", "1,5", "NA", "a\\nb"]
 
 
-def built_by_pybids(folder, exported, runs):
+def built_by_pybids(folder, exported, runs, **options):
     """The output of each node of the exported model, once there are images beside the events."""
     for path, run in zip(exported.files, runs, strict=True):
         image = nibabel.Nifti1Image(np.zeros((1, 1, 1, run.scans), np.int16), np.eye(4))
         image.to_filename(str(path).replace("events.tsv", "bold.nii.gz"))
-    graph = BIDSStatsModelsGraph(BIDSLayout(folder), str(folder / "code/model-t_smdl.json"))
+    graph = BIDSStatsModelsGraph(BIDSLayout(folder, **options), str(folder / "code/model-t_smdl.json"))
     graph.load_collections()
     graph.run_graph(sampling_rate=10 / TR)  # its own: from that to the scans, it stretches time by up to a TR
     return [node.outputs_ for node in graph.nodes.values()]
@@ -197,6 +201,94 @@ def test_pybids_builds_the_model_and_the_dataset_meets_the_schema(tmp_path):
     assert list(table)[:2] == list(load_schema().rules.tabular_data.events.Events.initial_columns)
     assert set(sidecar) == set(list(table)[2:])
     assert all(set(table[key]) <= set(sidecar[key]["Levels"]) for key in ("trial_type", "trial_name"))
+
+
+FLASHES = {
+    "experiment": EXPERIMENT | {"iti": [2.0, 3.5, 5.0]},
+    "trials": [
+        {"names": "flash", "count": 4, "events": [{"name": "flash", "modulators": "size"}], "values": {"size": [1, 4]}},
+        {"names": "rare", "run_counts": [[2], [0]], "duration": 0.0},
+        {"names": "word", "count": 4, "duration": 1.0},
+        {"names": "film", "count": 2, "duration": 4.0},
+    ],
+}
+
+
+def our_columns(space, run):
+    """The design matrix in closed form: an impulse is the response itself, and a box its integral."""
+    lags = TR * np.arange(run.scans)[:, None] - run.onsets
+    height = gamma.pdf(lags, 6) - gamma.pdf(lags, 16) / 6
+    area, earlier = (gamma.cdf(x, 6) - gamma.cdf(x, 16) / 6 for x in (lags, lags - run.durations))
+    each = run.weights * np.where(run.durations > 0, area - earlier, height)
+    return {space.task.conditions[label - 1]: each[:, run.labels == label].sum(axis=1) for label in set(run.labels)}
+
+
+def assert_scaled_alike(rebuilt, expected):
+    """Each program has its own unit, so one factor may lie between all its columns and ours."""
+    slopes = [np.dot(rebuilt[name], ours) / np.dot(ours, ours) for name, ours in expected.items()]
+    assert slopes == pytest.approx([slopes[0]] * len(slopes), rel=0.03), dict(zip(expected, slopes, strict=True))
+    assert all(np.corrcoef(rebuilt[name], ours)[0, 1] > 0.99 for name, ours in expected.items())
+
+
+def boxes(format, exported, run):
+    """Each regressor's onsets, durations and weights."""
+    if format == "fsl":
+        files = {path.stem.partition(f"run-0{run + 1}_")[2]: np.loadtxt(path) for path in exported.files}
+        return {name: rows.T for name, rows in files.items() if name and rows.any()}
+    table = pd.read_table(exported.files[run], header=None, na_filter=False)
+    return {name: rows[[0, 2, 3]].to_numpy().T for name, rows in table[table[1] > 0].groupby(4)}
+
+
+@pytest.mark.parametrize("format", ["fsl", "optseq"])
+def test_boxes_give_an_impulse_the_scale_that_was_scored(format, tmp_path):
+    space, runs, exported = export(FLASHES, format, tmp_path)
+    for index, (run, read) in enumerate(zip(runs, load_design(tmp_path, space).runs, strict=True)):
+        rebuilt = {name: convolved(*rows, run.scans, 400) for name, rows in boxes(format, exported, index).items()}
+        assert_scaled_alike(rebuilt, our_columns(space, run))
+        for name, column in our_columns(space, read).items():
+            assert column == pytest.approx(our_columns(space, run)[name])
+    found = discover_design([tmp_path], TR, None, Reading()).trials[0]
+    assert {(event.duration, event.weight) for event in found if event.condition == "flash"} == {(0, 1)}
+
+
+@pytest.mark.filterwarnings("ignore:.*null duration")
+def test_bids_gives_an_impulse_the_scale_that_was_scored(tmp_path):
+    space, runs, exported = export(
+        FLASHES, "bids", tmp_path, PlannedAnalysis("spm", [("", {"flash": 1.0})], None), "01"
+    )
+    height = float(re.search(r"`modulation`, with (\S+) where", " ".join(exported.notes))[1])
+    for path, run, output in zip(exported.files, runs, built_by_pybids(tmp_path, exported, runs)[0], strict=True):
+        expected = our_columns(space, run)
+        by_pybids = output.X.rename(columns=lambda name: name.removeprefix("trial_type."))[::10]
+        assert set(by_pybids) == {*expected, "intercept"}
+        assert_scaled_alike(by_pybids, expected)
+        events = pd.read_table(path).iloc[:, :3]
+        events["modulation"] = np.where(events.duration == 0, height, 1)
+        del expected["flash_by_size"]
+        assert_scaled_alike(make_first_level_design_matrix(TR * np.arange(run.scans), events, "spm"), expected)
+
+
+def test_afnis_response_models_grow_with_the_duration_as_scored(tmp_path):
+    """UBLOCK(d) is a box of d seconds convolved with a gamma density, and UBLOCK(d,p) has the peak p."""
+    notes, lags = " ".join(export(FLASHES, "afni", tmp_path)[2].notes), np.arange(0, 20, 0.01)
+
+    def peak(name):
+        seconds, *given = map(float, re.search(rf"{name} 'UBLOCK\((\S+)\)'", notes)[1].split(","))
+        return given[0] if given else max(gamma.cdf(lags, 5) - gamma.cdf(lags - seconds, 5))
+
+    assert peak("flash") == pytest.approx(gamma.pdf(lags, 5).max(), rel=1e-3)
+    assert (peak("word"), peak("film")) == pytest.approx((0.1934, 0.6688), rel=0.01)
+
+
+def test_the_model_takes_its_drift_from_fmriprep_or_says_that_it_has_none(tmp_path):
+    job = {"experiment": EXPERIMENT | {"runs": 1}, "trials": [CATCH | {"values": {"stim_file": ["a.png", "b.png"]}}]}
+    _, runs, exported = export(job, "bids", tmp_path / "a", PlannedAnalysis("spm", [("", {"ask": 1.0})], 128.0), "01")
+    assert "stimuli/" in " ".join(exported.notes)
+    confounds = str(exported.files[0]).replace("events", "desc-confounds_timeseries")
+    pd.DataFrame({"cosine00": np.cos(np.linspace(0, np.pi, runs[0].scans))}).to_csv(confounds, sep="\t", index=False)
+    (output,) = built_by_pybids(tmp_path / "a", exported, runs, validate=False, config=["bids", "derivatives"])[0]
+    assert "cosine00" in output.X
+    assert "fit no drift" in export(job, "bids", tmp_path / "b", PlannedAnalysis("spm", [], 90.0))[2].notes[-1]
 
 
 def test_contrasts_of_outcomes_are_built_for_the_runs_that_are_labelled(tmp_path):

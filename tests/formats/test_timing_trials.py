@@ -98,7 +98,7 @@ def test_every_export_holds_what_was_scored(name, format, tmp_path):
     assert gram(space, given.runs) == pytest.approx(gram(space, space.events(design)), abs=1e-7)
 
 
-@pytest.mark.parametrize("format", ["bids", "psychopy"])
+@pytest.mark.parametrize("format", ["bids", "psychopy", "presentation"])
 @pytest.mark.parametrize("name", JOBS)
 def test_a_jobs_own_tables_give_its_design_back(name, format, tmp_path):
     space, design, _ = exported(name, format, tmp_path)

@@ -48,10 +48,12 @@ def press(key):
 
 
 @pytest.fixture
-def waiting(export, tmp_path):
+def waiting(export, tmp_path, request):
     """The script, once it waits for the trigger, and the path of its log."""
     _, exported = export
-    line = [PYTHON, exported.companions[0], exported.files[0], "--dummies", "2"]
+    line = [PYTHON, exported.companions[0], exported.files[0], "--dummies", "2", *getattr(request, "param", [])]
+    (tmp_path / "sub-01/logs").mkdir()
+    (tmp_path / "sub-01/logs/sub-01_task-t_run-01_events.tsv").write_text("earlier")
     with subprocess.Popen(line, stdout=subprocess.PIPE, text=True, env=os.environ | {"HOME": str(tmp_path)}) as script:
         try:
             assert any(said.startswith("Waiting") for said in script.stdout)
@@ -61,11 +63,12 @@ def waiting(export, tmp_path):
             script.kill()
 
 
-def test_a_run_follows_a_scanner_whose_clock_is_slow(export, waiting):
+@pytest.mark.parametrize("slices", [1, 4])
+def test_a_run_follows_a_scanner_whose_clock_is_slow(export, waiting, slices):
     run, (script, log_path) = export[0], waiting
     slowness = 1.03  # a script that ignored the later pulses would end 0.4 s early
     pictures = [trial for trial in run.trials if trial.kind == "picture"]
-    pulses = [(TR * volume, "5") for volume in range(-2, run.scans)]
+    pulses = [(TR * pulse / slices, "5") for pulse in range(-2 * slices, run.scans * slices)]
     looks = [(trial.events[0].onset + 0.75, "look") for trial in pictures]
     answer = pictures[0].events[0].onset + 0.35
     start, seen = time.monotonic(), []
@@ -86,18 +89,29 @@ def test_a_run_follows_a_scanner_whose_clock_is_slow(export, waiting):
     assert sorted(log.word.dropna().str.lstrip("'")) == sorted(TEXTS)
     (answered,) = log[log.key_pressed == "b"].itertuples()
     assert answered.onset + answered.response_time == pytest.approx(answer, abs=0.1)
-    assert len(load_design(log_path.parent, load_study(JOB).designs).runs[0].onsets) == len(log)
+    assert len(load_design(log_path, load_study(JOB).designs).runs[0].onsets) == len(log)
 
 
 def test_escape_keeps_what_was_shown_and_the_earlier_log(waiting):
     script, log_path = waiting
-    log_path.write_text("earlier")
     press("5")
     time.sleep(4)
     press("Escape")
     assert script.wait(30) == 1
     assert 3 <= len(pd.read_table(log_path)) < 10
     assert [path.read_text() for path in log_path.parent.glob("*.tsv.*")] == ["earlier"]
+
+
+@pytest.mark.parametrize(("waiting", "key"), [(["--trigger", "="], "equal"), ([], "KP_5")], indirect=["waiting"])
+def test_a_run_starts_at_any_trigger_and_keeps_its_log_when_it_is_killed(waiting, key):
+    script, log_path = waiting
+    press("q")
+    assert any("--trigger q" in said for said in script.stdout)
+    press(key)
+    time.sleep(4)
+    script.kill()
+    script.wait()
+    assert 3 <= len(pd.read_table(log_path)) < 10
 
 
 def test_the_notes_name_exactly_the_values_that_builder_alters(export, tmp_path):

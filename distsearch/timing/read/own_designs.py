@@ -1,4 +1,4 @@
-"""Rebuild a trial design from the job's own files: its `design.tsv`, or its BIDS or PsychoPy export."""
+"""Rebuild a trial design from the job's own files: its `design.tsv`, or an export that has a table of trials."""
 
 import csv
 from collections import Counter
@@ -17,6 +17,7 @@ from distsearch.fmri.kernels.trials.event_table import KIND, PAUSES, ROW
 from distsearch.text import read_text
 from distsearch.timing.names import Spelling
 from distsearch.timing.read.formats.registry import list_files
+from distsearch.timing.read.formats.trial_lists import as_conditions
 from distsearch.timing.read.steps.cells import as_number, is_missing, number
 from distsearch.timing.read.steps.conditions import label_by_name
 from distsearch.timing.read.steps.headers import find_header, split_table
@@ -28,6 +29,7 @@ from distsearch.timing.write.schedule import trial_schedule
 
 Line = dict[str, str]  # by column; and under _PLACE, the file and the line
 _PLACE = "\0"
+_TABLES = ("bids", "csv", "psychopy", "eprime", "presentation")
 _SLACK = 1e-5  # seconds
 _LONGEST_PAUSE = 2000.0  # that a gene holds
 
@@ -127,10 +129,11 @@ def _check_values(line: Line, group: Group, row: int, task: Task) -> None:
 def planned_design(paths: Sequence[Path], task: Task, format: str | None, notes: list[str]) -> np.ndarray | None:
     """The design, flat, whose export these files are; None if there is none, or they do not say which."""
     files = list_files(paths, format, notes)
-    if format not in (None, "bids", "csv", "psychopy") or any(file.suffix not in (".tsv", ".csv") for file in files):
+    if format not in (None, *_TABLES) or any(file.suffix not in (".tsv", ".csv", ".txt") for file in files):
         return None
     try:
-        runs = [_lines(each) for each in in_run_order([each for file in files for each in open_sources(file, None)])]
+        sources = [as_conditions(each) for file in files for each in open_sources(file, None)]
+        runs = [_lines(each) for each in in_run_order(sources)]
         if len(runs) != task.runs or not all(run and "trial_number" in run[0] for run in runs):
             return None
         genes = _genes(runs, task)
@@ -146,7 +149,7 @@ def _is_same(one: str, other: str) -> bool:
     x, y = as_number(one), as_number(other)
     if x is None or y is None:
         one, other = (text.replace("\\", "/") for text in (one, other))  # as in PsychoPy's paths
-        return one.strip() == other.strip() or (is_missing(one) and is_missing(other))
+        return one.split() == other.split() or (is_missing(one) and is_missing(other))
     return abs(x - y) <= _SLACK * min(1, abs(y))
 
 

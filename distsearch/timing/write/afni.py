@@ -1,8 +1,11 @@
 """AFNI's stim_times: a file for each condition, with a row for each run."""
 
-from distsearch.timing.times import seconds_text
+from distsearch.timing.times import IMPULSE_SECONDS, seconds_text
 from distsearch.timing.write.schedule import ScheduledEvent
 from distsearch.timing.write.writer import Files, Writer, table_bytes
+
+# UBLOCK divides AFNI's curve by its area of 5.1186 s, so an impulse that counts as 1 s peaks at 1 / 5.1186.
+_IMPULSE_MODEL = f"UBLOCK({IMPULSE_SECONDS:g},0.1954)"
 
 
 class AfniWriter(Writer):
@@ -52,10 +55,20 @@ class AfniWriter(Writer):
         fixed = {
             name: min(own) for name in schedule.names if name not in varied and (own := schedule.durations_of(name))
         }
-        if any(fixed.values()):
-            listed = ", ".join(f"{self.spelt(name)} {seconds_text(duration)} s" for name, duration in fixed.items())
-            notes.append(f"The files hold onsets only. Give the durations in AFNI's response models: {listed}.")
+        models = {name: f"UBLOCK({seconds_text(own)})" if own else _IMPULSE_MODEL for name, own in fixed.items()}
+        models |= dict.fromkeys(varied, "dmUBLOCK")
+        if varied or any(fixed.values()):
+            listed = ", ".join(f"{self.spelt(name)} '{model}'" for name, model in models.items())
+            notes.append(
+                f"Give these response models, whose height grows with the duration as it was scored: {listed}. "
+                "BLOCK(d,1) and SPMG1(d) scale every duration to one height, which changes a contrast between two."
+            )
         if varied:
             listed = ", ".join(map(self.spelt, varied))
-            notes.append(f"These have a duration after each onset, for AFNI's dmUBLOCK: {listed}.")
+            notes.append(f"These have a duration after each onset, for -stim_times_AM1 or AM2: {listed}.")
+        if lost := [self.spelt(name) for name in varied if 0 in schedule.durations_of(name)]:
+            notes.append(
+                f"dmUBLOCK gives no response to a duration of 0, which counted as about 1 s in {', '.join(lost)}. "
+                "Give those events a duration in the job."
+            )
         return notes

@@ -5,9 +5,10 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from distsearch.timing.write.bids_model import stats_model
+from distsearch.timing.write.bids_model import FMRIPREP_HIGH_PASS, stats_model
 from distsearch.timing.write.writer import Files, PlannedAnalysis, Row, TableWriter, table_bytes
 
+_NILEARN_BINS = 50  # to a scan, by default. An impulse fills one of them
 _COLUMNS = {
     "trial_number": "The number of the row's trial within its run, from 1.",
     "block_name": "The block that the trial is in.",
@@ -57,11 +58,28 @@ class BidsWriter(TableWriter):
     def companion_notes(self, analysis: PlannedAnalysis) -> list[str]:
         note = (
             f'{self._model_path()} fits the job\'s contrasts with the response "{analysis.response}". '
-            "Add your drift terms and confounds to its X."
+            "Add your confounds to its X."
         )
         if any(event.becomes for event in self.schedule.task_events):
             note += " Its contrasts of outcomes appear once the events are labelled."
-        return [note]
+        return [note, _drift_note(analysis.high_pass)]
+
+    def duration_notes(self) -> list[str]:
+        if not self.schedule.mixes_impulses:
+            return []
+        return [
+            f"An impulse was scored as much as an event of 1 s, and the Stats Model scales it so: {self.impulses()}. "
+            f"nilearn by itself gives it less: add a column `modulation`, with {_NILEARN_BINS / self.schedule.tr:.6g} "
+            "where the duration is 0 and 1 elsewhere."
+        ]
+
+    def value_notes(self) -> list[str]:
+        notes = super().value_notes()
+        if "stim_file" in self.trial_columns():
+            notes.append(
+                "Copy the files that stim_file names into the dataset's stimuli/, or the BIDS validator fails."
+            )
+        return notes
 
     def _model_path(self) -> str:
         # The validator knows no models/ folder, and does not look into code/.
@@ -88,6 +106,15 @@ class BidsWriter(TableWriter):
                     sentences.append(f"Less {each.mean:.10g} and over {each.sd:.10g}, it weights {spelt(each.name)}.")
             sidecar[spelt.column(column)] = {"Description": " ".join(sentences)}
         return sidecar
+
+
+def _drift_note(high_pass: float | None) -> str:
+    if not high_pass:
+        return "The model has no drift terms, though the design was scored with the job's. Add them to its X."
+    ignored = f"pybids and FitLins ignore the model's high-pass filter of {high_pass:g} s"
+    if high_pass == FMRIPREP_HIGH_PASS:
+        return f"{ignored}, so its X has fMRIPrep's cosine columns, which are that filter. Without them, add your own."
+    return f"{ignored}, and fit no drift. Add cosine columns for that period to its X; fMRIPrep's are for 128 s."
 
 
 def _json(content: dict[str, Any]) -> bytes:

@@ -7,12 +7,18 @@ from typing import Any
 from distsearch.timing.modulator import Modulator
 from distsearch.timing.names import Spelling, bids_label
 from distsearch.timing.task_events import TaskEvent
+from distsearch.timing.times import IMPULSE_SECONDS
 from distsearch.timing.write.schedule import Schedule
 from distsearch.timing.write.writer import PlannedAnalysis
 
 Json = dict[str, Any]
 _EVENTS = "trial_type.*"  # a pattern, since a run may lack an event and a lab may add its own
+FMRIPREP_HIGH_PASS = 128.0  # seconds: the cut-off of the cosine columns among its confounds
 _OPERATORS = {"+": "plus", "-": "minus", "\N{MINUS SIGN}": "minus", "*": "times", "/": "over"}
+_ALL_AND_NO_ROWS = [
+    {"Name": "Or", "Input": [_EVENTS], "Output": "rows.all"},
+    {"Name": "Not", "Input": ["rows.all"], "Output": "rows.none"},
+]
 
 
 def stats_model(schedule: Schedule, spelt: Spelling, task: str, analysis: PlannedAnalysis) -> Json:
@@ -20,13 +26,15 @@ def stats_model(schedule: Schedule, spelt: Spelling, task: str, analysis: Planne
     events = [event for event in schedule.task_events if not event.becomes]
     modulators = dict.fromkeys(spelt(each.name) for event in events for each in event.modulators)
     response, _, derivative = analysis.response.partition(" + ")
+    steps = _modulator_instructions(events, spelt) + _impulse_instructions(schedule, events, spelt)
     instructions = [
         {"Name": "Factor", "Input": ["trial_type"]},
-        *_modulator_instructions(events, spelt),
+        *([*_ALL_AND_NO_ROWS, *steps] if steps else []),
         {"Name": "Convolve", "Input": [_EVENTS, *modulators], "Model": response, "Derivative": bool(derivative)},
     ]
     derivatives = [f"{name}_derivative" for name in modulators if derivative]
-    glm: Json = {"Type": "glm", "X": [_EVENTS, *modulators, *derivatives, 1]}
+    drift = ["cosine*"] if analysis.high_pass == FMRIPREP_HIGH_PASS else []
+    glm: Json = {"Type": "glm", "X": [_EVENTS, *modulators, *derivatives, *drift, 1]}
     if analysis.high_pass:
         glm["Options"] = {"HighPassFilterCutoffHz": 1 / analysis.high_pass}
     contrasts = []
@@ -75,9 +83,7 @@ def _modulator_instructions(events: list[TaskEvent], spelt: Spelling) -> list[Js
     for event in events:
         for modulator in event.modulators:
             kinds.setdefault(modulator, set()).add(event.kind)
-    if not kinds:
-        return []
-    steps = [_step("Or", [_EVENTS], "rows.all"), _step("Not", ["rows.all"], "rows.none")]
+    steps = []
     sums: dict[str, dict[str, float]] = {}
     for number, (modulator, own) in enumerate(kinds.items(), 1):
         rows, values = f"rows.{number}", f"values.{number}"
@@ -91,6 +97,43 @@ def _modulator_instructions(events: list[TaskEvent], spelt: Spelling) -> list[Js
         terms = {values: 1 / modulator.sd, rows: -modulator.mean / modulator.sd}
         sums.setdefault(spelt(modulator.name), {}).update(terms)
     return steps + [_step("Sum", list(terms), name) | {"Weights": list(terms.values())} for name, terms in sums.items()]
+
+
+def _impulse_instructions(schedule: Schedule, events: list[TaskEvent], spelt: Spelling) -> list[Json]:
+    """Each impulse as a brief box with an area of 1, as it was scored. pybids would give it one sample's area."""
+    if not schedule.mixes_impulses:
+        return []
+    names = {name for name in schedule.names if 0 in schedule.durations_of(name)}
+    names |= {event.name for event in events if event.duration == 0}
+    steps = [
+        _step("Sum", ["rows.all"], "seconds.given") | {"Weights": [1.0]},
+        _assign("rows.all", "duration", "seconds.given", "amplitude", "seconds.given"),
+        _step("Or", ["rows.none", "seconds.given"], "rows.lasting"),
+        _step("Not", ["rows.lasting"], "rows.impulse"),
+        _step("Sum", ["seconds.given", "rows.impulse"], "box.seconds") | {"Weights": [1.0, IMPULSE_SECONDS]},
+        _step("Sum", ["rows.lasting", "rows.impulse"], "box.height") | {"Weights": [1.0, 1 / IMPULSE_SECONDS]},
+    ]
+
+    def as_boxes(source: str, output: str) -> list[Json]:
+        product = _step("Product", [source, "box.height"], output)
+        return [product, _assign("box.seconds", "amplitude", output, "duration", output)]
+
+    for name in sorted(map(spelt, names)):
+        present = _if_present("trial_type", name)
+        steps += [_step("Or", ["rows.none", present], "box.rows"), *as_boxes("box.rows", "box.event")]
+        # This only copies box.event over the event's column, and makes no column in a run that lacks the event.
+        steps.append(_assign(present, "onset", "box.event", "onset", f"trial_type.{name}"))
+    for name in sorted({spelt(each.name) for event in events if event.name in names for each in event.modulators}):
+        steps += as_boxes(name, name)
+    return steps
+
+
+def _assign(source: str, attribute: str, target: str, target_attribute: str, output: str) -> Json:
+    return _step("Assign", [source], output) | {
+        "Target": target,
+        "InputAttr": attribute,
+        "TargetAttr": target_attribute,
+    }
 
 
 def _step(name: str, inputs: list[str], output: str) -> Json:

@@ -15,8 +15,9 @@ class FslWriter(BoxWriter):
         for tag, run in schedule.tagged_runs():
             rows: dict[str, list] = {name: [] for name in schedule.regressors}
             for event in run.events():
-                for name, weight in schedule.weights_of(event).items():
-                    rows[name].append((event.onset, event.duration or schedule.impulse, weight))
+                duration, weights = self.box(event)
+                for name, weight in weights.items():
+                    rows[name].append((event.onset, duration, weight))
             for name in schedule.names:
                 for regressor in (name, *(modulator.name for modulator in schedule.modulators_of(name))):
                     files[f"{tag}_{self.spelt(regressor)}.txt"] = table_bytes(rows[regressor] or [(0, 0, 0)], "\t")

@@ -18,8 +18,8 @@ class OptseqWriter(BoxWriter):
         for event in run.events():
             if event.onset > filled + TIME_SLACK:
                 yield filled, 0, event.onset - filled, 1, "NULL"
-            duration = event.duration or self.schedule.impulse
-            for name, weight in self.schedule.weights_of(event).items():
+            duration, weights = self.box(event)
+            for name, weight in weights.items():
                 yield event.onset, self.schedule.regressors.index(name) + 1, duration, weight, self.spelt(name)
             filled = max(filled, event.onset + duration)
         if run.seconds > filled + TIME_SLACK:

@@ -3,49 +3,31 @@
 import re
 from pathlib import Path
 
-import numpy as np
-
+from distsearch.timing.names import on_one_line
 from distsearch.timing.times import seconds_text
-from distsearch.timing.write.psychopy_script import PICTURES
-from distsearch.timing.write.writer import Files, PlannedAnalysis, Row, TableWriter, table_bytes
+from distsearch.timing.write.conditions import ConditionsWriter, named, with_slashes
+from distsearch.timing.write.psychopy_script import SOUNDS_AND_FILMS
+from distsearch.timing.write.writer import Files, PlannedAnalysis, table_bytes
 
-_MEDIA = (*PICTURES, ".wav", ".mp3", ".ogg", ".flac", ".mp4", ".mov", ".avi", ".mkv")
 # What pandas, which reads PsychoPy's conditions, takes for a missing value or a truth value.
 _NOT_TEXT = re.compile(r"#N/A( N/A)?|#NA|-?1\.#(IND|QNAN)|<NA>|N/A|n/a|NA|NULL|null|None|(?i:true|false)")
-_MOST_NAMED = 40
 
 
-class PsychopyWriter(TableWriter):
+class PsychopyWriter(ConditionsWriter):
+    program = "PsychoPy"
+
     def files(self) -> Files:
-        more, spelt = self.trial_columns(), self.spelt
-        events = max(len(trial.events) for trial in self.schedule.trials)
-        blocks = max(len(trial.block) for trial in self.schedule.trials)
-        header = ["onset", "duration", "trial_type", "until_next"]
-        if self.schedule.by_trial:
-            header += [f"event{n + 1}{part}" for n in range(events) for part in ("", "_onset", "_duration", "_pause")]
-            header += [f"block{n + 1}{part}" for n in range(blocks) for part in ("", "_onset", "_duration")]
-        files = {}
-        for tag, run in self.schedule.tagged_runs():
-            starts = [trial.events[0].onset for trial in run.trials]
-            gaps = np.diff(starts, append=max(run.seconds, run.trials[-1].events[-1].end))
-            rows: list[Row] = [header + more]
-            for number, (trial, start, gap) in enumerate(zip(run.trials, starts, gaps, strict=True), 1):
-                row: list[str | float] = [start, trial.events[-1].end - start, spelt.kind(trial.kind), gap]
-                if self.schedule.by_trial:
-                    for event in trial.events:
-                        row += [event.name and spelt(event.name), event.onset, event.duration, event.pause]
-                    row += [""] * 4 * (events - len(trial.events))
-                    for event in trial.block:
-                        row += [spelt(event.name), event.onset, event.duration]
-                    row += [""] * 3 * (blocks - len(trial.block))
-                rows.append(row + self.trial_cells(trial, number, more, ""))
-            files[f"{tag}_conditions.csv"] = table_bytes(rows, ",")
-        return files
+        return {f"{tag}_conditions.csv": table_bytes(self.rows(run), ",") for tag, run in self.schedule.tagged_runs()}
 
     def cell(self, value: str | float) -> str:
-        """PsychoPy reads the \\n of img\\neutral.png as a line break, and a path with / works on every system."""
-        text = super().cell(value)
-        return text.replace("\\", "/") if text.lower().endswith(_MEDIA) else text
+        """A quoted cell may hold line breaks, so the participant sees them."""
+        if not isinstance(value, str):
+            return super().cell(value)
+        mark = super().cell(value).removesuffix(on_one_line(value))
+        return with_slashes(mark + "\n".join(map(on_one_line, re.split("\r?\n", value))))
+
+    def line_break_notes(self) -> list[str]:
+        return []
 
     def companions(self, analysis: PlannedAnalysis) -> Files:
         script = Path(__file__).with_name("psychopy_script.py").read_text(encoding="utf-8")
@@ -60,19 +42,16 @@ class PsychopyWriter(TableWriter):
 
     def value_notes(self) -> list[str]:
         notes, texts = super().value_notes(), self.texts()
-        if paths := [text for text in texts if self.cell(text) != self.spelt.cell(text)]:
-            notes.append(f"Paths are written with / for \\, which PsychoPy may take for an escape: {_named(paths)}.")
+        if paths := [text for text in texts if with_slashes(text) != text]:
+            notes.append(f"Paths are written with / for \\, which PsychoPy may take for an escape: {named(paths)}.")
         if altered := [cell for cell in map(self.cell, texts) if _builder_alters(cell)]:
             notes.append(
                 "PsychoPy's Builder would refuse these values, or read them as numbers, as None or with a line break. "
-                f"The script keeps them as they are: {_named(altered)}."
+                f"The script keeps them as they are: {named(altered)}."
             )
+        if sounds := [text for text in texts if text.lower().endswith(SOUNDS_AND_FILMS)]:
+            notes.append(f"The script plays no sounds or films, such as {named(sounds[:1])}. Use Builder for them.")
         return notes
-
-    def duration_notes(self) -> list[str]:
-        if impulses := self.impulses():
-            return [f"The job gives a duration of 0, so set the display time in PsychoPy: {impulses}."]
-        return []
 
 
 def _builder_alters(cell: str) -> bool:
@@ -81,8 +60,3 @@ def _builder_alters(cell: str) -> bool:
         return f"{float(cell.replace(',', '.')):.15g}" != cell
     except ValueError:
         return "\\n" in cell or bool(_NOT_TEXT.fullmatch(cell))
-
-
-def _named(texts: list[str]) -> str:
-    listed = ", ".join(f'"{text[:200]}"' for text in texts[:_MOST_NAMED])
-    return f"{listed} and {len(texts) - _MOST_NAMED} more" if len(texts) > _MOST_NAMED else listed

@@ -2,17 +2,21 @@
 
     python present.py run-01_conditions.csv
 
-The run starts at the scanner's trigger, and Escape ends it early. The log goes into logs/, beside the conditions.
-Edit `content` to choose what each event shows. Written by distsearch, and yours to change.
+The run starts at the scanner's trigger, and Escape ends it early. The log goes into logs/, beside the conditions,
+event by event. Edit `content` to choose what each event shows. Written by distsearch, and yours to change.
 """
 
 from __future__ import annotations
 
 import argparse
 import csv
+import io
 import re
+import statistics
 import sys
 import time
+from collections.abc import Callable
+from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -21,7 +25,17 @@ TR = 2.0
 TRIGGER = "5"  # the key that the scanner sends
 BRIEF = 0.5  # seconds on the screen for an event that is modelled as an impulse
 PICTURES = (".png", ".jpg", ".jpeg", ".bmp", ".gif", ".tif", ".tiff", ".webp")
+SOUNDS_AND_FILMS = (".wav", ".mp3", ".ogg", ".flac", ".aiff", ".m4a", ".mp4", ".mov", ".avi", ".mkv")
 TEXT_COLUMNS = ("text", "word", "sentence", "stimulus", "stim")
+OWN_COLUMNS = ("trial_name", "trial_number", "block_name", "partner")  # these describe a trial, and are not shown
+# PsychoPy's names for the keys that have a symbol. They differ between systems and keyboards.
+KEY_NAMES = {
+    "=": "equal num_equal", "+": "plus num_add", "-": "minus num_subtract", "*": "asterisk num_multiply",
+    "/": "slash num_divide", ".": "period num_decimal", ",": "comma", ";": "semicolon", "'": "apostrophe",
+    "`": "grave quoteleft", "^": "asciicircum", "%": "percent", "#": "hash numbersign", "\\": "backslash",
+    "[": "bracketleft", "]": "bracketright", " ": "space", "enter": "return num_enter",
+}  # fmt: skip
+SHIFT_KEYS = ("lshift", "rshift")  # a trigger such as + or T comes with one
 
 
 @dataclass
@@ -36,7 +50,7 @@ class RunEvent:
 
 def content(event: RunEvent, column: str | None) -> str:
     """A picture's path, or text. An event shows the value that has its name; a trial's first, its stimulus."""
-    values = {key: text for key, text in event.trial.items() if text and not re.match("trial_n|block_n|partner", key)}
+    values = {key: text for key, text in event.trial.items() if text and key not in OWN_COLUMNS}
     if event.name in values or not event.is_first:
         return values.get(event.name, event.name)
     if column:
@@ -77,36 +91,139 @@ def unmarked(text: str) -> str:
     return re.sub(r"^'(?=['\s]*([=+@-].|\[.*\]\s*$))", "", text)
 
 
-class Scanner:
-    """Seconds from the first stored volume. Every later pulse pulls this clock towards the scanner's."""
+def key_names(key: str) -> set[str]:
+    """All that PsychoPy may call a key, on the keypad too."""
+    key = key.lower()
+    return {key, f"num_{key}", *KEY_NAMES.get(key, "").split()}
 
-    def __init__(self, clock: Any, keyboard: Any, trigger: str, dummies: int) -> None:
-        self.clock, self.keyboard, self.trigger = clock, keyboard, trigger
-        self.presses: list[tuple[str, float]] = []
-        key, pressed = keyboard.waitKeys(keyList=[trigger, "escape"], timeStamped=clock)[0]
-        if key == "escape":
-            raise KeyboardInterrupt
-        self.zero = pressed + dummies * TR
+
+def wait_for_trigger(clock: Any, keyboard: Any, trigger: str, say: Callable[[str], None]) -> float:
+    """The time of the first pulse. Any other key is named, so that a wrong trigger does not look like a silent one."""
+    keyboard.getKeys()  # those that were pressed while the stimuli were loading
+    say(f"Waiting for the scanner's key {trigger}")
+    while True:
+        keys = [(key, pressed) for key, pressed in keyboard.getKeys(timeStamped=clock) if key not in SHIFT_KEYS]
+        for key, pressed in keys:
+            if key == "escape":
+                raise KeyboardInterrupt
+            if key in key_names(trigger):
+                return pressed
+        for key, _ in keys[-1:]:
+            say(f"Waiting for the scanner's key {trigger}\nThe key {key} came. If that is it, give --trigger {key}")
+        time.sleep(0.0005)
+
+
+class Scanner:
+    """Seconds from the first stored volume. The pulse of each later volume pulls this clock towards the scanner's.
+
+    A scanner may send a pulse for every slice. So a volume's pulse is the one that is nearest to when it was due.
+    """
+
+    def __init__(self, clock: Any, keyboard: Any, trigger: str, first: float, dummies: int, tr: float) -> None:
+        """`first` is the time of the first pulse, and `tr` the time between volumes that is expected."""
+        self.clock, self.keyboard, self.trigger = clock, keyboard, key_names(trigger)
+        self.zero = first + dummies * TR
+        self.periods = [tr]  # between the volumes' pulses
+        self.heard = 0  # pulses after the first
+        self._volume = -dummies  # the latest
+        self._began = first  # when that one did
+        self._pulses: list[float] = []  # since then
 
     def now(self) -> float:
         return self.clock.getTime() - self.zero
 
-    def wait_until(self, seconds: float) -> None:
+    def wait_until(self, seconds: float, on_press: Callable[[str, float], None]) -> None:
         while True:
             for key, pressed in self.keyboard.getKeys(timeStamped=self.clock):
                 if key == "escape":
                     raise KeyboardInterrupt
-                late = (pressed - self.zero + TR / 2) % TR - TR / 2
-                if key != self.trigger:
-                    self.presses.append((key, pressed - self.zero))
-                elif abs(late) < min(0.1, TR / 4):  # any other is a stray key
-                    self.zero += late / 2
+                if key in self.trigger:
+                    self._pulses.append(pressed)
+                    self.heard += 1
+                elif key not in SHIFT_KEYS:
+                    on_press(key, pressed - self.zero)
+            self._follow()
             if self.now() >= seconds:
                 return
             time.sleep(0.0005)
 
+    def _follow(self) -> None:
+        period = statistics.median(self.periods[-15:])  # which one late or lost pulse does not move
+        due, reach = self._began + period, min(0.1, TR / 4)
+        if self.clock.getTime() < due + reach:
+            return
+        self._volume += 1
+        near = [pressed for pressed in self._pulses if abs(pressed - due) < reach]  # any other is a slice or a stray
+        self._pulses = [pressed for pressed in self._pulses if pressed > due + reach]
+        began = min(near, key=lambda pressed: abs(pressed - due), default=due)
+        if near:
+            self.periods.append(began - self._began)
+        self._began = began
+        self.zero += (began - self.zero - self._volume * TR) / 2
 
-def play(events: list[RunEvent], stimuli: list[Any], cross: Any, scanner: Scanner, log: list[dict]) -> None:
+    def account(self) -> str:
+        if len(self.periods) == 1:
+            return "No pulse came when a volume was due, so the run was timed from the first pulse alone."
+        return (
+            f"{self.heard + 1} pulses came, and the volumes were {statistics.median(self.periods[1:]):.3f} s apart. "
+            f"The log is on the scanner's clock, on which they are {TR:g} s apart."
+        )
+
+
+class Log:
+    """The run as BIDS events. Every change is written at once, so a script that is killed loses nothing."""
+
+    def __init__(self, path: Path, events: list[RunEvent]) -> None:
+        """An earlier log is kept under its date."""
+        values = dict.fromkeys(key for event in events for key in event.trial)
+        self.columns = ["onset", "duration", "trial_type", *values, "planned_onset", "key_pressed", "response_time"]
+        self.path = path
+        self.rows: list[dict[str, Any]] = []
+        path.parent.mkdir(exist_ok=True)
+        if path.exists():
+            path.rename(f"{path}.{time.strftime('%Y%m%d-%H%M%S', time.localtime(path.stat().st_mtime))}")
+        self._file = path.open("xb")
+        self._starts = [self._file.write(self._line(self.columns))]  # of each row in the file, and of the next
+        self._file.flush()
+
+    def add(self, row: dict[str, Any]) -> int:
+        self.rows.append({})
+        self.change(len(self.rows) - 1, **row)
+        return len(self.rows) - 1
+
+    def change(self, index: int, /, **cells: Any) -> None:
+        """Only the last rows ever change, so little is written again."""
+        self.rows[index].update(cells)
+        self._file.seek(self._starts[index])
+        del self._starts[index + 1 :]
+        for row in self.rows[index:]:
+            self._file.write(self._line([row.get(column, "") for column in self.columns]))
+            self._starts.append(self._file.tell())
+        self._file.truncate()
+        self._file.flush()
+
+    def press(self, key: str, seconds: float) -> None:
+        """Each event gets the first key that is pressed before the next one."""
+        shown = [at for at, row in enumerate(self.rows) if "planned_onset" in row and row["onset"] <= seconds]
+        if shown and "key_pressed" not in self.rows[shown[-1]]:
+            self.change(shown[-1], key_pressed=key, response_time=seconds - self.rows[shown[-1]]["onset"])
+
+    def close(self) -> None:
+        self._file.close()
+        if self.rows:
+            print(f"Logged {len(self.rows)} events in {self.path}")
+        else:
+            self.path.unlink()
+
+    @staticmethod
+    def _line(cells: list[Any]) -> bytes:
+        texts = [f"{cell:.4f}" if isinstance(cell, float) else cell.replace("\n", " ") or "n/a" for cell in cells]
+        line = io.StringIO()
+        csv.writer(line, delimiter="\t", lineterminator="\n").writerow(texts)
+        return line.getvalue().encode("utf-8")
+
+
+def play(events: list[RunEvent], stimuli: list[Any], cross: Any, scanner: Scanner, log: Log) -> None:
     """Each change of the screen has its own time on the run's clock, so no delay is carried over to the next."""
     screens: list[tuple[float, Any, RunEvent | None]] = []
     if events[0].onset > scanner.now() + 0.1:
@@ -116,49 +233,35 @@ def play(events: list[RunEvent], stimuli: list[Any], cross: Any, scanner: Scanne
         end = shown.onset + (shown.duration or BRIEF)
         if shown is events[-1] or end < events[index + 1].onset - 1e-6:
             screens.append((end, cross, None))
-    row: dict[str, Any] = {}
+    lasting = None  # the row of the event on the screen, unless it is modelled as an impulse
     for seconds, stimulus, event in screens:
         stimulus.draw()
-        scanner.wait_until(seconds - stimulus.win.monitorFramePeriod / 2)  # the flip waits for the nearest frame
+        scanner.wait_until(seconds - stimulus.win.monitorFramePeriod / 2, log.press)  # a flip waits for the next frame
         stimulus.win.flip()
         now = scanner.now()
-        if row.get("duration"):
-            row["duration"] = now - row["onset"]
-        row = {}
+        if lasting is not None:
+            log.change(lasting, duration=now - log.rows[lasting]["onset"])
+        lasting = None
         if event and event.sustained:
-            log.append({"onset": now, "duration": event.sustained[1], "trial_type": event.sustained[0]})
+            log.add({"onset": now, "duration": event.sustained[1], "trial_type": event.sustained[0]})
         if event and event.name:
-            row = {"onset": now, "duration": event.duration, "trial_type": event.name, **event.trial}
-            row["planned_onset"] = event.onset
-            log.append(row)
-
-
-def write_log(path: Path, log: list[dict], presses: list[tuple[str, float]]) -> None:
-    """Each event gets the first key that was pressed before the next one. An earlier log is kept under its date."""
-    shown = [row for row in log if "planned_onset" in row]
-    for key, pressed in reversed(presses):
-        if earlier := [row for row in shown if row["onset"] <= pressed]:
-            earlier[-1].update(key_pressed=key, response_time=pressed - earlier[-1]["onset"])
-    if path.exists():
-        path.rename(f"{path}.{time.strftime('%Y%m%d-%H%M%S', time.localtime(path.stat().st_mtime))}")
-    columns = list(dict.fromkeys([*(key for row in log for key in row), "key_pressed", "response_time"]))
-    with path.open("w", encoding="utf-8", newline="") as file:
-        table = csv.writer(file, delimiter="\t", lineterminator="\n")
-        table.writerow(columns)
-        for cells in ([row.get(key, "") for key in columns] for row in log):
-            table.writerow([f"{cell:.4f}" if isinstance(cell, float) else cell or "n/a" for cell in cells])
-    print(f"Logged {len(log)} events in {path}")
+            row = {"onset": now, "duration": event.duration, "trial_type": event.name, "planned_onset": event.onset}
+            index = log.add({**event.trial, **row})
+            lasting = index if event.duration else None
 
 
 def options() -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("conditions", type=Path, nargs="?", help="one run's file; without it, a dialog asks")
     parser.add_argument("--trigger", default=TRIGGER, metavar="KEY", help=f"the scanner's key (default: {TRIGGER})")
-    parser.add_argument("--dummies", type=int, default=0, metavar="N", help="pulses before the first stored volume's")
+    parser.add_argument("--dummies", type=int, default=0, metavar="N", help="volumes with pulses that are not stored")
+    parser.add_argument("--tr", type=float, default=TR, help=f"the scanner's real TR, if it is not quite {TR:g} s")
     parser.add_argument("--show", metavar="COLUMN", help="the values to show")
     parser.add_argument("--pictures", type=Path, default=Path(__file__).parent, metavar="FOLDER", help="of their paths")
     parser.add_argument("--window", action="store_true", help="and not the full screen")
     given = parser.parse_args()
+    if not abs(given.tr / TR - 1) <= 0.05:
+        parser.error(f"this design is for a TR of {TR:g} s. For another, change the job and export it again")
     if not given.conditions:
         from psychopy import gui
 
@@ -181,9 +284,13 @@ def main() -> None:
     pictures = {text: given.pictures / text for text in contents if text.lower().endswith(PICTURES)}
     if missing := [path for path in pictures.values() if not path.is_file()]:
         sys.exit(f"{len(missing)} picture(s) are missing, such as {missing[0]}. --pictures names their folder.")
+    sounds = [text for event in events for text in event.trial.values() if text.lower().endswith(SOUNDS_AND_FILMS)]
+    if sounds and (not given.show or any(text.lower().endswith(SOUNDS_AND_FILMS) for text in contents)):
+        sys.exit(
+            f"This script plays no sounds or films, such as {sounds[0]}. Load the conditions in Builder; or, to run "
+            "without them, name a column of text or pictures with --show."
+        )
     name = given.conditions.stem.replace("_conditions", "")
-    log_path = given.conditions.parent / "logs" / f"{name}_events.tsv"
-    log_path.parent.mkdir(exist_ok=True)
 
     from psychopy import core, visual
     from psychopy import event as keyboard
@@ -195,20 +302,22 @@ def main() -> None:
     for stimulus in made.values():  # the first drawing is the slow one
         stimulus.draw()
     window.clearBuffer()
-    visual.TextStim(window, "Waiting for the scanner", height=0.04).draw()
-    window.flip()
-    print(f"Waiting for the key {given.trigger}", flush=True)
-    log: list[dict] = []
-    try:
-        scanner = Scanner(core.Clock(), keyboard, given.trigger, given.dummies)
-        play(events, [made[text] for text in contents], made["+"], scanner, log)
-        scanner.wait_until(end)
-    except KeyboardInterrupt:
-        sys.exit("The run was ended early.")
-    finally:
-        if log:
-            write_log(log_path, log, scanner.presses)
-        window.close()
+
+    def say(text: str) -> None:
+        visual.TextStim(window, text, height=0.04, wrapWidth=1.2).draw()
+        window.flip()
+        print(text, flush=True)
+
+    clock = core.Clock()
+    with closing(window), closing(Log(given.conditions.parent / "logs" / f"{name}_events.tsv", events)) as log:
+        try:
+            first = wait_for_trigger(clock, keyboard, given.trigger, say)
+            scanner = Scanner(clock, keyboard, given.trigger, first, given.dummies, given.tr)
+            play(events, [made[text] for text in contents], made["+"], scanner, log)
+            scanner.wait_until(end, log.press)
+        except KeyboardInterrupt:
+            sys.exit("The run was ended early.")
+        print(scanner.account())
 
 
 if __name__ == "__main__":

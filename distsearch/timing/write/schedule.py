@@ -106,6 +106,11 @@ class Schedule:
         return name in self.unfixed or len(self.durations_of(name)) > 1
 
     @cached_property
+    def mixes_impulses(self) -> bool:
+        """Whether some events are impulses and others last. Programs differ in how they scale one beside the other."""
+        return len({event.duration == 0 for run in self.runs for event in run.events()}) == 2
+
+    @cached_property
     def regressors(self) -> list[str]:
         return [*self.names, *(modulator.name for modulator in self.modulators)]
 

@@ -6,14 +6,15 @@ import re
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import ClassVar
 
 from distsearch.fmri.model.events import TIME_SLACK
-from distsearch.timing.names import Spelling
+from distsearch.timing.names import Spelling, on_one_line
 from distsearch.timing.times import boundary_notes, seconds_text
-from distsearch.timing.write.schedule import Schedule, ScheduledTrial
-from distsearch.wording import quoted
+from distsearch.timing.write.schedule import Schedule, ScheduledEvent, ScheduledTrial
+from distsearch.wording import counted, quoted
 
 Row = Sequence[str | float]
 Files = dict[str, bytes]  # by name
@@ -121,11 +122,29 @@ class Writer(ABC):
 class BoxWriter(Writer):
     """For a format that describes every event as a box, which a duration of 0 would erase."""
 
+    def box(self, event: ScheduledEvent) -> tuple[float, dict[str, float]]:
+        """The duration to write, and the weight in each regressor that the event enters."""
+        weights = self.schedule.weights_of(event)
+        if event.duration:
+            return event.duration, weights
+        return self.schedule.impulse, {name: self._impulse_height * weight for name, weight in weights.items()}
+
+    @cached_property
+    def _impulse_height(self) -> float:
+        """An impulse was scored with the area of a box of 1 s. That matters only beside events that last."""
+        return 1 / self.schedule.impulse if self.schedule.mixes_impulses else 1.0
+
     def duration_notes(self) -> list[str]:
         if not (impulses := self.impulses()):
             return []
         length = seconds_text(self.schedule.impulse)
-        return [f"A duration of 0 is written as {length} s, as this format has no impulses: {impulses}."]
+        notes = [f"A duration of 0 is written as {length} s, as this format has no impulses: {impulses}."]
+        if self.schedule.mixes_impulses:
+            notes.append(
+                f"Their weights are multiplied by {self._impulse_height:g}, so that each counts as much as an event of "
+                "1 s, as it was scored. Keep these weights."
+            )
+        return notes
 
 
 class TableWriter(Writer):
@@ -160,6 +179,14 @@ class TableWriter(Writer):
         spelt = self.spelt
         renamed = [column for column in self.schedule.value_columns if spelt.column(column) != column]
         notes = [f"Column {quoted(column)} is written as {spelt.column(column)}." for column in renamed]
-        if text := next((text for text in self.texts() if spelt.cell(text) != text), None):
+        if text := next((text for text in self.texts() if spelt.cell(text) != on_one_line(text)), None):
             notes.append(f"Values such as {quoted(text)} are written as {quoted(spelt.cell(text))}, to stay text.")
-        return notes
+        return notes + self.line_break_notes()
+
+    def line_break_notes(self) -> list[str]:
+        if not (texts := [text for text in self.texts() if on_one_line(text) != text]):
+            return []
+        return [
+            f"A cell of this format holds no line break or tab, so each is a space in {counted(len(texts), 'value')}, "
+            f"such as {quoted(texts[0])}."
+        ]

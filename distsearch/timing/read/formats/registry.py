@@ -2,18 +2,20 @@
 
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from distsearch.errors import InputError
-from distsearch.timing.read.formats import afni, feat, fsl, labels, optseq, spm, tables
+from distsearch.timing.read.formats import afni, feat, fsl, labels, optseq, spm, tables, trial_lists
 from distsearch.timing.read.formats.foreign import refuse_foreign
 from distsearch.timing.read.steps.cells import Row, as_number, bare_rows
 from distsearch.timing.read.steps.headers import find_any_header, find_header
+from distsearch.timing.read.steps.impulses import with_impulses
 from distsearch.timing.read.steps.options import Expected, Reading
 from distsearch.timing.read.steps.rules import Context, check_limit
 from distsearch.timing.read.steps.runs import Found, in_run_order
 from distsearch.timing.read.steps.sources import Source, files_among, open_sources
+from distsearch.timing.times import BOX_FORMATS
 from distsearch.wording import quoted, some
 
 
@@ -33,7 +35,8 @@ FORMATS = {
     "psychopy": Format(tables.read, (".csv", ".xlsx")),
     "spm": Format(spm.read, (".mat",)),
     "feat": Format(feat.read, (".fsf",)),
-    "presentation": Format(tables.read, (".log",)),
+    "presentation": Format(tables.read, (".log", "presentation.txt")),
+    "eprime": Format(tables.read, (".txt",)),
 }
 READ_FORMATS = tuple(FORMATS)
 
@@ -64,6 +67,8 @@ def read_runs(paths: Sequence[Path], format: str | None, context: Context) -> Fo
     found = FORMATS[format].read(in_run_order(sources), context)
     check_limit(files[0], len(found.runs), "runs")
     check_limit(files[0], sum(len(run.events) for run in found.runs), "events")
+    if found.format in BOX_FORMATS:
+        found = replace(found, runs=with_impulses(found.runs, notes))
     if unused := _unused_options(found, sources, context):
         notes.append(f"Not used, as these files have nothing for them to choose: {', '.join(unused)}.")
     return found
@@ -82,7 +87,10 @@ def _unused_options(found: Found, sources: list[Source], context: Context) -> li
 def _sheets(path: Path, reading: Reading, notes: list[str]) -> list[Source]:
     sources = open_sources(path, reading.sheet)
     if len(sources) == 1:
-        return sources
+        table = trial_lists.as_conditions(sources[0])
+        if table is not sources[0] and reading.unit:
+            raise InputError(f"{path}: a trial list is always read in milliseconds. Leave out --unit.")
+        return [table]
     timed = [source for source in sources if find_header(source.text, reading.onset_column)] or sources[:1]
     each = ", each as a run" * (len(timed) > 1)
     notes.append(f"{path}: read the sheet(s) {some(str(s.sheet) for s in timed)}{each}. --sheet chooses one.")
