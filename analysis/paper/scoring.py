@@ -26,14 +26,14 @@ from analysis.paper.plan import (
     describe_rho,
     searches,
 )
-from distsearch.evaluation.baselines import SEED, Contestant, SlotBaselines
+from distsearch.evaluation.baselines import SEED, Contestant, Optima, SlotBaselines, best_random
 from distsearch.fmri.anneal.objective import Objective
 from distsearch.fmri.optima import OptimaTable, TableLayout
 from distsearch.job.study.study import study_of
 from distsearch.store.cache import OptimaCache
 from distsearch.store.comparison import save_comparison
 from distsearch.store.result import Result, load_result
-from distsearch.workflow.compare import Optima, best_random, improve_table, score_candidates
+from distsearch.workflow.compare import improve_table, score_candidates
 from distsearch.workflow.phases.table_filling import read_table
 
 MEASURE = {MAXIMIN: "min_phi", EFFICIENT: "min_re"}

@@ -9,6 +9,7 @@ import numpy as np
 
 from distsearch.errors import InputError
 from distsearch.fmri.anneal.objective import Objective
+from distsearch.fmri.criteria import Aim
 from distsearch.fmri.designs.glm_baseline import GlmBaseline
 from distsearch.fmri.designs.slots.space import SlotSpace
 from distsearch.fmri.designs.slots.traditional import block_design, has_m_sequence, m_sequence
@@ -18,9 +19,10 @@ from distsearch.fmri.linear.goal import estimation_obstacle
 from distsearch.fmri.model.events import Events
 from distsearch.fmri.model.model import Model
 from distsearch.fmri.model.parameters import COARSE_SHAPE_STEP
+from distsearch.fmri.optima import OptimaTable, TableLayout
 from distsearch.job.study.study import Study
 from distsearch.search import MEMETIC, Migration, Plan, Stopping, evolve
-from distsearch.wording import listing
+from distsearch.wording import counted, listing
 
 # Not the job's seed, so that all results of one experiment meet the same baselines.
 SEED = 0
@@ -29,6 +31,8 @@ BEST_OF = 1000  # random designs that a report takes the best of
 LINEAR_GENERATIONS = 4
 _WORK = 3e7  # for a median, in the units of `median_count`
 _LARGE_TASK = 400  # trials
+
+Optima = tuple[TableLayout, OptimaTable]
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +48,7 @@ class Contestant:
     admissible: bool = True  # a member of the job's space that keeps its rules, predictability aside
     predictability: float | None = None  # of `runs`
     other: Study | None = None  # the job of `runs`, if they are another result's
+    definition: str = ""  # for the page
 
 
 def best_of(designs: Iterable[np.ndarray], objective: Objective) -> np.ndarray:
@@ -53,6 +58,19 @@ def best_of(designs: Iterable[np.ndarray], objective: Objective) -> np.ndarray:
         if (value := objective.value(design, best)) > best:
             winner, best = design, value
     return winner
+
+
+def best_random(
+    study: Study, draw: Callable[[], Iterable[np.ndarray]], what: str, optima: Optima | None
+) -> list[Contestant]:
+    """Of the designs that `draw` gives on every call, the best by min Phi and, with `optima`, by min-RE."""
+    objectives = {"Phi": study.designs.ranking(study.space)}
+    if optima:
+        objectives["RE"] = Aim(optima[0].whole, optima[0].reference(optima[1])).objective(study.designs)
+    return [
+        Contestant(f"best of {what}, by {name}", f"random-{name.lower()}", best_of(draw(), objective))
+        for name, objective in objectives.items()
+    ]
 
 
 def ratios(values: np.ndarray, yardstick: np.ndarray) -> np.ndarray:
@@ -92,12 +110,19 @@ class Baselines(ABC):
         self.left_out: list[str] = []
 
     @abstractmethod
-    def for_report(self, design: np.ndarray) -> dict[str, np.ndarray]:
-        """By kind, the quick baselines that a report shows beside the typical random design."""
+    def usual(self, design: np.ndarray) -> list[Contestant]:
+        """The baselines that are quick to make, the typical random design first."""
 
     @abstractmethod
     def for_comparison(self, design: np.ndarray, random: int) -> list[Contestant]:
         """The baselines of `compare`, but for the best of its `random` designs."""
+
+    def _typical(self, drawn: str) -> Contestant:
+        definition = (
+            f"The typical random design is the median of {self.median_count} {drawn}. It is the median by worst-case "
+            "precision, and its other figures are that one draw's."
+        )
+        return Contestant("typical random", "typical", self.typical, definition=definition)
 
     def random(self, count: int, draw: Callable[..., np.ndarray] | None = None) -> Iterator[np.ndarray]:
         """Random designs, from the design space or from `draw(rng)`."""
@@ -130,9 +155,11 @@ class SlotBaselines(Baselines):
 
     designs: SlotSpace
 
-    def for_report(self, design: np.ndarray) -> dict[str, np.ndarray]:
-        members = self.designs.members
-        return {"block": members.block(members.usual_block_size, np.random.default_rng(SEED))}
+    def usual(self, design: np.ndarray) -> list[Contestant]:
+        drawn = "with rest or a condition drawn at random for each slot"
+        if self.designs.members.rules.fixed_counts:
+            drawn = "with the trials in random order and the spare time spread at random"
+        return [self._typical(drawn), self.sequences()[0]]
 
     def for_comparison(self, design: np.ndarray, random: int) -> list[Contestant]:
         return [*self.sequences(), *self.linear()]
@@ -143,6 +170,8 @@ class SlotBaselines(Baselines):
         types, slots, size = self.designs.model.regressors, members.slots, members.usual_block_size
         rng = np.random.default_rng(SEED)
         block = self._labelled(f"blocks of {size}", "block", members.block(size, rng), block_design(types, slots, size))
+        turn = f"a rest and then {counted(size, 'trial')} of each condition in turn"
+        block = replace(block, definition=f"The block design repeats {turn}; other lengths may do better.")
         if not has_m_sequence(types):
             self.left_out.append(f"There is no m-sequence: {types} conditions + 1 is not a prime power.")
             return [block]
@@ -154,8 +183,7 @@ class SlotBaselines(Baselines):
         detector, best_detection = self._search(goal.only("detection"), {}, generations)
         made = [Contestant("max-Fd", "detection", detector)]
         if obstacle := estimation_obstacle(self.designs.model, goal.lag_step):
-            # Its last sentence is advice for jobs that search by F_e themselves.
-            self.left_out.append(f"There is no max-Fe or bi-objective design: {obstacle.rpartition('. ')[0]}.")
+            self.left_out.append(f"There is no max-Fe or bi-objective design: {obstacle.cause}.")
             return made
         estimator, best_estimation = self._search(goal.only("estimation"), {}, generations)
         if not best_estimation:
@@ -200,23 +228,28 @@ class TrialBaselines(Baselines):
         """The random designs that a job with a GLM has scored already."""
         return self.study.glm_baseline if self.study.has_one_analysis else None
 
-    def for_report(self, design: np.ndarray) -> dict[str, np.ndarray]:
-        found = {"random-phi": self._best(self.random(affordable(BEST_OF, self.designs.task.trials)))}
-        if (shuffle := self._typical_shuffle(design)) is not None:
-            found["shuffle"] = shuffle
-        return found
+    def usual(self, design: np.ndarray) -> list[Contestant]:
+        """A shuffle keeps the design's own pauses, so there is none unless the search chose some."""
+        if not any(pool.is_free for pool in self.designs.task.pools):
+            return [self._typical("with the trials and the stated pauses in a random order")]
+        count = min(self.median_count, MOST_RANDOM)
+        shuffle = self._median(self.random(count, lambda rng: self.designs.random(rng, design)))
+        definition = f"The shuffle is the median of {count} with this design's own pauses."
+        return [
+            self._typical("in a random order, with exponential pauses where the search chose this design's"),
+            Contestant("typical shuffle of the result", "shuffle", shuffle, definition=definition),
+        ]
 
     def for_comparison(self, design: np.ndarray, random: int) -> list[Contestant]:
-        made = [Contestant("typical random", "typical", self.typical)]
-        if (shuffle := self._typical_shuffle(design)) is not None:
-            made.append(Contestant("typical shuffle of the result", "shuffle", shuffle))
+        made = self.usual(design)
         if random:
             name = f"best of {random:,} random, by gain"
             made.append(Contestant(name, "random-gain", max(self.random(random), key=self._least_gain)))
         if random and self.designs.task.max_predictability is not None:
             if kept := [each for each in self.random(random) if not self.designs.shortfall(each)]:
                 name = f"best within the limit ({len(kept):,} of {random:,})"
-                best = max(kept, key=self._least_gain) if self._under_glm else self._best(kept)
+                ranking = self.designs.ranking(self.study.space)
+                best = max(kept, key=self._least_gain) if self._under_glm else best_of(kept, ranking)
                 made.append(Contestant(name, "random-kept", best))
             else:
                 self.left_out.append(f"None of the {random:,} random designs keeps max_predictability.")
@@ -226,20 +259,6 @@ class TrialBaselines(Baselines):
         glm = self.study.glm_baseline
         assert glm
         return float(ratios(glm.score(self.designs.events(design))[0], glm.median_phi).min(initial=np.inf))
-
-    def _best(self, designs: Iterable[np.ndarray]) -> np.ndarray:
-        return best_of(designs, self.designs.ranking(self.study.space))
-
-    def _typical_shuffle(self, design: np.ndarray) -> np.ndarray | None:
-        """The median with the design's own pauses; None if those are the random designs' too."""
-        shuffles = self.shuffles(design, min(self.median_count, MOST_RANDOM))
-        return self._median(shuffles) if shuffles else None
-
-    def shuffles(self, design: np.ndarray, count: int) -> list[np.ndarray]:
-        """With the design's own pauses. There are none unless the search chose some."""
-        if not any(pool.is_free for pool in self.designs.task.pools):
-            return []
-        return list(self.random(count, lambda rng: self.designs.random(rng, design)))
 
 
 BASELINES: dict[str, type[Baselines]] = {"slots": SlotBaselines, "trials": TrialBaselines}

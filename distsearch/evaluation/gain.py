@@ -1,12 +1,12 @@
 """What a design gains over a typical random one, by the job's own measures."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from distsearch.evaluation.baselines import Baselines, baselines_of
+from distsearch.evaluation.baselines import Baselines
 from distsearch.fmri.criteria.base import Aim, Measure
 from distsearch.fmri.model.events import Events
 from distsearch.fmri.model.scorer import EventScorer
@@ -18,7 +18,6 @@ from distsearch.summary.whole import Summary
 _NEAR = 1.02  # times the worst value
 _MARGIN = 0.4  # seconds of shape, up to the coarse grid's next
 
-WORST_CASE = "Worst-case precision"
 EFFICIENCY = "Worst-case efficiency (min-RE)"
 
 
@@ -84,7 +83,7 @@ def gain_of(
             values.append((name, "criterion", float(reported or score(design)), float(median)))
     # A design that was given as times may be longer or shorter than the job's.
     their_phi, theirs = typical() if typical else Typical.of(baselines)
-    values.append((WORST_CASE, "worst-case", summary.worst_case.min_phi, their_phi))
+    values.append(("Worst-case precision", "worst-case", summary.worst_case.min_phi, their_phi))
     measures = []
     for name, code, own, random in values:
         needed = theirs * own / random if random > 0 else None
@@ -95,27 +94,3 @@ def gain_of(
         random_design_minutes=theirs,
         measures=measures,
     )
-
-
-@dataclass(frozen=True, eq=False)
-class Standings:
-    """A result beside its baselines. Every measure grows in proportion to scan time."""
-
-    gain: Gain
-    baselines: dict[str, np.ndarray]  # by kind, the typical random design first
-    values: dict[str, list[float]]  # by measure, the worst case last: the design's, then each baseline's
-
-    @classmethod
-    def of(cls, study: Study, design: np.ndarray, gain: Gain, denominators: Surface | None) -> "Standings":
-        baselines = baselines_of(study)
-        others = baselines.for_report(design)
-        scores = own_measures(study, denominators) | {WORST_CASE: lambda design: worst_case(study, design)}
-        values = {
-            each.measure: [each.design, each.random, *map(scores[each.measure], others.values())]
-            for each in gain.measures
-        }
-        return cls(gain, {"typical": baselines.typical} | others, values)
-
-    @property
-    def precisions(self) -> list[float]:
-        return self.values[WORST_CASE]

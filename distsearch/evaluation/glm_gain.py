@@ -4,11 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from distsearch.evaluation.baselines import FEWEST_RANDOM, TrialBaselines, for_experiment, ratios
+from distsearch.evaluation.baselines import for_experiment, ratios
 from distsearch.evaluation.gain import minutes_of
-from distsearch.fmri.designs.glm_baseline import PACE_DRAWS, GlmBaseline
+from distsearch.fmri.designs.glm_baseline import GlmBaseline
 from distsearch.fmri.model.events import Events
-from distsearch.job.study.source import source_of
 from distsearch.job.study.study import Study
 from distsearch.summary.gain import ContrastGain, GainRange, RandomGain, SourceGain, Standing
 from distsearch.summary.glm import GlmResult
@@ -37,9 +36,14 @@ def gains_by_shape(study: Study, runs: list[Events], other: Study | None = None)
     return ratios(scorer.score(runs)[0], baseline.median_phi)
 
 
+def gain_of_runs(study: Study, runs: list[Events]) -> GainRange:
+    """A summary's `glm.least_gain` and `most_gain` alone, for a trial job."""
+    baseline = baseline_of(study)
+    return _extremes(baseline.score(runs)[0], baseline.median_phi)
+
+
 def least_gain(study: Study, runs: list[Events]) -> float | None:
-    """A summary's `glm.least_gain` alone, for a trial job."""
-    return min(gains_by_shape(study, runs).tolist(), default=None)
+    return gain_of_runs(study, runs).least_gain
 
 
 def contrast_names(study: Study) -> list[str | None]:
@@ -56,10 +60,13 @@ def over_random(study: Study, runs: list[Events], glm: GlmResult, earlier: GlmRe
         phi, contrast_phi = baseline.score(runs)
         gains = list(map(_extremes, contrast_phi.T, np.median(baseline.contrast_phi, axis=0).T))
         best = int(ratios(baseline.phi, baseline.median_phi).min(axis=1, initial=np.inf).argmax())
+        predictability = study.designs.describe(baseline.designs[best])["predictability"]
         whole = RandomGain(
             random_designs=len(baseline.designs),
             gain=_extremes(phi, baseline.median_phi),
-            best_random=_standing(study, baseline.phi[best], baseline.median_phi, [baseline.designs[best]]),
+            best_random=Standing(
+                gain=_extremes(baseline.phi[best], baseline.median_phi), predictability=predictability
+            ),
             random_phi=baseline.median_phi.tolist(),
         )
     contrasts = [replace(each, gain=gain) for each, gain in zip(glm.contrasts, gains, strict=True)]
@@ -76,28 +83,3 @@ def over_source(study: Study, runs: list[Events], source: list[Events], glm: Glm
         for each, own, theirs in zip(glm.contrasts, contrast_phi.T, their_contrast_phi.T, strict=True)
     ]
     return SourceGain(gain=_extremes(phi, their_phi), contrasts=contrasts, minutes=minutes_of(study, source))
-
-
-def glm_standings(study: Study, design: np.ndarray, random: RandomGain) -> dict[str, Standing]:
-    """By kind, the gains and predictability of what a lab might run instead. A typical one is a median by shape.
-
-    `random` is the design's own gain, whose yardstick spares scoring the random designs again.
-    """
-    baseline = baseline_of(study)
-    baselines = TrialBaselines(study)
-    yardstick = np.array(random.random_phi)
-    found = {}
-    if (source := source_of(study.job, study.designs)) and source.runs:
-        found["source"] = _standing(study, baseline.score(source.runs)[0], yardstick, [])
-    found["typical"] = _standing(study, yardstick, yardstick, list(baselines.random(FEWEST_RANDOM)))
-    found["random-gain"] = random.best_random
-    if shuffles := baselines.shuffles(design, FEWEST_RANDOM):
-        phi = np.median([baseline.score(baseline.space.events(each, PACE_DRAWS))[0] for each in shuffles], axis=0)
-        found["shuffle"] = _standing(study, phi, yardstick, shuffles)
-    return found
-
-
-def _standing(study: Study, phi: np.ndarray, yardstick: np.ndarray, designs: list[np.ndarray]) -> Standing:
-    """The gains of `phi`, and the median predictability of any `designs`."""
-    scores = [study.designs.describe(each)["predictability"] for each in designs]
-    return Standing(gain=_extremes(phi, yardstick), predictability=float(np.median(scores)) if scores else None)

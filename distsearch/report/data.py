@@ -6,7 +6,6 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from distsearch.evaluation.gain import Standings
 from distsearch.fmri.model.parameters import Grid
 from distsearch.job.study.study import Study
 from distsearch.report.labels import Label
@@ -53,18 +52,9 @@ class ReportData(ABC):
         """The job's rules, as phrases that complete "constrained to have"."""
 
     @abstractmethod
-    def baselines(self, standings: Standings) -> dict[str, tuple[str, str]]:
-        """By kind, each baseline's name and a sentence that defines it."""
-
-    @abstractmethod
     def pauses(self) -> list[Pauses]:
         """Each pool that varies."""
 
-    def facts(self, standings: Standings | None, worst: Grid) -> dict[str, Any]:
+    def facts(self, worst: Grid) -> dict[str, Any]:
         """Further values for the page. `worst` is the point of the design's worst case."""
         return {}
-
-    @staticmethod
-    def _typical(standings: Standings, drawn: str) -> tuple[str, str]:
-        count = standings.gain.random_designs
-        return "Typical random design", f"The typical random design is the median of {count} with {drawn}."

@@ -11,9 +11,7 @@ from threadpoolctl import threadpool_limits
 from distsearch.errors import InputError
 from distsearch.evaluation import diagnostics
 from distsearch.evaluation.assessment import PowerOptions, by_todays_tests, refreshed
-from distsearch.evaluation.baselines import baselines_of
-from distsearch.evaluation.gain import Standings
-from distsearch.evaluation.glm_gain import glm_standings
+from distsearch.evaluation.baselines import Contestant
 from distsearch.fmri.model.events import counts_and_seconds
 from distsearch.fmri.model.parameters import Grid
 from distsearch.job.read import stored_study
@@ -23,6 +21,7 @@ from distsearch.report.cohort import cohort_page
 from distsearch.report.data import ReportData
 from distsearch.report.files import FIGURES, REPORT
 from distsearch.report.html import embed, render
+from distsearch.report.rivals import against_the_usual, rivals_of
 from distsearch.report.sections.contents import sections_of
 from distsearch.report.sections.verdict import verdict, warnings
 from distsearch.report.slots import SlotReportData
@@ -68,12 +67,10 @@ def write_page(folder: Path, power: PowerOptions) -> tuple[Path, Summary]:
     data = report_data(study, result.design)
     with threadpool_limits(1):
         summary = by_todays_tests(study, result.design, refreshed(study, result, power))
-        assert summary.gain
-        standings = None
-        if not summary.has_one_analysis:
-            standings = Standings.of(study, result.design, summary.gain, result.denominators)
-        context = _facts(data, result, summary, standings)
-        figures = _draw(data, result, summary, standings)
+        rivals = rivals_of(study, result.design)
+        context = _facts(data, result, summary)
+        context["sections"] = [*sections_of(summary), against_the_usual(study, result, summary, rivals)]
+        figures = _draw(data, result, summary, rivals)
         if summary.cohort and summary.participants:
             own_context, own_figures = cohort_page(study, summary.cohort, summary.participants)
             context |= own_context
@@ -96,29 +93,24 @@ def title_of(study: Study, summary: Summary) -> str:
     return f"A design for {listing(names if len(names) <= 5 else [*names[:4], f'{len(names) - 4} more'])}"
 
 
-def _facts(data: ReportData, result: Result, summary: Summary, standings: Standings | None) -> dict[str, Any]:
-    """The template's values. `standings` are the nonlinear fit's."""
+def _facts(data: ReportData, result: Result, summary: Summary) -> dict[str, Any]:
+    """The template's values."""
     study, model = data.study, data.study.model
     runs = study.designs.events(result.design)
     worst = diagnostics.grid_at(summary.worst_case.worst)
     overlap = diagnostics.collinearity(model, runs, diagnostics.survey(study.space, worst))
-    over_random = summary.glm and summary.glm.over_random
     return {
         "title": title_of(study, summary),
         "search": summary.search,
         "verdict": verdict(summary),
         "warnings": warnings(summary),
-        "sections": sections_of(summary),
         "labels": data.labels(),
         "several": model.regressors > 1,
         "job": study.job,
         "versions": result.versions,
         "data": data,
-        "own": data.facts(standings, worst),
+        "own": data.facts(worst),
         "contrasts": methods.contrast_phrases(study, summary),
-        "glm_standings": glm_standings(study, result.design, over_random) if over_random else {},
-        "standings": standings,
-        "baselines": _baselines(data, standings) if standings else [],
         "guesses": diagnostics.guesses(study.designs, result.design),
         "regressors": np.column_stack(counts_and_seconds(runs, model.regressors)).tolist(),
         "vif": overlap.vif[-1],
@@ -131,16 +123,7 @@ def _facts(data: ReportData, result: Result, summary: Summary, standings: Standi
     }
 
 
-def _baselines(data: ReportData, standings: Standings) -> list[dict[str, Any]]:
-    words = data.baselines(standings)
-    return [
-        {"name": words[kind][0], "definition": words[kind][1], "trials": data.designs.trial_count(design)}
-        | {"predictability": data.designs.describe(design)["predictability"]}
-        for kind, design in standings.baselines.items()
-    ]
-
-
-def _draw(data: ReportData, result: Result, summary: Summary, standings: Standings | None) -> dict[str, Figure | None]:
+def _draw(data: ReportData, result: Result, summary: Summary, rivals: list[Contestant]) -> dict[str, Figure | None]:
     """Every figure by name; None for one that this result has nothing to show in."""
     model = data.study.model
     run = data.designs.events(result.design)[0]
@@ -159,18 +142,13 @@ def _draw(data: ReportData, result: Result, summary: Summary, standings: Standin
         "responses": plots.predicted_responses(model, run, data.labels(), shapes),
         "shape": plots.over_shape(panels) if has_map else None,
         "convergence": None if np.isnan(history).all() else plots.convergence(history, bound),
-        "rho": _sensitivity(data, standings, worst),
+        "rho": _sensitivity(data, rivals, worst),
     }
 
 
-def _sensitivity(data: ReportData, standings: Standings | None, worst: Grid) -> Figure:
+def _sensitivity(data: ReportData, rivals: list[Contestant], worst: Grid) -> Figure:
     study = data.study
-    designs = {"this design": data.design}
-    if standings:
-        words = data.baselines(standings)
-        designs |= {words[kind][0].lower(): design for kind, design in list(standings.baselines.items())[:2]}
-    else:
-        designs["a random design"] = next(baselines_of(study).random(1))
+    designs = {"this design": data.design} | {each.name: each.design for each in rivals[:2] if each.design is not None}
     events = [study.designs.events(design) for design in designs.values()]
     levels, values = diagnostics.sensitivity(study.model, study.space, worst, events)
     curves = dict(zip(designs, values, strict=True))

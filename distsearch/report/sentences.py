@@ -76,23 +76,6 @@ def gain_range(gain: GainRange) -> str:
     return " to ".join(dict.fromkeys(map(gain_percent, (gain.least_gain, gain.most_gain))))
 
 
-def scan_time(design: float, baseline: float, minutes: float) -> str:
-    """How long a baseline must scan to match `minutes` of the design, if both values grow in step with time."""
-    if baseline <= 0:
-        return "Neither design can estimate every condition." if design <= 0 else "It cannot estimate every condition."
-    factor = design / baseline
-    if factor > LARGEST_FACTOR:
-        return f"It would need more than {LARGEST_FACTOR} times the scan time."
-    if factor < 1 / LARGEST_FACTOR:
-        return "It is far better than this design."
-    saved = minutes * (factor - 1)
-    if abs(saved) < 0.05:
-        return "It needs the same scan time, to a tenth of a minute."
-    if saved < 0:
-        return f"It is better than this design: it needs {minutes * factor:.1f} min, which is {-saved:.1f} min less."
-    return f"It needs {minutes * factor:.1f} min, so this design saves {saved:.1f} min."
-
-
 def glm_name(model: str) -> str:
     """Such as "a GLM with SPM's response", for a job's name of it."""
     return GLMS[model].words

@@ -2,9 +2,7 @@
 
 import numpy as np
 
-from distsearch.evaluation.gain import Standings
 from distsearch.fmri.designs.slots.space import SlotSpace
-from distsearch.fmri.designs.slots.traditional import block_design
 from distsearch.report.data import Pauses, ReportData
 from distsearch.wording import counted, listing
 
@@ -55,26 +53,6 @@ class SlotReportData(ReportData):
             given.not_last and f"no last trial of {listing(given.not_last, 'or')}",
         ]
         return [phrase for phrase in phrases if isinstance(phrase, str)]
-
-    def baselines(self, standings: Standings) -> dict[str, tuple[str, str]]:
-        drawn = "rest or a condition drawn at random for each slot"
-        if self.designs.members.rules.fixed_counts:
-            drawn = "the trials in random order and the spare time spread at random"
-        if self.constraints():
-            drawn += ", adjusted to keep the constraints"
-        block = self._block_definition(standings.baselines["block"])
-        return {"typical": self._typical(standings, drawn), "block": ("Block design", block)}
-
-    def _block_definition(self, block: np.ndarray) -> str:
-        types, size = self.designs.model.regressors, self.designs.members.usual_block_size
-        plain = np.array_equal(block, block_design(types, len(block), size))
-        rest = f"{counted(size, 'slot')} of rest" if plain else "a rest"
-        text = f"The block design repeats {rest} and then {counted(size, 'trial')}"
-        if types > 1:
-            text += " of each condition in turn"
-        if not plain:
-            text += ", with its spacing, order or counts altered to keep the constraints"
-        return f"{text}. Other block lengths may do better."
 
     def pauses(self) -> list[Pauses]:
         gaps = self.designs.model.experiment.isi * np.diff(np.flatnonzero(self.design))

@@ -5,8 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from distsearch.evaluation import baselines, diagnostics
-from distsearch.evaluation.gain import Standings
+from distsearch.evaluation import diagnostics
 from distsearch.fmri.designs.trials.pauses import PER_SECOND
 from distsearch.fmri.designs.trials.plan import PlannedRun
 from distsearch.fmri.designs.trials.space import TrialSpace
@@ -46,22 +45,6 @@ class TrialReportData(ReportData):
         ordering = self.designs.task.ordering
         return [phrase for rule in ordering.rules for phrase in rule.words(ordering)]
 
-    def baselines(self, standings: Standings) -> dict[str, tuple[str, str]]:
-        pauses = "the stated pauses"
-        if "shuffle" in standings.baselines:
-            pauses += ", or exponential ones where the search chooses them,"
-        return {
-            "typical": self._typical(standings, f"the trials and {pauses} in a random order that keeps the rules"),
-            "random-phi": (
-                f"Best of {baselines.affordable(baselines.BEST_OF, self.designs.task.trials):,} random",
-                "The best random design is picked by precision alone, as labs do, however predictable it is.",
-            ),
-            "shuffle": (
-                "Shuffle of this design",
-                f"The shuffle is the median of {standings.gain.random_designs} with this design's own pauses.",
-            ),
-        }
-
     def pauses(self) -> list[Pauses]:
         task = self.designs.task
         found = []
@@ -71,7 +54,7 @@ class TrialReportData(ReportData):
                 found.append(Pauses(pool.name, own / PER_SECOND, usual if pool.is_free else None))
         return found
 
-    def facts(self, standings: Standings | None, worst: Grid) -> dict[str, Any]:
+    def facts(self, worst: Grid) -> dict[str, Any]:
         first = self.designs.events(self.design)[0]
         notes = {
             "A pale mark may or may not happen.": first.uncertainty,
@@ -80,7 +63,6 @@ class TrialReportData(ReportData):
         }
         return {
             "sequence_note": " ".join(note for note, applies in notes.items() if applies),
-            "gain_parts": standings and _gain_parts(standings),
             "realised": diagnostics.realised_spread(self.designs, self.study.space, self.design, worst),
             "runs": [(run, self._trial_table(run)) for run in self.designs.planned(self.design)],
         }
@@ -106,15 +88,3 @@ class TrialReportData(ReportData):
             (kinds[trial.name], [str(row.get(column, "")) for column in columns])
             for trial, row in zip(run.trials, rows, strict=True)
         ]
-
-
-def _gain_parts(standings: Standings) -> str:
-    if "shuffle" not in standings.baselines:
-        return "The job states its pauses, so all of the gain is from the order of the trials and pauses."
-    design, usual, _, shuffle = standings.precisions
-    if not (usual and shuffle):
-        return "A typical random order cannot estimate every regressor, so the gain cannot be split."
-    return (
-        f"The pool of pauses that the search chose multiplies the usual worst-case precision by "
-        f"{shuffle / usual:.2f}, and the order of the trials and pauses by a further {design / shuffle:.2f}."
-    )

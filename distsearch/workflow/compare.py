@@ -1,19 +1,18 @@
 """Set a result against the traditional designs and the user's own."""
 
 import os
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from distsearch.errors import InputError
-from distsearch.evaluation.baselines import Baselines, Contestant, baselines_of, best_of, for_experiment
+from distsearch.evaluation.baselines import Baselines, Contestant, Optima, baselines_of, best_random, for_experiment
 from distsearch.evaluation.gain import minutes_of
 from distsearch.evaluation.glm_gain import gains_by_shape
-from distsearch.fmri.criteria import Aim
 from distsearch.fmri.model.scorer import EventScorer
-from distsearch.fmri.optima import FINAL_STAGE, OptimaTable, TableLayout
+from distsearch.fmri.optima import FINAL_STAGE, OptimaTable
 from distsearch.job.read import blaming, stored_study
 from distsearch.job.study.source import source_of
 from distsearch.job.study.study import Study
@@ -33,8 +32,6 @@ from distsearch.workflow.run import DEFAULT_CACHE
 
 _ROUNDING = 1e-7
 _HOW_TO_GET_RE = "For RE as well, pass --efficiency or --cache FILE. Its table of optima can take minutes to find."
-
-Optima = tuple[TableLayout, OptimaTable]
 
 
 def compare(
@@ -129,19 +126,6 @@ def _against_baselines(
     if optima:
         notes += _keep_improvements(optima, np.flatnonzero(optima[1].values != before), cache)
     return replace(comparison, notes=notes)
-
-
-def best_random(
-    study: Study, draw: Callable[[], Iterable[np.ndarray]], what: str, optima: Optima | None
-) -> list[Contestant]:
-    """Of the designs that `draw` gives on every call, the best by min Phi and, with `optima`, by min-RE."""
-    objectives = {"Phi": study.designs.ranking(study.space)}
-    if optima:
-        objectives["RE"] = Aim(optima[0].whole, optima[0].reference(optima[1])).objective(study.designs)
-    return [
-        Contestant(f"best of {what}, by {name}", f"random-{name.lower()}", best_of(draw(), objective))
-        for name, objective in objectives.items()
-    ]
 
 
 def improve_table(optima: Optima | None, candidates: Sequence[Contestant]) -> None:

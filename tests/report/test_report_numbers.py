@@ -65,19 +65,3 @@ def test_sensitivity_covers_the_jobs_rhos_and_matches_the_dense_criterion():
 @given(st.floats(1e-12, 1e9), st.integers(2, 5))
 def test_rounding_up_never_understates(value, digits):
     assert value <= float(Decimal(sentences.rounded_up(value, digits))) <= value * (1 + 10 ** (1 - digits))
-
-
-@pytest.mark.parametrize(
-    ("design", "rival", "expected"),
-    [
-        (3.0, 2.0, "needs 15.0 min, so this design saves 5.0 min"),
-        (1.0, 2.0, "better than this design: it needs 5.0 min, which is 5.0 min less"),
-        (2.0, 2.0, "the same scan time"),
-        (2.0, 0.0, "It cannot estimate"),
-        (2.0, 1e-9, "more than 10 times"),
-        (0.0, 2.0, "far better than this design"),
-        (0.0, 0.0, "Neither"),
-    ],
-)
-def test_scan_time(design, rival, expected):
-    assert expected in sentences.scan_time(design, rival, 10.0)

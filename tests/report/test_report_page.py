@@ -16,11 +16,11 @@ from cases import small_job
 
 import distsearch
 from distsearch.evaluation.baselines import SlotBaselines
-from distsearch.evaluation.gain import Standings
 from distsearch.job.study.study import study_of
 from distsearch.report import plots
 from distsearch.report.methods import methods
 from distsearch.report.page import report_data, write_report
+from distsearch.report.rivals import against_the_usual, rivals_of
 from distsearch.report.sentences import number, score
 from distsearch.report.style import new_figure, plot_text, save_figure
 from distsearch.store.result import save_result
@@ -93,7 +93,7 @@ def test_the_result_file_alone_gives_a_self_contained_page_without_mpi(plain, tm
     assert f"higher is better): {result.min_phi:.4f}" in text
     assert " ".join(map(str, result.design)) in text
     assert "unfinished" not in text
-    assert "repeats 3 slots of rest and then 3 trials of each condition" in text
+    assert "repeats a rest and then 3 trials of each condition" in text
     assert "doi:10.1214/13-AOAS658" in text
     percent, bound = map(float, re.search(r"within ([\d.]+)% of the best.*? above ([\d.]+\d)", text).groups())
     assert 100 * result.summary["gap"] <= percent <= 110 * result.summary["gap"]
@@ -103,24 +103,25 @@ def test_the_result_file_alone_gives_a_self_contained_page_without_mpi(plain, tm
 @pytest.mark.parametrize("case", CASES)
 def test_each_criterion_is_described_and_compared_by_its_own_measure(case, tmp_path):
     sections, phrases = CASES[case]
-    job, result = finished(tmp_path, **sections)
+    _, result = finished(tmp_path, **sections)
     text = words(write_report(tmp_path))
     assert [phrase for phrase in phrases if phrase not in text] == []
     assert not re.search(r"\b(nan|inf|None)\b", text)
-    standings = Standings.of(study_of(job), result.design, result.metrics.gain, result.denominators)
-    own, worst_case = standings.values.values()
-    assert own[0] == pytest.approx(result.summary["value"])
-    assert worst_case[0] == pytest.approx(result.min_phi)
+    own, worst_case = result.metrics.gain.measures
+    assert (own.design, worst_case.design) == pytest.approx((result.summary["value"], result.min_phi))
+    assert f"{number(own.random)} ({own.random_minutes:.1f} min)" in text
 
 
 def test_rivals_keep_the_constraints_and_match_the_dense_reference_and_compare(tmp_path):
     job, result = finished(tmp_path, constraints={"counts": [9, 12], "max_repeats": 2}, hrf={"time_to_peak": 6.0})
     study, gain = study_of(job), result.summary["gain"]
-    standings, setting = Standings.of(study, result.design, result.metrics.gain, None), study.designs
-    for design, value in zip(standings.baselines.values(), standings.precisions[1:], strict=True):
-        assert not setting.constraints.broken_by(setting.model.experiment.events(design)[0])
-        assert value == pytest.approx(dense.phi(setting.model, design, result.phi.grid).min(), rel=1e-7)
-    assert np.array_equal(standings.baselines["block"], SlotBaselines(study).sequences()[0].design)
+    setting, rivals = study.designs, rivals_of(study, result.design)
+    rows = against_the_usual(study, result, result.metrics, rivals).blocks[0].rows
+    for rival, (_, _, cell, _) in zip(rivals, rows[2:], strict=True):
+        assert not setting.constraints.broken_by(setting.model.experiment.events(rival.design)[0])
+        value = dense.phi(setting.model, rival.design, result.phi.grid).min()
+        assert cell == f"{number(value)} ({3.6 * result.min_phi / value:.1f} min)"
+    assert np.array_equal(rivals[1].design, SlotBaselines(study).sequences()[0].design)
     randoms = SlotBaselines(study).random(gain["random_designs"])
     median = np.median([setting.ranking(study.space).value(design) for design in randoms])
     assert gain["minutes"] == pytest.approx(36 * 6 / 60)
@@ -132,7 +133,7 @@ def test_six_names_stay_text_and_the_comparison_has_the_refined_worst_case(tmp_p
         tmp_path, experiment={"conditions": NAMES, "slots": 60}, hrf=ONE_SHAPE, search={"bound": False}
     )
     page = write_report(tmp_path)
-    assert f"{score(result.summary['predictability'])}{number(result.min_phi)}" in words(page)
+    assert f"{number(result.min_phi)} (6.0 min){score(result.metrics.order.predictability)}" in words(page)
     assert "<script" not in page.read_text(encoding="utf-8")
     assert all(" ".join(name.split()) in words(page) for name in NAMES)
 
@@ -169,7 +170,7 @@ def test_an_unfinished_singular_result_says_so_and_drops_stale_figures(plain, tm
     text = words(write_report(tmp_path))
     assert text.index("This search is unfinished") < text.index("cannot estimate every condition")
     assert "Proven" not in text
-    assert "far better than this design" in text
+    assert "Loss: for some shapes of response, this design shows nothing" in text
     assert not re.search(r"\b(nan|inf|None)\b", text)
     assert not (tmp_path / "figures" / "convergence.png").exists()
     assert (tmp_path / "figures" / "mine.png").exists()

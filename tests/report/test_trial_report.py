@@ -10,11 +10,11 @@ import pytest
 import distsearch
 from distsearch.evaluation import diagnostics
 from distsearch.evaluation.baselines import baselines_of
-from distsearch.evaluation.gain import Standings
 from distsearch.fmri.model.parameters import hemisphere
 from distsearch.job.study.study import study_of
 from distsearch.report import plots
 from distsearch.report.page import report_data, write_report
+from distsearch.report.rivals import rivals_of
 from distsearch.report.sentences import number
 from distsearch.report.terminal import run_lines
 
@@ -56,7 +56,7 @@ def words(page):
 
 @pytest.fixture(autouse=True)
 def fewer_rivals(monkeypatch):
-    monkeypatch.setattr("distsearch.evaluation.baselines.BEST_OF", 100)
+    monkeypatch.setattr("distsearch.report.rivals.BEST_OF", 100)
     monkeypatch.setattr("distsearch.evaluation.diagnostics.PARTICIPANTS", 60)
 
 
@@ -78,14 +78,18 @@ def dense_worst(study, runs):
 
 def test_the_gain_is_split_between_the_pool_and_the_order(chosen):
     folder, study, result = chosen
-    standings = Standings.of(study, result.design, result.metrics.gain, None)
-    pools = [sorted(study.designs.genes(design)[:, -1]) for design in standings.baselines.values()]
-    assert pools[0] == pools[1] == sorted(study.designs.task.pauses[0][0])
-    assert pools[2] == sorted(study.designs.genes(result.design)[:, -1]) != pools[0]
-    usual, best, shuffle = (dense_worst(study, study.designs.events(design)) for design in standings.baselines.values())
-    assert standings.precisions[1:] == pytest.approx([usual, best, shuffle], rel=1e-3)
+    designs = [each.design for each in rivals_of(study, result.design)]
+    pools = [sorted(study.designs.genes(design)[:, -1]) for design in designs]
+    assert pools[0] == pools[2] == sorted(study.designs.task.pauses[0][0])
+    assert pools[1] == sorted(study.designs.genes(result.design)[:, -1]) != pools[0]
+    usual, shuffle, best = (dense_worst(study, study.designs.events(design)) for design in designs)
     assert best > usual
     text = words(page := write_report(folder))
+    shown = re.search(
+        r"typical random .*?(\S+) \(.*?the result .*?(\S+) \(.*?by Phi .*?(\S+) \(",
+        text[text.index("Design Gain over") :],
+    )
+    assert list(map(float, shown.groups())) == pytest.approx([usual, shuffle, best], rel=2e-3)
     pool, order = map(float, re.search(r"precision by ([\d.]+), and the order .*? further ([\d.]+\d)", text).groups())
     assert (pool, order) == pytest.approx((shuffle / usual, result.min_phi / shuffle), abs=0.007)
     assert "optimised within 0.5 to 6 s, with a mean of 2 s" in text

@@ -1,6 +1,7 @@
 """What a linear-model search aims at, and whether its responses can be estimated."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -76,11 +77,16 @@ def estimated_lags(experiment: Experiment, lag_step: float | None) -> np.ndarray
     return lags[np.diff(lags, prepend=-np.inf) > 10 * TIME_SLACK]
 
 
-def estimation_obstacle(model: SlotModel, lag_step: float | None) -> str | None:
+class Obstacle(NamedTuple):
+    cause: str
+    mend: str  # for a job that searches by F_e itself
+
+
+def estimation_obstacle(model: SlotModel, lag_step: float | None) -> Obstacle | None:
     """Why F_e is out of reach, and what to change; None if it is not."""
     experiment = model.experiment
     if lag_step is not None and not 0 < lag_step <= HRF_SECONDS:
-        return f"{lag_step:g} s is not a step between lags; give more than 0 and at most {HRF_SECONDS:g} s"
+        return Obstacle(f"{lag_step:g} s is not a step between lags", f"Give more than 0 and at most {HRF_SECONDS:g} s")
     lags, types = len(estimated_lags(experiment, lag_step)), experiment.types
     terms = model.drift.terms(experiment.scans, experiment.tr)
     free = experiment.runs * (experiment.scans - terms)
@@ -93,14 +99,12 @@ def estimation_obstacle(model: SlotModel, lag_step: float | None) -> str | None:
     advice = "Add slots"
     if lags and room >= 2 * types:
         advice = f"Set lag_step to {np.ceil(10 * HRF_SECONDS / (room // types - 1)) / 10:g} s or more"
-    return (
-        f"estimation needs {types} conditions x {lags:,} lags = {types * lags:,} parameters, and {limit}. "
-        f"{advice}, or give estimation no weight"
-    )
+    cause = f"estimation needs {types} conditions x {lags:,} lags = {types * lags:,} parameters, and {limit}"
+    return Obstacle(cause, f"{advice}, or give estimation no weight")
 
 
 def check_linear(model: SlotModel, goal: LinearGoal) -> None:
     """Refuse a goal that no search can serve, with the arithmetic."""
     goal.shares(model.experiment.types)
     if "estimation" in goal.weights() and (obstacle := estimation_obstacle(model, goal.lag_step)):
-        raise InputError(f"objective.lag_step: {obstacle}")
+        raise InputError(f"objective.lag_step: {obstacle.cause}. {obstacle.mend}")
