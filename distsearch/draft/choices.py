@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from distsearch.errors import InputError
-from distsearch.timing.read.steps.conditions import matching
-from distsearch.wording import quoted, some
+from distsearch.timing.read.steps.conditions import matching, named
+from distsearch.wording import some
 
 
 @dataclass(frozen=True)
@@ -33,10 +33,8 @@ class Choices:
         def resolved(option: str, texts: Sequence[str]) -> frozenset[str]:
             found: set[str] = set()
             for pattern in (part.strip() for text in texts for part in ([text] if text in names else text.split(","))):
-                own = [names[name] for name in matching(pattern, list(names))] or matching(pattern, [*names.values()])
-                if not own:
-                    raise InputError(f"{option}: no condition is named {quoted(pattern)}. They are {some(names, 32)}.")
-                found.update(own)
+                own = {names[name] for name in matching(pattern, names)}
+                found |= own or named(option, [pattern], names.values())
             return frozenset(found)
 
         choices = cls(

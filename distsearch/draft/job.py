@@ -113,7 +113,7 @@ def _check_successions(task: Task, runs: list[list[TimedBlock]]) -> None:
     for one, other in sorted(_possible_successions(task)):
         own = followers.get(one, [])
         least = _LEAST_AT_CUES if {one, *own} & cues else LEAST_SUCCESSIONS
-        if len(own) >= least and len(set(own)) == 1 and other != own[0]:
+        if len(own) >= least and len(set(own)) == 1 and own[0] not in (one, other):
             raise InputError(
                 f"In these files {quoted(own[0])} always follows {quoted(one)}, and the job that was made of them "
                 f"would also let {quoted(other)} follow. {ADVICE}"

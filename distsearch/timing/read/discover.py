@@ -30,6 +30,7 @@ from distsearch.timing.read.steps.headers import MOST_CONDITIONS
 from distsearch.timing.read.steps.options import Reading
 from distsearch.timing.read.steps.rules import Context
 from distsearch.timing.read.steps.runs import Found, check_parts
+from distsearch.timing.read.steps.sources import Source
 from distsearch.timing.read.steps.summary import Summary, summarise
 from distsearch.timing.times import seconds_text
 from distsearch.wording import quoted, some
@@ -71,7 +72,9 @@ class Discovered:
         return runs
 
 
-def discover_design(paths: Sequence[Path], tr: float | None, format: str | None, reading: Reading) -> Discovered:
+def discover_design(
+    paths: Sequence[Path | Source], tr: float | None, format: str | None, reading: Reading
+) -> Discovered:
     context = Context(reading, given_tr=tr)
     notes = context.notes
     found = read_runs(paths, format, context)

@@ -47,8 +47,26 @@ def list_files(paths: Sequence[Path], format: str | None, notes: list[str]) -> l
     return files_among(paths, format, FORMATS[format].endings if format else (), notes)
 
 
-def read_runs(paths: Sequence[Path], format: str | None, context: Context) -> Found:
-    """The files' events, in seconds and by run. With no `format`, it is detected."""
+def read_runs(given: Sequence[Path | Source], format: str | None, context: Context) -> Found:
+    """The events of files or of DataFrames, in seconds and by run. With no `format`, it is detected."""
+    notes = context.notes
+    if sources := [each for each in given if isinstance(each, Source)]:
+        if format not in (None, "bids", "csv"):
+            raise InputError(f"format: a DataFrame is a table of events, and cannot be read as {quoted(format)}.")
+        format = "bids"
+    else:
+        sources, format = _opened([each for each in given if isinstance(each, Path)], format, context)
+    found = FORMATS[format].read(in_run_order(sources), context)
+    check_limit(sources[0].path, len(found.runs), "runs")
+    check_limit(sources[0].path, sum(len(run.events) for run in found.runs), "events")
+    if found.format in BOX_FORMATS:
+        found = replace(found, runs=with_impulses(found.runs, notes))
+    if unused := _unused_options(found, sources, context):
+        notes.append(f"Not used, as these files have nothing for them to choose: {', '.join(unused)}.")
+    return found
+
+
+def _opened(paths: Sequence[Path], format: str | None, context: Context) -> tuple[list[Source], str]:
     reading, notes = context.reading, context.notes
     files = list_files(paths, format, notes)
     for path in files:
@@ -63,15 +81,7 @@ def read_runs(paths: Sequence[Path], format: str | None, context: Context) -> Fo
         sources += own
         rows += sum(source.rows() for source in own)
         check_limit(path, rows, "rows")
-    format = "spm" if matlab else format or _common_format(sources, reading.onset_column, context.job, notes)
-    found = FORMATS[format].read(in_run_order(sources), context)
-    check_limit(files[0], len(found.runs), "runs")
-    check_limit(files[0], sum(len(run.events) for run in found.runs), "events")
-    if found.format in BOX_FORMATS:
-        found = replace(found, runs=with_impulses(found.runs, notes))
-    if unused := _unused_options(found, sources, context):
-        notes.append(f"Not used, as these files have nothing for them to choose: {', '.join(unused)}.")
-    return found
+    return sources, "spm" if matlab else format or _common_format(sources, reading.onset_column, context.job, notes)
 
 
 def _unused_options(found: Found, sources: list[Source], context: Context) -> list[str]:
