@@ -13,6 +13,7 @@ VALUES = {"picture": ["007", "b c.png", "d.png"], "stake": [1.5, -2, 10]}
     [
         TABLE,
         "Pilot, second wave\n\n" + TABLE + ",\n",
+        f"```csv\n{TABLE}```\n",
         "sep=;\n" + TABLE.replace(",", ";").replace("1.5", "1,5"),
         TABLE.replace(",", "\t").replace("stake", " Stake ").replace("\n", "\t\t\r\n"),
         ",picture,stake\n0,007,1.5\n1,b c.png,-2\n2,d.png,10\n",
@@ -46,6 +47,7 @@ def test_a_workbook_and_a_table_with_no_modulator(tmp_path):
     ("text", "columns"),
     [
         ("trait,tone\nnice,up\nmean,down\n", {"trait": ["nice", "mean"], "tone": ["up", "down"]}),
+        ("word,n\nowl,1\nbat,2\ntotal,7\n", {"word": ["owl", "bat", "total"], "n": ["1", "2", "7"]}),
         ("mask\nowl\n###\n# #\nTotal\n", {"mask": ["owl", "###", "# #", "Total"]}),
         ("line\nWell, no\nYes, please\n", {"line": ["Well, no", "Yes, please"]}),
         ('line\n"Stop," he said\n,\n', {"line": ['"Stop," he said', ","]}),
@@ -66,10 +68,12 @@ def test_every_line_below_the_header_is_a_whole_row(tmp_path, text, columns):
         ("owl,3\nbat,4\n", "the header '3' is a number"),
         ("owl,old\nbat,old\nfox,old\n", "'old' is also a value of its column"),
         ("Pilot\n" + TABLE, "If it is a title, remove it"),
+        ("Pilot\n\nword\nowl\nbat\n", "'Pilot' looks like a title"),
+        ("# made in May\nword\nowl\n", "looks like a title or a comment"),
         (TABLE + TABLE, "line 5: repeats the header"),
         ("word\n" + "a\n" * 70_000, "more than 32,000 rows"),
     ],
-    ids=range(6),
+    ids=range(8),
 )
 def test_a_first_line_that_is_no_header_is_refused(tmp_path, text, message):
     (tmp_path / "a.csv").write_text(text)
@@ -83,6 +87,7 @@ def test_a_first_line_that_is_no_header_is_refused(tmp_path, text, message):
         (TABLE.replace("-2", "n/a"), "line 3: stake is a modulator"),
         (TABLE.replace("1.5", "1,5"), "line 2: has 3 cells"),
         (TABLE.replace("1.5", '"1,500"'), "decimals or thousands"),
+        (TABLE + "Total,9.5\n", "line 5: sums up the rows above"),
         ("stake,stake\n1,2\n3,4", "a header of its own"),
         ("picture,stake\n", "a row of values"),
     ],

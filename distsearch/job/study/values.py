@@ -6,6 +6,7 @@ A table of stimuli is not a log. Its first line is the header, and every other l
 
 import csv
 import io
+import math
 import re
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -21,6 +22,7 @@ _NO_SEPARATOR = "\x1f"  # `read_text` lets no such character through
 _TITLE_LINES = 30
 _NUMBER = re.compile(r"[+-]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eE][+-]?[0-9]{1,2})?")
 _THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2},[0-9]{3}")
+_TOTAL = re.compile(r"(?i)(grand )?(totals?|sum|mean|average):?")
 _FILE_NAME = re.compile(
     r"(?i).+\.(png|jpe?g|gif|bmp|tiff?|svg|webp|wav|mp3|ogg|flac|aiff?|m4a|mp4|avi|mov|mkv|mpe?g|webm|wmv|txt|mat|npy)"
 )
@@ -53,6 +55,7 @@ def read_values(path: Path, numeric: set[str]) -> dict[str, list[Any]]:
                 "The first line is the header, so remove any title above it"
             )
         _check_header(header.place, title, cells)
+        _check_no_total(rows[-1], cells)
         columns[name] = _numbers(name, rows, cells) if name in numeric else cells
     return columns
 
@@ -98,7 +101,7 @@ def _sheet_lines(path: Path, only: str | None, numeric: set[str]) -> list[_Line]
 
 def _text_lines(path: Path, numeric: set[str]) -> list[_Line]:
     """The header alone says what separates the cells. Lines above it are a title only if the job names its columns."""
-    texts = read_text(path).split("\n")
+    texts = re.sub(r"(?m)^```\w*$", "", read_text(path)).split("\n")  # pasted with its Markdown fence
     filled = [at for at, text in enumerate(texts) if text.strip() and not (at == 0 and re.fullmatch("sep=.", text))]
     if not filled:
         return []
@@ -107,6 +110,7 @@ def _text_lines(path: Path, numeric: set[str]) -> list[_Line]:
     start = next(naming, filled[0])
     separator = _separator(texts[start])
     if separator == _NO_SEPARATOR:
+        _check_no_title(f"{path}, line {start + 1}", texts[start:])
         _check_one_column(f"{path}, line {start + 1}", texts[start], [texts[at] for at in filled if at > start])
     try:
         return _parsed(path, texts, start, separator, csv.QUOTE_MINIMAL)
@@ -124,6 +128,16 @@ def _separator(header: str) -> str:
     widths = {separator: len(_split(header, separator)) for separator in _SEPARATORS}
     widest = "\t" if widths["\t"] > 1 else max(widths, key=widths.__getitem__)
     return widest if widths[widest] > 1 else _NO_SEPARATOR
+
+
+def _check_no_title(place: str, texts: list[str]) -> None:
+    """A title or a comment would pass for the header of a single column, and the true header for a stimulus."""
+    is_empty = [not text.strip('" ') for text in texts[:4]]
+    if texts[0].startswith("# ") or is_empty == [False, True, False, False]:
+        raise InputError(
+            f"{place}: {quoted(texts[0].strip())} looks like a title or a comment. Start the file with the header, "
+            "and put the first stimulus right below it"
+        )
 
 
 def _check_one_column(place: str, header: str, texts: list[str]) -> None:
@@ -188,6 +202,16 @@ def _check_header(place: str, title: str, cells: list[str]) -> None:
         f"{place}: the header {quoted(title)} is {what}, so this line seems to be a stimulus. "
         "Put a line above it that names each column"
     )
+
+
+def _check_no_total(last: _Line, cells: list[str]) -> None:
+    """A stimulus may be the word "total", but then its numbers are not the sums of those above it."""
+    if not any(map(_TOTAL.fullmatch, last.cells)):
+        return
+    above, own = [as_number(cell) or 0.0 for cell in cells[:-1]], as_number(cells[-1])
+    sums = [sum(above), sum(above) / len(above)] if len(set(above)) > 1 else []
+    if own is not None and any(math.isclose(own, each, rel_tol=1e-3) for each in sums):
+        raise InputError(f"{last.place}: sums up the rows above it. Remove it; if it is a stimulus, move it up")
 
 
 def _numbers(name: str, rows: list[_Line], cells: list[str]) -> list[float]:
