@@ -127,7 +127,8 @@ def _inline_values(groups: Any, folder: Path) -> None:
         if isinstance(group, dict) and isinstance(group.get("values"), str):
             events = [each for each in as_list(group.get("events")) if isinstance(each, dict)]
             modulators = {str(name) for event in events for name in as_list(event.get("modulators", []))}
-            group["values"] = read_values(folder / group["values"], modulators)
+            durations = {each["duration"] for each in (group, *events) if isinstance(each.get("duration"), str)}
+            group["values"] = read_values(folder / group["values"], modulators | durations)
 
 
 def _sections(kind: Any) -> list[type[Section]]:
@@ -166,7 +167,7 @@ def _key_of(location: tuple[str | int, ...]) -> str:
     for part in location:
         if isinstance(part, int) and key.endswith(("trials", "events")):
             key += f"[{part + 1}]"
-        elif isinstance(part, str) and part not in ("<plain>", "<table>", "[key]"):
+        elif isinstance(part, str) and part not in ("<plain>", "<table>", "<text>", "[key]"):
             key += f".{part}"
     return key[1:]
 

@@ -13,6 +13,7 @@ from distsearch.fmri.designs.trials.task import Task
 from distsearch.job.read import read_job
 from distsearch.job.schema.common import Job
 from distsearch.job.schema.trials import MOST_TRIALS, RulesSection, TrialJob
+from distsearch.job.study.kinds import catalog_of, events_of
 from distsearch.job.study.trials import task_of
 from distsearch.job.variants import Fields
 
@@ -25,7 +26,8 @@ GOLDEN_RATIO = (5**0.5 - 1) / 2
 def scan_seconds(job: Job) -> float:
     """The length of all runs together."""
     if isinstance(job, TrialJob):
-        return sum(_timing(job).seconds)
+        has_own_durations = any(group.duration_columns for group in job.trials)
+        return sum((task_of(job)[0] if has_own_durations else _timing(job)).seconds)
     given = job.experiment
     return len(given.run_offsets) * (given.lead_in + given.slots * given.isi + given.lead_out)
 
@@ -49,11 +51,19 @@ def _fitted_slots(job: Job, fields: Fields, minutes: float) -> Fields:
 
 
 def _timing(job: TrialJob) -> Task:
-    """The task without its values and rules, which change no time and may not suit these counts."""
-    groups = []
-    for group in job.trials:
-        events = group.events and [event.model_copy(update={"modulators": []}) for event in group.events]
-        groups.append(group.model_copy(update={"values": {}, "events": events}))
+    """The task without its values and rules, which change no time and may not suit these counts.
+
+    Where rows have durations of their own, their mean stands for them.
+    """
+    catalog, groups = catalog_of(job), []
+    for given, group in zip(job.trials, catalog.groups, strict=True):
+        steps = catalog.kinds[group.kinds[0]].steps
+        events = []
+        for event, step in zip(events_of(given), steps, strict=True):
+            duration = step.seconds if isinstance(event.duration, str) else event.duration
+            events.append(event.model_copy(update={"modulators": [], "duration": duration}))
+        unset = dict.fromkeys(("duration", "untied", "ties", "run_column", "spread_items"), None)
+        groups.append(given.model_copy(update={**unset, "values": {}, "events": events}))
     return task_of(job.model_copy(update={"trials": groups, "constraints": RulesSection()}))[0]
 
 
@@ -82,8 +92,10 @@ def _fitted_trials(job: TrialJob, fields: Fields, minutes: float) -> Fields:
             timing = _timing(_trial_job(scaled))
             if sum(timing.seconds) <= 60 * minutes + 1e-6:
                 _adapt_rules(scaled, own, timing)
-                task_of(_trial_job(scaled))[0].ordering.check()
-                return scaled
+                task = task_of(_trial_job(scaled))[0]
+                task.ordering.check()
+                if sum(task.seconds) <= 60 * minutes + 1e-6:  # with room for the longest rows
+                    return scaled
         except InputError as error:
             obstacle = obstacle or f"With {factor:.2f} times its counts: {error}"
     obstacle = obstacle or f"Its own take {sum(own.seconds) / 60:.1f}, and cannot be scaled by {ideal:.2f}"

@@ -6,6 +6,7 @@ from itertools import product
 
 import numpy as np
 
+from distsearch.fmri.designs.trials.items import RowDuration
 from distsearch.fmri.designs.trials.pauses import PausePool, ResponseTime
 from distsearch.fmri.designs.trials.task import Group, Step, Task
 from distsearch.wording import counted, listing, span
@@ -29,11 +30,29 @@ def timing(task: Task, factors: list[Factors]) -> str:
     rests = {"at the start": task.lead_in, "at the end": task.lead_out}
     leads = [f"{seconds:g} s of rest {side}" for side, seconds in rests.items() if seconds]
     opening = f"The task had {runs(task)} ({counted(scans, 'volume')} in all, TR {task.tr:g} s)"
-    sentences = [opening + (f", with {listing(leads)}." if leads else "."), *_blocks(task)]
+    sentences = [opening + (f", with {listing(leads)}." if leads else ".")]
+    if len(task.sessions) > 1:
+        sentences.append(
+            f"The runs were in {len(task.sessions)} sessions, of {listing(list(map(str, task.sessions)))}."
+        )
+    sentences += _blocks(task)
     sentences += [_counts(task, factors), *_structures(task)]
     if (task.step_pool == 0).any() and _lasts(task.pools[0]):
         sentences.append(f"The inter-trial interval was {_law(task.pools[0])}.")
+    sentences += _stimuli(task)
     return " ".join(filter(None, sentences))
+
+
+def _stimuli(task: Task) -> Iterator[str]:
+    if any(pool.spread for pool in task.row_pools):
+        yield "Within each run and block, the eligible stimuli were shown equally often, to within one."
+    if least := task.min_between_items:
+        aside = ", intended repeats aside" if task.followers else ""
+        yield f"Within a run, at least {counted(least, 'other trial')} separated two showings of a stimulus{aside}."
+    for pairing in (pairing for pairing in task.pairings if pairing.same_row):
+        first, then = (task.ordering.named(kinds) for kinds in (pairing.first, pairing.then))
+        where = "earlier in its run" if pairing.lags else "in an earlier run"
+        yield f"Each trial of {then} showed the stimulus of its own trial of {first} {where}."
 
 
 def _blocks(task: Task) -> Iterator[str]:
@@ -107,6 +126,8 @@ def _structure(task: Task, group: Group) -> str:
 
 def _duration(step: Step) -> str:
     law = step.duration
+    if isinstance(law, RowDuration):
+        return f"as long as its stimulus, {span([min(law.seconds), max(law.seconds)], ' s')}"
     if not isinstance(law, ResponseTime):
         return f"{law:g} s" if law else "brief"
     ending = "until a self-paced response" if law.self_paced else "until the response"

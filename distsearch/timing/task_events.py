@@ -6,6 +6,7 @@ from itertools import product
 
 import numpy as np
 
+from distsearch.fmri.designs.trials.items import RowDuration
 from distsearch.fmri.designs.trials.pauses import ResponseTime
 from distsearch.fmri.designs.trials.task import Task
 from distsearch.timing.modulator import Modulator
@@ -18,7 +19,7 @@ class TaskEvent:
     """One step of a kind of trial, or a block's event, under one of the names that it can have."""
 
     name: str
-    duration: float | ResponseTime | None  # None for a sustained event
+    duration: float | ResponseTime | None  # None for a sustained event, and where each row has its own
     modulators: tuple[Modulator, ...] = ()
     becomes: tuple[tuple[str, float], ...] = ()  # for a planned event: each outcome's regressor and probability
     opens: bool = True  # whether no earlier event of its trial waits for the outcome
@@ -35,13 +36,14 @@ def task_events(task: Task, planned: bool) -> list[TaskEvent]:
         opens = True
         for index, step in enumerate(step for step in kind.steps if step.name):
             waits = planned and "{outcome}" in (step.name or "")
+            duration = None if isinstance(step.duration, RowDuration) else step.duration
             numbers = {column: np.array(columns[column], float) for column in step.modulators}
             for outcome, switched in product([UNKNOWN_OUTCOME] if planned else group.outcomes, (True, False)):
                 name = step.regressor(outcome, switched)
                 modulators = tuple(Modulator(f"{name}_by_{c}", name, c, x.mean(), x.std()) for c, x in numbers.items())
                 becomes = tuple((step.regressor(each, switched), p) for each, p in group.outcomes.items() if waits)
                 is_open = opens or not waits
-                events.append(TaskEvent(name, step.duration, modulators, becomes, is_open, index == 0, kind.name))
+                events.append(TaskEvent(name, duration, modulators, becomes, is_open, index == 0, kind.name))
             opens &= not waits
     for block in task.all_blocks:
         if block.cue:

@@ -174,7 +174,7 @@ class CohortRun:
             runner.gather_islands()
             if progress.best_fitness >= 0:
                 break
-        return progress.best.copy(), state.history().max(axis=0)
+        return genomes.dealt(self._space.genes(progress.best.copy())).ravel(), state.history().max(axis=0)
 
     def _keep(self, search: Search, answer: FinishedParticipant) -> None:
         """Syncing is most of the root's work. What a power cut loses here, the next start makes again."""

@@ -12,7 +12,6 @@ import numpy as np
 from distsearch.errors import InputError
 from distsearch.fmri.model.model import Model
 from distsearch.job.read import stored_study
-from distsearch.job.study.ties import contradiction
 from distsearch.store.checkpoint import load_checkpoint
 from distsearch.store.cohort import PARTICIPANTS, participant_label, stored_participants
 from distsearch.store.result import Result, load_result
@@ -22,6 +21,7 @@ from distsearch.timing.write.schedule import Schedule, schedule_of
 from distsearch.timing.write.writer import PlannedAnalysis
 from distsearch.wording import quoted
 from distsearch.workflow.participants import Roster
+from distsearch.workflow.stored_lists import list_faults
 
 _LONGEST_LABEL = 64
 
@@ -59,15 +59,21 @@ def export(
         chosen = _participants(home, job, design, label, notes)
         designs = ((own, roster.load(number).design) for number, own in chosen.items())
 
-    def checked_schedule(genes: np.ndarray) -> Schedule:
+    def checked_schedule(subject: str, genes: np.ndarray) -> Schedule:
         if not space.is_design(genes):
             raise InputError(f"{folder}: its design is not one of its job. `distsearch verify` says what is damaged.")
-        schedule = schedule_of(space, genes)
-        if schedule.planned and (warning := contradiction(job, schedule.planned)) and warning not in notes:
+        faults, warning = list_faults(job, space, genes)
+        if faults:
+            whose = f"the design of sub-{subject}" if subject else "its design"
+            raise InputError(
+                f"{folder}: {whose} breaks the job's rules on stimuli, so nothing was written: {faults[0]}. "
+                "Run the job again in a new folder."
+            )
+        if warning and warning not in notes:
             notes.append(warning)
-        return schedule
+        return schedule_of(space, genes)
 
-    schedules = ((own, checked_schedule(genes)) for own, genes in designs)
+    schedules = ((own, checked_schedule(own, genes)) for own, genes in designs)
     analysis = _planned_analysis(job, space.model)
     exported = export_schedules(schedules, format, Path(out), task=task_label, analysis=analysis, overwrite=force)
     return replace(exported, notes=exported.notes + notes)

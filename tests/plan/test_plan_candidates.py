@@ -94,7 +94,8 @@ def test_every_shipped_task_is_fitted_or_refused_with_a_reason(path):
     shorter, same, longer = candidates_of(job, None, times, None)
     assert read_job(same.fields) == job
     assert shorter.fields or "no counts in the job's proportions fit" in shorter.reason
-    for candidate in (each for each in (shorter, longer) if each.fields or each is longer):
+    assert longer.fields or (own.later_partners and "each need an item of their own" in longer.reason)
+    for candidate in (each for each in (shorter, longer) if each.fields):
         fitted = task(candidate)
         assert 0.6 < sum(fitted.seconds) / 60 / candidate.values["minutes"] <= 1 + 1e-9
         factors = fitted.ordering.counts.sum(axis=0) / own.ordering.counts.sum(axis=0)

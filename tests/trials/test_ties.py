@@ -68,8 +68,8 @@ def test_rows_for_another_group_are_refused():
 
 
 def test_file_names_that_tell_a_condition_and_unequal_showings_are_noted():
-    assert "add a column 'mood'" in space(pictures({"file": ["a/Sad01.png", "a/glad_2.png"]})).task.notes()[0]
-    (note,) = space(pictures({"kind": ["go", "go", "stop"]}, ["go", "stop"], [6, 2])).task.notes()
+    assert "add a column 'mood'" in space(pictures({"file": ["a/Sad01.png", "a/glad_2.png"]})).task.value_notes[0]
+    note, _ = space(pictures({"kind": ["go", "go", "stop"]}, ["go", "stop"], [6, 2])).task.value_notes
     assert "6 times for 'go' and 4 times for 'stop'" in note
 
 

@@ -17,6 +17,7 @@ from distsearch.store.cohort import load_participant
 from distsearch.timing.write import schedule
 from distsearch.timing.write.export import export_schedules
 from distsearch.workflow.given_designs import load_design
+from distsearch.workflow.phases.proof import verify
 
 JOB = {
     "experiment": {"tr": 2.0, "iti": [2.0, 3.0, 5.0], "lead_out": 12.0},
@@ -175,10 +176,17 @@ def test_bad_requests_write_nothing(cohort, tmp_path, given, words):
     assert not list(tmp_path.iterdir())
 
 
-def test_rows_that_contradict_their_trials_are_warned_of(cohort, tmp_path, monkeypatch):
+def test_rows_that_contradict_their_trials_are_refused_or_if_old_warned_of(cohort, tmp_path, monkeypatch):
     with monkeypatch.context() as release:
         release.setattr("distsearch.job.study.ties._ties", lambda job, given: [])
-        searched(JOB, tmp_path / "old")
+        searched(JOB | {"constraints": JOB.get("constraints", {}) | {"edition": 1}}, tmp_path / "old")
+        searched(JOB, tmp_path / "faulty")
+    with pytest.raises(InputError, match=r"nothing was written: trial \d of run 1 shows .* which is for other trials"):
+        distsearch.export(tmp_path / "faulty", "bids", tmp_path / "out")
+    assert not list((tmp_path / "out").glob("*.tsv"))
+    failed = [name for name, check in verify(tmp_path / "faulty").items() if not check.agrees()]
+    assert [name.split(" (")[0] for name in failed] == ["broken rules on stimuli"]
+    assert all(check.agrees() for check in verify(tmp_path / "old").values())
     exported = distsearch.export(tmp_path / "old", "bids", tmp_path / "out")
     assert exported.files == [tmp_path / "out/task-design_run-01_events.tsv"]
     table = pd.read_table(exported.files[0])

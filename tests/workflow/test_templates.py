@@ -88,7 +88,7 @@ def test_a_task_loads_by_itself_and_a_shuffle_keeps_its_rules(init, name):
     assert init("--like", name) == 0
     assert "\n# Source: " in Path("job.toml").read_text()
     trials = load_study("job.toml").designs
-    assert trials.broken_by(trials.random(np.random.default_rng(0))) == []
+    assert trials.broken_by(trials.expand(trials.random(np.random.default_rng(0)))) == []
 
 
 def test_the_page_lists_every_task_and_agrees_on_which_are_unconfirmed():

@@ -107,12 +107,13 @@ Contrast = Annotated[list[float] | str, BeforeValidator(_weights)]
 class Section(BaseModel):
     model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False, frozen=True)
 
-    # Left out of a dump while they are None or false, since an older version refuses a key that it does not know.
+    # Left out of a dump while they are None, or false by default, since older versions refuse unknown keys.
     only_if_set: ClassVar[tuple[str, ...]] = ()
 
     @model_serializer(mode="wrap")
     def _without_unset(self, dump: Callable[[Self], dict[str, Any]]) -> dict[str, Any]:
-        unset = [key for key in self.only_if_set if getattr(self, key) is None or getattr(self, key) is False]
+        values = {key: (getattr(self, key), type(self).model_fields[key].default) for key in self.only_if_set}
+        unset = [key for key, (value, default) in values.items() if value is None or value is default is False]
         return {key: value for key, value in dump(self).items() if key not in unset}
 
 

@@ -10,6 +10,8 @@ from distsearch.job.schema.common import Job, Seconds, Section, as_list
 MOST_RUNS = 32
 MOST_TRIALS = 1000
 MOST_PARTICIPANTS = 2000
+LONGEST_EVENT = 120
+LATER_RUN = "later run"
 FIRST_EDITION, EDITION = 1, 2  # of a trial job's methods and defaults: see job/earlier.py
 
 
@@ -28,6 +30,21 @@ def _plain(name: str) -> str:
 
 def _shape(value: Any) -> str:
     return "<table>" if isinstance(value, dict | Section) else "<plain>"
+
+
+def _duration_shape(value: Any) -> str:
+    """Text that starts like a number, as "2 s" does, is a slip and names no column."""
+    return "<text>" if isinstance(value, str) and not re.match(r"[-+.\d]", value) else _shape(value)
+
+
+def _lags_shape(value: Any) -> str:
+    return "<text>" if isinstance(value, str) else "<plain>"
+
+
+def _later_run(value: str) -> str:
+    if value != LATER_RUN:
+        raise ValueError(f'write a number of trials, or [least, most], or "{LATER_RUN}"')
+    return value
 
 
 def _cells(column: Any) -> Any:
@@ -55,7 +72,7 @@ Name = Annotated[str, AfterValidator(_plain)]
 Template = Annotated[str, AfterValidator(_usable)]
 Names = Annotated[list[Name], Field(min_length=1), BeforeValidator(as_list)]
 Several = Annotated[list[str], BeforeValidator(as_list)]
-Short = Annotated[float, Field(ge=0, le=120)]
+Short = Annotated[float, Field(ge=0, le=LONGEST_EVENT)]
 Gap = Annotated[float, Field(ge=0, le=600)]
 Counts = Annotated[list[Annotated[int, Field(ge=0, le=10**6)]], Field(min_length=1), BeforeValidator(as_list)]
 Most = Annotated[int, Field(ge=1, le=10**6)]
@@ -78,9 +95,17 @@ class ResponseSection(Section):
 
 
 _PLAIN, _TABLE, _BY_SHAPE = Tag("<plain>"), Tag("<table>"), Discriminator(_shape)
+_TEXT = Tag("<text>")
 Listed = Annotated[list[Gap], Field(min_length=1, max_length=MOST_TRIALS), BeforeValidator(as_list)]
 Pause = Annotated[Annotated[Listed, _PLAIN] | Annotated[JitterSection, _TABLE], _BY_SHAPE]
-Duration = Annotated[Annotated[Short, _PLAIN] | Annotated[ResponseSection, _TABLE], _BY_SHAPE]
+Duration = Annotated[
+    Annotated[Short, _PLAIN] | Annotated[str, _TEXT] | Annotated[ResponseSection, _TABLE],
+    Discriminator(_duration_shape),
+]
+Lags = Annotated[list[Most], Field(min_length=1, max_length=2), BeforeValidator(as_list)]
+After = Annotated[
+    Annotated[Lags, _PLAIN] | Annotated[str, AfterValidator(_later_run), _TEXT], Discriminator(_lags_shape)
+]
 KindNames = Annotated[Annotated[Names, _PLAIN] | Annotated[dict[Name, Names], Field(min_length=1), _TABLE], _BY_SHAPE]
 Repeats = Annotated[Annotated[Most, _PLAIN] | Annotated[dict[str, Most], _TABLE], _BY_SHAPE]
 
@@ -104,8 +129,17 @@ class GroupSection(Section):
     untied: Several | None = None
     kind_values: dict[Name, list[Annotated[float, Field(ge=-1e100, le=1e100)]]] = {}
     matrices: dict[Name, list[list[Annotated[float, Field(ge=-1e100, le=1e100)]]]] = {}
+    ties: dict[str, dict[str, Annotated[Several, Field(min_length=1)]]] | None = None
+    run_column: str | None = None
+    spread_items: bool | None = None
 
-    only_if_set = ("untied",)
+    only_if_set = ("untied", "ties", "run_column", "spread_items")
+
+    @property
+    def duration_columns(self) -> list[str]:
+        """The columns of its values that give events their lengths."""
+        durations = [event.duration for event in self.events] if self.events else [self.duration]
+        return [duration for duration in durations if isinstance(duration, str)]
 
 
 class CueSection(Section):
@@ -146,13 +180,17 @@ class TaskSection(Section):
 class PartnersSection(Section):
     first: Several
     then: Several
-    after: Annotated[list[Most], Field(min_length=1, max_length=2), BeforeValidator(as_list)]
+    after: After
+    same_row: bool | None = None
+
+    only_if_set = ("same_row",)
 
 
 class RulesSection(Section):
     max_repeats: Repeats | None = None
     min_between: Repeats | None = None
     max_between: Repeats | None = None
+    min_between_items: Annotated[int, Field(ge=0, le=MOST_TRIALS)] | None = None
     not_first: Several = []
     not_last: Several = []
     not_next: list[Annotated[list[str], Field(min_length=2, max_length=2)]] = []
@@ -163,7 +201,7 @@ class RulesSection(Section):
     max_predictability: Annotated[Any, AfterValidator(_limit)] = 0.0
     edition: Annotated[int, Field(ge=FIRST_EDITION, le=EDITION)] = EDITION
 
-    only_if_set = ("min_between", "max_between")
+    only_if_set = ("min_between", "max_between", "min_between_items")
 
 
 class SourceRunSection(Section):

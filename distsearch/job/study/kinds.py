@@ -8,11 +8,19 @@ from itertools import combinations, product
 import numpy as np
 
 from distsearch.errors import InputError
+from distsearch.fmri.designs.trials.items import RowDuration
 from distsearch.fmri.designs.trials.pauses import PausePool, ResponseTime
 from distsearch.fmri.designs.trials.task import Group, Kind, Step
-from distsearch.job.schema.trials import EventSection, GroupSection, JitterSection, ResponseSection, TrialJob
-from distsearch.job.study.ties import with_row_pools
-from distsearch.wording import listing
+from distsearch.job.schema.trials import (
+    LONGEST_EVENT,
+    EventSection,
+    GroupSection,
+    JitterSection,
+    ResponseSection,
+    TrialJob,
+)
+from distsearch.job.study.values import as_number
+from distsearch.wording import listing, some
 
 MOST_KINDS = 64
 _ORDINALS = ("first", "second", "third")
@@ -47,7 +55,6 @@ def catalog_of(job: TrialJob) -> Catalog:
     catalog = Catalog([_pause_pool("experiment.iti", "the pause between trials", job.experiment.iti, step)])
     for number, given in enumerate(job.trials, 1):
         _add_group(catalog, f"trials[{number}]", given, step)
-    catalog.groups = [with_row_pools(job, index, group) for index, group in enumerate(catalog.groups)]
     names = [kind.name for kind in catalog.kinds]
     if twice := [name for name in names if names.count(name) > 1]:
         raise InputError(
@@ -56,10 +63,15 @@ def catalog_of(job: TrialJob) -> Catalog:
     return catalog
 
 
+def events_of(given: GroupSection) -> list[EventSection]:
+    """A group's `duration` is short for one event that is named after the trial."""
+    return given.events or [EventSection(name="{trial}", duration=given.duration or 0.0)]
+
+
 def _add_group(catalog: Catalog, key: str, given: GroupSection, step: float) -> None:
     if given.events and given.duration is not None:
         raise InputError(f"{key}.duration: is short for a single event; with events, give each its own duration")
-    events = given.events or [EventSection(name="{trial}", duration=given.duration or 0.0)]
+    events = events_of(given)
     factors = given.names if isinstance(given.names, dict) else {"trial": given.names}
     is_factorial = isinstance(given.names, dict)
     if (count := len(catalog.kinds) + math.prod(map(len, factors.values()))) > MOST_KINDS:
@@ -75,7 +87,9 @@ def _add_group(catalog: Catalog, key: str, given: GroupSection, step: float) -> 
         for number, (event, pool) in enumerate(zip(events, pools, strict=True), 1):
             at = f"{key}.events[{number}]" if given.events else key
             name = event.name and fill(f"{at}.name", event.name, {"trial": "_".join(levels)} | cell, later)
-            steps.append(Step(name, _duration(f"{at}.duration", event.duration), pool, tuple(event.modulators)))
+            steps.append(
+                Step(name, _duration(f"{at}.duration", event.duration, given.values), pool, tuple(event.modulators))
+            )
             if is_factorial and event.name:
                 _add_means(catalog, cell, event.name, steps[-1], list(group.outcomes))
         if is_factorial:
@@ -218,7 +232,25 @@ def _pause_pool(key: str, name: str, given: list[float] | JitterSection, step: f
     return PausePool(key, name, (), given.law, low, mean, high, step)
 
 
-def _duration(key: str, given: float | ResponseSection) -> float | ResponseTime:
+def _row_duration(key: str, column: str, values: dict[str, list]) -> RowDuration:
+    if column not in values:
+        known = f"; they are {some(values)}" if values else ""
+        raise InputError(f"{key}: {column!r} is no column of this group's values{known}. Name one, or give seconds")
+    seconds = [as_number(cell) or 0.0 for cell in values[column]]
+    for row, (cell, own) in enumerate(zip(values[column], seconds, strict=True), 1):
+        if not 0 < own <= LONGEST_EVENT:
+            raise InputError(
+                f"{key}: row {row} has {column} = {cell!r}, and a duration must be above 0 and at most "
+                f"{LONGEST_EVENT}. Give it in seconds"
+            )
+    return RowDuration(column, tuple(round(own, 6) for own in seconds))
+
+
+def _duration(
+    key: str, given: float | str | ResponseSection, values: dict[str, list]
+) -> float | ResponseTime | RowDuration:
+    if isinstance(given, str):
+        return _row_duration(key, given, values)
     if not isinstance(given, ResponseSection):
         return float(given)
     if not 0 < given.min < given.mean < given.max:

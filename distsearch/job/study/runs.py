@@ -9,14 +9,12 @@ import numpy as np
 
 from distsearch.errors import InputError
 from distsearch.fmri.designs.ordering import Kinds, Ordering, Pin, Quota, Rule
-from distsearch.fmri.designs.rules.partners import Partners
 from distsearch.fmri.designs.rules.places import MaxRepeats, Pins
 from distsearch.fmri.designs.rules.spacing import MaxBetween, MinBetween
 from distsearch.fmri.designs.rules.transitions import BalancedTransitions, NotNext, Switches
 from distsearch.fmri.designs.trials.task import Block
 from distsearch.job.schema.trials import MOST_TRIALS, TrialJob
 from distsearch.job.study.kinds import Catalog, fill
-from distsearch.job.study.ties import check_row_counts
 from distsearch.wording import counted
 
 Blocks = tuple[tuple[Block, ...], ...]
@@ -30,17 +28,17 @@ class KindLookup:
         self.names = tuple(kind.name for kind in catalog.kinds)
         self.factors = catalog.factors
         self.all = frozenset(range(len(self.names)))
-        self._known = {level: frozenset(kinds) for level, kinds in catalog.levels.items()}
-        self._known |= {name: frozenset([kind]) for kind, name in enumerate(self.names)}
+        self.known = {level: frozenset(kinds) for level, kinds in catalog.levels.items()}
+        self.known |= {name: frozenset([kind]) for kind, name in enumerate(self.names)}
         for name, members in job.families.items():
-            if name in self._known or not members:
+            if name in self.known or not members:
                 raise InputError(f"families.{name}: needs at least one member, and a name that no kind or level has")
-            self._known[name] = self.kinds(f"families.{name}", members)
+            self.known[name] = self.kinds(f"families.{name}", members)
 
     def kinds(self, key: str, names: list[str]) -> Kinds:
-        if unknown := [name for name in names if name not in self._known]:
-            raise InputError(f"{key}: {unknown[0]!r} is no kind of trial; use {', '.join(map(repr, self._known))}")
-        return frozenset(kind for name in names for kind in self._known[name])
+        if unknown := [name for name in names if name not in self.known]:
+            raise InputError(f"{key}: {unknown[0]!r} is no kind of trial; use {', '.join(map(repr, self.known))}")
+        return frozenset(kind for name in names for kind in self.known[name])
 
 
 def runs_of(job: TrialJob, catalog: Catalog) -> tuple[Blocks, Ordering]:
@@ -106,8 +104,6 @@ def _check_counts(catalog: Catalog, counts: np.ndarray) -> None:
             raise InputError(
                 f"trials[{kind.group + 1}].names: no run has a trial of {kind.name!r}. Give it some, or remove it"
             )
-    for number, group in enumerate(catalog.groups, 1):
-        check_row_counts(f"trials[{number}]", group, [kind.name for kind in catalog.kinds], counts)
 
 
 def _even_blocks(job: TrialJob, counts: np.ndarray) -> tuple[Blocks, Quotas]:
@@ -172,7 +168,6 @@ def _rules(job: TrialJob, lookup: KindLookup) -> Iterator[Rule]:
         yield BalancedTransitions(given.balanced_transitions)
     if given.switches is not None:
         yield Switches(given.switches)
-    yield from _partners(job, lookup)
 
 
 def _by_family(key: str, given: int | dict[str, int] | None, lookup: KindLookup) -> tuple[tuple[Kinds, int], ...]:
@@ -181,7 +176,7 @@ def _by_family(key: str, given: int | dict[str, int] | None, lookup: KindLookup)
     return tuple((lookup.kinds(key, [name]), limit) for name, limit in limits.items())
 
 
-def _overlap(sets: list[Kinds]) -> bool:
+def overlap(sets: list[Kinds]) -> bool:
     return sum(map(len, sets)) > len({kind for kinds in sets for kind in kinds})
 
 
@@ -204,22 +199,6 @@ def _sides(job: TrialJob, lookup: KindLookup) -> tuple[int, ...] | None:
     if not (names := job.experiment.switch_between):
         return None
     sides = [lookup.kinds(key, [side]) for name in names for side in lookup.factors.get(name, [name])]
-    if len(sides) < 2 or _overlap(sides):
+    if len(sides) < 2 or overlap(sides):
         raise InputError(f"{key}: name one factor, or at least two kinds or families that share no trials")
     return tuple(next((at for at, side in enumerate(sides) if kind in side), -1) for kind in sorted(lookup.all))
-
-
-def _partners(job: TrialJob, lookup: KindLookup) -> tuple[Partners, ...]:
-    key = "constraints.partners"
-    rules = tuple(
-        Partners(lookup.kinds(key, given.first), lookup.kinds(key, given.then), (given.after[0], given.after[-1]))
-        for given in job.constraints.partners
-    )
-    if any(not (rule.first and rule.then) or rule.first & rule.then or rule.lags[0] > rule.lags[1] for rule in rules):
-        raise InputError(f"{key}: `first` and `then` must be different kinds, and `after` one number or [least, most]")
-    if _overlap([rule.first for rule in rules]) or _overlap([rule.then for rule in rules]):
-        raise InputError(
-            f"{key}: a kind may be `first` in only one rule, and `then` in only one. Split it into two kinds "
-            "whose events share a name"
-        )
-    return rules

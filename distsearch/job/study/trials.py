@@ -23,6 +23,7 @@ from distsearch.job.schema.trials import FIRST_EDITION, TrialJob
 from distsearch.job.study.kinds import Catalog, catalog_of
 from distsearch.job.study.model import drift_terms, model_of, space_of
 from distsearch.job.study.runs import runs_of
+from distsearch.job.study.stimuli import stimuli_of
 from distsearch.wording import listing
 
 MOST_REGRESSORS = 32
@@ -48,6 +49,8 @@ def trial_space(job: TrialJob) -> TrialSpace:
         _check_cohort(job, task)
     trials = TrialSpace(model)
     _check_estimable(trials, space)
+    if task.min_between_items or task.followers:  # items that are only spread can always be dealt
+        trials.expand(trials.random(np.random.default_rng(0)))
     return trials
 
 
@@ -71,10 +74,12 @@ def task_of(job: TrialJob) -> tuple[Task, Catalog]:
         )
     catalog = catalog_of(job)
     blocks, ordering = runs_of(job, catalog)
+    stimuli = stimuli_of(job, catalog, ordering)
     task = Task(
-        given.tr, given.lead_in, given.lead_out, given.time_step, tuple(catalog.kinds), tuple(catalog.groups),
-        tuple(catalog.pools), blocks, ordering, None if limit == "none" else limit,
-        definition_of(job), sessions=tuple(given.sessions or ()),
+        given.tr, given.lead_in, given.lead_out, given.time_step, tuple(catalog.kinds), stimuli.groups,
+        tuple(catalog.pools), blocks, stimuli.ordering, None if limit == "none" else limit, definition_of(job),
+        sessions=tuple(given.sessions or ()), row_pools=stimuli.pools, pairings=stimuli.pairings,
+        min_between_items=job.constraints.min_between_items or 0, value_notes=stimuli.notes,
     )  # fmt: skip
     if not 1 <= (count := len(task.conditions)) <= MOST_REGRESSORS:
         raise InputError(
@@ -112,7 +117,7 @@ def _check_cohort(job: TrialJob, task: Task) -> None:
     if job.search.designs > 1:
         raise InputError("search.designs: a cohort has one design for each participant; remove one or the other")
     for pool in task.row_pools:
-        if rotation_size(task.ordering.counts[:, list(pool.kinds)], len(pool.rows)) > MOST_SHOWINGS:
+        if rotation_size(pool.cells(task.ordering.counts), len(pool.rows)) > MOST_SHOWINGS:
             raise InputError(
                 f"trials[{task.group_of[pool.kinds[0]] + 1}].values: {len(pool.rows):,} rows cannot be rotated over "
                 "counts that share so small a factor with that number. Use rounder counts, or split the group"

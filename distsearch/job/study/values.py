@@ -155,7 +155,7 @@ def _check_one_column(place: str, header: str, texts: list[str]) -> None:
 def _parsed(path: Path, texts: list[str], start: int, separator: str, quoting: Any) -> list[_Line]:
     body = io.StringIO("\n".join(text.strip(" ") for text in texts[start:]))
     reader = csv.reader(body, delimiter=separator, skipinitialspace=True, strict=True, quoting=quoting)
-    lines = []
+    lines: list[_Line] = []
     while True:
         place = f"{path}, line {start + reader.line_num + 1}"
         try:

@@ -12,7 +12,7 @@ from distsearch.errors import InputError
 from distsearch.fmri.designs.trials.pauses import microseconds
 from distsearch.fmri.designs.trials.plan import ABSENT, COLUMNS, header_key, planned_runs, value_cell, value_headers
 from distsearch.fmri.designs.trials.task import Group, Kind, Task
-from distsearch.fmri.designs.trials.timing import onsets_of
+from distsearch.fmri.designs.trials.timing import onsets_of, row_seconds_of
 from distsearch.fmri.kernels.trials.event_table import KIND, PAUSES, ROW
 from distsearch.text import read_text
 from distsearch.timing.names import Spelling
@@ -105,9 +105,9 @@ def _trial_genes(lines: list[Line], task: Task) -> list[int]:
         pauses[at] = _number(line, "pause")
         if not 0 <= pauses[at] <= _LONGEST_PAUSE:
             raise InputError(f"{line[_PLACE]}: the pause is {line['pause']}; give 0 to 2000 seconds")
-        if abs(_number(line, "duration") - step.seconds) > _SLACK:
+        if abs(_number(line, "duration") - (seconds := step.seconds_of(int(row)))) > _SLACK:
             raise InputError(
-                f"{line[_PLACE]}: the duration is {line['duration']}, and in the job {step.seconds:g}. Make them agree"
+                f"{line[_PLACE]}: the duration is {line['duration']}, and in the job {seconds:g}. Make them agree"
             )
     return [names.index(name), int(row), *microseconds(pauses).tolist()]
 
@@ -224,10 +224,11 @@ def _fill_pauses(genes: np.ndarray, onsets: list[list[float | None]], task: Task
     for index, (before, own) in enumerate(zip(task.before[task.spans[run]], onsets, strict=True)):
         clock += before
         for at, (step, onset) in enumerate(zip(task.kinds[genes[index, KIND]].steps, own, strict=True), PAUSES):
-            clock = (clock if onset is None else settle(onset)) + step.seconds
+            clock = (clock if onset is None else settle(onset)) + step.seconds_of(genes[index, ROW])
             if (pool := task.pools[step.pool]).varies:
                 unsettled.append((index, at))
             else:
                 genes[index, at] = microseconds(pool.listed[0])
                 clock += pool.listed[0]
-    settle(task.seconds[run] - task.lead_out)
+    spare = task.room_for_rows[run] - row_seconds_of(task, genes).sum()
+    settle(task.seconds[run] - spare - task.lead_out)

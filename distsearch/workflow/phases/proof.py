@@ -23,6 +23,7 @@ from distsearch.runner.control import Control, Update
 from distsearch.store.result import load_result
 from distsearch.summary.precision import Proof
 from distsearch.summary.whole import Summary
+from distsearch.workflow.stored_lists import has_lists, list_faults
 
 PHASE = "bound"
 
@@ -99,6 +100,10 @@ def verify(path: str | os.PathLike[str]) -> dict[str, Check]:
     runs = study.designs.events(result.design)
     scorer = EventScorer(study.model, runs)
     checks = {"min_phi": Check(summary.worst_case.min_phi, study.designs.examine(scorer, study.space).worst.phi)}
+    if has_lists(study.designs):
+        designs = result.designs[: len(result.summary["designs"])]
+        faults = [text for design in designs for text in list_faults(result.job, study.designs, design)[0]]
+        checks["broken rules on stimuli" + (f" (the first: {faults[0]})" if faults else "")] = Check(0, len(faults))
     stored = summary.order.predictability
     if stored is not None and result.versions.get("predictability tests") == str(REVISION):  # earlier ones differ
         checks["predictability"] = Check(stored, study.designs.describe(result.design)["predictability"])

@@ -19,12 +19,16 @@ class Partners(Rule):
     then: Kinds
     lags: tuple[int, int]
 
-    def matches(self, order: Sequence[int]) -> dict[int, int | None]:
-        """For the index of each `then`, that of its partner. Taking the earliest leaves the most for the others."""
+    def matches(self, order: Sequence[int], items: Sequence[int] | None = None) -> dict[int, int | None]:
+        """For the index of each `then`, that of its partner. Taking the earliest leaves the most for the others.
+
+        With the trials' `items`, a partner is one that shows the same.
+        """
         free = [trial for trial, kind in enumerate(order) if kind in self.first]
         found: dict[int, int | None] = {}
         for trial in (trial for trial, kind in enumerate(order) if kind in self.then):
-            found[trial] = partner = next((at for at in free if self.lags[0] <= trial - at <= self.lags[1]), None)
+            near = (at for at in free if self.lags[0] <= trial - at <= self.lags[1])
+            found[trial] = partner = next((at for at in near if items is None or items[at] == items[trial]), None)
             if partner is not None:
                 free.remove(partner)
         return found

@@ -2,15 +2,18 @@
 
 import hashlib
 import math
+from collections import Counter
 from dataclasses import dataclass
 from itertools import islice
 from typing import Any
 
 import numpy as np
 
+from distsearch.fmri.designs.trials.dealing import Cell, LaterShowings
 from distsearch.fmri.designs.trials.genomes import Genomes
+from distsearch.fmri.designs.trials.items import RowPool
 from distsearch.fmri.designs.trials.rotation import RowRotation, openings
-from distsearch.fmri.designs.trials.task import RowPool, Task
+from distsearch.fmri.designs.trials.task import Task
 from distsearch.fmri.kernels.trials.event_table import KIND, ROW
 
 SHUFFLES = 1000  # that show which kinds can open a run
@@ -25,14 +28,18 @@ class Counterbalance:
         self._genomes = genomes
         self._seed = seed
         self._rotations = [self._rotation(index, pool) for index, pool in enumerate(genomes.task.row_pools)]
+        self._met: Counter[tuple[str, int, int]] = Counter()  # see `LaterShowings`
+        self._counted = 0  # the participants that it holds
         self.opening_shares = _opening_shares(genomes)
         self._openings = list(islice(openings(self.opening_shares), participants))
 
     def _rotation(self, index: int, pool: RowPool) -> RowRotation:
         task = self._genomes.task
-        weights = self._genomes.templates.row_weights[task.group_of[pool.kinds[0]], list(pool.rows), 1:]
+        groups = np.unique(task.group_of[list(pool.kinds)])
+        weights = np.hstack(list(self._genomes.templates.row_weights[groups][:, list(pool.rows), 1:]))
         varying = weights[:, np.ptp(weights, axis=0) > 0]
-        return RowRotation(task.ordering.counts[:, list(pool.kinds)], varying, (self._seed, index))
+        cells = pool.cells(task.ordering.counts)
+        return RowRotation(cells, varying, (self._seed, index), pool.spread or pool.gap > 0)
 
     @property
     def rotation_length(self) -> int:
@@ -42,15 +49,31 @@ class Counterbalance:
 
     def genomes(self, participant: int) -> tuple[Genomes, Genomes]:
         """The designs open to a participant, from 1: with the runs' opening trials fixed, and without."""
-        rows = {}
-        for pool, rotation in zip(self._genomes.task.row_pools, self._rotations, strict=True):
-            shown = rotation.shown(participant)
-            for run, at in np.argwhere(shown.any(axis=0)).tolist():
-                rows[run, pool.kinds[at]] = np.repeat(pool.rows, shown[:, run, at])
+        if self._counted >= participant:
+            self._met, self._counted = Counter(), 0
+        for earlier in range(self._counted + 1, participant) if self._genomes.task.later_partners else ():
+            self._rows(earlier)
+        rows, self._counted = self._rows(participant), participant
         shuffler = self._genomes.shuffler
         rng = np.random.default_rng([self._seed, participant])
         opening = shuffler.opening_with(self._openings[participant - 1], rng)
         return self._genomes.restricted(rows, opening or shuffler), self._genomes.restricted(rows, shuffler)
+
+    def _rows(self, participant: int) -> dict[Cell, np.ndarray]:
+        """The rows that are due in each run and kind. Those that come back in later runs take turns at that."""
+        task = self._genomes.task
+        rows = {}
+        for pool, rotation in zip(task.row_pools, self._rotations, strict=True):
+            shown = rotation.shown(participant)
+            for run, at in np.argwhere(shown.any(axis=0)).tolist():
+                rows[run, pool.kinds[at]] = np.repeat(pool.rows, shown[:, run, at])
+        # Which items come back within a run depends on its order, so any rule that follows those is left to the dealer.
+        later = LaterShowings(task, self._met)
+        rng = np.random.default_rng([self._seed, participant, len(self._rotations)])
+        for run in range(task.runs):
+            rows |= {(run, kind): own for kind, own in later.rows_in(run, rng, rows).items()}
+            later.add({kind: own for (at, kind), own in rows.items() if at == run})
+        return rows
 
 
 def _opening_shares(genomes: Genomes) -> np.ndarray:
@@ -81,7 +104,7 @@ class Balance:
         runs, kinds = self.task.ordering.counts.shape
         rows = 1 + max(group.rows for group in self.task.groups)
         self._by_kind = np.zeros((kinds, rows), dtype=np.int64)
-        self._by_run = np.zeros((len(self.task.groups), runs, rows), dtype=np.int64)
+        self._by_run = [np.zeros((runs, len(pool.rows)), dtype=np.int64) for pool in self.task.row_pools]
         self._opened = np.zeros((runs, kinds), dtype=np.int64)
         self._orders: set[bytes] = set()
 
@@ -89,7 +112,10 @@ class Balance:
         ordering = self.task.ordering
         kinds, rows = genes[:, KIND], genes[:, ROW]
         np.add.at(self._by_kind, (kinds, rows), 1)
-        np.add.at(self._by_run, (self.task.group_of[kinds], ordering.run_of, rows), 1)
+        pools = self.task.row_pool_of[ordering.run_of, kinds]
+        for index, (pool, by_run) in enumerate(zip(self.task.row_pools, self._by_run, strict=True)):
+            own = (pools == index) & np.isin(rows, pool.rows)
+            np.add.at(by_run, (ordering.run_of[own], np.searchsorted(pool.rows, rows[own])), 1)
         self._opened[np.arange(self.task.runs), kinds[ordering.run_start[:-1]]] += 1
         self._orders.add(hashlib.sha256(genes.tobytes()).digest()[:8])
 
@@ -97,10 +123,14 @@ class Balance:
         """For each pool of rows, the fewest and the most times that one of them has met each kind and each run."""
         task, names = self.task, self.task.ordering.names
         pools = []
-        for pool in task.row_pools:
+        for pool, by_run in zip(task.row_pools, self._by_run, strict=True):
             rows, group = list(pool.rows), int(task.group_of[pool.kinds[0]])
             kinds = {names[kind]: _extremes(self._by_kind[kind, rows]) for kind in pool.kinds}
-            runs = [_extremes(run[rows]) for run in self._by_run[group]]
+            for pairing in task.later_partners:
+                for kind in sorted(pairing.then) if pairing.same_row and pairing.first & set(pool.kinds) else ():
+                    own = task.row_of[task.group_of[kind], sorted(task.items_in(pool))]
+                    kinds[names[kind]] = _extremes(self._by_kind[kind, own])
+            runs = [_extremes(run) for run in by_run]
             pools.append({"group": group + 1, "rows": len(rows), "kinds": kinds, "runs": runs})
         opened = [dict(zip(names, run.tolist(), strict=True)) for run in self._opened]
         return {"different_designs": len(self._orders), "rows": pools, "openings": opened}

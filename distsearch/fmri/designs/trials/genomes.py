@@ -1,28 +1,27 @@
 """Trial designs drawn at random or crossed, and the rules that they must keep."""
 
-from collections.abc import Iterator, Mapping
+import zlib
+from collections.abc import Iterator
 from copy import copy
 from functools import cached_property
 from itertools import combinations
 
 import numpy as np
 
+from distsearch.errors import InputError
 from distsearch.fmri.designs.shuffles import Shuffler
+from distsearch.fmri.designs.trials.dealing import Cells, Dealer
+from distsearch.fmri.designs.trials.item_check import item_breaches
+from distsearch.fmri.designs.trials.plan import planned_runs
 from distsearch.fmri.designs.trials.predictability import TrialPredictability
-from distsearch.fmri.designs.trials.task import RowPool, Task
+from distsearch.fmri.designs.trials.task import Task
 from distsearch.fmri.designs.trials.templates import templates_of
 from distsearch.fmri.kernels.trials.event_table import KIND, PAUSES, ROW
 
 GRAFTED_RUNS = 8  # a cross takes one run in so many
 CROSSINGS = 8  # that are tried, for one that keeps the rules
 SAMPLE = 12  # shuffles that show how much orders can differ
-
-
-def _shows_evenly(genes: np.ndarray, pool: RowPool) -> bool:
-    """Whether a pool's trials show only its rows, and each equally often."""
-    shown = genes[np.isin(genes[:, KIND], pool.kinds), ROW]
-    counts = np.bincount(shown, minlength=max(pool.rows) + 1)[list(pool.rows)]
-    return bool(counts.sum() == len(shown) and not np.ptp(counts))
+DEALINGS = 40  # that are tried, before the rules on items are taken for impossible
 
 
 class Genomes:
@@ -34,24 +33,73 @@ class Genomes:
         self.shuffler = Shuffler(task.ordering)
         self.width = PAUSES + task.step_pool.shape[1]
         self.predictability = TrialPredictability(task, self.templates, self.shuffler)
-        self.row_pool_of = np.tile(task.row_pool_of, (task.runs, 1))  # (runs, kinds)
+        self.dealer = Dealer(task)
+        self._pool_of = task.row_pool_of
         self._row_pools = [np.array(pool.rows) for pool in task.row_pools]
+        self._due: Cells = {}
 
-    def restricted(self, rows: Mapping[tuple[int, int], np.ndarray], shuffler: Shuffler) -> "Genomes":
+    @property
+    def row_pool_of(self) -> np.ndarray:
+        """(runs, kinds): a move may exchange two trials' rows only if this is equal.
+
+        Items that are watched stay in their run, which keeps its length and its share of them. If they come back in
+        later runs, they stay with their kind too.
+        """
+        pools, task = self._pool_of, self.task
+        alone = pools.max() + 1 + np.arange(pools.size).reshape(pools.shape)
+        if not self.dealer.rules.watched:
+            return np.where(np.isin(range(len(task.kinds)), list(task.followers)), alone, pools)
+        in_run = np.take_along_axis(alone, (pools[:, :, None] == pools[:, None]).argmax(axis=2), axis=1)
+        return alone if task.later_partners else np.where(pools < 0, alone, in_run)
+
+    def restricted(self, rows: Cells, shuffler: Shuffler) -> "Genomes":
         """For designs that show these rows in each (run, kind), and keep the rules of another shuffler.
 
         Their predictability is still judged against the task's own shuffles.
         """
         own = copy(self)
         own.shuffler = shuffler
+        own._due = rows
         own._row_pools = list(rows.values())
-        own.row_pool_of = np.full_like(self.row_pool_of, -1)
+        own._pool_of = np.full_like(self._pool_of, -1)
         for index, cell in enumerate(rows):
-            own.row_pool_of[cell] = index
+            own._pool_of[cell] = index
         return own
 
     def random(self, rng: np.random.Generator, like: np.ndarray | None = None) -> np.ndarray:
-        """A shuffle. Where the search chooses a pool, it has exponential pauses, or those of the design `like`."""
+        """A shuffle. Where the search chooses a pool, it has exponential pauses, or those of the design `like`.
+
+        Items that are not watched keep their rules only once the shuffle has been `dealt`.
+        """
+        for _ in range(DEALINGS):
+            genes = self._shuffle(rng, like)
+            if not self.dealer.rules.watched or self.dealer.deal(genes, rng, self._due):
+                return genes
+        raise self._no_dealing("orders")
+
+    def dealt(self, genes: np.ndarray) -> np.ndarray:
+        """The design with its items dealt, unless they keep their rules already. Its own genes seed the dealing."""
+        if not self.dealer.kinds or self.dealer.rules.watched or not self._item_keys(genes):
+            return genes
+        genes = genes.copy()
+        rng = np.random.default_rng(zlib.crc32(genes.astype("<i4").tobytes()))
+        if not any(self.dealer.deal(genes, rng, self._due) for _ in range(DEALINGS)):
+            raise self._no_dealing("dealings")
+        return genes
+
+    def _no_dealing(self, tried: str) -> InputError:
+        key = "constraints.min_between_items" if self.task.min_between_items else "trials.spread_items"
+        return InputError(
+            f"{key}: in {DEALINGS} {tried}, no way was found to show the items that keeps this together with the job's "
+            "other rules. Loosen a rule, or add items"
+        )
+
+    def _item_keys(self, genes: np.ndarray) -> list[str]:
+        if not self.task.row_pools:
+            return []
+        return list(dict.fromkeys(key for key, _ in item_breaches(self.task, planned_runs(self.task, genes))))
+
+    def _shuffle(self, rng: np.random.Generator, like: np.ndarray | None) -> np.ndarray:
         task = self.task
         genes = np.zeros((task.trials, self.width), dtype=np.int32)
         genes[:, KIND] = self.shuffler.draw(rng)
@@ -59,13 +107,14 @@ class Genomes:
             for index, pauses in enumerate(pools):
                 pool = pauses if like is None else self.pool_in(like[span], index)
                 self._deal(genes[span], index, rng.permutation(pool))
+        genes[np.isin(genes[:, KIND], list(task.followers)), ROW] = 1  # until the items are dealt
         for trials, rows in self._row_pools_in(genes):
             genes[trials, ROW] = rng.permutation(rows)
         return genes
 
     def _row_pools_in(self, genes: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """For each pool, the indices of its trials and the rows that they must show."""
-        pool_of_trial = self.row_pool_of[self.task.ordering.run_of, genes[:, KIND]]
+        pool_of_trial = self._pool_of[self.task.ordering.run_of, genes[:, KIND]]
         for index, rows in enumerate(self._row_pools):
             trials = np.flatnonzero(pool_of_trial == index)
             yield trials, np.resize(rows, len(trials))
@@ -84,10 +133,7 @@ class Genomes:
         for index, pool in enumerate(task.pools):
             if not all(pool.admits(self.pool_in(genes[span], index).astype(np.int64)) for span in task.spans):
                 broken.append(pool.key)
-        for number, group in enumerate(task.groups, 1):
-            if not all(_shows_evenly(genes, pool) for pool in group.row_pools):
-                broken.append(f"trials[{number}].values")
-        return broken
+        return list(dict.fromkeys(broken + self._item_keys(genes)))
 
     def difference(self, one: np.ndarray, other: np.ndarray) -> float:
         """The share of the trials in which two orders differ."""
@@ -119,7 +165,9 @@ class Genomes:
             else:
                 child = self._order_crossover(base, donor, int(rng.integers(len(base))))
             if not self.shuffler.loaded(child[:, KIND])[1]:
-                return self.with_even_rows(child, rng)
+                self.with_even_rows(child, rng)
+                if not (self.dealer.rules.watched and self._item_keys(child)):
+                    return child
         return base
 
     def _order_crossover(self, base: np.ndarray, donor: np.ndarray, cut: int) -> np.ndarray:

@@ -20,7 +20,7 @@ def _prior(genomes: Genomes, loose: bool) -> np.ndarray:
     prior[[moves.ROTATE, moves.REVERSE]] = 2
     if len(task.kinds) > 1:
         prior[[moves.FAR_KINDS, moves.NEAR_KINDS]] = 6, 4
-    if genomes.templates.row_weights.shape[2] > 1:
+    if any(map(task.rows_matter, range(len(task.kinds)))):
         prior[moves.ROWS] = 8
         if loose and task.runs > 1 and np.array_equal(*genomes.row_pool_of[:2]):
             prior[moves.ROWS_ACROSS_RUNS] = 4
@@ -44,6 +44,7 @@ class MoveProbabilities:
         limits = [(pool.low, pool.high, pool.step if pool.is_free else 0) for pool in genomes.task.pools]
         self._limits = np.array([microseconds(each) for each in limits])
         self._row_pool = genomes.row_pool_of
+        self._items = genomes.dealer.rules
         counts = genomes.task.ordering.counts.sum(axis=0)
         self._rarity = counts.min() / counts
         self._record = np.zeros((MOVE_KINDS, 2))
@@ -55,4 +56,5 @@ class MoveProbabilities:
         prior = self._loose if loose else self._strict
         odds = prior * (moved + DOUBT) / (spent * moved.sum() / (spent.sum() + 1) + DOUBT)
         kinds = np.repeat(np.arange(MOVE_KINDS), np.ceil(ENTRIES * odds / odds.sum()).astype(int))
-        return TrialMoves(kinds, self._limits, self._row_pool, self._rarity, np.zeros((2, 2), np.int64), self._record)
+        stretches = np.zeros((2, 2), np.int64)
+        return TrialMoves(kinds, self._limits, self._row_pool, self._items, self._rarity, stretches, self._record)

@@ -11,7 +11,7 @@ import numpy as np
 from distsearch.fmri.designs.rules.partners import Partners
 from distsearch.fmri.designs.trials.pauses import PER_SECOND
 from distsearch.fmri.designs.trials.task import Block, Group, Task
-from distsearch.fmri.designs.trials.timing import onsets_of
+from distsearch.fmri.designs.trials.timing import onsets_of, spare_seconds
 from distsearch.fmri.kernels.trials.event_table import KIND, PAUSES, ROW
 
 COLUMNS = ("run", "trial", "trial_name", "row", "event", "onset", "duration", "pause")
@@ -57,14 +57,28 @@ class PlannedRun:
 
 def planned_runs(task: Task, genes: np.ndarray) -> list[PlannedRun]:
     times = onsets_of(task, genes)
-    return [_run(task, run, genes[span].tolist(), times[span].tolist()) for run, span in enumerate(task.spans)]
+    spare = spare_seconds(task, genes).tolist()
+    return [
+        _run(task, run, genes[span].tolist(), times[span].tolist(), spare[run]) for run, span in enumerate(task.spans)
+    ]
 
 
-def _run(task: Task, run: int, genes: list[list[int]], times: list[list[float]]) -> PlannedRun:
+def _partners(task: Task, genes: list[list[int]]) -> dict[int, int]:
+    """For the index of each of a run's trials that has a partner in it, that one's number."""
+    order = [own[KIND] for own in genes]
+    items = [task.item_of[task.kinds[own[KIND]].group, own[ROW]] for own in genes]
+    return {
+        index: at + 1
+        for rule in task.ordering.rules_of(Partners)
+        for index, at in rule.matches(order, items if rule.then <= task.followers else None).items()
+        if at is not None
+    }
+
+
+def _run(task: Task, run: int, genes: list[list[int]], times: list[list[float]], spare: float) -> PlannedRun:
     order = [own[KIND] for own in genes]
     is_switch = task.ordering.is_switch()
-    matches = {index: at for rule in task.ordering.rules_of(Partners) for index, at in rule.matches(order).items()}
-    partners = {index: at + 1 for index, at in matches.items() if at is not None}
+    partners = _partners(task, genes)
 
     def trial(index: int, block: int) -> PlannedTrial:
         kind = task.kinds[order[index]]
@@ -76,7 +90,7 @@ def _run(task: Task, run: int, genes: list[list[int]], times: list[list[float]])
         for step, onset, pause in zip(kind.steps, times[index], genes[index][PAUSES:], strict=False):
             name = step.name and step.regressor("{outcome}", switched)
             weights = {each: _weight(group, each, previous, order[index], row) for each in step.modulators}
-            events.append(PlannedEvent(name, onset, step.seconds, pause / PER_SECOND, step.pool, weights))
+            events.append(PlannedEvent(name, onset, step.seconds_of(row), pause / PER_SECOND, step.pool, weights))
         values = {name: column[row - 1] for name, column in group.values.items()}
         outcomes = tuple(filter(None, group.outcomes))
         return PlannedTrial(kind.name, row or None, values, outcomes, block, partners.get(index), tuple(events))
@@ -89,7 +103,7 @@ def _run(task: Task, run: int, genes: list[list[int]], times: list[list[float]])
         duration = round(times[len(trials) - 1][-1] - start, 9)
         cue_onset = round(start - block.cue_lead, 9) + 0.0  # never -0.0
         blocks.append(PlannedBlock(block, cue_onset, start, duration))
-    seconds = round(times[-1][-1] + task.lead_out, 9)
+    seconds = round(times[-1][-1] + spare + task.lead_out, 9)
     return PlannedRun(seconds, task.scans(seconds), tuple(trials), tuple(blocks))
 
 

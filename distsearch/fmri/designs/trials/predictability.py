@@ -30,7 +30,8 @@ class TrialPredictability:
         for index in range(len(task.groups)):
             names = [repr(task.ordering.names[kind]) for kind in task.groups[index].kinds]
             group = f" in {listing(names, 'or')} trials" if len(task.groups) > 1 else ""
-            piles, deck = np.where(task.group_of == index, task.row_pool_of, -1), len(task.pools) + index
+            # A trial that shows its partner's row is in no pool: that its value can be foreseen is the job's wish.
+            piles, deck = np.where(task.group_of == index, task.row_pool_of.max(axis=0), -1), len(task.pools) + index
             for column, name in enumerate(modulating_columns(task, index), 1):
                 self.series.append(Series(f"the value of {name!r}{group}", piles, is_pause=False, deck=deck))
                 sources.append(np.where(piles >= 0, -column, NO_NUMBER))

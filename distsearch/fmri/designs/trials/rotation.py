@@ -21,12 +21,12 @@ MOST_EDGES = 300_000  # in all flows together: some seconds. Beyond that, rows m
 class RowRotation:
     """One pool's rows for each participant. Every whole rotation puts the rows into its lists anew."""
 
-    def __init__(self, cells: np.ndarray, weights: np.ndarray, seed: tuple[int, ...]) -> None:
+    def __init__(self, cells: np.ndarray, weights: np.ndarray, seed: tuple[int, ...], spread: bool = False) -> None:
         """`cells` is (runs, kinds), the numbers of trials; `weights` is (rows, modulators)."""
         self._cells = cells
         self._weights = weights
         self._seed = seed
-        self._plan = rotation(cells, len(weights))
+        self._plan = rotation(cells, len(weights), spread)
         self._latest = 0  # the participant whom the next two are for
         self._lists = np.zeros(len(weights), dtype=np.int64)
         self._met = np.zeros((len(weights), sum(cells.shape)), dtype=np.int64)
@@ -97,23 +97,26 @@ def rotation_size(cells: np.ndarray, rows: int) -> int:
     return rows * int(spare.sum()) // math.gcd(rows, *spare.ravel().tolist()) ** 2
 
 
-def rotation(cells: np.ndarray, rows: int) -> np.ndarray:
+def rotation(cells: np.ndarray, rows: int, spread: bool = False) -> np.ndarray:
     """One whole rotation, after which every row has met every kind and every run equally often.
 
     cells: (runs, kinds), the numbers of trials, whose sum the rows divide.
+    spread: whether each run of each participant must show all rows equally often, to within one.
     Returns (participants, lists, showings, 2): the RUN and KIND of each showing. A list is as many rows as go
     together. Showings that every row has anyway, `cells // rows`, are left out.
     """
     spare = cells % rows
     together = math.gcd(rows, *spare.ravel().tolist())
     plan = _shifted(spare // together, rows // together)
+    if spread and any(np.ptp((plan[..., RUN] == run).sum(axis=2), axis=1).max() > 1 for run in range(len(cells))):
+        plan = _dealt_round(spare // together, rows // together)
     rng = np.random.default_rng(0)
     edges = 0
     for _ in range(MOST_FLOWS if plan[..., RUN].size <= MOST_EDGES else 0):
         pairs = [(axis, *pair) for axis in (KIND, RUN) for pair in _uneven_pairs(plan, axis, cells.shape[axis])]
         if not pairs or edges > MOST_EDGES:
             break
-        edges += _recolour(plan, *pairs[rng.integers(len(pairs))], rng)
+        edges += _recolour(plan, *pairs[rng.integers(len(pairs))], rng, spread)
     return plan
 
 
@@ -138,6 +141,15 @@ def _shifted(cells: np.ndarray, lists: int) -> np.ndarray:
     return cycle.reshape(lists, len(cycle) // lists, 2)[np.add.outer(np.arange(lists), np.arange(lists)) % lists]
 
 
+def _dealt_round(cells: np.ndarray, lists: int) -> np.ndarray:
+    """The trials, run after run, go round the lists like cards. Each participant's deal starts one list further on."""
+    trials = np.array(
+        [(run, kind) for run, own in enumerate(cells) for kind in np.repeat(range(len(own)), own)], np.int8
+    )
+    hands = trials.reshape(-1, lists, 2).swapaxes(0, 1)
+    return hands[np.add.outer(np.arange(lists), np.arange(lists)) % lists]
+
+
 def _met(plan: np.ndarray, axis: int, colour: int) -> np.ndarray:
     """(participants, lists): how often each list has met one run or kind so far."""
     return (plan[..., axis] == colour).sum(axis=2).cumsum(axis=0)
@@ -149,7 +161,7 @@ def _uneven_pairs(plan: np.ndarray, axis: int, colours: int) -> list[tuple[int, 
     return [pair for pair in combinations(used, 2) if uneven.intersection(pair)]
 
 
-def _recolour(plan: np.ndarray, axis: int, first: int, second: int, rng: np.random.Generator) -> int:
+def _recolour(plan: np.ndarray, axis: int, first: int, second: int, rng: np.random.Generator, spread: bool) -> int:
     """Share the showings in two runs (or kinds) anew between them, in place, and return how many those are.
 
     Each participant's counts and each list's totals stay. The linear program is a network flow, so its solution is
@@ -174,15 +186,30 @@ def _recolour(plan: np.ndarray, axis: int, first: int, second: int, rng: np.rand
     of_cells = sparse.csr_array((np.ones(edges), (cell, np.arange(edges))))
     growth = sparse.eye(one.size, len(ideal), -one.shape[1]) - sparse.eye(one.size, len(ideal))
     steps = np.diff(np.vstack([below.reshape(-1, one.shape[1]), one[-1]]), axis=0, prepend=0).ravel()
+    limits = {}
+    if spread and axis == RUN:
+        least, most = _even_shares(plan, first, second)
+        shares = sparse.hstack([of_steps, sparse.csr_array((one.size, 3 * len(ideal)))])
+        limits = {"A_ub": sparse.vstack([shares, -shares]), "b_ub": np.concatenate([most, -least])}
     solution = linprog(
         np.concatenate([rng.random(edges) / 10, 1 - 2 * fraction, 3 - 2 * fraction, 1 + 2 * fraction]),
         A_eq=sparse.bmat([[of_steps, growth, growth, -growth], [of_cells, None, None, None]]),
         b_eq=np.concatenate([steps, of_cells @ was_first]),
         bounds=[(0, 1)] * (edges + len(ideal)) + [(0, None)] * (2 * len(ideal)),
         method="highs-ds",
+        **limits,
     )
     plan[..., axis][where] = np.where(solution.x[:edges] > 0.5, first, second)
     return edges
+
+
+def _even_shares(plan: np.ndarray, first: int, second: int) -> tuple[np.ndarray, np.ndarray]:
+    """For each participant and list, the fewest and most showings in the first run that keep both runs even."""
+    one, other = ((plan[..., RUN] == run).sum(axis=2) for run in (first, second))
+    mean, other_mean, both = one[0].mean(), other[0].mean(), (one + other).ravel()
+    return np.maximum(np.floor(mean), both - np.ceil(other_mean)), np.minimum(
+        np.ceil(mean), both - np.floor(other_mean)
+    )
 
 
 def _in_turn(kinds: np.ndarray, runs: int) -> Iterator[np.ndarray]:

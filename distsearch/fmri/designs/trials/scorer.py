@@ -7,7 +7,6 @@ from itertools import product
 import numpy as np
 
 from distsearch.fmri.anneal.scorer import GenomeScorer
-from distsearch.fmri.designs.trials.pauses import ResponseTime
 from distsearch.fmri.designs.trials.task import Task, TrialModel
 from distsearch.fmri.designs.trials.templates import draw_indices_of
 from distsearch.fmri.kernels.gram import Sums
@@ -27,7 +26,7 @@ def longest_event(task: Task) -> float:
     """The longest duration in seconds, counting a sustained event as one for each trial."""
     lengths = [block.cue_seconds for block in task.all_blocks]
     for kind in task.kinds:
-        own = [s.duration.high if isinstance(s.duration, ResponseTime) else s.duration for s in kind.steps]
+        own = [step.longest for step in kind.steps]
         pauses = sum(max([task.pools[step.pool].high, *task.pools[step.pool].listed]) for step in kind.steps)
         lengths.append(sum(own) + pauses if any(block.sustained for block in task.all_blocks) else max(own))
     return max(lengths)

@@ -112,7 +112,7 @@ class TrialSpace(DesignSpace):
     def describe(self, design: np.ndarray) -> dict[str, Any]:
         task = self.task
         patterns = self.genomes.predictability.scores(self.genes(design))
-        notes = task.notes()
+        notes = list(task.value_notes)
         if patterns.value > NOTICEABLE:
             pattern = pattern_words(patterns, task.ordering.names, self.orders(design))
             notes.append(f"A participant could guess what comes next: {pattern}. max_predictability = 0 prevents that.")
@@ -130,6 +130,10 @@ class TrialSpace(DesignSpace):
     def enough_difference(self) -> float:
         """Less where one kind is so common that even shuffles are much alike."""
         return min(super().enough_difference(), 0.6 * self.genomes.usual_difference)
+
+    def expand(self, genome: np.ndarray) -> np.ndarray:
+        """A search leaves items that cannot change the criterion to be dealt once its order is fixed."""
+        return self.genomes.dealt(self.genes(genome)).ravel()
 
     def mended(self, genome: np.ndarray) -> np.ndarray:
         return self.genomes.with_even_rows(self.genes(genome).copy(), np.random.default_rng(0)).ravel()
@@ -200,7 +204,7 @@ class TrialSpace(DesignSpace):
         annealer = TrialAnnealer(objective, self.genomes)
         cooling = Cooling(hot, 0.003, min(TABLE_EFFORT * annealer.sweep_work, WORK), checks=2)
         found = annealer.run(self.genes(start), cooling, rng, np.empty(0))
-        return objective.value(found.design), found.design.ravel()
+        return objective.value(found.design), self.expand(found.design)
 
     def asymmetry(self) -> str:
         return "[[trials]]"

@@ -3,14 +3,14 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import pairwise
+from itertools import pairwise, product
 
 import numpy as np
 
 from distsearch.fmri.designs.ordering import Ordering
+from distsearch.fmri.designs.trials.items import Pairing, RowDuration, RowPool
 from distsearch.fmri.designs.trials.pauses import PER_SECOND, PausePool, ResponseTime
 from distsearch.fmri.model.model import Model
-from distsearch.wording import counted, listing
 
 
 @dataclass(frozen=True)
@@ -18,16 +18,28 @@ class Step:
     """One event of a trial, and the pause after it."""
 
     name: str | None  # with {outcome} and {switch} still to fill; None for time that no regressor models
-    duration: float | ResponseTime
+    duration: float | ResponseTime | RowDuration
     pool: int
     modulators: tuple[str, ...] = ()
 
     @property
     def seconds(self) -> float:
-        """The time that the schedule sets aside for the event."""
-        if isinstance(law := self.duration, ResponseTime):
+        """The time that the schedule sets aside for the event; where each row has its own, their mean."""
+        if isinstance(law := self.duration, RowDuration):
+            return float(np.mean(law.seconds))
+        if isinstance(law, ResponseTime):
             return law.mean if law.self_paced else law.high
-        return law
+        return float(law)
+
+    @property
+    def longest(self) -> float:
+        if isinstance(law := self.duration, RowDuration):
+            return max(law.seconds)
+        return law.high if isinstance(law, ResponseTime) else law
+
+    def seconds_of(self, row: int) -> float:
+        """The time that is set aside in a trial that shows this row, from 1."""
+        return self.duration.seconds[row - 1] if isinstance(self.duration, RowDuration) else self.seconds
 
     @property
     def pace(self) -> ResponseTime | None:
@@ -39,15 +51,6 @@ class Step:
         return self.name.replace("{outcome}", outcome).replace("{switch}", "switch" if switched else "repeat")
 
 
-@dataclass(frozen=True)
-class RowPool:
-    """Rows of a group's values, and the kinds of trial that may show them."""
-
-    kinds: tuple[int, ...]
-    rows: tuple[int, ...]  # from 1
-    tied_by: tuple[str, ...] = ()  # the columns that say so
-
-
 @dataclass(frozen=True, eq=False)
 class Group:
     """One [[trials]] section: kinds of trial that share their steps, outcomes and stimuli."""
@@ -56,8 +59,10 @@ class Group:
     outcomes: Mapping[str, float]  # probabilities; one outcome, with no name, where nothing depends on the participant
     values: Mapping[str, list] = field(default_factory=dict)  # by column, with a row for each stimulus
     matrices: Mapping[str, np.ndarray] = field(default_factory=dict)  # by kind of the group, or by previous and present
-    row_pools: tuple[RowPool, ...] = ()  # one, unless rows are tied to kinds; none without values
-    note: str | None = None  # if its values look as if they should be tied
+    labels: tuple[tuple[str, ...], ...] = ()  # what each row shows. Rows of two groups with one label are one item
+    are_items: bool = False  # whether a column of text differs in every row, and so makes the labels
+    rows_for: tuple[tuple[int, ...], ...] = ()  # for each of its kinds, the rows that it may show, from 1
+    tied_by: tuple[str, ...] = ()  # the columns that say so
 
     @property
     def rows(self) -> int:
@@ -115,6 +120,10 @@ class Task:
     max_predictability: float | None
     definition: str  # the job's keys that it was made from, as JSON
     sessions: tuple[int, ...] = ()  # the number of runs in each visit; none if the job names no visits
+    row_pools: tuple[RowPool, ...] = ()
+    pairings: tuple[Pairing, ...] = ()
+    min_between_items: int = 0
+    value_notes: tuple[str, ...] = ()  # what the summary says of the rows of values
 
     @cached_property
     def conditions(self) -> tuple[str, ...]:
@@ -169,17 +178,92 @@ class Task:
     def group_of(self) -> np.ndarray:
         return np.array([kind.group for kind in self.kinds])
 
+    @property
+    def later_partners(self) -> tuple[Pairing, ...]:
+        """The rules whose `then` trials come in a later run than their partners."""
+        return tuple(pairing for pairing in self.pairings if not pairing.lags)
+
     @cached_property
-    def row_pools(self) -> list[RowPool]:
-        return [pool for group in self.groups for pool in group.row_pools]
+    def followers(self) -> frozenset[int]:
+        """The kinds that show their partners' rows, and so are in no pool."""
+        return frozenset(kind for pairing in self.pairings if pairing.same_row for kind in pairing.then)
 
     @cached_property
     def row_pool_of(self) -> np.ndarray:
-        """(kinds,): an index into `row_pools`, or -1. Trials may exchange rows only if theirs is the same."""
-        indices = np.full(len(self.kinds), -1)
+        """(runs, kinds): an index into `row_pools`, or -1. Trials may exchange rows only if theirs is the same."""
+        indices = np.full(self.ordering.counts.shape, -1)
         for index, pool in enumerate(self.row_pools):
-            indices[list(pool.kinds)] = index
+            indices[slice(None) if pool.run is None else pool.run, list(pool.kinds)] = index
         return indices
+
+    @cached_property
+    def item_of(self) -> np.ndarray:
+        """(groups, rows + 1): a number for what each row shows, or -1."""
+        numbers: dict[tuple[str, ...], int] = {}
+        items = np.full((len(self.groups), 1 + max(group.rows for group in self.groups)), -1)
+        for own, group in zip(items, self.groups, strict=True):
+            own[1 : 1 + group.rows] = [numbers.setdefault(label, len(numbers)) for label in group.labels]
+        return items
+
+    @cached_property
+    def row_of(self) -> np.ndarray:
+        """(groups, items): each group's row for each item, or 0."""
+        rows = np.zeros((len(self.groups), self.item_of.max() + 1), np.int64)
+        groups, own = np.nonzero(self.item_of >= 0)
+        rows[groups, self.item_of[groups, own]] = own
+        return rows
+
+    def items_in(self, pool: RowPool) -> set[int]:
+        return set(self.item_of[self.group_of[pool.kinds[0]], list(pool.rows)].tolist())
+
+    def most_in_a_run(self, pool: RowPool) -> np.ndarray:
+        """(runs,): how often a run can show one of a pool's rows."""
+        trials = pool.cells(self.ordering.counts).sum(axis=1)
+        return -(-trials // len(pool.rows)) if pool.spread else np.minimum(trials, trials.sum() // len(pool.rows))
+
+    def rows_matter(self, kind: int) -> bool:
+        """Whether the row that a trial shows can change the criterion, as a modulator or a duration."""
+        values, steps = self.groups[self.kinds[kind].group].values, self.kinds[kind].steps
+        return any(isinstance(step.duration, RowDuration) or values.keys() & set(step.modulators) for step in steps)
+
+    @cached_property
+    def row_seconds(self) -> np.ndarray:
+        """(groups, rows + 1, most steps): how much longer than `step_seconds` each row makes each step."""
+        longer = np.zeros((*self.item_of.shape, self.step_pool.shape[1]))
+        for own, group in zip(longer, self.groups, strict=True):
+            for at, step in enumerate(self.kinds[group.kinds[0]].steps):
+                if isinstance(step.duration, RowDuration):
+                    own[1 : 1 + group.rows, at] = np.array(step.duration.seconds) - step.seconds
+        return longer
+
+    @cached_property
+    def room_for_rows(self) -> np.ndarray:
+        """(runs,): the most that the rows' own durations can add to a run, whichever rows it is dealt."""
+        counts, longer = self.ordering.counts, self.row_seconds.sum(axis=2)
+        room = np.zeros(self.runs)
+        for pool in self.row_pools if longer.any() else ():
+            trials, most = pool.cells(counts), self.most_in_a_run(pool)
+            for group, run in product(set(self.group_of[list(pool.kinds)]), range(self.runs)):
+                own = trials[run, self.group_of[list(pool.kinds)] == group].sum()
+                everyone = own // len(pool.rows) if pool.spread and own == trials[run].sum() else 0
+                rows = np.sort(longer[group, list(pool.rows)])[::-1]
+                spare = np.repeat(rows, most[run] - everyone)[: own - everyone * len(rows)]
+                room[run] += everyone * rows.sum() + spare.sum()
+        for pairing in (pairing for pairing in self.pairings if pairing.same_row and longer.any()):
+            for group, run in product(set(self.group_of[list(pairing.then)]), range(self.runs)):
+                own = counts[run, [kind for kind in pairing.then if self.group_of[kind] == group]].sum()
+                rows = self.row_of[group, self._showable(pairing, run if pairing.lags else None)]
+                room[run] += np.sort(longer[group, rows])[::-1][:own].sum()
+        return room
+
+    def _showable(self, pairing: Pairing, run: int | None) -> list[int]:
+        """The items that a rule's first trials can show in a run, or in all runs, each as often as they can."""
+        items = []
+        for pool in (pool for pool in self.row_pools if pairing.first & set(pool.kinds)):
+            items += list(self.items_in(pool)) * int(1 if run is None else self.most_in_a_run(pool)[run])
+        for earlier in (each for each in self.pairings if each.same_row and each.then & pairing.first):
+            items += self._showable(earlier, run if earlier.lags else None)
+        return items
 
     @cached_property
     def pauses(self) -> list[list[np.ndarray]]:
@@ -202,21 +286,10 @@ class Task:
 
     @cached_property
     def seconds(self) -> list[float]:
-        """Each run's length, which no order changes."""
-        events = self.ordering.counts @ self.step_seconds.sum(axis=1) + self.lead_out
+        """Each run's length, which no order changes. Time that its rows do not need goes to the lead-out."""
+        events = self.ordering.counts @ self.step_seconds.sum(axis=1) + self.room_for_rows + self.lead_out
         pauses = [sum(int(pool.sum()) for pool in run) / PER_SECOND for run in self.pauses]
         return (events + pauses + [self.before[span].sum() for span in self.spans]).round(9).tolist()
-
-    def notes(self) -> list[str]:
-        """What may surprise about the rows of values."""
-        notes = [group.note for group in self.groups if group.note]
-        totals = self.ordering.counts.sum(axis=0)
-        for number, group in enumerate(self.groups, 1):
-            shown = {totals[list(pool.kinds)].sum() // len(pool.rows): pool for pool in group.row_pools}
-            if len(shown) > 1:
-                each = [f"{counted(n, 'time')} for {self.kinds[pool.kinds[0]].name!r}" for n, pool in shown.items()]
-                notes.append(f"Each row of trials[{number}].values is shown {listing(each)}.")
-        return notes
 
     def scans(self, seconds: float) -> int:
         return int(np.ceil(seconds / self.tr - 1e-6))

@@ -132,6 +132,7 @@ def templates_of(task: Task) -> Templates:
         group=task.group_of,
         steps=(task.step_pool >= 0).sum(axis=1),
         step_seconds=task.step_seconds,
+        row_seconds=task.row_seconds,
         step_pool=task.step_pool,
         paced=paced_draws(task, SEARCH_DRAWS, seed=1),
         parts=used.sum(axis=1),

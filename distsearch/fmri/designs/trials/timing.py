@@ -16,9 +16,20 @@ def genes_of(task: Task, design: np.ndarray) -> np.ndarray:
     return design.reshape(task.trials, -1)
 
 
+def row_seconds_of(task: Task, genes: np.ndarray) -> np.ndarray:
+    """(trials, steps): how much longer than `Step.seconds` each trial's row makes its steps."""
+    return task.row_seconds[task.group_of[genes[:, KIND]], genes[:, ROW]]
+
+
+def spare_seconds(task: Task, genes: np.ndarray) -> np.ndarray:
+    """(runs,): the time that is kept for longer rows than these, and so goes to the lead-out."""
+    used = np.bincount(task.ordering.run_of, row_seconds_of(task, genes).sum(axis=1))
+    return np.maximum(task.room_for_rows - used, 0.0)
+
+
 def onsets_of(task: Task, genes: np.ndarray, added: np.ndarray | float = 0.0) -> np.ndarray:
     """(trials, steps + 1): each step's onset in its run, and last the end of the trial's last pause."""
-    lengths = task.step_seconds[genes[:, KIND]] + added + genes[:, PAUSES:] / PER_SECOND
+    lengths = task.step_seconds[genes[:, KIND]] + row_seconds_of(task, genes) + added + genes[:, PAUSES:] / PER_SECOND
     lengths = np.column_stack([task.before, lengths])
     return np.vstack([lengths[span].cumsum().reshape(lengths[span].shape) for span in task.spans]).round(9)
 
@@ -58,6 +69,8 @@ def _events(
     previous = np.roll(kinds, 1)
     previous[templates.run_start[:-1]] = len(task.kinds)
     planned_ends = onsets_of(task, genes)[:, -1]
+    spare = spare_seconds(task, genes)
+    added = added + row_seconds_of(task, genes)
     out = []
     for run, span in enumerate(task.spans):
         trial, part = np.nonzero(np.arange(templates.part_step.shape[1]) < templates.parts[kinds[span], None])
@@ -79,7 +92,7 @@ def _events(
         uncertainty = None
         if happens is None and (templates.part_leader[kind, part] >= 0).any():
             uncertainty = _uncertainty(templates, trial - span.start, kind, part, of_blocks.shape[1])
-        scans = task.scans(planned_ends[span.stop - 1] + task.lead_out)
+        scans = task.scans(planned_ends[span.stop - 1] + spare[run] + task.lead_out)
         out.append(Events(onsets, durations, regressors.astype(np.int64) + 1, weights, scans, uncertainty))
     return out
 

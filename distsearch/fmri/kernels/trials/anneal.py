@@ -19,6 +19,7 @@ from distsearch.fmri.kernels.trials.event_table import (
     lay_out_stretches,
 )
 from distsearch.fmri.kernels.trials.exact import ExactSums, TrialStage, score_exactly
+from distsearch.fmri.kernels.trials.items import keeps_items
 from distsearch.fmri.kernels.trials.moves import MOVED, SPENT, TrialMoves, propose_trials
 from distsearch.fmri.kernels.trials.penalty import Penalty, adapt_weights, penalty_after, penalty_of, write_patterns
 from distsearch.fmri.kernels.trials.surrogate import Surrogate, estimate, finish_estimate, load_surrogate
@@ -127,9 +128,10 @@ def run_trial_stage(
         if not _changes_genes(genes, stretches):
             continue
 
-        # 1. The rules on the order.
+        # 1. The rules on the order and on the items.
         passed = _reorder(rules, order, genes[NEW], stretches) <= 0
         passed = passed and not lonely_trials(rules, order.kinds, rules.run_of[stretches[0, 0]], 0.0)
+        passed = passed and keeps_items(moves.items, genes[NEW], stretches[0, 0])
 
         # 2. The surrogate, against the Metropolis threshold as if the whole penalty could go.
         gain = hope = allowance = 0.0

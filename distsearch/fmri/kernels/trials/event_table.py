@@ -28,6 +28,7 @@ class Templates(NamedTuple):
     group: np.ndarray  # (kinds,)
     steps: np.ndarray  # (kinds,)
     step_seconds: np.ndarray  # (kinds, steps)
+    row_seconds: np.ndarray  # (groups, rows + 1, steps): seconds that the row adds
     step_pool: np.ndarray  # (kinds, steps)
     paced: np.ndarray  # (draws, draw indices, steps): seconds that the participant adds
     parts: np.ndarray  # (kinds,)
@@ -91,6 +92,7 @@ def lay_out(templates: Templates, table: EventTable, low: int, high: int) -> Non
             part = 0
             for index in range(templates.steps[kind]):
                 added = templates.paced[draw, table.draw_indices[NEW, trial], index]
+                added += templates.row_seconds[templates.group[kind], genes[trial, ROW], index]
                 while part < templates.parts[kind] and templates.part_step[kind, part] == index:
                     weight = (
                         share * weights[templates.part_column[kind, part]] * templates.part_after[kind, part, previous]

@@ -12,6 +12,7 @@ from distsearch.fmri.kernels.orders.rules import Order, OrderRules, exchange_bre
 from distsearch.fmri.kernels.orders.shuffle import draw_cuts
 from distsearch.fmri.kernels.rng import below, uniform
 from distsearch.fmri.kernels.trials.event_table import KIND, MICROSECOND, NEW, NOW, PAUSES, ROW, Templates
+from distsearch.fmri.kernels.trials.items import ItemRules
 
 FAR_KINDS, NEAR_KINDS, ROWS, ROWS_ACROSS_RUNS, PAUSE_SWAP, PAUSE_SHARE, ROTATE, REVERSE, TWINS, REJOIN = range(10)
 MOVE_KINDS = REJOIN + 1
@@ -27,6 +28,7 @@ class TrialMoves(NamedTuple):
     kinds: np.ndarray  # of move, each repeated in proportion to its probability
     pool_limits: np.ndarray  # (pools, 3): least, most and step in microseconds; a step of 0 for a pool that is given
     row_pool: np.ndarray  # (runs, kinds): trials may exchange their rows of values only if this is equal
+    items: ItemRules
     rarity: np.ndarray  # (kinds,): the rarest kind's count over each one's
     stretches: np.ndarray  # (2, 2): low and high
     record: np.ndarray  # (kinds of move, 2): the work SPENT on each, and the temperatures that it MOVED the objective
@@ -64,6 +66,7 @@ def _seconds(templates: Templates, genes: np.ndarray, low: int, high: int) -> fl
         kind = genes[trial, KIND]
         for index in range(templates.steps[kind]):
             total += templates.step_seconds[kind, index] + MICROSECOND * genes[trial, PAUSES + index]
+            total += templates.row_seconds[templates.group[kind], genes[trial, ROW], index]
     return total
 
 
@@ -102,8 +105,14 @@ def _swap_kinds(templates: Templates, moves: TrialMoves, genes: np.ndarray, low:
     if templates.step_pool[one, last] == templates.step_pool[other, last_other]:
         genes[NEW, low, PAUSES + last_other] = genes[NOW, low, PAUSES + last]
         genes[NEW, high, PAUSES + last] = genes[NOW, high, PAUSES + last_other]
+    return _swapped(templates, moves, genes, low, high, alike or len(templates.paced) == 1)
+
+
+@step
+def _swapped(templates: Templates, moves: TrialMoves, genes: np.ndarray, low: int, high: int, same_pace: bool) -> int:
+    """The stretches that a swap within a run touches. If it would push too many trials along, it is undone."""
     longer = _seconds(templates, genes[NEW], low, low + 1) - _seconds(templates, genes[NOW], low, low + 1)
-    if alike or (abs(longer) < 1e-9 and len(templates.paced) == 1):
+    if same_pace and abs(longer) < 1e-9:
         return _apart(moves, low, high, 1)
     if high - low <= MOST_SHIFTED:
         return _one(moves, low, high + 1)
@@ -119,7 +128,9 @@ def _swap_rows(templates: Templates, moves: TrialMoves, genes: np.ndarray, low: 
     if pool != moves.row_pool[templates.run_of[high], other[KIND]] or one[ROW] == other[ROW]:
         return 0
     genes[NEW, low, ROW], genes[NEW, high, ROW] = other[ROW], one[ROW]
-    return _apart(moves, low, high, 1) if templates.run_of[low] == templates.run_of[high] else _two(moves, low, high, 1)
+    if templates.run_of[low] != templates.run_of[high]:  # never rows with durations of their own
+        return _two(moves, low, high, 1)
+    return _swapped(templates, moves, genes, low, high, True)
 
 
 @step
