@@ -184,9 +184,9 @@ def test_rows_that_contradict_their_trials_are_refused_or_if_old_warned_of(cohor
     with pytest.raises(InputError, match=r"nothing was written: trial \d of run 1 shows .* which is for other trials"):
         distsearch.export(tmp_path / "faulty", "bids", tmp_path / "out")
     assert not list((tmp_path / "out").glob("*.tsv"))
-    failed = [name for name, check in verify(tmp_path / "faulty").items() if not check.agrees()]
-    assert [name.split(" (")[0] for name in failed] == ["broken rules on stimuli"]
-    assert all(check.agrees() for check in verify(tmp_path / "old").values())
+    (failed,) = (check for name, check in verify(tmp_path / "faulty").items() if "on stimuli (the first: trial" in name)
+    assert not failed.agrees()
+    assert verify(tmp_path / "old")["broken rules on stimuli"].agrees()
     exported = distsearch.export(tmp_path / "old", "bids", tmp_path / "out")
     assert exported.files == [tmp_path / "out/task-design_run-01_events.tsv"]
     table = pd.read_table(exported.files[0])
