@@ -43,7 +43,7 @@ def report(
     trial_spread: TrialSpread = None,
 ) -> None:
     """Write DIR/report.html, and its figures as PNG and PDF."""
-    from distsearch.report.page import write_page
+    from distsearch.report.page import EDITED_JOB, write_page
     from distsearch.report.sections.blocks import Shown
     from distsearch.report.sections.power import people_needed
     from distsearch.report.terminal import block_lines
@@ -53,7 +53,7 @@ def report(
         page, summary = write_page(folder, power | {"people": people, "trial_spread": trial_spread})
         if lines := block_lines(people_needed(summary).blocks, Shown.USUALLY):
             show([*lines, ""])
-        show([f"Wrote {page}"])
+        show([*(note.text for note in summary.notes if note.code == EDITED_JOB), f"Wrote {page}"])
 
 
 def verify(folder: RunFolder) -> None:

@@ -2,11 +2,13 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 import numpy as np
 
 from distsearch.errors import InputError
 from distsearch.evaluation.baselines import baselines_of
+from distsearch.evaluation.cohort import with_all_under_this_job
 from distsearch.evaluation.gain import Typical, gain_of
 from distsearch.evaluation.glm_gain import contrast_names, over_random, over_source
 from distsearch.evaluation.summarise import Setting, explained, outline
@@ -101,9 +103,10 @@ def completed(
     return replace(summary, gain=gain_of(baselines_of(study), runs, summary, design, denominators, typical))
 
 
-def refreshed(study: Study, result: Result, options: PowerOptions | None = None) -> Summary:
+def refreshed(study: Study, result: Result, folder: Path, options: PowerOptions | None = None) -> Summary:
     """A stored summary with what an earlier release or a stop left out, and with the figures of the study's job."""
-    summary = result.metrics.noting("slip", slip_notes(study.job))
+    summary = with_all_under_this_job(study, result.metrics, folder).noting("slip", slip_notes(study.job))
+    summary = replace(summary, format_version=setting_of(study).format_version)
     return completed(study, study.designs.events(result.design), summary, result.design, result.denominators, options)
 
 

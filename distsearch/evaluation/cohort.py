@@ -1,6 +1,8 @@
 """The metrics of a cohort: a few for each participant, and what the participants have in common."""
 
 from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
@@ -10,8 +12,9 @@ from distsearch.fmri.model.events import Events
 from distsearch.fmri.model.glm_metrics import MEAN_SHAPE_STEP, common_response
 from distsearch.fmri.model.glm_scorer import GlmScorer
 from distsearch.job.study.study import Study
-from distsearch.store.cohort import participant_file, participant_label
+from distsearch.store.cohort import Participant, load_participant, participant_file, participant_label
 from distsearch.summary.cohort import Cohort, CohortBalance, ParticipantResult, SharedLeak, Spread
+from distsearch.summary.whole import Summary
 
 NOTABLE_LEAK = 0.005  # of the common response
 SHARED = 3.0  # standard errors, beyond which a mean is taken to be no accident
@@ -39,7 +42,34 @@ def participant_result(study: Study, number: int, design: np.ndarray) -> Partici
         predictability=study.designs.describe(design)["predictability"],
         within_limit=not study.designs.shortfall(design),
         common_leaks=common_leaks(study, runs),
+        saturation=_saturation(study),
     )
+
+
+def _saturation(study: Study) -> list[float]:
+    assert study.glm
+    return [study.glm.saturation.share, study.glm.saturation.recovery]
+
+
+def under_this_job(study: Study, stored: Participant) -> ParticipantResult:
+    """A participant's file is never written again, so its figures may be those of an earlier edit of the job."""
+    if stored.summary.saturation == _saturation(study):
+        return stored.summary
+    leaks = common_leaks(study, study.designs.events(stored.design))
+    return replace(stored.summary, common_leaks=leaks, saturation=_saturation(study))
+
+
+def with_all_under_this_job(study: Study, summary: Summary, folder: Path) -> Summary:
+    """The same for a stored summary. An earlier release's stays as it is if it has no participants' files beside it."""
+    if not (summary.cohort and summary.participants):
+        return summary
+    people = []
+    for each in summary.participants:
+        is_unknown = each.saturation is None and not (folder / participant_file(each.participant)).exists()
+        is_kept = is_unknown or each.saturation == _saturation(study)
+        people.append(each if is_kept else under_this_job(study, load_participant(folder, each.participant)))
+    cohort = replace(summary.cohort, common_leaks=shared_leaks(study, [each.common_leaks for each in people]))
+    return replace(summary, cohort=cohort, participants=people)
 
 
 def cohort_of(study: Study, people: list[ParticipantResult], balance: CohortBalance, rotation: int | None) -> Cohort:

@@ -14,6 +14,7 @@ from distsearch.evaluation.assessment import PowerOptions, by_todays_tests, refr
 from distsearch.evaluation.baselines import Contestant
 from distsearch.fmri.model.events import counts_and_seconds
 from distsearch.fmri.model.parameters import Grid
+from distsearch.job.figure_keys import following
 from distsearch.job.read import stored_study
 from distsearch.job.study.study import Study
 from distsearch.report import methods, plots
@@ -30,6 +31,7 @@ from distsearch.store.result import RESULT, Result, load_result
 from distsearch.summary.whole import Summary
 from distsearch.wording import listing
 
+EDITED_JOB = "edited-job"  # the code of a note
 REPORT_DATA: dict[str, type[ReportData]] = {"slots": SlotReportData, "trials": TrialReportData}
 
 
@@ -63,10 +65,12 @@ def write_page(folder: Path, power: PowerOptions) -> tuple[Path, Summary]:
     if not (folder / RESULT).is_file():
         raise InputError(f"{folder}: holds no {RESULT}. Name the folder that `distsearch run --out` wrote")
     result = load_result(folder)
-    study = stored_study(result.job, folder / RESULT)
+    job, notes = following(result.job, folder / result.job_file) if result.job_file else (result.job, [])
+    study = stored_study(job, folder / RESULT)
     data = report_data(study, result.design)
     with threadpool_limits(1):
-        summary = by_todays_tests(study, result.design, refreshed(study, result, power))
+        summary = by_todays_tests(study, result.design, refreshed(study, result, folder, power))
+        summary = summary.noting(EDITED_JOB, notes)
         rivals = rivals_of(study, result.design)
         context = _facts(data, result, summary)
         context["sections"] = [*sections_of(summary), against_the_usual(study, result, summary, rivals)]

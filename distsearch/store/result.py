@@ -5,6 +5,7 @@ import os
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
+from urllib.parse import quote, unquote_to_bytes
 
 import numpy as np
 
@@ -71,6 +72,7 @@ class Result:
     optimal_designs: np.ndarray | None = None  # (optima.values.size, slots)
     certificate: dict[str, np.ndarray] | None = None  # the multipliers that prove the bound
     ceilings: dict[str, np.ndarray] = field(default_factory=dict)  # on `optima`, with the multipliers that prove them
+    job_file: str | None = None  # its path from the result's folder
 
     @property
     def design(self) -> np.ndarray:
@@ -93,6 +95,7 @@ class Result:
 
 def save_result(path: Path, result: Result) -> None:
     tree = vars(result) | {"ceilings": result.ceilings or None}
+    tree["job_file"] = result.job_file and quote(os.fsencode(result.job_file))  # a path need not be valid text
     tree |= {name: json.dumps(tree[name]) for name in _TEXTS}
     tree |= {name: vars(tree[name]) for name in _SURFACES if tree[name]}
     at_a_glance = {"design": result.design, "finished": result.finished, "seed": result.job["search"]["seed"]}
@@ -104,4 +107,6 @@ def load_result(path: str | os.PathLike[str]) -> Result:
     tree = read_tree(Path(path) / RESULT if Path(path).is_dir() else Path(path), _KIND)
     tree |= {name: json.loads(tree[name]) for name in _TEXTS}
     tree |= {name: Surface(**tree[name]) for name in _SURFACES if name in tree}
+    if "job_file" in tree:
+        tree["job_file"] = os.fsdecode(unquote_to_bytes(tree["job_file"]))
     return Result(**{name: tree[name] for name in Result.__dataclass_fields__ if name in tree})

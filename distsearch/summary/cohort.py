@@ -11,6 +11,7 @@ class ParticipantResult(Part):
     predictability: float
     within_limit: bool  # of predictability
     common_leaks: list[float]  # what each contrast shows, under saturation, of a response that all events share
+    saturation: list[float] | None = None  # the hrf.saturation and hrf.recovery that those leaks are for
 
 
 class Spread(Part):

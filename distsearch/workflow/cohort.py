@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from distsearch.errors import InputError
-from distsearch.evaluation.cohort import cohort_of, participant_result
+from distsearch.evaluation.cohort import cohort_of, participant_result, under_this_job
 from distsearch.fmri.criteria import Findings
 from distsearch.fmri.designs.trials.cohort import Balance, Counterbalance
 from distsearch.fmri.designs.trials.problem import TrialProblem
@@ -183,7 +183,7 @@ class CohortRun:
         self._count_in(answer.participant)
 
     def _count_in(self, participant: Participant) -> None:
-        self._entries[participant.summary.participant] = participant.summary
+        self._entries[participant.summary.participant] = under_this_job(self._study, participant)
         self._balance.add(self._space.genes(participant.design))
 
     def result(self, stopped_by: str | None) -> Result:

@@ -2,6 +2,7 @@
 
 import os
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -16,13 +17,14 @@ from distsearch.runner.phases import Runner
 from distsearch.runner.state import FINISHED
 from distsearch.store.cache import OptimaCache
 from distsearch.store.cohort import stored_participants
-from distsearch.store.result import Result, load_result
+from distsearch.store.result import Result
 from distsearch.workflow.cohort import CohortRun, participant_files
 from distsearch.workflow.participants import Roster
 from distsearch.workflow.phases import result_files
 from distsearch.workflow.phases.sequence import Phases, fresh_state, why_no_bound
 from distsearch.workflow.phases.state import RunState, mend_islands, resume_or_start, resumed
 from distsearch.workflow.phases.warmup import announcing_compilation, shared_study
+from distsearch.workflow.restate import restate
 
 DEFAULT_CACHE = "optima.h5"
 
@@ -72,30 +74,37 @@ def run_controlled(
         control.on_root(lambda: stack.enter_context(claim_folder(out)))
         optima = OptimaCache(cache or out / DEFAULT_CACHE)
         state = control.on_root(lambda: _open(study, source, out, optima, force, control))
+        job_file = _path_from(out, source)
         if state.phase == FINISHED:
-            return control.kept_on_root(lambda: load_result(out))
+            return control.kept_on_root(lambda: restate(study, out, job_file, control.observer))
         phases = Phases(study, Runner.in_folder(control, out, state, study.job.search.checkpoint_every), optima)
-        return _run_cohort(phases, out) if study.participants else _run_single(phases, out)
+        return _run_cohort(phases, out, job_file) if study.participants else _run_single(phases, out, job_file)
 
 
-def _run_single(phases: Phases, out: Path) -> Result | None:
+def _path_from(folder: Path, source: JobSource) -> str | None:
+    """The job file's path from the result's folder, so that the two can be moved together."""
+    return os.path.relpath(Path(source).resolve(), folder.resolve()) if isinstance(source, str | os.PathLike) else None
+
+
+def _run_single(phases: Phases, out: Path, job_file: str | None) -> Result | None:
     control = phases.control
     if stopped_by := phases.runner.run(phases.all()):
         control.observer.say(f"Stopped by {stopped_by}, with a checkpoint. Scoring the best design so far.")
 
     def write(result: Result) -> Result:
+        result = replace(result, job_file=job_file)
         result_files.write_outputs(out, result, phases.study.designs, control.observer)
         return _close(phases, result)
 
     return phases.finish(stopped_by, write)
 
 
-def _run_cohort(phases: Phases, out: Path) -> Result | None:
+def _run_cohort(phases: Phases, out: Path, job_file: str | None) -> Result | None:
     cohort = CohortRun(phases, out)
     stopped_by = phases.runner.run(cohort.phases())
 
     def finish() -> Result:
-        result = cohort.result(stopped_by)
+        result = replace(cohort.result(stopped_by), job_file=job_file)
         result_files.write_cohort_outputs(out, result, phases.control.observer)
         return _close(phases, result)
 

@@ -3,15 +3,13 @@
 from collections.abc import Mapping
 from typing import Any
 
+from distsearch.job.figure_keys import with_figure_keys
 from distsearch.runner.folder import differences
 
 
 def job_changes(old: dict[str, Any], new: dict[str, Any], value_files: Mapping[int, str]) -> dict[str, str]:
     """A phrase for each key that differs. `value_files` names the file of each group's values, by its number."""
-    ignored = dict.fromkeys(("power", "report", "source"))  # these change no design
-    for_power = dict.fromkeys(("saturation", "recovery"))
-    before, now = (job | ignored | {"hrf": job["hrf"] | for_power} for job in (old, new))
-    changes = differences(before, now)
+    changes = differences(with_figure_keys(old, new), new)
     for number, file in value_files.items():
         prefix = f"trials[{number}].values."
         if cells := [key for key in changes if key.startswith(prefix)]:

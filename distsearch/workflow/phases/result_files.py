@@ -70,6 +70,13 @@ def _make_way(folder: Path, texts: dict[str, str], finished: bool, observer: Obs
         observer.say(f"The earlier design, with its result, is now in {set_aside(folder, [*old, SUMMARY, RESULT])}.")
 
 
+def write_figures(folder: Path, result: Result, observer: Observer) -> None:
+    """The folder's own designs with other figures. A run that is killed before the last file does this again."""
+    _set_aside_derived(folder, observer)
+    write_text(folder / SUMMARY, json.dumps(result.summary, indent=2) + "\n")
+    save_result(folder / RESULT, result)
+
+
 def write_outputs(folder: Path, result: Result, designs: DesignSpace, observer: Observer) -> None:
     search = result.metrics.search
     assert search
