@@ -23,6 +23,7 @@ from distsearch.summary.whole import Order, Scanning, Summary
 from distsearch.timing import Discovered, Reading, discover_design
 from distsearch.timing.read.steps.analysis import high_pass_of, model_of
 from distsearch.timing.read.steps.options import plain
+from distsearch.timing.read.steps.sources import Frame, frames_among
 from distsearch.wording import quoted
 from distsearch.workflow.given_designs import PathLike, order_and_reading, paths_of
 from distsearch.workflow.phases.warmup import announcing_compilation, compiling_beside
@@ -31,7 +32,7 @@ S = TypeVar("S", bound=Section)
 
 
 def score(
-    files: PathLike | Sequence[PathLike],
+    files: PathLike | Sequence[PathLike] | Frame | Sequence[Frame],
     tr: float | None = None,
     *,
     contrasts: Sequence[str] | None = None,
@@ -57,7 +58,8 @@ def score(
     """The metrics of a design whose conditions, runs and lengths are taken from its timing files.
 
     Args:
-        files: One person's timing files, or a folder of them.
+        files: One person's timing files, or a folder of them; or a pandas DataFrame with the columns of a BIDS events
+            file, or a list with one for each run.
         tr: Seconds between scans; by default a BIDS sidecar's.
         contrasts: Such as `["faces - houses"]`; by default each regressor against rest.
         rho: The autocorrelation of AR(1) noise, or its lowest and highest. By default a GLM has slow noise, and the
@@ -91,7 +93,7 @@ def score(
     if rho is not None and _given(slow_share=slow_share, slow_seconds=slow_seconds):
         raise InputError("--rho: is for AR(1) noise, and --slow-share and --slow-seconds replace it; give one kind")
     rhos = list(rho) if isinstance(rho, Sequence) else rho
-    design = discover_design(paths_of(files), tr, format, Reading.of(reading))
+    design = discover_design(frames_among(files) or paths_of(files), tr, format, Reading.of(reading))
     if model is None and not known_shape:
         model = model_of(design.analyses, design.notes)
     high_pass = high_pass_of(design.analyses, design.notes) if high_pass is None else plain(high_pass) or None

@@ -5,6 +5,7 @@ import tomllib
 
 import dense
 import numpy as np
+import pandas as pd
 import pytest
 
 import distsearch
@@ -96,6 +97,26 @@ def test_a_feat_designs_own_analysis_is_used_unless_options_say_otherwise(tmp_pa
     assert (job["analysis"], job["noise"]) == ({"model": "fsl-gamma + derivative"}, {"high_pass": 80})
 
 
+def test_dataframes_are_read_and_checked_as_their_files_are(tmp_path):
+    rows = [[*random_rows(seed, 20), (3, "n/a", "n/a", "n/a")] for seed in (1, 2)]
+    files = [write(tmp_path / f"run-{n}.tsv", own, "onset duration trial_type stake") for n, own in enumerate(rows)]
+    frames = [pd.read_csv(file, sep="\t") for file in files]
+    options = {"tr": 2.0, "model": "spm", "reading": {"modulator": "stake"}}
+    for given, same in ((frames, files), (frames[1], files[1])):
+        one, other = distsearch.score(given, **options), distsearch.score(same, **options)
+        assert one.pop("read")["conditions"] == other.pop("read")["conditions"]
+        assert one == other
+    frames[1].loc[4, "duration"] = -3
+    for given, message in (
+        (frames, "DataFrame 2, row 4: the duration -3"),
+        (frames[0].drop(columns="onset"), "DataFrame: no column gives onsets"),
+        (frames[0][:0], "no rows"),
+        ([frames[0], files[1]], "only DataFrames"),
+    ):
+        with pytest.raises(distsearch.InputError, match=message):
+            distsearch.score(given, tr=2.0)
+
+
 def test_responses_and_rows_that_start_together_are_no_pattern(tmp_path):
     rows = [(onset, 0.2, name) for onset, _, name, _ in random_rows(7, 80)]
     alone = distsearch.score(write(tmp_path / "a.tsv", rows), 2)["predictability"]
@@ -168,4 +189,12 @@ def test_the_command_imports_no_heavy_library_that_it_does_not_use(tmp_path):
     log = subprocess.run(command, capture_output=True, text=True, check=True).stderr
     imported = {line.rpartition("|")[2].strip() for line in log.splitlines()}
     assert "numba" in imported
-    assert not imported & {"h5py", "matplotlib", "numba.np.linalg", "rich.console", "scipy.optimize", "scipy.stats"}
+    assert not imported & {
+        "h5py",
+        "matplotlib",
+        "numba.np.linalg",
+        "pandas",
+        "rich.console",
+        "scipy.optimize",
+        "scipy.stats",
+    }

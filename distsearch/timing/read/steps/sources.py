@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol, runtime_checkable
 
 from distsearch.errors import InputError
 from distsearch.text import read_text
@@ -45,6 +45,13 @@ class Source:
         return str(self.path) if self.sheet is None else f"{self.path}, sheet {quoted(self.sheet)}"
 
 
+@runtime_checkable
+class Frame(Protocol):
+    """What is used of a pandas DataFrame, so that pandas need not be imported."""
+
+    def to_csv(self, *arguments: Any, **options: Any) -> Any: ...
+
+
 def run_number(name: str) -> int | None:
     found = _RUN.search(name)
     return int(found[1]) if found else None
@@ -73,18 +80,17 @@ def _sheet_text(path: Path, rows: list[list[str]]) -> str:
     return text.getvalue()
 
 
-def frames_among(given: Any) -> list[Source]:
-    """A source for each DataFrame, if that is what was given. They are known by their methods, to spare an import."""
+def frames_among(given: object) -> list[Source]:
+    """A source for each DataFrame, if that is what was given. A Series may hold the paths of files."""
     frames = given if isinstance(given, list | tuple) else [given]
-    if not any(hasattr(frame, "columns") for frame in frames):
-        return []
     sources = []
     for number, frame in enumerate(frames, 1):
-        if not (hasattr(frame, "columns") and hasattr(frame, "to_csv")):
-            raise InputError(f"Run {number} is a {type(frame).__name__}. Give only pandas DataFrames, or only files.")
-        name = Path(f"DataFrame {number}" if frames[1:] else "DataFrame")
-        check_limit(name, len(frame), "rows")
-        sources.append(Source(name, frame.to_csv(sep="\t", na_rep="n/a", index=False, lineterminator="\n"), None, True))
+        if isinstance(frame, Frame) and hasattr(frame, "columns"):
+            text = frame.to_csv(sep="\t", na_rep="n/a", index=False, lineterminator="\n")
+            sources.append(Source(Path(f"DataFrame {number}" if frames[1:] else "DataFrame"), text, is_frame=True))
+            check_limit(sources[-1], sum(source.rows() for source in sources), "rows")
+    if 0 < len(sources) < len(frames):
+        raise InputError("files: give only DataFrames, or only the paths of files.")
     return sources
 
 
