@@ -59,7 +59,7 @@ class Runner:
         return None
 
     def search(self, phase: str, problem: Problem, plan: Plan, least_shown: float = -math.inf) -> Progress:
-        """Evolve the state's islands to their end. A best fitness below `least_shown` is left out of the progress."""
+        """Evolve the state's islands to their end. Progress shows only a feasible fitness of `least_shown` or more."""
         control = self.control
         self.state.phase = phase
         seconds = min(SLICE_SECONDS, control.save_every)
@@ -69,7 +69,7 @@ class Runner:
         for number, progress in enumerate(slices):
             self.progress = progress
             self._own_islands = progress.islands
-            best = progress.best_fitness if progress.best_fitness >= least_shown else None
+            best = progress.best_fitness if progress.is_feasible and progress.best_fitness >= least_shown else None
             control.observer.update(Update(phase, progress.generation, plan.stopping.generations, "generations", best))
             if not progress.finished:
                 control.sync(advanced=number > 0)  # the first only reports where the islands stand

@@ -50,6 +50,7 @@ def run_search(
     """Evolve `plan`'s islands over the ranks, or go on from the checkpoint in `out`, and write `result.h5` there.
 
     Every rank calls it and gets the last progress, whose `finished` is false after a time limit or a signal.
+    A plan that differs from the checkpoint's only in its `stopping` extends that search.
 
     problem: what to maximise; the same on every rank.
     plan: the seed, islands, breeding, migration and stopping rule.
@@ -118,16 +119,19 @@ def _open(folder: Path, fresh: _SearchState) -> _SearchState:
     if "plan" not in tree:
         raise InputError(f"{folder} holds an fMRI run, which `run_search` cannot go on with. Move it, {_AFRESH}")
     state = _SearchState.from_tree(tree)
-    if changes := differences(json.loads(state.plan), json.loads(fresh.plan)):
-        raise InputError(
-            f"{folder} holds a search with another plan: {'; '.join(changes.values())}. Change it back, {_AFRESH}"
-        )
+    changes = differences(json.loads(state.plan), json.loads(fresh.plan))
+    if fixed := [phrase for key, phrase in changes.items() if not key.startswith("stopping.")]:
+        raise InputError(f"{folder} holds a search with another plan: {'; '.join(fixed)}. Change it back, {_AFRESH}")
+    done = max((island.generation for island in state.islands), default=0)
+    if (json.loads(fresh.plan)["stopping"]["generations"] or done) < done:
+        raise InputError(f"{folder} holds a search that is past stopping.generations, at {done}. Raise it, {_AFRESH}")
     if not state.has_problem_of(fresh):
         raise InputError(
             f"{folder} holds a search of another problem: the same random stream now gives another immigrant or "
             f"fitness. Restore the problem, {_AFRESH}"
         )
-    if state.phase == FINISHED and not (folder / RESULT).exists():
+    state.plan = fresh.plan
+    if state.phase == FINISHED and (changes or not (folder / RESULT).exists()):
         state.phase = "search"
     return state
 
@@ -136,7 +140,7 @@ def _conclude(runner: Runner, folder: Path, state: _SearchState, progress: Progr
     summary = {
         "finished": progress.finished,
         "stopped_by": stopped_by,
-        "value": progress.best_fitness,
+        "value": progress.best_fitness if progress.is_feasible else None,  # JSON has no infinity
         "generations": progress.generation,
         "ranks": runner.control.comm.size,
         "seconds": round(runner.seconds, 2),

@@ -37,6 +37,11 @@ class Progress:
     best_fitness: float
     finished: bool
 
+    @property
+    def is_feasible(self) -> bool:
+        """Whether any genome so far has had a fitness above minus infinity."""
+        return self.best_fitness > -np.inf
+
 
 class _Report(NamedTuple):
     """What an island tells the others. Plain values, which are quick to send by the thousand."""

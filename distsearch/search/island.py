@@ -60,11 +60,18 @@ def random_stream(seed: int, island: int, generation: int) -> np.random.Generato
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(island, generation)))
 
 
+def _checked(fitness: np.ndarray) -> np.ndarray:
+    if not (fitness < np.inf).all():
+        wrong = fitness[~(fitness < np.inf)][0]
+        raise ValueError(f"the problem gave a fitness of {wrong}; it must be finite, or minus infinity for infeasible")
+    return fitness
+
+
 def found(problem: Problem, breeding: Breeding, seed: int, index: int) -> Island:
     """An island's first generation."""
     genomes = np.array(problem.seeds(random_stream(seed, index, 0), breeding.population), gene_type(problem.alphabet))
     fitness = np.array([problem.fitness(genome, -np.inf) for genome in genomes], dtype=float)
-    kept = fittest_distinct(genomes, fitness, breeding.population)
+    kept = fittest_distinct(genomes, _checked(fitness), breeding.population)
     return Island(index, genomes[kept], fitness[kept], np.empty(0), fitness[kept[:1]])
 
 
@@ -76,7 +83,7 @@ def rescored(problem: Problem, breeding: Breeding, seed: int, island: Island) ->
         rng = random_stream(seed, island.index, island.generation)
         for at, genome in enumerate(island.genomes[: breeding.breeders]):
             genomes[at], fitness[at], memory = problem.improve(genome, memory, rng)
-    kept = fittest_distinct(genomes, fitness, breeding.population)
+    kept = fittest_distinct(genomes, _checked(fitness), breeding.population)
     return replace(island, genomes=genomes[kept], fitness=fitness[kept], memory=memory)
 
 
@@ -114,5 +121,5 @@ def next_generation(
             genomes[at], fitness[at], memory = problem.improve(genome, memory, rng)
         else:
             raise TypeError("a local search needs a problem with an `improve` method")
-    island = island.admit(genomes, fitness, breeding.population)
+    island = island.admit(genomes, _checked(fitness), breeding.population)
     return replace(island, memory=memory, history=np.append(island.history, island.fitness[0]))

@@ -7,9 +7,17 @@ GRAFT_END = 4  # genes at each end of a stretch that should match
 
 
 def draw_in_proportion(fitness: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
-    """Roulette-wheel selection of indices, with the fitness shifted up if any is negative."""
-    weights = fitness - min(fitness.min(), 0.0)
-    return rng.choice(len(fitness), count, p=weights / weights.sum() if weights.any() else None)
+    """Roulette-wheel selection of indices, with the fitness shifted up if any is negative.
+
+    An infeasible genome is drawn only if all are.
+    """
+    feasible = fitness > -np.inf
+    if not feasible.any():
+        return rng.choice(len(fitness), count)
+    weights = np.where(feasible, fitness - min(fitness[feasible].min(), 0.0), 0.0)
+    if not weights.any():
+        return rng.choice(np.flatnonzero(feasible), count)
+    return rng.choice(len(fitness), count, p=weights / weights.sum())
 
 
 def cross_at_one_point(mothers: np.ndarray, fathers: np.ndarray, rng: np.random.Generator) -> np.ndarray:

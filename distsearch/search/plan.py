@@ -31,7 +31,7 @@ class Migration:
 class Stopping:
     """Stop after exactly `generations`, or else when `patience` generations gain under `tolerance`.
 
-    The gain is relative. Reaching `target` ends the search in either case.
+    The gain is relative. Reaching `target` ends the search in either case. Finding nothing feasible is no gain.
     """
 
     generations: int | None = None
@@ -45,7 +45,8 @@ class Stopping:
             return True
         if self.generations is not None:
             return generation >= self.generations
-        return generation >= self.patience and best - best_before <= self.tolerance * abs(best)
+        gain = 0.0 if best == best_before else best - best_before  # both are minus infinity while nothing is feasible
+        return generation >= self.patience and (gain <= 0 or gain <= self.tolerance * abs(best))
 
 
 @dataclass(frozen=True)

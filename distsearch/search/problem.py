@@ -31,7 +31,10 @@ class Problem(Protocol):
         """A valid genome close to one that crossover and mutation made."""
 
     def fitness(self, genome: np.ndarray, floor: float) -> float:
-        """Higher is better. Once it is sure to be below `floor`, any value below `floor` will do."""
+        """Higher is better, and minus infinity means infeasible.
+
+        Once it is sure to be below `floor`, any value below `floor` will do.
+        """
 
 
 @runtime_checkable

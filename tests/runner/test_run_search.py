@@ -19,7 +19,7 @@ from analysis.soak import Launch
 from distsearch import InputError, run_search
 from distsearch.runner.folder import status
 from distsearch.search import PLAIN_GA, Migration, Plan, Stopping, all_to_all, evolve
-from distsearch.search.operators import graft_stretch
+from distsearch.search.operators import draw_in_proportion, graft_stretch
 
 PLAN = Plan(seed=3, islands=3, migration=Migration(interval=5), stopping=Stopping(generations=30))
 
@@ -52,7 +52,6 @@ def test_a_time_limit_stops_it_and_every_start_gains(tmp_path):
         ({"islands": 4}, "islands was 3"),
         ({"migration": Migration(5, topology=all_to_all)}, "migration.topology"),
         ({"breeding": replace(PLAIN_GA, crossover=graft_stretch)}, "breeding.crossover"),
-        ({"stopping": Stopping(31)}, "stopping.generations"),
     ],
 )
 def test_another_plan_is_refused(tmp_path, change, named):
@@ -61,6 +60,57 @@ def test_another_plan_is_refused(tmp_path, change, named):
     with pytest.raises(InputError, match=named):
         run_search(SpinChain(40), replace(PLAN, **change), tmp_path)
     assert contents(tmp_path) == before
+
+
+class Sparse(SpinChain):
+    """Only chains with few spins up are feasible, and no seed is."""
+
+    def __init__(self, length, most):
+        super().__init__(length)
+        self.most = most
+
+    def seeds(self, rng, count):
+        return [np.ones(self.length, np.int8)]
+
+    def fitness(self, genome, floor):
+        return super().fitness(genome, floor) - 100 if genome.sum() <= self.most else -np.inf
+
+
+@pytest.mark.parametrize("first", [1, 20])
+def test_an_infeasible_start_is_extended_to_the_end_of_one_long_search(tmp_path, first):
+    problem = Sparse(40, 13)
+    early = run_search(problem, replace(PLAN, stopping=Stopping(first)), tmp_path)
+    assert early.finished
+    assert early.is_feasible == (first == 20)
+    plan = replace(PLAN, stopping=Stopping(40))
+    assert not run_search(problem, plan, tmp_path, walltime=1e-6).finished
+    extended, (*_, whole) = run_search(problem, plan, tmp_path), evolve(problem, plan)
+    assert (extended.generation, extended.best.tolist()) == (40, whole.best.tolist())
+    assert [each.history.tolist() for each in extended.islands] == [each.history.tolist() for each in whole.islands]
+    assert extended.best.sum() <= 13
+    with pytest.raises(InputError, match=r"past stopping\.generations, at 40"):
+        run_search(problem, PLAN, tmp_path)
+
+
+def test_a_search_with_nothing_feasible_runs_out_of_patience_and_says_so(tmp_path):
+    progress = run_search(Sparse(40, -1), Plan(stopping=Stopping(patience=5)), tmp_path)
+    assert (progress.finished, progress.is_feasible, progress.generation) == (True, False, 5)
+    with h5py.File(tmp_path / "result.h5") as file:
+        assert json.loads(file.attrs["summary"])["value"] is None
+
+
+def test_an_infeasible_genome_is_no_parent_while_a_feasible_one_lives():
+    rng = np.random.default_rng(0)
+    for fitness, parents in (([-3.0, -np.inf], {0}), ([2.0, 1.0, -np.inf], {0, 1}), ([-np.inf, -np.inf], {0, 1})):
+        assert set(draw_in_proportion(np.array(fitness), 50, rng)) == parents
+
+
+@pytest.mark.parametrize("value", [np.nan, np.inf])
+def test_a_fitness_that_is_no_number_is_refused(value):
+    problem = SpinChain(8)
+    problem.fitness = lambda genome, floor: value
+    with pytest.raises(ValueError, match=f"a fitness of {value}"):
+        next(evolve(problem, PLAN))
 
 
 def test_another_problem_or_an_fmri_run_is_refused(tmp_path):
@@ -101,3 +151,5 @@ def test_the_manuals_example_survives_a_kill_and_a_signal_on_other_ranks(tmp_pat
         assert np.array_equal(hit["history"], calm["history"])
         assert np.array_equal(hit["best"], calm["best"])
         assert sorted(hit["best"][:]) == list(range(200))
+        stop = np.argsort(hit["best"][:])
+        assert (stop[:4] < stop[4:8]).all()
