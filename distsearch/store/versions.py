@@ -32,6 +32,7 @@ _KEYS_ADDED_IN_VERSION_4 = {
     "trials": "untied",
 }
 _MODELS_OF_VERSION_4 = ("spm", "spm + derivative", "glover", "glover + derivative")
+_CERTIFICATE_OF_VERSION_5 = {"averaged", "counts", "shortest_gaps", "band"}
 _NAMED_BY_THE_USER = ("blocks", "families")
 _CRITERIA_OF_VERSION_3 = ("maximin", "maximin-efficient", "local", "bayesian", "linear")
 
@@ -68,6 +69,8 @@ def least_version(tree: Mapping[str, Any]) -> int:
         versions.append(2)
     if tree.get("ceilings"):
         versions.append(3)
+    if tree.get("certificate") and tree["certificate"].keys() & _CERTIFICATE_OF_VERSION_5:
+        versions.append(5)
     if "participant" in tree:
         versions.append(4)
     if isinstance(tree.get("job"), str):

@@ -87,8 +87,12 @@ def evaluate_controlled(
                     summary, bound_note="The bound holds for designs on the job's slots, given as labels."
                 )
             elif bound:
-                proven = None if criterion.why_no_bound() else proof.prove(criterion, found, control)
-                summary = proof.with_proof(study, summary, proven)
+                proven = (
+                    None
+                    if criterion.why_no_bound()
+                    else proof.prove(criterion, found, control, is_free=bool(given.broken))
+                )
+                summary = proof.with_proof(study, summary, proven, given.design)
             summary = summary.noting("broken-rule", [f"The design does not keep {key}." for key in given.broken])
             broken = [key.removeprefix("constraints.") for key in given.broken]
             return replace(summary, broken_constraints=broken, read=given.metrics.get("read"))

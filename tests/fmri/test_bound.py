@@ -1,17 +1,30 @@
 """The bound is a proof, so it is held against every design of many tiny experiments."""
 
-from dataclasses import fields, replace
+from dataclasses import replace
 from functools import cache
-from itertools import islice, product
+from itertools import islice, permutations, product
 
 import dense
 import numpy as np
 import pytest
 
 from distsearch.errors import InputError
-from distsearch.fmri.bound import Certificate, Prover, pool, recheck, tighten, why_no_bound
+from distsearch.fmri.bound import (
+    Certificate,
+    Prover,
+    Scope,
+    limits,
+    pool,
+    recheck,
+    tighten,
+    why_no_bound,
+    why_no_ceilings,
+)
 from distsearch.fmri.bound.certificate import as_quadratic, highest, narrowest_band
-from distsearch.fmri.bound.limits import whole_band
+from distsearch.fmri.bound.patterns import count_patterns, list_patterns, maximise_over_patterns
+from distsearch.fmri.bound.relabelling import whole_orbits
+from distsearch.fmri.bound.tail import add_tail
+from distsearch.fmri.designs.slots.constraints import Constraints
 from distsearch.fmri.designs.slots.experiment import Experiment
 from distsearch.fmri.designs.slots.scorer import SlotScorer
 from distsearch.fmri.kernels.slots.quadratic import Quadratic
@@ -19,9 +32,10 @@ from distsearch.fmri.kernels.slots.viterbi import empty_trellis, maximise
 from distsearch.fmri.model.hrf import responses
 from distsearch.fmri.model.model import Model
 from distsearch.fmri.model.noise import Drift
-from distsearch.fmri.model.parameters import Grid, ParameterSpace, unit
+from distsearch.fmri.model.parameters import Grid, ParameterSpace, corners, hemisphere, unit
 
 SEEDS = range(40)
+MULTIPLIERS = "points", "weights", "references", "amplitude_multipliers", "shape_multipliers", "drift_series"
 
 
 def all_designs(labels, slots):
@@ -77,12 +91,15 @@ def batch_phi(model, designs, point):
     regular = spectrum[:, 0] > 1e-11 * np.maximum(spectrum[:, -1], 1)
     information[~regular] = np.eye(columns.shape[-1])
     contrasts = model.contrast_matrix
-    return regular / np.einsum("rq,nqp,rp->n", contrasts, np.linalg.inv(information)[:, :types, :types], contrasts)
+    covariance = contrasts @ np.linalg.inv(information)[:, :types, :types] @ contrasts.T
+    if model.optimality == "D":
+        return regular / np.linalg.det(covariance) ** (1 / len(contrasts))
+    return regular / np.trace(covariance, axis1=1, axis2=2)
 
 
 def dense_right_side(model, certificate, designs):
-    total = 0
-    for point, weight, reference, by_amplitude, by_shape, drift in zip(*vars(certificate).values(), strict=True):
+    total, parts = 0, [getattr(certificate, name) for name in MULTIPLIERS]
+    for point, weight, reference, by_amplitude, by_shape, drift in zip(*parts, strict=True):
         residual = dense_columns(model, designs, point) @ np.vstack([by_amplitude, -by_shape]) - drift
         total += weight / reference * (residual**2).sum(axis=(1, 2, 3))
     return total
@@ -106,7 +123,7 @@ def solved(seed):
     worst = (values / divisor.reshape(-1, 1)).min(axis=0)
     winner = dense.phi(model, designs[worst.argmax()], grid) / divisor
     assert winner.min() == pytest.approx(worst.max(), rel=1e-4)
-    return model, designs, list(islice(tighten(SlotScorer(model, grid), reference), 25)), worst.max()
+    return model, designs, list(islice(tighten(model, Scope.of(grid, reference)), 25)), worst.max()
 
 
 @pytest.mark.parametrize("seed", SEEDS)
@@ -116,7 +133,8 @@ def test_no_design_beats_the_bound(seed):
     assert values == sorted(values, reverse=True)
     assert last.value >= optimum > 0
     assert recheck(model, last.certificate) == last.value
-    assert last.value == pytest.approx(dense_right_side(model, last.certificate, designs).max(), rel=1e-6)
+    if not last.certificate.is_averaged:
+        assert last.value == pytest.approx(dense_right_side(model, last.certificate, designs).max(), rel=1e-6)
     assert last.designs.dtype == np.int8
     assert last.designs.shape[1] == model.experiment.slots
     assert set(last.designs.flat) <= set(designs.flat)
@@ -142,7 +160,7 @@ def test_the_quadratic_is_the_dense_sum_of_squares(seed):
     drift = np.array([basis @ rng.normal(size=(experiment.runs, basis.shape[1], rows)) for basis in bases])
     weights, references = rng.dirichlet(np.ones(count)), rng.uniform(1, 2, count)
     certificate = Certificate(points, weights, references, by_amplitude, rng.normal(size=(count, 2, rows)), drift)
-    form, constant = as_quadratic(model, certificate, whole_band(experiment))
+    form, constant = as_quadratic(model, certificate)
     designs = rng.integers(0, types + 1, (20, experiment.slots))
     expected = dense_right_side(model, certificate, designs)
     np.testing.assert_allclose(quadratic_values(form, designs) + constant, expected, rtol=1e-8)
@@ -168,10 +186,13 @@ def paper_model(types, slots=255, isi=4.0, **options):
     return Model(Experiment(tuple("abcdefgh"[:types]), slots, isi, 2.0, (0.0,) * types), **options)
 
 
-@pytest.mark.parametrize(("types", "slots", "published"), [(1, 255, 75.67), (2, 242, 25.67), (3, 255, 14.41)])
-def test_the_papers_designs_lie_just_below_the_bound(types, slots, published):
-    *_, bound = tighten(SlotScorer(paper_model(types, slots), ParameterSpace().fine_grid(types)))
-    assert published < bound.value < 1.026 * published
+@pytest.mark.parametrize(
+    ("types", "slots", "found", "released"), [(1, 255, 77.5, 77.55), (2, 242, 26.12, 26.17), (3, 255, 14.58, 14.62)]
+)
+def test_the_papers_bounds_are_as_tight_as_they_were(types, slots, found, released):
+    model = paper_model(types, slots)
+    *_, bound = tighten(model, Scope.of(ParameterSpace().fine_grid(types)).with_equal_amplitudes(model))
+    assert found < bound.value < released
 
 
 @pytest.fixture(scope="module")
@@ -179,13 +200,13 @@ def proven():
     scorer = SlotScorer(
         paper_model(2, 40, isi=8.0), ParameterSpace(rho=(0.1, 0.4)).grid(0.5, np.array([[1.0, 1], [1, -1]]))
     )
-    *_, bound = tighten(scorer)
+    *_, bound = tighten(scorer.model, Scope.of(scorer.grid))
     return scorer, bound
 
 
 def test_tightening_is_repeatable(proven):
     scorer, bound = proven
-    *_, again = tighten(scorer)
+    *_, again = tighten(scorer.model, Scope.of(scorer.grid))
     assert again.value == bound.value
     assert np.array_equal(again.designs, bound.designs)
 
@@ -197,7 +218,7 @@ def test_a_thinned_grid_keeps_each_points_own_reference(proven, monkeypatch):
     slopes = np.array([1, 0.1, 0.2, 0.3, 0.05])
     reference = (grid.points(np.arange(grid.size)) @ slopes).reshape(grid.shape)
     assert pool.thinned(scorer, reference)[0].grid.size <= 40
-    *_, bound = tighten(scorer, reference)
+    *_, bound = tighten(scorer.model, Scope.of(grid, reference))
     np.testing.assert_allclose(bound.certificate.references, bound.certificate.points @ slopes)
 
 
@@ -210,8 +231,12 @@ def test_a_thinned_grid_keeps_each_points_own_reference(proven, monkeypatch):
         ("references", lambda r: -r, "positive"),
         ("points", lambda p: p + 1, "rho"),
         ("shape_multipliers", lambda b: b * 1e200, "no finite value"),
-        *[(field.name, lambda a: a[1:], "shape") for field in fields(Certificate)],
-        *[(field.name, lambda a: a * np.nan, "finite") for field in fields(Certificate)],
+        *[(name, lambda a: a[1:], "shape") for name in (*MULTIPLIERS, "averaged")],
+        *[(name, lambda a: a * np.nan, "finite") for name in MULTIPLIERS],
+        ("band", lambda _: 0, "band must be"),
+        ("band", lambda _: 99, "band must be"),
+        ("count_multipliers", lambda _: np.ones(2), "counts has shape"),
+        ("tail_scores", lambda _: np.ones((2, 3)), "tail_weights has shape"),
     ],
 )
 def test_a_broken_certificate_is_rejected(proven, name, change, complaint):
@@ -235,27 +260,29 @@ def test_a_certificate_holds_in_any_drift_basis(proven, monkeypatch):
 
 
 def test_where_there_is_no_bound_the_reason_is_given(proven):
-    assert why_no_bound(Model(Experiment(("a",), 132, 2.5, 2.5, (0.0,), (0.0, -1.25)))) is None
-    assert "D-optimality" in why_no_bound(paper_model(1, optimality="D"))
-    assert "9^8" in why_no_bound(paper_model(8))
-    assert "4^3400" in why_no_bound(paper_model(3, 20_000, isi=0.01))
-    assert not list(tighten(SlotScorer(paper_model(3, isi=2.0), Grid.at(np.array([0.3, 6, 0, 1, 0, 0])))))
+    assert why_no_bound(paper_model(8, isi=1.0, optimality="D")) is None
+    assert why_no_bound(paper_model(1, isi=0.5)) is None
+    assert "0.01 s apart" in why_no_bound(paper_model(3, 20_000, isi=0.01))
+    assert "9^8" in why_no_ceilings(paper_model(8))
+    assert why_no_ceilings(paper_model(4, optimality="D")) is None
+    assert not list(tighten(paper_model(3, isi=0.5), Scope.of(Grid.at(np.array([0.3, 6, 0, 1, 0, 0])))))
     with pytest.raises(InputError, match="no bound"):
-        recheck(paper_model(8), proven[1].certificate)
+        recheck(paper_model(3, isi=0.5), proven[1].certificate)
 
 
 def test_nothing_is_yielded_without_a_regular_design():
-    assert not list(tighten(SlotScorer(paper_model(3, slots=2), ParameterSpace().grid(1.0, np.eye(3)))))
+    assert not list(tighten(paper_model(3, slots=2), Scope.of(ParameterSpace().grid(1.0, np.eye(3)))))
 
 
 def test_a_reference_must_be_positive(proven):
     with pytest.raises(ValueError, match="positive"):
-        next(tighten(proven[0], np.zeros(proven[0].grid.shape)))
+        Scope.of(proven[0].grid, np.zeros(proven[0].grid.shape))
 
 
-@pytest.mark.parametrize("seed", SEEDS[:18])
+@pytest.mark.parametrize("seed", SEEDS[:21])
 def test_no_design_passes_a_ceiling(seed):
     model, grid, _ = random_setting(seed)
+    model = replace(model, optimality="D" if seed >= 12 else "A")
     designs, point = all_designs(model.regressors + 1, model.experiment.slots), grid.points(grid.size - 1)
     values, prover = batch_phi(model, designs, point), Prover(model)
     # A middling start, so that a ceiling that only echoed it would be far too low.
@@ -277,3 +304,173 @@ def test_a_narrower_band_still_bounds_a_quadratic_within_its_stated_loss(seed):
         assert narrowest_band(form, loss) == band
     for loss in (0.0, 0.1, 0.5, 2.0, 20.0):
         assert largest <= highest(form, 0.0, narrowest_band(form, loss))[0] <= largest + loss + 1e-6
+
+
+def small_model(types, isi=5.0, slots=None, **options):
+    slots = slots or {1: 11, 2: 7, 3: 6, 4: 5}[types]
+    return Model(Experiment(tuple("abcd"[:types]), slots, isi, 2.5, (0.0,) * types, lead_out=15.0), Drift(1), **options)
+
+
+def orbit(*theta):
+    return np.array(sorted(set(permutations(theta))), dtype=float)
+
+
+def exhaustive_optimum(model, scope):
+    experiment, grid = model.experiment, scope.grid
+    designs = all_designs(experiment.types + 1, experiment.slots)
+    if scope.constraints.counts:
+        counts = (designs[..., None] == np.arange(1, experiment.types + 1)).sum(axis=1)
+        designs = designs[(counts == scope.constraints.counts).all(axis=1)]
+    designs = designs[[not scope.constraints.broken_by(experiment.events(each)[0]) for each in designs]]
+    values = np.array([batch_phi(model, designs, point) for point in grid.points(np.arange(grid.size))])
+    return (values / scope.reference.reshape(-1, 1)).min(axis=0).max()
+
+
+def scope_at(thetas, reference=None, **constraints):
+    grid = Grid(np.array([0.3]), np.array([[6.0, 1.0]]), np.array(thetas, dtype=float))
+    return Scope.of(grid, reference and [reference], Constraints(**constraints))
+
+
+def checked_bound(model, scope):
+    *_, bound = islice(tighten(model, scope), 12)
+    assert recheck(model, bound.certificate) == pytest.approx(bound.value, rel=1e-12)
+    assert scope.overreach(model.experiment, bound.certificate) is None
+    return bound
+
+
+DIFFERENCES = ((1, -1, 0), (1, 0, -1), (0, 1, -1))
+ONE_LONGER = Experiment(("a", "b"), 7, 5.0, 2.5, (0.0, 6.0), lead_out=15.0)
+# Each kind of bound: its model, its scope, and whether it may average over relabellings.
+KINDS = {
+    "patterns": (small_model(3), scope_at([[1, 1, 1], *orbit(1, -1, 0)[:3]]), True),
+    "patterns of four": (small_model(4), scope_at([[0, 0, 0, 0], [1, 1, 1, 1]]), True),
+    "differences": (small_model(3, contrasts=DIFFERENCES), scope_at([[1, 1, 1]]), True),
+    "unequal references": (small_model(2), scope_at([[1, 0], [0, 1], [1, 1]], [1.0, 0.3, 0.5]), False),
+    "one direction of an orbit": (small_model(2), scope_at([[1, 0]]), False),
+    "two of three": (small_model(3), scope_at([[1, 0, 0], [0, 1, 0]]), False),
+    "one contrast": (small_model(2, contrasts=((1, 0),)), scope_at([[1, 1]]), False),
+    "unequal durations": (Model(ONE_LONGER, Drift(1)), scope_at([[1, 1]], allow_overlap=True), False),
+    "D": (small_model(2, optimality="D"), scope_at([[1, 0.3], [0, 0]]), False),
+    "D by patterns": (small_model(3, optimality="D"), scope_at([[1, 1, 1]]), True),
+    "D of differences": (small_model(3, optimality="D", contrasts=DIFFERENCES[:2]), scope_at([[1, 1, 1]]), True),
+    "D of any contrasts": (
+        small_model(3, optimality="D", contrasts=((2, 1, 0), (0, 0, 1))),
+        scope_at([[1, 1, 1]]),
+        False,
+    ),
+    "counts": (small_model(1), scope_at([[1]], counts=(2,)), False),
+    "equal counts": (small_model(3), scope_at([[1, 1, 1]], counts=(2, 2, 2)), True),
+    "unequal counts": (small_model(2, optimality="D"), scope_at([[1, 1]], counts=(1, 4)), False),
+    "gaps": (small_model(1), scope_at([[0]], min_gap=15.0), False),
+    "gaps after one condition": (Model(ONE_LONGER, Drift(1)), scope_at([[0, 0]]), False),
+    "gaps by patterns": (small_model(3), scope_at([[0, 0, 0]], min_gap=10.0, counts=(1, 1, 1)), True),
+}
+
+
+@cache
+def optimum_of(kind):
+    return exhaustive_optimum(*KINDS[kind][:2])
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_each_kind_of_bound_lies_above_the_exhaustive_optimum(kind):
+    model, scope, averages = KINDS[kind]
+    bound = checked_bound(model, scope)
+    assert bound.certificate.is_averaged == averages
+    assert 0 < optimum_of(kind) <= bound.value < 2 * optimum_of(kind)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_so_does_each_with_a_narrow_band(kind, monkeypatch):
+    monkeypatch.setattr(limits, "MOST_MEGABYTES", 3e-4)
+    monkeypatch.setattr("distsearch.fmri.bound.column_generation.MOST_PASSES", 4)
+    model, scope, _ = KINDS[kind]
+    bound = checked_bound(model, scope)
+    assert bound.certificate.band < limits.whole_band(model.experiment)
+    assert bound.certificate.tail_weights.any()
+    assert optimum_of(kind) <= bound.value
+
+
+@pytest.mark.parametrize("kind", ["counts", "equal counts", "unequal counts", "gaps"])
+def test_a_bound_heeds_the_constraints_and_holds_only_under_them(kind):
+    model, scope, _ = KINDS[kind]
+    free, bound = replace(scope, constraints=Constraints()), checked_bound(model, scope)
+    assert bound.value < 0.99 * checked_bound(model, free).value
+    assert kind.split()[-1] in free.overreach(model.experiment, bound.certificate)
+
+
+def test_a_proof_that_averages_where_it_may_not_is_false_and_is_refused():
+    model, alone = Model(Experiment(("a", "b"), 8, 8.0, 2.0, (0.0, 0.0))), scope_at([[1, 0]])
+    averaged = checked_bound(model, scope_at([[1, 0], [0, 1]]))
+    assert averaged.value < exhaustive_optimum(model, alone)
+    assert "averages" in alone.overreach(model.experiment, averaged.certificate)
+    smaller_elsewhere = scope_at([[1, 0], [0, 1]], [1.0, 0.5])
+    assert "references" in smaller_elsewhere.overreach(model.experiment, averaged.certificate)
+    with pytest.raises(InputError, match="not interchangeable"):
+        recheck(replace(model, experiment=replace(model.experiment, durations=(0.0, 1.0))), averaged.certificate)
+
+
+def test_a_trace_of_one_proves_nothing_of_a_determinant():
+    model, scope, _ = KINDS["D"]
+    with pytest.raises(InputError, match="determinant"):
+        recheck(model, checked_bound(replace(model, optimality="A"), scope).certificate)
+
+
+def test_an_averaged_quadratic_is_the_mean_over_relabelled_designs():
+    model, scope, _ = KINDS["patterns"]
+    certificate, rng = checked_bound(model, scope).certificate, np.random.default_rng(0)
+    designs = rng.integers(0, 4, (10, 6))
+    relabelled = [np.array([0, *order])[designs] for order in permutations((1, 2, 3))]
+    form, constant = as_quadratic(model, certificate)
+    expected = np.mean([dense_right_side(model, certificate, each) for each in relabelled], axis=0)
+    np.testing.assert_allclose(quadratic_values(form, designs) + constant, expected, rtol=1e-8)
+
+
+def test_an_orbit_is_whole_only_with_every_relabelling_up_to_sign():
+    thetas = np.array([[0, 0, 0], [2, 2, 2], [1, -1, 0], [-1, 0, 1], [0, 1, -1], [1, 0, 0], [-1, 0, 0], [0, 1, 0.0]])
+    assert whole_orbits(thetas) == [[0], [1], [2, 3, 4]]
+    assert sorted(map(len, whole_orbits(corners(6)))) == [1, 6, 10, 15]
+    assert sum(map(len, whole_orbits(hemisphere(2, 0.05)))) == 20
+
+
+def test_only_a_large_problem_leaves_the_grid_for_equal_amplitudes():
+    scope = Scope.of(ParameterSpace().grid(1.0, hemisphere(3, 0.05)))
+    assert scope.with_equal_amplitudes(small_model(3)) is scope
+    assert scope.with_equal_amplitudes(paper_model(3, contrasts=DIFFERENCES[:1])) is scope
+    assert np.ptp(scope.with_equal_amplitudes(paper_model(3)).grid.thetas[-1]) == 0
+
+
+def random_form(rng, labels, slots, band):
+    single, pair = rng.normal(size=(slots, labels)), rng.normal(size=(slots, band + 1, labels, labels))
+    single[:, 0] = pair[:, :, 0] = pair[..., 0] = 0
+    return Quadratic(np.arange(slots), np.arange(slots), single, pair, np.zeros((1, 1, 1, 1)), np.zeros((1, 1, 1)))
+
+
+@pytest.mark.parametrize(("types", "slots", "band"), [(3, 8, 1), (3, 8, 5), (3, 4, 6), (4, 7, 3), (5, 6, 5), (7, 5, 2)])
+def test_the_program_over_patterns_equals_brute_force(types, slots, band):
+    rng, designs = np.random.default_rng(band), all_designs(types + 1, slots)
+    assert len(list_patterns(types, band).sources) == count_patterns(types, band + 1)
+    for _ in range(4):
+        form = random_form(rng, types + 1, slots, band)
+        assert maximise_over_patterns(form)[0] >= quadratic_values(form, designs).max()
+        form.single[:, 1:] = form.single[:, 1:2] + 1
+        form.pair[:, :, 1:, 1:] = np.where(np.eye(types), form.pair[:, :, 1:2, 1:2], form.pair[:, :, 1:2, 2:3])
+        value, design = maximise_over_patterns(form)
+        assert value == pytest.approx(quadratic_values(form, designs).max(), abs=1e-12)
+        assert value == pytest.approx(quadratic_values(form, design[None])[0], abs=1e-12)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_tail_is_the_toeplitz_form_and_no_weights_make_it_negative(seed):
+    rng, slots, designs = np.random.default_rng(seed), 7, all_designs(3, 7)
+    scores, weights = rng.normal(size=(2, 3)), rng.normal(size=(2, 3 + seed))
+    for lift in (0.0, 50.0):  # the second makes every spectrum positive, so that nothing is mended
+        weights[:, 0] += lift
+        form = random_form(rng, 3, slots, weights.shape[1] - 1)
+        before = quadratic_values(form, designs)
+        added = add_tail(form, scores, weights) + quadratic_values(form, designs) - before
+        assert added.min() > -1e-9
+    series = scores[:, designs]
+    lags = range(min(weights.shape[1], slots))
+    expected = sum(weights[:, lag] @ (series[..., lag:] * series[..., : slots - lag]).sum(axis=2) for lag in lags)
+    np.testing.assert_allclose(added, expected, rtol=1e-9)

@@ -7,6 +7,7 @@ import pytest
 from llvmlite.binding import get_host_cpu_name
 from released.answers import GIVEN_DESIGNS, SLOT_SEARCHES, TRIAL_SEARCHES
 
+from distsearch.fmri.bound.column_generation import TOLERANCE
 from distsearch.fmri.designs.pattern_statistics import REVISION
 
 RELEASED = json.loads(Path(__file__).with_name("0.1.0.json").read_text())
@@ -26,6 +27,8 @@ def differences(old, new, path, by_value):
                 yield from (f"{path} lacks the note {note!r}" for note in old[key] if by_value and note not in new[key])
             elif key == "format_version" and new[key] == 5:
                 pass  # a trial job now names its edition
+            elif key in ("upper_bound", "gap") and new[key] == pytest.approx(old[key], rel=TOLERANCE, abs=TOLERANCE):
+                pass  # where the proof stops depends on the way that it takes
             elif (path.rpartition(".")[2], key) != ("summary", "seconds"):
                 yield from differences(old[key], new[key], f"{path}.{key}", by_value)
     elif isinstance(old, list) and isinstance(new, list) and len(old) == len(new):

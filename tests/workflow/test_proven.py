@@ -108,6 +108,19 @@ def test_jobs_that_spell_a_setting_differently_share_their_ceilings(tmp_path, mo
     assert verify_cache(tmp_path / "cache.h5")[1] == []
 
 
+def test_a_determinants_ceilings_serve_another_spelling_of_its_contrasts(tmp_path, monkeypatch):
+    def spelt(contrasts):
+        objective = {"contrasts": contrasts, "optimality": "D"}
+        return proving(experiment={"slots": 16}, objective=objective, hrf={"time_to_peak": 6.0})
+
+    first = distsearch.run(spelt([[1, 0], [1, 1]]), tmp_path, cache=tmp_path / "cache.h5")
+    assert 0.5 < first.summary["min_re_proven"] <= first.summary["min_re"]
+    monkeypatch.delattr(Prover, "descend")
+    metrics = distsearch.evaluate(spelt([[-1, -1], [1, 0]]), first.design, cache=tmp_path / "cache.h5")
+    assert metrics["min_re_proven"] == pytest.approx(first.summary["min_re_proven"], rel=1e-9)
+    assert verify_cache(tmp_path / "cache.h5")[1] == []
+
+
 @pytest.mark.parametrize("forgery", ["figure", "slack ceiling", "all ceilings", "multipliers", "band", "missing"])
 def test_verify_catches_a_forged_proof(proven, tmp_path, command, forgery):
     result = distsearch.load_result(proven)
@@ -154,7 +167,6 @@ def test_the_commands_show_it(proven, tmp_path, command):
     ("job", "cause"),
     [
         (proving(objective={"criterion": "maximin"}), "maximin-efficient"),
-        (proving(objective={"optimality": "D"}), "D-optimality"),
         (proving(experiment={"isi": 1.0, "slots": 200}), "slots apart"),
         (JOBS["self-paced partners"] | {name: proving()[name] for name in ("objective", "optima")}, "slot designs"),
     ],

@@ -46,9 +46,10 @@ def test_a_maximin_result_holds_what_the_dense_reference_computes(tmp_path, sect
     assert summary["value"] == summary["min_phi"] == result.phi.values.min()
     for value, place in (("min_phi", "worst"), ("refined_min_phi", "refined_worst")):
         assert summary[value] == pytest.approx(dense.phi(model, result.design, point(summary[place])).item(), rel=1e-7)
-    assert summary.get("upper_bound", np.inf) >= summary["min_phi"] >= summary["refined_min_phi"]
-    assert "upper_bound" in summary or summary["bound_note"].startswith("There is no bound")
-    assert np.nanmax(result.history) == result.fitness[0] > np.nanmax(result.history[:, 0])
+    assert summary["upper_bound"] >= summary["min_phi"] >= summary["refined_min_phi"]
+    assert verify(tmp_path)["upper_bound"].agrees()
+    assert np.nanmax(result.history) == result.fitness[0]
+    assert result.fitness[0] > np.nanmax(result.history[:, 0]) or summary["gap"] < 0.01  # the proof's seed may be best
 
 
 def test_the_files_agree_and_open_with_h5py_alone(tmp_path):
@@ -57,7 +58,7 @@ def test_the_files_agree_and_open_with_h5py_alone(tmp_path):
     assert summary == result.summary == distsearch.load_result(tmp_path).summary
     assert distsearch.evaluate(job, tmp_path / "design.txt")["min_phi"] == summary["min_phi"]
     with h5py.File(tmp_path / "result.h5") as file:
-        assert (file.attrs["format_version"], file.attrs["seed"], file.attrs["finished"]) == (1, 5, True)
+        assert (file.attrs["format_version"], file.attrs["seed"], file.attrs["finished"]) == (5, 5, True)
         assert json.loads(file.attrs["job"]) == job.model_dump()
         assert json.loads(file.attrs["versions"])["numpy"] == np.__version__
         assert file["design"][:].tolist() == np.loadtxt(tmp_path / "design.txt").tolist()
@@ -133,9 +134,33 @@ def test_the_search_stops_at_a_requested_gap(tmp_path):
     assert result.summary["generations"] < 5
 
 
+def test_a_bound_over_patterns_and_counts_is_stored_checked_and_not_to_be_forged(tmp_path):
+    experiment = {"conditions": 3, "slots": 48, "isi": 4.0}
+    job, model, result = run(tmp_path, experiment=experiment, constraints={"counts": 8, "max_repeats": 3})
+    summary, certificate = result.summary, result.certificate
+    assert "ignores max_repeats," in summary["bound_note"]
+    at_equal_amplitudes = [point for point in certificate["points"] if not np.ptp(point[3:])]
+    least = min(summary["value"], *(dense.phi(model, result.design, Grid.at(at)).item() for at in at_equal_amplitudes))
+    assert summary["gap"] == pytest.approx(1 - least / summary["upper_bound"], abs=1e-7)
+    assert verify(tmp_path)["upper_bound"].agrees()
+    with h5py.File(tmp_path / "checkpoint.h5") as file:
+        assert file.attrs["format_version"] == 5
+    breaking = distsearch.evaluate(job, [1, 2, 3, 0] * 12, bound=True)
+    assert breaking["upper_bound"] > summary["upper_bound"]
+    assert "ignores the constraints" in breaking["bound_note"]
+    for forged, complaint in (
+        (certificate | {"counts": np.array([7, 7, 7])}, "counts"),
+        (certificate | {"shortest_gaps": np.array([2, 2, 2])}, "gaps"),
+        (None, "no certificate"),
+    ):
+        save_result(tmp_path / "result.h5", replace(result, certificate=forged))
+        with pytest.raises(InputError, match=complaint):
+            verify(tmp_path)
+
+
 def test_a_gap_needs_a_bound(tmp_path):
-    with pytest.raises(InputError, match=r"search\.gap.*D-optimality"):
-        run(tmp_path, search={"gap": 0.1}, objective={"optimality": "D"})
+    with pytest.raises(InputError, match=r"search\.gap.*no bound for the bayesian"):
+        run(tmp_path, search={"gap": 0.1}, objective={"criterion": "bayesian"})
 
 
 def test_an_experiment_that_cannot_be_estimated_is_refused(tmp_path):

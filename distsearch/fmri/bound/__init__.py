@@ -1,9 +1,10 @@
-"""Proven upper bounds on the Phi_A of every possible design. docs/bound.md has the argument."""
+"""Proven upper bounds on the Phi of every possible design. docs/bound.md has the argument."""
 
 from distsearch.fmri.bound.ceilings import Ceiling, Ceilings, Prover
 from distsearch.fmri.bound.certificate import Certificate, recheck
 from distsearch.fmri.bound.column_generation import Bound, Pricing, price, tighten
-from distsearch.fmri.bound.limits import why_no_bound
+from distsearch.fmri.bound.limits import why_no_bound, why_no_ceilings
+from distsearch.fmri.bound.scope import Scope
 
 __all__ = [
     "Bound",
@@ -12,8 +13,10 @@ __all__ = [
     "Certificate",
     "Pricing",
     "Prover",
+    "Scope",
     "price",
     "recheck",
     "tighten",
     "why_no_bound",
+    "why_no_ceilings",
 ]

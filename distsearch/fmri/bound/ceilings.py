@@ -1,4 +1,4 @@
-"""Ceilings: for single points, a Phi_A that no design can exceed there."""
+"""Ceilings: for single points, a Phi that no design can exceed there."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -9,7 +9,7 @@ import numpy as np
 
 from distsearch.errors import InputError
 from distsearch.fmri.bound.certificate import Certificate, as_quadratic, highest, narrowest_band, recheck
-from distsearch.fmri.bound.limits import QUICK_STEPS, steps, whole_band, why_no_bound
+from distsearch.fmri.bound.limits import QUICK_STEPS, steps, whole_band, why_no_ceilings
 from distsearch.fmri.bound.mixture import MasterProblem
 from distsearch.fmri.bound.pool import MOST_DESIGNS, DesignPool
 from distsearch.fmri.designs.slots.experiment import SlotModel
@@ -49,13 +49,16 @@ class Prover:
     """Finds and rechecks the ceiling at one point, by column generation.
 
     Jobs that share a table may differ in the order of runs and the spelling of contrasts, and the multipliers
-    must suit them all. So it sorts the runs, and takes the symmetric root of C'C for the contrasts.
+    must suit them all. So it sorts the runs, and takes the symmetric root of C'C for the contrasts. A determinant needs
+    no such care: there, N keeps its r columns, and is stored with zeros beside them.
     """
 
     def __init__(self, model: SlotModel) -> None:
         _, sizes, axes = np.linalg.svd(model.contrast_matrix, full_matrices=False)
         experiment = replace(model.experiment, run_offsets=tuple(sorted(model.experiment.run_offsets)))
-        self.model = replace(model, experiment=experiment, contrasts=tuple(map(tuple, axes.T * sizes @ axes)))
+        self.model = replace(model, experiment=experiment)
+        if model.optimality == "A" or len(sizes) == 1:  # one contrast has the same Phi, and table, under both
+            self.model = replace(self.model, contrasts=tuple(map(tuple, axes.T * sizes @ axes)), optimality="A")
         terms = experiment.runs * model.drift.terms(experiment.scans, experiment.tr)
         self._shape = model.regressors + 2 + terms, model.regressors
 
@@ -83,14 +86,14 @@ class Prover:
         shares = np.ones(1)
         gap = FIRST_GAP
         best = Ceiling(np.inf, False, 0, np.zeros(self._shape))
-        whole = whole_band(self.model.experiment)
         while gap > TOLERANCE and pool.count < MOST_DESIGNS:
             try:
-                mixture = MasterProblem(pool, np.zeros(1, int), np.ones(1)).solve(shares, min(gap, FIRST_GAP) / 5)
+                master = MasterProblem(pool, np.zeros(1, int), np.ones(1))
+                mixture = master.solve(shares, min(gap, FIRST_GAP) / 5)
+                multipliers = self._packed(master.certificate(mixture))
             except np.linalg.LinAlgError:  # the best mixture is all but singular; what is proven stands
                 break
-            multipliers = self._packed(mixture.certificate)
-            form, constant = as_quadratic(self.model, self._certificate(point, multipliers), whole)
+            form, constant = as_quadratic(self.model, self._certificate(point, multipliers))
             band = narrowest_band(form, mixture.level * min(gap, FIRST_GAP) / 3)
             value, design = highest(form, constant, band)
             if value < best.value:
@@ -108,16 +111,17 @@ class Prover:
                 f"a ceiling proves nothing: it needs a band of at least 1 and multipliers of shape {self._shape}; "
                 "run the job again with a new cache"
             )
-        return recheck(self.model, self._certificate(point, multipliers), band)
+        return recheck(self.model, replace(self._certificate(point, multipliers), band=band))
 
     def _packed(self, certificate: Certificate) -> np.ndarray:
         by_drift = _drift_frame(self.model, certificate.points[0, 0]).T @ certificate.drift_series[0]
-        return np.vstack([certificate.amplitude_multipliers[0], certificate.shape_multipliers[0], *by_drift])
+        packed = np.vstack([certificate.amplitude_multipliers[0], certificate.shape_multipliers[0], *by_drift])
+        return np.pad(packed, ((0, 0), (0, self._shape[1] - packed.shape[1])))
 
     def _certificate(self, point: np.ndarray, multipliers: np.ndarray) -> Certificate:
-        types, runs = self.model.regressors, self.model.experiment.runs
-        by_amplitude, by_shape, by_drift = np.split(multipliers, [types, types + 2])
-        series = _drift_frame(self.model, point[0]) @ by_drift.reshape(runs, -1, types)
+        (rows, types), runs = self.model.contrast_matrix.shape, self.model.experiment.runs
+        by_amplitude, by_shape, by_drift = np.split(multipliers[:, :rows], [types, types + 2])
+        series = _drift_frame(self.model, point[0]) @ by_drift.reshape(runs, -1, rows)
         return Certificate(point[None], np.ones(1), np.ones(1), by_amplitude[None], by_shape[None], series[None])
 
 
@@ -126,7 +130,12 @@ def periodic_designs(designs: DesignSpace, grid: Grid, start: np.ndarray) -> lis
     the dynamic program at once. With more, its designs leave some types out, so none are returned.
     """
     model, experiment = designs.model, designs.model.experiment
-    if model.regressors > 1 or why_no_bound(model) or steps(experiment, whole_band(experiment)) > QUICK_STEPS:
+    if (
+        model.regressors > 1
+        or model.optimality != "A"
+        or why_no_ceilings(model)
+        or steps(experiment, whole_band(experiment)) > QUICK_STEPS
+    ):
         return []
     prover = Prover(model)
     points = grid.points(np.unique(np.linspace(0, grid.size - 1, PERIODIC_POINTS).astype(int)))

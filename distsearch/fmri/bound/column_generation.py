@@ -1,92 +1,140 @@
 """Column generation: mix the designs so far, and let the dynamic program find the one that is missing."""
 
+import zlib
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from distsearch.fmri.bound.certificate import Certificate, as_quadratic, highest
-from distsearch.fmri.bound.limits import QUICK_STEPS, steps, whole_band, why_no_bound
-from distsearch.fmri.bound.mixture import MasterProblem, Mixture
+from distsearch.fmri.bound.certificate import Certificate, as_quadratic, bar_close_pairs, proven_by
+from distsearch.fmri.bound.limits import QUICK_STEPS, steps, whole_band, why_no_bound, widest_band
+from distsearch.fmri.bound.mixture import MasterProblem
 from distsearch.fmri.bound.pool import MOST_DESIGNS, DesignPool, thinned
+from distsearch.fmri.bound.scope import Scope
+from distsearch.fmri.bound.tail import fit_tail
+from distsearch.fmri.designs.slots.design_class import DesignClass
 from distsearch.fmri.designs.slots.experiment import SlotModel
 from distsearch.fmri.designs.slots.scorer import SlotScorer
+from distsearch.fmri.kernels.slots.quadratic import Quadratic
+from distsearch.fmri.kernels.slots.quadratic_anneal import anneal_quadratic
 from distsearch.fmri.model.parameters import Grid, unit
 
 TOLERANCE = 1e-4  # stop once no multipliers could lower the bound by more than this share
+SHARE_OF_NARROW_GAP = 0.05
 MOST_PASSES, PATIENCE = 160, 16
 MOST_WORK = 12e9  # in steps of the dynamic program
+TAIL_WORK = 15_000_000  # for one linear program
+HOT, COLD, SWEEPS = 0.5, 0.02, 400
 STARTS, TRIES, SEEDS = 6, 200, 4
 NEW_POINTS, MOST_POINTS = 8, 64
 NEARBY = np.array([0.25, 0.8, 0.5])  # points this close in rho, p1 and p6 tell much the same
 
-# Begins `price` for a certificate and a band, perhaps elsewhere, and returns a function that gives its result.
-Pricing = Callable[[Certificate, int], Callable[[], tuple[float, np.ndarray]]]
-
 
 @dataclass(frozen=True, eq=False)
 class Bound:
-    """No design's least Phi_A / reference over the grid is above `value`."""
+    """No design's least Phi / reference over the grid is above `value`."""
 
     value: float
     certificate: Certificate
     designs: np.ndarray  # (n, slots) int8: seeds for a search; one alone may well be singular
 
 
-def price(model: SlotModel, certificate: Certificate, band: int) -> tuple[float, np.ndarray]:
-    """The pricing problem: the bound that a certificate proves, and the design that comes nearest to it."""
-    return highest(*as_quadratic(model, certificate, band), band)
+class Blend(NamedTuple):
+    """Designs and their shares in a mixture."""
+
+    designs: np.ndarray
+    shares: np.ndarray
 
 
-def tighten(scorer: SlotScorer, reference: np.ndarray | None = None, pricing: Pricing | None = None) -> Iterator[Bound]:
+# Begins `price` for a certificate and a blend, perhaps elsewhere, and returns a function that gives its result.
+Pricing = Callable[[Certificate, Blend | None], Callable[[], Bound]]
+
+
+def price(model: SlotModel, certificate: Certificate, blend: Blend | None) -> Bound:
+    """The pricing problem: the bound that a certificate proves, with the design that comes nearest to it.
+
+    Given a blend, the certificate first gains the tail that suits its band and those designs.
+    """
+    form, constant = as_quadratic(model, certificate)
+    if not (blend and certificate.band):
+        value, design = proven_by(certificate, form, constant)
+        return Bound(value, certificate, design[None])
+    annealed = _annealed(form, certificate.shortest_gaps, blend)
+    scores, weights = fit_tail(form, certificate.band, certificate.is_averaged, *blend)
+    certificate = replace(certificate, tail_scores=scores, tail_weights=weights)
+    value, design = proven_by(certificate, form, constant)
+    return Bound(value, certificate, np.array([design, annealed]))
+
+
+def _annealed(form: Quadratic, shortest_gaps: np.ndarray | None, blend: Blend) -> np.ndarray:
+    """A design with a high value of the whole quadratic, of which the dynamic program sees only a part."""
+    rng = np.random.default_rng(zlib.crc32(form.single.tobytes()))
+    slots, labels = form.single.shape
+    coupling = np.sqrt((form.pair[form.row[slots // 2], 1:] ** 2).max(axis=(1, 2)).sum())
+    temperatures = coupling * np.geomspace(HOT, COLD, SWEEPS)[:, None]
+    form = form._replace(single=form.single.copy(), pair=form.pair.copy())
+    bar_close_pairs(form, shortest_gaps, 1e3 * np.abs(form.single).max())
+    design = blend.designs[blend.shares.argmax()].copy()
+    offers = rng.integers(0, labels, (SWEEPS, slots))
+    anneal_quadratic(form, offers, temperatures * rng.exponential(size=offers.shape), design)
+    return design
+
+
+def tighten(model: SlotModel, scope: Scope, pricing: Pricing | None = None) -> Iterator[Bound]:
     """Yield the best bound so far after each round, until it stops improving or the work is spent.
 
-    `reference` is positive and has the grid's shape. Nothing is yielded if `why_no_bound` gives a
-    reason, or if no design turns up that is regular over the whole grid.
+    Nothing is yielded if `why_no_bound` gives a reason, or if no design turns up that is regular over the whole grid.
     """
-    if why_no_bound(scorer.model) or not (starts := _starting_designs(scorer)):
+    if why_no_bound(model):
         return
-    reference = np.ones(scorer.grid.shape) if reference is None else np.asarray(reference, dtype=float)
-    if reference.shape != scorer.grid.shape or not (np.isfinite(reference) & (reference > 0)).all():
-        raise ValueError(f"the reference must hold positive numbers in the shape {scorer.grid.shape}")
-    state = _ColumnGeneration(*thinned(scorer, reference), starts)
-    pricing = pricing or (lambda certificate, band: partial(price, scorer.model, certificate, band))
-    experiment = scorer.model.experiment
-    band = whole_band(experiment)
-    quick_band = max(b for b in range(1, band + 1) if b == 1 or steps(experiment, b) <= QUICK_STEPS)
-    quick_passes = 0 if quick_band == band else 3 + steps(experiment, band) // (30 * QUICK_STEPS)
-    value, certificate = np.inf, None
+    state = _ColumnGeneration(model, scope, pricing or (lambda *arguments: partial(price, model, *arguments)))
+    if not state.begin():
+        return
+    experiment, averaged = model.experiment, state.pool.averaged
+    band = widest_band(experiment, averaged)
+    is_narrow = band < whole_band(experiment)
+    quick_steps = 8 * QUICK_STEPS if is_narrow else QUICK_STEPS
+    quick_band = widest_band(experiment, averaged, quick_steps)
+    quick_passes = 0 if quick_band == band else 3 + steps(experiment, band, averaged) // (30 * QUICK_STEPS)
+    best = None
     last_gain, value_then = 0, np.inf
-    while state.passes < MOST_PASSES and state.work < MOST_WORK and state.gap > TOLERANCE:
+    while state.passes < MOST_PASSES and state.work < MOST_WORK:
         try:
-            if certificate:
+            if best:
                 for _ in range(quick_passes):
-                    state.advance(quick_band, pricing)
-            found, mixture = state.advance(band, pricing)
+                    state.advance(quick_band)
+            found = state.advance(band)
         except np.linalg.LinAlgError:  # the best mixture is all but singular; what is proven stands
             return
-        if found < value:
-            value, certificate = found, mixture.certificate
-        if certificate is None:
+        if found.value < (best.value if best else np.inf):
+            best = found
+        if best is None:
             return
-        state.gap = value / state.reached - 1
-        yield Bound(value, certificate, state.seeds())
-        if value < value_then * (1 - TOLERANCE):
-            last_gain, value_then = state.passes, value
-        elif state.passes - last_gain >= PATIENCE and state.gap < 10 * TOLERANCE:
+        # What a narrow band costs stays in the gap, however good the multipliers are.
+        state.gap = (best.value / state.reached - 1) * (SHARE_OF_NARROW_GAP if is_narrow else 1)
+        yield replace(best, designs=state.seeds())
+        if state.gap <= TOLERANCE:
+            return
+        if best.value < value_then * (1 - max(TOLERANCE, is_narrow * min(state.gap, 0.01))):
+            last_gain, value_then = state.passes, best.value
+        elif state.passes - last_gain >= PATIENCE and (is_narrow or state.gap < 10 * TOLERANCE):
             return
 
 
-def _starting_designs(scorer: SlotScorer) -> list[np.ndarray]:
-    """Random designs, of which the first is regular; or none."""
+def _starting_designs(scorer: SlotScorer, scope: Scope) -> list[np.ndarray]:
+    """Random designs, of which the first is regular; or none. They keep the constraints that the proof heeds."""
     experiment = scorer.model.experiment
     rng = np.random.default_rng(0)
     designs = rng.integers(0, experiment.types + 1, (TRIES + STARTS, experiment.slots)).astype(np.int8)
+    is_free = scope.counts is None and scope.shortest_gaps(experiment) is None
+    repair = DesignClass(experiment, scope.constraints).repair
     for index in range(min(TRIES, 1 + int(MOST_WORK / 8 / _scoring_work(scorer)))):
-        if scorer.phi(designs[index]).min() > 0:
-            blocks = [np.repeat(designs[index + size], size)[: experiment.slots] for size in range(2, STARTS + 1)]
-            return [designs[index], *blocks]
+        blocks = [np.repeat(designs[index + size], size)[: experiment.slots] for size in range(2, STARTS + 1)]
+        starts = [design if is_free else repair(design, rng) for design in (designs[index], *blocks)]
+        if scorer.phi(starts[0]).min() > 0:
+            return starts
     return []
 
 
@@ -101,38 +149,58 @@ def _scoring_work(scorer: SlotScorer) -> int:
 class _ColumnGeneration:
     """The pool of designs, their shares in the mixture, and the active points, from pass to pass."""
 
-    def __init__(self, scorer: SlotScorer, reference: np.ndarray, starts: list[np.ndarray]) -> None:
-        self.scorer, self.reference = scorer, reference
-        self.pool = DesignPool(scorer)
-        for index, design in enumerate(starts):
-            self.pool.put(index, design)
-        self.shares = np.full(len(starts), 1 / len(starts))
+    def __init__(self, model: SlotModel, scope: Scope, pricing: Pricing) -> None:
+        self.scope, self.pricing = scope, pricing
+        reduced = scope.reduced(model)
+        grid, reference = (reduced or scope).grid, (reduced or scope).reference
+        self.scorer, self.reference = thinned(SlotScorer(model, grid), reference, averaged=reduced is not None)
+        self.pool = DesignPool(self.scorer, averaged=reduced is not None)
+        self.shares = np.empty(0)
         self.generated = np.zeros(MOST_DESIGNS, dtype=bool)
         self.points = np.empty(0, dtype=np.int64)
         self.reached = 0.0  # the best worst case of a mixture, which no bound can go below
         self.gap = 1.0
         self.work = self.passes = 0
-        self._check_grid(np.inf)
 
-    def advance(self, band: int, pricing: Pricing) -> tuple[float, Mixture]:
+    def begin(self) -> bool:
+        """Fill the pool, if a regular design can be found."""
+        if not (starts := _starting_designs(self.scorer, self.scope)):
+            return False
+        for index, design in enumerate(starts):
+            self.pool.put(index, design)
+        self.shares = np.full(len(starts), 1 / len(starts))
+        self._check_grid(np.inf, 0.0)
+        return True
+
+    def advance(self, band: int) -> Bound:
         """Mix, run the dynamic program once, and take in its design and the points that the mixture fails."""
-        model = self.scorer.model
-        master = MasterProblem(self.pool, self.points, self.reference.flat[self.points])
+        experiment, pool = self.scorer.model.experiment, self.pool
+        master = MasterProblem(pool, self.points, self.reference.flat[self.points], self.scope.counts)
         mixture = master.solve(self.shares, min(self.gap, 0.05) / 5)
-        priced = pricing(mixture.certificate, band)
-        self.shares, weights = mixture.shares.copy(), mixture.certificate.weights
-        heaviest = np.argsort(-weights, kind="stable")[: MOST_POINTS - NEW_POINTS]
-        self.points = self.points[heaviest[weights[heaviest] > min(self.gap, 0.05) / 50]]
-        self._check_grid(mixture.level)
-        value, design = priced()
-        self._admit(design)
+        certificate = replace(
+            master.certificate(mixture),
+            shortest_gaps=self.scope.shortest_gaps(experiment),
+            band=band if band < whole_band(experiment) else None,
+        )
+        needs_tail = widest_band(experiment, pool.averaged) < whole_band(experiment)
+        priced = self.pricing(certificate, Blend(pool.designs[: pool.count], mixture.shares) if needs_tail else None)
+        self.shares = mixture.shares.copy()
+        heaviest = np.argsort(-mixture.weights, kind="stable")[: MOST_POINTS - NEW_POINTS]
+        self.points = self.points[heaviest[mixture.weights[heaviest] > min(self.gap, 0.05) / 50]]
+        self._check_grid(mixture.level, mixture.penalty)
+        found = priced()
+        for design in found.designs:
+            self._admit(design)
         newton_step = 600_000 + 20 * (master.grams.size + master.drifts.size)
-        self.work += steps(model.experiment, band) + _scoring_work(self.scorer) + mixture.newton_steps * newton_step
+        self.work += steps(experiment, band, pool.averaged) + _scoring_work(self.scorer)
+        self.work += mixture.newton_steps * newton_step + needs_tail * TAIL_WORK * (
+            2 if pool.averaged else experiment.types
+        )
         self.passes += 1
-        return value, mixture
+        return found
 
-    def _check_grid(self, level: float) -> None:
-        ratios = (self.pool.phi(self.shares) / self.reference).ravel()
+    def _check_grid(self, level: float, penalty: float) -> None:
+        ratios = (self.pool.phi(self.shares) / self.reference).ravel() * np.exp(-penalty)
         self.reached = max(self.reached, float(ratios.min()), np.finfo(float).tiny)
         self.points = np.union1d(self.points, _worst_apart(self.scorer.grid, ratios, level))
 
@@ -144,6 +212,7 @@ class _ColumnGeneration:
             self.shares = np.append(self.shares, 0.0)
         else:  # the first design stays, as it keeps every mixture regular
             index = 1 + int(self.shares[1:].argmin())
+            self.shares[index] = np.median(self.shares)  # so that the next design does not replace it
         self.pool.put(index, design)
         self.generated[index] = True
 

@@ -1,6 +1,6 @@
 """The mixture of designs with the best worst case over a few points, and the multipliers that go with it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,24 +11,35 @@ from distsearch.fmri.model.parameters import unit
 
 MOST_NEWTON_STEPS = 30
 CENTRING, TO_BOUNDARY = 0.15, 0.95
+COUNT_PENALTY = 5_000.0  # on log Phi, for half the squared excess of the counts as a share of all trials
 
 
 @dataclass(frozen=True, eq=False)
 class Mixture:
     shares: np.ndarray  # (designs,), with sum 1
-    level: float  # its least Phi / reference over the points
-    certificate: Certificate
+    weights: np.ndarray  # (points,), with sum 1
+    level: float  # its least Phi / reference over the points, less any penalty
+    penalty: float  # on its log Phi, for missing the counts
+    count_multipliers: np.ndarray  # (types,)
     newton_steps: int
 
 
 class MasterProblem:
-    """The restricted master problem: maximise the least log(Phi / reference) at `points`, concave in the shares."""
+    """The restricted master problem: maximise the least log(Phi / reference) at `points`, concave in the shares.
 
-    def __init__(self, pool: DesignPool, points: np.ndarray, references: np.ndarray) -> None:
+    A steep penalty holds the mixture's mean counts at `counts`, and its slope gives their multipliers.
+    """
+
+    def __init__(
+        self, pool: DesignPool, points: np.ndarray, references: np.ndarray, counts: np.ndarray | None = None
+    ) -> None:
         self.model, grid = pool.scorer.model, pool.scorer.grid
         self.points, self.references = grid.points(points), references
         self.thetas = unit(self.points[:, 3:])
         self.grams, self.drifts = pool.at(points // len(grid.thetas))
+        self._averaged, self._counts = pool.averaged, counts
+        self._trials = 1 if counts is None else counts.sum()
+        self._excess = np.zeros((pool.count, 0)) if counts is None else pool.excess_over(counts) / self._trials
         # Newton's method needs only the columns [E, L], of which there are types + 2.
         count, types = self.thetas.shape
         mixing = np.zeros((count, types, 3, types + 2))
@@ -44,8 +55,8 @@ class MasterProblem:
         trend = _mix(shares, self._trends)
         root = np.linalg.inv(np.linalg.cholesky(_mix(shares, self._squares) - trend.mT @ trend))
         solved = root.mT @ (root @ self._contrasts)
-        variance = (solved * self._contrasts).sum(axis=(1, 2))
-        solved /= np.sqrt(variance)[:, None, None]
+        variance, scaling = _variance(self._contrasts.T @ solved, self.model.optimality)
+        solved = solved @ scaling
         # Each design's Gram matrix of [E, L, S] times the mixture's solution: its rows for S, then the rest.
         fitted = trend @ solved
         misfit = _times(self._trends, solved) - fitted[:, None]
@@ -53,8 +64,15 @@ class MasterProblem:
         gradients = np.einsum("njpr,npr->nj", rest, solved)
         factor = np.concatenate([misfit, _times_left(root, rest)], axis=2) * np.sqrt(weights)[:, None, None, None]
         factor = factor.swapaxes(0, 1).reshape(len(shares), -1)
-        curvature = 2 * factor @ factor.T - gradients.T * weights @ gradients
-        return -np.log(variance * self.references), gradients, curvature
+        if self.model.optimality == "D":
+            changes = _times_left(solved.mT, rest) * np.sqrt(solved.shape[2] * weights)[:, None, None, None]
+            changes = changes.swapaxes(0, 1).reshape(len(shares), -1)
+            curvature = 2 * factor @ factor.T - changes @ changes.T
+        else:
+            curvature = 2 * factor @ factor.T - gradients.T * weights @ gradients
+        stiffness = COUNT_PENALTY * self._excess @ self._excess.T
+        logs = -np.log(variance * self.references) - shares @ stiffness @ shares / 2
+        return logs, gradients - stiffness @ shares, curvature + stiffness
 
     def solve(self, start: np.ndarray, tolerance: float) -> Mixture:
         """A primal-dual interior-point method, from near the shares `start`, to a relative `tolerance`.
@@ -87,30 +105,46 @@ class MasterProblem:
             gains = weights @ gradients
             if gains.max() - gains @ shares + weights @ logs - logs.min() < tolerance:
                 break
-        certificate = self._certificate(shares, weights * np.exp(logs.min() - logs))
-        return Mixture(shares, float(np.exp(logs.min())), certificate, taken)
+        weights = weights * np.exp(logs.min() - logs)
+        excess = shares @ self._excess
+        level, penalty = float(np.exp(logs.min())), float(COUNT_PENALTY * excess @ excess / 2)
+        by_count = -COUNT_PENALTY * excess / self._trials * level * np.exp(penalty) / weights.sum()
+        return Mixture(shares, weights / weights.sum(), level, penalty, by_count, taken)
 
-    def _certificate(self, shares: np.ndarray, weights: np.ndarray) -> Certificate:
-        drift = _mix(shares, self.drifts)
-        by_column, covariance = estimators(
-            self.model.contrast_matrix, _mix(shares, self.grams) - drift.mT @ drift, self.thetas
-        )
-        by_column /= np.trace(covariance, axis1=1, axis2=2)[:, None, None]
-        count, _, rows = by_column.shape
-        by_type = by_column.reshape(count, -1, 3, rows)
-        by_drift = (drift @ by_column).reshape(count, self.model.experiment.runs, -1, rows)
-        scans = self.model.experiment.scans
-        series = [
-            self.model.drift_basis(scans, rho) @ each for rho, each in zip(self.points[:, 0], by_drift, strict=True)
-        ]
-        return Certificate(
+    def certificate(self, mixture: Mixture) -> Certificate:
+        """The multipliers with which each point's quadratic is the tangent of its Phi at the mixture."""
+        count, experiment = len(self.points), self.model.experiment
+        drift = _mix(mixture.shares, self.drifts)
+        grams = _mix(mixture.shares, self.grams) - drift.mT @ drift
+        by_column, covariance = estimators(self.model.contrast_matrix, grams, self.thetas)
+        variance, scaling = _variance(covariance, self.model.optimality)
+        by_column = by_column @ scaling / np.sqrt(variance)[:, None, None]
+        by_type = by_column.reshape(count, experiment.types, 3, -1)
+        by_run = (drift @ by_column).reshape(count, experiment.runs, -1, by_type.shape[3])
+        bases = np.array([self.model.drift_basis(experiment.scans, rho) for rho in self.points[:, 0]])
+        certificate = Certificate(
             self.points.astype(float),
-            weights / weights.sum(),
+            mixture.weights,
             self.references,
             by_type[:, :, 0].copy(),
             -np.einsum("nq,nqar->nar", self.thetas, by_type[:, :, 1:]),
-            np.array(series),
+            bases[:, None] @ by_run,
+            np.ones(count, dtype=bool) if self._averaged else None,
         )
+        if self._counts is None:
+            return certificate
+        return replace(certificate, counts=self._counts, count_multipliers=mixture.count_multipliers)
+
+
+def _variance(covariance: np.ndarray, optimality: str) -> tuple[np.ndarray, np.ndarray]:
+    """1 / Phi for each covariance; and a matrix K such that the gradient of log Phi is X K K' X', X being M^-1 C'."""
+    rows = covariance.shape[1]
+    if optimality == "D":
+        root = np.linalg.cholesky(covariance)
+        variance = np.exp(2 * np.log(np.diagonal(root, axis1=1, axis2=2)).mean(axis=1))
+        return variance, np.linalg.inv(root).mT / np.sqrt(rows)
+    variance = np.trace(covariance, axis1=1, axis2=2)
+    return variance, np.eye(rows) / np.sqrt(variance)[:, None, None]
 
 
 def _mix(shares: np.ndarray, matrices: np.ndarray) -> np.ndarray:

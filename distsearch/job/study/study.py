@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from distsearch.errors import InputError
+from distsearch.fmri.bound import why_no_ceilings
 from distsearch.fmri.criteria import CRITERIA, Criterion, Frame
 from distsearch.fmri.designs.glm_baseline import GlmBaseline
 from distsearch.fmri.designs.slots.space import SlotSpace
@@ -126,7 +127,7 @@ def _check_provable(criterion: Criterion) -> None:
             f'optima.prove: proves min-RE, which criterion = "{criterion.name}" does not have. Remove it, or use '
             'criterion = "maximin-efficient"'
         )
-    if reason := criterion.why_no_bound():
+    if reason := criterion.why_no_bound() or why_no_ceilings(criterion.designs.model):
         raise InputError(f"optima.prove: the local optima of this job cannot be bounded; remove it. {reason}")
 
 

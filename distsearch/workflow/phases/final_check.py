@@ -178,7 +178,7 @@ def conclude(
             f"{key}: no design was found that can estimate every condition for every response shape. {mend}"
         )
     tables = _stored_table(study.frame.layout, table) if table else {}
-    summary = with_proof(study, best.summary, state.bound).noting("optima-beaten", notes)
+    summary = with_proof(study, best.summary, state.bound, designs[0]).noting("optima-beaten", notes)
     summary = summary.noting("over-limit", _limit_notes(study.designs, listed, designs, finished))
     summary = summary.noting("fewer-designs", _count_notes(options.designs, max(len(searched), 1), asked))
     if finished:
@@ -209,7 +209,7 @@ def conclude(
         history=state.history(),
         phi=best.phi,
         efficiency=best.efficiency,
-        certificate=vars(state.bound.certificate) if state.bound else None,
+        certificate=state.bound.certificate.stored() if state.bound else None,
         ceilings=vars(state.ceilings) if state.ceilings else {},
         **tables,
     )

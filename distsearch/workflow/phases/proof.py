@@ -3,18 +3,20 @@
 import os
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from distsearch.errors import InputError
 from distsearch.evaluation.glm_gain import least_gain
-from distsearch.fmri.bound import Bound, Ceilings, Certificate, Pricing, Prover, price, recheck, tighten
+from distsearch.fmri.bound import Bound, Ceilings, Certificate, Pricing, Prover, Scope, price, recheck, tighten
+from distsearch.fmri.bound.limits import is_short
+from distsearch.fmri.bound.scope import UNCONSTRAINED
 from distsearch.fmri.criteria import Aim, Criterion, Findings
 from distsearch.fmri.designs.pattern_statistics import REVISION
-from distsearch.fmri.designs.slots.scorer import SlotScorer
+from distsearch.fmri.designs.slots.space import SlotSpace
 from distsearch.fmri.model.glm_metrics import glm_metrics
-from distsearch.fmri.model.parameters import Grid
+from distsearch.fmri.model.parameters import Grid, unit
 from distsearch.fmri.model.scorer import EventScorer
 from distsearch.job.read import stored_study
 from distsearch.job.study.study import Study
@@ -23,16 +25,26 @@ from distsearch.runner.control import Control, Update
 from distsearch.store.result import load_result
 from distsearch.summary.precision import Proof
 from distsearch.summary.whole import Summary
+from distsearch.wording import listing
 from distsearch.workflow.stored_lists import has_lists, list_faults
 
 PHASE = "bound"
 
 
-def prove(criterion: Criterion, found: Findings, control: Control, pricing: Pricing | None = None) -> Bound | None:
-    """Find the job's bound, on the root. If interrupted, it ends early with one that is true but looser."""
-    aim = criterion.aim(found)
+def prove(
+    criterion: Criterion, found: Findings, control: Control, pricing: Pricing | None = None, is_free: bool = False
+) -> Bound | None:
+    """Find the job's bound, on the root. If interrupted, it ends early with one that is true but looser.
+
+    With `is_free` it holds for designs that break the job's constraints too.
+    """
+    aim, slots = criterion.aim(found), criterion.frame.slots
+    assert slots
+    scope = Scope.of(aim.grid, aim.reference, UNCONSTRAINED if is_free else slots.constraints)
+    if _is_over_all_directions(criterion):
+        scope = scope.with_equal_amplitudes(slots.model)
     bound = None
-    for rounds, bound in enumerate(tighten(SlotScorer(criterion.designs.model, aim.grid), aim.reference, pricing), 1):
+    for rounds, bound in enumerate(tighten(slots.model, scope, pricing), 1):
         control.observer.update(Update(PHASE, rounds, None, "rounds", bound.value))
         if control.interrupted():
             break
@@ -45,12 +57,38 @@ def prove_together(criterion: Criterion, found: Findings, control: Control) -> B
     return control.comm.broadcast(bound)
 
 
-def with_proof(study: Study, summary: Summary, bound: Bound | None) -> Summary:
-    if bound is None or summary.value is None:
+def _is_over_all_directions(criterion: Criterion) -> bool:
+    """Whether it is a worst case over every direction, of which its grid is only a sample."""
+    return criterion.is_min_phi and criterion.estimates_shape
+
+
+def with_proof(study: Study, summary: Summary, bound: Bound | None, design: np.ndarray | None) -> Summary:
+    slots = study.frame.slots
+    if bound is None or summary.value is None or design is None or slots is None:
         return replace(summary, bound_note=study.criterion.why_no_bound() or "No bound was computed.")
-    caveat = "The bound ignores the constraints, so it is looser: the true gap is smaller."
-    proof = Proof(upper_bound=bound.value, gap=1 - summary.value / bound.value)
-    return replace(summary, proof=proof, bound_note=caveat if study.designs.has_constraints else None)
+    value, points = summary.value, bound.certificate.points
+    if _is_over_all_directions(study.criterion) and study.model.regressors > 2:
+        # The grid may lack equal amplitudes. Where the proof uses them, the design must answer for them too.
+        scorer = EventScorer(study.model, slots.events(design))
+        value = min([value, *(scorer.phi(Grid.at(point)).item() for point in points if not np.ptp(point[3:]))])
+    proof = Proof(upper_bound=bound.value, gap=1 - value / bound.value)
+    return replace(summary, proof=proof, bound_note=_caveat(slots, bound.certificate))
+
+
+def _caveat(slots: SlotSpace, certificate: Certificate) -> str | None:
+    """What is known to make the bound looser than it could be."""
+    experiment, rules = slots.model.experiment, slots.constraints
+    causes = []
+    if certificate.counts is None and certificate.shortest_gaps is None:
+        causes += ["ignores the constraints"] if slots.has_constraints else []
+    else:
+        ignored = [key for key in ("max_repeats", "max_gap", "not_first", "not_last") if getattr(rules, key)]
+        if certificate.is_averaged and len(set(rules.counts or ())) > 1:
+            ignored.append("how the counts differ")
+        causes += [f"ignores {listing(ignored)}"] if ignored else []
+    if certificate.band and is_short(experiment, certificate.band):
+        causes.append(f"follows only {certificate.band * experiment.isi:g} s of each response")
+    return f"The bound {', and '.join(causes)}, so it is looser: the true gap is smaller." if causes else None
 
 
 class Check(NamedTuple):
@@ -70,13 +108,17 @@ class GainCheck(Check):
         return abs(self.stored - self.computed) <= 0.02 * abs(self.computed)
 
 
-def _flat_indices(grid: Grid, points: np.ndarray) -> np.ndarray:
-    """Where in the grid each point is; -1 for one that is not on it."""
-    flat, found = np.zeros(len(points), dtype=np.int64), np.ones(len(points), dtype=bool)
-    for axis, part in zip((grid.rhos[:, None], grid.shapes, grid.thetas), np.split(points, [1, 3], 1), strict=True):
-        distances = np.abs(part[:, None] - axis).max(axis=2)
-        flat, found = flat * len(axis) + distances.argmin(axis=1), found & (distances.min(axis=1) < 1e-12)
-    return np.where(found, flat, -1)
+def _bound_again(study: Study, aim: Aim, stored: dict[str, Any], path: object) -> float:
+    """What the stored multipliers prove, if they take for granted only what the job does."""
+    if not (slots := study.frame.slots) or not study.criterion.bounded:
+        raise InputError(f"{path}: holds a certificate, and its job can have none; run it again")
+    certificate = Certificate(**stored)
+    value, grid = recheck(slots.model, certificate), aim.grid
+    if _is_over_all_directions(study.criterion):
+        grid = grid.with_thetas(grid.thetas, unit(np.ones((1, slots.model.regressors))))
+    if fault := Scope.of(grid, aim.reference, slots.constraints).overreach(slots.model.experiment, certificate):
+        raise InputError(f"{path}: {fault}; run it again")
+    return value
 
 
 def _ceilings_again(study: Study, stored: dict[str, np.ndarray], path: object) -> np.ndarray:
@@ -114,13 +156,11 @@ def verify(path: str | os.PathLike[str]) -> dict[str, Check]:
     if aim and summary.efficiency:
         checks["min_re"] = Check(summary.efficiency.min_re, aim.value(scorer))
     if result.certificate:
-        aim, certificate = aim or study.criterion.aim(Findings()), Certificate(**result.certificate)
+        bound = _bound_again(study, aim or study.criterion.aim(Findings()), result.certificate, path)
         if summary.proof:
-            checks["upper_bound"] = Check(summary.proof.upper_bound, recheck(study.model, certificate))
-        at = _flat_indices(aim.grid, certificate.points)
-        # A smaller reference only raises the bound; the table may have improved after the proof.
-        if (at < 0).any() or (certificate.references > (1 if aim.reference is None else aim.reference.flat[at])).any():
-            raise InputError(f"{path}: the certificate's points or references are not this job's; run it again")
+            checks["upper_bound"] = Check(summary.proof.upper_bound, bound)
+    elif summary.proof:
+        raise InputError(f"{path}: states a bound, and holds no certificate for it; run it again")
     if summary.efficiency and summary.efficiency.min_re_proven is not None:
         layout, ceilings = study.frame.layout, _ceilings_again(study, result.ceilings, path)
         computed = Aim(layout.whole, layout.on_whole_grid(ceilings)).value(scorer)

@@ -39,7 +39,7 @@ class RunState(State):
     ceilings: Ceilings | None = None
 
     def to_tree(self) -> dict[str, Any]:
-        bound = self.bound and vars(self.bound) | {"certificate": vars(self.bound.certificate)}
+        bound = self.bound and vars(self.bound) | {"certificate": self.bound.certificate.stored()}
         return super().to_tree() | {
             "job": json.dumps(self.job),
             "table": self.table and vars(self.table),
