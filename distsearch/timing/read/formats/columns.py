@@ -39,6 +39,7 @@ class Columns:
     run: int | None
     trial: int | None = None  # where a column marks the rows of each trial
     is_plan: bool = False  # whether distsearch wrote the table for a trial job
+    stimulus: int | None = None  # BIDS's stim_file
 
     def by_role(self) -> dict[str, list[int]]:
         roles = {role: [getattr(own, role) for own in self.events] for role in ("onset", "duration", "end")}
@@ -60,7 +61,9 @@ def choose_columns(table: Table, reading: Reading, notes: list[str]) -> Columns:
     if weight is not None and reading.weight_column is None and all(x is None for x in table.numbers(weight)):
         weight = None
     trial = titles.index("trial" if is_design else "trial_number") if is_plan else None
-    return Columns(events, weight, _column(table, "run", reading.run_column, notes), trial, is_plan)
+    return Columns(
+        events, weight, _column(table, "run", reading.run_column, notes), trial, is_plan, table.find("stim_file")
+    )
 
 
 def named_column(table: Table, title: str, option: str) -> int:
