@@ -8,7 +8,7 @@ import numpy as np
 
 from distsearch.draft.behaviour import says, words
 from distsearch.draft.blocks import TimedBlock
-from distsearch.timing.read.steps.cells import Event
+from distsearch.timing.read.steps.structure import Trial
 
 LEAST_SUCCESSIONS = 3  # times that one kind must have followed another, and no other, for that to be a rule
 _SHUFFLES = 400
@@ -149,14 +149,15 @@ def _partners(orders: list[Order]) -> list[dict[str, Any]]:
     return rules
 
 
-def has_planned_repeats(runs: list[list[Event]]) -> bool:
-    """Whether a condition's stimuli come again sooner than in any shuffle of them. If not, any order suits them."""
+def has_planned_repeats(runs: list[list[Trial]]) -> bool:
+    """Whether stimuli return in later trials sooner than in any shuffle of them. If not, any order suits them."""
     rng = np.random.default_rng(0)
     lags = np.zeros(1 + _SHUFFLES)  # summed, in the files and then in each shuffle
     for run in runs:
-        for name in sorted({event.condition for event in run if event.stimulus}):
-            places = np.flatnonzero([event.condition == name and event.stimulus != "" for event in run])
-            stimuli = np.unique([run[at].stimulus for at in places], return_inverse=True)[1]
+        shown = [event for trial in run for event in [each for each in trial if each.stimulus][:1]]
+        for name in sorted({event.condition for event in shown}):
+            places = np.flatnonzero([event.condition == name for event in shown])
+            stimuli = np.unique([shown[at].stimulus for at in places], return_inverse=True)[1]
             for number in range(len(lags)):
                 dealt = rng.permutation(stimuli) if number else stimuli
                 order = np.argsort(dealt, kind="stable")

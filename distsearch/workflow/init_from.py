@@ -11,7 +11,6 @@ import numpy as np
 
 from distsearch.draft.choices import Choices
 from distsearch.draft.job import Draft, draft_of, refusal
-from distsearch.draft.rules import has_planned_repeats
 from distsearch.draft.text import job_text
 from distsearch.errors import InputError
 from distsearch.fmri.designs.pattern_words import NOTICEABLE
@@ -63,7 +62,7 @@ def job_from_files(
     predictability = study.designs.describe(source_genes(draft.task, study.job.source).ravel())["predictability"]
     notes += source.notes + _search_notes(study.designs, predictability)
     present = f"a worst-case precision of {number(precision)} and a predictability of {predictability:z.1f}"
-    if has_planned_repeats(design.trials):
+    if draft.loses_repeats:
         del draft.fields["source"]
         notes.append(
             "Stimuli under stim_file come again sooner than by chance. The job does not keep those repeats, so it is "
