@@ -26,7 +26,7 @@ from distsearch.timing.read.steps.rules import Context
 from distsearch.timing.read.steps.runs import Found, check_parts
 from distsearch.timing.read.steps.summary import Summary, summarise
 from distsearch.timing.times import BOX_FORMATS, impulse_length, seconds_text
-from distsearch.wording import quoted, some
+from distsearch.wording import counted, quoted, some
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,15 +84,19 @@ def _as_run(run: Events, conditions: Sequence[str], place: str) -> Run:
 def _read_trials(found: Found, job: Expected, source: str, context: Context) -> tuple[list[Run], list[Events]]:
     notes = context.notes
     runs, conditions = _under_job_names(found, job, context)
-    if len(runs) not in (1, len(job.scans)):
+    if len(runs) not in ((1, len(job.scans)) if job.slots else range(1, len(job.scans) + 1)):
+        allowed = "a single run or as many as" if job.slots else "no more than"
         raise InputError(
-            f"{source}: {len(runs)} runs, but the job has {len(job.scans)}. Give a single run or as many as the job "
-            "has, or use `distsearch score`, which needs no job."
+            f"{source}: {len(runs)} runs, but the job has {len(job.scans)}. Give {allowed} the job has, or use "
+            "`distsearch score`, which needs no job."
         )
     runs = _with_impulses(checked_runs(runs, conditions, job.conditions, context), job, found.format, notes)
     modulators = _modulators([run.events for run in runs], job, found, notes)
     events = [as_events(run.events, job.conditions, modulators, n) for run, n in zip(runs, job.scans, strict=False)]
-    if len(runs) < len(job.scans):
+    if len(runs) < len(job.scans) and not job.slots:
+        lengths = f", with the length of the job's first {counted(len(runs), 'run')}" if len(set(job.scans)) > 1 else ""
+        notes.append(f"The files hold {len(runs)} of the job's {len(job.scans)} runs. Only those are scored{lengths}.")
+    elif len(runs) < len(job.scans):  # a slot job shows one sequence in every run
         shifts = [offset - job.offsets[0] for offset in job.offsets]
         moved = f", shifted by {', '.join(map(seconds_text, shifts[1:]))} s" if any(shifts) else ""
         notes.append(f"The files hold one run and the job has {len(shifts)}. It is taken as run 1 and repeated{moved}.")

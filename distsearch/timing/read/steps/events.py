@@ -193,7 +193,7 @@ def final_notes(runs: Sequence[Events], conditions: Sequence[str], context: Cont
         absent = [name for label, name in enumerate(conditions, 1) if label not in run.labels]
         if absent := [name for name in absent if not job or name in job.shown]:
             notes.append(f"Run {number} has no trials of {some(absent)}.")
-    seconds = job.seconds if job else [run.scans * context.tr for run in runs]
+    seconds = job.seconds[: len(runs)] if job else [run.scans * context.tr for run in runs]
     return _brief(notes + boundary_notes(runs, context.tr, seconds, in_job=bool(job)))
 
 
