@@ -1,11 +1,17 @@
 """AFNI's stim_times: a file for each condition, with a row for each run."""
 
+import numpy as np
+
+from distsearch.fmri.model.glm import Glm
+from distsearch.fmri.model.glm_run import peak_heights
+from distsearch.fmri.model.time_course import TimeCourse
 from distsearch.timing.times import IMPULSE_SECONDS, seconds_text
 from distsearch.timing.write.schedule import ScheduledEvent
 from distsearch.timing.write.writer import Files, Writer, table_bytes
 
 # UBLOCK divides AFNI's curve by its area of 5.1186 s, so an impulse that counts as 1 s peaks at 1 / 5.1186.
 _IMPULSE_MODEL = f"UBLOCK({IMPULSE_SECONDS:g},0.1954)"
+_BLOCK = "UBLOCK({d})"
 
 
 class AfniWriter(Writer):
@@ -14,7 +20,7 @@ class AfniWriter(Writer):
     def files(self) -> Files:
         files = {}
         for name in self.schedule.names:
-            timed = self.schedule.needs_durations(name)
+            timed = self.schedule.needs_durations(name) and not self._course
             rows = [[self._entry(event, timed) for event in run.events(name)] for run in self.schedule.runs]
             # AFNI takes a file of one column for times across all runs; a star makes a second column.
             files[f"{self.spelt(name)}.1D"] = table_bytes((row + ["*"] * (2 - len(row)) for row in rows), " ")
@@ -49,18 +55,55 @@ class AfniWriter(Writer):
             f"In a contrast, multiply a modulator's weight by its standard deviation: {sds}.",
         ]
 
+    @property
+    def _course(self) -> TimeCourse | None:
+        return next((model for model in self.models if isinstance(model, TimeCourse)), None)
+
+    def model_notes(self) -> list[str]:
+        if course := self._course:
+            tents = f"'TENT({course.first:g},{course.lags[-1]:g},{len(course.lags)})'"
+            caveat = "" if course.has_tents else ", which is the same where onsets and scans lie on the steps"
+            return [f"The design was scored for {course.words}. In 3dDeconvolve, give every condition {tents}{caveat}."]
+        return [self._response_note(model) for model in self.models if isinstance(model, Glm)]
+
+    def _response_note(self, glm: Glm) -> str:
+        scored, form = f"The design was scored for {glm.words}", glm.response.afni
+        lacks = " AFNI has no derivative for it." if glm.derivative and not glm.response.afni_with_derivative else ""
+        if not form:
+            return f"{scored}, which AFNI does not have. The design may be less precise under another response."
+        if form == _BLOCK:
+            return f"{scored}.{lacks}"
+        form = (glm.derivative and glm.response.afni_with_derivative) or form
+        seconds = self._fixed_durations()
+        listed = ", ".join(f"{self.spelt(name)} '{form.format(d=seconds_text(own))}'" for name, own in seconds.items())
+        note = f"{scored}, which in 3dDeconvolve is {listed or repr(form.format(d='d'))}.{lacks}"
+        if len(set(seconds.values())) > 1:
+            heights = zip(seconds, peak_heights(glm.name, np.array(list(seconds.values()))), strict=True)
+            note += (
+                " AFNI scales each to a peak of 1, so in a contrast divide a condition's weight by the height that was "
+                f"scored: {', '.join(f'{self.spelt(name)} {height:.4g}' for name, height in heights)}."
+            )
+        return note
+
+    def _fixed_durations(self) -> dict[str, float]:
+        """Of the conditions whose events all last the same."""
+        names = [name for name in self.schedule.names if not self.schedule.needs_durations(name)]
+        return {name: min(own) for name in names if (own := self.schedule.durations_of(name))}
+
     def duration_notes(self) -> list[str]:
+        if self._course:
+            return []
         schedule, notes = self.schedule, []
         varied = [name for name in schedule.names if schedule.needs_durations(name)]
-        fixed = {
-            name: min(own) for name in schedule.names if name not in varied and (own := schedule.durations_of(name))
-        }
-        models = {name: f"UBLOCK({seconds_text(own)})" if own else _IMPULSE_MODEL for name, own in fixed.items()}
+        fixed = self._fixed_durations()
+        models = {name: _BLOCK.format(d=seconds_text(own)) if own else _IMPULSE_MODEL for name, own in fixed.items()}
         models |= dict.fromkeys(varied, "dmUBLOCK")
-        if varied or any(fixed.values()):
+        is_block = any(isinstance(model, Glm) and model.response.afni == _BLOCK for model in self.models)
+        if varied or any(fixed.values()) or is_block:
+            lead = "Give" if is_block or not self.models else "For AFNI's own BLOCK, which is another shape, give"
             listed = ", ".join(f"{self.spelt(name)} '{model}'" for name, model in models.items())
             notes.append(
-                f"Give these response models, whose height grows with the duration as it was scored: {listed}. "
+                f"{lead} these response models, whose height grows with the duration as it was scored: {listed}. "
                 "BLOCK(d,1) and SPMG1(d) scale every duration to one height, which changes a contrast between two."
             )
         if varied:

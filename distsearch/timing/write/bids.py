@@ -5,8 +5,11 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from distsearch.fmri.model.analysis import Analysis
+from distsearch.fmri.model.glm import Glm
+from distsearch.fmri.model.time_course import TimeCourse
 from distsearch.timing.write.bids_model import FMRIPREP_HIGH_PASS, stats_model
-from distsearch.timing.write.writer import Files, PlannedAnalysis, Row, TableWriter, table_bytes
+from distsearch.timing.write.writer import Files, PlannedAnalysis, Row, TableWriter, shift_advice, table_bytes
 
 _NILEARN_BINS = 50  # to a scan, by default. An impulse fills one of them
 _COLUMNS = {
@@ -20,6 +23,7 @@ class BidsWriter(TableWriter):
     of_modulators = (
         "Modulators are columns of raw values. They were scored centred, and divided by their standard deviation"
     )
+    program = "nilearn"
     default_task = "design"
     subfolder = "func/"
 
@@ -60,12 +64,25 @@ class BidsWriter(TableWriter):
             f'{self._model_path()} fits the job\'s contrasts with the response "{analysis.response}". '
             "Add your confounds to its X."
         )
+        if analysis.models and analysis.response not in [model.name for model in analysis.models]:
+            note += " That is not the model that was scored, which a Stats Model cannot name."
         if any(event.becomes for event in self.schedule.task_events):
             note += " Its contrasts of outcomes appear once the events are labelled."
         return [note, _drift_note(analysis.high_pass)]
 
+    def setting(self, model: Analysis) -> str | None:
+        if isinstance(model, Glm) and model.response.is_in_nilearn:
+            return f'give hrf_model="{model.name}"'
+        is_fir = isinstance(model, TimeCourse) and not model.has_tents
+        if isinstance(model, TimeCourse) and is_fir and model.step == self.schedule.tr:
+            return (
+                f'give hrf_model="fir" and fir_delays=range({len(model.lags)}). That is the model only for durations '
+                f"of 0, so set them to 0{shift_advice(model)}"
+            )
+        return None
+
     def duration_notes(self) -> list[str]:
-        if not self.schedule.mixes_impulses:
+        if not (self.schedule.mixes_impulses and all(model.has_shapes for model in self.models)):
             return []
         return [
             f"An impulse was scored as much as an event of 1 s, and the Stats Model scales it so: {self.impulses()}. "

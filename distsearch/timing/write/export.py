@@ -43,7 +43,7 @@ def export_schedules(
     concerned: dict[str, list[str]] = {}  # the subjects of each note
     with staged(folder, overwrite) as staging:
         for subject, schedule in schedules:
-            writer: Writer = resolve_name(WRITERS[format])(schedule, subject, task)
+            writer: Writer = resolve_name(WRITERS[format])(schedule, subject, task, analysis.models if analysis else ())
             own = [staging.add(writer.path(name), content) for name, content in writer.files().items()]
             for note in dict.fromkeys(writer.notes() + _neighbour_notes(own)):
                 concerned.setdefault(note, []).append(subject)

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from distsearch.fmri.model.events import TIME_SLACK
+from distsearch.fmri.model.time_course import TimeCourse
 from distsearch.timing.write.schedule import ScheduledRun
 from distsearch.timing.write.writer import BoxWriter, Files, Row, table_bytes
 
@@ -12,6 +13,12 @@ class OptseqWriter(BoxWriter):
 
     def files(self) -> Files:
         return {f"{tag}.par": table_bytes(self._rows(run), "\t") for tag, run in self.schedule.tagged_runs()}
+
+    def model_notes(self) -> list[str]:
+        notes = [f"The design was scored for {model.words}." for model in self.models]
+        if self.models and isinstance(course := self.models[0], TimeCourse) and not course.has_tents:
+            notes[0] += f" That is optseq2's --psdwin {course.first:g} {course.last:g} {course.step:g}."
+        return notes
 
     def _rows(self, run: ScheduledRun) -> Iterator[Row]:
         filled = 0.0

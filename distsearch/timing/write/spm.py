@@ -5,17 +5,32 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from distsearch.fmri.model.analysis import Analysis
+from distsearch.fmri.model.glm import Glm
+from distsearch.fmri.model.time_course import TimeCourse
 from distsearch.timing.times import DECIMALS
 from distsearch.timing.write.schedule import ScheduledRun
-from distsearch.timing.write.writer import Files, Writer
+from distsearch.timing.write.writer import Files, Writer, shift_advice
 
 
 class SpmWriter(Writer):
+    program = "SPM"
     if_empty = "It is left out, because SPM refuses an empty condition: adjust your contrasts."
     of_modulators = "Modulators are in pmod as standardised weights, with orthogonalisation off, as they were scored"
 
     def files(self) -> Files:
         return {f"{tag}_conditions.mat": _mat_file(self._variables(run)) for tag, run in self.schedule.tagged_runs()}
+
+    def setting(self, model: Analysis) -> str | None:
+        if isinstance(model, Glm) and model.response.spm:
+            return f"choose the basis {model.response.spm}, with {'Time' if model.derivative else 'No'} derivatives"
+        if isinstance(model, TimeCourse) and not model.has_tents:
+            return (
+                f"choose the basis Finite Impulse Response, with a Window length of {model.last - model.first:g} and "
+                f"an Order of {len(model.lags)}. That is the model only for durations of 0, so set them to 0"
+                f"{shift_advice(model)}"
+            )
+        return None
 
     def duration_notes(self) -> list[str]:
         return ["Times are in seconds, which the file cannot say: set 'Units for design' to Seconds in SPM."]

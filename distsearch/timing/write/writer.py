@@ -10,7 +10,9 @@ from functools import cached_property
 from pathlib import Path
 from typing import ClassVar
 
+from distsearch.fmri.model.analysis import Analysis
 from distsearch.fmri.model.events import TIME_SLACK
+from distsearch.fmri.model.time_course import TimeCourse
 from distsearch.timing.names import Spelling, on_one_line
 from distsearch.timing.times import boundary_notes, seconds_text
 from distsearch.timing.write.schedule import Schedule, ScheduledEvent, ScheduledTrial
@@ -24,9 +26,10 @@ Files = dict[str, bytes]  # by name
 class PlannedAnalysis:
     """What a job says of the analysis that is to come."""
 
-    response: str  # "spm" or "glover", with or without " + derivative"
+    response: str  # for a Stats Model: "spm" or "glover", with or without " + derivative"
     contrasts: list[tuple[str, dict[str, float]]]  # each one's text, and its weights that are not 0, by regressor
     high_pass: float | None  # a period in seconds
+    models: tuple[Analysis, ...] = ()  # the GLMs that the job names
 
 
 def table_bytes(rows: Iterable[Row], separator: str) -> bytes:
@@ -36,18 +39,25 @@ def table_bytes(rows: Iterable[Row], separator: str) -> bytes:
     return text.getvalue().encode()
 
 
+def shift_advice(course: TimeCourse) -> str:
+    """For a program whose window always begins at the onset."""
+    return f", and move every onset by {course.first:+g} s" if course.first else ""
+
+
 class Writer(ABC):
     """One design in one format: its files, and what someone must know before using them."""
 
+    program: ClassVar[str] = ""  # that analyses with these files
     if_early: ClassVar[str] = ""  # what the program does with an onset before the first scan
     if_empty: ClassVar[str] = ""  # what the files hold for a condition without events
     of_modulators: ClassVar[str] = ""  # how they hold modulators
     default_task: ClassVar[str] = ""
     subfolder: ClassVar[str] = ""  # of a subject's folder
 
-    def __init__(self, schedule: Schedule, subject: str = "", task: str = "") -> None:
-        """`subject` and `task` are BIDS labels for the files' names, or empty."""
+    def __init__(self, schedule: Schedule, subject: str = "", task: str = "", models: Sequence[Analysis] = ()) -> None:
+        """`subject` and `task` are BIDS labels for the files' names, or empty. `models` are the job's GLMs."""
         self.schedule = schedule
+        self.models = models
         self.subject = subject
         self.task = task or self.default_task
         kinds = [name for trial in schedule.trials for name in (trial.kind, trial.block_name) if name]
@@ -88,8 +98,22 @@ class Writer(ABC):
         notes = boundary_notes(timings, schedule.tr, [run.seconds for run in schedule.runs])
         if self.if_early and any((run.onsets < -TIME_SLACK).any() for run in timings):
             notes.append(self.if_early)
-        notes += self._condition_notes() + self.duration_notes()
+        notes += self._condition_notes() + self.model_notes() + self.duration_notes()
         return notes + self.modulator_notes() + self.value_notes() + list(schedule.notes)
+
+    def model_notes(self) -> list[str]:
+        """What to choose in the program that reads these files, for each GLM that the design was scored for."""
+        notes = []
+        for model in self.models if self.program else ():
+            advice = f"{self.program} has no such model, and the design may be less precise under another"
+            if setting := self.setting(model):
+                advice = f"In {self.program}, {setting}"
+            notes.append(f"The design was scored for {model.words}. {advice}.")
+        return notes
+
+    def setting(self, model: Analysis) -> str | None:
+        """A GLM in the program's own words, or None if it has no such model."""
+        return None
 
     def modulator_notes(self) -> list[str]:
         names = ", ".join(self.spelt(each.name) for each in self.schedule.modulators)
