@@ -13,8 +13,9 @@ from analysis.benchmark.responses import measured_phi, read_responses
 from analysis.output import markdown_table
 from distsearch import fit_noise, run
 from distsearch.fmri.model.events import Events
-from distsearch.fmri.model.glm_metrics import glm_metrics
+from distsearch.fmri.model.glm_metrics import glm_result
 from distsearch.fmri.model.model import Model
+from distsearch.fmri.model.power import PowerSettings
 from distsearch.job.read import load_study
 
 TASKS = ("slow-actions", "stop-signal", "reappraisal", "incentive-delay", "mixed-gambles", "go-nogo", "four-conditions")
@@ -99,8 +100,9 @@ def error_ratios(job: dict[str, Any], events: Events, rest: Rest) -> list[float]
     worst = []
     for setting in settings:
         assert setting
-        printed = glm_metrics(setting, [events], power={"tsnr": 100})["power"]["contrasts"]
-        ratios = real / [each["standard_error"] for each in printed]
+        printed = glm_result(setting, [events], power=PowerSettings(tsnr=100)).power
+        assert printed
+        ratios = real / np.array([each.answers.standard_error for each in printed.contrasts])
         worst.append(float(ratios[np.abs(ratios - 1).argmax()]))
     return worst
 

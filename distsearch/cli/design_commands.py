@@ -8,7 +8,18 @@ import typer
 
 from distsearch.cli.common import Cache, Force, Format, JobFile, Json, RunFolder, is_root, on_all_ranks, show
 from distsearch.cli.reading_options import Options, read_lines, with_reading_options
-from distsearch.cli.score_command import Alpha, Contrasts, Effect, People, Spread, Tr, TrialSpread, Tsnr, Verbose
+from distsearch.cli.score_command import (
+    Alpha,
+    Contrasts,
+    Effect,
+    Groups,
+    People,
+    Spread,
+    Tr,
+    TrialSpread,
+    Tsnr,
+    Verbose,
+)
 
 
 @with_reading_options
@@ -95,6 +106,7 @@ def evaluate(
     spread: Spread = None,
     alpha: Alpha = None,
     people: People = None,
+    groups: Groups = None,
     trial_spread: TrialSpread = None,
     verbose: Verbose = False,
     *,
@@ -107,7 +119,7 @@ def evaluate(
         from distsearch.workflow.evaluate import evaluate_controlled
 
         power = {"tsnr": tsnr, "effect": effect, "spread": spread, "alpha": alpha}
-        power |= {"people": people, "trial_spread": trial_spread}
+        power |= {"people": people, "groups": groups, "trial_spread": trial_spread}
         summary = evaluate_controlled(control, job, design, format, cache, bound, Reading.of(reading), power)
     lines = [*read_lines(summary.read), *summary_lines(summary, verbose)]
     show([json.dumps(summary.to_json(), indent=2)] if as_json else lines)

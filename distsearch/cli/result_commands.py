@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from distsearch.cli.common import Force, RunFolder, is_root, show
-from distsearch.cli.score_command import Alpha, Effect, People, Spread, TrialSpread, Tsnr
+from distsearch.cli.score_command import Alpha, Effect, Groups, People, Spread, TrialSpread, Tsnr
 from distsearch.errors import FAILED_CHECK
 
 
@@ -40,6 +40,7 @@ def report(
     spread: Spread = None,
     alpha: Alpha = None,
     people: People = None,
+    groups: Groups = None,
     trial_spread: TrialSpread = None,
 ) -> None:
     """Write DIR/report.html, and its figures as PNG and PDF."""
@@ -50,7 +51,8 @@ def report(
 
     if is_root():
         power = {"tsnr": tsnr, "effect": effect, "spread": spread, "alpha": alpha}
-        page, summary = write_page(folder, power | {"people": people, "trial_spread": trial_spread})
+        power |= {"people": people, "groups": groups, "trial_spread": trial_spread}
+        page, summary = write_page(folder, power)
         if lines := block_lines(people_needed(summary).blocks, Shown.USUALLY):
             show([*lines, ""])
         show([*(note.text for note in summary.notes if note.code == EDITED_JOB), f"Wrote {page}"])

@@ -23,9 +23,15 @@ TrialSpread = Annotated[
     float | None, typer.Option(metavar="PERCENT", help="For power and single trials: the SD of events' amplitudes.")
 ]
 People = Annotated[int | None, typer.Option(metavar="N", help="For power: the size of your group.")]
+Groups = Annotated[int | None, typer.Option(metavar="N", help="For power: 2 if the effect is between two groups.")]
 ModelName = Annotated[
-    str | None, typer.Option(metavar="NAME", help="The GLM that you fit, such as spm or 'fsl-gamma + derivative'.")
+    str | None, typer.Option(metavar="NAME", help="The GLM that you fit, such as spm, 'fsl-gamma + derivative' or fir.")
 ]
+Window = Annotated[
+    str | None, typer.Option(metavar="FIRST,LAST", help="For fir and tent: their lags; 0,20 by default.")
+]
+Step = Annotated[float | None, typer.Option(metavar="SECONDS", help="Between those lags; by default the TR.")]
+Runs = Annotated[str | None, typer.Option(metavar="HOW", help="For power: fitted apart, as by default, or together.")]
 SlowShare = Annotated[float | None, typer.Option(metavar="SHARE", help="The noise's slow part; 0.65 for a GLM.")]
 SlowSeconds = Annotated[float | None, typer.Option(metavar="SECONDS", help="Its time constant; 5 for a GLM.")]
 Rho = Annotated[str | None, typer.Option(metavar="R[,R]", help="Or AR(1) noise: its autocorrelation, or the range.")]
@@ -36,12 +42,22 @@ Recovery = Annotated[float | None, typer.Option(metavar="SECONDS", help="That lo
 Verbose = Annotated[bool, typer.Option("--verbose", help="Also say where the worst case lies.")]
 
 
+def _numbers(text: str | None, option: str, wanted: str) -> list[float] | None:
+    try:
+        return None if text is None else [float(part) for part in text.split(",")]
+    except ValueError:
+        raise typer.BadParameter(f"give {wanted}", param_hint=option) from None
+
+
 @with_reading_options
 def score(
     files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Timing files of one person, or a folder.")],
     tr: Tr = None,
     contrast: Contrasts = None,
     model: ModelName = None,
+    window: Window = None,
+    step: Step = None,
+    runs: Runs = None,
     slow_share: SlowShare = None,
     slow_seconds: SlowSeconds = None,
     rho: Rho = None,
@@ -53,6 +69,7 @@ def score(
     spread: Spread = None,
     alpha: Alpha = None,
     people: People = None,
+    groups: Groups = None,
     trial_spread: TrialSpread = None,
     saturation: Saturation = None,
     recovery: Recovery = None,
@@ -63,10 +80,8 @@ def score(
     reading: Options,
 ) -> None:
     """Score the design that you run now, from its timing files alone."""
-    try:
-        rhos = None if rho is None else [float(part) for part in rho.split(",")]
-    except ValueError:
-        raise typer.BadParameter("give a number, or two such as 0,0.5", param_hint="--rho") from None
+    rhos = _numbers(rho, "--rho", "a number, or two such as 0,0.5")
+    lags = _numbers(window, "--window", "two numbers of seconds, such as 0,20")
     if not is_root():
         return
     from distsearch.cli.progress import showing_progress
@@ -79,7 +94,8 @@ def score(
             files, tr, contrasts=contrast, rho=rhos, drift_order=drift_order, high_pass=high_pass,
             known_shape=known_shape, tsnr=tsnr, effect=effect, spread=spread, alpha=alpha, format=format,
             reading=reading, observer=observer, model=model, slow_share=slow_share, slow_seconds=slow_seconds,
-            saturation=saturation, recovery=recovery, trial_spread=trial_spread, people=people,
+            saturation=saturation, recovery=recovery, trial_spread=trial_spread, people=people, groups=groups,
+            window=lags, step=step, runs=runs,
         )  # fmt: skip
     summary = Summary.from_json(metrics)
     lines = [*read_lines(summary.read), *summary_lines(summary, verbose), "", _NEXT]

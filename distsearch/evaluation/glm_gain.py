@@ -10,7 +10,7 @@ from distsearch.fmri.designs.glm_baseline import GlmBaseline
 from distsearch.fmri.model.events import Events
 from distsearch.job.study.study import Study
 from distsearch.summary.gain import ContrastGain, GainRange, RandomGain, SourceGain, Standing
-from distsearch.summary.glm import GlmResult
+from distsearch.summary.glm import GlmResult, ModelGain
 
 
 def _extremes(values: np.ndarray, yardstick: np.ndarray) -> GainRange:
@@ -55,10 +55,11 @@ def over_random(study: Study, runs: list[Events], glm: GlmResult, earlier: GlmRe
     """`glm` with the gains of the design and of each contrast. Those of an `earlier` one are kept if they can be."""
     baseline = baseline_of(study)
     if earlier and earlier.over_random and len(earlier.over_random.random_phi) == baseline.grid.size:
-        whole, gains = earlier.over_random, [each.gain for each in earlier.contrasts]
+        whole, gains, models = earlier.over_random, [each.gain for each in earlier.contrasts], earlier.models
     else:
         phi, contrast_phi = baseline.score(runs)
         gains = list(map(_extremes, contrast_phi.T, np.median(baseline.contrast_phi, axis=0).T))
+        models = _by_model(baseline, phi)
         best = int(ratios(baseline.phi, baseline.median_phi).min(axis=1, initial=np.inf).argmax())
         predictability = study.designs.describe(baseline.designs[best])["predictability"]
         whole = RandomGain(
@@ -70,7 +71,15 @@ def over_random(study: Study, runs: list[Events], glm: GlmResult, earlier: GlmRe
             random_phi=baseline.median_phi.tolist(),
         )
     contrasts = [replace(each, gain=gain) for each, gain in zip(glm.contrasts, gains, strict=True)]
-    return replace(glm, contrasts=contrasts, over_random=whole)
+    return replace(glm, contrasts=contrasts, over_random=whole, models=models)
+
+
+def _by_model(baseline: GlmBaseline, phi: np.ndarray) -> list[ModelGain] | None:
+    """None unless the job has a list of models."""
+    analyses = baseline.setting.model.analyses
+    own, medians = (np.split(each, len(analyses)) for each in (phi, baseline.median_phi))
+    gains = zip(analyses, map(_extremes, own, medians), strict=True)
+    return [ModelGain(model=analysis.name, gain=gain) for analysis, gain in gains] if analyses[1:] else None
 
 
 def over_source(study: Study, runs: list[Events], source: list[Events], glm: GlmResult) -> SourceGain:

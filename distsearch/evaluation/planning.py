@@ -23,7 +23,7 @@ def comparable_metrics(summary: Summary) -> Row:
     """What a plan keeps of a finished search's summary. Slot jobs have no GLM, and so no saturation."""
     glm, power = summary.glm, _group_power(summary)
     outcomes = {AS_GIVEN: _outcome(summary, saturated=True, with_trial_spread=True)}
-    has_saturation = glm and glm.hrf.saturation > 0
+    has_saturation = glm and glm.hrf and glm.hrf.saturation > 0
     has_trial_spread = power and power.trial_spread
     if has_saturation:
         outcomes[NO_SATURATION] = _outcome(summary, saturated=False, with_trial_spread=True)
@@ -40,9 +40,10 @@ def comparable_metrics(summary: Summary) -> Row:
             entry |= {"precision": each.precision, "saturated_precision": each.saturated_precision}
     if power:
         row["power"] = {key: getattr(power, key) for key in ("tsnr", "effect", "spread", "alpha", "people")}
+        row["power"]["groups"] = power.groups or 1
         for entry, own in zip(contrasts, power.contrasts, strict=True):
             entry["people"] = own.answers.people
-            if own.glm:
+            if own.glm and glm and glm.hrf:
                 entry["people_at_least_capture"] = own.glm.people_at_least_capture
     return row | ({"single_trials": glm.single_trials.to_json()} if glm and glm.single_trials else {})
 
@@ -66,12 +67,21 @@ def _outcome(summary: Summary, saturated: bool, with_trial_spread: bool) -> Row:
         for capture, each in zip(captures, power.contrasts, strict=True):
             error = each.glm.noise_error if each.glm and not with_trial_spread else each.answers.standard_error
             sizes.append(power.effect / np.hypot(power.spread, error / capture) if error and capture > 0 else 0)
-        outcome |= {"effect_size": float(min(sizes)), "people": people_needed(min(sizes), power.alpha)}
+        outcome |= {
+            "effect_size": float(min(sizes)),
+            "people": people_needed(min(sizes), power.alpha, power.groups or 1),
+        }
     return outcome
 
 
-def scanner_hours(people: int | None, minutes: float, setup_minutes: float) -> float | None:
-    return None if people is None else people * (minutes + setup_minutes) / 60
+def groups_of(row: Row) -> int:
+    """A row that an earlier release stored is for one."""
+    return int(row["power"].get("groups", 1))
+
+
+def scanner_hours(row: Row, people: int | None, setup_minutes: float) -> float | None:
+    """For so many people in each group."""
+    return None if people is None else people * groups_of(row) * (row["minutes"] + setup_minutes) / 60
 
 
 @dataclass(frozen=True)
@@ -147,8 +157,8 @@ def _answer(scenario: dict[str, float], rows: list[Row], noise: SearchNoise, set
         if not by_power:
             return cost(row, AS_GIVEN, False) / noise.margin("precision")
         size = row["outcomes"][AS_GIVEN]["effect_size"] * noise.margin("effect_size")
-        people = people_needed(size, row["power"]["alpha"])
-        return (_is_enough(row, people) and scanner_hours(people, row["minutes"], setup_minutes)) or np.inf
+        people = people_needed(size, row["power"]["alpha"], groups_of(row))
+        return (_is_enough(row, people) and scanner_hours(row, people, setup_minutes)) or np.inf
 
     best = best_under(AS_GIVEN)
     level = cost(best, AS_GIVEN, by_power) * (1 + 1e-9)

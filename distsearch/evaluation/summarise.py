@@ -7,14 +7,14 @@ from typing import Any
 from distsearch.fmri.model.contrast_metrics import contrast_metrics
 from distsearch.fmri.model.cut_off import cut_off_notes
 from distsearch.fmri.model.events import Events
-from distsearch.fmri.model.glm_metrics import GlmSetting, capture_notes, glm_metrics
+from distsearch.fmri.model.glm_metrics import GlmSetting, capture_notes, glm_result, lost_lag_notes
+from distsearch.fmri.model.glm_power import missing_run_notes
 from distsearch.fmri.model.model import Model
 from distsearch.fmri.model.parameters import ParameterSpace
-from distsearch.fmri.model.power import power_metrics
+from distsearch.fmri.model.power import PowerSettings, power_metrics
 from distsearch.fmri.model.scorer import EventScorer
 from distsearch.fmri.model.worst_case import Examination, examine_all
-from distsearch.summary.contrasts import ContrastResult, Power
-from distsearch.summary.glm import AssumedNoise, GlmResult
+from distsearch.summary.glm import AssumedNoise
 from distsearch.summary.precision import Point, WorstCase
 from distsearch.summary.whole import Order, Summary
 
@@ -61,14 +61,14 @@ def outline(setting: Setting, runs: list[Events], order: Order) -> tuple[Summary
 
 def explained(setting: Setting, runs: list[Events], summary: Summary) -> Summary:
     """An outline with the contrasts, the GLM's figures and the power. Any that it has already are replaced."""
-    model, space = setting.model, setting.space
-    contrasts = contrast_metrics(model, runs, space, setting.names, summary.worst_case.worst.to_json())
-    summary = replace(summary, contrasts=[ContrastResult.from_json(each) for each in contrasts], power=None)
+    power = PowerSettings(**setting.power) if setting.power else None
+    contrasts = contrast_metrics(setting.model, runs, setting.space, setting.names, summary.worst_case.worst)
+    summary = replace(summary, contrasts=contrasts, power=None)
     if setting.glm:
-        glm = glm_metrics(setting.glm, runs, setting.names, setting.power)
-        summary = replace(summary, glm=GlmResult.from_json(glm)).noting("poor-capture", capture_notes(glm))
+        glm = glm_result(setting.glm, runs, setting.names, power)
+        summary = replace(summary, glm=glm).noting("poor-capture", capture_notes(glm))
+        summary = summary.noting("lost-lags", lost_lag_notes(setting.glm, runs))
+        summary = summary.noting("missing-runs", missing_run_notes(glm.power) if glm.power else [])
     if summary.glm and summary.has_one_analysis:
         return replace(summary, power=summary.glm.power)
-    if setting.power:
-        return replace(summary, power=Power.from_json(power_metrics(contrasts, **setting.power)))
-    return summary
+    return replace(summary, power=power_metrics(contrasts, power)) if power else summary

@@ -31,4 +31,6 @@ def in_first_edition(job: Job) -> Job:
     """The job as an earlier release would take it. Slot jobs have no editions."""
     if not isinstance(job, TrialJob):
         return job
-    return job.model_copy(update={"constraints": job.constraints.model_copy(update={"edition": FIRST_EDITION})})
+    rules = job.constraints.model_copy(update={"edition": FIRST_EDITION})
+    noise = job.noise.model_copy(update={"rho_is_stated": False}) if job.noise.rho_is_stated else job.noise
+    return job.model_copy(update={"constraints": rules, "noise": noise})

@@ -10,12 +10,13 @@ from distsearch.job.read import read_job
 Dump = dict[str, Any]
 
 _SECTIONS = ("power", "report", "source")
-_HRF_KEYS = ("saturation", "recovery")
+_KEYS = {"hrf": ("saturation", "recovery"), "analysis": ("runs",)}
 
 
 def with_figure_keys(job: Dump, edited: Dump) -> Dump:
     """A job's dump in which those keys are as in `edited`."""
-    return _taking(job, edited, _SECTIONS) | {"hrf": _taking(job["hrf"], edited["hrf"], _HRF_KEYS)}
+    sections = [name for name in _KEYS if name in job and name in edited]
+    return _taking(job, edited, _SECTIONS) | {name: _taking(job[name], edited[name], _KEYS[name]) for name in sections}
 
 
 def _taking(own: Dump, other: Dump, keys: tuple[str, ...]) -> Dump:

@@ -8,11 +8,14 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from distsearch.fmri.criteria import CRITERIA
-from distsearch.report.sentences import fit_name, gain_percent, glm_name, score
+from distsearch.job.schema.common import AnalysisSection
+from distsearch.job.study.analysis import analyses_of
+from distsearch.report.sentences import fit_name, gain_percent, score
 from distsearch.report.style import PALETTE, new_figure, plot_text, save_figure
 from distsearch.report.terminal import aligned, printable
 from distsearch.store.atomic import cannot_write
 from distsearch.store.comparison import Comparison, Entry, Measure
+from distsearch.wording import listing
 
 _LONGEST_LABEL = 44
 _COLOURS = {"result": PALETTE[0], "own": PALETTE[1], "source": PALETTE[1], "other": PALETTE[2]}
@@ -56,8 +59,11 @@ def _gain_lines(comparison: Comparison) -> list[str]:
     columns: dict[str, Callable[[Entry], str]] = {"least gain": partial(at, 0), "median": partial(at, 50)}
     if _lengths_differ(comparison):
         columns["least gain a minute"] = lambda entry: at(0, entry, _time_ratio(entry, comparison))
-    analysis = glm_name(comparison.job.get("analysis", {}).get("model", "spm"))
-    heading = f"Designs by their least gain over this job's random designs, whichever the shape, in {analysis}."
+    section = AnalysisSection(**comparison.job.get("analysis", {"model": "spm"}))
+    analyses = analyses_of(section, comparison.job["experiment"]["tr"])
+    shape = ", whichever the shape," if analyses[0].has_shapes else ""
+    words = listing([each.words for each in analyses])
+    heading = f"Designs by their least gain over this job's random designs{shape} in {words}."
     return [heading, *_table(comparison, "gain", columns)]
 
 

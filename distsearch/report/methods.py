@@ -47,11 +47,13 @@ def _search(study: Study, summary: Summary, version: str) -> str:
 
 def _model(study: Study, summary: Summary) -> str:
     shapes, noise = f"{study.job.hrf.family} family; {sentences.shapes(study.job.hrf)}", sentences.noise(summary.noise)
-    if summary.has_one_analysis:
-        return (
-            f"Designs were evaluated for a general linear model ({study.model.analysis.words}), assuming {noise}. The "
-            f"true haemodynamic response function (HRF) was allowed to differ from the fitted one ({shapes})."
-        )
+    if summary.glm and summary.has_one_analysis:
+        glms = sentences.every_glm(summary.glm)
+        text = f"Designs were evaluated for a general linear model ({glms}), assuming {noise}."
+        if not summary.has_shapes:
+            return f"{text} No shape of the haemodynamic response was assumed, and each contrast counted at every lag."
+        allowed = "The true haemodynamic response function (HRF) was allowed to differ from the fitted one"
+        return f"{text} {allowed} ({shapes})."
     model = (
         "the nonlinear model of Kao et al. (2013), in which the response amplitudes are estimated together with "
         "the shape of the haemodynamic response function"
@@ -74,13 +76,13 @@ def _aim(study: Study, summary: Summary) -> str:
 def _gain(summary: Summary) -> str:
     if not ((glm := summary.glm) and glm.over_random) or glm.least_gain is None:
         return ""
-    shapes = "that range of HRFs"
-    if not summary.has_one_analysis:
-        shapes = f"true HRFs with {sentences.shapes(glm.hrf)}, in {sentences.noise(glm.noise)}"
+    shapes = " over that range of HRFs" if glm.hrf else ""
+    if glm.hrf and not summary.has_one_analysis:
+        shapes = f" over true HRFs with {sentences.shapes(glm.hrf)}, in {sentences.noise(glm.noise)}"
     return (
-        f"In {sentences.glm_name(glm.model)}, the design's precision differed from the median of "
+        f"In {sentences.every_glm(glm)}, the design's precision differed from the median of "
         f"{glm.over_random.random_designs:,} random designs under the same constraints by "
-        f"{sentences.gain_range(glm.over_random.gain)} over {shapes}."
+        f"{sentences.gain_range(glm.over_random.gain)}{shapes}."
     )
 
 

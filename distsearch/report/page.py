@@ -44,6 +44,7 @@ def write_report(
     alpha: float | None = None,
     people: int | None = None,
     trial_spread: float | None = None,
+    groups: int | None = None,
 ) -> Path:
     """Write `report.html` and `figures/` into a run's folder, and return the page's path.
 
@@ -55,9 +56,10 @@ def write_report(
         alpha: the two-sided significance level.
         people: a group size whose power is wanted.
         trial_spread: the SD of single events' amplitudes, in percent signal change.
+        groups: 2 if the effect is the difference between two groups; `people` are then for each.
     """
     power = {"tsnr": tsnr, "effect": effect, "spread": spread, "alpha": alpha}
-    return write_page(Path(folder), power | {"people": people, "trial_spread": trial_spread})[0]
+    return write_page(Path(folder), power | {"people": people, "groups": groups, "trial_spread": trial_spread})[0]
 
 
 def write_page(folder: Path, power: PowerOptions) -> tuple[Path, Summary]:

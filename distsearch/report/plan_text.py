@@ -12,6 +12,7 @@ from distsearch.evaluation.planning import (
     Row,
     StudyPlan,
     cost,
+    groups_of,
 )
 from distsearch.fmri.model.glm_metrics import POOR_CAPTURE
 from distsearch.fmri.model.power import MOST_PEOPLE, POWER
@@ -45,7 +46,8 @@ def headline(answer: Answer) -> str:
     best = answer.best
     named = f"{label(best)}, with {counted(best['trials'], 'trial')}"
     if answer.by_power:
-        cost_words = f"{best['people']:,} people and {best['scanner_hours']:.1f} scanner hours"
+        people = "people in each of two groups" if groups_of(best) == 2 else "people"
+        cost_words = f"{best['people']:,} {people} and {best['scanner_hours']:.1f} scanner hours"
         text = f"The cheapest for {POWER:.0%} power: {named}. It needs {cost_words}."
     elif best["outcomes"][AS_GIVEN]["precision"]:
         text = f"The most precise for its time: {named}."
@@ -127,9 +129,10 @@ def notes(plan: StudyPlan) -> list[str]:
     first = plan.searched[0]
     lines = []
     if plan.has_power:
+        per_group = ", and for each of two groups" if groups_of(first) == 2 else ""
         lines.append(
-            f"People are for the hardest contrast. Each takes {plan.setup_minutes:g} minutes of scanner time beside "
-            "the task (--setup-minutes)."
+            f"People are for the hardest contrast{per_group}. Each takes {plan.setup_minutes:g} minutes of scanner "
+            "time beside the task (--setup-minutes)."
         )
         if first["model"] and not any(NO_TRIAL_SPREAD in row["outcomes"] for row in plan.searched):
             lines.append("The job has no power.trial_spread, so the people needed are a best case.")

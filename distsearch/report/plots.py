@@ -116,9 +116,13 @@ def predicted_responses(model: Model, run: Events, labels: list[Label], shapes: 
 def _draw_hrfs(axes: Axes, model: Model, shapes: np.ndarray) -> None:
     lags = np.linspace(0, HRF_SECONDS, 321)
     curves = true_responses(model.family, shapes, lags)
-    axes.plot(lags, curves[:-1].T, color="#bbbbbb", linewidth=0.7)[0].set_label("range of shapes")
-    axes.plot(lags, curves[-1], color="black", linewidth=1.8, label="worst-case shape")
-    if model.analysis.is_glm:
+    if model.analysis.has_shapes:
+        axes.plot(lags, curves[:-1].T, color="#bbbbbb", linewidth=0.7)[0].set_label("range of shapes")
+        axes.plot(lags, curves[-1], color="black", linewidth=1.8, label="worst-case shape")
+    else:
+        axes.plot(lags, model.curves(shapes[-1], lags), color=PALETTE[4], linewidth=0.7)[0].set_label("fitted curves")
+        axes.plot(lags, curves[-1], color="black", linewidth=1.8, label="SPM's response, for comparison")
+    if model.analysis.is_glm and model.analysis.has_shapes:
         fitted = model.curves(shapes[-1], lags)[:, 0]
         axes.plot(lags, fitted, color=PALETTE[4], linewidth=1.8, linestyle="--", label="the GLM's response")
     axes.legend(frameon=False)

@@ -8,7 +8,7 @@ from distsearch.evaluation.glm_gain import gain_of_runs
 from distsearch.job.study.source import source_of
 from distsearch.job.study.study import Study
 from distsearch.report.sections.blocks import Block, Section, Text, table_of
-from distsearch.report.sentences import LARGEST_FACTOR, analysis_of, gain_range, glm_name, score
+from distsearch.report.sentences import LARGEST_FACTOR, analysis_of, every_glm, gain_range, score
 from distsearch.store.result import Result
 from distsearch.summary.whole import Summary
 from distsearch.wording import number
@@ -33,9 +33,11 @@ def against_the_usual(study: Study, result: Result, summary: Summary, rivals: li
     notes += [text for each in rivals for text in (each.definition, *each.notes)]
     if glm:
         columns["Gain over random"] = [gain_range(gain_of_runs(study, study.designs.events(each))) for each in designs]
+        shapes = ", from the least favourable shape of response to the most" if glm.hrf else ""
+        same = " at the same shape" if glm.hrf else ""
         notes.append(
-            f"Gains are in {glm_name(glm.model)}, from the least favourable shape of response to the most. Each is "
-            "over the median of the random designs at the same shape, which is uncertain by about 1%."
+            f"Gains are in {every_glm(glm)}{shapes}. Each is over the median of the random designs{same}, which is "
+            "uncertain by about 1%."
         )
     else:
         columns["Trials"] = [f"{study.designs.trial_count(each):,}" for each in designs]

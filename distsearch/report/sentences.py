@@ -3,10 +3,10 @@
 import math
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 
-from distsearch.fmri.model.glm import GLMS
+from distsearch.fmri.model.analyses import analysis_named
 from distsearch.job.schema.common import HrfSection
 from distsearch.summary.gain import GainRange
-from distsearch.summary.glm import AssumedNoise, AssumedResponses
+from distsearch.summary.glm import AssumedNoise, AssumedResponses, GlmResult
 from distsearch.summary.whole import Summary
 from distsearch.wording import counted, listing, number, span
 
@@ -76,9 +76,19 @@ def gain_range(gain: GainRange) -> str:
     return " to ".join(dict.fromkeys(map(gain_percent, (gain.least_gain, gain.most_gain))))
 
 
-def glm_name(model: str) -> str:
-    """Such as "a GLM with SPM's response", for a job's name of it."""
-    return GLMS[model].words
+def glm_name(model: str, window: list[float] | None = None, step: float | None = None) -> str:
+    """Such as "a GLM with SPM's canonical HRF", for the keys of a job's [analysis]."""
+    return analysis_named(model, window, step).words
+
+
+def glm_words(glm: GlmResult) -> str:
+    """The GLM that the figures are for, which is the first of a list."""
+    return glm_name(glm.model, glm.window, glm.step)
+
+
+def every_glm(glm: GlmResult) -> str:
+    """The GLMs that the gains are over."""
+    return f"each of {listing([glm_name(each.model) for each in glm.models])}" if glm.models else glm_words(glm)
 
 
 def fit_name(estimates_shape: bool) -> str:
@@ -87,7 +97,7 @@ def fit_name(estimates_shape: bool) -> str:
 
 def analysis_of(summary: Summary) -> str:
     """The job's own analysis."""
-    return glm_name(summary.analysis) if summary.analysis in GLMS else fit_name(not summary.shape_known)
+    return glm_words(summary.glm) if summary.glm and summary.has_one_analysis else fit_name(not summary.shape_known)
 
 
 def shapes(hrf: AssumedResponses | HrfSection) -> str:

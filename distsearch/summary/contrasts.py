@@ -26,6 +26,7 @@ class Answers(Part):
     smallest_effect: float | None  # that one person's scans show with 80% power
     people: int | None  # needed for 80% power
     power: float | None  # with the people that the job has
+    reliability: float | None  # the share of the variance between people's estimates that is true
 
 
 class GlmAnswers(Part):
@@ -36,6 +37,21 @@ class GlmAnswers(Part):
     smallest_effect_at_least_capture: float | None
     people_at_least_capture: int | None
     power_at_least_capture: float | None
+    reliability_at_least_capture: float | None
+
+
+class MissingRuns(Part):
+    """Where runs are fitted apart, the shares of people who have runs that cannot estimate a contrast."""
+
+    share_short_of_a_run: float  # in one run or more
+    share_without_estimate: float  # in all. If that is everyone, the runs are fitted together
+
+
+class StreakEffect(Part):
+    """The longest series of a contrast's events that nothing interrupts."""
+
+    streak_events: int
+    streak_effect: float  # what the effect of one event comes to over it, with saturation
 
 
 class ContrastPower(Part):
@@ -43,6 +59,8 @@ class ContrastPower(Part):
     answers: Answers = flat()
     canonical: Answers | None = None  # for the nonlinear fit: if the response is SPM's, and is fitted as such
     glm: GlmAnswers | None = flat(default=None)
+    missing: MissingRuns | None = flat(default=None)
+    streak: StreakEffect | None = flat(default=None)
 
     @property
     def alternative(self) -> Answers | None:
@@ -54,6 +72,7 @@ class ContrastPower(Part):
             smallest_effect=self.glm.smallest_effect_at_least_capture,
             people=self.glm.people_at_least_capture,
             power=self.glm.power_at_least_capture,
+            reliability=self.glm.reliability_at_least_capture,
         )
 
 
@@ -67,4 +86,7 @@ class Power(Part):
     alpha: float
     trial_spread: float | None = None
     people: int | None
+    groups: int | None = None  # with 2, the effect is their difference, and people are for each
+    runs: str | None = None  # whether a GLM fits them "apart" or "together"
+    lag: float | None = None  # of a time course, the seconds after an onset at which it is tested
     contrasts: list[ContrastPower]

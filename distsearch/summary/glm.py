@@ -56,11 +56,23 @@ class SingleTrials(Part):
     lsa: float | None
     lss: float | None
     ridge: float | None
+    cut_off: int | None = None  # events that are not counted, as the run ends before their response has risen
+
+
+class ModelGain(Part):
+    """One model of a list."""
+
+    model: str
+    gain: GainRange = flat()
 
 
 class GlmResult(Part):
+    """Under a list of models, the gains are over all of them, and every other figure is for the first."""
+
     model: str  # in nilearn's spelling
-    hrf: AssumedResponses
+    window: list[float] | None = None  # of a time course
+    step: float | None = None
+    hrf: AssumedResponses | None = None  # a time course assumes no shape
     noise: AssumedNoise
     min_phi: float
     worst: Point
@@ -69,6 +81,7 @@ class GlmResult(Part):
     power: Power | None = None
     single_trials: SingleTrials | None = None
     over_random: RandomGain | None = flat(default=None)  # only a job has random designs
+    models: list[ModelGain] | None = None
 
     @property
     def least_gain(self) -> float | None:

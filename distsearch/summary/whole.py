@@ -102,6 +102,11 @@ class Summary(Part):
         """Whether `glm` is of the job's own analysis, and not of a second one beside it."""
         return self.glm is not None and self.glm.model == self.analysis
 
+    @property
+    def has_shapes(self) -> bool:
+        """Whether its figures depend on the shape of the response, as all but those of a time course do."""
+        return self.glm is None or self.glm.hrf is not None
+
     def noting(self, code: str, texts: Iterable[str]) -> Self:
         """A copy with these notes in place of all that have this code, so that a step can be taken again."""
         new = dict.fromkeys(texts)

@@ -202,6 +202,6 @@ class _Planner:
             row["folder"] = search.name
         if row["folder"] and has_power:
             for outcome in row["outcomes"].values():
-                outcome["scanner_hours"] = scanner_hours(outcome["people"], row[MINUTES], setup_minutes)
+                outcome["scanner_hours"] = scanner_hours(row, outcome["people"], setup_minutes)
             row |= {key: row["outcomes"][AS_GIVEN][key] for key in ("people", "scanner_hours")}
         return row

@@ -9,6 +9,8 @@ from pydantic import ValidationError
 
 from distsearch.errors import InputError
 from distsearch.evaluation.summarise import Setting, explained, outline
+from distsearch.fmri.model.analysis import Analysis
+from distsearch.fmri.model.glm import GLMS
 from distsearch.fmri.model.lookalikes import lookalike_notes
 from distsearch.fmri.model.model import Model
 from distsearch.fmri.model.noise import SHORT_TR
@@ -16,8 +18,10 @@ from distsearch.fmri.model.power import check_power
 from distsearch.fmri.model.scorer import EventScorer
 from distsearch.job.contrasts import factor_means, mean_notes, parse_contrast
 from distsearch.job.schema.common import AnalysisSection, HrfSection, NoiseSection, Section
+from distsearch.job.study.analysis import analyses_of, check_columns
 from distsearch.job.study.model import default_glm_setting, drift_terms, parameter_space, with_noise
 from distsearch.runner.control import Observer
+from distsearch.store.versions import job_version
 from distsearch.summary.glm import AssumedNoise
 from distsearch.summary.whole import Order, Scanning, Summary
 from distsearch.timing import Discovered, Reading, discover_design
@@ -54,6 +58,10 @@ def score(
     recovery: float | None = None,
     trial_spread: float | None = None,
     people: int | None = None,
+    groups: int | None = None,
+    window: Sequence[float] | None = None,
+    step: float | None = None,
+    runs: str | None = None,
 ) -> dict[str, Any]:
     """The metrics of a design whose conditions, runs and lengths are taken from its timing files.
 
@@ -82,12 +90,17 @@ def score(
         recovery: The seconds in which that loss falls by a factor of e.
         trial_spread: The SD of single events' amplitudes in percent signal change, for power and single trials.
         people: A group size whose power is wanted.
+        groups: 2 if the effect is the difference between two groups; `people` are then for each.
+        window: Under the model "fir" or "tent", the first and last lag in seconds; by default 0 and 20.
+        step: The seconds between its lags; by default the TR.
+        runs: Whether the GLM's power is for runs that are fitted "apart", as by default, or "together".
 
     Returns:
         What `score --json` prints. Read its `notes`: they say what was assumed.
     """
     tr, contrasts, rho = map(plain, (tr, contrasts, rho))
     power = _given(tsnr=tsnr, effect=effect, spread=spread, alpha=alpha, trial_spread=trial_spread, people=people)
+    power |= _given(groups=groups)
     if power:
         check_power(**power)
     if rho is not None and _given(slow_share=slow_share, slow_seconds=slow_seconds):
@@ -101,7 +114,10 @@ def score(
         rho=rhos, slow_share=slow_share, slow_seconds=slow_seconds, drift_order=drift_order, high_pass=high_pass
     )
     hrf_keys = _given(saturation=saturation, recovery=recovery)
-    name = _checked(AnalysisSection, {"model": "nonlinear" if model is None else model}).model
+    analysis_keys = _given(model=model, window=None if window is None else list(plain(window)), step=step)
+    section = _checked(AnalysisSection, {"model": "nonlinear"} | analysis_keys)
+    runs_apart = _checked(AnalysisSection, {"model": "spm"} | _given(runs=runs)).runs != "together"
+    analysis = _analysis(section, design)
     noise = _checked(NoiseSection, noise_keys)
     _checked(HrfSection, hrf_keys)
 
@@ -109,15 +125,16 @@ def score(
     scored = with_noise(Model(design, contrasts=contrast_rows(contrasts, design)), noise)
     space = parameter_space(HrfSection(estimate=not known_shape), noise, design.tr)
     _check_lengths(scored)
-    glm = default_glm_setting(scored, "spm" if name == "nonlinear" else name, noise_keys, hrf_keys)
-    assumed = noise.model_dump()
-    if name != "nonlinear":
-        scored, space, assumed = glm.model, glm.space, glm.assumptions()["noise"]
+    glm = default_glm_setting(scored, analysis if analysis.is_glm else GLMS["spm"], noise_keys, hrf_keys)
+    glm, assumed = replace(glm, runs_apart=runs_apart), AssumedNoise.from_json(noise.model_dump())
+    if analysis.is_glm:
+        scored, space, assumed = glm.model, glm.space, glm.noise
+    glm_version = job_version({"analysis": glm.model.analysis.job_keys})
     setting = Setting(
-        format_version=4 if scored.analysis.is_glm or scored.slow_noise else 2,
+        format_version=glm_version if analysis.is_glm or scored.slow_noise else 2,
         model=scored,
         space=space,
-        noise=AssumedNoise.from_json(assumed),
+        noise=assumed,
         glm=glm,
         names=contrasts,
         power=power,
@@ -161,6 +178,17 @@ def _checked(section: type[S], options: dict[str, Any]) -> S:
         problem = error.errors()[0]
         option, mend = str(problem["loc"][0]).replace("_", "-"), problem["msg"].removeprefix("Value error, ")
         raise InputError(f"--{option}: {problem['input']!r} is not allowed; {mend.replace('Input', 'it')}") from None
+
+
+def _analysis(section: AnalysisSection, design: Discovered) -> Analysis:
+    try:
+        analysis, *others = analyses_of(section, design.tr)
+        check_columns(analysis, len(design.conditions))
+    except InputError as error:
+        raise InputError(str(error).replace("analysis.", "--", 1)) from None
+    if others:
+        raise InputError("--model: a list of models is compared by its gains, which need a job; name one model")
+    return analysis
 
 
 def contrast_rows(contrasts: Sequence[str] | None, design: Discovered) -> tuple[tuple[float, ...], ...] | None:

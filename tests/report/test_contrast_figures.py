@@ -54,7 +54,7 @@ def test_a_contrasts_precision_is_its_least_over_the_fine_grid():
     runs, space = model.experiment.events(random_design(model, np.random.default_rng(1))), ParameterSpace((0.1, 0.3))
     for row, found in zip(model.contrast_matrix, contrast_metrics(model, runs, space), strict=True):
         least = EventScorer(alone(model, row), runs).phi(space.grid(0.1, hemisphere(2, 0.005))).min()
-        assert found["precision"] == pytest.approx(least, rel=2e-4)
+        assert found.precision == pytest.approx(least, rel=2e-4)
 
 
 def test_the_canonical_glms_figures_are_those_of_its_design_matrix():
@@ -72,7 +72,7 @@ def test_the_canonical_glms_figures_are_those_of_its_design_matrix():
             "bias": max(error @ theta for theta in product((-1, 1), repeat=3)) / np.abs(c).sum(),
             "leak": -linprog(-error, A_eq=[c], b_eq=[0], bounds=(-1, 1)).fun / np.abs(c).sum(),
         }
-        assert {key: found[key] for key in expected} == pytest.approx(expected, rel=1e-5)
+        assert {key: getattr(found, key) for key in expected} == pytest.approx(expected, rel=1e-5)
 
 
 def test_the_right_hrf_causes_no_bias_with_uncertain_events_either():
@@ -81,9 +81,9 @@ def test_the_right_hrf_causes_no_bias_with_uncertain_events_either():
     doubtful = replace(run, uncertainty=Uncertainty(np.full(40, 0.6), np.arange(40), own, np.full(40, 0.24)))
     model, space = Model(experiment(3)), ParameterSpace((0.3, 0.3), (6.0, 6.0), (0.0, 0.0))
     for row, found in zip(np.eye(3), contrast_metrics(model, [doubtful], space), strict=True):
-        assert found["bias"] < 1e-8
+        assert found.bias < 1e-8
         expected = EventScorer(alone(model, row), [doubtful]).phi(Grid.at(np.array([0.3, 6, 0, 0, 0, 0]))).item()
-        assert found["canonical_efficiency"] == pytest.approx(expected)
+        assert found.canonical_efficiency == pytest.approx(expected)
 
 
 def test_only_the_contrasts_that_a_singularity_touches_are_lost():
@@ -93,8 +93,8 @@ def test_only_the_contrasts_that_a_singularity_touches_are_lost():
     found = contrast_metrics(Model(experiment(4)), runs, LATE)
     (expected, _) = contrast_metrics(Model(experiment(2)), [Events.plain(onsets, 0 * onsets, labels[:50], 150)], LATE)
     for key in ("precision", "canonical_efficiency", "vif", "noise_gain"):
-        assert found[0][key] == pytest.approx(expected[key], rel=1e-4)
-        assert not any(each[key] for each in found[1:])
+        assert getattr(found[0], key) == pytest.approx(getattr(expected, key), rel=1e-4)
+        assert not any(getattr(each, key) for each in found[1:])
 
 
 @pytest.mark.parametrize("row", [[1, -1, 0], [0, 0, -2.5], [0.5, 0.5, -1]])

@@ -164,7 +164,7 @@ def test_a_score_without_a_model_keeps_the_nonlinear_fit_and_adds_spm(score):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"model": "fir"}, "--model: 'fir'"),
+        ({"model": "boxcar"}, "--model: 'boxcar'"),
         ({"slow_share": 65}, "--slow-share"),
         ({"rho": 0.3, "slow_seconds": 4.0}, "--rho"),
         ({"saturation": -1.0}, "--saturation"),

@@ -15,7 +15,7 @@ from distsearch.fmri.model.contrast_metrics import contrast_metrics
 from distsearch.fmri.model.events import Events
 from distsearch.fmri.model.model import Model
 from distsearch.fmri.model.parameters import Grid, ParameterSpace
-from distsearch.fmri.model.power import check_power, people_needed, power_metrics
+from distsearch.fmri.model.power import PowerSettings, check_power, people_needed, power_metrics
 
 RHO, SCANS, TSNR = 0.5, 400, 80.0
 
@@ -45,15 +45,15 @@ def test_the_canonical_standard_error_is_the_scatter_of_nilearns_fits(duration, 
         weights, row = np.r_[np.ones(60), (values - values.mean()) / values.std()], np.array([0.0, 1.0])
         run = Events(np.tile(run.onsets, 2), np.full(120, duration), np.repeat([1, 2], 60), weights, SCANS)
     contrasts = contrast_metrics(Model(experiment(2), contrasts=(tuple(row),)), [run], ParameterSpace((RHO, RHO)))
-    stated = power_metrics(contrasts, TSNR)["contrasts"][0]["canonical"]
+    stated = power_metrics(contrasts, PowerSettings(TSNR)).contrasts[0].canonical
     names = np.array(["a", "b"])[run.labels - 1]
     matrix = nilearn_matrix(2.0 * np.arange(SCANS), run.onsets, duration, names, run.weights).to_numpy()
     peak = nilearn_matrix(np.arange(0, 60, 0.1), [5.0], duration, ["a"])["a"].max()
-    signal = matrix[:, :2] @ (row / (row @ row)) * stated["smallest_effect"] / peak
+    signal = matrix[:, :2] @ (row / (row @ row)) * stated.smallest_effect / peak
     _, fits = run_glm(100 + signal[:, None] + noise(rng, 6000), matrix, noise_model="ar1")
     tests = [fit.Tcontrast(np.r_[row, 0, 0, 0]) for fit in fits.values()]
     effects, t = (np.concatenate([np.ravel(getattr(each, key)) for each in tests]) for key in ("effect", "t"))
-    assert (peak * effects).std() == pytest.approx(stated["standard_error"], rel=0.03)
+    assert (peak * effects).std() == pytest.approx(stated.standard_error, rel=0.03)
     assert (np.abs(t) > 1.966).mean() == pytest.approx(0.8, abs=0.03)
 
 
@@ -61,7 +61,7 @@ def test_the_worst_case_standard_error_is_the_scatter_of_nonlinear_fits():
     rng, shape, row, tsnr = np.random.default_rng(1), (7.0, 1.0), np.array([1.0, 0.0]), 400.0
     model, run = Model(experiment(2), contrasts=(tuple(row),)), design(0.0, rng)
     contrasts = contrast_metrics(model, [run], ParameterSpace((RHO, RHO), (7.0, 7.0), (1.0, 1.0)))
-    stated = power_metrics(contrasts, tsnr)["contrasts"][0]["standard_error"]
+    stated = power_metrics(contrasts, PowerSettings(tsnr)).contrasts[0].answers.standard_error
 
     def phi(angle):
         return dense.phi(model, [run], Grid.at(np.array([RHO, *shape, np.cos(angle), np.sin(angle)]))).item()
@@ -89,11 +89,16 @@ def test_the_people_needed_are_the_fewest_that_give_80_percent(size, alpha):
     assert found[0] < 0.8 < found[1]
 
 
+def test_two_groups_need_what_cohens_table_says():
+    assert [people_needed(size, 0.05, groups=2) for size in (0.2, 0.5, 0.8)] == [394, 64, 26]  # he rounds 393.4 down
+
+
 def test_spread_and_error_add_as_variances_and_extremes_have_answers():
-    entry = {"name": "a", "noise_gain": 0.3, "canonical_noise_gain": None, "degrees_of_freedom": 300}
-    (found,) = power_metrics([entry], tsnr=100, effect=0.25, spread=0.4)["contrasts"]
-    assert found["people"] == people_needed(0.5, 0.05) == 34
-    assert found["canonical"] == {"standard_error": None, "smallest_effect": None, "people": None}
+    settings = PowerSettings(tsnr=100, effect=0.25, spread=0.4)
+    found = settings.answers(0.3, 300)
+    assert found.people == people_needed(0.5, 0.05) == 34
+    assert found.reliability == pytest.approx(0.64)
+    assert not any(settings.answers(np.inf, 300).to_json().values())
     assert (people_needed(1e4, 0.05), people_needed(1e-4, 1e-12)) == (2, None)
 
 

@@ -131,9 +131,13 @@ def test_a_glms_defaults_survive_a_dump_and_leave_other_jobs_as_they_were():
 
 
 def test_a_nonlinear_job_is_reported_under_spm_and_the_noise_that_it_chose():
-    usual = load_study(glm_job()).glm.assumptions()
-    assert load_study(simple()).glm.assumptions() == usual
-    assert load_study(simple(noise={"rho": 0.5})).glm.assumptions()["noise"]["rho"] == [0.5, 0.5]
+    usual, nonlinear = load_study(glm_job()).glm, load_study(simple()).glm
+    assert (nonlinear.model.analysis.name, nonlinear.responses, nonlinear.noise) == (
+        "spm",
+        usual.responses,
+        usual.noise,
+    )
+    assert load_study(simple(noise={"rho": 0.5})).glm.noise.rho == [0.5, 0.5]
     assert load_study(simple(noise={"slow_share": 0.2})).glm.model.slow_noise == WhitePlusSlow(0.2, 5.0, 1.5)
     assert load_study(SLOTS).glm is None
 

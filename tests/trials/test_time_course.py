@@ -7,6 +7,7 @@ import pytest
 from trials import dense_glm, dense_trials
 from trials.tasks import JOBS, simple
 
+from distsearch.errors import InputError
 from distsearch.fmri.criteria import Findings
 from distsearch.fmri.designs.trials import annealing
 from distsearch.fmri.model.events import Events
@@ -123,3 +124,22 @@ def test_an_older_release_is_told_that_it_cannot_read_a_new_model(analysis):
     assert (dump["analysis"], job_version(dump)) == (analysis, 5)
     if isinstance(analysis["model"], str):
         assert least_version({"setting": load_study(dump).designs.key()}) == 5
+
+
+@pytest.mark.parametrize(
+    ("fields", "message"),
+    [
+        (course(simple(), window=(0.0, 10.0)), "analysis.window: .* End it at 9 s"),
+        (course(simple(), window=(8.0, 2.0)), r"analysis.window: .*\[first, last\]"),
+        (course(simple(), step=0.05, window=(0.0, 20.0)), "802 columns"),
+        (course(simple(), "spm"), 'analysis.window: is for the models "fir" and "tent"'),
+        (course(simple(), "nonlinear"), 'analysis.window: is for the models "fir" and "tent"'),
+        (course(simple(), objective={"criterion": "bayesian"}), "assumes none"),
+        (simple(analysis={"model": ["spm", "tent"]}), "a list is of fixed responses"),
+        (simple(analysis={"model": []}), "a list is of fixed responses"),
+        (simple(analysis={"model": LIST}, objective={"criterion": "maximin"}), "is for one model"),
+    ],
+)
+def test_what_a_time_course_or_a_list_cannot_do_is_refused(fields, message):
+    with pytest.raises(InputError, match=message):
+        load_study(fields).criterion.check_scans()

@@ -1,6 +1,7 @@
 """The interface of an analysis: a basis of curves, a readout of their weights, and Phi from their Gram matrix."""
 
 from abc import ABC, abstractmethod
+from typing import Any
 
 import numpy as np
 
@@ -45,7 +46,7 @@ class Analysis(ABC):
         return self.readout.shape[1] + (self.is_glm and self.has_shapes)
 
     @property
-    def job_keys(self) -> dict[str, object]:
+    def job_keys(self) -> dict[str, Any]:
         """Those of [analysis] that say what it is, as `analysis_named` takes them."""
         return {"model": self.name}
 

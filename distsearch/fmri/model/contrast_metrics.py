@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import zip_longest
-from typing import Any
 
 import numpy as np
 
@@ -17,11 +16,12 @@ from distsearch.fmri.model.model import Model
 from distsearch.fmri.model.noise import Drift
 from distsearch.fmri.model.parameters import FINE_SHAPE_STEP, RHO_STEP, ParameterSpace, ticks
 from distsearch.fmri.model.scorer import EventScorer
+from distsearch.summary.contrasts import ContrastResult
+from distsearch.summary.precision import Point
 
 CANONICAL = np.array([[6.0, 0.0]])  # SPM's response, in the double-gamma family
 SURVEY_STEP = 0.5  # seconds between the shapes that are looked at first
 _PEAK_LAGS = np.arange(0, HRF_SECONDS, 0.02)
-_KEYS = ("precision", "canonical_efficiency", "vif", "bias", "leak", "noise_gain", "canonical_noise_gain")
 
 
 def contrast_metrics(
@@ -29,24 +29,33 @@ def contrast_metrics(
     runs: Sequence[Events],
     space: ParameterSpace,
     names: Sequence[str | None] | None = None,
-    suspect: dict[str, Any] | None = None,
-) -> list[dict[str, Any]]:
-    """An entry for each of the model's contrasts, ready for JSON. One that cannot be estimated has 0 and None.
+    suspect: Point | None = None,
+) -> list[ContrastResult]:
+    """An entry for each of the model's contrasts. One that cannot be estimated has 0 and None.
 
     A contrast with no name is spelt out. `suspect` is a point, such as Phi's worst case, that must be looked at.
     """
     rows = model.contrast_matrix
     seconds = counts_and_seconds(runs, model.regressors)[1]
     columns = _under_glm(model, runs, space) if model.analysis.is_glm else _under_nonlinear(model, runs, space, suspect)
-    return [
-        {"name": name, "weights": row.tolist()}
-        | {key: float(x) if np.isfinite(x) else None for key, x in zip(_KEYS, values, strict=True)}
-        | {
-            "event_seconds": sorted(set(seconds[row != 0].round(3).tolist())),
-            "degrees_of_freedom": degrees_of_freedom(model, runs),
-        }
-        for name, row, *values in zip(contrast_names(model, names), rows, *columns, strict=True)
-    ]
+    results = []
+    for name, row, precision, efficiency, *others in zip(contrast_names(model, names), rows, *columns, strict=True):
+        vif, bias, leak, noise_gain, canonical_noise_gain = (float(x) if np.isfinite(x) else None for x in others)
+        result = ContrastResult(
+            name=name,
+            weights=row.tolist(),
+            precision=float(precision),
+            canonical_efficiency=float(efficiency),
+            vif=vif,
+            bias=bias,
+            leak=leak,
+            noise_gain=noise_gain,
+            canonical_noise_gain=canonical_noise_gain,
+            event_seconds=sorted(set(seconds[row != 0].round(3).tolist())),
+            degrees_of_freedom=degrees_of_freedom(model, runs),
+        )
+        results.append(result)
+    return results
 
 
 def contrast_names(model: Model, names: Sequence[str | None] | None) -> list[str]:
@@ -54,14 +63,16 @@ def contrast_names(model: Model, names: Sequence[str | None] | None) -> list[str
     return [name or contrast_text(row, model.experiment.conditions) for row, name in named]
 
 
-def degrees_of_freedom(model: Model, runs: Sequence[Events]) -> int:
-    """Scans less drift terms and regressors, and less a GLM's derivatives."""
+def degrees_of_freedom(model: Model, runs: Sequence[Events], fits: int = 1) -> int:
+    """Scans less drift terms and regressors, and less a GLM's other curves, if the runs are shared by so many fits."""
     spare = sum(run.share * (run.scans - model.drift.terms(run.scans, model.experiment.tr)) for run in runs)
-    return round(spare) - model.regressors * (model.analysis.curve_count - 1 if model.analysis.is_glm else 1)
+    return round(spare) - fits * model.regressors * (model.analysis.readout.shape[1] if model.analysis.is_glm else 1)
 
 
 def peak_heights_of(model: Model, runs: Sequence[Events]) -> np.ndarray:
     """Under a GLM, what turns each contrast's amplitudes into the heights of lone events: (contrasts,)."""
+    if not model.analysis.has_shapes:  # its weights are heights already
+        return np.ones(len(model.contrast_matrix))
     seconds = counts_and_seconds(runs, model.regressors)[1]
     return _by_contrast(peak_heights(model.analysis.name, seconds), model.contrast_matrix)
 
@@ -71,7 +82,7 @@ def _by_contrast(heights: np.ndarray, rows: np.ndarray) -> np.ndarray:
 
 
 def _under_glm(model: Model, runs: Sequence[Events], space: ParameterSpace) -> list[np.ndarray]:
-    """The values of `_KEYS`. The canonical GLM is then the model's own."""
+    """The figures of `ContrastResult`, in its order. The canonical GLM is then the model's own."""
     rows = model.contrast_matrix
     fine, survey = (space.shapes(step, step) for step in (FINE_SHAPE_STEP, SURVEY_STEP))
     rhos = ticks(space.rho, RHO_STEP)
@@ -79,20 +90,22 @@ def _under_glm(model: Model, runs: Sequence[Events], space: ParameterSpace) -> l
     variances = np.array([scorer.variances for scorer in scorers])
     precisions = np.array([scorer.contrast_phi(scorer.captures(fine)).min(axis=0) for scorer in scorers])
     scales = np.outer([model.noise_scale(runs, rho) for rho in rhos], peak_heights_of(model, runs))
+    main_errors = scales * np.sqrt([scorer.main_variances for scorer in scorers])
+    captures = np.array([scorer.captures(fine).min(axis=0).clip(0) for scorer in scorers])
     with np.errstate(divide="ignore"):
-        errors = (scales / np.sqrt(precisions)).max(axis=0), (scales * np.sqrt(variances)).max(axis=0)
+        errors = (main_errors / captures).max(axis=0), main_errors.max(axis=0)
     transfers = [[scorer.estimates(survey, alone) for alone in np.eye(model.regressors)] for scorer in scorers]
     biases = _largest_errors(np.vstack([np.dstack(each) for each in transfers]) - rows, rows)
     plain = GlmScorer(replace(model, drift=Drift(0), slow_noise=None), runs, 0.0)
-    vifs = _vifs(plain.gram[None], plain.padded_contrasts)
+    vifs = _vifs(plain.gram[None], plain.main_contrasts)
     bias, leak = np.where(np.isfinite(errors[1]), biases, np.nan)
     return [precisions.min(axis=0), 1 / variances.max(axis=0), vifs, bias, leak, *errors]
 
 
 def _under_nonlinear(
-    model: Model, runs: Sequence[Events], space: ParameterSpace, suspect: dict[str, Any] | None
+    model: Model, runs: Sequence[Events], space: ParameterSpace, suspect: Point | None
 ) -> list[np.ndarray]:
-    """The values of `_KEYS`."""
+    """The figures of `ContrastResult`, in its order."""
     rows = model.contrast_matrix
     rhos = ticks(space.rho, RHO_STEP)
     seconds = counts_and_seconds(runs, model.regressors)[1]
@@ -138,7 +151,7 @@ def _errors(scorer: EventScorer, variances: np.ndarray, rhos: np.ndarray, peaks:
 
 
 def _worst_cases(
-    scorer: EventScorer, space: ParameterSpace, seconds: np.ndarray, suspect: dict[str, Any] | None
+    scorer: EventScorer, space: ParameterSpace, seconds: np.ndarray, suspect: Point | None
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each contrast's least precision and largest error. From the worst shapes of a survey, climb the fine grid."""
     model = scorer.model
@@ -147,7 +160,7 @@ def _worst_cases(
     fine = space.grid(FINE_SHAPE_STEP, np.zeros((1, model.regressors))).shapes
     fresh = space.grid(SURVEY_STEP, np.zeros((1, model.regressors))).shapes.tolist()
     if suspect:
-        fresh.append([suspect["time_to_peak"], suspect["time_to_onset"]])
+        fresh.append([suspect.time_to_peak, suspect.time_to_onset])
     seen: dict[tuple[float, ...], np.ndarray] = {}
     while shapes := sorted({tuple(shape) for shape in fresh} - set(seen)):
         grams = scorer.grams(rhos, np.array(shapes))

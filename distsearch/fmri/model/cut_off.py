@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from distsearch.fmri.model.events import Events
-from distsearch.fmri.model.hrf import HRF_SECONDS
+from distsearch.fmri.model.hrf import DOUBLE_GAMMA, HRF_SECONDS, HrfFamily
 from distsearch.fmri.model.model import Model
 from distsearch.fmri.model.parameters import ParameterSpace
 
@@ -18,8 +18,7 @@ _LAGS = np.arange(0, HRF_SECONDS, _STEP)
 
 def cut_off_notes(model: Model, runs: Sequence[Events], space: ParameterSpace) -> list[str]:
     """One sentence if some regressor loses a notable share of its signal, at the middle of the space's shapes."""
-    squares = model.family.curve(_LAGS, sum(space.time_to_peak) / 2, sum(space.time_to_onset) / 2)[:, 0] ** 2
-    to_come = 1 - np.cumsum(squares) / squares.sum()
+    to_come = _to_come(model.family, sum(space.time_to_peak) / 2, sum(space.time_to_onset) / 2)
     lost, whole = np.zeros((2, model.regressors))
     gap = np.inf
     for run in runs:
@@ -38,6 +37,17 @@ def cut_off_notes(model: Model, runs: Sequence[Events], space: ParameterSpace) -
         f"of {model.experiment.conditions[int(shares.argmax())]!r} is never scanned. The figures allow for that. "
         f"Scanning {more} s longer (lead_out) would catch it."
     ]
+
+
+def scanned_shares(left: np.ndarray, durations: np.ndarray) -> np.ndarray:
+    """How much of SPM's response the scans catch, for events that begin `left` seconds before the last scan."""
+    return 1 - _unseen(_to_come(DOUBLE_GAMMA, 6.0, 0.0), left, durations)
+
+
+def _to_come(family: HrfFamily, time_to_peak: float, time_to_onset: float) -> np.ndarray:
+    """The share of a response's sum of squares that lies after each of `_LAGS`."""
+    squares = family.curve(_LAGS, time_to_peak, time_to_onset)[:, 0] ** 2
+    return 1 - np.cumsum(squares) / squares.sum()
 
 
 def _unseen(to_come: np.ndarray, left: np.ndarray, durations: np.ndarray) -> np.ndarray:

@@ -8,6 +8,8 @@ from distsearch.fmri.model.events import Events, Uncertainty
 from distsearch.fmri.model.model import Model, drift_basis
 from distsearch.fmri.model.noise import NEGLIGIBLE_TAP, Drift, Noise
 
+_CERTAIN = 1e-7  # a chance this near to 0 or 1 is rounding
+
 
 class UncertainEvents:
     """Trials are independent, so each needs Q only within the window of scans that see its own events.
@@ -71,6 +73,32 @@ class UncertainEvents:
         windows = self._covariances[is_used] @ np.einsum("tpf,tpwf->tpw", by_part, self.filtered[is_used])
         out[is_uncertain] = windows[(is_used.cumsum() - 1)[trial], self._part[event], scan - self.scans[trial, 0]]
         return out
+
+
+def drawn_happenings(uncertainty: Uncertainty, people: int, rng: np.random.Generator) -> np.ndarray:
+    """Which of a run's events happen to each of some people: (people, events).
+
+    A trial has one outcome, and each of its steps one duration, independently. So one of its open events is picked by
+    its chance, which rules out some of the rest and may reveal the outcome, until none is open.
+    """
+    happens = np.tile(uncertainty.chances > 0.5, (people, 1))
+    if not len(uncertainty.pairs):
+        return happens
+    trial, part = _positions(uncertainty)
+    is_uncertain = trial >= 0
+    chances = np.zeros((trial.max() + 1, part.max() + 1))
+    chances[trial[is_uncertain], part[is_uncertain]] = uncertainty.chances[is_uncertain]
+    given = np.repeat(chances[:, None], chances.shape[1], axis=1)  # (trials, the event that happened, another)
+    one, other = uncertainty.pairs.T
+    given[trial[one], part[one], part[other]] += uncertainty.covariances / uncertainty.chances[one]
+    now = np.tile(chances, (people, 1, 1))
+    while (is_open := (now > _CERTAIN) & (now < 1 - _CERTAIN)).any():
+        sums = (now * is_open).cumsum(axis=2)
+        picked = (sums > rng.random((*now.shape[:2], 1)) * sums[..., -1:]).argmax(axis=2)
+        after = given[np.arange(len(chances)), picked]
+        now = np.where(is_open, np.maximum(now, after) * (after > _CERTAIN), now)
+    happens[:, is_uncertain] = now[:, trial[is_uncertain], part[is_uncertain]] > 0.5
+    return happens
 
 
 def _positions(uncertainty: Uncertainty) -> tuple[np.ndarray, np.ndarray]:

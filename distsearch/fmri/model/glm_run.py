@@ -7,6 +7,7 @@ of two series is x'Qz.
 from functools import cache, cached_property
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from distsearch.fmri.model.events import Events, sightings, sightings_between
 from distsearch.fmri.model.glm import GLMS
@@ -52,7 +53,7 @@ class GlmRun:
         self._noise = model.noise(rho)
         self._basis = model.drift_basis(run.scans, rho)
         self._event, self._scan, self._lags = sightings(run, model.experiment.tr)
-        event, scan, fitted = self._fitted_sightings()
+        event, scan, fitted = self._fitted = self._fitted_sightings()
         self._mean_weights = run.probabilities * run.weights
         cells = scan * model.regressors + (run.labels - 1)[event]
         weights = self._mean_weights[event]
@@ -87,14 +88,23 @@ class GlmRun:
         columns = np.bincount(cells, heights, self.run.scans * len(stimuli.onsets))
         return self._cleaned(columns.reshape(self.run.scans, -1))
 
-    def trial_gram(self) -> np.ndarray:
-        """The covariance of X'Qy, when each stimulus's peak has an independent deviation of SD 1: (K, K).
-
-        The deviations have the shape of the fitted response, or under a time course that of SPM's.
-        """
+    def deviation_columns(self) -> np.ndarray:
+        """`stimulus_columns` for single trials' deviations: of the fitted shape, or under a time course of SPM's."""
         analysis = self._model.analysis
-        white = self.stimulus_columns(Stimuli.of(self.run), analysis.name if analysis.has_shapes else "spm")
-        filtered = self._noise.whiten_transposed(white)
+        return self.stimulus_columns(Stimuli.of(self.run), analysis.name if analysis.has_shapes else "spm")
+
+    def drawn_columns(self, happens: np.ndarray) -> np.ndarray:
+        """The fitted columns (people, scans, K), whitened and free of drift, for the events that each person gets."""
+        event, scan, fitted = self._fitted
+        cells = (scan * self._model.regressors + self.run.labels[event] - 1) * len(fitted) + np.c_[: len(fitted)]
+        entries = np.ravel(fitted * self.run.weights[event]), (cells.ravel(), np.tile(event, len(fitted)))
+        columns = csr_array(entries, (self._columns.size, happens.shape[1])) @ happens.T.astype(float)
+        white = self._cleaned(columns.reshape(self.run.scans, -1))
+        return np.moveaxis(white.reshape(*self._columns.shape, -1), -1, 0).copy()
+
+    def trial_gram(self) -> np.ndarray:
+        """The covariance of X'Qy, when each stimulus's peak has an independent deviation of SD 1: (K, K)."""
+        filtered = self._noise.whiten_transposed(self.deviation_columns())
         loadings = self._columns.T @ filtered
         gram = loadings @ loadings.T
         if outcomes := self._outcomes:

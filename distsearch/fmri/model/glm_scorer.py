@@ -22,19 +22,20 @@ class GlmScorer:
     """
 
     def __init__(self, model: Model, runs: Sequence[Events], rho: float) -> None:
-        self.model = model
+        self.model, self.events, self.rho = model, runs, rho
         self.runs = [GlmRun(model, run, rho) for run in runs]
         self._contrasts = model.contrast_matrix
         self.padded_contrasts = model.analysis.contrast_rows(self._contrasts)
         self.gram = np.sum([each.run.share * each.gram for each in self.runs], axis=0)
         read = fixed_variances(self.gram[None], self.padded_contrasts)[0]  # infinite if inestimable
-        self.read_variances = read.reshape(len(self._contrasts), -1)  # (r, k): of a time course, at each lag
-        self.variances = self.read_variances.sum(axis=1)
+        self.variances = read.reshape(len(self._contrasts), -1).sum(axis=1)  # (r,): of a time course, over its lags
         (scaled,), (lengths,) = ridged(self.gram[None])
         estimators = np.linalg.solve(scaled, (self.padded_contrasts / lengths).T).T / lengths
         estimators[np.isinf(read)] = 0
         self._covariance = estimators @ self.padded_contrasts.T
-        self._estimators = estimators[model.analysis.main :: len(model.analysis.readout)]
+        main = slice(model.analysis.main, None, len(model.analysis.readout))
+        self.main_contrasts = self.padded_contrasts[main]  # (r, K): of a time course, at the lag that power is for
+        self.main_variances, self._estimators = read[main], estimators[main]
 
     def lag_weights(self, amplitudes: np.ndarray | None = None, saturation: Saturation | None = None) -> np.ndarray:
         """Each contrast's mean estimate as weights on the true response at `LAGS`: (r, lags).

@@ -12,6 +12,8 @@ _SAME, _ALIKE = 1e-10, 0.01
 
 def lookalike_notes(scorer: EventScorer, space: ParameterSpace) -> list[str]:
     """A sentence for each set of regressors of which one is a weighted sum of the others, or all but."""
+    if not scorer.model.analysis.has_shapes:  # `lost_lag_notes` says what a time course cannot tell apart
+        return []
     shape = np.array([[space.time_to_peak[0], space.time_to_onset[0]]])
     gram = scorer.amplitude_grams(np.array(space.rho[:1]), shape)[0]
     names = np.array(scorer.model.experiment.conditions, dtype=object)

@@ -2,13 +2,13 @@
 
 from bisect import bisect_left
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import asdict, dataclass, replace
 
 import numpy as np
 from scipy.special import nctdtr, stdtrit
 
 from distsearch.errors import InputError
+from distsearch.summary.contrasts import Answers, ContrastPower, ContrastResult, Power
 
 POWER = 0.8
 ALPHA = 0.05
@@ -20,6 +20,7 @@ _LIMITS = {
     "alpha": (1e-12, 0.5),
     "trial_spread": (0.0, 100.0),
     "people": (2, MOST_PEOPLE),
+    "groups": (1, 2),
 }
 
 
@@ -34,8 +35,9 @@ def check_power(**given: float | None) -> None:
             raise InputError(f"--{option}: {value:g} is out of range; give a number from {low:g} to {high:g}")
     if (given.get("effect") is None) != (given.get("spread") is None):
         raise InputError("--effect and --spread: the people needed depend on both; give both, in percent signal change")
-    if given.get("people") and given.get("effect") is None:
-        raise InputError("--people: a group's power depends on --effect and --spread; give both too")
+    if (given.get("people") or given.get("groups") == 2) and given.get("effect") is None:
+        option = "people" if given.get("people") else "groups"
+        raise InputError(f"--{option}: a group's power depends on --effect and --spread; give both too")
 
 
 @dataclass(frozen=True)
@@ -47,47 +49,59 @@ class PowerSettings:
     spread: float | None = None
     alpha: float = ALPHA
     trial_spread: float | None = None
-    people: int | None = None
+    people: int | None = None  # in each group
+    groups: int | None = None  # with 2, `effect` is the difference between their means
 
-    def answers(self, error: float, freedom: int, capture: float = 1.0) -> dict[str, Any]:
+    def answers(self, error: float, freedom: int, capture: float = 1.0) -> Answers:
         """For an estimate with this standard error that shows `capture` of the truth. What has no answer is None."""
-        answers = dict.fromkeys(("standard_error", "smallest_effect", "people", *(["power"] if self.people else [])))
-        if not np.isfinite(error) or freedom < 1:
-            return answers
-        answers["standard_error"] = error
-        if capture <= 0:
-            return answers
-        answers["smallest_effect"] = error * _detectable(freedom, self.alpha) / capture
-        if self.effect is not None and self.spread is not None:
-            size = self.effect / np.hypot(self.spread, error / capture)
-            answers["people"] = people_needed(size, self.alpha)
-            if self.people:
-                answers["power"] = _power(size * self.people**0.5, self.people - 1, self.alpha)
-        return answers
+        is_known = np.isfinite(error) and freedom >= 1
+        smallest = people = power = reliability = None
+        if is_known and capture > 0:
+            smallest = error * _detectable(freedom, self.alpha) / capture
+            if self.effect is not None and self.spread is not None:
+                scatter, groups = float(np.hypot(self.spread, error / capture)), self.groups or 1
+                people = people_needed(self.effect / scatter, self.alpha, groups)
+                power = _group_power(self.effect / scatter, self.people, groups, self.alpha) if self.people else None
+                reliability = (self.spread / scatter) ** 2
+        return Answers(
+            standard_error=error if is_known else None,
+            smallest_effect=smallest,
+            people=people,
+            power=power,
+            reliability=reliability,
+        )
+
+    def result(self, contrasts: list[ContrastPower]) -> Power:
+        return Power(**asdict(self), contrasts=contrasts)
 
 
-def power_metrics(contrasts: Sequence[dict[str, Any]], tsnr: float, **others: Any) -> dict[str, Any]:
-    """The nonlinear fit's power, for the entries of `contrast_metrics` and the fields of `PowerSettings`."""
-    settings = PowerSettings(tsnr, **others)
+def power_metrics(contrasts: Sequence[ContrastResult], settings: PowerSettings) -> Power:
+    """The nonlinear fit's power."""
 
-    def answers(gain: float | None, freedom: int) -> dict[str, Any]:
+    def answers(gain: float | None, freedom: int) -> Answers:
         return settings.answers(np.inf if gain is None else gain * 100 / settings.tsnr, freedom)
 
     entries = [
-        {"name": each["name"]}
-        | answers(each["noise_gain"], each["degrees_of_freedom"] - 2)  # the shape takes two at most
-        | {"canonical": answers(each["canonical_noise_gain"], each["degrees_of_freedom"])}
+        ContrastPower(
+            name=each.name,
+            answers=answers(each.noise_gain, each.degrees_of_freedom - 2),  # the shape takes two at most
+            canonical=answers(each.canonical_noise_gain, each.degrees_of_freedom),
+        )
         for each in contrasts
     ]
-    used = {key: getattr(settings, key) for key in ("tsnr", "effect", "spread", "alpha")}
-    return used | ({"people": settings.people} if settings.people else {}) | {"contrasts": entries}
+    return replace(settings.result(entries), trial_spread=None)
 
 
-def people_needed(size: float, alpha: float) -> int | None:
-    """For a one-sample t test of an effect that is `size` standard deviations; None past `MOST_PEOPLE`."""
-    groups = range(2, MOST_PEOPLE + 1)
-    at = bisect_left(groups, POWER, key=lambda people: _power(abs(size) * people**0.5, people - 1, alpha))
-    return groups[at] if at < len(groups) else None
+def people_needed(size: float, alpha: float, groups: int = 1) -> int | None:
+    """In each group, for a t test of an effect that is `size` standard deviations; None past `MOST_PEOPLE`."""
+    sizes = range(2, MOST_PEOPLE + 1)
+    at = bisect_left(sizes, POWER, key=lambda people: _group_power(abs(size), people, groups, alpha))
+    return sizes[at] if at < len(sizes) else None
+
+
+def _group_power(size: float, people: int, groups: int, alpha: float) -> float:
+    """Of a t test of one group's mean, or of the difference between two groups of so many people each."""
+    return _power(size * (people / groups) ** 0.5, groups * (people - 1), alpha)
 
 
 def _detectable(freedom: int, alpha: float) -> float:

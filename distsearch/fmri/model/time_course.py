@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -58,7 +59,7 @@ class TimeCourse(Analysis):
         return int(np.abs(self.lags - PEAK_LAG).round(6).argmin())
 
     @property
-    def job_keys(self) -> dict[str, object]:
+    def job_keys(self) -> dict[str, Any]:
         return {"model": self.name, "window": [self.first, self.last], "step": self.step}
 
     def fitted_curves(self, lags: np.ndarray) -> np.ndarray:

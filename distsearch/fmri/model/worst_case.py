@@ -75,7 +75,9 @@ def examine_all(scorer: EventScorer, space: ParameterSpace) -> Examination:
     grid = space.grid(FINE_SHAPE_STEP, space.equal_amplitudes(scorer.model.regressors))
     grid, values = _at_worst_directions(scorer, grid)
     words = f"{grid.shape[0]:,} points: shapes every {FINE_SHAPE_STEP:g} s"
-    if scorer.model.analysis.is_glm:
+    if not scorer.model.analysis.has_shapes:
+        words = "no shapes, since a time course assumes none"
+    elif scorer.model.analysis.is_glm:
         words += _undershoots(grid)
     elif space.shape_known:
         words += ", each taken as known"

@@ -129,11 +129,12 @@ class ExperimentSection(Section):
 
 
 class AnalysisSection(Section):
-    only_if_set = ("window", "step")
+    only_if_set = ("window", "step", "runs")
 
     model: Annotated[str | list[str], BeforeValidator(_analysis_names)]
     window: Annotated[list[Annotated[float, Field(ge=-60, le=120)]], AfterValidator(_as_window)] | None = None
     step: Annotated[float, Field(ge=0.05, le=60)] | None = None
+    runs: Literal["apart", "together"] | None = None  # how they are fitted, for power; None is apart
 
     @property
     def models(self) -> list[str]:
@@ -143,13 +144,14 @@ class AnalysisSection(Section):
 class NoiseSection(Section):
     """AR(1) noise with `rho`; or else, with a `rho` of None, white noise plus a slow part."""
 
-    only_if_set = ("rho", *SLOW_NOISE)
+    only_if_set = ("rho", *SLOW_NOISE, "rho_is_stated")
 
     rho: RhoRange | None = [0.3, 0.3]
     slow_share: Share | None = None
     slow_seconds: Annotated[float, Field(ge=0.01, le=600)] | None = None
     drift_order: Annotated[int, Field(ge=0, le=20)] = 2
     high_pass: Annotated[float, Field(ge=1)] | None = None
+    rho_is_stated: bool = False  # tells a nonlinear trial job's own 0.3 from the default, in a dump too
 
     @model_validator(mode="before")
     @classmethod
@@ -237,7 +239,7 @@ class SearchSection(Section):
 
 
 class PowerSection(Section):
-    only_if_set = ("effect", "spread", "trial_spread", "people")
+    only_if_set = ("effect", "spread", "trial_spread", "people", "groups")
 
     tsnr: Annotated[float, Field(gt=0, le=1e6)]
     effect: Annotated[float, Field(gt=0, le=100)] | None = None
@@ -245,6 +247,7 @@ class PowerSection(Section):
     alpha: Annotated[float, Field(ge=1e-12, le=0.5)] = 0.05
     trial_spread: Annotated[float, Field(ge=0, le=100)] | None = None
     people: Annotated[int, Field(ge=2, le=MOST_PEOPLE)] | None = None
+    groups: Annotated[int, Field(ge=1, le=2)] | None = None
 
 
 class ReportSection(Section):
@@ -273,7 +276,17 @@ class Job(Section):
     @model_validator(mode="before")
     @classmethod
     def _defaults_of_the_analysis(cls, given: Any) -> Any:
-        return with_analysis_defaults(given) if isinstance(given, dict) else given
+        return _with_stated_rho(with_analysis_defaults(given)) if isinstance(given, dict) else given
+
+
+def _with_stated_rho(job: dict[str, Any]) -> dict[str, Any]:
+    """Mark a rho of 0.3 that a nonlinear trial job states. A dump has the default as a range, beside `drift_order`."""
+    noise, rules = job.get("noise"), job.get("constraints")
+    if "trials" not in job or job.get("analysis") or not isinstance(noise, dict):
+        return job
+    is_first_edition = isinstance(rules, dict) and rules.get("edition") == 1
+    is_stated = noise.get("rho") in (0.3, [0.3]) or (noise.get("rho") == [0.3, 0.3] and "drift_order" not in noise)
+    return job | {"noise": noise | {"rho_is_stated": True}} if is_stated and not is_first_edition else job
 
 
 def with_analysis_defaults(job: dict[str, Any]) -> dict[str, Any]:

@@ -16,6 +16,8 @@ def analyses_of(section: AnalysisSection | None, tr: float) -> list[Analysis]:
         return [NonlinearFit()]
     if section.model not in NAMES and (given := [key for key in ("window", "step") if getattr(section, key)]):
         raise InputError(f'analysis.{given[0]}: is for the models "fir" and "tent"; remove it, or name one of those')
+    if section.model == NonlinearFit.name and section.runs:
+        raise InputError("analysis.runs: is for a GLM, since the nonlinear fit takes all runs together; remove it")
     analyses = [analysis_named(name, section.window, section.step or tr) for name in section.models]
     course = analyses[0]
     window, step = section.window, section.step

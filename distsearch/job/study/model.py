@@ -19,6 +19,7 @@ from distsearch.fmri.model.slow_noise import WhitePlusSlow
 from distsearch.fmri.model.stimuli import Saturation
 from distsearch.job.contrasts import Means, parse_contrast
 from distsearch.job.schema.common import HrfSection, Job, NoiseSection, with_analysis_defaults
+from distsearch.job.schema.trials import FIRST_EDITION, TrialJob
 from distsearch.job.study.analysis import analyses_of
 
 MOST_DRIFT_TERMS = 200
@@ -58,18 +59,19 @@ def parameter_space(hrf: HrfSection, noise: NoiseSection, tr: float) -> Paramete
 
 def glm_setting_of(job: Job, model: Model) -> GlmSetting:
     """The job's own GLM. For a nonlinear job it is "spm" with a GLM's defaults, and any noise that the job chose."""
+    # An earlier release's plan or cohort may grow, and its figures must all be of one kind.
+    is_earlier = isinstance(job, TrialJob) and job.constraints.edition == FIRST_EDITION
+    runs_apart = job.analysis.runs == "apart" if job.analysis and job.analysis.runs else not is_earlier
     if job.analysis:
-        return GlmSetting(model, space_of(job), _saturation(job.hrf))
-    is_default = job.noise.rho == NoiseSection().rho  # a stored job cannot tell whether it was given
+        return GlmSetting(model, space_of(job), _saturation(job.hrf), runs_apart)
+    is_default = job.noise.rho == NoiseSection().rho and not job.noise.rho_is_stated
     noise = job.noise.model_dump(exclude={"rho"} if is_default else None)
-    return default_glm_setting(model, "spm", noise, job.hrf.model_dump(include={"saturation", "recovery"}))
+    setting = default_glm_setting(model, GLMS["spm"], noise, job.hrf.model_dump(include={"saturation", "recovery"}))
+    return replace(setting, runs_apart=runs_apart)
 
 
-def default_glm_setting(
-    model: Model, analysis: Analysis | str, noise: dict[str, Any], hrf: dict[str, Any]
-) -> GlmSetting:
+def default_glm_setting(model: Model, analysis: Analysis, noise: dict[str, Any], hrf: dict[str, Any]) -> GlmSetting:
     """A model's experiment and contrasts under another GLM, with these keys of [noise] and [hrf]."""
-    analysis = GLMS[analysis] if isinstance(analysis, str) else analysis
     filled = with_analysis_defaults({"analysis": {"model": analysis.name}, "noise": noise, "hrf": hrf})
     own_noise = NoiseSection.model_validate(filled["noise"])
     own_hrf = HrfSection.model_validate(filled["hrf"]) if analysis.has_shapes else NO_SHAPES
@@ -102,8 +104,9 @@ def check_analysis_keys(job: Job, has_trials: bool) -> None:
     if power and (power.effect is None) != (power.spread is None):
         missing = "effect" if power.effect is None else "spread"
         raise InputError(f"power.{missing}: is missing; the people needed depend on both effect and spread")
-    if power and power.people and power.effect is None:
-        raise InputError("power.people: a group's power depends on effect and spread; give both too")
+    if power and (power.people or power.groups == 2) and power.effect is None:
+        key = "people" if power.people else "groups"
+        raise InputError(f"power.{key}: a group's power depends on effect and spread; give both too")
 
 
 def _slow_noise(noise: NoiseSection, tr: float) -> WhitePlusSlow | None:

@@ -20,6 +20,7 @@ from distsearch.fmri.model.scorer import EventScorer
 from distsearch.job.earlier import as_released, with_edition
 from distsearch.job.schema.common import Job
 from distsearch.job.schema.trials import FIRST_EDITION, TrialJob
+from distsearch.job.study.analysis import check_trial_analysis
 from distsearch.job.study.kinds import Catalog, catalog_of
 from distsearch.job.study.model import drift_terms, model_of, space_of
 from distsearch.job.study.runs import runs_of
@@ -40,6 +41,7 @@ def trial_space(job: TrialJob) -> TrialSpace:
     task, catalog = task_of(job)
     space = space_of(job)
     model = model_of(job, task, {name: list(parts) for name, parts in catalog.means.items()})
+    check_trial_analysis(job, model)
     _check_scans(model, space)
     _check_grid(model, space)
     task.ordering.check()
@@ -48,7 +50,8 @@ def trial_space(job: TrialJob) -> TrialSpace:
     if job.cohort:
         _check_cohort(job, task)
     trials = TrialSpace(model)
-    _check_estimable(trials, space)
+    if model.analysis.has_shapes:
+        _check_estimable(trials, space)
     if task.min_between_items or task.followers:  # items that are only spread can always be dealt
         trials.expand(trials.random(np.random.default_rng(0)))
     return trials
@@ -138,7 +141,7 @@ def _check_scans(model: TrialModel, space: ParameterSpace) -> None:
     terms = [drift_terms(model, count) for count in scans]
     shape = 0 if space.shape_known else 2
     if model.analysis.is_glm:
-        shape = regressors * (model.analysis.curve_count - 2)  # the derivatives
+        shape = regressors * (model.analysis.readout.shape[1] - 1)  # the derivatives, or the other lags
     if sum(scans) < (parameters := regressors + shape + sum(terms)) or min(np.subtract(scans, terms)) < 1:
         raise InputError(
             f"trials.count: there are {listing([str(count) for count in scans])} scans for {parameters} parameters "

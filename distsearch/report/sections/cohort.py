@@ -88,7 +88,9 @@ def shared_bias(summary: Summary) -> Section | None:
         "their contrast then shows a part of the response that they have in common, though they do not differ. Where "
         "the sign varies between people, the group mean removes it. An optimiser may give everyone the same sign."
     )
-    return Section("bias", "Bias that participants share", [Text(text, Shown.ON_PAGE)]) if summary.cohort else None
+    if not (summary.cohort and summary.has_shapes):  # a time course is scored without saturation
+        return None
+    return Section("bias", "Bias that participants share", [Text(text, Shown.ON_PAGE)])
 
 
 def leak(value: float) -> str:

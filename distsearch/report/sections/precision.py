@@ -12,8 +12,9 @@ from distsearch.wording import listing
 def own_analysis(summary: Summary) -> Section:
     """The page folds it where the GLM's table has said what a lab needs."""
     analysis, min_phi = analysis_of(summary), summary.worst_case.min_phi
-    sentences = [f"Worst-case precision (min Phi_{summary.optimality}; higher is better): {precise(min_phi)}"]
-    if not min_phi:
+    measure = "Worst-case precision (min " if summary.has_shapes else "Precision of the time course ("
+    sentences = [f"{measure}Phi_{summary.optimality}; higher is better): {precise(min_phi)}"]
+    if not min_phi and summary.has_shapes:
         sentences.append("This design cannot estimate every condition; one may have too few trials, or none.")
     if summary.merit:
         sentences += _by_criterion(summary, summary.merit)
@@ -23,7 +24,7 @@ def own_analysis(summary: Summary) -> Section:
     if not summary.has_one_analysis:
         blocks.insert(0, Text(f"For {analysis}, in {noise(summary.noise)}:"))
         blocks += under_fit(summary.contrasts) if summary.contrasts else []
-    blocks += [Text(sentence, Shown.VERBOSE) for sentence in _places(summary)]
+    blocks += [Text(sentence, Shown.VERBOSE) for sentence in _places(summary) if summary.has_shapes]
     return Section("precision", f"Precision in {analysis}", blocks, folded=summary.glm is not None)
 
 

@@ -9,9 +9,9 @@ from distsearch.report.sections.blocks import Block, Shown, Text
 from distsearch.report.sentences import (
     LARGEST_FACTOR,
     analysis_of,
+    every_glm,
     gain_percent,
     gain_range,
-    glm_name,
     loses,
     score,
     shapes,
@@ -27,7 +27,7 @@ RANDOM, SOURCE = "a random design", "your own design"
 def verdict(summary: Summary) -> list[Block]:
     gains = enumerate(headline(summary))
     blocks: list[Block] = [Text(text, Shown.ALWAYS, "plain" if index else "headline") for index, text in gains]
-    if summary.glm:
+    if summary.glm and summary.glm.hrf:
         blocks.append(Text(f"The shapes: {shapes(summary.glm.hrf)}.", Shown.ON_PAGE, "note"))
     if summary.order.predictability is not None:
         value = score(summary.order.predictability)
@@ -50,7 +50,7 @@ def headline(summary: Summary) -> list[str]:
         return []
     if not (glm and glm.over_random):
         return _own_gains(summary, gain, leads=True)
-    basis, sentences = f"in {glm_name(glm.model)}", []
+    basis, sentences = f"in {every_glm(glm)}", []
     if source := summary.source:
         sentences += [gain_sentence(source.gain, SOURCE, basis), *_too_small(source.gain)]
         sentences += _losing_contrasts([(each.name, each.gain) for each in source.contrasts], SOURCE)
@@ -111,8 +111,9 @@ def _losing_contrasts(gains: list[tuple[str, GainRange]], rival: str) -> list[st
     losers = [f'"{name}" ({gain_range(gain)})' for name, gain in gains if loses(gain.least_gain)]
     if not losers or len(gains) == 1:
         return []
+    varies = any(gain.least_gain != gain.most_gain for _, gain in gains)
     subject = f"The contrast {losers[0]} loses" if len(losers) == 1 else f"The contrasts {listing(losers)} lose"
-    return [f"{subject} against {rival}, for some shapes or all."]
+    return [f"{subject} against {rival}{', for some shapes or all' if varies else ''}."]
 
 
 def _own_gains(summary: Summary, gain: Gain, leads: bool) -> list[str]:

@@ -2,9 +2,21 @@
 
 import numpy as np
 
+from distsearch.errors import InputError
 from distsearch.fmri.designs.trials.pauses import PER_SECOND
-from distsearch.fmri.designs.trials.task import Task
+from distsearch.fmri.designs.trials.task import Task, TrialModel
 from distsearch.fmri.model.time_course import TimeCourse
+
+
+def check_steps(model: TrialModel) -> None:
+    """Refuse a search under "fir" that could gain by moving an onset across the edge of a bin."""
+    course = model.analysis
+    if isinstance(course, TimeCourse) and not course.has_tents and not keeps_to_steps(model.experiment, course):
+        raise InputError(
+            f'analysis.model: a search under "fir" needs every onset to lie on the steps of {course.step:g} s, since '
+            'bins reward the least jitter across an edge as they do a whole step. Use "tent"; or make lead_in, any '
+            "rest, and each duration with its pause a whole number of steps, and set time_step to one"
+        )
 
 
 def keeps_to_steps(task: Task, course: TimeCourse) -> bool:
