@@ -4,7 +4,7 @@ import csv
 import re
 import tomllib
 from collections import Counter
-from itertools import chain, combinations, groupby, permutations
+from itertools import chain, combinations, groupby, pairwise, permutations
 
 import numpy as np
 import pytest
@@ -293,3 +293,24 @@ def test_a_memory_study_goes_from_one_job_to_a_cohorts_files(tmp_path, monkeypat
         assert len({*shown["ses-02", "old"], *shown["ses-02", "new"]}) == 96
         old.update(shown["ses-02", "old"])
     assert old == Counter(fields["trials"][0]["values"]["word"])
+
+
+def test_the_order_gives_way_where_blocks_would_spoil_the_rotation():
+    """Half of the words come twice in a run, and so once in each block, which only some splits of the kinds allow."""
+    trials = space(job([group(["a", "b", "c"], words(30), count=15)], {"runs": 2, "blocks": 2}))
+    balance, rng = Counterbalance(trials.genomes, 0, 3), np.random.default_rng(0)
+    for person in (1, 2, 3):
+        genomes = balance.genomes(person)[0]
+        runs = lists(trials, genomes.dealt(genomes.random(rng)))
+        count_by_hand(runs, {"abc": words(30)["word"]}, 1, None)
+        assert len({(kind, word) for kind, word, _ in chain(*runs)}) == 90
+
+
+def test_groups_with_one_table_keep_its_items_apart():
+    groups = [group("a", words(8), count=8, spread_items=False), group("b", words(8), count=8)]
+    trials = space(job(groups))
+    for seed in range(10):
+        (run,) = lists(trials, dealt(trials, seed))
+        assert all(one[1] != other[1] for one, other in pairwise(run))
+    with pytest.raises(InputError, match="16 trials of 'a' or 'b' share 8 items"):
+        space(job(groups, constraints={"min_between_items": 8}))

@@ -66,8 +66,8 @@ class Pools:
     def key_of(self, pool: RowPool) -> str:
         return f"trials[{self._group_of[pool.kinds[0]] + 1}]"
 
-    def _labels(self, pool: RowPool) -> set[tuple[str, ...]]:
-        return {self._groups[self._group_of[pool.kinds[0]]].labels[row - 1] for row in pool.rows}
+    def labels(self, pool: RowPool) -> frozenset[tuple[str, ...]]:
+        return frozenset(self._groups[self._group_of[pool.kinds[0]]].labels[row - 1] for row in pool.rows)
 
     def _named(self, pool: RowPool) -> str:
         return listing([repr(self._ordering.names[kind]) for kind in pool.kinds])
@@ -78,7 +78,7 @@ class Pools:
         for pool in self.all:
             if not self.divides(pool):
                 raise self._uneven(pool)
-        shown = {label for pool in self.all for label in self._labels(pool)}
+        shown = {label for pool in self.all for label in self.labels(pool)}
         for number, group in enumerate(self._groups, 1):
             if unshown := [row for row, label in enumerate(group.labels, 1) if label not in shown]:
                 raise InputError(
@@ -97,7 +97,7 @@ class Pools:
                     f"{len(pool.rows)}. Add {counted(trials - len(pool.rows), 'row')}, or lower the counts"
                 )
         for one, other in combinations(self.all, 2):
-            if (one in pools or other in pools) and (both := self._labels(one) & self._labels(other)):
+            if (one in pools or other in pools) and (both := self.labels(one) & self.labels(other)):
                 raise InputError(
                     f"{self.key_of(other)}.values: {counted(len(both), 'item')}, such as {quoted(min(both)[0])}, can "
                     f"be shown both in {self._named(one)} and in {self._named(other)} trials, so one that is meant to "

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 from distsearch.errors import InputError
-from distsearch.fmri.designs.ordering import Ordering, Rule
+from distsearch.fmri.designs.ordering import Kinds, Ordering, Rule
 from distsearch.fmri.designs.rules.items import EnoughItems
 from distsearch.fmri.designs.rules.partners import Partners
 from distsearch.fmri.designs.trials.items import Pairing, RowPool
@@ -120,11 +120,15 @@ def _check_no_circle(pairings: list[Pairing], ordering: Ordering) -> None:
 
 def _order_rules(pools: Pools) -> list[Rule]:
     """A pool with more items than its gap can be dealt to any order. A smaller one needs its trials thinned out."""
-    fewest: dict[tuple[int, ...], RowPool] = {}
-    for pool in sorted(pools.all, key=lambda pool: -len(pool.rows)):
-        if len(pool.rows) <= pool.gap and pools.trials_of(pool) > len(pool.rows):
-            fewest[pool.kinds] = pool
-    return [EnoughItems(frozenset(pool.kinds), len(pool.rows), pool.gap) for pool in fewest.values()]
+    alike: dict[object, list[RowPool]] = {}
+    for pool in pools.all:
+        alike.setdefault((pools.labels(pool), pool.run), []).append(pool)
+    rules: dict[Kinds, Rule] = {}
+    for own in sorted(alike.values(), key=lambda own: -len(own[0].rows)):  # of a kind's runs, the tightest counts
+        kinds, items = frozenset(kind for pool in own for kind in pool.kinds), len(own[0].rows)
+        if items <= (gap := min(pool.gap for pool in own)) and sum(map(pools.trials_of, own)) > items:
+            rules[kinds] = EnoughItems(kinds, items, gap)
+    return list(rules.values())
 
 
 def _unequal_showings(groups: tuple[Group, ...], pools: Pools, ordering: Ordering) -> Iterator[str]:
@@ -148,7 +152,7 @@ def _table_notes(job: TrialJob, groups: tuple[Group, ...], pools: Pools) -> Iter
             continue
         note = f"trials[{number}].values has {counted(group.rows, 'row')} below the header {some(group.values, 6)}."
         if any(pool.spread for pool in own):
-            note += " Each run and each block shows those that it may equally often, to within one"
+            note += " Within each run and each block they come equally often, to within one"
             note += ", and none twice in a row" if all(pool.gap for pool in own) else ""
             note += "; spread_items = false lifts that."
         elif group.are_items and own:

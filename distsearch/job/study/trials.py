@@ -53,7 +53,7 @@ def trial_space(job: TrialJob) -> TrialSpace:
     if model.analysis.has_shapes:
         _check_estimable(trials, space)
     if task.min_between_items or task.followers:  # items that are only spread can always be dealt
-        trials.expand(trials.random(np.random.default_rng(0)))
+        trials.genomes.check_dealing()
     return trials
 
 

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator, Mapping
+from copy import copy
 from itertools import combinations
 
 import numpy as np
@@ -17,6 +18,7 @@ Cell = tuple[int, int]  # a run and a kind
 Cells = Mapping[Cell, np.ndarray]  # the rows that the trials of each show
 
 REPAIRS, SWAPS = 200, 8  # for each trial of a run
+LOOSENING = 1.3
 ROOMY = 6  # a pool with so many items for each place of its gap can be dealt to any order
 
 
@@ -28,7 +30,9 @@ class Dealer:
         self._pairings = [pairing for pairing in task.pairings if pairing.same_row]
         firsts = {kind for pairing in self._pairings for kind in pairing.first}
         timed = {index for index, kind in enumerate(task.kinds) if task.row_seconds[kind.group].any()}
-        self.pools = [pool for pool in task.row_pools if pool.spread or pool.gap or (firsts | timed) & set(pool.kinds)]
+        ruled = [pool for pool in task.row_pools if pool.spread or pool.gap or (firsts | timed) & set(pool.kinds)]
+        apart = {item for pool in ruled if pool.gap for item in task.items_in(pool)}
+        self.pools = [pool for pool in task.row_pools if pool in ruled or apart & task.items_in(pool)]
         self.kinds = sorted({kind for pool in self.pools for kind in pool.kinds} | task.followers)
         self.rules = self._rule_arrays()
 
@@ -43,6 +47,12 @@ class Dealer:
             pool for pool in self.pools if in_run & set(pool.kinds) and task.most_in_a_run(pool).max() > 1
         ]
         return any(pool.gap and len(pool.rows) < ROOMY * (pool.gap + 1) for pool in crowded)
+
+    def watching(self) -> "Dealer":
+        """The same, for a search whose moves must keep the rules."""
+        own = copy(self)
+        own.rules = self.rules._replace(watched=True)
+        return own
 
     def _rule_arrays(self) -> ItemRules:
         task, (runs, kinds) = self._task, self._task.ordering.counts.shape
@@ -78,11 +88,11 @@ class Dealer:
             by_pile=np.zeros((2, kinds), np.int64),
         )
 
-    def deal(self, genes: np.ndarray, rng: np.random.Generator, due: Cells) -> bool:
+    def deal(self, genes: np.ndarray, rng: np.random.Generator, due: Cells, strictly: bool = True) -> bool:
         """Write the rows into `genes`, and say whether they keep every rule.
 
-        The rows that are `due` in a run and kind go there. Only if no such dealing keeps the rules may they change
-        their kind.
+        The rows that are `due` in a run and kind go there. Unless that holds `strictly`, as few as it takes may change
+        their kind for the rules' sake.
         """
         task = self._task
         shares = [_shares(task, pool, rng) for pool in self.pools]
@@ -98,7 +108,8 @@ class Dealer:
             for kind, shown in (own | later.rows_in(run, rng, due)).items():
                 rows[kinds == kind] = rng.permutation(shown)
             by_kind = np.where(np.isin(kinds, list(own)) & (hands >= 0), len(self.pools) + kinds, hands)
-            if not any(self._arrange(run, kinds, rows, each, rng) for each in (by_kind, hands)):
+            tries = [by_kind] if strictly else _loosened(by_kind, hands, rng)
+            if not any(self._arrange(run, kinds, rows, each, rng) for each in tries):
                 return False
             later.add({kind: rows[kinds == kind] for kind in self.kinds})
         return True
@@ -133,6 +144,15 @@ class Dealer:
         for trial in sorted(partners):
             sources[trial] = sources[partners[trial]]
         return sources
+
+
+def _loosened(by_kind: np.ndarray, by_pool: np.ndarray, rng: np.random.Generator) -> Iterator[np.ndarray]:
+    """Hands in which none, and then ever more of the trials may exchange items with other kinds of their pool."""
+    yield by_kind
+    free = 2.0
+    while (by_kind != by_pool).any() and free < LOOSENING * len(by_kind):
+        yield np.where(rng.permutation(len(by_kind)) < free, by_pool, by_kind)
+        free *= LOOSENING
 
 
 def _share_items(task: Task, one: RowPool, other: RowPool) -> bool:

@@ -22,6 +22,7 @@ GRAFTED_RUNS = 8  # a cross takes one run in so many
 CROSSINGS = 8  # that are tried, for one that keeps the rules
 SAMPLE = 12  # shuffles that show how much orders can differ
 DEALINGS = 40  # that are tried, before the rules on items are taken for impossible
+PROBES = 4  # shuffles that show how hard it is to deal the items
 
 
 class Genomes:
@@ -58,12 +59,16 @@ class Genomes:
         Their predictability is still judged against the task's own shuffles.
         """
         own = copy(self)
-        own.shuffler = shuffler
         own._due = rows
         own._row_pools = list(rows.values())
         own._pool_of = np.full_like(self._pool_of, -1)
         for index, cell in enumerate(rows):
             own._pool_of[cell] = index
+        # If some orders cannot show these rows, the order gives way to them, and not they to the order.
+        rng = np.random.default_rng(0)
+        if self.dealer.kinds and not all(own.dealer.deal(own._shuffle(rng, None), rng, rows) for _ in range(PROBES)):
+            own.dealer = own.dealer.watching()
+        own.shuffler = shuffler  # only now, so that all stages of a person's search agree on what is watched
         return own
 
     def random(self, rng: np.random.Generator, like: np.ndarray | None = None) -> np.ndarray:
@@ -71,11 +76,20 @@ class Genomes:
 
         Items that are not watched keep their rules only once the shuffle has been `dealt`.
         """
-        for _ in range(DEALINGS):
+        return self._dealt_shuffle(rng, like, 10 * DEALINGS)  # a job that has passed `check_dealing` is not to fail
+
+    def check_dealing(self) -> None:
+        """Refuse rules on items that no order, or hardly any, can keep."""
+        rng = np.random.default_rng(0)
+        for _ in range(PROBES):
+            self.dealt(self._dealt_shuffle(rng, None, DEALINGS))
+
+    def _dealt_shuffle(self, rng: np.random.Generator, like: np.ndarray | None, orders: int) -> np.ndarray:
+        for tried in range(orders):
             genes = self._shuffle(rng, like)
-            if not self.dealer.rules.watched or self.dealer.deal(genes, rng, self._due):
+            if not self.dealer.rules.watched or self.dealer.deal(genes, rng, self._due, strictly=tried < DEALINGS):
                 return genes
-        raise self._no_dealing("orders")
+        raise self._no_dealing(f"{orders} orders")
 
     def dealt(self, genes: np.ndarray) -> np.ndarray:
         """The design with its items dealt, unless they keep their rules already. Its own genes seed the dealing."""
@@ -83,14 +97,14 @@ class Genomes:
             return genes
         genes = genes.copy()
         rng = np.random.default_rng(zlib.crc32(genes.astype("<i4").tobytes()))
-        if not any(self.dealer.deal(genes, rng, self._due) for _ in range(DEALINGS)):
-            raise self._no_dealing("dealings")
+        if not any(self.dealer.deal(genes, rng, self._due, strictly=False) for _ in range(DEALINGS)):
+            raise self._no_dealing(f"{DEALINGS} dealings")
         return genes
 
     def _no_dealing(self, tried: str) -> InputError:
         key = "constraints.min_between_items" if self.task.min_between_items else "trials.spread_items"
         return InputError(
-            f"{key}: in {DEALINGS} {tried}, no way was found to show the items that keeps this together with the job's "
+            f"{key}: in {tried}, no way was found to show the items that keeps this together with the job's "
             "other rules. Loosen a rule, or add items"
         )
 
