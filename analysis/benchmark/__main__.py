@@ -16,6 +16,8 @@ from analysis.benchmark import (
     longer,
     measured,
     migration,
+    models,
+    optseq2,
     peer,
     practice,
     price,
@@ -45,9 +47,16 @@ PARTS: dict[str, Callable[[Path], str]] = {
     "migration": migration.measure,
     "islands": islands.measure,
     "peer": peer.measure,
+    "optseq2": optseq2.measure,
 }
 # The parts that have tasks.
-TASKS = {"practice": practice.TASKS, "price": price.TASKS, "experts": tuple(experts.TASKS), "measured": measured.TASKS}
+TASKS = {
+    "practice": practice.TASKS,
+    "price": price.TASKS,
+    "experts": tuple(experts.TASKS),
+    "measured": measured.TASKS,
+    "models": models.TASKS,
+}
 
 
 def _measure(name: str, folder: Path, chosen: list[str], given: argparse.Namespace) -> str:
@@ -57,6 +66,7 @@ def _measure(name: str, folder: Path, chosen: list[str], given: argparse.Namespa
         "peer": partial(peer.measure, environment=given.peer),
         "practice": partial(practice.measure, environment=given.peer, names=chosen, kept=kept, responses=responses),
         "price": partial(price.measure, names=chosen),
+        "models": partial(models.measure, names=chosen),
         "experts": partial(experts.measure, given=given.experts, names=chosen, responses=responses),
         "measured": partial(measured.measure, data=given.data, names=chosen),
     }
