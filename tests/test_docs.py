@@ -1,15 +1,20 @@
 """The manual's examples run as they stand, and its links lead somewhere."""
 
+import inspect
 import re
 import tomllib
+from dataclasses import replace
 from pathlib import Path
 
+import dense
+import numpy as np
 import pandas as pd
 import pytest
 from plan import quick
 
 import distsearch
 from distsearch.cli.main import main
+from distsearch.evaluation.diagnostics import grid_at
 from distsearch.job.read import load_study
 
 ROOT = Path(__file__).parents[1]
@@ -30,12 +35,34 @@ def test_links_lead_to_files_and_headings(page):
             assert anchor in [re.sub(r"[^\w -]", "", each).lower().replace(" ", "-") for each in headings]
 
 
-def test_python_examples_run_in_their_order(tmp_path, monkeypatch, capsys):
+def densely(job, design, grid):
+    return dense.phi(load_study(job).model, np.array(design), grid)
+
+
+def test_the_python_examples_print_what_the_dense_reference_computes(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    names = {}
-    for block in blocks("python.md", "python")[:-1]:  # the engine's example has a test of its own, under mpiexec
-        exec(block, names)
-        assert re.search(r"\d\.\d", capsys.readouterr().out)
+    printed = []
+    names = {"print": lambda *values: printed.extend(values)}
+    running, reading, own_family = blocks("python.md", "python")[:3]  # the engine's has a test of its own
+
+    exec(running, names)
+    design, min_phi, gap, alternating, files = printed
+    job, summary = names["job"], names["result"].metrics
+    assert min_phi == pytest.approx(densely(job, design, grid_at(summary.worst_case.worst)).item())
+    assert gap == pytest.approx(1 - min_phi / summary.proof.upper_bound) and 0 <= gap < 0.05
+    assert 0 < alternating <= densely(job, [1, 2, 0] * 20, grid_at(summary.worst_case.worst)).item() < min_phi
+    assert len(pd.read_csv(files[0], sep="\t")) == np.count_nonzero(design)
+
+    exec(reading, names)
+    corner = replace(names["phi"].grid, shapes=np.array([[9.0, 0.0]]))
+    assert printed[-1][-1, 0] == pytest.approx(densely(job, design, corner).min())
+    assert printed[-1].min() == min_phi
+
+    exec(own_family, names)
+    bump = distsearch.load_result("results/bump")
+    scorer = load_study(names["job"]).designs.scorer(bump.phi.grid)
+    assert printed[-1] == pytest.approx(scorer.phi(bump.design).min(), rel=1e-4)
+    assert bump.job["hrf"]["family"] == "bump"
 
 
 def test_the_tutorial_goes_from_a_task_to_a_plan_to_a_cohorts_design_matrix(tmp_path, monkeypatch):
@@ -67,6 +94,19 @@ def test_the_job_that_opens_the_page_on_trials_loads():
     assert {"cue_gain", "cue_gain_by_amount", "feedback_miss"} < set(study.designs.task.conditions)
 
 
-def test_every_public_name_loads_and_is_in_the_manual():
+def test_every_public_name_stands_as_code_in_the_manual():
     manual = (ROOT / "docs/python.md").read_text()
-    assert [name for name in distsearch.__all__ if getattr(distsearch, name).__name__ not in manual] == []
+    spans = re.findall(r"`(\w+)[`(]", manual) + re.findall(r"distsearch\.(\w+)\(", manual)
+    assert [name for name in distsearch.__all__ if getattr(distsearch, name).__name__ not in spans] == []
+
+
+def test_the_manuals_calls_have_the_arguments_that_it_gives_them():
+    calls = re.findall(r"`(\w+)\((.+?)\)`", (ROOT / "docs/python.md").read_text())
+    public = [(name, arguments) for name, arguments in calls if name in distsearch.__all__]
+    assert len(public) >= 10
+    for name, arguments in public:
+        real = list(inspect.signature(getattr(distsearch, name)).parameters)
+        given = [each for each in arguments.split(", ") if each != "..."]
+        by_place = [each for each in given if "=" not in each]
+        assert by_place == real[: len(by_place)], name
+        assert {each.partition("=")[0] for each in given} <= set(real), name
