@@ -20,6 +20,7 @@ def run(
     cache: Cache = None,
     force: Force = False,
     ranks: Ranks = None,
+    verbose: Annotated[bool, typer.Option("--verbose", help="Print all figures, and not a short summary.")] = False,
 ) -> None:
     """Search for a design, or go on from the checkpoint in DIR."""
     with on_all_ranks(context, walltime, ranks) as control:
@@ -32,7 +33,7 @@ def run(
         result = run_controlled(control, job, out, seed, cache, force)
         finished = control.comm.broadcast(result and result.finished)
     if result and len(result.designs):
-        show(run_lines(result.metrics, out))
+        show(run_lines(result.metrics, out, verbose))
     elif result:
         show([f"Stopped early by {result.summary['stopped_by']}, with no participant done. The same command goes on."])
     if not finished:

@@ -4,6 +4,7 @@ import math
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 
 from distsearch.fmri.model.analyses import analysis_named
+from distsearch.fmri.model.nonlinear import NonlinearFit
 from distsearch.job.schema.common import HrfSection
 from distsearch.summary.gain import GainRange
 from distsearch.summary.glm import AssumedNoise, AssumedResponses, GlmResult
@@ -97,7 +98,9 @@ def fit_name(estimates_shape: bool) -> str:
 
 def analysis_of(summary: Summary) -> str:
     """The job's own analysis."""
-    return glm_words(summary.glm) if summary.glm and summary.has_one_analysis else fit_name(not summary.shape_known)
+    if summary.analysis == NonlinearFit.name:
+        return fit_name(not summary.shape_known)
+    return glm_words(summary.glm) if summary.glm else f'the GLM "{summary.analysis}"'  # a stopped run has only its name
 
 
 def shapes(hrf: AssumedResponses | HrfSection) -> str:

@@ -2,6 +2,7 @@
 
 import textwrap
 from collections.abc import Iterable
+from dataclasses import replace
 
 from distsearch.report.sections.blocks import Block, Rows, Shown, Table, Text
 from distsearch.report.sections.contents import sections_of
@@ -10,6 +11,8 @@ from distsearch.summary.whole import Summary
 from distsearch.wording import counted, runs_of_names
 
 WIDTH = 120
+MOST_LINES = 17  # of a run's short summary
+FOR_FIGURES = 4  # of those lines, which warnings may not take
 
 
 def printable(text: str) -> str:
@@ -41,13 +44,48 @@ def summary_lines(summary: Summary, verbose: bool) -> list[str]:
     return [line for blocks in parts if (lines := block_lines(blocks, shown)) for line in ("", *lines)][1:]
 
 
-def run_lines(summary: Summary, folder: object) -> list[str]:
+def run_lines(summary: Summary, folder: object, verbose: bool = False) -> list[str]:
     assert summary.search
     where = f"The design is in {folder}/{summary.search.designs[0].file}"
     if summary.cohort:
         where = f"The designs are in {folder}/participants"
-    ending = f"{where}. Next: `distsearch report` or `distsearch export`."
-    return [_opening(summary), *summary_lines(summary, verbose=True), "", ending]
+    ending = f"{where}. Next: `distsearch report` or `distsearch export`"
+    if verbose:
+        return [_opening(summary), *summary_lines(summary, verbose=True), "", f"{ending}."]
+    remarks = _remarks(summary, MOST_LINES - 2 - FOR_FIGURES)
+    figures = _figures(summary, MOST_LINES - 2 - len(remarks))
+    return [_opening(summary), *remarks, *figures, f"{ending}; --verbose says more."]
+
+
+def _remarks(summary: Summary, room: int) -> list[str]:
+    """The verdict and the warnings. If they do not fit, the longest give way to a line that counts them."""
+    each = [lines for block in verdict(summary) + warnings(summary) if (lines := block_lines([block], Shown.ALWAYS))]
+    left_out = 0
+    while sum(map(len, each)) + bool(left_out) > room and each[1:]:
+        each.remove(max(reversed(each[1:]), key=len))
+        left_out += 1
+    more = [f"Note: {counted(left_out, 'more warning')}, too long to show here. Add --verbose."] if left_out else []
+    return [line for lines in each for line in lines] + more
+
+
+def _figures(summary: Summary, room: int) -> list[str]:
+    """As many blocks as fit, from the first, with tables that are as long as they then can be."""
+    blocks = [block for section in sections_of(summary) for block in section.blocks if block.shown == Shown.ALWAYS]
+    while blocks:
+        for rows in range(room, 0, -1):
+            lines = block_lines([short for block in blocks for short in _shortened(block, rows)], Shown.ALWAYS)
+            if len(lines) <= room:
+                return lines
+        blocks.pop()
+        if blocks and isinstance(blocks[-1], Text) and blocks[-1].style == "lead-in":
+            blocks.pop()
+    return []
+
+
+def _shortened(block: Block, rows: int) -> list[Block]:
+    if not isinstance(block, Table) or (hidden := len(block.rows) - 1 - rows) < 2:
+        return [block]
+    return [replace(block, rows=block.rows[: 1 + rows]), Text(f"... and {hidden:,} more", block.shown)]
 
 
 def _opening(summary: Summary) -> str:

@@ -50,7 +50,7 @@ def test_the_summary_leads_with_the_gain_and_warns_of_a_cut_off_response(distsea
     for lead_out, warned in ((0.0, True), (14.0, False)):
         sections = {"experiment": {"slots": 20, "isi": 4.0, "lead_out": lead_out}, "constraints": {"counts": 10}}
         write_job(tmp_path / "job.toml", small_job(**sections, search={"bound": False}))
-        printed = distsearch("run job.toml --out out --force")
+        printed = distsearch("run job.toml --out out --force --verbose")
         gain = json.loads((tmp_path / "out/summary.json").read_text())["gain"]
         change = gain["measures"][0]["random_minutes"] / gain["minutes"] - 1
         assert printed.splitlines()[1].startswith(f"Gain: at least +{int(100 * change)}% over a random design")

@@ -63,8 +63,8 @@ def test_gains_are_over_the_median_random_design_at_each_shape(found):
 def test_the_summary_names_a_rho_only_for_noise_that_has_one(found, tmp_path):
     _, result = found
     autoregressive = distsearch.run(JOB | {"noise": {"rho": 0.2}}, tmp_path)
-    assert "rho" not in " ".join(run_lines(result.metrics, "out"))
-    assert "rho 0.2" in " ".join(run_lines(autoregressive.metrics, "out"))
+    assert "rho" not in " ".join(run_lines(result.metrics, "out", verbose=True))
+    assert "rho 0.2" in " ".join(run_lines(autoregressive.metrics, "out", verbose=True))
 
 
 def test_a_trial_job_has_no_bound_whatever_its_criterion(found):

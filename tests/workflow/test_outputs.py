@@ -78,5 +78,5 @@ def test_several_designs_are_ranked_by_the_whole_space(tmp_path):
 def test_the_summary_lists_designs_by_the_jobs_criterion_with_enough_digits(tmp_path):
     job = small_job(objective={"criterion": "local", "contrasts": [[1000, -1000]]}, search={"designs": 2})
     summary = distsearch.run(job, tmp_path).metrics
-    (line,) = (line for line in run_lines(summary, tmp_path) if "design-2.txt" in line)
+    (line,) = (line for line in run_lines(summary, tmp_path, verbose=True) if "design-2.txt" in line)
     assert float(line.split()[1]) == pytest.approx(summary.search.designs[1].value, rel=1e-3)

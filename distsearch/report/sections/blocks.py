@@ -10,7 +10,7 @@ Rows = list[list[str]]  # the header first
 class Shown(IntEnum):
     """Where a block appears. Each place also shows the blocks of the places before it."""
 
-    ALWAYS = 0  # in the short summary that ends a run
+    ALWAYS = 0  # in the short summary that ends a run, as far as it has room
     USUALLY = 1  # by `score` and `evaluate`
     VERBOSE = 2  # under --verbose
     ON_PAGE = 3
@@ -18,11 +18,11 @@ class Shown(IntEnum):
 
 @dataclass(frozen=True)
 class Text:
-    """A paragraph. A "note" explains what is above it, in small print."""
+    """A paragraph. A "note" explains what is above it, in small print, and a "lead-in" needs the next block."""
 
     text: str
     shown: Shown = Shown.USUALLY
-    style: Literal["plain", "headline", "note", "warning"] = "plain"
+    style: Literal["plain", "headline", "lead-in", "note", "warning"] = "plain"
 
 
 @dataclass(frozen=True)

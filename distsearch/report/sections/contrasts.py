@@ -47,7 +47,7 @@ def under_glm(summary: Summary) -> Section | None:
         advice += f" {_VIF}."
     blocks: list[Block] = [
         Text(assumed),
-        table_of("glm", columns),
+        table_of("glm", columns, Shown.ALWAYS if summary.has_one_analysis else Shown.USUALLY),
         Text(meanings, style="note"),
         Text(advice, Shown.ON_PAGE, "note"),
     ]

@@ -20,22 +20,23 @@ def people_needed(summary: Summary) -> Section:
     """The GLM's power, and then the nonlinear fit's, of those that there are."""
     blocks: list[Block] = []
     if (glm := summary.glm) and glm.power:
-        blocks += [_heading(glm_words(glm), glm.power), _table("power", glm.power)]
-        blocks += [Text(text) for text in _what_the_effect_is_of(summary, glm.power)]
+        shown = Shown.ALWAYS if summary.has_one_analysis else Shown.USUALLY
+        blocks += [_heading(glm_words(glm), glm.power, shown), _table("power", glm.power, shown)]
+        blocks += [Text(text, shown) for text in _what_the_effect_is_of(summary, glm.power)]
         blocks.append(Text(_assumed(glm, glm.power), style="note"))
     if (power := summary.power) and not summary.has_one_analysis:
         assumed = (
             "Each figure is at the worst case; in brackets, if the HRF is the canonical one and is fitted as such. "
             "They assume that responses add, and that all events of a regressor are equally strong."
         )
-        table = _table("nonlinear-power" if blocks else "power", power)
-        blocks += [_heading(analysis_of(summary), power), table, Text(assumed, style="note")]
+        table = _table("nonlinear-power" if blocks else "power", power, Shown.ALWAYS)
+        blocks += [_heading(analysis_of(summary), power, Shown.ALWAYS), table, Text(assumed, style="note")]
     if blocks and summary.contrasts:
         blocks.append(Text(_units(summary.contrasts, summary.power), style="note"))
     return Section("people", "Power", blocks or [Text(_INVITATION, Shown.ON_PAGE)])
 
 
-def _heading(analysis: str, power: Power) -> Text:
+def _heading(analysis: str, power: Power, shown: Shown) -> Text:
     text = (
         f"For {POWER:.0%} power in {analysis}, at a two-sided alpha of {power.alpha:g}, with a temporal SNR of "
         f"{power.tsnr:g}"
@@ -43,7 +44,7 @@ def _heading(analysis: str, power: Power) -> Text:
     if power.effect is not None:
         effect = "a difference between two groups" if power.groups == 2 else "an effect"
         text += f", {effect} of {power.effect:g}% and a spread of {power.spread:g}% between people"
-    return Text(f"{text}:")
+    return Text(f"{text}:", shown, "lead-in")
 
 
 def _what_the_effect_is_of(summary: Summary, power: Power) -> list[str]:
@@ -76,7 +77,7 @@ def _assumed(glm: GlmResult, power: Power) -> str:
     return f"{text} All runs are fitted together, with outcomes as expected."
 
 
-def _table(id: str, power: Power) -> Table:
+def _table(id: str, power: Power, shown: Shown) -> Table:
     def column(word: Callable[[Answers], str], has_alternative: bool = power.lag is None) -> list[str]:
         return [
             word(each.answers) + (f" ({word(each.alternative)})" if has_alternative and each.alternative else "")
@@ -96,7 +97,7 @@ def _table(id: str, power: Power) -> Table:
         columns[f"Power with {power.people:,}{per_group}"] = column(lambda each: cell(each.power, ".0%"))
     if any(each.answers.reliability is not None for each in power.contrasts):
         columns["Reliability"] = column(lambda each: cell(each.reliability, ".2f"))
-    return table_of(id, columns)
+    return table_of(id, columns, shown)
 
 
 def _signal(percent: float | None) -> str:

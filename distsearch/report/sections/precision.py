@@ -18,11 +18,13 @@ def own_analysis(summary: Summary) -> Section:
         sentences.append("This design cannot estimate every condition; one may have too few trials, or none.")
     if summary.merit:
         sentences += _by_criterion(summary, summary.merit)
-    blocks: list[Block] = [Text(sentence, Shown.ALWAYS) for sentence in sentences]
+    # The headline and the GLM's table have told how a design that was searched for its gain has done.
+    is_told = summary.gain and summary.merit and CRITERIA[summary.merit.criterion].is_least_gain and min_phi
+    blocks: list[Block] = [Text(sentence, Shown.USUALLY if is_told else Shown.ALWAYS) for sentence in sentences]
     if summary.bound_note:
         blocks.append(Text(summary.bound_note))
     if not summary.has_one_analysis:
-        blocks.insert(0, Text(f"For {analysis}, in {noise(summary.noise)}:"))
+        blocks.insert(0, Text(f"For {analysis}, in {noise(summary.noise)}:", Shown.ALWAYS, "lead-in"))
         blocks += under_fit(summary.contrasts) if summary.contrasts else []
     blocks += [Text(sentence, Shown.VERBOSE) for sentence in _places(summary) if summary.has_shapes]
     return Section("precision", f"Precision in {analysis}", blocks, folded=summary.glm is not None)

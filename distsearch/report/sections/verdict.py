@@ -34,7 +34,8 @@ def verdict(summary: Summary) -> list[Block]:
         if summary.cohort:
             value = f"at most {score(summary.cohort.predictability.most)}"
         scale = f"a random order typically has 2 or 3, and above {NOTICEABLE:g} is a clear pattern"
-        blocks.append(Text(f"Predictability: {value} (the largest score of many tests; {scale}).", Shown.ALWAYS))
+        blocks.append(Text(f"Predictability: {value} ({scale}).", Shown.ALWAYS))
+        blocks.append(Text("That is the largest standard score of many tests for patterns.", Shown.VERBOSE, "note"))
     return blocks
 
 
