@@ -209,8 +209,8 @@ def test_format_chooses_within_a_folder(tmp_path):
         read_design([tmp_path], JOB)
     with pytest.raises(InputError, match="no optseq files"):
         read_design([tmp_path], JOB, "optseq")
-    with pytest.raises(InputError, match="Cannot read the format 'eprime'"):
-        read_design([tmp_path], JOB, "eprime")
+    with pytest.raises(InputError, match="Cannot read the format 'matrix'"):
+        read_design([tmp_path], JOB, "matrix")
     assert read_design([tmp_path], JOB, "spm").runs[0].onsets.tolist() == [0, 8, 20]
     assert read_design([tmp_path], JOB, "afni").runs[0].onsets.tolist() == [0, 8, 20]
 

@@ -21,8 +21,8 @@ def model_of(stated: Sequence[StatedAnalysis], notes: list[str]) -> str | None:
         notes.append(f"The model {stated[0].model!r} is that of {stated[0].source}.")
     elif stated:
         notes.append(
-            f"The response that {stated[0].source} fits differs between its conditions, or is none that --model "
-            "offers, so the default is used. Name the nearest with --model."
+            f"{stated[0].source} fits several responses, a basis set or a curve of its own. That is not read, so the "
+            "default model is used. Name the nearest with --model."
         )
     return stated[0].model if stated else None
 
