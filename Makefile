@@ -7,8 +7,9 @@ unexport PYTHONDONTWRITEBYTECODE
 
 FLOORS := $(VENV)/floors
 PSYCHOPY := $(VENV)/psychopy
+WINDOWS := $(abspath $(VENV))/windows
 
-.PHONY: run setup test lint floors psychopy
+.PHONY: run setup test lint floors psychopy windows
 
 run: $(VENV)/.run
 	mpiexec -n $(RANKS) distsearch run jobs/paper-q3.toml --out results/paper-q3
@@ -46,6 +47,38 @@ $(PSYCHOPY)/.installed: tests/presentation/requirements.txt
 	$(PYTHON) -m venv --clear $(PSYCHOPY)
 	$(PSYCHOPY)/bin/pip install --quiet --no-compile --requirement $<
 	$(PSYCHOPY)/bin/pip install --quiet --no-compile --no-deps psychopy==2026.2.5
+	touch $@
+
+# The package as it is installed on Windows, under Wine. It needs wine and micromamba.
+# NumPy needs the C library that comes with this Python: Wine's own lacks some of its functions.
+WINE := env -u PYTHONPATH WINEPREFIX=$(WINDOWS)/wine WINEDEBUG=-all WINEDLLOVERRIDES='ucrtbase=n,b;mscoree,mshtml=' wine
+# Later builds of pydantic need bcryptprimitives.dll, which Windows has and Wine 8 lacks.
+FOR_WINE_8 := pydantic==2.7.0
+# Under Wine, Python starts only if its standard streams are pipes or a terminal.
+windows_python = bash -o pipefail -c ": | $(WINE) $(WINDOWS)/python/python.exe $(1) 2>&1 | cat"
+
+windows: $(WINDOWS)/.installed
+	$(call windows_python,-P -m pytest -q -o pythonpath= --noconftest -p no:cacheprovider tests/windows)
+
+$(WINDOWS)/.installed: $(WINDOWS)/.dependencies $(shell find distsearch jobs/tasks -type f -not -name '*.pyc')
+	$(PYTHON) -m pip wheel --quiet --no-deps --wheel-dir $(WINDOWS)/wheels .
+	$(call windows_python,-m pip uninstall --quiet --yes distsearch)
+	$(call windows_python,-m pip install --quiet --no-compile --no-warn-script-location \
+		--no-index --find-links Z:$(WINDOWS)/wheels distsearch pytest $(FOR_WINE_8))
+	touch $@
+
+# pip fetches Windows's wheels, but judges which are needed by this system. So it is told of colorama.
+$(WINDOWS)/.dependencies: pyproject.toml | $(WINDOWS)/.python
+	$(PYTHON) -m pip download --quiet --dest $(WINDOWS)/wheels --platform win_amd64 --python-version 3.11 \
+		--only-binary :all: . pytest colorama $(FOR_WINE_8)
+	touch $@
+
+# micromamba puts pip in lib/, as on Linux, where it would hide Lib/ from a system that ignores letter case.
+$(WINDOWS)/.python:
+	micromamba create --quiet --yes --platform win-64 --prefix $(WINDOWS)/python --channel conda-forge python=3.11
+	rm -rf $(WINDOWS)/python/lib
+	$(WINE) winecfg -v win10
+	$(call windows_python,-m ensurepip)
 	touch $@
 
 $(VENV)/pyvenv.cfg:

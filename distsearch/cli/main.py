@@ -8,6 +8,7 @@ import sys
 from contextlib import ExitStack
 
 from distsearch.errors import InputError, StorageError, exit_code
+from distsearch.system import expanded
 
 _RESUMABLE = (["run"], ["optima"])
 
@@ -32,7 +33,7 @@ def main() -> None:
     app.callback()(common_options)
     with ExitStack() as stack:
         try:
-            app(join_ranks(sys.argv[1:], stack), prog_name="distsearch", obj=stop)
+            app(join_ranks(expanded(sys.argv[1:]), stack), prog_name="distsearch", obj=stop)
         except (InputError, LauncherError, StorageError) as error:
             print(f"distsearch: {error}", file=sys.stderr, flush=True)
             sys.exit(exit_code(error))

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 from distsearch.parallel.environment import told_to_run_alone
 from distsearch.parallel.local_ranks import usable_cores
 from distsearch.runner.control import Control, Observer, Update, describe_duration
+from distsearch.system import IS_WINDOWS
 
 if TYPE_CHECKING:
     from rich.progress import Progress
@@ -100,5 +101,5 @@ class _Hint(Observer):
 
 def mention_idle_cores(control: Control) -> None:
     """Tell someone who runs one process on a machine with more cores how to use them."""
-    if control.comm.size == 1 and (cores := usable_cores()) > 1 and not told_to_run_alone():
+    if control.comm.size == 1 and (cores := usable_cores()) > 1 and not (told_to_run_alone() or IS_WINDOWS):
         control.observer = _Hint(control.observer, f"This uses 1 of {cores} cores; --ranks {cores} would use them all.")

@@ -8,11 +8,12 @@ import typer
 from distsearch.cli.common import Force, RunFolder, is_root, show
 from distsearch.cli.score_command import Alpha, Effect, Groups, People, Spread, TrialSpread, Tsnr
 from distsearch.errors import FAILED_CHECK
+from distsearch.export_formats import EXPORT_FORMATS
 
 
 def export(
     folder: RunFolder,
-    format: Annotated[str, typer.Option(metavar="bids|fsl|afni|spm|optseq|psychopy")],
+    format: Annotated[str, typer.Option(help=f"One of {', '.join(EXPORT_FORMATS)}.")],
     out: Annotated[Path, typer.Option(metavar="FOLDER", help="Where to write the files.")],
     design: Annotated[int | None, typer.Option(help="Which of several designs; the best by default.")] = None,
     force: Force = False,

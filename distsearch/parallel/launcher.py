@@ -23,6 +23,7 @@ from distsearch.parallel.environment import (
     pmi_socket_is_dead,
     speaks_for_host,
 )
+from distsearch.system import IS_WINDOWS, ONE_PROCESS_ONLY
 
 PATIENCE_SECONDS = 30
 
@@ -67,6 +68,8 @@ def describe(comm: Communicator) -> dict[str, Any]:
 
 
 def _join(launcher: Launcher) -> Communicator:
+    if IS_WINDOWS:
+        raise LauncherError(f"Started by {launcher.name}. {ONE_PROCESS_ONLY}")
     try:
         mpi = library.load_mpi()
     except library.LOAD_ERRORS as error:

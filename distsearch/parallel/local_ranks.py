@@ -13,6 +13,7 @@ from typing import Any, NoReturn
 from distsearch.parallel import library
 from distsearch.parallel.environment import ALONE, RUN_ALONE, find_launcher, may_have_peers
 from distsearch.parallel.launcher import LauncherError
+from distsearch.system import IS_WINDOWS, ONE_PROCESS_ONLY
 
 _NAMES = ("mpiexec", "mpiexec.hydra", "mpiexec.mpich", "mpiexec.openmpi")
 _OPEN_MPI_SIGN, _HYDRA_SIGN = r"Open ?(MPI|RTE)", r"HYDRA|Intel\(R\) MPI"
@@ -28,6 +29,8 @@ def usable_cores() -> int:
 
 def become_launcher(ranks: int, command: list[str]) -> NoReturn:
     """Replace this process by an mpiexec of `command`, which so gets its signals and gives its exit code."""
+    if IS_WINDOWS:
+        raise LauncherError(f"--ranks asks for {ranks}. {ONE_PROCESS_ONLY}")
     if may_have_peers() and (launcher := find_launcher()):
         raise LauncherError(
             f"--ranks asks for {ranks}, but {launcher.name} has started the ranks already. Drop one. {RUN_ALONE}"

@@ -17,6 +17,7 @@ from distsearch.store.atomic import cannot_write, is_full, is_stale, remove_left
 from distsearch.store.hdf5 import DamagedFile, read_tree
 from distsearch.store.lock import claim, is_claimed
 from distsearch.store.lock_lease import LEASE_SECONDS, Holder
+from distsearch.system import is_read_only
 
 RESULT, PROGRESS = "result.h5", "progress.json"
 SEARCHES, UNFINISHED = "searches.json", "unfinished"  # a farm's list of its searches, and their checkpoints
@@ -37,7 +38,7 @@ def claim_folder(folder: Path) -> Iterator[None]:
     with ExitStack() as stack:
         try:
             retry_if_stale(lambda: folder.mkdir(parents=True, exist_ok=True))
-            if not retry_if_stale(folder.stat).st_mode & 0o222:
+            if retry_if_stale(lambda: is_read_only(folder)):
                 raise PermissionError(0, "it is read-only")
             stack.enter_context(claim(folder, CLAIM_WAIT_SECONDS, explain_wait))
         except OSError as error:

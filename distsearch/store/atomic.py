@@ -5,13 +5,13 @@ import os
 import re
 import secrets
 import socket
-import stat
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Literal, TypeVar
 
+from distsearch import system
 from distsearch.errors import StorageError
 
 T = TypeVar("T")
@@ -39,9 +39,9 @@ def atomic_path(path: Path, like: Path | None = None, durable: Durable = "all") 
         temporary.touch(0o600 if retry_if_stale(model.exists) else 0o666, exist_ok=False)
         yield temporary
         if durable != "nothing":
-            _sync(temporary)
-        copy_permissions(model, temporary)
-        temporary.replace(target)
+            system.sync(temporary)
+        system.copy_permissions(model, temporary)
+        system.replace(temporary, target)
         if durable == "all":
             sync_folder(target.parent)
     except StorageError:
@@ -86,21 +86,12 @@ def remove_leftovers(folder: Path) -> None:
 
 def known_dead(host: str, pid: int) -> bool:
     """Whether this process has surely ended. Nothing is known of another host's."""
-    if host != socket.gethostname():
-        return False
-    try:
-        os.kill(pid, 0)
-    except OSError as error:
-        return error.errno == errno.ESRCH
-    try:  # A killed process keeps its id until its parent collects it, which in a container may be never.
-        return Path(f"/proc/{pid}/stat").read_bytes().rpartition(b") ")[2].startswith(b"Z")
-    except OSError:
-        return False
+    return host == socket.gethostname() and system.has_ended(pid)
 
 
 def allows_writing(path: Path) -> bool:
     """The mode is checked as well, because root has access to everything. A missing path raises."""
-    return bool(path.stat().st_mode & 0o222) and os.access(path, os.W_OK)
+    return not system.is_read_only(path) and os.access(path, os.W_OK)
 
 
 def is_stale(error: BaseException | None) -> bool:
@@ -126,6 +117,8 @@ def is_full(error: OSError) -> bool:
 
 def cannot_write(path: Path, error: OSError) -> StorageError:
     mend = "Free some space" if is_full(error) else "Check that the folder exists and may be written"
+    if system.may_be_open_elsewhere(error):
+        mend = "Close it in any program that has it open, and check that it may be written"
     if is_stale(error):
         mend = "Another host has replaced the folder, or its server is in trouble. Enter the folder anew"
     return StorageError(
@@ -134,28 +127,7 @@ def cannot_write(path: Path, error: OSError) -> StorageError:
     )
 
 
-def copy_permissions(model: Path, path: Path) -> None:
-    """Give `path` the owner, group and mode of `model`, as far as this user and file system allow."""
-    with suppress(OSError):
-        status = model.stat()
-        for owner, group in ((-1, status.st_gid), (status.st_uid, -1)):
-            with suppress(OSError):
-                os.chown(path, owner, group)
-        mode = stat.S_IMODE(status.st_mode)
-        if path.is_dir():
-            mode |= stat.S_ISGID | (mode & 0o444) >> 2  # Whoever may read it may also enter it.
-        path.chmod(mode)
-
-
 def sync_folder(folder: Path) -> None:
     """Make a rename durable. Some file systems cannot, and the rename has happened in any case."""
     with suppress(OSError):
-        _sync(folder)
-
-
-def _sync(path: Path) -> None:
-    descriptor = os.open(path, os.O_RDONLY)
-    try:
-        os.fsync(descriptor)
-    finally:
-        os.close(descriptor)
+        system.sync(folder)

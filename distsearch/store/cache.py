@@ -18,7 +18,6 @@ from distsearch.errors import InputError, StorageError
 from distsearch.store.atomic import (
     allows_writing,
     cannot_write,
-    copy_permissions,
     is_stale,
     remove_leftovers,
     retry_if_stale,
@@ -28,6 +27,7 @@ from distsearch.store.cache_entries import CachedCeilings, Optima, best_of, roun
 from distsearch.store.hdf5 import Accept, MissingFile, damaged, read_tree, write_tree
 from distsearch.store.lock import Busy, ClaimLost, claim, confirm_claim
 from distsearch.store.lock_lease import Holder
+from distsearch.system import copy_permissions
 
 __all__ = ["CachedCeilings", "Optima", "OptimaCache", "round_points"]
 

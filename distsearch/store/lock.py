@@ -6,7 +6,6 @@ The lock is taken as well where there is one, as it also protects a holder that 
 
 from __future__ import annotations
 
-import errno
 import os
 import random
 import threading
@@ -15,11 +14,11 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from distsearch import system
 from distsearch.errors import InputError, StorageError
 from distsearch.store.atomic import cannot_write, retry_if_stale
 from distsearch.store.lock_lease import Contender, Holder, Lease
 
-_HELD = {errno.EACCES, errno.EAGAIN}
 _POLL_SECONDS, _LONGEST_POLL_SECONDS = 0.02, 0.25
 _jitter = random.SystemRandom()  # Contenders with one seed would collide for ever.
 
@@ -73,19 +72,7 @@ def is_claimed(path: Path) -> bool:
     """Whether a living process holds the claim. It takes no lock and writes nothing."""
     file = _lock_file(path)
     with _guard:
-        if file in _ours or Lease(file).looks_held():
-            return True
-        try:
-            descriptor = os.open(file, os.O_RDONLY)
-        except OSError:
-            return False
-        try:
-            os.lockf(descriptor, os.F_TEST, 0)
-        except OSError as error:
-            return error.errno in _HELD
-        finally:
-            os.close(descriptor)
-        return False
+        return file in _ours or Lease(file).looks_held() or system.is_locked(file)
 
 
 def _lock_file(path: Path) -> Path:
@@ -119,21 +106,22 @@ class _Claim:
 
     def release(self) -> None:
         with _guard:
-            if self._has_lease:
-                if not self.was_taken():
-                    with suppress(OSError):
-                        self._file.unlink()
-                self._lease.release()
-            if self._descriptor is not None:
-                del _ours[self._file]
+            if self._descriptor is None:
+                return
+            del _ours[self._file]
+            if self._has_lease and not self.was_taken():
+                system.remove_lock_file(self._descriptor, self._file)
+            else:
                 with suppress(OSError):
                     os.close(self._descriptor)
+            if self._has_lease:
+                self._lease.release()
 
     def _lock(self) -> Contender | None:
         """None once the lock is ours, or is known not to be had on this file system."""
         if self._file in _ours:
             return None if _ours[self._file] is self else Contender(Holder.this_process(), is_alive=True)
-        descriptor = os.open(self._file, os.O_RDWR | os.O_CREAT, 0o666)
+        descriptor = system.open_lock_file(self._file)
         try:
             contender = self._lock_opened(descriptor)
         except BaseException:
@@ -149,14 +137,14 @@ class _Claim:
     def _lock_opened(self, descriptor: int) -> Contender | None:
         record = b""
         with suppress(PermissionError):  # SMB's locks bar reading.
-            record = os.pread(descriptor, 512, 0)
+            record = os.read(descriptor, 512)
         if not Holder.could_be_record(record):
             raise InputError(f"{self._file} is not a distsearch lock file. It was left untouched: move it away.")
         try:
-            os.lockf(descriptor, os.F_TLOCK, 0)
+            system.lock(descriptor)
         except OSError as error:
             # Refusals have many numbers, which differ between systems. The lease serves alone for all of them.
-            return Contender(Holder.parse(record), is_alive=True) if error.errno in _HELD else None
+            return Contender(Holder.parse(record), is_alive=True) if error.errno in system.LOCK_HELD else None
         with suppress(FileNotFoundError):
             self._has_lock = os.path.samestat(os.fstat(descriptor), self._file.stat())
         # If not, its last holder removed the file after we opened it.
@@ -164,8 +152,9 @@ class _Claim:
 
     def _sign(self) -> None:
         assert self._descriptor is not None
-        with suppress(OSError):  # A colleague who may write the folder must be able to succeed a killed holder.
-            os.fchmod(self._descriptor, self._file.parent.stat().st_mode & 0o666)
+        # A colleague who may write the folder must be able to succeed a killed holder.
+        system.share_like_folder(self._descriptor, self._file.parent)
         with suppress(OSError):
-            os.pwrite(self._descriptor, Holder.this_process().record(), 0)
+            os.lseek(self._descriptor, 0, os.SEEK_SET)
+            os.write(self._descriptor, Holder.this_process().record())
             os.fsync(self._descriptor)

@@ -16,7 +16,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from distsearch.store.atomic import copy_permissions, known_dead, retry_if_stale
+from distsearch.store.atomic import known_dead, retry_if_stale
+from distsearch.system import copy_permissions, share_like_folder
 
 BEAT_SECONDS = 1.0
 LEASE_SECONDS = 60.0
@@ -149,8 +150,7 @@ class Lease:
             self._folder.mkdir()
             copy_permissions(self._folder.parent, self._folder)
         with self._own.open("xb") as file:
-            with suppress(OSError):
-                os.fchmod(file.fileno(), self._folder.stat().st_mode & 0o666)
+            share_like_folder(file.fileno(), self._folder)
             file.write(Holder.this_process().record())
 
     def _withdraw(self) -> None:

@@ -72,7 +72,7 @@ def test_text_that_a_program_would_take_for_syntax_is_changed_and_named(format, 
 @pytest.mark.parametrize(
     ("format", "old", "new", "words"),
     [
-        ("eprime", "\n1\t", "\n2\t", "line 2: E-Prime would repeat"),
+        ("eprime", "\n1\t", "\n2\t", "line 2: has the Weight '2'"),
         ("eprime", "TrialProc\t0\t", "TrialProc\t0.5\t", "line 2: onset_ms is '0.5'"),
         ("eprime", "plain", "one\ttwo", "tab within a cell"),
         ("presentation", '"plain"', "two words", "cells for"),

@@ -15,6 +15,8 @@ import llvmlite.binding as llvm
 import numba
 from numba.core.runtime import rtsys
 
+from distsearch.system import private_folder
+
 LOAD_TRIES = 3
 
 
@@ -22,9 +24,7 @@ def _candidate_folders() -> Iterator[Path]:
     if chosen := os.environ.get("NUMBA_CACHE_DIR"):
         yield Path(chosen)
     yield Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")) / "distsearch"  # noqa: PTH111
-    private = Path(tempfile.gettempdir()) / f"distsearch-{os.getuid()}"
-    private.mkdir(mode=0o700, exist_ok=True)
-    if private.stat().st_uid == os.getuid():  # never load code that another user put there
+    if private := private_folder("distsearch"):  # never load code that another user put there
         yield private
 
 

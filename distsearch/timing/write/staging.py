@@ -5,14 +5,13 @@ import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
 from distsearch.errors import InputError, StorageError
 from distsearch.store.lock import claim
 from distsearch.store.outdated import set_aside
 
-# Both are hidden, so that neither a BIDS validator nor a pattern such as */sub-01/* meets them.
-_LOCK, _OUTDATED = ".export.lock", ".outdated"
+# These are hidden, so that neither a BIDS validator nor a pattern such as */sub-01/* meets them.
+_LOCK, _DRAFTS, _OUTDATED = ".export.lock", ".export.part", ".outdated"
 WAIT_SECONDS = 60.0  # for another export into the same folder
 
 
@@ -64,13 +63,19 @@ def staged(folder: Path, overwrite: bool) -> Iterator[Staging]:
         if folder.exists() and not folder.is_dir():
             raise InputError(f"{folder}: this is a file. Name a folder to export into.")
         folder.mkdir(parents=True, exist_ok=True)
-        with TemporaryDirectory(".part", ".", folder) as drafts, claim(folder / _LOCK, WAIT_SECONDS):
-            staging = Staging(folder, Path(drafts), overwrite)
-            yield staging
-            staging.commit()
+        with claim(folder / _LOCK, WAIT_SECONDS):
+            # Not one of tempfile's folders: on Windows, files from those stay closed to the user's colleagues.
+            (folder / _DRAFTS).mkdir(exist_ok=True)
+            try:
+                staging = Staging(folder, folder / _DRAFTS, overwrite)
+                yield staging
+                staging.commit()
+            finally:
+                shutil.rmtree(folder / _DRAFTS, ignore_errors=True)
     except OSError as error:
-        kind = StorageError if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EIO) else InputError
-        raise kind(f"{folder}: cannot write there ({error.strerror}). Choose another folder.") from None
+        cause = error.__cause__ if isinstance(error.__cause__, OSError) else error
+        kind = StorageError if cause.errno in (errno.ENOSPC, errno.EDQUOT, errno.EIO) else InputError
+        raise kind(f"{folder}: cannot write there ({cause.strerror}). Choose another folder.") from None
 
 
 def _holds(path: Path, content: bytes) -> bool:

@@ -8,6 +8,7 @@ from dataclasses import replace
 from distsearch.errors import InputError
 from distsearch.timing.list_columns import EPRIME_COLUMNS, conditions_header, is_time
 from distsearch.timing.names import Spelling
+from distsearch.timing.read.steps.cells import as_number
 from distsearch.timing.read.steps.sources import Source
 from distsearch.timing.times import seconds_text
 from distsearch.wording import quoted
@@ -52,10 +53,10 @@ def _eprime_cells(line: str, place: str, count: int | None) -> list[str]:
     (weight, nested, _), attributes = cells[:3], cells[3:]
     if count is None:
         return attributes
-    if weight != "1" or nested:
+    if as_number(weight) != 1 or nested:
         raise InputError(
-            f"{place}: E-Prime would repeat, skip or fill this row from another list, so its onset is not when it is "
-            "shown. Give it a Weight of 1 and no Nested list."
+            f"{place}: has the Weight {quoted(weight)} and the Nested list {quoted(nested)}. Give it 1 and none, or "
+            "E-Prime would repeat, skip or fill the row, and its onset would not be when it is shown."
         )
     if any(attributes[count:]):
         raise InputError(
