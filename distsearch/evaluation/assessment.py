@@ -18,6 +18,8 @@ from distsearch.fmri.model.events import Events
 from distsearch.fmri.model.power import check_power
 from distsearch.fmri.model.scorer import EventScorer
 from distsearch.fmri.model.worst_case import least
+from distsearch.fmri.optima import OptimaTable
+from distsearch.fmri.refinement import Refinement, refine
 from distsearch.job.slips import slip_notes
 from distsearch.job.study.source import source_of
 from distsearch.job.study.study import Study
@@ -80,6 +82,16 @@ def assess(study: Study, runs: list[Events], described: Json, found: Findings) -
             summary = summary.noting("cautious-proof", [_CAUTIOUS])
     summary = replace(summary, merit=study.criterion.merit(scorer, summary, found))
     return Assessment(summary, Surface.over(examined.grid, examined.values), surface)
+
+
+def with_refined_min_re(
+    study: Study, runs: list[Events], summary: Summary, table: OptimaTable
+) -> tuple[Summary, Refinement]:
+    assert summary.efficiency
+    layout, scorer = study.frame.layout, EventScorer(study.model, runs)
+    refinement = refine(layout, table, scorer)
+    least_re = min(summary.efficiency.min_re, refinement.min_re(layout, scorer))
+    return replace(summary, efficiency=replace(summary.efficiency, refined_min_re=least_re)), refinement
 
 
 def completed(

@@ -1,10 +1,12 @@
 """The table of locally optimal designs: the denominators of relative efficiency."""
 
+import copy
 import hashlib
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
@@ -92,6 +94,13 @@ class TableLayout:
     def starting_designs(self) -> np.ndarray:
         return self.designs.starting_designs()
 
+    def at(self, shapes: np.ndarray) -> Self:
+        """The layout of the same rhos and directions at other shapes."""
+        other = copy.copy(self)
+        vars(other).pop("scorer", None)
+        other.grid, other.whole = (replace(grid, shapes=shapes) for grid in (self.grid, self.whole))
+        return other
+
     def empty_table(self) -> OptimaTable:
         size, like = self.grid.size, self.designs.blank
         return OptimaTable(np.zeros(size), np.tile(like, (size, 1)), np.zeros(size, np.int16))
@@ -158,8 +167,12 @@ class TableLayout:
         return self.accept(table, designs, *self.best_offers(enumerate(designs))) if len(designs) else np.empty(0, int)
 
     def anneal(self, entry: int, start: np.ndarray, stage: int) -> tuple[float, np.ndarray]:
-        """Search one point. The random stream comes from the point, not from any job's seed."""
-        point = self.grid.points(entry)
-        identity = hashlib.sha256(f"{self.key} {(point.round(9) + 0.0).tolist()} {stage}".encode())
-        rng = np.random.default_rng(int(identity.hexdigest(), 16))
-        return self.designs.anneal_at(point, start, stage == 2, rng)
+        return anneal_entry(self, entry, start, stage)
+
+
+def anneal_entry(layout: TableLayout, entry: int, start: np.ndarray, stage: int) -> tuple[float, np.ndarray]:
+    """Search one point. The random stream comes from the point, not from any job's seed."""
+    point = layout.grid.points(entry)
+    identity = hashlib.sha256(f"{layout.key} {(point.round(9) + 0.0).tolist()} {stage}".encode())
+    rng = np.random.default_rng(int(identity.hexdigest(), 16))
+    return layout.designs.anneal_at(point, start, stage == 2, rng)

@@ -72,6 +72,7 @@ class Result:
     optimal_designs: np.ndarray | None = None  # (optima.values.size, slots)
     certificate: dict[str, np.ndarray] | None = None  # the multipliers that prove the bound
     ceilings: dict[str, np.ndarray] = field(default_factory=dict)  # on `optima`, with the multipliers that prove them
+    refinement: dict[str, np.ndarray] = field(default_factory=dict)  # optima between the shapes of `optima`
     job_file: str | None = None  # its path from the result's folder
 
     @property
@@ -94,7 +95,7 @@ class Result:
 
 
 def save_result(path: Path, result: Result) -> None:
-    tree = vars(result) | {"ceilings": result.ceilings or None}
+    tree = vars(result) | {"ceilings": result.ceilings or None, "refinement": result.refinement or None}
     tree["job_file"] = result.job_file and quote(os.fsencode(result.job_file))  # a path need not be valid text
     tree |= {name: json.dumps(tree[name]) for name in _TEXTS}
     tree |= {name: vars(tree[name]) for name in _SURFACES if tree[name]}

@@ -71,6 +71,8 @@ def least_version(tree: Mapping[str, Any]) -> int:
         versions.append(3)
     if tree.get("certificate") and tree["certificate"].keys() & _CERTIFICATE_OF_VERSION_5:
         versions.append(5)
+    if tree.get("refinement") and "islands" in tree:  # an older reader would resume the search without it
+        versions.append(5)
     if "participant" in tree:
         versions.append(4)
     if isinstance(tree.get("job"), str):

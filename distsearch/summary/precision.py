@@ -33,6 +33,7 @@ class Efficiency(Part):
     min_re: float
     min_re_at: Point
     re_grid: str  # in words
+    refined_min_re: float | None = None  # with shapes between the grid's as well, round those where it binds
     min_re_proven: float | None = None  # against ceilings that no design can exceed
 
 

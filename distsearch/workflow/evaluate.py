@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from distsearch.evaluation.assessment import PowerOptions, assess, completed, setting_of
+from distsearch.evaluation.assessment import PowerOptions, assess, completed, setting_of, with_refined_min_re
 from distsearch.fmri.criteria import Findings
 from distsearch.fmri.model.lookalikes import lookalike_notes
 from distsearch.fmri.model.scorer import EventScorer
@@ -77,6 +77,8 @@ def evaluate_controlled(
                 store_entries(layout, found.table, layout.offer(found.table, given.design[None]), store)
                 store.consolidate()
             summary = assess(study, given.runs, given.metrics, found).summary
+            if table:
+                summary, _ = with_refined_min_re(study, given.runs, summary, table)
             summary = completed(study, given.runs, summary, given.design, options=power)
             if given.design is None:
                 summary = summary.noting(

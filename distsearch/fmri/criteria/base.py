@@ -18,6 +18,7 @@ from distsearch.fmri.linear import LinearGoal
 from distsearch.fmri.model.parameters import Grid, ParameterSpace
 from distsearch.fmri.model.scorer import EventScorer
 from distsearch.fmri.optima import OptimaTable, TableLayout
+from distsearch.fmri.refinement import Refinement
 from distsearch.search import Problem
 from distsearch.summary.precision import Merit
 from distsearch.summary.whole import Summary
@@ -64,6 +65,7 @@ class Findings:
     scales: Mapping[str, float] = field(default_factory=dict)  # the best value of each of `scalings`
     hints: Sequence[np.ndarray] = ()  # designs to start from
     ceilings: np.ndarray | None = None  # for each entry of the table, a Phi that no design exceeds
+    refinement: Refinement | None = None  # more of the table, for the search alone
 
 
 @dataclass(frozen=True, eq=False)

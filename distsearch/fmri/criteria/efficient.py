@@ -19,6 +19,8 @@ class MaximinEfficient(Criterion):
         return Aim(self.frame.layout.whole, self.frame.layout.reference(found.table))
 
     def objective(self, found: Findings) -> Objective:
+        if found.table and found.refinement:
+            return Aim(*found.refinement.joined(self.frame.layout, found.table)).objective(self.designs)
         return (self._on_theta_0(found) if self.frame.reduced else self.aim(found)).objective(self.designs)
 
     def fallback_objective(self) -> Objective:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from distsearch.errors import InputError
-from distsearch.evaluation.assessment import Assessment, assess, completed
+from distsearch.evaluation.assessment import Assessment, assess, completed, with_refined_min_re
 from distsearch.evaluation.gain import Typical
 from distsearch.fmri.criteria import Findings
 from distsearch.fmri.designs.pattern_statistics import REVISION
@@ -183,6 +183,9 @@ def conclude(
     summary = summary.noting("fewer-designs", _count_notes(options.designs, max(len(searched), 1), asked))
     if finished:
         runs = study.designs.events(designs[0])
+        if table:
+            summary, refinement = with_refined_min_re(study, runs, summary, table)
+            tables["refinement"] = vars(refinement)
         summary = completed(study, runs, summary, designs[0], tables.get("denominators"), typical=typical)
     differences = [study.designs.difference(*pair) for pair in combinations(designs[:asked], 2)]
     search = SearchRecord(

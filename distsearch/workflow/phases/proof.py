@@ -18,6 +18,7 @@ from distsearch.fmri.designs.slots.space import SlotSpace
 from distsearch.fmri.model.glm_metrics import glm_metrics
 from distsearch.fmri.model.parameters import Grid, unit
 from distsearch.fmri.model.scorer import EventScorer
+from distsearch.fmri.refinement import Refinement
 from distsearch.job.read import stored_study
 from distsearch.job.study.study import Study
 from distsearch.runner.assistant import assisted
@@ -155,6 +156,9 @@ def verify(path: str | os.PathLike[str]) -> dict[str, Check]:
     aim = Aim(table.grid, table.values.reshape(table.grid.shape)) if table else None
     if aim and summary.efficiency:
         checks["min_re"] = Check(summary.efficiency.min_re, aim.value(scorer))
+    if summary.efficiency and summary.efficiency.refined_min_re is not None:
+        between = Refinement(**result.refinement).min_re(study.frame.layout, scorer) if result.refinement else np.inf
+        checks["refined_min_re"] = Check(summary.efficiency.refined_min_re, min(checks["min_re"].computed, between))
     if result.certificate:
         bound = _bound_again(study, aim or study.criterion.aim(Findings()), result.certificate, path)
         if summary.proof:

@@ -54,7 +54,7 @@ class Phases:
     def preparations(self) -> list[Callable[[], None]]:
         """What a search needs, and several searches of one job can share."""
         early = [self._draw_baseline] if self.criterion.is_least_gain else []
-        return [self._warm_up, *early, self._fill_table, self._prove, self._scale]
+        return [self._warm_up, *early, self._fill_table, self._refine, self._prove, self._scale]
 
     def all(self) -> list[Callable[[], None]]:
         return [*self.preparations(), self._search, self._prove_optima]
@@ -103,6 +103,13 @@ class Phases:
         if searched:
             self.control.checkpoint()
 
+    def _refine(self) -> None:
+        """The paper's own method and strategies keep to the table, and so does a search that began without more."""
+        study, state, table = self.study, self.state, self.state.table
+        is_the_papers = study.frame.reduced or study.job.search.method != "memetic"
+        if table and study.frame.slots and not (is_the_papers or state.refinement or state.islands):
+            state.refinement = self.control.on_root(lambda: table_filling.refined_for_search(study, table))
+
     def _prove(self) -> None:
         state, control = self.state, self.control
         if state.bound_tried or why_no_bound(self.study):
@@ -127,7 +134,7 @@ class Phases:
         hinted = options.method == "memetic" and options.designs == 1
         hints = list(state.bound.designs[:1]) if state.bound and hinted else []
         plan = self.study.plan(state.island_count, state.bound.value if state.bound else None)
-        problem = self.criterion.problem(Findings(state.table, state.scales, hints))
+        problem = self.criterion.problem(Findings(state.table, state.scales, hints, refinement=state.refinement))
         self.runner.search("search", problem, plan, least_shown=0.0)  # below that, it only ranks invalid designs
         state.phase = FINAL_CHECK
 

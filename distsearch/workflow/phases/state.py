@@ -12,6 +12,7 @@ from distsearch.errors import InputError
 from distsearch.fmri.bound import Bound, Ceilings, Certificate
 from distsearch.fmri.designs.space import DesignSpace
 from distsearch.fmri.optima import OptimaTable
+from distsearch.fmri.refinement import Refinement
 from distsearch.job.earlier import with_edition
 from distsearch.job.read import read_job
 from distsearch.runner.control import Observer
@@ -37,6 +38,7 @@ class RunState(State):
     bound: Bound | None = None
     scales: dict[str, float] = field(default_factory=dict)  # what the criterion's earlier searches found
     ceilings: Ceilings | None = None
+    refinement: Refinement | None = None  # what the search heeds beside the table
 
     def to_tree(self) -> dict[str, Any]:
         bound = self.bound and vars(self.bound) | {"certificate": self.bound.certificate.stored()}
@@ -45,6 +47,7 @@ class RunState(State):
             "table": self.table and vars(self.table),
             "bound": bound,
             "ceilings": self.ceilings and vars(self.ceilings),
+            "refinement": self.refinement and vars(self.refinement),
         }
 
     @classmethod
@@ -56,6 +59,8 @@ class RunState(State):
             state.bound = Bound(**tree["bound"] | {"certificate": Certificate(**tree["bound"]["certificate"])})
         if "ceilings" in tree:
             state.ceilings = Ceilings(**tree["ceilings"])
+        if "refinement" in tree:
+            state.refinement = Refinement(**tree["refinement"])
         return state
 
 

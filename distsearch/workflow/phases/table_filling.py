@@ -3,14 +3,21 @@
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from distsearch.errors import InputError
 from distsearch.fmri.bound.ceilings import Ceilings, periodic_designs
+from distsearch.fmri.criteria import Findings
+from distsearch.fmri.model.scorer import EventScorer
 from distsearch.fmri.optima import FINAL_STAGE, OptimaTable, TableLayout
+from distsearch.fmri.refinement import Refinement, refine
+from distsearch.job.study.study import Study
 from distsearch.runner.control import Control, Update, describe_duration
 from distsearch.runner.dealing import SAVE_SECONDS, Dealer
+from distsearch.search import MEMETIC
+from distsearch.search.island import found, next_generation
 from distsearch.store.cache import CachedCeilings, Optima, OptimaCache, round_points
 
 PHASE = "table of optima"
@@ -44,6 +51,15 @@ def store_entries(
     if cache:
         columns = table.values[entries], table.designs[entries], table.stages[entries]
         cache.add(layout.key, Optima(layout.grid.points(entries), *columns, ceilings))
+
+
+def refined_for_search(study: Study, table: OptimaTable) -> Refinement | None:
+    """Refine the table where one generation's design binds, which is much where the last one's will."""
+    problem, designs = study.criterion.problem(Findings(table)), study.designs
+    breeding = replace(MEMETIC, offspring=1, immigrants=1)
+    pilot = next_generation(problem, breeding, 0, found(problem, breeding, 0, 0), lambda: False).genomes[0]
+    refinement = refine(study.frame.layout, table, EventScorer(designs.model, designs.events(designs.expand(pilot))))
+    return refinement if refinement.values.size and refinement.values.all() else None
 
 
 class TableWorker(ABC):
