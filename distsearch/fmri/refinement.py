@@ -57,7 +57,7 @@ def refine(layout: TableLayout, table: OptimaTable, scorer: EventScorer) -> Refi
 
 
 def _shapes_between(shapes: np.ndarray, efficiency: np.ndarray) -> tuple[np.ndarray, list[int]]:
-    """Shapes halfway in p1, p6 or both, beside the least efficient ones; and the indices of those that they lie between."""
+    """Shapes halfway in p1, p6 or both, beside the least efficient ones; and the indices of their neighbours."""
     index = {tuple(shape): at for at, shape in enumerate(shapes.tolist())}
     peaks, onsets = (_spans(shapes[:, axis]) for axis in (0, 1))
     cells = []

@@ -13,7 +13,9 @@ from distsearch.fmri.model.parameters import Grid
 from distsearch.fmri.optima import TableLayout
 from distsearch.job.study.study import study_of
 from distsearch.store.cache import OptimaCache
+from distsearch.store.result import save_result
 from distsearch.workflow.cache_tasks import list_cache, verify_cache
+from distsearch.workflow.phases.proof import verify
 
 
 def efficient(**sections):
@@ -128,8 +130,8 @@ def test_a_weak_table_is_improved_and_never_flatters(tmp_path):
     cache.add(key, replace(optima, values=values, designs=np.tile(poor, (len(values), 1))))
 
     result = distsearch.run(job, tmp_path / "weak", cache=cache.path)
-    assert result.fitness[0] > 1 >= result.summary["min_re"] - 1e-12
-    assert "improved table" in result.summary["notes"][0]
+    assert result.efficiency.values.max() == pytest.approx(1, abs=1e-12)
+    assert "optima-beaten" in result.summary["note_codes"]
     assert (cache.read(key).values > values).all()
     cache.merge_from(OptimaCache(tmp_path / "strong/optima.h5"))
     assert cache.read(key).values.sum() >= strong.optima.values.sum()
@@ -151,3 +153,25 @@ def test_too_large_a_table_is_refused_before_anything_is_written(tmp_path):
     with pytest.raises(InputError, match="limit is 200,000"):
         distsearch.run(job, tmp_path / "out")
     assert not (tmp_path / "out").exists()
+
+
+def test_the_refined_min_re_is_that_of_a_table_twice_as_fine_by_exhaustive_search(tmp_path):
+    experiment = {"conditions": 1, "slots": 10, "isi": 4.0, "lead_out": 20.0}
+    hrf = {"time_to_peak": 6.0, "time_to_onset": [0.0, 2.0]}
+    job = efficient(experiment=experiment, hrf=hrf, optima={"shape_step": 2.0})
+    model, result = study_of(job).model, distsearch.run(job, tmp_path)
+    assert result.refinement["shapes"].tolist() == [[6.0, 1.0]]
+    scorer = SlotScorer(model, Grid(np.array([0.3]), np.array([[6.0, 0], [6, 1], [6, 2]]), np.array([[0.0], [1]])))
+    designs = all_designs(1, 10)
+    phi = np.array([scorer.phi(design) for design in designs])
+    efficiency = phi / phi.max(axis=0)
+    refined = (dense.phi(model, result.design, scorer.grid) / phi.max(axis=0)).min()
+    assert result.summary["refined_min_re"] == pytest.approx(refined, rel=1e-7)
+    assert refined == pytest.approx(efficiency.min(axis=(1, 2)).max(), rel=1e-7)  # the search heeded the new shape
+    best_on_the_table = efficiency[:, ::2].min(axis=(1, 2)).argmax()
+    unheeding = distsearch.evaluate(job, designs[best_on_the_table], cache=tmp_path / "optima.h5")
+    assert unheeding["refined_min_re"] == pytest.approx(efficiency[best_on_the_table].min(), rel=1e-7)
+    assert unheeding["refined_min_re"] < refined < unheeding["min_re"]
+    assert verify(tmp_path)["refined_min_re"].agrees()
+    save_result(tmp_path / "result.h5", replace(result, summary=result.summary | {"refined_min_re": refined + 0.01}))
+    assert not verify(tmp_path)["refined_min_re"].agrees()

@@ -45,6 +45,8 @@ def _by_criterion(summary: Summary, merit: Merit) -> list[str]:
         if efficiency.min_re_proven is not None:
             proven = rounded_down(efficiency.min_re_proven, 4)
             sentences.append(f"Against the best possible design for each, it is proven to be at least {proven}.")
+        if efficiency.refined_min_re is not None and precise(efficiency.refined_min_re) != min_re:
+            sentences.append(f"Between the table's shapes, min-RE falls to {precise(efficiency.refined_min_re)}.")
     elif criterion.needs_table:
         sentences.append("There is no min-RE yet, because the table of local optima is not complete.")
     if merit.min_rg is not None:
