@@ -7,10 +7,12 @@ from pathlib import Path
 import numpy as np
 
 from distsearch.evaluation import glm_gain
+from distsearch.fmri.designs.trials.arrangements import arrangement_of
 from distsearch.fmri.model.contrast_metrics import contrast_names
 from distsearch.fmri.model.events import Events
 from distsearch.fmri.model.glm_metrics import MEAN_SHAPE_STEP, common_response
 from distsearch.fmri.model.glm_scorer import GlmScorer
+from distsearch.job.study.participants import participant_study
 from distsearch.job.study.study import Study
 from distsearch.store.cohort import Participant, load_participant, participant_file, participant_label
 from distsearch.summary.cohort import Cohort, CohortBalance, ParticipantResult, SharedLeak, Spread
@@ -33,7 +35,9 @@ def common_leaks(study: Study, runs: list[Events]) -> list[float]:
 
 
 def participant_result(study: Study, number: int, design: np.ndarray) -> ParticipantResult:
-    runs = study.designs.events(design)
+    study = participant_study(study, number)
+    runs, task = study.designs.events(design), study.model.experiment
+    arrangement = arrangement_of(task, number)
     return ParticipantResult(
         participant=number,
         label=participant_label(number),
@@ -43,6 +47,8 @@ def participant_result(study: Study, number: int, design: np.ndarray) -> Partici
         within_limit=not study.designs.shortfall(design),
         common_leaks=common_leaks(study, runs),
         saturation=_saturation(study),
+        block_order=arrangement.blocks + 1 if task.orders.blocks or task.orders.kinds else None,
+        run_order=arrangement.runs + 1 if task.orders.runs else None,
     )
 
 
@@ -55,6 +61,7 @@ def under_this_job(study: Study, stored: Participant) -> ParticipantResult:
     """A participant's file is never written again, so its figures may be those of an earlier edit of the job."""
     if stored.summary.saturation == _saturation(study):
         return stored.summary
+    study = participant_study(study, stored.summary.participant)
     leaks = common_leaks(study, study.designs.events(stored.design))
     return replace(stored.summary, common_leaks=leaks, saturation=_saturation(study))
 

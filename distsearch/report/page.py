@@ -16,6 +16,7 @@ from distsearch.fmri.model.events import counts_and_seconds
 from distsearch.fmri.model.parameters import Grid
 from distsearch.job.figure_keys import following
 from distsearch.job.read import stored_study
+from distsearch.job.study.participants import study_of_summary
 from distsearch.job.study.study import Study
 from distsearch.report import methods, plots
 from distsearch.report.cohort import cohort_page
@@ -68,7 +69,7 @@ def write_page(folder: Path, power: PowerOptions) -> tuple[Path, Summary]:
         raise InputError(f"{folder}: holds no {RESULT}. Name the folder that `distsearch run --out` wrote")
     result = load_result(folder)
     job, notes = following(result.job, folder / result.job_file) if result.job_file else (result.job, [])
-    study = stored_study(job, folder / RESULT)
+    study = study_of_summary(stored_study(job, folder / RESULT), result.metrics)
     data = report_data(study, result.design)
     with threadpool_limits(1):
         summary = by_todays_tests(study, result.design, refreshed(study, result, folder, power))

@@ -12,6 +12,8 @@ class ParticipantResult(Part):
     within_limit: bool  # of predictability
     common_leaks: list[float]  # what each contrast shows, under saturation, of a response that all events share
     saturation: list[float] | None = None  # the hrf.saturation and hrf.recovery that those leaks are for
+    block_order: int | None = None  # which of the cohort's `balance.orders` they have, from 1
+    run_order: int | None = None
 
 
 class Spread(Part):
@@ -31,10 +33,20 @@ class RowBalance(Part):
     runs: list[list[int]]
 
 
+class OrderBalance(Part):
+    """The orders of blocks and of runs that a cohort deals out. A list is empty if everyone has the job's order."""
+
+    blocks: list[list[list[str]]]  # for each order and each of the job's runs, the names of its blocks
+    runs: list[list[int]]  # for each order, which of the job's runs comes first, second and so on
+    participants: list[list[int]]  # how many have each order of blocks with each order of runs
+    blocks_are_trials: bool  # whether each trial stands for a block, so that the orders leave none to search
+
+
 class CohortBalance(Part):
     different_designs: int
     rows: list[RowBalance]
     openings: list[dict[str, int]]  # for each run, how often each kind of trial opens it
+    orders: OrderBalance | None = None
 
 
 class SharedLeak(Part):

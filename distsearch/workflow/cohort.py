@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import suppress
+from copy import copy
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -10,11 +11,14 @@ import numpy as np
 
 from distsearch.errors import InputError
 from distsearch.evaluation.cohort import cohort_of, participant_result, under_this_job
+from distsearch.fmri.anneal.objective import Objective
 from distsearch.fmri.criteria import Findings
 from distsearch.fmri.designs.trials.cohort import Balance, Counterbalance
 from distsearch.fmri.designs.trials.problem import TrialProblem
 from distsearch.fmri.designs.trials.space import TrialSpace
 from distsearch.job.read import stored_study
+from distsearch.job.study.cohort_orders import order_notes
+from distsearch.job.study.participants import participant_study
 from distsearch.job.study.study import Study
 from distsearch.runner.control import Stopped
 from distsearch.runner.farm import Assignment, Search, scatter_searches
@@ -74,9 +78,10 @@ class CohortRun:
         self._study = study = phases.study
         self._space = phases.study.designs
         self._counterbalance: Counterbalance | None = None
+        self._objective: tuple[Study, Objective] | None = None  # the last that was needed
         self._entries: dict[int, ParticipantResult] = {}
         self._balance = Balance(self._space.task)
-        self._roster = Roster(folder, self._space, study.job.search.seed)
+        self._roster = Roster(folder, study, study.job.search.seed)
         self._in_tables: dict[int, np.ndarray] = {}  # the designs of those whose .h5 is lost
 
     def phases(self) -> list[Callable[[], None]]:
@@ -97,7 +102,7 @@ class CohortRun:
             participant = self._roster.load(number)
             path = self._folder / participant.summary.file
             if not (path.exists() and path.stat().st_size):
-                write_text(path, self._space.text(participant.design))
+                write_text(path, self._roster.space(number).text(participant.design))
             self._count_in(participant)
         if self._entries:
             say(f"Done already, and left as they are: {participant_names(self._entries)}.")
@@ -118,7 +123,7 @@ class CohortRun:
     def _recover(self) -> None:
         """Someone may have been shown the design in a .tsv, so it is scored and stored again, and not searched."""
         for number, design in self._in_tables.items():
-            history = np.array([self._objective.value(self._space.genes(design))])
+            history = np.array([self._objective_of(number).value(self._space.genes(design))])
             participant = self._participant(number, design, history)
             write_bytes(self._folder / participant_file(number), participant.image())
             self._count_in(participant)
@@ -129,10 +134,15 @@ class CohortRun:
 
     def _prepare(self) -> None:
         """All that a rank's participants share. A root that only serves needs it too, for the final check."""
-        study, state = self._study, self._phases.state
-        self._objective = study.criterion.objective(Findings(state.table, state.scales))
+        study = self._study
         self._counterbalance = Counterbalance(self._space.genomes, study.job.search.seed, self._count)
-        participant_result(study, 1, self._space.random(np.random.default_rng(0)))
+        participant_result(study, 1, self._roster.space(1).random(np.random.default_rng(0)))
+
+    def _objective_of(self, number: int) -> Objective:
+        study, state = participant_study(self._study, number), self._phases.state
+        if not self._objective or self._objective[0] is not study:
+            self._objective = study, study.criterion.objective(Findings(state.table, state.scales))
+        return self._objective[1]
 
     def _scatter(self) -> None:
         control = self._phases.control
@@ -147,10 +157,10 @@ class CohortRun:
     def _work(self, assignment: Assignment) -> FinishedParticipant:
         number = assignment.search.payload
         best, history = self._search(number, assignment)
-        if broken := self._space.broken_by(best):
+        if broken := self._roster.space(number).broken_by(best):
             raise AssertionError(f"the search broke {broken}")
         participant = self._participant(number, best, history)
-        return FinishedParticipant(participant, participant.image(), self._space.text(best))
+        return FinishedParticipant(participant, participant.image(), self._roster.space(number).text(best))
 
     def _participant(self, number: int, design: np.ndarray, history: np.ndarray) -> Participant:
         return Participant(design, participant_result(self._study, number, design), history, self._roster.digest)
@@ -164,12 +174,12 @@ class CohortRun:
             RunState(job=job, setting=self._roster.digest, island_count=plan.islands), assignment.checkpoint
         )
         runner = Runner(assignment.control, assignment.save, state, self._study.job.search.checkpoint_every)
-        opening, any_opening = self._counterbalance.genomes(number)
+        opening, any_opening = self._counterbalance.genomes(number, self._roster.space(number).genomes)
         first = _STAGES.index(state.phase) if state.phase in _STAGES else 0
         for stage, genomes in list(enumerate((opening, opening, any_opening)))[first:]:
             last = (plan.stopping.generations or 0) + stage * FURTHER_GENERATIONS
             stopping = Stopping(max(last, state.generation), target=0.0) if stage else plan.stopping
-            problem = TrialProblem(self._objective, genomes)
+            problem = TrialProblem(self._objective_of(number), genomes)
             progress = runner.search(_STAGES[stage], problem, replace(plan, stopping=stopping))
             runner.gather_islands()
             if progress.best_fitness >= 0:
@@ -184,7 +194,7 @@ class CohortRun:
 
     def _count_in(self, participant: Participant) -> None:
         self._entries[participant.summary.participant] = under_this_job(self._study, participant)
-        self._balance.add(self._space.genes(participant.design))
+        self._balance.add(self._space.genes(participant.design), participant.summary.participant)
 
     def result(self, stopped_by: str | None) -> Result:
         """On the root. Beside the cohort's own keys, it is the result of the participant who gains least."""
@@ -195,13 +205,16 @@ class CohortRun:
         cohort = cohort_of(self._study, entries, CohortBalance.from_json(self._balance.summary()), rotation)
         weakest = load_participant(self._folder, cohort.weakest)
         island = Island(0, weakest.design[None], weakest.history[-1:], np.empty(0), weakest.history)
-        result = self._phases.result(stopped_by, [island])
+        phases = copy(self._phases)
+        phases.study = participant_study(self._study, cohort.weakest)
+        result = phases.result(stopped_by, [island])
         summary = result.metrics
         assert summary.search
         search = replace(summary.search, designs=[replace(summary.search.designs[0], file=weakest.summary.file)])
         summary = replace(summary, search=search, cohort=cohort, participants=entries)
         summary = summary.noting("over-limit", self._limit_notes(entries))
         summary = summary.noting("unbalanced", self._balance_notes(entries, cohort.balance))
+        summary = summary.noting("same-order", list(order_notes(self._space.task)))
         return replace(result, summary=summary.to_json())
 
     def _limit_notes(self, entries: list[ParticipantResult]) -> list[str]:
@@ -222,6 +235,7 @@ class CohortRun:
         is_whole = len(entries) == entries[-1].participant
         if (
             is_whole
+            and not balance.orders
             and self._counterbalance
             and (runs := self._balance.uneven_runs(self._counterbalance.opening_shares))
         ):
@@ -260,8 +274,9 @@ def verify_participants(path: Path) -> dict[str, Check]:
     for entry in entries:
         design = load_participant(folder, entry.participant).design
         table = folder / entry.file
-        is_intact = table.is_file() and table.read_bytes() == study.designs.text(design).encode()
-        if study.designs.broken_by(design) or not is_intact:
+        space = participant_study(study, entry.participant).designs
+        is_intact = table.is_file() and table.read_bytes() == space.text(design).encode()
+        if space.broken_by(design) or not is_intact:
             wrong += 1
         again = participant_result(study, entry.participant, design)
         pairs["least_gain"].append(GainCheck(entry.least_gain or 0.0, again.least_gain or 0.0))

@@ -14,6 +14,7 @@ from distsearch.evaluation.glm_gain import gains_by_shape
 from distsearch.fmri.model.scorer import EventScorer
 from distsearch.fmri.optima import FINAL_STAGE, OptimaTable
 from distsearch.job.read import blaming, stored_study
+from distsearch.job.study.participants import is_arranged, study_of_summary
 from distsearch.job.study.source import source_of
 from distsearch.job.study.study import Study
 from distsearch.report.comparison import comparison_figure, comparison_lines, save_into
@@ -76,7 +77,7 @@ def compare_controlled(
     if random < 0:
         raise InputError(f"--random: {random} is not a number of designs; give 0 or more")
     result = control.on_root(lambda: load_result(folder))
-    study = stored_study(result.job, folder)
+    study = study_of_summary(stored_study(result.job, folder), result.metrics)
     home = Path(folder) if Path(folder).is_dir() else Path(folder).parent
     control.on_root(lambda: _check_writable(home))
     paths = [designs] if isinstance(designs, str | os.PathLike) else designs
@@ -188,12 +189,13 @@ def _source(study: Study) -> list[Contestant]:
 
 def _other_result(study: Study, path: Path) -> Contestant:
     result = load_result(path)
-    other = stored_study(result.job, path)
+    other = study_of_summary(stored_study(result.job, path), result.metrics)
     with blaming(path):
         for_experiment(study.model, other)
     notes = [] if result.finished else ["That run is unfinished: its design is the best so far."]
     same_names = other.model.experiment.conditions == study.model.experiment.conditions
-    if same_names and other.designs.key() == study.designs.key():
+    is_rearranged = any(is_arranged(each) for each in (study, other))
+    if same_names and not is_rearranged and other.designs.key() == study.designs.key():
         return Contestant(str(path), "other", result.design, notes)
     notes.append("It keeps its own timing, and is scored under this result's analysis, noise and contrasts.")
     if (tr := other.model.experiment.tr) != study.model.experiment.tr:

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from distsearch.errors import InputError
+from distsearch.fmri.designs.space import DesignSpace
 from distsearch.fmri.model.model import Model
 from distsearch.job.read import stored_study
 from distsearch.store.checkpoint import load_checkpoint
@@ -51,15 +52,17 @@ def export(
     label = _subject_label(subject)
     home = Path(folder) if Path(folder).is_dir() else Path(folder).parent
     job, result = _stored(Path(folder))
-    space = stored_study(job, folder, scored=False).designs
+    study = stored_study(job, folder, scored=False)
     if result:
-        designs: Iterable = [(label, _single_design(result, folder, 1 if design is None else design, notes))]
+        designs: Iterable = [
+            (label, study.designs, _single_design(result, folder, 1 if design is None else design, notes))
+        ]
     else:
-        roster = Roster(home, space, job["search"]["seed"])
+        roster = Roster(home, study, job["search"]["seed"])
         chosen = _participants(home, job, design, label, notes)
-        designs = ((own, roster.load(number).design) for number, own in chosen.items())
+        designs = ((own, roster.space(number), roster.load(number).design) for number, own in chosen.items())
 
-    def checked_schedule(subject: str, genes: np.ndarray) -> Schedule:
+    def checked_schedule(subject: str, space: DesignSpace, genes: np.ndarray) -> Schedule:
         if not space.is_design(genes):
             raise InputError(f"{folder}: its design is not one of its job. `distsearch verify` says what is damaged.")
         faults, warning = list_faults(job, space, genes)
@@ -73,8 +76,8 @@ def export(
             notes.append(warning)
         return schedule_of(space, genes)
 
-    schedules = ((own, checked_schedule(own, genes)) for own, genes in designs)
-    analysis = _planned_analysis(job, space.model)
+    schedules = ((own, checked_schedule(own, space, genes)) for own, space, genes in designs)
+    analysis = _planned_analysis(job, study.model)
     exported = export_schedules(schedules, format, Path(out), task=task_label, analysis=analysis, overwrite=force)
     return replace(exported, notes=exported.notes + notes)
 

@@ -54,9 +54,10 @@ def reading_lines(design: Discovered) -> list[str]:
     return summary_lines(what_was_read(design.summary, design.trials, design.reading))
 
 
-def order_and_reading(design: Discovered) -> dict[str, Any]:
-    """`predictability`, its `notes`, and what was `read`."""
-    order = predictability_metrics(design.trials, design.reading.trial_start)
+def order_and_reading(design: Discovered, contrasts: np.ndarray) -> dict[str, Any]:
+    """`predictability`, its `notes`, and what was `read`. `contrasts` has a row of weights for each."""
+    weights = [dict(zip(design.conditions, row, strict=True)) for row in contrasts.tolist()]
+    order = predictability_metrics(design.trials, design.reading.trial_start, weights)
     summary = with_trials(design.summary, order.pop("trials"))
     return order | {"read": what_was_read(summary, design.trials, design.reading)}
 

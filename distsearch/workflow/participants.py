@@ -1,14 +1,18 @@
 """A cohort's folder as the record of who has which design. `run` and `export` both read it through this."""
 
 import hashlib
+import json
 from collections.abc import Iterable
+from dataclasses import astuple
 from pathlib import Path
 
 import numpy as np
 
 from distsearch.errors import InputError
-from distsearch.fmri.designs.space import DesignSpace
 from distsearch.fmri.designs.trials.space import TrialSpace
+from distsearch.fmri.designs.trials.task import CohortOrders
+from distsearch.job.study.participants import participant_study
+from distsearch.job.study.study import Study
 from distsearch.store.cohort import Participant, load_participant, participant_file, participant_label
 from distsearch.wording import runs_of_names
 from distsearch.workflow.given_designs import load_design
@@ -27,13 +31,20 @@ def cohort_digest(definition: str, seed: int) -> str:
 
 
 class Roster:
-    """The participants in `folder`, who must be of the job with this design space and seed."""
+    """The participants in `folder`, who must be of this study's task, orders and seed."""
 
-    def __init__(self, folder: Path, space: DesignSpace, seed: int) -> None:
-        assert isinstance(space, TrialSpace)
+    def __init__(self, folder: Path, study: Study, seed: int) -> None:
         self._folder = folder
-        self._space = space
-        self.digest = cohort_digest(space.task.definition, seed)
+        self._study = study
+        task = study.model.experiment
+        orders = "" if task.orders == CohortOrders() else json.dumps(astuple(task.orders))
+        self.digest = cohort_digest(task.definition + orders, seed)
+
+    def space(self, number: int) -> TrialSpace:
+        """The design space that a participant's design is of, with their own order of blocks and runs."""
+        space = participant_study(self._study, number).designs
+        assert isinstance(space, TrialSpace)
+        return space
 
     def load(self, number: int) -> Participant:
         """A file that was copied or renamed is refused, as it would give one person the design of another."""
@@ -41,7 +52,8 @@ class Roster:
         path, owner = self._folder / participant_file(number), participant.summary.participant
         if participant.cohort != self.digest:
             problem = (
-                "is of a job with another task or seed. Use that job, or choose another --out; or, if it strayed here"
+                "is of a job with another task or seed, or other orders. Use that job, or choose another --out; "
+                "or, if it strayed here"
             )
         elif owner != number:
             problem = f"holds the design of {participant_name(owner)}. Put back its own file; or, if that is lost"
@@ -53,8 +65,8 @@ class Roster:
         """The design of a participant who has only their .tsv left."""
         path = self._folder / participant_file(number, ".tsv")
         try:
-            design = load_design(path, self._space).design
-            if design is None or self._space.broken_by(design):
+            design = load_design(path, self.space(number)).design
+            if design is None or self.space(number).broken_by(design):
                 raise InputError("It is not a design of this job.")
         except InputError as error:
             raise InputError(

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from distsearch.evaluation.assessment import refreshed
 from distsearch.job.figure_keys import with_figure_keys
+from distsearch.job.study.participants import study_of_summary
 from distsearch.job.study.study import Study
 from distsearch.runner.control import Observer
 from distsearch.runner.folder import differences
@@ -22,6 +23,7 @@ def restate(study: Study, folder: Path, job_file: str | None, observer: Observer
         return result
     keys = listing(list(dict.fromkeys("[source]" if key.startswith("source") else key for key in edited)))
     observer.say(f"This run has already finished. Its figures now follow the edit of {keys}, with no new search.")
-    result = replace(result, job=job, summary=refreshed(study, result, folder).to_json(), job_file=job_file)
+    summary = refreshed(study_of_summary(study, result.metrics), result, folder)
+    result = replace(result, job=job, summary=summary.to_json(), job_file=job_file)
     write_figures(folder, result, observer)
     return result

@@ -132,7 +132,7 @@ def _open(study: Study, source: JobSource, out: Path, cache: OptimaCache, force:
         result_files.set_run_aside(out, files, control.observer)
     state = resume_or_start(out, fresh, files, value_files(source), control.observer)
     if state is fresh and (done := stored_participants(out)):
-        Roster(out, study.designs, options.seed).load(done[0])  # before a checkpoint binds the folder to this job
+        Roster(out, study, options.seed).load(done[0])  # before a checkpoint binds the folder to this job
     if state.phase != FINISHED:
         mend_islands(state, study.designs, control.observer)
     return state

@@ -155,7 +155,7 @@ def score(
 def _summary_of(design: Discovered, setting: Setting) -> Summary:
     runs = design.events()
     with nullcontext() if setting.model.analysis.is_glm else compiling_beside("worst-directions"):
-        found = order_and_reading(design)
+        found = order_and_reading(design, setting.model.contrast_matrix)
     order = Order(counts=design.counts(), predictability=found["predictability"], regressors=list(design.conditions))
     summary = explained(setting, runs, outline(setting, runs, order)[0])
     lookalikes = lookalike_notes(EventScorer(setting.model, runs), setting.space)

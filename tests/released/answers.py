@@ -70,7 +70,7 @@ GIVEN_DESIGNS = {
     "score": lambda folder: distsearch.score(events(folder), 2.0, contrasts=["a - b"], **POWER),
     "score-glm": lambda folder: distsearch.score(events(folder), 2.0, model="spm", trial_spread=0.3, **POWER),
     "evaluate-slots": lambda folder: distsearch.evaluate(SLOTS | {"power": POWER}, [1, 2, 0] * 12, bound=True),
-    "evaluate-glm": lambda folder: distsearch.evaluate(STORED / "v4/glm/job.toml", STORED / "v4/glm/design.tsv"),
+    "evaluate-glm": lambda folder: distsearch.evaluate(stored_job("v4/glm"), STORED / "v4/glm/design.tsv"),
     "stored-slots": lambda folder: concluded_again("v3", folder),
     "stored-trials": lambda folder: concluded_again("v2", folder),
     "stored-glm": lambda folder: concluded_again("v4/glm", folder),

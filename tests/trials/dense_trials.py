@@ -130,8 +130,11 @@ def phi(model, matrix, theta):
     return dense.criterion(model, whole[:types, :types] - cross @ np.linalg.pinv(whole[types:, types:]) @ cross.T)
 
 
-def pattern_sums(size, orders, series, pools=0):
-    """Each test's sums, by loops. A series has, for each run, a centred number or None for every trial."""
+def pattern_sums(size, orders, series, pools=0, views=(), rare=()):
+    """Each test's sums, by loops. A series has, for each run, a centred number or None for every trial.
+
+    A view gives each kind a label, and each of `rare` is a set of kinds whose gaps are tested.
+    """
 
     def tally(items, length):
         out = np.zeros(length)
@@ -154,6 +157,15 @@ def pattern_sums(size, orders, series, pools=0):
     sums += [tally(((min(len(list(streak)), 5), 1) for run in orders for _, streak in groupby(run)), 6)]
     sums += [np.array([max([0] + [n for run in orders for period in range(2, 9) for n in stretches(run, period)])])]
     sums += [tally(((k, x) for run in orders for k, x in zip(run, np.linspace(-1, 1, len(run)), strict=True)), size)]
+    seen = [[[view[kind] for kind in run] for run in orders] for view in views]
+    for view, labels in zip(views, seen, strict=True):
+        of_labels = pattern_sums(max(view) + 1, labels, [])
+        sums += of_labels[:8] + of_labels[9:]  # all but the longest cycle
+    for kinds in rare:
+        places = [[at for at, kind in enumerate(run) if kind in kinds] for run in orders]
+        usual = [(len(run) + 1) / (len(own) + 1) for run, own in zip(orders, places, strict=True) for _ in own[1:]]
+        gaps = [[min(max((b - a) / np.mean(usual) - 1, -0.6), 0.6) for a, b in pairwise(own)] for own in places]
+        sums += [back(gaps, np.multiply, [lag]) for lag in range(3)]
     for index, runs in enumerate(series):
         own = [[x for x in run if x is not None] for run in runs]
         sums += [back(own, float.__mul__, lags) for lags in ([1], [2], [3], range(4, 13))]
@@ -177,7 +189,16 @@ def pattern_sums(size, orders, series, pools=0):
         sums += [np.array([np.dot(x, y), np.dot(x[1:], y[:-1]), np.dot(x[:-1], y[1:])])]
         if one < pools <= other:
             sums += [np.array([sum(a * b * c for a, b, c in zip(x, y, y[1:], strict=False))])]
+    for pool, labels in product(range(pools), [orders, *seen]):
+        sums += [tally(chain(*map(_ranks_across, labels, series[pool])), 2)]
     return sums
+
+
+def _ranks_across(order, pauses):
+    ranks = _ranks(pauses)
+    for at in range(len(order) - 2):
+        if order[at] == order[at + 2]:
+            yield from ((0, ranks[at]), (1, ranks[at + 1]))
 
 
 def _ranks(pauses):

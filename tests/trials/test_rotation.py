@@ -5,7 +5,7 @@ from itertools import islice
 import numpy as np
 import pytest
 
-from distsearch.fmri.designs.trials.rotation import RowRotation, openings
+from distsearch.fmri.designs.trials.rotation import RowRotation, openings, rotation_period
 
 # Trials by run and kind, and the rows.
 CASES = {
@@ -26,13 +26,13 @@ CASES = {
 def test_rows_are_even_to_within_one_and_exactly_after_whole_rotations(cells, rows, modulators):
     cells, weights = np.array(cells), np.random.default_rng(0).normal(size=(rows, modulators))
     rotation, met = RowRotation(cells, weights, (1, 0)), 0
-    for participant in range(1, 2 * rotation.length + 2):
+    for participant in range(1, 2 * rotation_period(cells, rows) + 2):
         shown = rotation.shown(participant)
         assert np.array_equal(shown.sum(axis=0), cells)
         assert (shown.sum(axis=(1, 2)) == cells.sum() // rows).all()
         met = met + shown
         widest = max(np.ptp(met.sum(axis=axis), axis=0).max() for axis in (1, 2))
-        assert widest == (1 if participant % rotation.length else 0)
+        assert widest == (1 if participant % rotation_period(cells, rows) else 0)
     assert np.array_equal(RowRotation(cells, weights, (1, 0)).shown(participant - 1), rotation.shown(participant - 1))
 
 

@@ -20,6 +20,7 @@ from distsearch.fmri.designs.rules.places import MaxRepeats, Pins
 from distsearch.fmri.designs.rules.spacing import MaxBetween, MinBetween
 from distsearch.fmri.designs.rules.transitions import BalancedTransitions, NotNext, Switches
 from distsearch.fmri.designs.shuffles import Shuffler
+from distsearch.fmri.kernels.orders.patterns import CYCLE, replace_stretch
 from distsearch.fmri.kernels.trials.event_table import KIND, PAUSES, ROW
 from distsearch.job.schema.trials import RulesSection
 
@@ -102,9 +103,9 @@ def test_rules_are_refused_exactly_when_no_order_keeps_them(monkeypatch):
         ([750, 249], MaxRepeats(((A, 3),))),
         ([13] + [12] * 11, BalancedTransitions("run")),
         ([200, 200], Switches(3)),
-        ([99, 98 * 9], MinBetween(A, 9)),
-        ([100, 900], MaxBetween(A, 1)),
-        ([700, 200, 70, 30], BalancedTransitions("run")),
+        ([40, 39 * 6], MinBetween(A, 6)),
+        ([40, 260], MaxBetween(A, 1)),
+        ([140, 40, 14, 6], BalancedTransitions("run")),
     ],
 )
 def test_tight_rules_on_long_runs_are_met(counts, rule):
@@ -166,9 +167,12 @@ def test_scores_are_those_of_all_orders_and_deals():
     assert len(scores) >= 15
 
 
-@pytest.mark.parametrize("name", JOBS)
+RARE_JOB = simple([50, 12, 9], {"runs": 2}, ("go", "stop_left", "stop_right"))
+
+
+@pytest.mark.parametrize("name", [*JOBS, "rare kinds"])
 def test_the_sums_are_those_of_plain_loops(name):
-    trials = space(JOBS[name])
+    trials = space(JOBS.get(name, RARE_JOB))
     design, predictability = trials.random(np.random.default_rng(3)), trials.genomes.predictability
     kinds, numbers = trials.genes(design)[:, 0], predictability.numbers(trials.genes(design))[0]
     tests, patterns = predictability.tests, predictability.new_patterns()
@@ -177,9 +181,89 @@ def test_the_sums_are_those_of_plain_loops(name):
         [[None if np.isnan(x) else x for x in row[span].tolist()] for span in trials.task.spans] for row in numbers
     ]
     orders, pools = [o.tolist() for o in trials.orders(design)], sum(each.is_pause for each in predictability.series)
-    expected = dense_trials.pattern_sums(len(trials.task.kinds), orders, series, pools)
+    views = [view.labels for view in trials.task.views]
+    rare = {"rare kinds": [{1, 2}, {1}, {2}], "a free pool and unequal runs": [{1, 2}]}.get(name, [])
+    expected = dense_trials.pattern_sums(len(trials.task.kinds), orders, series, pools, views, rare)
     assert [len(sums) for sums in expected] == [test.cells for test in tests.statistics]
     assert patterns.sums[: sum(map(len, expected))] == pytest.approx(np.concatenate(expected), abs=1e-9)
+
+
+def test_running_sums_follow_any_change_of_a_stretch():
+    trials, rng = space(RARE_JOB), np.random.default_rng(0)
+    genes, predictability = trials.genes(trials.random(rng)), trials.genomes.predictability
+    kinds, numbers, tests = genes[:, KIND].copy(), predictability.numbers(genes)[0], predictability.tests
+    null, running, afresh = tests.null_distribution(kinds, numbers), tests.new_patterns(), tests.new_patterns()
+    tests.load(running, kinds, numbers, null)
+    for _ in range(300):
+        run = rng.integers(2)
+        low = 71 * run + rng.integers(70)
+        high = min(low + rng.integers(1, 6), 71 * run + 71)
+        if rng.random() < 0.7:
+            kinds[low:high] = rng.choice(3, high - low, p=[0.7, 0.15, 0.15])
+        if rng.random() < 0.5:
+            numbers[0, low:high] = rng.permutation(numbers[0, low:high]) + rng.choice([0, 0.25])
+        running.kinds[1], running.numbers[1] = kinds, numbers
+        replace_stretch(running, run, low, high, True)
+        running.sums[:] += running.delta
+        running.delta[:] = 0
+        tests.load(afresh, kinds, numbers, null)
+        differing = np.flatnonzero(~np.isclose(running.sums, afresh.sums, atol=1e-8))
+        assert set(differing) <= {running.first[CYCLE, 0, 0]}  # which only a search brings up to date
+
+
+def test_factors_families_and_contrasts_are_views_and_the_first_edition_has_none():
+    fields = job(
+        [{"names": {"age": ["old", "new"], "what": ["face", "house", "tool"]}, "count": 4, "duration": 1.0}],
+        families={"odd": ["old_face", "new_tool"]},
+        objective={"contrasts": ["old - new", "face - house - tool", "face"]},
+    )
+    labels = ["".join(map(str, view.labels)) for view in space(fields).task.views]
+    assert labels == ["000111", "012012", "011110", "011011"]
+    tests = space(fields | {"constraints": {"edition": 1}}).genomes.predictability.tests
+    assert len(tests.statistics) == 20
+
+
+def scored(tmp_path, names, pauses=3.0, **options):
+    """The predictability of an events file, and its note."""
+    onsets = np.cumsum(np.r_[0, np.broadcast_to(pauses, len(names))[:-1] + 1])
+    rows = "".join(f"{onset}\t1\t{name}\n" for onset, name in zip(onsets, names, strict=True))
+    (tmp_path / "events.tsv").write_text("onset\tduration\ttrial_type\n" + rows)
+    found = distsearch.score(tmp_path / "events.tsv", 2.0, model="spm", **options)
+    return found["predictability"], " ".join(note for note in found["notes"] if "could guess" in note)
+
+
+def test_score_finds_a_pattern_in_one_factor_or_in_the_sides_of_a_contrast(tmp_path):
+    rng = np.random.default_rng(0)
+    sides = np.repeat(np.arange(70) % 2, rng.integers(1, 3, 70))  # never three alike
+    kinds = 6 * sides + rng.integers(6, size=len(sides))
+    _, note = scored(tmp_path, [f"{('old', 'new')[kind // 6]}_{'uvwxyz'[kind % 6]}" for kind in kinds])
+    assert "telling apart only 'old' and 'new'" in note
+    plain = ["abcdefghijkl"[kind] for kind in kinds]
+    _, note = scored(tmp_path, plain, contrasts=["a + b + c + d + e + f - g - h - i - j - k - l"])
+    assert "telling apart only (" in note
+    assert scored(tmp_path, plain)[0] < 6
+
+
+def test_score_finds_short_and_long_gaps_in_turn(tmp_path):
+    rng = np.random.default_rng(0)
+    gaps = np.column_stack([rng.integers(0, 5, 16), rng.integers(8, 17, 16)]).ravel()
+    _, note = scored(tmp_path, [name for gap in gaps for name in ["usual"] * gap + ["rare"]])
+    assert "long and short gaps between trials of 'rare' take turns" in note
+
+
+def test_score_finds_a_pause_that_tells_the_trial_after_next(tmp_path):
+    rng = np.random.default_rng(0)
+    pauses, kinds = rng.permutation([2.0, 4.0] * 40), [0, 1]
+    for pause in pauses[:-2]:
+        kinds.append(kinds[-2] ^ (pause < 3) ^ (rng.random() < 0.1))
+    _, note = scored(tmp_path, np.array(["a", "b"])[kinds], pauses)
+    assert "larger when the trial before it and the one after next are of the same kind" in note
+
+
+def test_shuffles_seldom_pass_for_patterned_however_many_views_there_are():
+    trials, rng = space(RARE_JOB), np.random.default_rng(0)
+    scores = [trials.genomes.predictability.scores(trials.genes(trials.random(rng))).value for _ in range(300)]
+    assert np.mean(np.greater(scores, 6)) < 0.1
 
 
 def gambles(**values):

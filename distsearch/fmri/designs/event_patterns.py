@@ -6,9 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from distsearch.fmri.designs.ordering import Ordering, Rule
+from distsearch.fmri.designs.pattern_statistics import REVISION
 from distsearch.fmri.designs.pattern_words import NOTICEABLE, pattern_words
 from distsearch.fmri.designs.predictability import PermutationTests, Series
 from distsearch.fmri.designs.shuffles import Shuffler
+from distsearch.fmri.designs.views import distinct_views, views_of_contrasts, views_of_names
 from distsearch.fmri.model.events import Events
 
 
@@ -17,11 +19,14 @@ def predictability_of_events(
     names: Sequence[str],
     rules: Sequence[Rule] = (),
     modulators: Mapping[str, np.ndarray] | None = None,
+    contrasts: np.ndarray | None = None,
+    revision: int = REVISION,
 ) -> tuple[float, str | None]:
     """The predictability of their order, gaps and `modulators`; and, if it is noticeable, the pattern in words.
 
     A modulator has a value or NaN for each event of all runs. Shuffles keep the rules that are given, unless the
-    events themselves do not.
+    events themselves do not. The parts of the `names`, and the signs of any `contrasts` (rows of weights for the
+    names), are tested as orders of their own.
     """
     runs = [run for run in runs if len(run.labels)]
     if not runs:
@@ -41,7 +46,9 @@ def predictability_of_events(
     numbers |= _modulator_series(
         {name: values[in_time] for name, values in (modulators or {}).items()}, kinds, len(names)
     )
-    tests = PermutationTests(Shuffler(ordering, kinds), list(numbers))
+    signs = views_of_contrasts(names, contrasts) if contrasts is not None else ()
+    views = distinct_views([*views_of_names(names), *signs])
+    tests = PermutationTests(Shuffler(ordering, kinds), list(numbers), views, revision)
     patterns = tests.scores(kinds, np.array([*numbers.values()]).reshape(-1, len(kinds)))
     return patterns.value, pattern_words(patterns, names, orders) if patterns.value > NOTICEABLE else None
 

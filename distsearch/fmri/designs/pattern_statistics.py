@@ -9,16 +9,20 @@ from itertools import combinations
 
 import numpy as np
 
+from distsearch.fmri.designs.views import View
 from distsearch.fmri.kernels.orders import patterns as family
 from distsearch.fmri.kernels.orders.patterns import (
     FURTHEST_AHEAD,
     KIND_LAGS,
     LONGEST_STREAK,
     NUMBER_LAGS,
+    RARE,
     STREAK_STATES,
 )
+from distsearch.wording import listing
 
-REVISION = 2  # Raise it when the tests change: stored designs may then fail them, and stored scores differ.
+REVISION = 3  # Raise it when the tests change: stored designs may then fail them, and stored scores differ.
+WITHOUT_VIEWS = 2  # the revision of release 0.1, which tests no factors, gaps or trials across a pause
 Words = Callable[[int, bool], str]  # for the cell that is furthest from its mean, and whether it is above
 
 
@@ -47,16 +51,19 @@ def _lagged(near: int, furthest: int) -> Iterator[tuple[str, int, int]]:
     yield "far back", near + 1, furthest - near
 
 
-def kind_statistics(names: Sequence[str]) -> Iterator[Statistic]:
-    """The tests of the order of the kinds."""
+def view_statistics(view: View, index: int) -> Iterator[Statistic]:
+    """The tests of the order of a view's labels. Those of the view with the index 0 are the kinds."""
+    names = view.names
+    seen = f"telling apart only {listing(list(names))}, " if index else ""
 
     def test(name: str, cells: int, of: int, words: Words) -> Statistic:
-        return Statistic(name, None, cells, (of, 0, 0), words)
+        name = f"{name} in view {index}" if index else name
+        return Statistic(name, None, cells, (of, 0, index), lambda at, above: seen + words(at, above))
 
     def sequence(length: int) -> Words:
         def words(at: int, above: bool) -> str:
-            kinds = np.unravel_index(at, (len(names),) * length)
-            return f"the sequence {', '.join(repr(names[int(kind)]) for kind in kinds)} comes {_often(above)}"
+            labels = np.unravel_index(at, (len(names),) * length)
+            return f"the sequence {', '.join(names[int(label)] for label in labels)} comes {_often(above)}"
 
         return words
 
@@ -71,15 +78,44 @@ def kind_statistics(names: Sequence[str]) -> Iterator[Statistic]:
         return f"stretches that repeat are far {'longer' if above else 'shorter'} than by chance"
 
     def position(at: int, above: bool) -> str:
-        return f"trials of {names[at]!r} gather {'late' if above else 'early'} in the run"
+        return f"trials of {names[at]} gather {'late' if above else 'early'} in the run"
 
     yield test("pairs", len(names) ** 2, family.PAIRS, sequence(2))
     yield test("triples", len(names) ** 3, family.TRIPLES, sequence(3))
     for name, lag, cells in _lagged(4, KIND_LAGS):
         yield test(f"same {name}", cells, family.SAME_KIND, same(lag))
     yield test("streaks", LONGEST_STREAK + 1, family.STREAKS, streaks)
-    yield test("cycle", 1, family.CYCLE, cycle)
+    if not index:
+        yield test("cycle", 1, family.CYCLE, cycle)
     yield test("place", len(names), family.POSITION, position)
+
+
+def gap_statistics(view: View, index: int) -> Iterator[Statistic]:
+    """The tests of the gaps between a view's rare trials, as `gap_scores` gives them."""
+    gaps = f"gaps between trials of {view.names[RARE]}"
+
+    def spread(_: int, above: bool) -> str:
+        return f"the {gaps} are far {'less' if above else 'more'} even than by chance"
+
+    def one_back(_: int, above: bool) -> str:
+        return f"the {gaps} tend to be like the last" if above else f"long and short {gaps} take turns"
+
+    def two_back(_: int, above: bool) -> str:
+        return f"the {gaps} tend to be {'like' if above else 'the opposite of'} the last but one"
+
+    for name, words in {"spread of gaps": spread, "gap 1 back": one_back, "gap 2 back": two_back}.items():
+        yield Statistic(f"{name} in view {index}", None, 1, (family.GAPS, 0, index), words)
+
+
+def across_statistic(view: View, index: int, series: str, pool: int) -> Statistic:
+    """The test of a pool's pauses against the two trials, two apart, between which each lies."""
+    alike = f"alike in being {listing(list(view.names), 'or')}" if index else "of the same kind"
+
+    def words(at: int, above: bool) -> str:
+        trials = ("the trial before it and the one after next", "the next trial and the last but one")[at]
+        return f"{series} is {_size(above)} when {trials} are {alike}"
+
+    return Statistic(f"across in view {index}" if index else "across", series, 2, (family.ACROSS, pool, index), words)
 
 
 def series_statistics(names: Sequence[str], series: Sequence[str], pools: int) -> Iterator[Statistic]:

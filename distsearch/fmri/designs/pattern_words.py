@@ -6,6 +6,7 @@ from itertools import groupby
 import numpy as np
 
 from distsearch.fmri.designs.predictability import PatternScores
+from distsearch.fmri.kernels.orders.patterns import PAIRS, TRIPLES
 
 NOTICEABLE = 6.0  # the predictability above which a summary names the pattern
 _LONGEST_PERIOD = 24
@@ -19,7 +20,7 @@ def pattern_words(patterns: PatternScores, names: Sequence[str], orders: Sequenc
         return f"the order goes {_spelt(unit, names)} over and over, for up to {length} trials in a row"
     test = max(patterns.scores, key=patterns.scores.__getitem__)
     surplus = patterns.surplus[test]
-    at = int(surplus.argmax() if test.name in ("pairs", "triples") else np.abs(surplus).argmax())
+    at = int(surplus.argmax() if test.family[0] in (PAIRS, TRIPLES) else np.abs(surplus).argmax())
     return test.words(at, bool(surplus[at] > 0))
 
 

@@ -3,12 +3,21 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import astuple, dataclass
 from functools import cached_property, lru_cache
-from itertools import pairwise
+from itertools import pairwise, product
 
 import numpy as np
 
-from distsearch.fmri.designs.pattern_statistics import Statistic, kind_statistics, series_statistics
+from distsearch.fmri.designs.pattern_statistics import (
+    REVISION,
+    WITHOUT_VIEWS,
+    Statistic,
+    across_statistic,
+    gap_statistics,
+    series_statistics,
+    view_statistics,
+)
 from distsearch.fmri.designs.shuffles import Shuffler
+from distsearch.fmri.designs.views import View, gap_scores, rare_views
 from distsearch.fmri.kernels.orders.patterns import FAMILIES, UNTESTED, Patterns, empty_patterns, sum_designs
 
 FEWEST_SHUFFLES, MOST_SHUFFLES, SHUFFLED_TRIALS = 1000, 4000, 16_000_000
@@ -64,14 +73,23 @@ def _edges(tests: Sequence[Statistic]) -> np.ndarray:
 
 
 class PermutationTests:
-    """All tests, for designs with the shuffler's trials. Among the `series`, pauses come first."""
+    """All tests of a revision, for designs with the shuffler's trials. Among the `series`, pauses come first."""
 
-    def __init__(self, shuffler: Shuffler, series: Sequence[Series] = ()) -> None:
+    def __init__(
+        self, shuffler: Shuffler, series: Sequence[Series] = (), views: Sequence[View] = (), revision: int = REVISION
+    ) -> None:
         self._shuffler, self._series = shuffler, series
         self._pools = sum(each.is_pause for each in series)
-        names = shuffler.ordering.names
-        self._of_kinds = list(kind_statistics(names))
+        names, has_views = shuffler.ordering.names, revision > WITHOUT_VIEWS
+        orders = [View(tuple(range(len(names))), tuple(map(repr, names))), *(views if has_views else ())]
+        rare = dict(enumerate(rare_views(names, shuffler.ordering.counts) if has_views else (), len(orders)))
+        self._label_of = np.array([view.labels for view in (*orders, *rare.values())])
+        self._rare = rare
+        self._of_kinds = [test for index, view in enumerate(orders) for test in view_statistics(view, index)]
+        self._of_kinds += [test for index, view in rare.items() for test in gap_statistics(view, index)]
         self._of_series = list(series_statistics(names, [each.name for each in series], self._pools))
+        for pool, (index, view) in product(range(self._pools if has_views else 0), enumerate(orders)):
+            self._of_series.append(across_statistic(view, index, series[pool].name, pool))
         self.statistics = self._of_kinds + self._of_series
         self._edges = _edges(self.statistics)
         self._patterns = self.new_patterns()
@@ -84,11 +102,14 @@ class PermutationTests:
 
     def _patterns_for(self, tests: Sequence[Statistic], series: int) -> Patterns:
         """With the cells of these tests in their order. Only these tests' families may be tallied."""
-        first, edges = np.full((FAMILIES, series or 1, series or 1), UNTESTED), _edges(tests)
+        first, edges = np.full((FAMILIES, series or 1, max(series, len(self._label_of))), UNTESTED), _edges(tests)
         for test, cell in reversed(list(zip(tests, edges, strict=False))):
             first[test.family] = cell
-        kinds, run_start = len(self._shuffler.ordering.names), self._shuffler.rules.run_start
-        return empty_patterns(np.arange(kinds)[None], run_start, series, min(self._pools, series), first, edges[-1])
+        run_start = self._shuffler.rules.run_start
+        patterns = empty_patterns(self._label_of, run_start, series, min(self._pools, series), first, edges[-1])
+        for index, view in self._rare.items():
+            patterns.gap_scores[index] = gap_scores(view, self._shuffler.ordering.counts)
+        return patterns
 
     def load(self, patterns: Patterns, kinds: np.ndarray, numbers: np.ndarray, null: NullDistribution) -> np.ndarray:
         """Put a design into `patterns`, and return each test's distance.

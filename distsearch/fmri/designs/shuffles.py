@@ -81,6 +81,13 @@ class Shuffler:
         own.starts = [own._walk(start, rng, 1, BURN_IN)[0]]
         return own
 
+    def held_to(self, kinds: np.ndarray) -> "Shuffler":
+        """A shuffler of this one order, which must keep the rules."""
+        own = copy(self)
+        own.rules = self.rules._replace(allowed=np.arange(len(self.ordering.names)) == kinds[:, None])
+        own.starts, own._known = [kinds], None
+        return own
+
     def many(self, count: int) -> np.ndarray:
         """(about `count`, trials), the same on every call. Neighbouring rows are not quite independent."""
         rng = np.random.default_rng(0)

@@ -8,6 +8,7 @@ import numpy as np
 
 from distsearch.fmri.anneal.objective import Objective
 from distsearch.fmri.anneal.scorer import GenomeScorer
+from distsearch.fmri.designs.pattern_statistics import REVISION
 from distsearch.fmri.model.events import Events
 from distsearch.fmri.model.model import Model
 from distsearch.fmri.model.parameters import Grid, ParameterSpace
@@ -69,6 +70,15 @@ class DesignSpace(ABC):
     @abstractmethod
     def describe(self, design: np.ndarray) -> dict[str, Any]:
         """The summary's metrics that need no model, with `counts`, `predictability` and `notes` among them."""
+
+    @property
+    def tests_revision(self) -> int:
+        """Of the tests that `describe` takes its predictability from."""
+        return REVISION
+
+    @abstractmethod
+    def predictability(self, design: np.ndarray, revision: int) -> float | None:
+        """Under the tests of a revision, as a stored result has it; None if those cannot be made again."""
 
     @abstractmethod
     def text(self, design: np.ndarray) -> str:

@@ -68,6 +68,25 @@ def _block_order(value: Any) -> Any:
     return value
 
 
+def _is_list_of(value: Any, item: type, depth: int) -> bool:
+    if not depth:
+        return type(value) is item
+    is_sized = isinstance(value, list) and 0 < len(value) <= MOST_PARTICIPANTS
+    return is_sized and all(_is_list_of(each, item, depth - 1) for each in value)
+
+
+def _orders_of_blocks(value: Any) -> Any:
+    if value not in (None, "balanced") and not (_is_list_of(value, str, 2) or _is_list_of(value, str, 3)):
+        raise ValueError('write "balanced", or a list of orders such as [["easy", "hard"], ["hard", "easy"]]')
+    return value
+
+
+def _orders_of_runs(value: Any) -> Any:
+    if value not in (None, "balanced") and not _is_list_of(value, int, 2):
+        raise ValueError('write "balanced", or a list of orders of the runs\' numbers, such as [[1, 2], [2, 1]]')
+    return value
+
+
 Name = Annotated[str, AfterValidator(_plain)]
 Template = Annotated[str, AfterValidator(_usable)]
 Names = Annotated[list[Name], Field(min_length=1), BeforeValidator(as_list)]
@@ -219,6 +238,10 @@ class SourceSection(Section):
 
 class CohortSection(Section):
     participants: Annotated[int, Field(ge=1, le=MOST_PARTICIPANTS)]
+    block_order: Annotated[Any, AfterValidator(_orders_of_blocks)] = None
+    run_order: Annotated[Any, AfterValidator(_orders_of_runs)] = None
+
+    only_if_set = ("block_order", "run_order")
 
 
 class TrialJob(Job):

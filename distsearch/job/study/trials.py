@@ -1,17 +1,21 @@
 """The design space of a trial job."""
 
 import json
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from distsearch.errors import InputError
+from distsearch.fmri.criteria import CRITERIA
 from distsearch.fmri.designs.keys import model_from_fields
+from distsearch.fmri.designs.pattern_statistics import REVISION, WITHOUT_VIEWS
 from distsearch.fmri.designs.trials.rotation import MOST_SHOWINGS, rotation_size
 from distsearch.fmri.designs.trials.scorer import longest_event
 from distsearch.fmri.designs.trials.space import TrialSpace
 from distsearch.fmri.designs.trials.task import Task, TrialModel
 from distsearch.fmri.designs.trials.templates import SEARCH_DRAWS, parts_of
+from distsearch.fmri.designs.views import View
 from distsearch.fmri.model.events import MOST_SCANS
 from distsearch.fmri.model.hrf import HRF_SECONDS
 from distsearch.fmri.model.noise import Drift
@@ -21,10 +25,12 @@ from distsearch.job.earlier import as_released, with_edition
 from distsearch.job.schema.common import Job
 from distsearch.job.schema.trials import FIRST_EDITION, TrialJob
 from distsearch.job.study.analysis import check_trial_analysis
+from distsearch.job.study.cohort_orders import with_cohort_orders
 from distsearch.job.study.kinds import Catalog, catalog_of
 from distsearch.job.study.model import drift_terms, model_of, space_of
 from distsearch.job.study.runs import runs_of
 from distsearch.job.study.stimuli import stimuli_of
+from distsearch.job.study.views import views_of
 from distsearch.wording import listing
 
 MOST_REGRESSORS = 32
@@ -39,12 +45,17 @@ def trial_space(job: TrialJob) -> TrialSpace:
     if job.search.method != "memetic":
         raise InputError("search.method: the paper's genetic algorithm is for slots; remove it from a trial job")
     task, catalog = task_of(job)
+    task.ordering.check()
+    if job.cohort:
+        task = with_cohort_orders(task, job.cohort)
     space = space_of(job)
     model = model_of(job, task, {name: list(parts) for name, parts in catalog.means.items()})
     check_trial_analysis(job, model)
+    if task.tests_revision > WITHOUT_VIEWS:
+        task = replace(task, views=views_of(job, catalog, model))
+        model = replace(model, experiment=task)
     _check_scans(model, space)
     _check_grid(model, space)
-    task.ordering.check()
     if job.constraints.edition > FIRST_EDITION:
         _check_trials_take_time(task)
     if job.cohort:
@@ -59,6 +70,7 @@ def trial_space(job: TrialJob) -> TrialSpace:
 
 def trial_space_from_key(fields: dict[str, Any]) -> TrialSpace:
     task, _ = task_of(TrialJob.model_validate(with_edition(fields["task"])))
+    task = replace(task, views=tuple(View.of(list(map(str, labels))) for labels in fields.get("views", ())))
     return TrialSpace(model_from_fields(fields, task, Drift(fields["drift_order"], fields["high_pass"])))
 
 
@@ -83,6 +95,7 @@ def task_of(job: TrialJob) -> tuple[Task, Catalog]:
         tuple(catalog.pools), blocks, stimuli.ordering, None if limit == "none" else limit, definition_of(job),
         sessions=tuple(given.sessions or ()), row_pools=stimuli.pools, pairings=stimuli.pairings,
         min_between_items=job.constraints.min_between_items or 0, value_notes=stimuli.notes,
+        tests_revision=WITHOUT_VIEWS if job.constraints.edition == FIRST_EDITION else REVISION,
     )  # fmt: skip
     if not 1 <= (count := len(task.conditions)) <= MOST_REGRESSORS:
         raise InputError(
@@ -119,6 +132,11 @@ def _check_trials_take_time(task: Task) -> None:
 def _check_cohort(job: TrialJob, task: Task) -> None:
     if job.search.designs > 1:
         raise InputError("search.designs: a cohort has one design for each participant; remove one or the other")
+    if (task.orders.blocks or task.orders.runs) and CRITERIA[job.objective.criterion].needs_table:
+        raise InputError(
+            f'objective.criterion: "{job.objective.criterion}" needs a table of local optima, which is for one order '
+            f"of blocks and runs. Remove it, or cohort.{'block_order' if task.orders.blocks else 'run_order'}"
+        )
     for pool in task.row_pools:
         if rotation_size(pool.cells(task.ordering.counts), len(pool.rows)) > MOST_SHOWINGS:
             raise InputError(

@@ -1,19 +1,24 @@
 """A cohort's participants, their balance, and the biases that they share."""
 
+import numpy as np
+
 from distsearch.report.sections.blocks import Block, Picture, Rows, Section, Shown, Table, Text
 from distsearch.report.sentences import gain_percent, score
-from distsearch.summary.cohort import Cohort, CohortBalance, RowBalance
+from distsearch.summary.cohort import Cohort, CohortBalance, OrderBalance, RowBalance
 from distsearch.summary.whole import Summary
-from distsearch.wording import counted, listing
+from distsearch.wording import counted, listing, span
 
 
 def participants(summary: Summary) -> Section | None:
-    if not summary.participants:
+    if not (summary.cohort and summary.participants):
         return None
+    own = "Each has an order and pauses of their own"
+    if (different := summary.cohort.balance.different_designs) < len(summary.participants):
+        own = f"They have {counted(different, 'design')} among them"
     rows = [[each.file, gain_percent(each.least_gain), score(each.predictability)] for each in summary.participants]
     caption = "A dot for each participant. The lines are a typical random design, and the default limit."
     blocks: list[Block] = [
-        Text("Each has an order and pauses of their own, with the same trials, rules and length.", Shown.ON_PAGE),
+        Text(f"{own}, with the same trials and rules.", Shown.ON_PAGE),
         Picture("participants", "Each participant's least gain and predictability", caption),
         Table("each", [["Design", "Least gain", "Predictability"], *rows], Shown.ON_PAGE, "Everyone's figures"),
     ]
@@ -35,6 +40,7 @@ def balance(summary: Summary) -> Section | None:
     blocks: list[Block] = [
         Text(" ".join(_balance_sentences(summary.cohort, len(summary.participants))), Shown.ALWAYS),
         *([Table("rows", _balance_rows(counts.rows), Shown.ON_PAGE)] if counts.rows else []),
+        *([Table("orders", _order_rows(counts.orders), Shown.ON_PAGE)] if counts.orders else []),
         Table("openings", [header, *openings], Shown.ON_PAGE),
         Text(advice, Shown.ON_PAGE, "note"),
     ]
@@ -42,7 +48,7 @@ def balance(summary: Summary) -> Section | None:
 
 
 def _balance_sentences(cohort: Cohort, done: int) -> list[str]:
-    sentences = []
+    sentences = _order_sentences(cohort.balance.orders)
     if pools := cohort.balance.rows:
         widest = _widest_difference(pools)
         how = f"to within {widest}" if widest else "exactly"
@@ -55,6 +61,37 @@ def _balance_sentences(cohort: Cohort, done: int) -> list[str]:
         whole = "" if done % length == 0 else f", and {done:,} is not a multiple of that"
         sentences.append(f"A whole rotation takes {length:,} participants{whole}.")
     return sentences
+
+
+def _order_sentences(orders: OrderBalance | None) -> list[str]:
+    """As counted, so that they hold for a cohort that stops short of a whole rotation."""
+    if not orders:
+        return []
+    people = np.array(orders.participants)
+    sentences = []
+    for what, dealt, counts in (
+        ("blocks", orders.blocks, people.sum(axis=1)),
+        ("runs", orders.runs, people.sum(axis=0)),
+    ):
+        if len(dealt) > 1:
+            how = "counterbalanced" if not np.ptp(counts) else "varied"
+            sentences.append(
+                f"The order of {what} was {how} over participants, with {_people(counts)} of {len(dealt)} orders."
+            )
+    if min(people.shape) > 1:
+        sentences.append(f"There were {_people(people)} of their {people.size} combinations.")
+    return sentences
+
+
+def _people(counts: np.ndarray) -> str:
+    return f"{span([counts.min(), counts.max()])} in each"
+
+
+def _order_rows(orders: OrderBalance) -> Rows:
+    header = [f"Runs in the order {', '.join(map(str, order))}" for order in orders.runs] or ["Participants"]
+    names = [" / ".join(", ".join(run) for run in order) for order in orders.blocks] or ["As in the job"]
+    rows = [[name, *(f"{count:,}" for count in row)] for name, row in zip(names, orders.participants, strict=True)]
+    return [["Order of blocks", *header], *rows]
 
 
 def _widest_difference(pools: list[RowBalance]) -> int:
@@ -113,10 +150,15 @@ def methods(summary: Summary) -> str:
     """To follow the paragraph about one design."""
     if not ((cohort := summary.cohort) and summary.participants):
         return ""
-    parts = [
-        f"Each of the {len(summary.participants):,} participants had a sequence of their own, optimised in this "
-        "way; the figures above are for the one that gained least."
-    ]
+    people, different = len(summary.participants), cohort.balance.different_designs
+    who = f"Each of the {people:,} participants had a sequence of their own"
+    if different < people:
+        who = f"The {people:,} participants shared {counted(different, 'sequence')}"
+    how = "optimised in this way"
+    if cohort.balance.orders and cohort.balance.orders.blocks_are_trials:
+        how = "whose order followed a Williams square and was not optimised"
+    parts = [f"{who}, {how}; the figures above are for the one that gained least."]
+    parts += _order_sentences(cohort.balance.orders)
     if gains := cohort.least_gain:
         parts.append(f"The median participant's least gain was {gain_percent(gains.median)}.")
     parts.append(f"No sequence's largest standard score exceeded {score(cohort.predictability.most)}.")

@@ -12,6 +12,7 @@ from distsearch.fmri.anneal.objective import Objective
 from distsearch.fmri.designs.event_patterns import predictability_of_events
 from distsearch.fmri.designs.keys import model_fields, model_from_fields, plain_numbers
 from distsearch.fmri.designs.ordering import Pin, Rule
+from distsearch.fmri.designs.pattern_statistics import REVISION, WITHOUT_VIEWS
 from distsearch.fmri.designs.rules.places import MaxRepeats, Pins
 from distsearch.fmri.designs.slots.active import OneScenarioSet
 from distsearch.fmri.designs.slots.annealing import CoolingSchedule, SlotAnnealer
@@ -104,7 +105,12 @@ class SlotSpace(DesignSpace):
     def describe(self, design: np.ndarray) -> dict[str, Any]:
         return self.describe_events(self.events(design))
 
-    def describe_events(self, runs: list[Events]) -> dict[str, Any]:
+    def predictability(self, design: np.ndarray, revision: int) -> float | None:
+        if not WITHOUT_VIEWS <= revision <= REVISION:
+            return None
+        return float(self.describe_events(self.events(design), revision)["predictability"])
+
+    def describe_events(self, runs: list[Events], revision: int = REVISION) -> dict[str, Any]:
         """As `describe`, for events that need not lie on the slots."""
         experiment, rules = self.model.experiment, self.constraints
         ends = {("not_first", 0): rules.not_first, ("not_last", -1): rules.not_last}
@@ -115,7 +121,7 @@ class SlotSpace(DesignSpace):
             kept.append(MaxRepeats(tuple((frozenset([kind]), rules.max_repeats) for kind in kinds)))
         if all(np.array_equal(run.labels, runs[0].labels) for run in runs):  # one sequence, shown in every run
             runs = runs[:1]
-        value, pattern = predictability_of_events(runs, experiment.conditions, kept)
+        value, pattern = predictability_of_events(runs, experiment.conditions, kept, revision=revision)
         note = (
             f"A participant could guess what comes next: {pattern}. Nothing in a slot job keeps the order "
             "unpredictable. A trial job does: `distsearch init` writes one."

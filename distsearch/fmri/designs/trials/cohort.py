@@ -9,11 +9,19 @@ from typing import Any
 
 import numpy as np
 
+from distsearch.fmri.designs.trials.arrangements import (
+    Arrangement,
+    arrangement_of,
+    rows_period,
+    run_order,
+    turn_of_rows,
+    with_block_order,
+)
 from distsearch.fmri.designs.trials.dealing import Cell, LaterShowings
 from distsearch.fmri.designs.trials.genomes import Genomes
 from distsearch.fmri.designs.trials.items import RowPool
 from distsearch.fmri.designs.trials.rotation import RowRotation, openings
-from distsearch.fmri.designs.trials.task import Task
+from distsearch.fmri.designs.trials.task import CohortOrders, Task
 from distsearch.fmri.kernels.trials.event_table import KIND, ROW
 
 SHUFFLES = 1000  # that show which kinds can open a run
@@ -25,43 +33,84 @@ class Counterbalance:
     """What participant n is given depends on the task, the seed and n, and never on how many there are."""
 
     def __init__(self, genomes: Genomes, seed: int, participants: int) -> None:
+        """`genomes` are those of the job's own task."""
         self._genomes = genomes
         self._seed = seed
-        self._rotations = [self._rotation(index, pool) for index, pool in enumerate(genomes.task.row_pools)]
-        self._met: Counter[tuple[str, int, int]] = Counter()  # see `LaterShowings`
-        self._counted = 0  # the participants that it holds
+        self._participants = participants
+        self._rows: dict[bytes, _RowTurns] = {}  # by the runs' counts, which an order of blocks may change
+        self._openings: dict[Arrangement, list[np.ndarray]] = {}
         self.opening_shares = _opening_shares(genomes)
-        self._openings = list(islice(openings(self.opening_shares), participants))
-
-    def _rotation(self, index: int, pool: RowPool) -> RowRotation:
-        task = self._genomes.task
-        groups = np.unique(task.group_of[list(pool.kinds)])
-        weights = np.hstack(list(self._genomes.templates.row_weights[groups][:, list(pool.rows), 1:]))
-        varying = weights[:, np.ptp(weights, axis=0) > 0]
-        cells = pool.cells(task.ordering.counts)
-        return RowRotation(cells, varying, (self._seed, index), pool.spread or pool.gap > 0)
 
     @property
     def rotation_length(self) -> int:
         """After so many participants, and each multiple, the balance is exact."""
-        of_openings = (int(run.sum()) // math.gcd(*run.tolist()) for run in self.opening_shares)
-        return math.lcm(*of_openings, *(rotation.length for rotation in self._rotations))
+        task = self._genomes.task
+        if task.orders != CohortOrders():  # the openings then take turns within each arrangement
+            return math.lcm(math.prod(task.orders.sizes), rows_period(task))
+        return math.lcm(rows_period(task), *(int(run.sum()) // math.gcd(*run.tolist()) for run in self.opening_shares))
 
-    def genomes(self, participant: int) -> tuple[Genomes, Genomes]:
-        """The designs open to a participant, from 1: with the runs' opening trials fixed, and without."""
+    def genomes(self, participant: int, own: Genomes | None = None) -> tuple[Genomes, Genomes]:
+        """The designs open to a participant, from 1: with the runs' opening trials fixed, and without.
+
+        `own` are the genomes of the participant's task, which `participant_study` keeps for each arrangement.
+        """
+        task, own = self._genomes.task, own or self._genomes
+        arrangement = arrangement_of(task, participant)
+        rows = self._rows_of(participant, arrangement)
+        if task.orders.kinds:
+            fixed = own.restricted(rows, own.shuffler.held_to(np.array(task.orders.kinds[arrangement.blocks])))
+            return fixed, fixed
+        rng = np.random.default_rng([self._seed, participant])
+        opening = own.shuffler.opening_with(self._opening_of(participant, arrangement, own), rng)
+        return own.restricted(rows, opening or own.shuffler), own.restricted(rows, own.shuffler)
+
+    def _rows_of(self, participant: int, arrangement: Arrangement) -> dict[Cell, np.ndarray]:
+        """Rows rotate over the job's runs, and go along with their run to its place in the participant's order."""
+        task = with_block_order(self._genomes.task, arrangement.blocks)
+        if (key := task.ordering.counts.tobytes()) not in self._rows:
+            self._rows[key] = _RowTurns(task, self._genomes.templates.row_weights, self._seed)
+        runs = run_order(task, arrangement)
+        rows = self._rows[key].rows(turn_of_rows(task, participant))
+        return {(runs.index(run), kind): own for (run, kind), own in rows.items()}
+
+    def _opening_of(self, participant: int, arrangement: Arrangement, own: Genomes) -> np.ndarray:
+        """Each arrangement has turns of its own, and starts at another, so that no opening keeps step with one."""
+        arrangements, first = math.prod(own.task.orders.sizes), sum(arrangement)
+        if arrangement not in self._openings:
+            shares = self.opening_shares if own is self._genomes else _opening_shares(own)
+            turns = -(-self._participants // arrangements)
+            self._openings[arrangement] = list(islice(openings(shares), first, first + turns))
+        return self._openings[arrangement][(participant - 1) // arrangements]
+
+
+class _RowTurns:
+    """The rows that one participant after another is shown in each run and kind."""
+
+    def __init__(self, task: Task, row_weights: np.ndarray, seed: int) -> None:
+        self._task = task
+        self._seed = seed
+        self._rotations = [self._rotation(index, pool, row_weights) for index, pool in enumerate(task.row_pools)]
+        self._met: Counter[tuple[str, int, int]] = Counter()  # see `LaterShowings`
+        self._counted = 0  # the participants that it holds
+
+    def _rotation(self, index: int, pool: RowPool, row_weights: np.ndarray) -> RowRotation:
+        groups = np.unique(self._task.group_of[list(pool.kinds)])
+        weights = np.hstack(list(row_weights[groups][:, list(pool.rows), 1:]))
+        varying = weights[:, np.ptp(weights, axis=0) > 0]
+        cells = pool.cells(self._task.ordering.counts)
+        return RowRotation(cells, varying, (self._seed, index), pool.spread or pool.gap > 0)
+
+    def rows(self, participant: int) -> dict[Cell, np.ndarray]:
         if self._counted >= participant:
             self._met, self._counted = Counter(), 0
-        for earlier in range(self._counted + 1, participant) if self._genomes.task.later_partners else ():
+        for earlier in range(self._counted + 1, participant) if self._task.later_partners else ():
             self._rows(earlier)
-        rows, self._counted = self._rows(participant), participant
-        shuffler = self._genomes.shuffler
-        rng = np.random.default_rng([self._seed, participant])
-        opening = shuffler.opening_with(self._openings[participant - 1], rng)
-        return self._genomes.restricted(rows, opening or shuffler), self._genomes.restricted(rows, shuffler)
+        self._counted = participant
+        return self._rows(participant)
 
     def _rows(self, participant: int) -> dict[Cell, np.ndarray]:
         """The rows that are due in each run and kind. Those that come back in later runs take turns at that."""
-        task = self._genomes.task
+        task = self._task
         rows = {}
         for pool, rotation in zip(task.row_pools, self._rotations, strict=True):
             shown = rotation.shown(participant)
@@ -107,9 +156,15 @@ class Balance:
         self._by_run = [np.zeros((runs, len(pool.rows)), dtype=np.int64) for pool in self.task.row_pools]
         self._opened = np.zeros((runs, kinds), dtype=np.int64)
         self._orders: set[bytes] = set()
+        self._arrangements: Counter[Arrangement] = Counter()
 
-    def add(self, genes: np.ndarray) -> None:
-        ordering = self.task.ordering
+    def add(self, genes: np.ndarray, participant: int) -> None:
+        """Each run is counted as the job's run that it is, wherever it comes for this participant."""
+        ordering, arrangement = self.task.ordering, arrangement_of(self.task, participant)
+        self._orders.add(hashlib.sha256(genes.tobytes() + self._spelt(arrangement).encode()).digest()[:8])
+        self._arrangements[arrangement] += 1
+        runs = np.array(run_order(self.task, arrangement))
+        genes = genes[np.argsort(np.repeat(runs, ordering.counts[runs].sum(axis=1)), kind="stable")]
         kinds, rows = genes[:, KIND], genes[:, ROW]
         np.add.at(self._by_kind, (kinds, rows), 1)
         pools = self.task.row_pool_of[ordering.run_of, kinds]
@@ -117,7 +172,11 @@ class Balance:
             own = (pools == index) & np.isin(rows, pool.rows)
             np.add.at(by_run, (ordering.run_of[own], np.searchsorted(pool.rows, rows[own])), 1)
         self._opened[np.arange(self.task.runs), kinds[ordering.run_start[:-1]]] += 1
-        self._orders.add(hashlib.sha256(genes.tobytes()).digest()[:8])
+
+    def _spelt(self, arrangement: Arrangement) -> str:
+        """Its blocks in the order in which they come. They are part of a design, though its genes do not hold them."""
+        blocks = self.task.orders.blocks[arrangement.blocks] if self.task.orders.blocks else None
+        return str([blocks[run] for run in run_order(self.task, arrangement)]) if blocks else ""
 
     def summary(self) -> dict[str, Any]:
         """For each pool of rows, the fewest and the most times that one of them has met each kind and each run."""
@@ -133,7 +192,22 @@ class Balance:
             runs = [_extremes(run) for run in by_run]
             pools.append({"group": group + 1, "rows": len(rows), "kinds": kinds, "runs": runs})
         opened = [dict(zip(names, run.tolist(), strict=True)) for run in self._opened]
-        return {"different_designs": len(self._orders), "rows": pools, "openings": opened}
+        return {"different_designs": len(self._orders), "rows": pools, "openings": opened} | self._order_summary()
+
+    def _order_summary(self) -> dict[str, Any]:
+        """The orders of blocks and of runs that are dealt out, and how many participants have each two together."""
+        task, orders = self.task, self.task.orders
+        if orders == CohortOrders():
+            return {}
+        of_kinds = [[[task.kinds[kind].name for kind in order[span]] for span in task.spans] for order in orders.kinds]
+        blocks, runs = map(range, orders.sizes)
+        own = {
+            "blocks": [list(map(list, order)) for order in orders.blocks] or of_kinds,
+            "runs": [[run + 1 for run in order] for order in orders.runs],
+            "participants": [[self._arrangements[Arrangement(block, run)] for run in runs] for block in blocks],
+            "blocks_are_trials": bool(orders.kinds),
+        }
+        return {"orders": own}
 
     def uneven_runs(self, shares: np.ndarray) -> list[int]:
         """The runs, from 1, that some kind has opened more or less often than its share, rounded either way."""

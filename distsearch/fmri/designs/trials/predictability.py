@@ -1,11 +1,12 @@
 """A trial design's predictability: its series of numbers, its scores, and the penalty that a search pays for them."""
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from distsearch.fmri.designs.ordering import Ordering
-from distsearch.fmri.designs.pattern_statistics import REVISION
+from distsearch.fmri.designs.pattern_statistics import WITHOUT_VIEWS
 from distsearch.fmri.designs.predictability import PatternScores, PermutationTests, Series
 from distsearch.fmri.designs.shuffles import Shuffler
 from distsearch.fmri.designs.trials.task import Task
@@ -38,13 +39,21 @@ class TrialPredictability:
         self.sources = np.array(sources, dtype=np.int64).reshape(len(self.series), len(task.kinds))  # as in `Penalty`
 
     @property
-    def key_fields(self) -> dict[str, int]:
+    def key_fields(self) -> dict[str, Any]:
         """What keeps the optima of these tests apart from those that were found under earlier ones."""
-        return {"tests": REVISION} if self.series and self._task.max_predictability is not None else {}
+        task = self._task
+        if task.max_predictability is None:
+            return {}
+        if task.tests_revision == WITHOUT_VIEWS:  # which differs from the first revision only where there are series
+            return {"tests": WITHOUT_VIEWS} if self.series else {}
+        return {"tests": task.tests_revision, "views": [view.labels for view in task.views]}
 
     @cached_property
     def tests(self) -> PermutationTests:
-        return PermutationTests(self._shuffler, self.series)
+        return self._tests_against(self._shuffler)
+
+    def _tests_against(self, shuffler: Shuffler) -> PermutationTests:
+        return PermutationTests(shuffler, self.series, self._task.views, self._task.tests_revision)
 
     def numbers(self, genes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each series' centred numbers (series, trials), with NaN where a trial has none; and its centre."""
@@ -64,7 +73,7 @@ class TrialPredictability:
         task, tests = self._task, self.tests
         counts = np.array([np.bincount(genes[span, KIND], minlength=len(task.kinds)) for span in task.spans])
         if not np.array_equal(counts, task.ordering.counts):
-            tests = PermutationTests(Shuffler(Ordering(task.ordering.names, counts)), self.series)
+            tests = self._tests_against(Shuffler(Ordering(task.ordering.names, counts)))
         return tests.scores(genes[:, KIND], self.numbers(genes)[0])
 
     def excess(self, genes: np.ndarray) -> float:

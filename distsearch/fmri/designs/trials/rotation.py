@@ -31,12 +31,6 @@ class RowRotation:
         self._lists = np.zeros(len(weights), dtype=np.int64)
         self._met = np.zeros((len(weights), sum(cells.shape)), dtype=np.int64)
 
-    @property
-    def length(self) -> int:
-        """The fewest participants after whom every row has met each kind and each run exactly its share of times."""
-        rows = len(self._weights)
-        return rows // math.gcd(rows, *_margins(self._cells[None]).ravel().tolist())
-
     def shown(self, participant: int) -> np.ndarray:
         """(rows, runs, kinds): how often each row is shown there. Participants count from 1."""
         turn, position = divmod(participant - 1, len(self._plan))
@@ -89,6 +83,11 @@ def _margins(shown: np.ndarray) -> np.ndarray:
 def _squared_distances(points: np.ndarray) -> np.ndarray:
     lengths = (points**2).sum(axis=1)
     return lengths[:, None] + lengths - 2 * points @ points.T
+
+
+def rotation_period(cells: np.ndarray, rows: int) -> int:
+    """The fewest participants after whom every row has met each kind and each run exactly its share of times."""
+    return rows // math.gcd(rows, *_margins(cells[None]).ravel().tolist())
 
 
 def rotation_size(cells: np.ndarray, rows: int) -> int:

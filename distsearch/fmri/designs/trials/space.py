@@ -121,6 +121,13 @@ class TrialSpace(DesignSpace):
         own = {"predictability": patterns.value, "regressors": list(task.conditions), "runs": runs}
         return {"counts": self.counts(design)} | own | {"notes": notes}
 
+    @property
+    def tests_revision(self) -> int:
+        return self.task.tests_revision
+
+    def predictability(self, design: np.ndarray, revision: int) -> float | None:
+        return self.genomes.predictability.scores(self.genes(design)).value if revision == self.tests_revision else None
+
     def text(self, design: np.ndarray) -> str:
         return design_text(self.planned(design))
 

@@ -8,8 +8,10 @@ from itertools import pairwise, product
 import numpy as np
 
 from distsearch.fmri.designs.ordering import Ordering
+from distsearch.fmri.designs.pattern_statistics import REVISION
 from distsearch.fmri.designs.trials.items import Pairing, RowDuration, RowPool
 from distsearch.fmri.designs.trials.pauses import PER_SECOND, PausePool, ResponseTime
+from distsearch.fmri.designs.views import View
 from distsearch.fmri.model.model import Model
 
 
@@ -104,6 +106,23 @@ class Block:
         return self.cue_seconds + self.cue_pause
 
 
+BlockOrder = tuple[tuple[str, ...], ...]  # the names of each run's blocks
+
+
+@dataclass(frozen=True)
+class CohortOrders:
+    """The orders that a cohort deals out. Where there are none, everyone has the job's."""
+
+    blocks: tuple[BlockOrder, ...] = ()
+    runs: tuple[tuple[int, ...], ...] = ()  # which of the job's runs comes first, second and so on
+    kinds: tuple[tuple[int, ...], ...] = ()  # of all trials, in place of `blocks` where each trial stands for a block
+
+    @property
+    def sizes(self) -> tuple[int, int]:
+        """How many orders of blocks there are, and how many of runs."""
+        return len(self.blocks or self.kinds) or 1, len(self.runs) or 1
+
+
 @dataclass(frozen=True, eq=False)
 class Task:
     """Times are in seconds. Trials are indexed through all runs."""
@@ -124,11 +143,19 @@ class Task:
     pairings: tuple[Pairing, ...] = ()
     min_between_items: int = 0
     value_notes: tuple[str, ...] = ()  # what the summary says of the rows of values
+    views: tuple[View, ...] = ()  # that the tests of predictability take as orders of their own
+    tests_revision: int = REVISION  # of those tests
+    orders: CohortOrders = CohortOrders()
+    arranged_from: "Task | None" = None  # the job's own task, if this is a participant's: see arrangements.py
+
+    @property
+    def as_written(self) -> "Task":
+        return self.arranged_from or self
 
     @cached_property
     def conditions(self) -> tuple[str, ...]:
         """The regressors' names, in the order in which the job first gives them."""
-        of_blocks = (name for block in self.all_blocks for name in (block.cue, block.sustained) if name)
+        of_blocks = (name for block in self.as_written.all_blocks for name in (block.cue, block.sustained) if name)
         return tuple(dict.fromkeys([*self._trial_regressors(), *of_blocks]))
 
     def _trial_regressors(self) -> Iterator[str]:

@@ -1,6 +1,6 @@
 """How well a participant could guess the trials that timing files hold."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -13,12 +13,15 @@ from distsearch.timing.read.steps.conditions import RESPONSE
 from distsearch.timing.read.steps.rules import has_word
 from distsearch.timing.read.steps.structure import Trial, UnclearTrials, structure_of
 
+Contrasts = Sequence[Mapping[str, float]]  # each one's weights, by condition
 _MOST_KINDS = 32
 _MEASURED = f"{RESPONSE}|rts?|reaction|latency|acc|accuracy|correct|ratings?|confidence|choice"
 _UNNOTICED = 0.07  # seconds
 
 
-def predictability_metrics(runs: list[list[Event]], starts: Sequence[str] = ()) -> dict[str, Any]:
+def predictability_metrics(
+    runs: list[list[Event]], starts: Sequence[str] = (), contrasts: Contrasts = ()
+) -> dict[str, Any]:
     """`predictability` and `notes`, and the `trials` of each run that they are for. `starts` is --trial-start."""
     try:
         structure = structure_of(_without_signed_rows(runs), starts)
@@ -27,7 +30,7 @@ def predictability_metrics(runs: list[list[Event]], starts: Sequence[str] = ()) 
     trials = structure.without(structure.presses)
     if not starts and any(event.trial for run in runs for event in run):  # a block's cue is marked as no trial
         trials = [[trial for trial in run if trial[0].trial] for run in trials]
-    value, pattern = predictability_of(trials)
+    value, pattern = predictability_of(trials, contrasts)
     notes = list(structure.notes)
     if pattern:
         notes.append(
@@ -55,11 +58,11 @@ def _without_signed_rows(runs: list[list[Event]]) -> list[list[Event]]:
     return found
 
 
-def predictability_of(runs: list[list[Trial]]) -> tuple[float, str | None]:
+def predictability_of(runs: list[list[Trial]], contrasts: Contrasts = ()) -> tuple[float, str | None]:
     """Of the order of whole trials and the pauses between them, with any noticeable pattern in words."""
     kinds = list(dict.fromkeys(tuple(event.condition for event in trial) for run in runs for trial in run))
     if len(kinds) > _MOST_KINDS:
-        return predictability_of([[trial[:1] for trial in run] for run in runs])
+        return predictability_of([[trial[:1] for trial in run] for run in runs], contrasts)
     timed = [
         Events.plain(
             np.array([trial[0].onset for trial in run]),
@@ -71,7 +74,9 @@ def predictability_of(runs: list[list[Trial]]) -> tuple[float, str | None]:
     ]
     if _is_steady(timed):
         timed = [replace(run, onsets=np.arange(len(run.labels)) * 1.0, durations=0 * run.durations) for run in timed]
-    return predictability_of_events(timed, [" + ".join(kind) for kind in kinds], modulators=_shown_values(runs))
+    weights = np.array([[sum(contrast.get(name, 0.0) for name in kind) for kind in kinds] for contrast in contrasts])
+    names = [" + ".join(kind) for kind in kinds]
+    return predictability_of_events(timed, names, modulators=_shown_values(runs), contrasts=weights)
 
 
 def _shown_values(runs: list[list[Trial]]) -> dict[str, np.ndarray]:
