@@ -1,7 +1,7 @@
 """Maximin and maximin-efficient designs for event-related fMRI.
 
 The names below, and those of `distsearch.search`, are the public interface. They load on first use,
-so that the command line starts quickly.
+so that the command line starts quickly. `__citation__` is the paper to cite, beside this `__version__`.
 """
 
 from importlib import import_module
@@ -24,6 +24,12 @@ if TYPE_CHECKING:
     from distsearch.workflow.plan import plan
     from distsearch.workflow.run import run
     from distsearch.workflow.score import score
+
+__version__ = "0.2.0"
+__citation__ = (
+    "Kao, M.-H., Majumdar, D., Mandal, A. and Stufken, J. (2013). Maximin and maximin-efficient event-related "
+    "fMRI designs under a nonlinear model. Annals of Applied Statistics 7(4), 1940-1959. doi:10.1214/13-AOAS658"
+)
 
 _HOMES = {
     "HrfFamily": "fmri.model.hrf",

@@ -9,6 +9,7 @@ from typing import Annotated
 
 import typer
 
+from distsearch import __version__
 from distsearch.parallel.environment import ALONE, speaks_for_host
 
 # These have no work to share. Each process does its own, since none can know that another has the same.
@@ -18,9 +19,7 @@ _ALONE_HELP = f"Run as one process, whatever launcher started it. Goes with any 
 
 def _print_version(wanted: bool) -> None:
     if wanted:
-        from importlib.metadata import version
-
-        print(f"distsearch {version('distsearch')}")
+        print(f"distsearch {__version__}")
         raise typer.Exit
 
 

@@ -16,6 +16,7 @@ from distsearch.fmri.model.scorer import EventScorer
 from distsearch.fmri.model.worst_case import Examination, examine_all
 from distsearch.summary.glm import AssumedNoise
 from distsearch.summary.precision import Point, WorstCase
+from distsearch.summary.provenance import Provenance
 from distsearch.summary.whole import Order, Summary
 
 
@@ -52,6 +53,7 @@ def outline(setting: Setting, runs: list[Events], order: Order) -> tuple[Summary
         optimality=setting.model.optimality,
         worst_case=worst_case,
         order=order,
+        provenance=Provenance.now(),
         notes=[],
     )
     if setting.lengths_are_known:

@@ -1,5 +1,6 @@
 """A methods paragraph that says what this job did, and nothing else."""
 
+from distsearch import __citation__
 from distsearch.job.study.study import Study
 from distsearch.report import sentences
 from distsearch.report.data import ReportData
@@ -7,10 +8,7 @@ from distsearch.report.sections import cohort
 from distsearch.summary.whole import Summary
 from distsearch.wording import counted, listing, number
 
-CITATION = (
-    "Kao, M.-H., Majumdar, D., Mandal, A. and Stufken, J. (2013). Maximin and maximin-efficient event-related "
-    "fMRI designs under a nonlinear model. Annals of Applied Statistics 7(4), 1940-1959. doi:10.1214/13-AOAS658"
-)
+CITATION = __citation__
 _SEARCHES = {"ga": "a genetic algorithm", "memetic": "a genetic algorithm with simulated annealing"}
 _STRATEGIES = {
     "full": "",

@@ -10,6 +10,7 @@ from distsearch.summary.gain import Gain, SourceGain
 from distsearch.summary.glm import AssumedNoise, GlmResult
 from distsearch.summary.part import Json, Part, flat
 from distsearch.summary.precision import Efficiency, Merit, Proof, WorstCase
+from distsearch.summary.provenance import Provenance
 
 
 class Note(NamedTuple):
@@ -90,6 +91,7 @@ class Summary(Part):
     source: SourceGain | None = None
     cohort: Cohort | None = None
     participants: list[ParticipantResult] | None = None  # those who are done
+    provenance: Provenance | None = None  # earlier releases recorded none
     notes: list[Note]
 
     @property
