@@ -36,7 +36,7 @@ class Given:
     metrics: dict[str, Any]  # as from `DesignSpace.describe`; the notes include the reader's
 
 
-def paths_of(source: DesignSource) -> list[Path]:
+def paths_of(source: object) -> list[Path]:
     items = [source] if isinstance(source, str | os.PathLike) else np.ravel(np.asarray(source, dtype=object))
     return [Path(item) for item in items if isinstance(item, str | os.PathLike)]
 

@@ -27,9 +27,10 @@ def predictability_metrics(
         structure = structure_of(_without_signed_rows(runs), starts)
     except UnclearTrials as doubt:  # no other figure depends on what a trial is
         return {"predictability": None, "notes": [f"No predictability is given. {doubt}"], "trials": []}
-    trials = structure.without(structure.presses)
     if not starts and any(event.trial for run in runs for event in run):  # a block's cue is marked as no trial
-        trials = [[trial for trial in run if trial[0].trial] for run in trials]
+        trials = [[trial for trial in run if trial[0].trial] for run in structure.trials]
+    else:
+        trials = structure.without(structure.presses)
     value, pattern = predictability_of(trials, contrasts)
     notes = list(structure.notes)
     if pattern:
