@@ -11,6 +11,7 @@ import numpy as np
 
 from distsearch.errors import InputError
 from distsearch.fmri.designs.space import DesignSpace
+from distsearch.fmri.model.glm import Glm
 from distsearch.fmri.model.model import Model
 from distsearch.job.read import stored_study
 from distsearch.store.checkpoint import load_checkpoint
@@ -152,11 +153,12 @@ def _subject_label(subject: str | int | None) -> str:
 
 
 def _planned_analysis(job: dict[str, Any], model: Model) -> PlannedAnalysis:
-    """A job that names no GLM gets the one that its summary reports."""
-    response = (job.get("analysis") or {}).get("model") or "nonlinear"
+    """The Stats Model has the first of the job's GLMs that it can name, or else SPM's response."""
+    glms = tuple(each for each in model.analyses if each.is_glm)
+    response = next((each.name for each in glms if isinstance(each, Glm) and each.response.is_in_nilearn), "spm")
     names = model.experiment.conditions
     contrasts = [
         (text if isinstance(text, str) else "", {name: x for name, x in zip(names, row, strict=True) if x})
         for text, row in zip(job["objective"].get("contrasts") or names, model.contrast_matrix.tolist(), strict=True)
     ]
-    return PlannedAnalysis("spm" if response == "nonlinear" else response, contrasts, model.drift.high_pass)
+    return PlannedAnalysis(response, contrasts, model.drift.high_pass, glms)

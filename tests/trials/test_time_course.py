@@ -7,6 +7,7 @@ import pytest
 from trials import dense_glm, dense_trials
 from trials.tasks import JOBS, simple
 
+import distsearch
 from distsearch.errors import InputError
 from distsearch.fmri.criteria import Findings
 from distsearch.fmri.designs.trials import annealing
@@ -112,6 +113,19 @@ def test_an_anneals_running_score_is_the_objective_of_its_design(fields, monkeyp
     assert afresh[-1] > 1
 
 
+def test_a_search_for_a_time_course_beats_random_designs_and_is_exported_in_afnis_words(tmp_path, monkeypatch):
+    monkeypatch.setattr("distsearch.fmri.designs.trials.problem.EFFORT", 20)
+    fields = COURSES["bins"] | {"search": {"generations": 1}, "power": {"tsnr": 80.0}}
+    result = distsearch.run(fields, tmp_path)
+    assert result.min_phi == pytest.approx(dense_phi(fields, load_study(fields), result.design, None), rel=1e-6)
+    assert result.summary["glm"]["least_gain"] > 1.05
+    assert (result.summary["power"]["lag"], result.summary["glm"]["window"]) == (5, [0, 11])
+    assert "'TENT(0,10,11)'" in " ".join(distsearch.export(tmp_path, "afni", tmp_path / "afni").notes)
+    page = distsearch.write_report(tmp_path).read_text()
+    assert "No shape of the haemodynamic response was assumed" in page
+    assert "time to peak" not in page.lower()
+
+
 def test_a_window_ends_on_a_whole_scan_unless_it_has_a_step_of_its_own():
     analysis = load_study(simple(30, {"tr": 1.2}, analysis={"model": "tent"})).model.analysis
     assert analysis.words == "a GLM with AFNI's TENT(0,20.4,18) time course"
@@ -135,6 +149,9 @@ def test_an_older_release_is_told_that_it_cannot_read_a_new_model(analysis):
         (course(simple(), "spm"), 'analysis.window: is for the models "fir" and "tent"'),
         (course(simple(), "nonlinear"), 'analysis.window: is for the models "fir" and "tent"'),
         (course(simple(), objective={"criterion": "bayesian"}), "assumes none"),
+        (course(simple(20), "fir"), 'every onset to lie on the steps of 3 s.* Use "tent"'),
+        (course(simple(20, ON_STEPS | {"lead_in": 0.5}), "fir", step=1.0), "every onset to lie on the steps"),
+        (course(simple(30, {"tr": 2.0, "iti": [1.0, 3.0]}), "fir", step=1.0), "cannot estimate every lag"),
         (simple(analysis={"model": ["spm", "tent"]}), "a list is of fixed responses"),
         (simple(analysis={"model": []}), "a list is of fixed responses"),
         (simple(analysis={"model": LIST}, objective={"criterion": "maximin"}), "is for one model"),

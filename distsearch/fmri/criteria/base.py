@@ -14,6 +14,7 @@ from distsearch.fmri.bound import why_no_bound
 from distsearch.fmri.designs.glm_baseline import GlmBaseline
 from distsearch.fmri.designs.slots.space import SlotSpace
 from distsearch.fmri.designs.space import DesignSpace
+from distsearch.fmri.designs.trials.steps import check_steps
 from distsearch.fmri.linear import LinearGoal
 from distsearch.fmri.model.parameters import Grid, ParameterSpace
 from distsearch.fmri.model.scorer import EventScorer
@@ -137,6 +138,7 @@ class Criterion(ABC):
         rng = np.random.default_rng(0)
         designs = (self.designs.random(rng) for _ in range(20))
         if self.designs.model.analysis.is_glm:
+            check_steps(self.designs.model)
             self._check_captured(designs)
         bearable = 0.0 if self.is_worst_case else 0.5
         if self.estimates_shape and all(self._hidden_share(design) > bearable for design in designs):
@@ -149,17 +151,27 @@ class Criterion(ABC):
     def _check_captured(self, designs: Iterable[np.ndarray]) -> None:
         """Refuse a range of shapes if at one of them every random design has a Phi of 0."""
         model = self.designs.model
-        grid = self.frame.space.grid(1.0, np.zeros((1, model.regressors)))
+        grid = self.frame.space.grid(1.0, np.zeros((1, model.regressors))).under_each(len(model.analyses))
         missed = np.mean([EventScorer(model, self.designs.events(each)).phi(grid) <= 0 for each in designs], axis=0)
-        if missed.min() > 0.5 and model.analysis.curve_count > 2:
+        if missed.min() > 0.5 and not model.analysis.has_shapes:
             raise InputError(
-                f'analysis.model: these scans cannot tell "{model.analysis.name}" from the drift or from its own '
+                f"analysis.step: most random designs cannot estimate every lag of {model.analysis.words}. No scan may "
+                "fall at some lags, or events may always come at the same distance. Lengthen the step, shorten the "
+                "window, or vary the pauses more"
+            )
+        blind = [
+            each for each, own in zip(model.analyses, np.split(missed, grid.analyses), strict=True) if own.min() > 0.5
+        ]
+        if blind and blind[0].readout.shape[1] > 1:
+            raise InputError(
+                f'analysis.model: these scans cannot tell "{blind[0].name}" from the drift or from its own '
                 "derivatives, as when there is one scan for each trial. Leave the derivative out, or jitter the pauses"
             )
         if missed.max() == 1 and self.is_worst_case:
             _, peak, onset, *_ = grid.points(int(missed.argmax()))
+            name = model.analyses[grid.fits[missed.argmax() // len(grid.shapes)]].name
             raise InputError(
-                f'hrf.time_to_peak: at {peak:g} s, with a time_to_onset of {onset:g} s, "{model.analysis.name}" '
+                f'hrf.time_to_peak: at {peak:g} s, with a time_to_onset of {onset:g} s, "{name}" '
                 "shows none of a contrast's effect, or shows it with the wrong sign. Narrow the ranges in [hrf] (the "
                 "defaults under a GLM are [4, 6] and [0, 2]), or lengthen the pauses"
             )
