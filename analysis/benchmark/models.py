@@ -6,7 +6,7 @@ from pathlib import Path
 from analysis.benchmark.common import changed
 from analysis.benchmark.entrants import compile_search, scores_of, searched
 from analysis.output import markdown_table
-from distsearch import Job
+from distsearch import InputError, Job
 from distsearch.job.study.study import study_of
 
 TASKS = ("go-nogo", "incentive-delay", "reappraisal", "stop-signal")
@@ -17,19 +17,23 @@ def job_for(name: str, model: str) -> Job:
     return changed(f"tasks/{name}", analysis={"model": model})
 
 
-def gains(name: str, models: Sequence[str], folder: Path) -> list[tuple[float, float]]:
+def cells(name: str, models: Sequence[str], folder: Path) -> list[str]:
     """Under each model, the least gain of the design for SPM's response, and that of its own."""
     for_spm = searched(job_for(name, "spm"), folder / f"{name}-spm").design
-    pairs = []
+    found = []
     for model in models:
         job = job_for(name, model)
-        study, own = study_of(job), searched(job, folder / f"{name}-{model}").design
-        pairs.append((scores_of(study, for_spm).least_gain, scores_of(study, own).least_gain))
-    return pairs
+        try:
+            study, own = study_of(job), searched(job, folder / f"{name}-{model}").design
+        except InputError:  # as where two events always come at one distance, which no time course can tell apart
+            found.append("refused")
+        else:
+            found.append(", ".join(f"{scores_of(study, design).least_gain:.3f}" for design in (for_spm, own)))
+    return found
 
 
 def measure(folder: Path, names: Sequence[str]) -> str:
     compile_search(folder)
-    rows = [[f"`{name}`", *(f"{a:.3f}, {b:.3f}" for a, b in gains(name, MODELS, folder))] for name in names]
+    rows = [[f"`{name}`", *cells(name, MODELS, folder)] for name in names]
     table = markdown_table(["task", *(f"`{model}`" for model in MODELS)], rows)
     return f"The least gain of the design for SPM's response, and then that of the model's own.\n\n{table}"
