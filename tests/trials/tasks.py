@@ -62,7 +62,8 @@ JOBS = {
         ],
         {"switch_between": "task"},
         objective={"contrasts": ["switch - repeat", "same_by_far"]},
-        constraints={"switches": 9, "max_repeats": {"colour": 4}},
+        # So few trials cannot hold the tests of both factors to their means.
+        constraints={"switches": 9, "max_repeats": {"colour": 4}, "max_predictability": 1},
     ),
     "response times in blocks": job(
         [

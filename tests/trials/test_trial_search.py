@@ -87,7 +87,7 @@ def test_a_result_keeps_its_rules_and_is_read_back_the_same(name, tmp_path):
     again = distsearch.evaluate(fields | {"search": {"seed": 9}}, tmp_path / "design.tsv")
     assert again["broken_constraints"] == []
     assert (again["min_phi"], again["predictability"]) == (result.min_phi, result.summary["predictability"])
-    assert result.summary["predictability"] <= 0
+    assert result.summary["predictability"] <= study.designs.task.max_predictability
     assert result.phi.values.min() == result.min_phi >= result.summary["refined_min_phi"]
     rng, ranking = np.random.default_rng(0), study.designs.ranking(study.space)
     assert result.fitness[0] > np.median([ranking.value(study.designs.random(rng)) for _ in range(30)])
@@ -96,6 +96,7 @@ def test_a_result_keeps_its_rules_and_is_read_back_the_same(name, tmp_path):
         assert result.min_phi == pytest.approx(expected, rel=1e-4 if "response times" in name else 1e-6)
     stored = {key: result.summary[key] for key in ("min_phi", "predictability")}
     stored |= {f"glm.{key}": result.summary["glm"][key] for key in ("min_phi", "least_gain")}
+    stored |= {"broken rules on stimuli": 0} if study.designs.task.row_pools else {}
     assert verify(tmp_path) == {key: (value, value) for key, value in stored.items()}
     with h5py.File(tmp_path / "result.h5") as file:
         assert (

@@ -13,13 +13,13 @@ from distsearch.fmri.bound import Bound, Ceilings, Certificate, Pricing, Prover,
 from distsearch.fmri.bound.limits import is_short
 from distsearch.fmri.bound.scope import UNCONSTRAINED
 from distsearch.fmri.criteria import Aim, Criterion, Findings
-from distsearch.fmri.designs.pattern_statistics import REVISION
 from distsearch.fmri.designs.slots.space import SlotSpace
 from distsearch.fmri.model.glm_metrics import glm_metrics
 from distsearch.fmri.model.parameters import Grid, unit
 from distsearch.fmri.model.scorer import EventScorer
 from distsearch.fmri.refinement import Refinement
 from distsearch.job.read import stored_study
+from distsearch.job.study.participants import study_of_summary
 from distsearch.job.study.study import Study
 from distsearch.runner.assistant import assisted
 from distsearch.runner.control import Control, Update
@@ -137,7 +137,8 @@ def _ceilings_again(study: Study, stored: dict[str, np.ndarray], path: object) -
 def verify(path: str | os.PathLike[str]) -> dict[str, Check]:
     """Compute a result's metrics again from its file alone."""
     result = load_result(path)
-    study, summary, table = stored_study(result.job, path), result.metrics, result.denominators
+    summary, table = result.metrics, result.denominators
+    study = study_of_summary(stored_study(result.job, path), summary)
     if not study.designs.is_design(result.design):
         raise InputError(f"{path}: the stored design is not one of this job's; run it again")
     runs = study.designs.events(result.design)
@@ -147,9 +148,9 @@ def verify(path: str | os.PathLike[str]) -> dict[str, Check]:
         designs = result.designs[: len(result.summary["designs"])]
         faults = [text for design in designs for text in list_faults(result.job, study.designs, design)[0]]
         checks["broken rules on stimuli" + (f" (the first: {faults[0]})" if faults else "")] = Check(0, len(faults))
-    stored = summary.order.predictability
-    if stored is not None and result.versions.get("predictability tests") == str(REVISION):  # earlier ones differ
-        checks["predictability"] = Check(stored, study.designs.describe(result.design)["predictability"])
+    again = study.designs.predictability(result.design, int(result.versions.get("predictability tests", 1)))
+    if summary.order.predictability is not None and again is not None:
+        checks["predictability"] = Check(summary.order.predictability, again)
     if (glm := summary.glm) and glm.least_gain is not None and study.glm:
         checks["glm.min_phi"] = Check(glm.min_phi, glm_metrics(study.glm, runs)["min_phi"])
         checks["glm.least_gain"] = GainCheck(glm.least_gain, least_gain(study, runs) or 0.0)
