@@ -7,6 +7,9 @@ so that the command line starts quickly. `__citation__` is the paper to cite, be
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from distsearch.about import __citation__ as __citation__
+from distsearch.about import __version__ as __version__
+
 if TYPE_CHECKING:
     from distsearch.errors import InputError, StorageError
     from distsearch.fmri.model.hrf import HrfFamily, register_hrf
@@ -24,12 +27,6 @@ if TYPE_CHECKING:
     from distsearch.workflow.plan import plan
     from distsearch.workflow.run import run
     from distsearch.workflow.score import score
-
-__version__ = "0.2.0"
-__citation__ = (
-    "Kao, M.-H., Majumdar, D., Mandal, A. and Stufken, J. (2013). Maximin and maximin-efficient event-related "
-    "fMRI designs under a nonlinear model. Annals of Applied Statistics 7(4), 1940-1959. doi:10.1214/13-AOAS658"
-)
 
 _HOMES = {
     "HrfFamily": "fmri.model.hrf",

@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from distsearch import __version__
+from distsearch.about import __version__
 from distsearch.parallel.environment import ALONE, speaks_for_host
 
 # These have no work to share. Each process does its own, since none can know that another has the same.

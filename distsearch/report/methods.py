@@ -1,6 +1,5 @@
 """A methods paragraph that says what this job did, and nothing else."""
 
-from distsearch import __citation__
 from distsearch.job.study.study import Study
 from distsearch.report import sentences
 from distsearch.report.data import ReportData
@@ -8,7 +7,6 @@ from distsearch.report.sections import cohort
 from distsearch.summary.whole import Summary
 from distsearch.wording import counted, listing, number
 
-CITATION = __citation__
 _SEARCHES = {"ga": "a genetic algorithm", "memetic": "a genetic algorithm with simulated annealing"}
 _STRATEGIES = {
     "full": "",

@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from threadpoolctl import threadpool_limits
 
+from distsearch.about import __citation__
 from distsearch.errors import InputError
 from distsearch.evaluation import diagnostics
 from distsearch.evaluation.assessment import PowerOptions, by_todays_tests, refreshed
@@ -126,7 +127,7 @@ def _facts(data: ReportData, result: Result, summary: Summary) -> dict[str, Any]
         "below_the_map": result.min_phi < 0.9999 * result.phi.values.min(),
         "response_seconds": plots.RESPONSE_SECONDS,
         "methods": methods.methods(data, summary, result.versions["distsearch"]),
-        "citation": methods.CITATION,
+        "citation": __citation__,
     }
 
 

@@ -12,7 +12,7 @@ from importlib.metadata import PackageNotFoundError, distribution
 from pathlib import Path
 from typing import Self
 
-from distsearch import __version__
+from distsearch.about import __version__
 from distsearch.summary.part import Part
 
 _PACKAGE = Path(__file__).parents[1]

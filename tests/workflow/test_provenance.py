@@ -19,7 +19,7 @@ def test_a_run_records_its_version_its_day_and_its_schedulers_job(tmp_path, monk
     result = distsearch.load_result(tmp_path)
     made = result.summary["provenance"]
     assert list(made) == ["version", "commit", "date", "cpu", "mpi", "job_id"]
-    assert made["version"] == distsearch.__version__
+    assert made["version"] == result.versions["distsearch"] == distsearch.__version__
     assert before <= date.fromisoformat(made["date"]) <= datetime.now(UTC).date()
     assert made["job_id"] == "4711.head"
     printed = subprocess.check_output([sys.executable, "-m", "distsearch", "--version"], text=True)

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from distsearch.about import __version__
 from distsearch.errors import InputError
 from distsearch.evaluation.assessment import Assessment, assess, completed, with_refined_min_re
 from distsearch.evaluation.gain import Typical
@@ -29,7 +30,7 @@ from distsearch.workflow.phases.state import RunState
 from distsearch.workflow.phases.table_filling import store_entries
 
 RUNNERS_UP = 4
-_LIBRARIES = ("distsearch", "numpy", "scipy", "numba", "h5py", "mpi4py")
+_LIBRARIES = ("numpy", "scipy", "numba", "h5py", "mpi4py")
 
 
 def _stand_in(study: Study) -> Island:
@@ -205,7 +206,7 @@ def conclude(
     return Result(
         job=state.job | {"search": state.job["search"] | {"islands": state.island_count}},
         summary=replace(summary, search=search).to_json(),
-        versions={"python": platform.python_version(), "predictability tests": str(REVISION)}
+        versions={"distsearch": __version__, "python": platform.python_version(), "predictability tests": str(REVISION)}
         | {name: version(name) for name in _LIBRARIES},
         designs=designs,
         fitness=fitness,
