@@ -83,7 +83,10 @@ def run_controlled(
 
 def _path_from(folder: Path, source: JobSource) -> str | None:
     """The job file's path from the result's folder, so that the two can be moved together."""
-    return os.path.relpath(Path(source).resolve(), folder.resolve()) if isinstance(source, str | os.PathLike) else None
+    if not isinstance(source, str | os.PathLike):
+        return None
+    file, home = Path(source).resolve(), folder.resolve()
+    return os.path.relpath(file, home) if file.drive == home.drive else str(file)
 
 
 def _run_single(phases: Phases, out: Path, job_file: str | None) -> Result | None:

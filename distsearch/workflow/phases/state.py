@@ -135,7 +135,6 @@ def resume_or_start(
     extended = state.phase == FINISHED and _changes(state, fresh, value_files)
     state.job = fresh.job
     if state.phase == FINISHED and not extended and all((folder / name).exists() for name in outputs):
-        observer.say(f"This run has already finished, and {folder} is left as it is.")
         return state
     verb = "Extending the finished run" if extended else "Resuming"
     where = "" if "cohort" in fresh.job else f" ({state.phase}, generation {state.generation})"
