@@ -7,6 +7,30 @@ class InputError(ValueError):
     """Bad input. The message names the file, the key or line, and the mend; the exit code is 2."""
 
 
+class _Placed(InputError):
+    """Keeps the place apart from the problem, for callers that name the place in their own way."""
+
+    def __init__(self, where: str, problem: str) -> None:
+        super().__init__(where, problem)
+        self.where, self.problem = where, problem
+
+    def __str__(self) -> str:
+        return f"{self.where}: {self.problem}"
+
+
+class BadJob(_Placed):
+    """Its place is the job's file, or "job" for one from no file."""
+
+
+class BadKey(_Placed):
+    """Its place is a dotted job key, for which a command may have an option."""
+
+
+def without_source(error: InputError) -> str:
+    """The message on one line, without the job's name."""
+    return " ".join((error.problem if isinstance(error, BadJob) else str(error)).split())
+
+
 class StorageError(OSError):
     """A file could not be written, as on a full disk. What was stored before is intact."""
 

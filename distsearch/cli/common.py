@@ -1,9 +1,11 @@
 """What the commands share. Each imports what it needs when it runs, so that --help is quick and starts no MPI."""
 
-from collections.abc import Iterable, Iterator
+import inspect
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from functools import wraps
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -31,6 +33,39 @@ Format = Annotated[
         help="bids, csv, psychopy, eprime, presentation, fsl, feat, afni, spm, optseq or labels; else detected."
     ),
 ]
+
+
+Options = dict[str, Any]
+OptionTable = dict[str, tuple[Any, str, str]]  # each option's type, the name of its value, and its help
+Command = Callable[..., None]
+
+
+def offering(group: str, table: OptionTable, read: Callable[[Options], Options] = dict) -> Callable[[Command], Command]:
+    """Offer these options in place of a command's parameter `group`, which receives what `read` makes of them."""
+
+    def decorate(command: Command) -> Command:
+        own = [each for each in inspect.signature(command).parameters.values() if each.name != group]
+        offered = {name: option for name, option in table.items() if all(name != each.name for each in own)}
+
+        @wraps(command)
+        def with_options(**given: Any) -> None:
+            options = read({name: given.pop(name) for name in offered})
+            command(**given, **{group: options})
+
+        added = [
+            inspect.Parameter(
+                name,
+                inspect.Parameter.KEYWORD_ONLY,
+                default=None,
+                annotation=Annotated[kind, typer.Option(f"--{name.replace('_', '-')}", metavar=metavar, help=text)],
+            )
+            for name, (kind, metavar, text) in offered.items()
+        ]
+        with_options.__signature__ = inspect.Signature(own + added)  # type: ignore[attr-defined]
+        with_options.__annotations__ = {each.name: each.annotation for each in own + added}
+        return with_options
+
+    return decorate
 
 
 def show(lines: Iterable[object]) -> None:

@@ -6,20 +6,10 @@ from typing import Annotated
 
 import typer
 
-from distsearch.cli.common import Cache, Force, Format, JobFile, Json, RunFolder, is_root, on_all_ranks, show
-from distsearch.cli.reading_options import Options, read_lines, with_reading_options
-from distsearch.cli.score_command import (
-    Alpha,
-    Contrasts,
-    Effect,
-    Groups,
-    People,
-    Spread,
-    Tr,
-    TrialSpread,
-    Tsnr,
-    Verbose,
-)
+from distsearch.cli.common import Cache, Force, Format, JobFile, Json, Options, RunFolder, is_root, on_all_ranks, show
+from distsearch.cli.power_options import with_power_options
+from distsearch.cli.reading_options import read_lines, with_reading_options
+from distsearch.cli.score_command import Contrasts, Tr, Verbose
 
 
 @with_reading_options
@@ -93,6 +83,7 @@ def init(
 
 
 @with_reading_options
+@with_power_options
 def evaluate(
     context: typer.Context,
     job: JobFile,
@@ -101,15 +92,9 @@ def evaluate(
     format: Format = None,
     cache: Cache = None,
     bound: Annotated[bool, typer.Option("--bound", help="Also prove how far it is from the best.")] = False,
-    tsnr: Tsnr = None,
-    effect: Effect = None,
-    spread: Spread = None,
-    alpha: Alpha = None,
-    people: People = None,
-    groups: Groups = None,
-    trial_spread: TrialSpread = None,
     verbose: Verbose = False,
     *,
+    power: Options,
     reading: Options,
 ) -> None:
     """Score an existing design under a job's model."""
@@ -118,8 +103,6 @@ def evaluate(
         from distsearch.timing import Reading
         from distsearch.workflow.evaluate import evaluate_controlled
 
-        power = {"tsnr": tsnr, "effect": effect, "spread": spread, "alpha": alpha}
-        power |= {"people": people, "groups": groups, "trial_spread": trial_spread}
         summary = evaluate_controlled(control, job, design, format, cache, bound, Reading.of(reading), power)
     lines = [*read_lines(summary.read), *summary_lines(summary, verbose)]
     show([json.dumps(summary.to_json(), indent=2)] if as_json else lines)

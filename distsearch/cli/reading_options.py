@@ -1,16 +1,13 @@
 """The options that say how timing files are read, declared once for every command that reads them."""
 
-import inspect
-from collections.abc import Callable
-from functools import wraps
-from typing import Annotated, Any
+from typing import Any
 
 import typer
 
-Options = dict[str, Any]  # for `Reading.of`
+from distsearch.cli.common import Options, OptionTable, offering
 
 _LIST = list[str] | None
-_OPTIONS: dict[str, tuple[Any, str, str]] = {
+_OPTIONS: OptionTable = {
     "scans": (_LIST, "N[,N...]", "The scans in each run, or one number for all. They replace a job's."),
     "ignore": (_LIST, "NAME", "Leave out the rows of this name; * stands for any text. May be repeated."),
     "merge": (_LIST, "NEW=A,B", "Read several names as one condition. May be repeated."),
@@ -40,34 +37,17 @@ _OPTIONS: dict[str, tuple[Any, str, str]] = {
 _NUMBERS = {"scans": int, "start": float}
 
 
-def with_reading_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Offer the options in place of the command's `reading` parameter, which then receives them."""
-    own = [each for each in inspect.signature(command).parameters.values() if each.name != "reading"]
-    offered = {name: option for name, option in _OPTIONS.items() if all(name != each.name for each in own)}
+def _with_numbers(reading: Options) -> Options:
+    for name, kind in _NUMBERS.items():
+        try:
+            reading[name] = [kind(part) for text in reading[name] or [] for part in text.split(",")]
+        except ValueError:
+            numbers = "whole numbers" if kind is int else "numbers"
+            raise typer.BadParameter(f"give {numbers}, with commas between", param_hint=f"--{name}") from None
+    return reading
 
-    @wraps(command)
-    def with_options(**given: Any) -> None:
-        reading = {name: given.pop(name) for name in offered}
-        for name, kind in _NUMBERS.items():
-            try:
-                reading[name] = [kind(part) for text in reading[name] or [] for part in text.split(",")]
-            except ValueError:
-                numbers = "whole numbers" if kind is int else "numbers"
-                raise typer.BadParameter(f"give {numbers}, with commas between", param_hint=f"--{name}") from None
-        command(**given, reading=reading)
 
-    added = [
-        inspect.Parameter(
-            name,
-            inspect.Parameter.KEYWORD_ONLY,
-            default=None,
-            annotation=Annotated[kind, typer.Option(f"--{name.replace('_', '-')}", metavar=metavar, help=text)],
-        )
-        for name, (kind, metavar, text) in offered.items()
-    ]
-    with_options.__signature__ = inspect.Signature(own + added)  # type: ignore[attr-defined]
-    with_options.__annotations__ = {each.name: each.annotation for each in own + added}
-    return with_options
+with_reading_options = offering("reading", _OPTIONS, _with_numbers)
 
 
 def read_lines(read: dict[str, Any] | None) -> list[str]:

@@ -5,8 +5,8 @@ from typing import Annotated
 
 import typer
 
-from distsearch.cli.common import Force, RunFolder, is_root, show
-from distsearch.cli.score_command import Alpha, Effect, Groups, People, Spread, TrialSpread, Tsnr
+from distsearch.cli.common import Force, Options, RunFolder, is_root, show
+from distsearch.cli.power_options import with_power_options
 from distsearch.errors import FAILED_CHECK
 from distsearch.export_formats import EXPORT_FORMATS
 
@@ -34,16 +34,8 @@ def export(
     show([*(f"Wrote {each}" for each in (*written, *exported.companions)), *exported.notes])
 
 
-def report(
-    folder: RunFolder,
-    tsnr: Tsnr = None,
-    effect: Effect = None,
-    spread: Spread = None,
-    alpha: Alpha = None,
-    people: People = None,
-    groups: Groups = None,
-    trial_spread: TrialSpread = None,
-) -> None:
+@with_power_options
+def report(folder: RunFolder, *, power: Options) -> None:
     """Write DIR/report.html, and its figures as PNG and PDF."""
     from distsearch.report.page import EDITED_JOB, write_page
     from distsearch.report.sections.blocks import Shown
@@ -51,8 +43,6 @@ def report(
     from distsearch.report.terminal import block_lines
 
     if is_root():
-        power = {"tsnr": tsnr, "effect": effect, "spread": spread, "alpha": alpha}
-        power |= {"people": people, "groups": groups, "trial_spread": trial_spread}
         page, summary = write_page(folder, power)
         if lines := block_lines(people_needed(summary).blocks, Shown.USUALLY):
             show([*lines, ""])

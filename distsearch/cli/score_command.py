@@ -6,8 +6,9 @@ from typing import Annotated
 
 import typer
 
-from distsearch.cli.common import Format, Json, is_root, show
-from distsearch.cli.reading_options import Options, read_lines, with_reading_options
+from distsearch.cli.common import Format, Json, Options, is_root, show
+from distsearch.cli.power_options import with_power_options
+from distsearch.cli.reading_options import read_lines, with_reading_options
 
 _NEXT = "To see what a better order would gain: `distsearch init --from` with the same files, then `distsearch run`."
 
@@ -15,15 +16,6 @@ Tr = Annotated[float | None, typer.Option(metavar="SECONDS", help="Between scans
 Contrasts = Annotated[
     list[str] | None, typer.Option(metavar="'A - B'", help="May be repeated; by default each condition against rest.")
 ]
-Tsnr = Annotated[float | None, typer.Option(metavar="RATIO", help="For power: the temporal SNR, such as 80.")]
-Effect = Annotated[float | None, typer.Option(metavar="PERCENT", help="For power: the signal change.")]
-Spread = Annotated[float | None, typer.Option(metavar="PERCENT", help="For power: its SD between people.")]
-Alpha = Annotated[float | None, typer.Option(metavar="LEVEL", help="For power: two-sided; 0.05 by default.")]
-TrialSpread = Annotated[
-    float | None, typer.Option(metavar="PERCENT", help="For power and single trials: the SD of events' amplitudes.")
-]
-People = Annotated[int | None, typer.Option(metavar="N", help="For power: the size of your group.")]
-Groups = Annotated[int | None, typer.Option(metavar="N", help="For power: 2 if the effect is between two groups.")]
 ModelName = Annotated[
     str | None, typer.Option(metavar="NAME", help="The GLM that you fit, such as spm, 'fsl-gamma + derivative' or fir.")
 ]
@@ -50,6 +42,7 @@ def _numbers(text: str | None, option: str, wanted: str) -> list[float] | None:
 
 
 @with_reading_options
+@with_power_options
 def score(
     files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Timing files of one person, or a folder.")],
     tr: Tr = None,
@@ -64,19 +57,13 @@ def score(
     drift_order: Annotated[int, typer.Option(metavar="N", help="Of the polynomial drift.")] = 2,
     high_pass: Annotated[float | None, typer.Option(metavar="SECONDS", help="The filter's period; 0 for none.")] = None,
     known_shape: Annotated[bool, typer.Option("--known-shape", help="The analysis will not fit the HRF.")] = False,
-    tsnr: Tsnr = None,
-    effect: Effect = None,
-    spread: Spread = None,
-    alpha: Alpha = None,
-    people: People = None,
-    groups: Groups = None,
-    trial_spread: TrialSpread = None,
     saturation: Saturation = None,
     recovery: Recovery = None,
     as_json: Json = False,
     verbose: Verbose = False,
     format: Format = None,
     *,
+    power: Options,
     reading: Options,
 ) -> None:
     """Score the design that you run now, from its timing files alone."""
@@ -92,10 +79,9 @@ def score(
     with showing_progress() as observer:
         metrics = score_files(
             files, tr, contrasts=contrast, rho=rhos, drift_order=drift_order, high_pass=high_pass,
-            known_shape=known_shape, tsnr=tsnr, effect=effect, spread=spread, alpha=alpha, format=format,
-            reading=reading, observer=observer, model=model, slow_share=slow_share, slow_seconds=slow_seconds,
-            saturation=saturation, recovery=recovery, trial_spread=trial_spread, people=people, groups=groups,
-            window=lags, step=step, runs=runs,
+            known_shape=known_shape, format=format, reading=reading, observer=observer, model=model,
+            slow_share=slow_share, slow_seconds=slow_seconds, saturation=saturation, recovery=recovery,
+            window=lags, step=step, runs=runs, **power,
         )  # fmt: skip
     summary = Summary.from_json(metrics)
     lines = [*read_lines(summary.read), *summary_lines(summary, verbose), "", _NEXT]

@@ -13,7 +13,7 @@ from distsearch.draft.grouping import MOST_EVENTS, whole_trials
 from distsearch.draft.keys import job_fields, schedule_of
 from distsearch.draft.kinds import timed_trials
 from distsearch.draft.rules import LEAST_SUCCESSIONS, has_planned_repeats
-from distsearch.errors import InputError
+from distsearch.errors import InputError, without_source
 from distsearch.fmri.designs.trials.task import Task
 from distsearch.fmri.kernels.trials.event_table import KIND
 from distsearch.job.read import read_job
@@ -92,7 +92,7 @@ def _task(fields: dict[str, Any]) -> Task:
 
 
 def refusal(error: InputError) -> InputError:
-    return InputError(f"These trials do not make a job ({str(error).removeprefix('job: ')}). {ADVICE}")
+    return InputError(f"These trials do not make a job ({without_source(error)}). {ADVICE}")
 
 
 def _check_order(task: Task, source: SourceSection) -> None:

@@ -15,11 +15,11 @@ from distsearch.evaluation.summarise import Setting, explained, outline
 from distsearch.fmri.criteria import Findings
 from distsearch.fmri.model.cut_off import cut_off_notes
 from distsearch.fmri.model.events import Events
-from distsearch.fmri.model.power import check_power
 from distsearch.fmri.model.scorer import EventScorer
 from distsearch.fmri.model.worst_case import least
 from distsearch.fmri.optima import OptimaTable
 from distsearch.fmri.refinement import Refinement, refine
+from distsearch.job.options import power_keys
 from distsearch.job.slips import slip_notes
 from distsearch.job.study.source import source_of
 from distsearch.job.study.study import Study
@@ -45,12 +45,9 @@ class Assessment:
 
 
 def setting_of(study: Study, options: PowerOptions | None = None) -> Setting:
-    given = {key: value for key, value in (options or {}).items() if value is not None}
-    power = (study.job.power.model_dump() if study.job.power else {}) | given
-    if "trial_spread" in given and not study.glm:
+    options = options or {}
+    if options.get("trial_spread") is not None and not study.glm:
         raise InputError("--trial-spread: is for trial jobs; slot jobs keep to the paper's model. Leave it out")
-    if given:
-        check_power(**power)
     return Setting(
         format_version=max(study.designs.format_version, job_version(study.job.model_dump())),
         model=study.model,
@@ -58,7 +55,7 @@ def setting_of(study: Study, options: PowerOptions | None = None) -> Setting:
         noise=AssumedNoise.from_json(study.job.noise.model_dump()),
         glm=study.glm,
         names=contrast_names(study),
-        power=power,
+        power=power_keys(study.job.power, options),
         examine=study.designs.examine,
     )
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from itertools import product
 from numbers import Real
 
-from distsearch.errors import InputError
+from distsearch.errors import InputError, without_source
 from distsearch.job.earlier import as_released
 from distsearch.job.read import read_job
 from distsearch.job.scan_time import fitted, scan_seconds
@@ -49,11 +49,6 @@ def folder_name(job: Job) -> str:
     """It depends on the job alone, so a finished candidate is found again, and a changed job is never taken for it."""
     iti = f"iti-{mean_iti(job):.3g}_" if isinstance(job, TrialJob) and uses_iti(job) else ""
     return f"{iti}minutes-{scan_seconds(job) / 60:.1f}_{digest(job)}"
-
-
-def without_source(error: InputError) -> str:
-    """The message on one line, without the name that a job from no file is given."""
-    return " ".join(str(error).removeprefix("job: ").split())
 
 
 def candidates_of(

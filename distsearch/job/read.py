@@ -13,7 +13,7 @@ from typing import Any, get_args
 import numpy as np
 from pydantic import ValidationError
 
-from distsearch.errors import InputError
+from distsearch.errors import BadJob, InputError
 from distsearch.job.earlier import with_edition
 from distsearch.job.schema.common import Job, Section, as_list
 from distsearch.job.schema.trials import TrialJob
@@ -61,7 +61,7 @@ def read_job(source: JobSource, seed: int | None = None) -> Job:
     except ValidationError as error:
         # A misspelt key also leaves a key missing; the misspelling is the cause.
         problem = _explain(min(error.errors(), key=lambda each: each["type"] != "extra_forbidden"), schema)
-        raise InputError(f"{job_name(source)}: {problem}") from None
+        raise BadJob(job_name(source), problem) from None
 
 
 def stored_study(fields: dict[str, Any], path: object, scored: bool = True) -> Study:
@@ -83,7 +83,7 @@ def blaming(source: JobSource) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(f"{job_name(source)}: {error}") from None
+        raise BadJob(job_name(source), str(error)) from None
 
 
 def job_name(source: JobSource) -> str:

@@ -122,8 +122,8 @@ def _draw_hrfs(axes: Axes, model: Model, shapes: np.ndarray) -> None:
     else:
         axes.plot(lags, model.curves(shapes[-1], lags), color=PALETTE[4], linewidth=0.7)[0].set_label("fitted curves")
         axes.plot(lags, curves[-1], color="black", linewidth=1.8, label="SPM's response, for comparison")
-    if model.analysis.is_glm and model.analysis.has_shapes:
-        fitted = model.curves(shapes[-1], lags)[:, 0]
+    fitted = model.curves(shapes[-1], lags)[:, 0]
+    if model.analysis.has_shapes and not np.allclose(fitted, curves[-1], atol=1e-3):  # else it fits the true response
         axes.plot(lags, fitted, color=PALETTE[4], linewidth=1.8, linestyle="--", label="the GLM's response")
     axes.legend(frameon=False)
     axes.set(xlabel="Seconds after a brief stimulus", ylabel="Response", xlim=(0, HRF_SECONDS))

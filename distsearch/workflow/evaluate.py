@@ -12,6 +12,7 @@ from distsearch.fmri.model.scorer import EventScorer
 from distsearch.job.read import JobSource
 from distsearch.runner.control import Control, Observer, controlled
 from distsearch.store.cache import OptimaCache
+from distsearch.store.cohort import PARTICIPANTS
 from distsearch.summary.whole import Summary
 from distsearch.timing import Reading
 from distsearch.workflow.cache_tasks import complete_ceilings, complete_table
@@ -49,6 +50,14 @@ def evaluate(
         return evaluate_controlled(control, job, design, format, store, bound, Reading.of(reading)).to_json()
 
 
+def _run_folder(design: DesignSource) -> Path | None:
+    """Where a run may have written the design. One of an earlier release is judged by the rules that it was made to."""
+    if not (paths := paths_of(design)):
+        return None
+    folder = paths[0].parent
+    return folder.parent if folder.name == PARTICIPANTS else folder
+
+
 def evaluate_controlled(
     control: Control,
     source: JobSource,
@@ -60,7 +69,7 @@ def evaluate_controlled(
     power: PowerOptions | None = None,
 ) -> Summary:
     with announcing_compilation(control.observer):
-        study = shared_study(control, source)
+        study = shared_study(control, source, folder=_run_folder(design))
         control.kept_on_root(lambda: setting_of(study, power))  # refuses bad options before any table is filled
         given = control.on_root(lambda: load_design(design, study.designs, format, reading))
         criterion = study.criterion

@@ -7,7 +7,7 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
-from distsearch.errors import InputError
+from distsearch.errors import InputError, without_source
 from distsearch.evaluation.planning import (
     AS_GIVEN,
     Row,
@@ -25,7 +25,6 @@ from distsearch.job.candidates import (
     digest,
     folder_name,
     searched_job,
-    without_source,
 )
 from distsearch.job.read import JobSource, job_name
 from distsearch.job.scan_time import scan_seconds

@@ -3,9 +3,7 @@
 from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
 from dataclasses import replace
-from typing import Any, TypeVar
-
-from pydantic import ValidationError
+from typing import Any
 
 from distsearch.errors import InputError
 from distsearch.evaluation.summarise import Setting, explained, outline
@@ -14,10 +12,10 @@ from distsearch.fmri.model.glm import GLMS
 from distsearch.fmri.model.lookalikes import lookalike_notes
 from distsearch.fmri.model.model import Model
 from distsearch.fmri.model.noise import SHORT_TR
-from distsearch.fmri.model.power import check_power
 from distsearch.fmri.model.scorer import EventScorer
 from distsearch.job.contrasts import factor_means, mean_notes, parse_contrast
-from distsearch.job.schema.common import AnalysisSection, HrfSection, NoiseSection, Section
+from distsearch.job.options import blaming_options, checked, power_keys
+from distsearch.job.schema.common import AnalysisSection, HrfSection, NoiseSection
 from distsearch.job.study.analysis import analyses_of, check_columns
 from distsearch.job.study.model import default_glm_setting, drift_terms, parameter_space, with_noise
 from distsearch.runner.control import Observer
@@ -31,8 +29,6 @@ from distsearch.timing.read.steps.sources import Frame, frames_among
 from distsearch.wording import quoted
 from distsearch.workflow.given_designs import PathLike, order_and_reading, paths_of
 from distsearch.workflow.phases.warmup import announcing_compilation, compiling_beside
-
-S = TypeVar("S", bound=Section)
 
 
 def score(
@@ -100,9 +96,7 @@ def score(
     """
     tr, contrasts, rho = map(plain, (tr, contrasts, rho))
     power = _given(tsnr=tsnr, effect=effect, spread=spread, alpha=alpha, trial_spread=trial_spread, people=people)
-    power |= _given(groups=groups)
-    if power:
-        check_power(**power)
+    power = power_keys(None, power | _given(groups=groups))
     if rho is not None and _given(slow_share=slow_share, slow_seconds=slow_seconds):
         raise InputError("--rho: is for AR(1) noise, and --slow-share and --slow-seconds replace it; give one kind")
     rhos = list(rho) if isinstance(rho, Sequence) else rho
@@ -115,11 +109,11 @@ def score(
     )
     hrf_keys = _given(saturation=saturation, recovery=recovery)
     analysis_keys = _given(model=model, window=None if window is None else list(plain(window)), step=step)
-    section = _checked(AnalysisSection, {"model": "nonlinear"} | analysis_keys)
-    runs_apart = _checked(AnalysisSection, {"model": "spm"} | _given(runs=runs)).runs != "together"
+    section = checked(AnalysisSection, {"model": "nonlinear"} | analysis_keys)
+    runs_apart = checked(AnalysisSection, {"model": "spm"} | _given(runs=runs)).runs != "together"
     analysis = _analysis(section, design)
-    noise = _checked(NoiseSection, noise_keys)
-    _checked(HrfSection, hrf_keys)
+    noise = checked(NoiseSection, noise_keys)
+    checked(HrfSection, hrf_keys)
 
     contrasts = [contrasts] if isinstance(contrasts, str) else contrasts or None
     scored = with_noise(Model(design, contrasts=contrast_rows(contrasts, design)), noise)
@@ -157,9 +151,9 @@ def _summary_of(design: Discovered, setting: Setting) -> Summary:
     with nullcontext() if setting.model.analysis.is_glm else compiling_beside("worst-directions"):
         found = order_and_reading(design, setting.model.contrast_matrix)
     order = Order(counts=design.counts(), predictability=found["predictability"], regressors=list(design.conditions))
-    summary = explained(setting, runs, outline(setting, runs, order)[0])
     lookalikes = lookalike_notes(EventScorer(setting.model, runs), setting.space)
-    summary = summary.noting("lookalikes", lookalikes)
+    summary = outline(setting, runs, order)[0].noting("lookalikes", lookalikes)  # first, as it causes other notes
+    summary = explained(setting, runs, summary)
     summary = summary.noting("hidden-shape", [] if lookalikes else _shape_notes(summary))
     summary = summary.noting("order", found["notes"]).noting("reading", design.notes)
     scanning = Scanning(tr=design.tr, scans=list(design.scans), conditions=list(design.shown))
@@ -170,22 +164,10 @@ def _given(**options: Any) -> dict[str, Any]:
     return {name: plain(value) for name, value in options.items() if value is not None}
 
 
-def _checked(section: type[S], options: dict[str, Any]) -> S:
-    """A job's section from options of the same names."""
-    try:
-        return section.model_validate(options)
-    except ValidationError as error:
-        problem = error.errors()[0]
-        option, mend = str(problem["loc"][0]).replace("_", "-"), problem["msg"].removeprefix("Value error, ")
-        raise InputError(f"--{option}: {problem['input']!r} is not allowed; {mend.replace('Input', 'it')}") from None
-
-
+@blaming_options()
 def _analysis(section: AnalysisSection, design: Discovered) -> Analysis:
-    try:
-        analysis, *others = analyses_of(section, design.tr)
-        check_columns(analysis, len(design.conditions))
-    except InputError as error:
-        raise InputError(str(error).replace("analysis.", "--", 1)) from None
+    analysis, *others = analyses_of(section, design.tr)
+    check_columns(analysis, len(design.conditions))
     if others:
         raise InputError("--model: a list of models is compared by its gains, which need a job; name one model")
     return analysis
@@ -206,13 +188,10 @@ def contrast_rows(contrasts: Sequence[str] | None, design: Discovered) -> tuple[
     return tuple(rows) or None
 
 
+@blaming_options()
 def _check_lengths(model: Model[Discovered]) -> None:
     for number, scans in enumerate(model.experiment.scans, 1):
-        try:
-            terms = drift_terms(model, scans)
-        except InputError as error:
-            raise InputError(str(error).replace("noise.high_pass", "--high-pass")) from None
-        if terms >= scans:
+        if (terms := drift_terms(model, scans)) >= scans:
             raise InputError(
                 f"Run {number}: {terms} drift terms leave nothing of its {scans} scans. "
                 "Check --tr and --scans, or use a lower --drift-order or a longer --high-pass."

@@ -15,7 +15,8 @@ from distsearch.fmri.model.contrast_metrics import contrast_metrics
 from distsearch.fmri.model.events import Events
 from distsearch.fmri.model.model import Model
 from distsearch.fmri.model.parameters import Grid, ParameterSpace
-from distsearch.fmri.model.power import PowerSettings, check_power, people_needed, power_metrics
+from distsearch.fmri.model.power import PowerSettings, people_needed, power_metrics
+from distsearch.job.options import power_keys
 
 RHO, SCANS, TSNR = 0.5, 400, 80.0
 
@@ -108,4 +109,4 @@ def test_spread_and_error_add_as_variances_and_extremes_have_answers():
 )
 def test_bad_options_are_named(given, cause):
     with pytest.raises(InputError, match=cause):
-        check_power(**given)
+        power_keys(None, given)

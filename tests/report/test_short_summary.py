@@ -21,7 +21,7 @@ def stored(name):
         ("v1", ["min-RE): 0.9667", "Proven within 0.38%", "beat 1 local optima"]),
         ("v2", ["For the nonlinear fit", "3.5918", "Predictability: -0.08"]),
         ("v4/glm", ["Gain: at least", "Gain over random", "People needed", "houses"]),
-        ("v4/cohort", ["for each of 2 participants", "The runs open with", "Gain over random"]),
+        ("v4/cohort", ["for each of 2 participants", "Gain over random"]),
     ],
 )
 def test_it_has_the_verdict_the_jobs_own_figures_and_the_next_command(name, phrases):

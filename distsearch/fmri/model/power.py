@@ -7,37 +7,11 @@ from dataclasses import asdict, dataclass, replace
 import numpy as np
 from scipy.special import nctdtr, stdtrit
 
-from distsearch.errors import InputError
 from distsearch.summary.contrasts import Answers, ContrastPower, ContrastResult, Power
 
 POWER = 0.8
 ALPHA = 0.05
 MOST_PEOPLE = 100_000
-_LIMITS = {
-    "tsnr": (1.0, 1e5),
-    "effect": (1e-4, 100.0),
-    "spread": (0.0, 100.0),
-    "alpha": (1e-12, 0.5),
-    "trial_spread": (0.0, 100.0),
-    "people": (2, MOST_PEOPLE),
-    "groups": (1, 2),
-}
-
-
-def check_power(**given: float | None) -> None:
-    """Check the fields of `PowerSettings`, and blame their command-line options."""
-    if given.get("tsnr") is None:
-        raise InputError("--tsnr: power needs the temporal SNR; give it too, such as --tsnr 80")
-    for key, value in given.items():
-        low, high = _LIMITS[key]
-        if value is not None and not low <= value <= high:
-            option = key.replace("_", "-")
-            raise InputError(f"--{option}: {value:g} is out of range; give a number from {low:g} to {high:g}")
-    if (given.get("effect") is None) != (given.get("spread") is None):
-        raise InputError("--effect and --spread: the people needed depend on both; give both, in percent signal change")
-    if (given.get("people") or given.get("groups") == 2) and given.get("effect") is None:
-        option = "people" if given.get("people") else "groups"
-        raise InputError(f"--{option}: a group's power depends on --effect and --spread; give both too")
 
 
 @dataclass(frozen=True)

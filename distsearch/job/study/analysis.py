@@ -1,6 +1,6 @@
 """The analyses that a job's [analysis] names, and what they ask of its other keys."""
 
-from distsearch.errors import InputError
+from distsearch.errors import BadKey, InputError
 from distsearch.fmri.designs.trials.task import TrialModel
 from distsearch.fmri.model.analyses import analysis_named
 from distsearch.fmri.model.analysis import Analysis
@@ -15,25 +15,27 @@ def analyses_of(section: AnalysisSection | None, tr: float) -> list[Analysis]:
     if section is None:
         return [NonlinearFit()]
     if section.model not in NAMES and (given := [key for key in ("window", "step") if getattr(section, key)]):
-        raise InputError(f'analysis.{given[0]}: is for the models "fir" and "tent"; remove it, or name one of those')
+        raise BadKey(f"analysis.{given[0]}", 'is for the models "fir" and "tent"; remove it, or name one of those')
     if section.model == NonlinearFit.name and section.runs:
-        raise InputError("analysis.runs: is for a GLM, since the nonlinear fit takes all runs together; remove it")
+        raise BadKey("analysis.runs", "is for a GLM, since the nonlinear fit takes all runs together; remove it")
     analyses = [analysis_named(name, section.window, section.step or tr) for name in section.models]
     course = analyses[0]
     window, step = section.window, section.step
     if isinstance(course, TimeCourse) and window and step and abs(course.last - window[1]) > 1e-6:
-        raise InputError(
-            f"analysis.window: {window[0]:g} to {window[1]:g} s is no whole number of steps of {step:g} s. "
-            f"End it at {course.last:g} s, or change the step"
+        raise BadKey(
+            "analysis.window",
+            f"{window[0]:g} to {window[1]:g} s is no whole number of steps of {step:g} s. "
+            f"End it at {course.last:g} s, or change the step",
         )
     return analyses
 
 
 def check_columns(analysis: Analysis, regressors: int) -> None:
     if (curves := analysis.readout.shape[1]) * regressors > MOST_COLUMNS:
-        raise InputError(
-            f"analysis.window: {curves:,} lags for each of {regressors} regressors are {curves * regressors:,} "
-            f"columns, and the limit is {MOST_COLUMNS}. Shorten the window, or lengthen the step"
+        raise BadKey(
+            "analysis.window",
+            f"{curves:,} lags for each of {regressors} regressors are {curves * regressors:,} "
+            f"columns, and the limit is {MOST_COLUMNS}. Shorten the window, or lengthen the step",
         )
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from distsearch.errors import InputError
+from distsearch.errors import BadKey, InputError
 from distsearch.fmri.model import time_course
 from distsearch.fmri.model.analysis import Analysis
 from distsearch.fmri.model.glm import GLMS
@@ -18,7 +18,7 @@ from distsearch.fmri.model.parameters import ParameterSpace
 from distsearch.fmri.model.slow_noise import WhitePlusSlow
 from distsearch.fmri.model.stimuli import Saturation
 from distsearch.job.contrasts import Means, parse_contrast
-from distsearch.job.schema.common import HrfSection, Job, NoiseSection, with_analysis_defaults
+from distsearch.job.schema.common import HrfSection, Job, NoiseSection, PowerSection, with_analysis_defaults
 from distsearch.job.schema.trials import FIRST_EDITION, TrialJob
 from distsearch.job.study.analysis import analyses_of
 
@@ -101,12 +101,17 @@ def check_analysis_keys(job: Job, has_trials: bool) -> None:
         raise InputError(f"hrf.undershoot: is for the {DOUBLE_GAMMA.name} family, and not {hrf.family!r}; remove it")
     if hrf.estimate and job.analysis:
         raise InputError("hrf.estimate: a GLM does not fit the response's shape; remove it")
-    if power and (power.effect is None) != (power.spread is None):
+    if power:
+        check_power(power)
+
+
+def check_power(power: PowerSection) -> None:
+    if (power.effect is None) != (power.spread is None):
         missing = "effect" if power.effect is None else "spread"
-        raise InputError(f"power.{missing}: is missing; the people needed depend on both effect and spread")
-    if power and (power.people or power.groups == 2) and power.effect is None:
+        raise BadKey(f"power.{missing}", "is missing; the people needed depend on both effect and spread")
+    if (power.people or power.groups == 2) and power.effect is None:
         key = "people" if power.people else "groups"
-        raise InputError(f"power.{key}: a group's power depends on effect and spread; give both too")
+        raise BadKey(f"power.{key}", "a group's power depends on effect and spread; give both too")
 
 
 def _slow_noise(noise: NoiseSection, tr: float) -> WhitePlusSlow | None:
@@ -123,9 +128,10 @@ def _saturation(hrf: HrfSection) -> Saturation:
 def drift_terms(model: Model, scans: int) -> int:
     """Of one run, if they are within the limit."""
     if (terms := model.drift.terms(scans, model.experiment.tr)) > MOST_DRIFT_TERMS:
-        raise InputError(
-            f"noise.high_pass: a period of {model.drift.high_pass:g} s gives {terms} drift terms, and the limit "
-            f"is {MOST_DRIFT_TERMS}. Use a longer period (it is in seconds, not Hz)"
+        raise BadKey(
+            "noise.high_pass",
+            f"a period of {model.drift.high_pass:g} s gives {terms} drift terms, and the limit "
+            f"is {MOST_DRIFT_TERMS}. Use a longer period (it is in seconds, not Hz)",
         )
     return terms
 

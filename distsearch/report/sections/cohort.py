@@ -38,7 +38,7 @@ def balance(summary: Summary) -> Section | None:
         "replacement: then the balance holds wherever you stop."
     )
     blocks: list[Block] = [
-        Text(" ".join(_balance_sentences(summary.cohort, len(summary.participants))), Shown.ALWAYS),
+        Text(" ".join(_balance_sentences(summary.cohort, len(summary.participants)))),
         *([Table("rows", _balance_rows(counts.rows), Shown.ON_PAGE)] if counts.rows else []),
         *([Table("orders", _order_rows(counts.orders), Shown.ON_PAGE)] if counts.orders else []),
         Table("openings", [header, *openings], Shown.ON_PAGE),
