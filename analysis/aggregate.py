@@ -1,7 +1,6 @@
 """Gather the results of many seeds into their maximum, mean and standard error."""
 
 import argparse
-import json
 import sys
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
@@ -11,12 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from analysis.output import Row, csv_text, one_message, write_csv
+from analysis.output import one_message
 from distsearch.errors import InputError
-from distsearch.job.read import read_job
-from distsearch.store.result import RESULT, Result, Surface, load_result
+from distsearch.store.csv_table import Row, csv_text, write_csv
+from distsearch.store.result import Result, Surface
+from distsearch.workflow.collect import job_settings, readable_results, telling_keys
 
-_AS_STORED = ("min_phi", "refined_min_phi", "min_re_proven", "min_rg", "seconds")
+_AS_STORED = ("min_phi", "refined_min_phi", "refined_min_re", "min_re_proven", "min_rg", "seconds")
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,8 +31,7 @@ class SeedResult:
 
     @classmethod
     def of(cls, path: Path, result: Result) -> "SeedResult":
-        job = read_job(result.job).model_dump(exclude={"power"})  # with the defaults of keys that it is older than
-        return cls(path, job, result.summary, result.efficiency, result.denominators)
+        return cls(path, result.job, result.summary, result.efficiency, result.denominators)
 
     def min_re(self, denominators: np.ndarray) -> float:
         """Against another table on the same grid."""
@@ -40,15 +39,9 @@ class SeedResult:
         return float((self.efficiency.values * (self.denominators.values / denominators)).min())
 
 
-def find_runs(paths: Iterable[Path]) -> list[SeedResult]:
-    """Each path is a result file, or a folder that is searched for them at any depth."""
-    files: dict[Path, Path] = {}
-    for path in paths:
-        found = sorted(path.rglob(RESULT)) if path.is_dir() else [path]
-        if not found:
-            raise InputError(f"{path}: holds no {RESULT}. Name a run's folder, or a folder above several")
-        files |= {file.resolve(): file for file in found}
-    return [SeedResult.of(file, load_result(file)) for file in files.values()]
+def find_runs(paths: Iterable[Path], left_out: list[str]) -> list[SeedResult]:
+    """The results that `distsearch collect` finds under the paths."""
+    return [SeedResult.of(file, result) for file, result in readable_results(paths, left_out)]
 
 
 def statistics(values: Sequence[float]) -> Row:
@@ -57,16 +50,8 @@ def statistics(values: Sequence[float]) -> Row:
     return {"max": max(values), "mean": float(np.mean(values)), "std_err": error, "min": min(values)}
 
 
-def _settings(job: Mapping[str, Any]) -> dict[str, str]:
-    """The keys that bear on the outcome, apart from the seed."""
-    sections = {name: each if isinstance(each, dict) else dict(enumerate(each, 1)) for name, each in job.items()}
-    flat = {f"{name}.{key}": json.dumps(value) for name, section in sections.items() for key, value in section.items()}
-    idle = ("search.seed", "search.checkpoint_every", "optima.prove")
-    return {key: value for key, value in flat.items() if key not in idle}
-
-
-def _identity(job: Mapping[str, Any], ignoring: str | None = None) -> tuple[tuple[str, str], ...]:
-    return tuple(sorted(item for item in _settings(job).items() if item[0].partition(".")[0] != ignoring))
+def _identity(job: Mapping[str, Any], ignoring: str | None = None) -> frozenset[tuple[str, Any]]:
+    return frozenset(item for item in job_settings(job).items() if item[0].partition(".")[0] != ignoring)
 
 
 def _groups(runs: Iterable[SeedResult], notes: list[str]) -> list[list[SeedResult]]:
@@ -113,13 +98,13 @@ def aggregate(runs: Iterable[SeedResult]) -> tuple[list[Row], list[str]]:
     if not groups:
         raise InputError("None of these runs has finished. Run their commands again to finish them")
     tables = _common_tables((run for group in groups for run in group), notes)
-    settings = [_settings(group[0].job) for group in groups]
-    telling = [key for key in settings[0] if len({each.get(key) for each in settings}) > 1]
+    settings = [job_settings(group[0].job) for group in groups]
+    telling = telling_keys(settings)
     rows = []
     for group, setting in zip(groups, settings, strict=True):
         measured = [_measures(run, tables) for run in group]
-        job = {key: setting.get(key, "").strip('"') for key in ["objective.criterion", *telling]}
-        for measure in measured[0]:
+        job = {key: setting.get(key) for key in ["objective.criterion", *telling]}
+        for measure in [name for name in measured[0] if all(name in each for each in measured)]:
             values = [each[measure] for each in measured]
             at_max = str(group[int(np.argmax(values))].path)
             rows.append(job | {"measure": measure, "seeds": len(group)} | statistics(values) | {"max_in": at_max})
@@ -134,7 +119,10 @@ def main(arguments: Sequence[str] | None = None) -> None:
     with one_message():
         if given.csv and given.csv.suffix.lower() != ".csv":
             raise InputError(f"{given.csv}: --csv replaces the file that it names; give a name that ends in .csv")
-        rows, notes = aggregate(find_runs(given.paths))
+        left_out: list[str] = []
+        runs = find_runs(given.paths, left_out)
+        sys.stderr.writelines(f"Left out: {line}\n" for line in left_out)
+        rows, notes = aggregate(runs)
         sys.stderr.writelines(f"{note}\n" for note in notes)
         if given.csv:
             write_csv(given.csv, rows)

@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import Any
 
 from analysis import figures
-from analysis.output import one_message, write_csv
+from analysis.output import one_message
 from analysis.paper import tables, work
 from analysis.paper.plan import CRITERIA, EFFICIENT, EXAMPLE, FULL, MAXIMIN, QUICK, Scale, searches
 from analysis.paper.scoring import PaperResults, comparison_path, score_case
@@ -23,6 +23,7 @@ from distsearch.errors import STOPPED_EARLY, InputError
 from distsearch.runner.control import Stopped
 from distsearch.runner.folder import claim_folder
 from distsearch.store.atomic import write_text
+from distsearch.store.csv_table import write_csv
 
 FRAGMENT, SCALE = "paper.md", "scale.json"
 

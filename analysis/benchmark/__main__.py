@@ -9,6 +9,7 @@ from threadpoolctl import threadpool_limits
 
 from analysis import scaling
 from analysis.benchmark import (
+    bounds,
     experts,
     growth,
     islands,
@@ -35,6 +36,7 @@ PARTS: dict[str, Callable[[Path], str]] = {
     "defaults": runs.defaults,
     "tables": runs.tables,
     "proofs": runs.proofs,
+    "bounds": bounds.measure,
     "labs": runs.labs,
     "tasks": tasks.measure,
     "longer": longer.measure,

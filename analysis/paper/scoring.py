@@ -6,7 +6,6 @@ from pathlib import Path
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from analysis.output import Row
 from analysis.paper import published, work
 from analysis.paper.permutations import permuted_design
 from analysis.paper.plan import (
@@ -32,6 +31,7 @@ from distsearch.fmri.optima import OptimaTable, TableLayout
 from distsearch.job.study.study import study_of
 from distsearch.store.cache import OptimaCache
 from distsearch.store.comparison import save_comparison
+from distsearch.store.csv_table import Row
 from distsearch.store.result import Result, load_result
 from distsearch.workflow.compare import improve_table, score_candidates
 from distsearch.workflow.phases.table_filling import read_table

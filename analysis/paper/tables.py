@@ -5,10 +5,11 @@ import math
 import numpy as np
 
 from analysis.aggregate import statistics
-from analysis.output import Row, markdown_table
+from analysis.output import markdown_table
 from analysis.paper import published
 from analysis.paper.plan import CRITERIA, DEFAULT, EFFICIENT, EXAMPLE, GA, MAXIMIN, METHODS, Scale, strategies
 from analysis.paper.scoring import MEASURE, METHOD_NAMES, PaperResults
+from distsearch.store.csv_table import Row
 
 _DECIMALS = {MAXIMIN: 2, EFFICIENT: 3}
 _STRATEGIES = {"reduced": "1 (reduced)", "cyclic": "2 (cyclic)", "full": "full"}

@@ -4,6 +4,7 @@ import typer
 
 from distsearch.cli import (
     cache_commands,
+    collect_command,
     design_commands,
     noise_command,
     plan_command,
@@ -33,6 +34,7 @@ for command in (
     result_commands.report,
     design_commands.compare,
     run_commands.status,
+    collect_command.collect,
     result_commands.verify,
     run_commands.optima,
     run_commands.doctor,

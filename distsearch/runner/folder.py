@@ -2,6 +2,7 @@
 
 import json
 import logging
+import math
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -125,7 +126,8 @@ def status(folder: Path) -> dict[str, Any]:
         if state.islands:
             found["generation"] = state.generation
             best = max(float(island.fitness[0]) for island in state.islands)
-            found["best"] = best if best >= 0 or "job" not in tree else None  # a job's only ranks invalid designs
+            is_valid = best >= 0 if "job" in tree else best > -math.inf  # below 0, a job's only ranks invalid designs
+            found["best"] = best if is_valid else None
         with suppress(OSError):
             found["checkpoint_age"] = round(time.time() - (folder / checkpoint.CURRENT).stat().st_mtime, 1)
     with suppress(OSError, ValueError):

@@ -21,10 +21,23 @@ from distsearch.runner.phases import Runner
 from distsearch.runner.state import FINISHED, State, pack
 from distsearch.search import Plan, Problem, Progress, evolve
 from distsearch.search.island import random_stream
+from distsearch.store.axes import Axes
 from distsearch.store.checkpoint import load_checkpoint
 from distsearch.store.hdf5 import write_tree
 
 _AFRESH = "or choose another folder"
+_POPULATIONS = {
+    "index": ("island",),
+    "sizes": ("island", "array"),
+    "genomes": ("member", "gene"),
+    "fitness": ("member",),
+    "memory": ("memory_entry",),
+    "history": ("history_entry",),
+}
+_AXES = Axes(
+    {"best": ("gene",), "history": ("island", "generation")},
+    groups={"islands": Axes(_POPULATIONS, {"array": ["genomes", "fitness", "memory", "history"]})},
+)
 
 
 @dataclass(eq=False, kw_only=True)
@@ -147,7 +160,7 @@ def _conclude(runner: Runner, folder: Path, state: _SearchState, progress: Progr
     }
     tree = {"plan": state.plan, "summary": json.dumps(summary), "finished": progress.finished}
     found = {"best": progress.best, "best_fitness": progress.best_fitness, "history": state.history()}
-    write_tree(folder / RESULT, SEARCH_RESULT, tree | found | {"islands": pack(state.islands)})
+    write_tree(folder / RESULT, SEARCH_RESULT, tree | found | {"islands": pack(state.islands)}, axes=_AXES)
     (folder / PROGRESS).unlink(missing_ok=True)
     if progress.finished:
         runner.mark_finished()

@@ -6,6 +6,7 @@ Entries only improve, so reading one twice is harmless. That is why adding and r
 from __future__ import annotations
 
 import hashlib
+import json
 import os
 import secrets
 from collections.abc import Iterable, Mapping
@@ -23,6 +24,7 @@ from distsearch.store.atomic import (
     retry_if_stale,
     sync_folder,
 )
+from distsearch.store.axes import Axes, ceiling_axes, gene_axis, parameter_labels
 from distsearch.store.cache_entries import CachedCeilings, Optima, best_of, round_points
 from distsearch.store.hdf5 import Accept, MissingFile, damaged, read_tree, write_tree
 from distsearch.store.lock import Busy, ClaimLost, claim, confirm_claim
@@ -91,9 +93,9 @@ class OptimaCache:
         lock_file = self._file.parent / f".{self._file.name}.lock"
         with suppress(Busy, ClaimLost), claim(lock_file, CLAIM_WAIT_SECONDS, on_silence=_give_up):
             if files := self._journal_files():
-                tree = _to_tree(self._combine(files))
+                tables = self._combine(files)
                 confirm_claim(lock_file)
-                write_tree(self._file, _KIND, tree)
+                write_tree(self._file, _KIND, _to_tree(tables), axes=_axes(tables))
             for file in files:
                 with suppress(OSError):
                     file.unlink()
@@ -167,9 +169,36 @@ def _may_write(path: Path) -> bool:
         return isinstance(error, FileNotFoundError) or is_stale(error)  # The write will say what is wrong.
 
 
+def _group_name(setting: str) -> str:
+    return hashlib.sha256(setting.encode()).hexdigest()[:32]
+
+
+def _axes(tables: Tables) -> Axes:
+    """A table serves jobs whose conditions have any names, so they go by their numbers."""
+    groups = {}
+    for setting, optima in tables.items():
+        conditions = range(1, _regressors(setting) + 1)
+        names = {"points": ("entry", "parameter"), "designs": ("entry", gene_axis(optima.designs))}
+        groups[_group_name(setting)] = Axes(
+            names | dict.fromkeys(("values", "stages"), ("entry",)),
+            {"parameter": parameter_labels(optima.widths[0], conditions)},
+            {"ceilings": ceiling_axes("ceiling", optima.ceilings.multipliers.shape[1], conditions)}
+            if optima.ceilings
+            else {},
+        )
+    return Axes(groups=groups)
+
+
+def _regressors(setting: str) -> int:
+    try:
+        return len(json.loads(setting)["contrast_gram"])
+    except (ValueError, KeyError, TypeError):  # any text may be a setting
+        return 0
+
+
 def _to_tree(tables: Tables) -> dict[str, object]:
     return {
-        hashlib.sha256(setting.encode()).hexdigest()[:32]: {"setting": setting}
+        _group_name(setting): {"setting": setting}
         | {name: getattr(optima, name) for name in _COLUMNS}
         | {"ceilings": vars(optima.ceilings) if optima.ceilings else None}
         for setting, optima in sorted(tables.items())

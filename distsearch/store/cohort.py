@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from distsearch.store.axes import Axes
 from distsearch.store.hdf5 import read_tree, sealed_image
 from distsearch.summary.cohort import ParticipantResult
 
@@ -27,7 +28,7 @@ class Participant:
     def image(self) -> bytes:
         """The bytes of its file."""
         tree = vars(self) | {"participant": self.summary.participant, "summary": json.dumps(self.summary.to_json())}
-        return sealed_image(_KIND, tree)
+        return sealed_image(_KIND, tree, Axes({"design": ("gene",), "history": ("generation",)}))
 
 
 def participant_label(number: int) -> str:

@@ -8,8 +8,9 @@ from typing import Any, Literal
 
 import numpy as np
 
+from distsearch.store.axes import Axes, gene_axis
 from distsearch.store.hdf5 import read_tree, write_tree
-from distsearch.store.result import Surface
+from distsearch.store.result import Surface, surface_axes
 
 COMPARISON = "comparison.h5"
 _KIND = "comparison"
@@ -69,7 +70,17 @@ def save_comparison(path: Path, comparison: Comparison) -> None:
     for key in _APART:
         texts[key] = json.dumps([getattr(entry, key) for entry in comparison.entries], default=np.ndarray.tolist)
     denominators = comparison.denominators and vars(comparison.denominators)
-    write_tree(path, _KIND, texts | {"entries": entries, "denominators": denominators})
+    write_tree(path, _KIND, texts | {"entries": entries, "denominators": denominators}, axes=_axes(comparison))
+
+
+def _axes(comparison: Comparison) -> Axes:
+    measures = {"counts": ("condition",), "phi": ("percentile",), "efficiency": ("percentile",)}
+    entries = {
+        str(number): Axes(measures | ({} if entry.design is None else {"design": (gene_axis(entry.design),)}))
+        for number, entry in enumerate(comparison.entries)
+    }
+    surfaces = {"denominators": surface_axes(comparison.denominators)} if comparison.denominators else {}
+    return Axes(groups={"entries": Axes(groups=entries)} | surfaces)
 
 
 def load_comparison(path: str | os.PathLike[str]) -> Comparison:

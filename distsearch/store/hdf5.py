@@ -18,6 +18,7 @@ from typing import Any, Literal
 from distsearch.errors import InputError
 from distsearch.store import hdf5_image
 from distsearch.store.atomic import write_bytes
+from distsearch.store.axes import Axes
 from distsearch.store.hdf5_image import FORMAT_VERSION, USER_BLOCK
 from distsearch.store.versions import least_version
 
@@ -40,19 +41,21 @@ class MissingFile(InputError):
     """There is no such file."""
 
 
-def write_tree(path: Path, kind: str, tree: Mapping[str, Any], like: Path | None = None) -> None:
+def write_tree(
+    path: Path, kind: str, tree: Mapping[str, Any], like: Path | None = None, axes: Axes | None = None
+) -> None:
     """Store mappings as groups, arrays and lists as datasets, scalars and strings as attributes.
 
     None is left out. Keys hold no "/". The file is built in memory: h5py does not survive a full disk.
     """
-    write_bytes(path, sealed_image(kind, tree), like)
+    write_bytes(path, sealed_image(kind, tree, axes), like)
 
 
-def sealed_image(kind: str, tree: Mapping[str, Any]) -> bytes:
+def sealed_image(kind: str, tree: Mapping[str, Any], axes: Axes | None = None) -> bytes:
     """The bytes that `write_tree` writes."""
     version = least_version(tree)
     label = json.dumps([f"distsearch {kind}", version]).encode() + b"\n"
-    body = label.ljust(USER_BLOCK - len(_seal(b"")), b"\0") + hdf5_image.encode(kind, tree, version)[USER_BLOCK:]
+    body = label.ljust(USER_BLOCK - len(_seal(b"")), b"\0") + hdf5_image.encode(kind, tree, version, axes)[USER_BLOCK:]
     return _seal(body) + body
 
 

@@ -14,12 +14,14 @@ from typing import Any
 import h5py
 import numpy as np
 
+from distsearch.store.axes import LABELS_ONLY, Axes, label_axes
+
 FORMAT_VERSION = 5  # the newest that is read
 USER_BLOCK = 512
 _RESERVED = ("format", "format_version", "checksums")
 
 
-def encode(kind: str, tree: Mapping[str, Any], version: int = 1) -> bytes:
+def encode(kind: str, tree: Mapping[str, Any], version: int = 1, axes: Axes | None = None) -> bytes:
     """An HDF5 file with an empty user block. The attribute `checksums` lists every entry written."""
     if reserved := [key for key in _RESERVED if key in tree]:
         raise ValueError(f"the keys {reserved} are reserved")
@@ -28,6 +30,8 @@ def encode(kind: str, tree: Mapping[str, Any], version: int = 1) -> bytes:
         file.attrs["format"] = f"distsearch {kind}"
         file.attrs["format_version"] = version
         file.attrs["checksums"] = json.dumps(dict(_write_group(file, tree, "")))
+        if axes:
+            label_axes(file, axes)
     return buffer.getvalue()
 
 
@@ -116,7 +120,8 @@ def _read_listed(file: h5py.File, check: bool) -> dict[str, Any]:
 def _read_all(group: h5py.Group) -> dict[str, Any]:
     tree = {key: _from_attribute(value) for key, value in group.attrs.items()}
     for key, item in group.items():
-        tree[key] = _read_all(item) if isinstance(item, h5py.Group) else _from_dataset(item)
+        if LABELS_ONLY not in item.attrs:
+            tree[key] = _read_all(item) if isinstance(item, h5py.Group) else _from_dataset(item)
     return tree
 
 

@@ -2,6 +2,7 @@
 
 import json
 import os
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -10,6 +11,7 @@ from urllib.parse import quote, unquote_to_bytes
 import numpy as np
 
 from distsearch.fmri.model.parameters import Grid
+from distsearch.store.axes import Axes, ceiling_axes, gene_axis, parameter_labels
 from distsearch.store.hdf5 import read_tree, write_tree
 from distsearch.summary.upgrade import upgraded
 from distsearch.summary.whole import Summary
@@ -18,6 +20,16 @@ RESULT = "result.h5"
 _KIND = "result"
 _TEXTS = ("job", "summary", "versions")
 _SURFACES = ("phi", "efficiency", "denominators", "optima")
+_CERTIFICATE_AXES = {
+    "points": ("point", "parameter"),
+    **dict.fromkeys(("weights", "references", "averaged"), ("point",)),
+    "amplitude_multipliers": ("point", "condition", "contrast"),
+    "shape_multipliers": ("point", "shape_parameter", "contrast"),
+    "drift_series": ("point", "run", "scan", "contrast"),
+    **dict.fromkeys(("counts", "count_multipliers", "shortest_gaps"), ("condition",)),
+    "tail_scores": ("tail_part", "label"),
+    "tail_weights": ("tail_part", "lag"),
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,7 +112,40 @@ def save_result(path: Path, result: Result) -> None:
     tree |= {name: json.dumps(tree[name]) for name in _TEXTS}
     tree |= {name: vars(tree[name]) for name in _SURFACES if tree[name]}
     at_a_glance = {"design": result.design, "finished": result.finished, "seed": result.job["search"]["seed"]}
-    write_tree(path, _KIND, at_a_glance | tree)
+    write_tree(path, _KIND, at_a_glance | tree, axes=_axes(result))
+
+
+def surface_axes(surface: Surface, conditions: Sequence[str] = ()) -> Axes:
+    own = {name: (name,) for name in surface.dims}
+    return Axes(own | {"values": surface.dims, "theta": ("direction", "condition")}, {"condition": conditions})
+
+
+def _axes(result: Result) -> Axes:
+    conditions = result.summary.get("regressors") or list(result.summary.get("counts", ()))
+    gene, shape = gene_axis(result.design), parameter_labels(4, ())[1:]
+    groups = {name: surface_axes(surface, conditions) for name in _SURFACES if (surface := getattr(result, name))}
+    groups["certificate"] = Axes(
+        _CERTIFICATE_AXES,
+        {
+            "condition": conditions,
+            "label": ["rest", *conditions],
+            "parameter": parameter_labels(3 + len(conditions), conditions),
+            "shape_parameter": shape[:2],
+        },
+    )
+    if "multipliers" in result.ceilings:
+        groups["ceilings"] = ceiling_axes("entry", result.ceilings["multipliers"].shape[1], conditions)
+    if result.refinement:
+        names = {"shapes": ("shape", "shape_parameter"), "values": ("refined",), "designs": ("refined", gene)}
+        groups["refinement"] = Axes(names, {"shape_parameter": shape[: result.refinement["shapes"].shape[1]]})
+    own = {
+        "design": (gene,),
+        "designs": ("rank", gene),
+        "fitness": ("rank",),
+        "history": ("island", "generation"),
+        "optimal_designs": ("entry", gene),
+    }
+    return Axes(own, {"rank": range(1, len(result.designs) + 1)}, groups)
 
 
 def load_result(path: str | os.PathLike[str]) -> Result:

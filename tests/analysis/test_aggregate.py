@@ -9,8 +9,8 @@ from scipy.stats import sem
 
 import distsearch
 from analysis.aggregate import SeedResult, aggregate, find_runs, main
-from analysis.output import csv_text
 from distsearch.errors import InputError
+from distsearch.store.csv_table import csv_text
 
 JOB = small_job(
     objective={"criterion": "maximin-efficient"},
@@ -85,5 +85,5 @@ def test_a_folder_without_results_ends_with_one_message(tmp_path, capsys):
 def test_runs_of_an_earlier_release_pool_with_new_ones_and_trial_runs_are_read(tmp_path):
     stored = Path(__file__).parents[1] / "stored"
     distsearch.run(stored / "v1/job.toml", tmp_path, seed=2)
-    rows, _ = aggregate(find_runs([stored / "v1", tmp_path, stored / "v2"]))
+    rows, _ = aggregate(find_runs([stored / "v1", tmp_path, stored / "v2"], []))
     assert [row["seeds"] for row in rows if row["measure"] == "min_phi"] == [2, 1]

@@ -97,6 +97,7 @@ def test_a_search_with_nothing_feasible_runs_out_of_patience_and_says_so(tmp_pat
     assert (progress.finished, progress.is_feasible, progress.generation) == (True, False, 5)
     with h5py.File(tmp_path / "result.h5") as file:
         assert json.loads(file.attrs["summary"])["value"] is None
+    assert "best" not in status(tmp_path)
 
 
 def test_an_infeasible_genome_is_no_parent_while_a_feasible_one_lives():

@@ -11,7 +11,6 @@ from trials.tasks import JOBS
 
 import distsearch
 from distsearch import InputError
-from distsearch.cli.main import main
 from distsearch.fmri.bound import Prover
 from distsearch.fmri.designs.slots.scorer import SlotScorer
 from distsearch.job.study.study import study_of
@@ -35,18 +34,6 @@ def proving(**sections):
 def proven(tmp_path_factory):
     distsearch.run(proving(), folder := tmp_path_factory.mktemp("proven"))
     return folder
-
-
-@pytest.fixture
-def command(monkeypatch, capsys):
-    def call(*words):
-        monkeypatch.setattr("signal.signal", lambda *arguments: None)
-        monkeypatch.setattr("sys.argv", ["distsearch", *map(str, words)])
-        with pytest.raises(SystemExit) as ending:
-            main()
-        return ending.value.code, capsys.readouterr().out
-
-    return call
 
 
 @pytest.mark.parametrize(
