@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from distsearch.runner.search import run_search
     from distsearch.store.comparison import load_comparison
     from distsearch.store.result import Result, Surface, load_result
+    from distsearch.workflow.collect import collect
     from distsearch.workflow.compare import compare
     from distsearch.workflow.evaluate import evaluate
     from distsearch.workflow.export import export
@@ -37,6 +38,7 @@ _HOMES = {
     "StorageError": "errors",
     "Surface": "store.result",
     "Update": "runner.control",
+    "collect": "workflow.collect",
     "compare": "workflow.compare",
     "evaluate": "workflow.evaluate",
     "export": "workflow.export",
@@ -53,8 +55,8 @@ _HOMES = {
 }
 __all__ = [
     "HrfFamily", "InputError", "Job", "Observer", "Result", "StorageError", "Surface", "Update",
-    "compare", "evaluate", "export", "fit_noise", "load_comparison", "load_job", "load_result", "plan",
-    "register_hrf", "run", "run_search", "score", "write_report",
+    "collect", "compare", "evaluate", "export", "fit_noise", "load_comparison", "load_job", "load_result",
+    "plan", "register_hrf", "run", "run_search", "score", "write_report",
 ]  # fmt: skip
 
 
