@@ -21,7 +21,7 @@ from distsearch.job.schema.trials import SourceSection, TrialJob
 from distsearch.job.study.source import source_genes, trials_checksum
 from distsearch.job.study.trials import task_of
 from distsearch.timing import Discovered
-from distsearch.timing.read.steps.analysis import high_pass_of, model_of
+from distsearch.timing.read.steps.analysis import high_pass_of, model_keys_of
 from distsearch.timing.read.steps.structure import SHORT_STREAK, structure_of
 from distsearch.wording import counted, quoted, some, span
 
@@ -51,7 +51,7 @@ def draft_of(design: Discovered, choices: Choices, notes: list[str]) -> Draft:
     trials = timed_trials(whole_trials(structure, behaviour, choices, remarks), choices, remarks)
     runs = blocks_of(trials, spans, choices.blocks)
     fields = job_fields(design, runs)
-    fields["analysis"]["model"] = model_of(design.analyses, remarks) or "spm"
+    fields["analysis"] = model_keys_of(design.analyses, remarks) or {"model": "spm"}
     if high_pass := high_pass_of(design.analyses, remarks):
         fields["noise"]["high_pass"] = high_pass
     task = _task(fields)

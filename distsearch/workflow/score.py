@@ -23,7 +23,7 @@ from distsearch.store.versions import job_version
 from distsearch.summary.glm import AssumedNoise
 from distsearch.summary.whole import Order, Scanning, Summary
 from distsearch.timing import Discovered, Reading, discover_design
-from distsearch.timing.read.steps.analysis import high_pass_of, model_of
+from distsearch.timing.read.steps.analysis import high_pass_of, model_keys_of
 from distsearch.timing.read.steps.options import plain
 from distsearch.timing.read.steps.sources import Frame, frames_among
 from distsearch.wording import quoted
@@ -101,15 +101,14 @@ def score(
         raise InputError("--rho: is for AR(1) noise, and --slow-share and --slow-seconds replace it; give one kind")
     rhos = list(rho) if isinstance(rho, Sequence) else rho
     design = discover_design(frames_among(files) or paths_of(files), tr, format, Reading.of(reading))
-    if model is None and not known_shape:
-        model = model_of(design.analyses, design.notes)
+    stated = model_keys_of(design.analyses, design.notes) if model is None and not known_shape else {}
     high_pass = high_pass_of(design.analyses, design.notes) if high_pass is None else plain(high_pass) or None
     noise_keys = _given(
         rho=rhos, slow_share=slow_share, slow_seconds=slow_seconds, drift_order=drift_order, high_pass=high_pass
     )
     hrf_keys = _given(saturation=saturation, recovery=recovery)
     analysis_keys = _given(model=model, window=None if window is None else list(plain(window)), step=step)
-    section = checked(AnalysisSection, {"model": "nonlinear"} | analysis_keys)
+    section = checked(AnalysisSection, {"model": "nonlinear"} | stated | analysis_keys)
     runs_apart = checked(AnalysisSection, {"model": "spm"} | _given(runs=runs)).runs != "together"
     analysis = _analysis(section, design)
     noise = checked(NoiseSection, noise_keys)

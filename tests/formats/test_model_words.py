@@ -6,8 +6,11 @@ import numpy as np
 import pandas as pd
 import pytest
 from nilearn.glm.first_level import make_first_level_design_matrix
+from scipy.io import savemat
 from scipy.stats import gamma
+from timing_files import cells
 
+import distsearch
 from distsearch.fmri.model.glm_scorer import GlmScorer
 from distsearch.job.read import load_study
 from distsearch.timing.write.export import export_schedules
@@ -103,3 +106,17 @@ def test_each_model_of_a_list_is_named_or_said_to_be_missing(tmp_path):
     notes = exported(tmp_path, "spm", model=["spm + derivative", "afni-block"])[0]
     assert "In SPM, choose the basis Canonical HRF, with Time derivatives." in notes
     assert "AFNI's BLOCK response. SPM has no such model" in notes
+
+
+def test_an_spm_model_of_a_finite_impulse_response_is_scored_as_one(tmp_path):
+    notes, _, run, scored = exported(tmp_path, "spm", model="fir", window=[0.0, 16.0])
+    length, order = map(int, re.search(r"Window length of (\d+) and an Order of (\d+)", notes).groups())
+    conditions = np.empty((1, 2), dtype=[(key, object) for key in ("name", "ons", "dur")])
+    for index, name in enumerate(("word", "film")):
+        conditions[0, index] = cells([name]), run.onsets[run.labels == index + 1], 0.0
+    basis = {"UNITS": "secs", "name": "Finite Impulse Response", "length": length, "order": order}
+    model = {"xY": {"RT": TR}, "nscan": run.scans, "xBF": basis, "Sess": {"U": conditions}}
+    savemat(tmp_path / "SPM.mat", {"SPM": model})
+    summary = distsearch.score(tmp_path / "SPM.mat", contrasts=["word - film"], rho=0.0, drift_order=0)
+    assert summary["min_phi"] == pytest.approx(1 / scored)
+    assert any(note.startswith("The model 'fir', with 8 steps in 16 s") for note in summary["notes"])

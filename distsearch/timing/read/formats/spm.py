@@ -95,7 +95,9 @@ def _model_runs(path: Path, model: Any, context: Context) -> list[Run]:
     basis = model["xBF"].flat[0]
     unit = "s" if "UNITS" in basis.dtype.names and _text(basis["UNITS"]) == "secs" else "scans"
     if "name" in basis.dtype.names:
-        context.analyses.append(StatedAnalysis(str(path), _MODELS.get(_text(basis["name"])), _high_pass(model)))
+        lags = _fir_lags(basis)
+        name = "fir" if lags else _MODELS.get(_text(basis["name"]))
+        context.analyses.append(StatedAnalysis(str(path), name, _high_pass(model), lags=lags))
     sessions = []
     for number, session in enumerate(model["Sess"].ravel(), 1):
         conditions = []
@@ -117,6 +119,14 @@ def _model_runs(path: Path, model: Any, context: Context) -> list[Run]:
         runs = cut_at(starts, sessions[0].events, early=1e-6)
         sessions = [Run(events).moved(start) for events, start in zip(runs, starts, strict=True)]
     return [replace(run, scans=int(count), scans_from=path.name) for run, count in zip(sessions, scans, strict=True)]
+
+
+def _fir_lags(basis: Any) -> tuple[float, int] | None:
+    """The window's length and the order, if the basis is a finite impulse response."""
+    if _text(basis["name"]) != "Finite Impulse Response" or not {"length", "order"} <= set(basis.dtype.names):
+        return None
+    seconds, order = (float(_numbers(basis[key]).sum()) for key in ("length", "order"))
+    return (seconds, round(order)) if 0 < seconds < np.inf and 1 <= order < np.inf else None
 
 
 def _high_pass(model: Any) -> float | None:

@@ -1,7 +1,7 @@
 """The analysis that a design.fsf or an SPM.mat holds beside its events."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from distsearch.errors import InputError
 
@@ -11,20 +11,29 @@ class StatedAnalysis(NamedTuple):
     model: str | None  # as --model names it; None where that offers no such response
     high_pass: float | None  # the period of the cosine filter that is like the file's own
     remark: str = ""  # on how that period follows from the file's
+    lags: tuple[float, int] | None = None  # of a finite impulse response: its seconds, and its number of steps
 
 
-def model_of(stated: Sequence[StatedAnalysis], notes: list[str]) -> str | None:
-    """The files' model, for when no option gives one."""
-    if other := next((each for each in stated if each.model != stated[0].model), None):
+def model_keys_of(stated: Sequence[StatedAnalysis], notes: list[str]) -> dict[str, Any]:
+    """The files' model as keys of [analysis], for when no option gives one. It is empty if they have none."""
+    if other := next((each for each in stated if (each.model, each.lags) != (stated[0].model, stated[0].lags)), None):
         raise InputError(f"{stated[0].source} and {other.source} fit different responses. Choose one with --model.")
-    if stated and stated[0].model:
+    keys: dict[str, Any] = {"model": stated[0].model} if stated and stated[0].model else {}
+    if keys and stated[0].lags:
+        seconds, steps = stated[0].lags
+        keys |= {"window": [0.0, seconds], "step": seconds / steps}
+        notes.append(
+            f"The model 'fir', with {steps} steps in {seconds:g} s, is that of {stated[0].source}. It ignores "
+            "durations, so the figures hold for SPM's own only if those are 0."
+        )
+    elif keys:
         notes.append(f"The model {stated[0].model!r} is that of {stated[0].source}.")
     elif stated:
         notes.append(
             f"{stated[0].source} fits several responses, a basis set or a curve of its own. That is not read, so the "
             "default model is used. Name the nearest with --model."
         )
-    return stated[0].model if stated else None
+    return keys
 
 
 def high_pass_of(stated: Sequence[StatedAnalysis], notes: list[str]) -> float | None:
@@ -32,6 +41,6 @@ def high_pass_of(stated: Sequence[StatedAnalysis], notes: list[str]) -> float | 
     if other := next((each for each in stated if each.high_pass != stated[0].high_pass), None):
         raise InputError(f"{stated[0].source} and {other.source} have different filters. Choose one with --high-pass.")
     if stated and stated[0].high_pass:
-        source, _, seconds, remark = stated[0]
+        source, _, seconds, remark, _ = stated[0]
         notes.append(f"The high-pass filter of {seconds:g} s is that of {source}{remark}.")
     return stated[0].high_pass if stated else None
