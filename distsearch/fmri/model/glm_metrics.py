@@ -19,7 +19,6 @@ from distsearch.fmri.model.stimuli import Saturation
 from distsearch.fmri.model.time_course import TimeCourse
 from distsearch.fmri.model.worst_case import least
 from distsearch.summary.glm import AssumedNoise, AssumedResponses, Capture, GlmContrast, GlmResult
-from distsearch.summary.part import Json
 from distsearch.summary.precision import Point
 from distsearch.wording import some
 
@@ -169,7 +168,3 @@ def common_response(model: Model, runs: Sequence[Events]) -> np.ndarray:
         amplitudes[run.labels[run.weights != 1] - 1] = 0
     rows = model.contrast_matrix
     return amplitudes - (rows @ amplitudes)[:, None] * unit_effects(rows)
-
-
-def glm_metrics(setting: GlmSetting, runs: Sequence[Events]) -> Json:
-    return glm_result(setting, runs).to_json()

@@ -14,7 +14,7 @@ from distsearch.fmri.bound.limits import is_short
 from distsearch.fmri.bound.scope import UNCONSTRAINED
 from distsearch.fmri.criteria import Aim, Criterion, Findings
 from distsearch.fmri.designs.slots.space import SlotSpace
-from distsearch.fmri.model.glm_metrics import glm_metrics
+from distsearch.fmri.model.glm_metrics import glm_result
 from distsearch.fmri.model.parameters import Grid, unit
 from distsearch.fmri.model.scorer import EventScorer
 from distsearch.fmri.refinement import Refinement
@@ -152,7 +152,7 @@ def verify(path: str | os.PathLike[str]) -> dict[str, Check]:
     if summary.order.predictability is not None and again is not None:
         checks["predictability"] = Check(summary.order.predictability, again)
     if (glm := summary.glm) and glm.least_gain is not None and study.glm:
-        checks["glm.min_phi"] = Check(glm.min_phi, glm_metrics(study.glm, runs)["min_phi"])
+        checks["glm.min_phi"] = Check(glm.min_phi, glm_result(study.glm, runs).min_phi)
         checks["glm.least_gain"] = GainCheck(glm.least_gain, least_gain(study, runs) or 0.0)
     aim = Aim(table.grid, table.values.reshape(table.grid.shape)) if table else None
     if aim and summary.efficiency:
