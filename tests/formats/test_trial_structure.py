@@ -11,7 +11,7 @@ from distsearch.timing import Reading, discover_design
 from distsearch.timing.read.steps.predictability import predictability_metrics
 
 ITI = [3, 4, 6, 8]
-WHOLE = [("cue", 1, [1, 3]), ("hold", 2, [1, 3]), ("probe", 1.5, [1, 3])]
+WHOLE = [("cue", 1, ITI), ("hold", 2, ITI), ("probe", 1.5, ITI)]
 TIGHT = [(name, seconds, [0]) for name, seconds, _ in WHOLE]
 # A trial is a list of events, each with its duration and the pauses that may follow it within the trial.
 TASKS = {
@@ -64,6 +64,11 @@ def test_both_commands_find_the_trials(read, task):
             [[("threat", 4, ITI), ("shock", 1, ITI)]] * 16 + [[("threat", 4, ITI)]] * 16 + [[("safe", 4, ITI)]] * 32,
             "'shock' only ever follows 'threat'",
             {"trial_start": ["threat", "safe"]},
+        ),
+        (
+            [WHOLE] * 30 + [WHOLE[:2]] * 20 + [WHOLE[:1]] * 12,
+            "'probe' only ever follows 'hold'",
+            {"trial_start": "cue"},
         ),
         ([[("x", 7, ITI), ("x", 3, ITI)]] * 12, "last 7 and 3 s in turn", {"condition_column": "duration"}),
     ],

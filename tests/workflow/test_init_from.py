@@ -153,7 +153,9 @@ def test_a_job_that_leaves_nothing_free_gives_the_labs_own_design(tmp_path):
 @pytest.mark.parametrize("is_planned", [True, False])
 def test_no_gain_is_claimed_over_a_design_whose_repeats_are_lost(tmp_path, is_planned):
     rng = np.random.default_rng(0)
-    pictures = np.repeat(rng.permutation(20), 2) if is_planned else rng.permutation(np.arange(40) // 2)
+    pictures = (
+        np.tile(rng.permutation(20).reshape(-1, 2), 2).ravel() if is_planned else rng.permutation(np.arange(40) // 2)
+    )
     rows = "".join(f"{4 * at}\t1\t{'ab'[picture % 2]}\t{picture}.png\n" for at, picture in enumerate(pictures))
     (file := tmp_path / "a.tsv").write_text("onset\tduration\ttrial_type\tstim_file\n" + rows)
     text, notes = job_from_files([file], 2)

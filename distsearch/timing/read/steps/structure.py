@@ -172,7 +172,7 @@ def _openers(runs: list[list[Event]], streaks: dict[str, int], notes: list[str])
             notes.append(f"{seen}, and last alike. If they make up one trial, name its first with --trial-start.")
             return set(names)
         notes.append(f"{seen}, and are taken as one kind of trial. If they are separate, give --trial-start '*'.")
-    _check_successions([[trial[0] for trial in run] for run in trials])
+    _check_successions(trials)
     _check_lengths_in_turn(runs)
     return openers
 
@@ -232,19 +232,22 @@ def _last_alike(events: list[Event], names: Iterable[str]) -> bool:
     return bool(np.ptp(usual) <= max(STEADY, 0.1 * max(usual)))
 
 
-def _check_successions(runs: list[list[Event]]) -> None:
-    """Of the trials' first events. One that only follows certain others, and is unlike them, may end their trials."""
-    events = [event for run in runs for event in run]
-    counts = Counter(event.condition for event in events)
+def _check_successions(runs: list[list[Trial]]) -> None:
+    """A trial that only follows certain events, and is unlike them, may be the rest of their trial."""
+    trials = [trial for run in runs for trial in run]
+    events = [event for trial in trials for event in trial]
+    names = {event.condition for event in events}
     before: dict[str, set[str]] = {}
     for one, other in (pair for run in runs for pair in pairwise(run)):
-        before.setdefault(other.condition, set()).add(one.condition)
+        before.setdefault(other[0].condition, set()).add(one[-1].condition)
     for name, leaders in before.items():
-        # Many designs bar a repeat, so only the other conditions count as what might have come before.
-        share = sum(counts[leader] for leader in leaders - {name}) / max(len(events) - counts[name], 1)
-        chance = math.comb(len(counts), len(leaders)) * share ** counts[name]
-        is_free = chance >= _CHANCE or name in leaders or any(run[0].condition == name for run in runs)
-        if not (is_free or _last_alike(events, [name, *leaders])):
+        # Many designs bar a repeat, so one that follows all other trials shows nothing.
+        others = {trial[-1].condition for trial in trials if trial[0].condition != name}
+        if name in leaders or others <= leaders or any(run[0][0].condition == name for run in runs):
+            continue
+        share = np.mean([trial[-1].condition in leaders for trial in trials])
+        chance = math.comb(len(names), len(leaders)) * share ** sum(trial[0].condition == name for trial in trials)
+        if chance < _CHANCE and not _last_alike(events, [name, *leaders]):
             raise UnclearTrials(
                 f"{quoted(name)} only ever follows {some(sorted(leaders))}, so it may be a part of that trial. Name "
                 "each event that opens a trial with --trial-start, or give --trial-start '*' if every row does."
