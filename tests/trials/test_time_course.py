@@ -14,6 +14,7 @@ from distsearch.fmri.designs.trials import annealing
 from distsearch.fmri.model.events import Events
 from distsearch.fmri.model.glm_scorer import GlmScorer
 from distsearch.fmri.model.scorer import EventScorer
+from distsearch.fmri.model.time_course import TimeCourse
 from distsearch.job.read import load_job, load_study
 from distsearch.job.study.study import designs_of
 from distsearch.store.versions import job_version, least_version
@@ -78,6 +79,11 @@ def test_a_design_that_cannot_estimate_a_lag_has_no_precision():
     scorer = GlmScorer(model, [Events.plain(onsets, 0 * onsets, labels, 110)], 0.0)
     assert scorer.phi(np.ones((1, 1))) == 0
     assert scorer.estimable.tolist() == [[True] * 8, [True, False] * 4]
+
+
+def test_the_determinant_of_hundreds_of_precise_lags_does_not_underflow():
+    phi = TimeCourse(False, 0.0, 20.0, 1.0).phi(np.eye(15), "D", 50 * np.eye(300)[None], np.zeros((1, 15)))
+    assert phi == pytest.approx([50])
 
 
 def test_a_list_of_models_is_each_of_them_in_turn():

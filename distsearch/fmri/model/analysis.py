@@ -77,7 +77,8 @@ class Analysis(ABC):
         with np.errstate(all="ignore"):
             scaled = covariances / scales[:, :, None] / scales[:, None]
             if optimality == "D":
-                phi = np.linalg.det(scaled) ** (-1 / scaled.shape[-1])
+                sign, log = np.linalg.slogdet(scaled)  # a time course's determinant would underflow
+                phi = np.where(sign > 0, np.exp(-log / scaled.shape[-1]), 0.0)
             else:
                 phi = 1 / np.trace(scaled, axis1=1, axis2=2)
         return np.where(captures.min(axis=1) > 0, np.nan_to_num(phi).clip(0), 0.0)
