@@ -29,7 +29,7 @@ def test_the_result_opens_whole_and_is_still_true(stored):
     result = distsearch.load_result(stored)
     assert result.summary == json.loads((stored / "summary.json").read_text())
     assert result.design.tolist() == np.loadtxt(stored / "design.txt").tolist()
-    assert all(value is not None for value in vars(result).values())
+    assert [name for name, value in vars(result).items() if value is None] == ["job_file"]  # a later addition
     pairs = verify(stored)
     assert list(pairs) == ["min_phi", "min_re", "upper_bound"]
     assert all(then == pytest.approx(now, rel=1e-8) for then, now in pairs.values())

@@ -119,7 +119,7 @@ class Baselines(ABC):
 
     def _typical(self, drawn: str) -> Contestant:
         definition = (
-            f"The typical random design is the median of {self.median_count} {drawn}. It is the median by worst-case "
+            f"The typical random design is the median of {self.median_count:,} {drawn}. It is the median by worst-case "
             "precision, and its other figures are that one draw's."
         )
         return Contestant("typical random", "typical", self.typical, definition=definition)

@@ -40,10 +40,6 @@ class ReportData(ABC):
         return [Label(at, name, colour_of(at)) for at, name in enumerate(self.study.model.experiment.conditions)]
 
     @abstractmethod
-    def overview(self) -> str:
-        """The design's size, in a sentence or two."""
-
-    @abstractmethod
     def timing(self) -> str:
         """Runs, trials and their times, as sentences of a methods paragraph."""
 

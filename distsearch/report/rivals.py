@@ -1,5 +1,7 @@
 """The page's table of a design against the usual ones. They are the designs that `compare` begins with."""
 
+from functools import partial
+
 import numpy as np
 
 from distsearch.evaluation.baselines import BEST_OF, Contestant, affordable, baselines_of, best_random
@@ -45,7 +47,7 @@ def against_the_usual(study: Study, result: Result, summary: Summary, rivals: li
     if not summary.has_one_analysis:
         scores = own_measures(study, result.denominators)
         for each in gain.measures:
-            measure = scores.get(each.measure, lambda design: worst_case(study, design))
+            measure = scores[each.measure] if each.code == "criterion" else partial(worst_case, study)
             values = [each.design, each.random, *map(measure, designs[2:])]
             columns[each.measure] = [_with_minutes(value, each.design, gain.minutes) for value in values]
         # The last measure is the worst-case precision.

@@ -11,15 +11,6 @@ class SlotReportData(ReportData):
     template = "slots.html.j2"
     designs: SlotSpace
 
-    def overview(self) -> str:
-        experiment = self.designs.model.experiment
-        text = (
-            f"The design has {counted(int(np.count_nonzero(self.design)), 'trial')} in a run of "
-            f"{experiment.seconds:g} s, on {counted(experiment.slots, 'slot')} {experiment.isi:g} s apart, "
-            f"with a TR of {experiment.tr:g} s."
-        )
-        return f"{text} The {experiment.runs} runs show the same sequence." if experiment.runs > 1 else text
-
     def timing(self) -> str:
         experiment = self.designs.model.experiment
         trials = [

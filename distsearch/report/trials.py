@@ -35,9 +35,6 @@ class TrialReportData(ReportData):
     def labels(self) -> list[Label]:
         return self._labels.regressors()
 
-    def overview(self) -> str:
-        return f"The design has {task_words.runs(self.designs.task)}, with a TR of {self.designs.task.tr:g} s."
-
     def timing(self) -> str:
         return task_words.timing(self.designs.task, self._factors)
 

@@ -17,6 +17,17 @@ OF_THE_TESTS = () if RELEASED["predictability tests"] == REVISION else ("predict
 SAME_CPU = RELEASED["cpu"] == get_host_cpu_name()
 
 
+@pytest.fixture(autouse=True)
+def without_pictures(monkeypatch):
+    """They take a third of the time, and are no part of an answer."""
+    for name in (
+        "workflow.compare.comparison_figure",
+        "workflow.compare.save_into",
+        "report.plan_page.write_plan_page",
+    ):
+        monkeypatch.setattr(f"distsearch.{name}", lambda *arguments: None)
+
+
 def differences(old, new, path, by_value):
     """Where `new` lacks a key of `old`, and with `by_value` where it has another value."""
     if isinstance(old, dict) and isinstance(new, dict):

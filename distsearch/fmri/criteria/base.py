@@ -94,9 +94,7 @@ class Criterion(ABC):
     reducible: ClassVar[bool] = False  # whether the paper's two strategies apply
     is_worst_case: ClassVar[bool] = False  # whether one shape with a Phi of 0 ruins it
 
-    title: ClassVar[str]  # before "design"
     measure: ClassVar[str | None] = None  # a heading for its value, unless the summary shows that anyway
-    aims_at: ClassVar[str] = ""  # the same within a sentence
     bounded: ClassVar[str] = ""  # what the bound is on; empty if it has none
     is_min_phi: ClassVar[bool] = False  # whether its value is the worst-case precision
     is_least_gain: ClassVar[bool] = False  # whether its value is the GLM's least gain over random designs

@@ -10,10 +10,8 @@ from distsearch.wording import listing
 
 class Bayesian(Criterion):
     name = "bayesian"
-    title = "Bayesian"
     keys = ("prior",)
     measure = "Expected precision under the prior"
-    aims_at = "the expected precision under the prior"
 
     def __init__(self, frame: Frame, given: Mapping[str, Any]) -> None:
         super().__init__(frame, given)

@@ -10,7 +10,6 @@ from distsearch.summary.whole import Summary
 
 class MaximinEfficient(Criterion):
     name = "maximin-efficient"
-    title = "Maximin-efficient"
     bounded = "min-RE against this table of optima"
     needs_table = reducible = is_worst_case = True
 

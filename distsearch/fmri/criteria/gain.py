@@ -14,9 +14,7 @@ class MaximinGain(Criterion):
     """Maximin efficiency, with the median Phi of random designs in place of each shape's optimum."""
 
     name = "maximin-gain"
-    title = "Maximin-gain"
     measure = "Least gain over a random design"
-    aims_at = "the least gain over a random design"
     is_worst_case = is_least_gain = True
 
     def __init__(self, frame: Frame, given: Mapping[str, Any]) -> None:

@@ -35,10 +35,8 @@ class Linear(Criterion):
     """Slots have all four terms and an annealer of their own. Other spaces have detection, which is Phi at a point."""
 
     name = "linear"
-    title = "Linear-model"
     keys = ("weights", "proportions", "lag_step")
     measure = "Linear-model criterion"
-    aims_at = "the weighted criterion of the linear model"
 
     def __init__(self, frame: Frame, given: Mapping[str, Any]) -> None:
         super().__init__(frame, given)

@@ -15,10 +15,8 @@ class Local(Criterion):
     """By default at the earliest shape, with equal amplitudes and a middling undershoot."""
 
     name = "local"
-    title = "Locally optimal"
     keys = ("theta", "p")
     measure = "Precision at the chosen shape and amplitudes"
-    aims_at = "the precision at one chosen shape and set of amplitudes"
     bounded = "precision at the chosen point"
 
     def __init__(self, frame: Frame, given: Mapping[str, Any]) -> None:

@@ -10,7 +10,6 @@ from distsearch.summary.whole import Summary
 
 class Maximin(Criterion):
     name = "maximin"
-    title = "Maximin"
     bounded = "worst-case precision"
     reducible = is_worst_case = is_min_phi = True
 
