@@ -1,85 +1,29 @@
 """Column generation: mix the designs so far, and let the dynamic program find the one that is missing."""
 
-import zlib
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
-from distsearch.fmri.bound.certificate import Certificate, as_quadratic, bar_close_pairs, proven_by
 from distsearch.fmri.bound.limits import QUICK_STEPS, steps, whole_band, why_no_bound, widest_band
 from distsearch.fmri.bound.mixture import MasterProblem
 from distsearch.fmri.bound.pool import MOST_DESIGNS, DesignPool, thinned
+from distsearch.fmri.bound.pricing import Blend, Bound, Pricing, price
 from distsearch.fmri.bound.scope import Scope
-from distsearch.fmri.bound.tail import fit_tail
 from distsearch.fmri.designs.slots.design_class import DesignClass
 from distsearch.fmri.designs.slots.experiment import SlotModel
 from distsearch.fmri.designs.slots.scorer import SlotScorer
-from distsearch.fmri.kernels.slots.quadratic import Quadratic
-from distsearch.fmri.kernels.slots.quadratic_anneal import anneal_quadratic
 from distsearch.fmri.model.parameters import Grid, unit
 
 TOLERANCE = 1e-4  # stop once no multipliers could lower the bound by more than this share
-SHARE_OF_NARROW_GAP = 0.05
+SHARE_OF_NARROW_GAP = 0.05  # with a narrow band, the share of the gap that better multipliers are taken to remove
 MOST_PASSES, PATIENCE = 160, 16
 MOST_WORK = 12e9  # in steps of the dynamic program
 TAIL_WORK = 15_000_000  # for one linear program
-HOT, COLD, SWEEPS = 0.5, 0.02, 400
 STARTS, TRIES, SEEDS = 6, 200, 4
 NEW_POINTS, MOST_POINTS = 8, 64
 NEARBY = np.array([0.25, 0.8, 0.5])  # points this close in rho, p1 and p6 tell much the same
-
-
-@dataclass(frozen=True, eq=False)
-class Bound:
-    """No design's least Phi / reference over the grid is above `value`."""
-
-    value: float
-    certificate: Certificate
-    designs: np.ndarray  # (n, slots) int8: seeds for a search; one alone may well be singular
-
-
-class Blend(NamedTuple):
-    """Designs and their shares in a mixture."""
-
-    designs: np.ndarray
-    shares: np.ndarray
-
-
-# Begins `price` for a certificate and a blend, perhaps elsewhere, and returns a function that gives its result.
-Pricing = Callable[[Certificate, Blend | None], Callable[[], Bound]]
-
-
-def price(model: SlotModel, certificate: Certificate, blend: Blend | None) -> Bound:
-    """The pricing problem: the bound that a certificate proves, with the design that comes nearest to it.
-
-    Given a blend, the certificate first gains the tail that suits its band and those designs.
-    """
-    form, constant = as_quadratic(model, certificate)
-    if not (blend and certificate.band):
-        value, design = proven_by(certificate, form, constant)
-        return Bound(value, certificate, design[None])
-    annealed = _annealed(form, certificate.shortest_gaps, blend)
-    scores, weights = fit_tail(form, certificate.band, certificate.is_averaged, *blend)
-    certificate = replace(certificate, tail_scores=scores, tail_weights=weights)
-    value, design = proven_by(certificate, form, constant)
-    return Bound(value, certificate, np.array([design, annealed]))
-
-
-def _annealed(form: Quadratic, shortest_gaps: np.ndarray | None, blend: Blend) -> np.ndarray:
-    """A design with a high value of the whole quadratic, of which the dynamic program sees only a part."""
-    rng = np.random.default_rng(zlib.crc32(form.single.tobytes()))
-    slots, labels = form.single.shape
-    coupling = np.sqrt((form.pair[form.row[slots // 2], 1:] ** 2).max(axis=(1, 2)).sum())
-    temperatures = coupling * np.geomspace(HOT, COLD, SWEEPS)[:, None]
-    form = form._replace(single=form.single.copy(), pair=form.pair.copy())
-    bar_close_pairs(form, shortest_gaps, 1e3 * np.abs(form.single).max())
-    design = blend.designs[blend.shares.argmax()].copy()
-    offers = rng.integers(0, labels, (SWEEPS, slots))
-    anneal_quadratic(form, offers, temperatures * rng.exponential(size=offers.shape), design)
-    return design
 
 
 def tighten(model: SlotModel, scope: Scope, pricing: Pricing | None = None) -> Iterator[Bound]:
@@ -117,7 +61,8 @@ def tighten(model: SlotModel, scope: Scope, pricing: Pricing | None = None) -> I
         yield replace(best, designs=state.seeds())
         if state.gap <= TOLERANCE:
             return
-        if best.value < value_then * (1 - max(TOLERANCE, is_narrow * min(state.gap, 0.01))):
+        least_gain = min(state.gap, 0.01) if is_narrow else TOLERANCE
+        if best.value < value_then * (1 - least_gain):
             last_gain, value_then = state.passes, best.value
         elif state.passes - last_gain >= PATIENCE and (is_narrow or state.gap < 10 * TOLERANCE):
             return

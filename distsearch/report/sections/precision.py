@@ -22,7 +22,8 @@ def own_analysis(summary: Summary) -> Section:
     is_told = summary.gain and summary.merit and CRITERIA[summary.merit.criterion].is_least_gain and min_phi
     blocks: list[Block] = [Text(sentence, Shown.USUALLY if is_told else Shown.ALWAYS) for sentence in sentences]
     if summary.bound_note:
-        blocks.append(Text(summary.bound_note))
+        is_of_slots = summary.order.runs is None  # only there does a reader expect a proof
+        blocks.append(Text(summary.bound_note, Shown.ALWAYS if is_of_slots else Shown.USUALLY))
     if not summary.has_one_analysis:
         blocks.insert(0, Text(f"For {analysis}, in {noise(summary.noise)}:", Shown.ALWAYS, "lead-in"))
         blocks += under_fit(summary.contrasts) if summary.contrasts else []

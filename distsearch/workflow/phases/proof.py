@@ -66,7 +66,7 @@ def _is_over_all_directions(criterion: Criterion) -> bool:
 def with_proof(study: Study, summary: Summary, bound: Bound | None, design: np.ndarray | None) -> Summary:
     slots = study.frame.slots
     if bound is None or summary.value is None or design is None or slots is None:
-        return replace(summary, bound_note=study.criterion.why_no_bound() or "No bound was computed.")
+        return replace(summary, bound_note=study.criterion.why_no_bound() or _why_none_was_found(study))
     value, points = summary.value, bound.certificate.points
     if _is_over_all_directions(study.criterion) and study.model.regressors > 2:
         # The grid may lack equal amplitudes. Where the proof uses them, the design must answer for them too.
@@ -74,6 +74,12 @@ def with_proof(study: Study, summary: Summary, bound: Bound | None, design: np.n
         value = min([value, *(scorer.phi(Grid.at(point)).item() for point in points if not np.ptp(point[3:]))])
     proof = Proof(upper_bound=bound.value, gap=1 - value / bound.value)
     return replace(summary, proof=proof, bound_note=_caveat(slots, bound.certificate))
+
+
+def _why_none_was_found(study: Study) -> str:
+    if not study.job.search.bound:
+        return "There is no bound, as search.bound is false."
+    return "There is no bound: the run was stopped before its proof, or no random design can estimate the model."
 
 
 def _caveat(slots: SlotSpace, certificate: Certificate) -> str | None:
