@@ -115,7 +115,6 @@ def completed(
 def refreshed(study: Study, result: Result, folder: Path, options: PowerOptions | None = None) -> Summary:
     """A stored summary with what an earlier release or a stop left out, and with the figures of the study's job."""
     summary = with_all_under_this_job(study, result.metrics, folder).noting("slip", slip_notes(study.job))
-    summary = replace(summary, format_version=setting_of(study).format_version)
     return completed(study, study.designs.events(result.design), summary, result.design, result.denominators, options)
 
 

@@ -18,11 +18,11 @@ def upgraded(stored: Mapping[str, Any], job: Mapping[str, Any]) -> Summary:
     """A stored summary, given the job that was stored with it. Figures that it lacks are None."""
     of_the_job = {"analysis": "nonlinear", "noise": job["noise"], "shape_known": not job["hrf"].get("estimate", True)}
     data = of_the_job | dict(stored)
-    if len(data.get("note_codes", ())) != len(data["notes"]) or not data["notes"]:
+    if "note_codes" not in data or len(data["note_codes"]) != len(data["notes"]):
         data["note_codes"] = [_note_code(text) for text in data["notes"]]
-    if (gain := data.pop("gain", None)) and "random_design_minutes" in gain:
+    if gain := data.get("gain"):
         measures = [{"code": _MEASURE_CODES.get(each["measure"], "criterion")} | each for each in gain["measures"]]
-        data["gain"] = gain | {"measures": measures}
+        data["gain"] = {"random_design_minutes": gain["minutes"]} | gain | {"measures": measures}
     return Summary.from_json(data)
 
 

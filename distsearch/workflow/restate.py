@@ -10,6 +10,7 @@ from distsearch.job.study.study import Study
 from distsearch.runner.control import Observer
 from distsearch.runner.folder import differences
 from distsearch.store.result import Result, load_result
+from distsearch.store.versions import job_version
 from distsearch.wording import listing
 from distsearch.workflow.phases.result_files import write_figures
 
@@ -24,6 +25,7 @@ def restate(study: Study, folder: Path, job_file: str | None, observer: Observer
     keys = listing(list(dict.fromkeys("[source]" if key.startswith("source") else key for key in edited)))
     observer.say(f"This run has already finished. Its figures now follow the edit of {keys}, with no new search.")
     summary = refreshed(study_of_summary(study, result.metrics), result, folder)
+    summary = replace(summary, format_version=max(summary.format_version, job_version(job)))
     result = replace(result, job=job, summary=summary.to_json(), job_file=job_file)
     write_figures(folder, result, observer)
     return result

@@ -19,7 +19,7 @@ def stored(name):
     ("name", "phrases"),
     [
         ("v1", ["min-RE): 0.9667", "Proven within 0.38%", "beat 1 local optima"]),
-        ("v2", ["For the nonlinear fit", "3.5918", "Predictability: -0.08"]),
+        ("v2", ["Gain: at least +67%", "For the nonlinear fit", "3.5918", "Predictability: -0.08"]),
         ("v4/glm", ["Gain: at least", "Gain over random", "People needed", "houses"]),
         ("v4/cohort", ["for each of 2 participants", "Gain over random"]),
     ],
