@@ -6,7 +6,7 @@ Every dump of a trial job now has that key, so a stored dump without it is of th
 from typing import Any
 
 from distsearch.job.schema.common import Job
-from distsearch.job.schema.trials import FIRST_EDITION, TrialJob
+from distsearch.job.schema.trials import DRAWN_LIMIT, FIRST_EDITION, TrialJob
 
 
 def with_edition(stored: dict[str, Any]) -> dict[str, Any]:
@@ -27,10 +27,20 @@ def is_first_edition(stored: dict[str, Any]) -> bool:
     return "trials" in stored and with_edition(stored)["constraints"]["edition"] == FIRST_EDITION
 
 
-def in_first_edition(job: Job) -> Job:
-    """The job as an earlier release would take it. Slot jobs have no editions."""
+def in_first_edition(job: Job, stored: dict[str, Any] | None = None) -> Job:
+    """The job as an earlier release would take it, given the dump that it `stored`. Slot jobs have no editions.
+
+    That release searched, with a default limit of 0. Only a cohort's further participants are drawn, under today's.
+    """
     if not isinstance(job, TrialJob):
         return job
-    rules = job.constraints.model_copy(update={"edition": FIRST_EDITION})
+    bits, limit, cohort = job.constraints.max_bits, job.constraints.max_predictability, job.cohort
+    grows = bool(cohort and stored and "cohort" in stored)
+    if limit == DRAWN_LIMIT and not (stored and stored["constraints"].get("max_predictability") == DRAWN_LIMIT):
+        limit = 0.0
+        cohort = cohort.model_copy(update={"newcomers_predictability": DRAWN_LIMIT}) if cohort and grows else cohort
+    if bits == "none" or (bits == "default" and not grows):
+        bits = None
+    rules = job.constraints.model_copy(update={"edition": FIRST_EDITION, "max_bits": bits, "max_predictability": limit})
     noise = job.noise.model_copy(update={"rho_is_stated": False}) if job.noise.rho_is_stated else job.noise
-    return job.model_copy(update={"constraints": rules, "noise": noise})
+    return job.model_copy(update={"constraints": rules, "noise": noise, "cohort": cohort})

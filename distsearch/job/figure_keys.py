@@ -43,4 +43,5 @@ def following(stored: Dump, file: Path) -> tuple[Dump, list[str]]:
 
 def _task_and_model(job: Dump) -> Dump:
     """Without what a command, a folder or an extension may have set otherwise than the file does."""
-    return job | {"search": None, "cohort": None, "constraints": job["constraints"] | {"edition": None}}
+    by_edition = dict.fromkeys(("edition", "max_bits", "max_predictability"))
+    return job | {"search": None, "cohort": None, "constraints": job["constraints"] | by_edition}

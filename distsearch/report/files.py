@@ -4,7 +4,8 @@ from distsearch.store.comparison import COMPARISON
 
 REPORT, COMPARISON_TABLE, FIGURES = "report.html", "comparison.txt", "figures"
 OF_COHORTS = ("participants", "leaks")
-_DRAWN = ("sequence", "pauses", "responses", "shape", "convergence", "rho", "comparison", *OF_COHORTS)
+OF_DRAWS = ("information", "transitions")
+_DRAWN = ("sequence", "pauses", "responses", "shape", "convergence", "rho", "comparison", *OF_DRAWS, *OF_COHORTS)
 DERIVED = (
     REPORT,
     COMPARISON,

@@ -3,8 +3,8 @@
 from distsearch.job.study.study import Study
 from distsearch.report import sentences
 from distsearch.report.data import ReportData
-from distsearch.report.sections import cohort
-from distsearch.summary.whole import Summary
+from distsearch.report.sections import cohort, information, shifts
+from distsearch.summary.whole import DRAW, Summary
 from distsearch.wording import counted, listing, number
 
 _SEARCHES = {"ga": "a genetic algorithm", "memetic": "a genetic algorithm with simulated annealing"}
@@ -21,7 +21,8 @@ def methods(data: ReportData, summary: Summary, version: str) -> str:
     kept = data.constraints()
     rules = f"The order was constrained to have {('; ' if len(kept) > 2 else ' and ').join(kept)}." if kept else ""
     parts = [data.timing(), rules, _search(study, summary, version), _model(study, summary), _aim(study, summary)]
-    parts += [_gain(summary), _outcome(study, summary), _predictability(summary), cohort.methods(summary)]
+    parts += [_gain(summary), _outcome(study, summary), information.methods(summary), _predictability(summary)]
+    parts += [cohort.methods(summary), shifts.methods(summary)]
     return " ".join(filter(None, parts))
 
 
@@ -35,6 +36,11 @@ def _search(study: Study, summary: Summary, version: str) -> str:
     assert search
     effort = f"{counted(search.islands, 'island')}, seed {search.seed}"
     stopped = "" if search.finished else " The search was stopped before it had finished."
+    if search.method == DRAW:
+        return (
+            f"The sequence was drawn at random with distsearch {version} (seed {search.seed}), by Markov chain Monte "
+            f"Carlo, from a distribution that favours precise designs.{stopped}"
+        )
     return (
         f"The sequence was optimised with distsearch {version}, by {_SEARCHES[search.method]}"
         f"{_STRATEGIES[search.strategy]} ({effort}).{stopped}"
@@ -64,6 +70,8 @@ def _aim(study: Study, summary: Summary) -> str:
     noun = "contrasts" if len(contrasts) > 1 else "contrast"
     target = f"the {noun} {listing(contrasts)}" if contrasts else "the amplitudes"
     aim = study.criterion.phrase(f"the {study.model.optimality}-optimality criterion for {target}")
+    if summary.search and summary.search.method == DRAW:
+        return f"A sequence's probability was proportional to a power of {aim}."
     if summary.has_one_analysis:
         return f"The search maximised {aim}, adapting the approach of Kao et al. (2013)."
     return f"The search maximised {aim}."
@@ -97,7 +105,7 @@ def _outcome(study: Study, summary: Summary) -> str:
             proven = sentences.rounded_down(efficiency.min_re_proven, 4)
             text += f" against the best designs found, and at least {proven} against upper bounds on the true optima"
     elif study.criterion.measure and not merit.linear and merit.value is not None:
-        text += f", and the value that was maximised was {number(merit.value)}"
+        text += f", and the criterion's value was {number(merit.value)}"
     if summary.proof:
         gap = sentences.rounded_up(100 * max(summary.proof.gap, 0), 2)
         text += f". An upper bound over all sequences on these slots puts the design within {gap}% of the optimum"

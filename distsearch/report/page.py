@@ -22,6 +22,7 @@ from distsearch.job.study.study import Study
 from distsearch.report import methods, plots
 from distsearch.report.cohort import cohort_page
 from distsearch.report.data import ReportData
+from distsearch.report.drawing import drawing_pictures
 from distsearch.report.files import FIGURES, REPORT
 from distsearch.report.html import embed, render
 from distsearch.report.rivals import against_the_usual, rivals_of
@@ -78,7 +79,7 @@ def write_page(folder: Path, power: PowerOptions) -> tuple[Path, Summary]:
         rivals = rivals_of(study, result.design)
         context = _facts(data, result, summary)
         context["sections"] = [*sections_of(summary), against_the_usual(study, result, summary, rivals)]
-        figures = _draw(data, result, summary, rivals)
+        figures = _draw(data, result, summary, rivals) | drawing_pictures(summary)
         if summary.cohort and summary.participants:
             own_context, own_figures = cohort_page(study, summary.cohort, summary.participants)
             context |= own_context
@@ -149,7 +150,7 @@ def _draw(data: ReportData, result: Result, summary: Summary, rivals: list[Conte
         "pauses": plots.pause_histograms(pools) if (pools := data.pauses()) else None,
         "responses": plots.predicted_responses(model, run, data.labels(), shapes),
         "shape": plots.over_shape(panels) if has_map else None,
-        "convergence": None if np.isnan(history).all() else plots.convergence(history, bound),
+        "convergence": None if np.isnan(history).all() or summary.information else plots.convergence(history, bound),
         "rho": _sensitivity(data, rivals, worst),
     }
 

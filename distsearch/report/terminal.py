@@ -7,7 +7,7 @@ from dataclasses import replace
 from distsearch.report.sections.blocks import Block, Rows, Shown, Table, Text
 from distsearch.report.sections.contents import sections_of
 from distsearch.report.sections.verdict import verdict, warnings
-from distsearch.summary.whole import Summary
+from distsearch.summary.whole import DRAW, Summary
 from distsearch.wording import counted, runs_of_names
 
 WIDTH = 120
@@ -97,7 +97,8 @@ def _opening(summary: Summary) -> str:
         names = runs_of_names([f"sub-{each.label}" for each in summary.participants])
         found, so_far = f"designs for {everyone}", f"Of {everyone}, these are done: {names}."
     else:
-        effort += f", {counted(search.generations, 'generation')} on {counted(search.islands, 'island')}"
+        islands = f"{counted(search.generations, 'generation')} on {counted(search.islands, 'island')}"
+        effort += f", drawn with seed {search.seed}" if search.method == DRAW else f", {islands}"
         found, so_far = f"a {summary.merit.criterion} design", "So far:"
     if search.finished:
         return f"Finished: {found} ({effort})."

@@ -1,6 +1,7 @@
 """A cohort's participants, and what their designs have in common. docs/cohort.md defines these figures."""
 
 from distsearch.summary.part import Part
+from distsearch.summary.shifts import Shift
 
 
 class ParticipantResult(Part):
@@ -12,6 +13,7 @@ class ParticipantResult(Part):
     within_limit: bool  # of predictability
     common_leaks: list[float]  # what each contrast shows, under saturation, of a response that all events share
     saturation: list[float] | None = None  # the hrf.saturation and hrf.recovery that those leaks are for
+    is_drawn: bool | None = None  # None for a design that was searched
     block_order: int | None = None  # which of the cohort's `balance.orders` they have, from 1
     run_order: int | None = None
 
@@ -68,3 +70,4 @@ class Cohort(Part):
     rotation: int | None  # the participants after whom the balance is exact
     balance: CohortBalance
     common_leaks: list[SharedLeak]
+    shifts: dict[str, Shift] | None = None  # by family

@@ -8,9 +8,13 @@ from distsearch.summary.cohort import Cohort, ParticipantResult
 from distsearch.summary.contrasts import ContrastResult, Power
 from distsearch.summary.gain import Gain, SourceGain
 from distsearch.summary.glm import AssumedNoise, GlmResult
+from distsearch.summary.information import Information
 from distsearch.summary.part import Json, Part, flat
 from distsearch.summary.precision import Efficiency, Merit, Proof, WorstCase
 from distsearch.summary.provenance import Provenance
+from distsearch.summary.shifts import Shift, Transitions
+
+DRAW = "draw"  # the `method` of designs that were drawn
 
 
 class Note(NamedTuple):
@@ -62,7 +66,7 @@ class SearchRecord(Part):
     ranks: int
     generations: int
     seconds: float
-    designs: list[ListedDesign]  # those that were asked for, the best first
+    designs: list[ListedDesign]  # those that were asked for: the best first, or in the order of their draws
     least_difference: float | None = None  # the least share of trials in which two of them differ
 
 
@@ -89,6 +93,9 @@ class Summary(Part):
     gain: Gain | None = None
     glm: GlmResult | None = None  # for trials and timing files, whatever the analysis is
     source: SourceGain | None = None
+    information: Information | None = None  # of designs that were drawn
+    shifts: dict[str, Shift] | None = None  # by family; a cohort has its own
+    transitions: Transitions | None = None  # of this design, or of the whole cohort
     cohort: Cohort | None = None
     participants: list[ParticipantResult] | None = None  # those who are done
     provenance: Provenance | None = None  # earlier releases recorded none

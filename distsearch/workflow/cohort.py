@@ -1,4 +1,4 @@
-"""A cohort's run: one search for each participant, scattered over the ranks, and the summary of them all."""
+"""A cohort's run: one draw or search for each participant, scattered over the ranks, and the summary of them all."""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -11,12 +11,16 @@ import numpy as np
 
 from distsearch.errors import InputError
 from distsearch.evaluation.cohort import cohort_of, participant_result, under_this_job
+from distsearch.evaluation.cohort_shifts import with_shifts
+from distsearch.evaluation.information import information_notes
 from distsearch.fmri.anneal.objective import Objective
 from distsearch.fmri.criteria import Findings
 from distsearch.fmri.designs.trials.cohort import Balance, Counterbalance
 from distsearch.fmri.designs.trials.problem import TrialProblem
 from distsearch.fmri.designs.trials.space import TrialSpace
+from distsearch.job.earlier import is_first_edition
 from distsearch.job.read import stored_study
+from distsearch.job.study.budget import is_drawn
 from distsearch.job.study.cohort_orders import order_notes
 from distsearch.job.study.participants import participant_study
 from distsearch.job.study.study import Study
@@ -36,7 +40,9 @@ from distsearch.store.cohort import (
 from distsearch.store.result import RESULT, Result, Surface, load_result
 from distsearch.summary.cohort import CohortBalance, ParticipantResult
 from distsearch.wording import counted
+from distsearch.workflow.cohort_draws import CohortDraws
 from distsearch.workflow.participants import Roster, participant_name, participant_names
+from distsearch.workflow.phases.drawing import unused_keys
 from distsearch.workflow.phases.proof import Check, GainCheck
 from distsearch.workflow.phases.sequence import Phases
 from distsearch.workflow.phases.state import RunState, resumed
@@ -78,10 +84,14 @@ class CohortRun:
         self._study = study = phases.study
         self._space = phases.study.designs
         self._counterbalance: Counterbalance | None = None
+        self._draws: CohortDraws | None = None
+        self._designs: dict[int, np.ndarray] = {}  # as genes
+        self._drawn_values: list[float] = []
         self._objective: tuple[Study, Objective] | None = None  # the last that was needed
         self._entries: dict[int, ParticipantResult] = {}
         self._balance = Balance(self._space.task)
         self._roster = Roster(folder, study, study.job.search.seed)
+        self._is_drawn_throughout = is_drawn(study) and not is_first_edition(phases.state.job)
         self._in_tables: dict[int, np.ndarray] = {}  # the designs of those whose .h5 is lost
 
     def phases(self) -> list[Callable[[], None]]:
@@ -91,6 +101,7 @@ class CohortRun:
             *self._phases.preparations(),
             self._prepare,
             lambda: control.on_root(self._recover),
+            self._cool,
             self._scatter,
         ]
 
@@ -124,7 +135,7 @@ class CohortRun:
         """Someone may have been shown the design in a .tsv, so it is scored and stored again, and not searched."""
         for number, design in self._in_tables.items():
             history = np.array([self._objective_of(number).value(self._space.genes(design))])
-            participant = self._participant(number, design, history)
+            participant = self._participant(number, design, history, self._is_drawn_throughout)
             write_bytes(self._folder / participant_file(number), participant.image())
             self._count_in(participant)
         if self._in_tables:
@@ -144,6 +155,15 @@ class CohortRun:
             self._objective = study, study.criterion.objective(Findings(state.table, state.scales))
         return self._objective[1]
 
+    def _cool(self) -> None:
+        """Only if someone is or will be drawn: an earlier release may have searched for everyone."""
+        control = self._phases.control
+        is_needed = control.on_root(lambda: len(self._entries) < self._count or bool(self._drawn_values))
+        if is_drawn(self._study) and is_needed:
+            assert self._counterbalance
+            self._draws = CohortDraws(self._study, self._phases.state, self._counterbalance)
+            self._draws.cool(control)
+
     def _scatter(self) -> None:
         control = self._phases.control
         self._phases.state.phase = "searches"
@@ -156,14 +176,17 @@ class CohortRun:
 
     def _work(self, assignment: Assignment) -> FinishedParticipant:
         number = assignment.search.payload
-        best, history = self._search(number, assignment)
+        best, history = (
+            self._draws.draw(number, assignment.control) if self._draws else self._search(number, assignment)
+        )
         if broken := self._roster.space(number).broken_by(best):
             raise AssertionError(f"the search broke {broken}")
-        participant = self._participant(number, best, history)
+        participant = self._participant(number, best, history, bool(self._draws))
         return FinishedParticipant(participant, participant.image(), self._roster.space(number).text(best))
 
-    def _participant(self, number: int, design: np.ndarray, history: np.ndarray) -> Participant:
-        return Participant(design, participant_result(self._study, number, design), history, self._roster.digest)
+    def _participant(self, number: int, design: np.ndarray, history: np.ndarray, drawn: bool) -> Participant:
+        entry = replace(participant_result(self._study, number, design), is_drawn=drawn or None)
+        return Participant(design, entry, history, self._roster.digest)
 
     def _search(self, number: int, assignment: Assignment) -> tuple[np.ndarray, np.ndarray]:
         """A design that ends too predictable is searched on, at last even at the cost of its opening trials."""
@@ -194,6 +217,9 @@ class CohortRun:
 
     def _count_in(self, participant: Participant) -> None:
         self._entries[participant.summary.participant] = under_this_job(self._study, participant)
+        self._designs[participant.summary.participant] = self._space.genes(participant.design)
+        if participant.summary.is_drawn:
+            self._drawn_values.append(participant.history[-1])
         self._balance.add(self._space.genes(participant.design), participant.summary.participant)
 
     def result(self, stopped_by: str | None) -> Result:
@@ -212,6 +238,10 @@ class CohortRun:
         assert summary.search
         search = replace(summary.search, designs=[replace(summary.search.designs[0], file=weakest.summary.file)])
         summary = replace(summary, search=search, cohort=cohort, participants=entries)
+        if self._draws and (information := self._draws.information(sorted(self._drawn_values))):
+            summary = replace(summary, information=information).noting("information", information_notes(information))
+            summary = summary.noting("unused-keys", unused_keys(self._study))
+        summary = with_shifts(summary, self._space.genomes, dict(sorted(self._designs.items())))
         summary = summary.noting("over-limit", self._limit_notes(entries))
         summary = summary.noting("unbalanced", self._balance_notes(entries, cohort.balance))
         summary = summary.noting("same-order", list(order_notes(self._space.task)))

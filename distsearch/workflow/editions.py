@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 from distsearch.errors import InputError
 from distsearch.job.earlier import in_first_edition, is_first_edition
@@ -20,24 +21,30 @@ from distsearch.workflow.phases.state import RunState
 def as_begun(job: Job, folder: Path | None, observer: Observer) -> Job:
     """The job with which to go on in `folder`, so that no run or cohort mixes the methods of two editions."""
     is_newer = isinstance(job, TrialJob) and job.constraints.edition > FIRST_EDITION
-    if not (folder and is_newer and _holds_first_edition(folder, job)):
+    stored = _stored_job(folder, job) if folder and is_newer else None
+    if not (stored and is_first_edition(stored)):
         return job
-    observer.say(f"{folder} was begun under constraints.edition = 1, the methods of release 0.1, and keeps them.")
-    return in_first_edition(job)
+    job = in_first_edition(job, stored)
+    assert isinstance(job, TrialJob)
+    newcomers = " Its further participants are drawn in today's way." if job.constraints.max_bits else ""
+    kept = f"{folder} was begun under constraints.edition = 1, the methods of release 0.1, and keeps them."
+    observer.say(kept + newcomers)
+    return job
 
 
-def _holds_first_edition(folder: Path, job: Job) -> bool:
+def _stored_job(folder: Path, job: Job) -> dict[str, Any] | None:
     """The checkpoint tells, or else a result, or else a participant. Damaged files are reported when the run opens."""
     with suppress(InputError):
         tree, _ = load_checkpoint(folder)
         if tree and "job" in tree:
-            return is_first_edition(RunState.from_tree(tree).job)
+            return RunState.from_tree(tree).job
     candidates = sorted(folder.glob(f"*/{RESULT}")) if (folder / SEARCHES).exists() else []  # those of a plan
     for path in (folder / RESULT, *candidates):
         with suppress(InputError):
-            return is_first_edition(load_result(path).job)
-    digest = cohort_digest(definition_of(in_first_edition(job)), job.search.seed)
+            return load_result(path).job
+    earlier = in_first_edition(job)
+    digest = cohort_digest(definition_of(earlier), job.search.seed)
     for number in stored_participants(folder):
         with suppress(InputError):
-            return load_participant(folder, number).cohort == digest
-    return False
+            return earlier.model_dump() if load_participant(folder, number).cohort == digest else None
+    return None

@@ -29,6 +29,7 @@ from distsearch.job.candidates import (
 from distsearch.job.read import JobSource, job_name
 from distsearch.job.scan_time import scan_seconds
 from distsearch.job.schema.common import Job
+from distsearch.job.study.budget import at_one_budget
 from distsearch.job.study.study import study_of
 from distsearch.job.variants import iti_range
 from distsearch.parallel.same_task import refusal_of_script, unlike_roots
@@ -92,7 +93,7 @@ def plan_controlled(
     with announcing_compilation(control.observer), ExitStack() as stack:
         study = shared_study(control, source, folder=out)
         planner = control.kept_on_root(
-            lambda: _Planner(source, out, candidates_of(study.job, iti, minutes, vary), control.observer)
+            lambda: _Planner(source, out, candidates_of(at_one_budget(study), iti, minutes, vary), control.observer)
         )
         searches = planner.searches() if planner else []
         control.on_root(lambda: stack.enter_context(claim_folder(out)))

@@ -8,6 +8,7 @@ from typing import Any
 
 from distsearch.errors import InputError
 from distsearch.job.read import JobSource, blaming, value_files
+from distsearch.job.study.budget import is_drawn
 from distsearch.job.study.study import Study
 from distsearch.parallel.same_task import refusal_of_script, unlike_roots
 from distsearch.runner.control import Control, Observer, controlled
@@ -128,7 +129,7 @@ def search_alone(study: Study, assignment: Assignment) -> Result:
 
 def _open(study: Study, source: JobSource, out: Path, cache: OptimaCache, force: bool, control: Control) -> RunState:
     options = study.job.search
-    islands = options.islands or (1 if study.participants else control.comm.size)
+    islands = options.islands or (1 if study.participants or is_drawn(study) else control.comm.size)
     fresh = fresh_state(study, islands, cache)  # first, as it refuses a damaged cache
     files = participant_files(study.participants) or result_files.design_files(study.designs, options.designs)
     if force:

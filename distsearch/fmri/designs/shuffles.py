@@ -69,10 +69,10 @@ class Shuffler:
     def draw(self, rng: np.random.Generator) -> np.ndarray:
         return self._walk(self.starts[rng.integers(len(self.starts))], rng, 1, FRESH)[0]
 
-    def opening_with(self, kinds: np.ndarray, rng: np.random.Generator) -> "Shuffler | None":
-        """A shuffler of the orders whose runs open with these kinds; None if no such order is found."""
+    def opening_with(self, may_open: np.ndarray, rng: np.random.Generator) -> "Shuffler | None":
+        """A shuffler of the orders that open as `may_open` (runs, kinds) allows; None if no such order is found."""
         allowed = self.rules.allowed.copy()
-        allowed[self.rules.run_start[:-1]] &= np.arange(allowed.shape[1]) == kinds[:, None]
+        allowed[self.rules.run_start[:-1]] &= may_open
         own = copy(self)
         own.rules = self.rules._replace(allowed=allowed)
         start = self.draw(rng).astype(np.int64)

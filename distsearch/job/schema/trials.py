@@ -12,6 +12,7 @@ MOST_TRIALS = 1000
 MOST_PARTICIPANTS = 2000
 LONGEST_EVENT = 120
 LATER_RUN = "later run"
+DRAWN_LIMIT = 6.0  # the default of max_predictability under a budget of information
 FIRST_EDITION, EDITION = 1, 2  # of a trial job's methods and defaults: see job/earlier.py
 
 
@@ -58,6 +59,12 @@ def _limit(value: Any) -> Any:
     if value != "none" and not (type(value) in (int, float) and -1 <= value <= 1e6):
         raise ValueError('write a number from -1 up, or "none"')
     return value if value == "none" else float(value)
+
+
+def _budget(value: Any) -> Any:
+    if value not in (None, "default", "none") and not (type(value) in (int, float) and 0 < value <= 100):
+        raise ValueError('write the bits for each trial, above 0, such as 0.1; or "default", or "none"')
+    return float(value) if type(value) is int else value
 
 
 def _block_order(value: Any) -> Any:
@@ -218,9 +225,21 @@ class RulesSection(Section):
     switches: Annotated[int, Field(ge=0, le=MOST_TRIALS)] | None = None
     partners: Annotated[list[PartnersSection], BeforeValidator(as_list)] = []
     max_predictability: Annotated[Any, AfterValidator(_limit)] = 0.0
+    max_bits: Annotated[Any, AfterValidator(_budget)] = None  # only the first edition leaves it so, and then searches
     edition: Annotated[int, Field(ge=FIRST_EDITION, le=EDITION)] = EDITION
 
-    only_if_set = ("min_between", "max_between", "min_between_items")
+    only_if_set = ("max_bits", "min_between", "max_between", "min_between_items")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _budget_and_limit(cls, given: Any) -> Any:
+        """The default of each depends on the other."""
+        if not isinstance(given, dict) or given.get("edition") == FIRST_EDITION:
+            return given
+        bits = given.get("max_bits")
+        if bits is None:
+            bits = "none"
+        return {"max_predictability": 0.0 if bits == "none" else DRAWN_LIMIT} | given | {"max_bits": bits}
 
 
 class SourceRunSection(Section):
@@ -240,8 +259,10 @@ class CohortSection(Section):
     participants: Annotated[int, Field(ge=1, le=MOST_PARTICIPANTS)]
     block_order: Annotated[Any, AfterValidator(_orders_of_blocks)] = None
     run_order: Annotated[Any, AfterValidator(_orders_of_runs)] = None
+    balance: bool = True
+    newcomers_predictability: Annotated[float, Field(ge=-1, le=1e6)] | None = None  # see job/earlier.py
 
-    only_if_set = ("block_order", "run_order")
+    only_if_set = ("block_order", "run_order", "newcomers_predictability")
 
 
 class TrialJob(Job):

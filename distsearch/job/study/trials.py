@@ -76,12 +76,14 @@ def trial_space_from_key(fields: dict[str, Any]) -> TrialSpace:
 
 def definition_of(job: Job) -> str:
     """The keys that a trial job's task is made from, as JSON."""
-    return json.dumps(as_released(job.model_dump(include=_DEFINING)))
+    return json.dumps(as_released(job.model_dump(include=_DEFINING, exclude={"constraints": {"max_bits"}})))
 
 
 def task_of(job: TrialJob) -> tuple[Task, Catalog]:
     given = job.experiment
     limit = job.constraints.max_predictability
+    if job.cohort and job.cohort.newcomers_predictability is not None:
+        limit = job.cohort.newcomers_predictability
     if given.sessions and sum(given.sessions) != given.runs:
         raise InputError(
             f"experiment.sessions: these hold {' + '.join(map(str, given.sessions))} = {sum(given.sessions)} runs, and "

@@ -16,7 +16,7 @@ def participants(summary: Summary) -> Section | None:
     if (different := summary.cohort.balance.different_designs) < len(summary.participants):
         own = f"They have {counted(different, 'design')} among them"
     rows = [[each.file, gain_percent(each.least_gain), score(each.predictability)] for each in summary.participants]
-    caption = "A dot for each participant. The lines are a typical random design, and the default limit."
+    caption = "A dot for each participant. The lines are a typical random design, and the average shuffle on each test."
     blocks: list[Block] = [
         Text(f"{own}, with the same trials and rules.", Shown.ON_PAGE),
         Picture("participants", "Each participant's least gain and predictability", caption),
@@ -154,7 +154,7 @@ def methods(summary: Summary) -> str:
     who = f"Each of the {people:,} participants had a sequence of their own"
     if different < people:
         who = f"The {people:,} participants shared {counted(different, 'sequence')}"
-    how = "optimised in this way"
+    how = f"{'drawn' if summary.information else 'optimised'} in this way"
     if cohort.balance.orders and cohort.balance.orders.blocks_are_trials:
         how = "whose order followed a Williams square and was not optimised"
     parts = [f"{who}, {how}; the figures above are for the one that gained least."]

@@ -4,7 +4,7 @@ import math
 
 from distsearch.fmri.criteria import CRITERIA
 from distsearch.fmri.designs.pattern_words import NOTICEABLE
-from distsearch.report.sections import cohort
+from distsearch.report.sections import cohort, information
 from distsearch.report.sections.blocks import Block, Shown, Text
 from distsearch.report.sentences import (
     LARGEST_FACTOR,
@@ -29,6 +29,8 @@ def verdict(summary: Summary) -> list[Block]:
     blocks: list[Block] = [Text(text, Shown.ALWAYS, "plain" if index else "headline") for index, text in gains]
     if summary.glm and summary.glm.hrf:
         blocks.append(Text(f"The shapes: {shapes(summary.glm.hrf)}.", Shown.ON_PAGE, "note"))
+    if summary.information:
+        blocks.append(Text(information.guessing(summary.information), Shown.ALWAYS))
     if summary.order.predictability is not None:
         value = score(summary.order.predictability)
         if summary.cohort:
@@ -57,6 +59,7 @@ def headline(summary: Summary) -> list[str]:
         sentences += _losing_contrasts([(each.name, each.gain) for each in source.contrasts], SOURCE)
     over_random = glm.over_random.gain
     sentences.append(gain_sentence(over_random, RANDOM + _for_whom(summary), basis))
+    sentences += information.why_a_loss(summary)
     sentences += _too_small(over_random) or _minutes_to_match(over_random, gain)
     if summary.cohort and (spread := summary.cohort.least_gain) and spread.least < spread.most:
         median, most = gain_percent(spread.median), gain_percent(spread.most)

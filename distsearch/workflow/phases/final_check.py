@@ -17,13 +17,14 @@ from distsearch.fmri.criteria import Findings
 from distsearch.fmri.designs.pattern_statistics import REVISION
 from distsearch.fmri.designs.space import DesignSpace
 from distsearch.fmri.optima import OptimaTable, TableLayout
+from distsearch.job.study.budget import is_drawn
 from distsearch.job.study.study import Study
 from distsearch.runner.phases import Runner
 from distsearch.search import MEMETIC, Island
 from distsearch.search.island import found, next_generation
 from distsearch.store.cache import OptimaCache
 from distsearch.store.result import Result, Surface
-from distsearch.summary.whole import ListedDesign, SearchRecord
+from distsearch.summary.whole import DRAW, ListedDesign, SearchRecord
 from distsearch.workflow.phases.proof import with_proof
 from distsearch.workflow.phases.result_files import design_files
 from distsearch.workflow.phases.state import RunState
@@ -75,6 +76,12 @@ def _choose(islands: list[list[Island]], designs: DesignSpace) -> tuple[list[tup
     return chosen, asked
 
 
+def _as_drawn(islands: list[Island]) -> tuple[list[tuple[float, np.ndarray]], int]:
+    """As `_choose`, but in the order of the draws, since any choice among them would spend bits that nobody counted."""
+    different = {island.genomes[0].tobytes(): (float(island.fitness[0]), island.genomes[0]) for island in islands}
+    return list(different.values()), len(different)
+
+
 def contenders(study: Study, state: RunState) -> list[np.ndarray]:
     """The designs of which `conclude` will report the best."""
     chosen, asked = _choose(_groups(state), study.designs)
@@ -116,6 +123,8 @@ def _assess(
         assessment = assess(study, study.designs.events(design), study.designs.describe(design), findings)
         summary = assessment.summary
         merit = fitness if summary.value is None or study.designs.shortfall(design) else summary.value
+        if is_drawn(study):
+            merit = -len(merits)
         if best is None or merit > max(merits):
             best = assessment
         merits.append(merit)
@@ -163,11 +172,11 @@ def conclude(
     """The state has a table and ceilings only if they are complete."""
     notes: list[str] = []
     finished = stopped_by is None
-    searched = _groups(state, finished)
+    searched = [[island] for island in state.islands] if is_drawn(study) else _groups(state, finished)
     if not searched:
         state = replace(state, islands=[_stand_in(study)])
     options = study.job.search
-    chosen, asked = _choose(searched or [state.islands], study.designs)
+    chosen, asked = _as_drawn(state.islands) if is_drawn(study) else _choose(searched or [state.islands], study.designs)
     designs, fitness = np.array([design for _, design in chosen]), np.array([value for value, _ in chosen])
     table = state.table and _improved_table(study.frame.layout, state.table, designs, cache, notes)
     findings = Findings(table, state.scales, ceilings=state.ceilings.values if state.ceilings else None)
@@ -193,7 +202,7 @@ def conclude(
         finished=finished,
         stopped_by=stopped_by,
         job_name=study.name,
-        method=options.method,
+        method=DRAW if is_drawn(study) else options.method,
         strategy=options.strategy,
         seed=options.seed,
         islands=state.island_count,

@@ -1,4 +1,4 @@
-"""The phases of a run in their order: table of optima, bound, search, proof of the optima, final check."""
+"""The phases of a run in their order: table of optima, bound, search or draw, proof of the optima, final check."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -8,6 +8,7 @@ from distsearch.errors import InputError
 from distsearch.evaluation.baselines import baselines_of
 from distsearch.evaluation.gain import Typical
 from distsearch.fmri.criteria import Findings
+from distsearch.job.study.budget import is_drawn
 from distsearch.job.study.study import Study
 from distsearch.runner.assistant import assisted
 from distsearch.runner.control import Update
@@ -17,6 +18,7 @@ from distsearch.search import Island
 from distsearch.store.cache import OptimaCache
 from distsearch.store.result import Result
 from distsearch.workflow.phases import proof, table_filling, table_proving
+from distsearch.workflow.phases.drawing import Draws
 from distsearch.workflow.phases.final_check import conclude, contenders
 from distsearch.workflow.phases.state import RunState
 from distsearch.workflow.phases.warmup import warm_up
@@ -49,6 +51,7 @@ class Phases:
         self.state = runner.state
         self.control = runner.control
         self.criterion = study.criterion
+        self._draws = Draws(study, self.state, self.control) if is_drawn(study) and not study.participants else None
         self._has_table = self._has_ceilings = False
 
     def preparations(self) -> list[Callable[[], None]]:
@@ -57,7 +60,7 @@ class Phases:
         return [self._warm_up, *early, self._fill_table, self._refine, self._prove, self._scale]
 
     def all(self) -> list[Callable[[], None]]:
-        return [*self.preparations(), self._search, self._prove_optima]
+        return [*self.preparations(), self._draw if self._draws else self._search, self._prove_optima]
 
     def finish(self, stopped_by: str | None, write: Callable[[Result], Result]) -> Result | None:
         """On every rank together: the root checks and writes the result, and the others score random designs for it."""
@@ -76,10 +79,13 @@ class Phases:
         """The final check, on the root, of these islands or else of the state's."""
         if not stopped_by:
             self.control.observer.update(Update(FINAL_CHECK, 0, self.study.job.search.designs, "designs"))
-        state = replace(self.state, islands=islands or self.state.islands)
+        state = replace(self.state, islands=islands or (self._draws.islands() if self._draws else self.state.islands))
         state = state if self._has_table else replace(state, table=None)
         state = state if self._has_ceilings else replace(state, ceilings=None)
-        return conclude(self.study, state, self.cache, self.runner, stopped_by, typical)
+        result = conclude(self.study, state, self.cache, self.runner, stopped_by, typical)
+        if not self._draws:
+            return result
+        return replace(result, summary=self._draws.described(result.metrics, state.islands).to_json())
 
     def _warm_up(self) -> None:
         warm_up(self.control, self.study)
@@ -127,6 +133,11 @@ class Phases:
             if name not in self.state.scales:
                 self.state.scales[name] = self.runner.search(f"search for the best {name}", problem, plan).best_fitness
                 self.runner.forget_islands()
+
+    def _draw(self) -> None:
+        assert self._draws
+        self._draws.draw()
+        self.state.phase = FINAL_CHECK
 
     def _search(self) -> None:
         state, options = self.state, self.study.job.search

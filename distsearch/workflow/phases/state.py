@@ -11,9 +11,10 @@ import numpy as np
 from distsearch.errors import InputError
 from distsearch.fmri.bound import Bound, Ceilings, Certificate
 from distsearch.fmri.designs.space import DesignSpace
+from distsearch.fmri.drawing.state import Cooling
 from distsearch.fmri.optima import OptimaTable
 from distsearch.fmri.refinement import Refinement
-from distsearch.job.earlier import with_edition
+from distsearch.job.earlier import is_first_edition, with_edition
 from distsearch.job.read import read_job
 from distsearch.runner.control import Observer
 from distsearch.runner.folder import PROGRESS, RESULT
@@ -25,6 +26,7 @@ from distsearch.workflow.phases.job_changes import job_changes
 from distsearch.workflow.phases.result_files import SUMMARY
 
 BUDGET_KEYS = ("search.generations", "search.patience", "search.gap", "optima.prove", "cohort.participants")
+_NEWCOMERS_KEYS = ("constraints.max_bits", "cohort.newcomers_predictability", "cohort.balance")
 _AFRESH = "choose another --out, or pass --force to start afresh, which moves what is there to outdated/"
 _MOST_CHANGES_SHOWN = 6
 
@@ -38,6 +40,7 @@ class RunState(State):
     bound: Bound | None = None
     scales: dict[str, float] = field(default_factory=dict)  # what the criterion's earlier searches found
     ceilings: Ceilings | None = None
+    coolings: dict[str, Cooling] = field(default_factory=dict)  # of designs that are drawn, by name
     refinement: Refinement | None = None  # what the search heeds beside the table
 
     def to_tree(self) -> dict[str, Any]:
@@ -46,6 +49,7 @@ class RunState(State):
             "job": json.dumps(self.job),
             "table": self.table and vars(self.table),
             "bound": bound,
+            "coolings": {name: cooling.to_tree() for name, cooling in self.coolings.items()} or None,
             "ceilings": self.ceilings and vars(self.ceilings),
             "refinement": self.refinement and vars(self.refinement),
         }
@@ -53,6 +57,7 @@ class RunState(State):
     @classmethod
     def from_tree(cls, tree: dict[str, Any]) -> Self:
         state = super().from_tree(tree | {"job": with_edition(json.loads(tree["job"]))})
+        state.coolings = {name: Cooling.from_tree(own) for name, own in tree.get("coolings", {}).items()}
         if "table" in tree:
             state.table = OptimaTable(**tree["table"])
         if "bound" in tree:
@@ -70,7 +75,9 @@ def _changes(state: RunState, fresh: RunState, value_files: Mapping[int, str]) -
     search = fresh.job["search"]
     old["search"] |= {"islands": state.island_count, "checkpoint_every": search["checkpoint_every"]}
     new = fresh.job | {"search": search | {"islands": search["islands"] or state.island_count}}
-    return job_changes(old, new, value_files)
+    changes = job_changes(old, new, value_files)
+    is_earlier_cohort = "cohort" in new and is_first_edition(new)
+    return {key: phrase for key, phrase in changes.items() if not (is_earlier_cohort and key in _NEWCOMERS_KEYS)}
 
 
 def _check_same_job(folder: Path, state: RunState, fresh: RunState, value_files: Mapping[int, str]) -> None:
@@ -137,7 +144,7 @@ def resume_or_start(
     if state.phase == FINISHED and not extended and all((folder / name).exists() for name in outputs):
         return state
     verb = "Extending the finished run" if extended else "Resuming"
-    where = "" if "cohort" in fresh.job else f" ({state.phase}, generation {state.generation})"
+    where = "" if "cohort" in fresh.job or state.coolings else f" ({state.phase}, generation {state.generation})"
     observer.say(f"{verb} from the checkpoint in {folder}{where}.")
     if state.setting != fresh.setting:
         _adopt_newer_tests(state, fresh, state.phase != FINISHED or bool(extended), observer)

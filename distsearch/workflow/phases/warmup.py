@@ -10,8 +10,10 @@ from typing import Any
 
 from numba.core import event
 
+from distsearch.fmri.drawing.compiling import compile_draw_moves, compile_draws
 from distsearch.fmri.kernels.compiler import kernel_folder
 from distsearch.job.read import JobSource, read_job, study_from
+from distsearch.job.study.budget import is_drawn
 from distsearch.job.study.study import Study, study_of
 from distsearch.parallel.local_ranks import usable_cores
 from distsearch.runner.control import Control, Observer
@@ -69,14 +71,24 @@ def compiling_beside(part: str) -> Iterator[bool]:
 def warm_up(control: Control, study: Study) -> None:
     control.on_root(lambda: _compile(study))
     if not control.is_root:
-        study.criterion.compile_kernels()
+        _compile_all(study)
 
 
 def _compile(study: Study) -> None:
     with compiling_beside(study.designs.second_core_compiles) as is_compiling:
-        if is_compiling:
+        if is_compiling and is_drawn(study):
+            compile_draw_moves(study.designs)
+        elif is_compiling:
             study.designs.compile_moves()
-    study.criterion.compile_kernels()
+    _compile_all(study)
+
+
+def _compile_all(study: Study) -> None:
+    """A job whose designs are drawn needs the annealer only for a table of local optima."""
+    if is_drawn(study):
+        compile_draws(study.designs)
+    if not is_drawn(study) or study.criterion.needs_table:
+        study.criterion.compile_kernels()
 
 
 def shared_study(control: Control, source: JobSource, seed: int | None = None, folder: Path | None = None) -> Study:

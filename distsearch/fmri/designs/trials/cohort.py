@@ -61,8 +61,20 @@ class Counterbalance:
             fixed = own.restricted(rows, own.shuffler.held_to(np.array(task.orders.kinds[arrangement.blocks])))
             return fixed, fixed
         rng = np.random.default_rng([self._seed, participant])
-        opening = own.shuffler.opening_with(self._opening_of(participant, arrangement, own), rng)
+        kinds = self._opening_of(participant, arrangement, own)
+        opening = own.shuffler.opening_with(kinds[:, None] == np.arange(len(task.kinds)), rng)
         return own.restricted(rows, opening or own.shuffler), own.restricted(rows, own.shuffler)
+
+    def of_everyone_like(self, participant: int, own: Genomes) -> tuple[Genomes, np.ndarray | None]:
+        """A participant's designs with any opening that is dealt out, and the share of runs that each kind opens."""
+        genomes = self.genomes(participant, own)[1]
+        if own.task.orders.kinds:
+            return genomes, None
+        shares = _opening_shares(own)
+        if not (opening := own.shuffler.opening_with(shares > 0, np.random.default_rng(self._seed))):
+            return genomes, None
+        genomes.shuffler = opening
+        return genomes, (shares / shares.sum(axis=1, keepdims=True)).mean(axis=0)
 
     def _rows_of(self, participant: int, arrangement: Arrangement) -> dict[Cell, np.ndarray]:
         """Rows rotate over the job's runs, and go along with their run to its place in the participant's order."""

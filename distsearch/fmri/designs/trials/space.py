@@ -115,7 +115,7 @@ class TrialSpace(DesignSpace):
         notes = list(task.value_notes)
         if patterns.value > NOTICEABLE:
             pattern = pattern_words(patterns, task.ordering.names, self.orders(design))
-            notes.append(f"A participant could guess what comes next: {pattern}. max_predictability = 0 prevents that.")
+            notes.append(f"A participant could guess what comes next: {pattern}. The default max_bits bounds that.")
         notes += [note for rule in task.ordering.rules for note in rule.notes(task.ordering)]
         runs = [{"seconds": run.seconds, "scans": run.scans, "trials": len(run.trials)} for run in self.planned(design)]
         own = {"predictability": patterns.value, "regressors": list(task.conditions), "runs": runs}
@@ -188,8 +188,12 @@ class TrialSpace(DesignSpace):
         self._annealer_of_one_shape().run(self.genomes.random(rng), Cooling(0.1, 0.1, 1e4, checks=1), rng, np.empty(0))
 
     def _annealer_of_one_shape(self) -> TrialAnnealer:
+        return TrialAnnealer(self.objective_of_one_shape(), self.genomes)
+
+    def objective_of_one_shape(self) -> Objective:
+        """The quickest objective that has the types of any other, for compiling."""
         space = ParameterSpace((0.3, 0.3), (6.0, 6.0), (0.0, 0.0), shape_known=self.model.analysis.is_glm)
-        return TrialAnnealer(self.worst_case(space, coarse=True), self.genomes)
+        return self.worst_case(space, coarse=True)
 
     def key(self) -> str:
         own = {"task": json.loads(self.task.definition), "high_pass": self.model.drift.high_pass}

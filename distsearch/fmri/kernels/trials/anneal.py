@@ -5,23 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from distsearch.fmri.kernels.compiler import kernel, step
-from distsearch.fmri.kernels.orders.patterns import Patterns, finish_change
-from distsearch.fmri.kernels.orders.rules import Order, OrderRules, lonely_trials, set_kind
+from distsearch.fmri.kernels.orders.patterns import Patterns
+from distsearch.fmri.kernels.orders.rules import Order, OrderRules
 from distsearch.fmri.kernels.rng import below, uniform
-from distsearch.fmri.kernels.trials.event_table import (
-    KIND,
-    NEW,
-    NOW,
-    EventTable,
-    Templates,
-    adopt,
-    copy_genes,
-    lay_out_stretches,
-)
+from distsearch.fmri.kernels.trials.changes import changes_genes, keep_move, keeps_rules, take_back
+from distsearch.fmri.kernels.trials.event_table import NEW, NOW, EventTable, Templates, lay_out_stretches
 from distsearch.fmri.kernels.trials.exact import ExactSums, TrialStage, score_exactly
-from distsearch.fmri.kernels.trials.items import keeps_items
 from distsearch.fmri.kernels.trials.moves import MOVED, SPENT, TrialMoves, propose_trials
-from distsearch.fmri.kernels.trials.penalty import Penalty, adapt_weights, penalty_after, penalty_of, write_patterns
+from distsearch.fmri.kernels.trials.penalty import Penalty, adapt_weights, penalty_after, penalty_of
 from distsearch.fmri.kernels.trials.surrogate import Surrogate, estimate, finish_estimate, load_surrogate
 
 # Work is counted in vector operations, not seconds, so that a seed gives the same design every time.
@@ -41,26 +32,6 @@ class Chain(NamedTuple):
     patterns: Patterns
     best: np.ndarray  # genes
     margin: np.ndarray  # one number: how many temperatures below the threshold the surrogate still lets a move through
-
-
-@step
-def _changes_genes(genes: np.ndarray, stretches: np.ndarray) -> bool:
-    for at in range(len(stretches)):
-        for trial in range(stretches[at, 0], stretches[at, 1]):
-            for field in range(genes.shape[2]):
-                if genes[NOW, trial, field] != genes[NEW, trial, field]:
-                    return True
-    return False
-
-
-@step
-def _reorder(rules: OrderRules, order: Order, genes: np.ndarray, stretches: np.ndarray) -> int:
-    """Give the order these genes' kinds, and return the change in breaches, partners aside."""
-    breaches = 0
-    for at in range(len(stretches)):
-        for trial in range(stretches[at, 0], stretches[at, 1]):
-            breaches += set_kind(rules, order, trial, np.int64(genes[trial, KIND]))
-    return breaches
 
 
 @step
@@ -125,13 +96,11 @@ def run_trial_stage(
             continue
 
         stretches = moves.stretches[: propose_trials(templates, rules, order, moves, genes, stream, kind)]
-        if not _changes_genes(genes, stretches):
+        if not changes_genes(genes, stretches):
             continue
 
         # 1. The rules on the order and on the items.
-        passed = _reorder(rules, order, genes[NEW], stretches) <= 0
-        passed = passed and not lonely_trials(rules, order.kinds, rules.run_of[stretches[0, 0]], 0.0)
-        passed = passed and keeps_items(moves.items, genes[NEW], stretches[0, 0])
+        passed = keeps_rules(rules, moves.items, order, genes, stretches)
 
         # 2. The surrogate, against the Metropolis threshold as if the whole penalty could go.
         gain = hope = allowance = 0.0
@@ -162,24 +131,16 @@ def run_trial_stage(
             passed = reached >= level - allowance
 
         finish_estimate(surrogate, passed)
-        finish_change(patterns, passed)
         if not passed:
-            _reorder(rules, order, genes[NOW], stretches)
-            for at in range(len(stretches)):
-                copy_genes(table, NOW, stretches[at, 0], stretches[at, 1])
-                if tallied:
-                    write_patterns(templates, penalty, patterns, genes[NOW], stretches[at, 0], stretches[at, 1])
+            take_back(templates, rules, table, order, penalty, patterns, stretches, tallied)
             continue
 
         accepted += 1
         level = reached
         if abs(gain) < np.inf:
             moves.record[kind, MOVED] += min(abs(gain) / temperature, HOPELESS)
-        for at in range(len(stretches)):
-            adopt(table, stretches[at, 0], stretches[at, 1])
+        keep_move(table, penalty, patterns, stretches, tallied)
         if tallied:
-            for test in range(penalty.distance.shape[1]):
-                penalty.distance[NOW, test] = penalty.distance[NEW, test]
             cost, excess = penalty_of(penalty, NOW)
         best_rank = _keep_if_best(genes[NOW], best, (excess, loss), best_rank)
     return drawn, scored, accepted

@@ -29,7 +29,7 @@ class TrialMoves(NamedTuple):
     pool_limits: np.ndarray  # (pools, 3): least, most and step in microseconds; a step of 0 for a pool that is given
     row_pool: np.ndarray  # (runs, kinds): trials may exchange their rows of values only if this is equal
     items: ItemRules
-    rarity: np.ndarray  # (kinds,): the rarest kind's count over each one's
+    eagerness: np.ndarray  # (kinds,): how readily a move starts at a trial of each kind, up to 1
     stretches: np.ndarray  # (2, 2): low and high
     record: np.ndarray  # (kinds of move, 2): the work SPENT on each, and the temperatures that it MOVED the objective
 
@@ -47,14 +47,14 @@ def _draw_trial(moves: TrialMoves, genes: np.ndarray, stream: np.ndarray) -> int
     if not below(stream, 4):
         return trial
     for _ in range(TRIES):
-        if uniform(stream) <= moves.rarity[genes[NOW, trial, KIND]]:
+        if uniform(stream) <= moves.eagerness[genes[NOW, trial, KIND]]:
             break
         trial = below(stream, genes.shape[1])
     return (trial - below(stream, 1 + below(stream, 4))) % genes.shape[1]
 
 
 @step
-def _bring(genes: np.ndarray, trial: int, source: int) -> None:
+def bring(genes: np.ndarray, trial: int, source: int) -> None:
     for field in range(genes.shape[2]):
         genes[NEW, trial, field] = genes[NOW, source, field]
 
@@ -71,7 +71,7 @@ def _seconds(templates: Templates, genes: np.ndarray, low: int, high: int) -> fl
 
 
 @step
-def _one(moves: TrialMoves, low: int, high: int) -> int:
+def one_stretch(moves: TrialMoves, low: int, high: int) -> int:
     moves.stretches[0, 0], moves.stretches[0, 1] = low, high
     return 1
 
@@ -79,23 +79,23 @@ def _one(moves: TrialMoves, low: int, high: int) -> int:
 @step
 def _two(moves: TrialMoves, one: int, other: int, size: int) -> int:
     moves.stretches[1, 0], moves.stretches[1, 1] = other, other + size
-    return 1 + _one(moves, one, one + size)
+    return 1 + one_stretch(moves, one, one + size)
 
 
 @step
 def _apart(moves: TrialMoves, low: int, high: int, size: int) -> int:
     """Two stretches of one run, unless they touch."""
-    return _two(moves, low, high, size) if high > low + size else _one(moves, low, high + size)
+    return _two(moves, low, high, size) if high > low + size else one_stretch(moves, low, high + size)
 
 
 @step
-def _swap_kinds(templates: Templates, moves: TrialMoves, genes: np.ndarray, low: int, high: int) -> int:
+def swap_kinds(templates: Templates, moves: TrialMoves, genes: np.ndarray, low: int, high: int) -> int:
     """Swap two trials. Pauses stay in their places where the two kinds share a pool."""
     one, other = genes[NOW, low, KIND], genes[NOW, high, KIND]
     if one == other:
         return 0
-    _bring(genes, low, high)
-    _bring(genes, high, low)
+    bring(genes, low, high)
+    bring(genes, high, low)
     alike = templates.group[one] == templates.group[other]
     last, last_other = templates.steps[one] - 1, templates.steps[other] - 1
     if alike:
@@ -115,14 +115,14 @@ def _swapped(templates: Templates, moves: TrialMoves, genes: np.ndarray, low: in
     if same_pace and abs(longer) < 1e-9:
         return _apart(moves, low, high, 1)
     if high - low <= MOST_SHIFTED:
-        return _one(moves, low, high + 1)
-    _bring(genes, low, low)
-    _bring(genes, high, high)
+        return one_stretch(moves, low, high + 1)
+    bring(genes, low, low)
+    bring(genes, high, high)
     return 0
 
 
 @step
-def _swap_rows(templates: Templates, moves: TrialMoves, genes: np.ndarray, low: int, high: int) -> int:
+def swap_rows(templates: Templates, moves: TrialMoves, genes: np.ndarray, low: int, high: int) -> int:
     one, other = genes[NOW, low], genes[NOW, high]
     pool = moves.row_pool[templates.run_of[low], one[KIND]]
     if pool != moves.row_pool[templates.run_of[high], other[KIND]] or one[ROW] == other[ROW]:
@@ -160,7 +160,7 @@ def _move_pause(
     if not gift:
         return 0
     genes[NEW, low, PAUSES + index], genes[NEW, high, PAUSES + other] = first - gift, second + gift
-    return _one(moves, low, high + 1)
+    return one_stretch(moves, low, high + 1)
 
 
 @step
@@ -176,17 +176,17 @@ def _trade_twins(
         other = start + below(stream, stop - start - size + 1)
         if abs(other - trial) >= size and abs(_seconds(templates, genes[NOW], other, other + size) - wanted) < 1e-9:
             for offset in range(size):
-                _bring(genes, trial + offset, other + offset)
-                _bring(genes, other + offset, trial + offset)
+                bring(genes, trial + offset, other + offset)
+                bring(genes, other + offset, trial + offset)
             return _apart(moves, min(trial, other), max(trial, other), size)
     return 0
 
 
 @step
-def _trade(moves: TrialMoves, genes: np.ndarray, cuts: tuple[int, int, int, int]) -> int:
+def trade(moves: TrialMoves, genes: np.ndarray, cuts: tuple[int, int, int, int]) -> int:
     for trial in range(cuts[0], cuts[3]):
-        _bring(genes, trial, exchanged(cuts, trial))
-    return _one(moves, cuts[0], cuts[3])
+        bring(genes, trial, exchanged(cuts, trial))
+    return one_stretch(moves, cuts[0], cuts[3])
 
 
 @step
@@ -205,7 +205,7 @@ def propose_trials(
     near, far = trial + _reach(stream), start + below(stream, stop - start)
     if kind in (ROWS, ROWS_ACROSS_RUNS):
         far = far if kind == ROWS else below(stream, genes.shape[1])
-        return _swap_rows(templates, moves, genes, min(trial, far), max(trial, far))
+        return swap_rows(templates, moves, genes, min(trial, far), max(trial, far))
     if kind in (PAUSE_SWAP, PAUSE_SHARE):
         return _move_pause(templates, moves, genes, stream, trial, stop, kind == PAUSE_SHARE)
     if kind == TWINS:
@@ -215,20 +215,20 @@ def propose_trials(
         for _ in range(2 * len(templates.group) ** 2):
             cuts = draw_cuts(stream, max(start, trial - span), min(stop, trial + span))
             if cuts[0] < cuts[3] and exchange_breaches(rules, order, cuts) <= 0:
-                return _trade(moves, genes, cuts)
+                return trade(moves, genes, cuts)
         return 0
     other = far if kind == FAR_KINDS else near
     if other >= stop:
         return 0
     if kind in (FAR_KINDS, NEAR_KINDS):
-        return _swap_kinds(templates, moves, genes, min(trial, other), max(trial, other))
+        return swap_kinds(templates, moves, genes, min(trial, other), max(trial, other))
     if kind == ROTATE:
         middle = trial + 1 + below(stream, near - trial)
-        return _trade(moves, genes, (trial, middle, middle, near + 1))
+        return trade(moves, genes, (trial, middle, middle, near + 1))
     for each in range(trial, near + 1):  # reversed, with the last pause left where it is if it can be
-        _bring(genes, each, trial + near - each)
+        bring(genes, each, trial + near - each)
     _turn_last_pauses(templates, genes, trial, near)
-    return _one(moves, trial, near + 1)
+    return one_stretch(moves, trial, near + 1)
 
 
 @step
