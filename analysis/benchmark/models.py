@@ -14,7 +14,7 @@ MODELS = ("fsl-gamma", "fsl-gamma + derivative", "afni-block", "afni-gam", "tent
 
 
 def job_for(name: str, model: str) -> Job:
-    return changed(f"tasks/{name}", analysis={"model": model})
+    return changed(f"tasks/{name}", analysis={"model": model}, constraints={"max_bits": "none"})
 
 
 def cells(name: str, models: Sequence[str], folder: Path) -> list[str]:

@@ -29,7 +29,7 @@ class Winner(NamedTuple):
                 "trials": [self.trials],
                 "analysis": {"model": "fir", "window": self.window, "step": self.experiment["time_step"]},
                 "noise": {"rho": 0.0, "drift_order": 0},
-                "constraints": {"max_predictability": "none"},
+                "constraints": {"max_predictability": "none", "max_bits": "none"},
                 "search": {"seed": seed},
             }
         )
