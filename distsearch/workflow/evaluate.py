@@ -10,6 +10,7 @@ from distsearch.fmri.criteria import Findings
 from distsearch.fmri.model.lookalikes import lookalike_notes
 from distsearch.fmri.model.scorer import EventScorer
 from distsearch.job.read import JobSource
+from distsearch.job.study.participants import study_of_files
 from distsearch.runner.control import Control, Observer, controlled
 from distsearch.store.cache import OptimaCache
 from distsearch.store.cohort import PARTICIPANTS
@@ -69,7 +70,7 @@ def evaluate_controlled(
     power: PowerOptions | None = None,
 ) -> Summary:
     with announcing_compilation(control.observer):
-        study = shared_study(control, source, folder=_run_folder(design))
+        study = study_of_files(shared_study(control, source, folder=_run_folder(design)), paths_of(design))
         control.kept_on_root(lambda: setting_of(study, power))  # refuses bad options before any table is filled
         given = control.on_root(lambda: load_design(design, study.designs, format, reading))
         criterion = study.criterion

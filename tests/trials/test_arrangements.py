@@ -21,7 +21,12 @@ from distsearch.summary.whole import Summary
 from distsearch.workflow.cohort import verify_participants
 from distsearch.workflow.phases.proof import verify
 
-QUICK = {"analysis": {"model": "spm"}, "search": {"generations": 1}}
+QUICK = {"analysis": {"model": "spm"}}
+
+
+@pytest.fixture(autouse=True)
+def few_random_designs(monkeypatch):
+    monkeypatch.setattr("distsearch.fmri.designs.glm_baseline.COUNTS", (25,))
 
 
 def blocked(order, cohort, experiment=None, values=None, **sections):
@@ -136,8 +141,7 @@ def shown(folder, column):
     return people
 
 
-def test_a_grown_cohort_is_exported_verified_and_described_in_each_persons_own_order(tmp_path, monkeypatch):
-    monkeypatch.setattr("distsearch.fmri.designs.trials.problem.WORK", 1e6)
+def test_a_grown_cohort_is_exported_verified_and_described_in_each_persons_own_order(tmp_path):
     cohort = {"block_order": "balanced", "run_order": "balanced", "participants": 1}
     fields = blocked([list("ab"), list("abba")], cohort, {"runs": 2}, **QUICK)
     distsearch.run(fields, folder := tmp_path / "run")
@@ -154,13 +158,14 @@ def test_a_grown_cohort_is_exported_verified_and_described_in_each_persons_own_o
     assert sorted(orders) == ["ababba", "abbaab", "baabba", "babaab"]
     assert summary["cohort"]["balance"]["orders"]["participants"] == [[1, 1], [1, 1]]
     assert all(then == pytest.approx(now) for then, now in (verify(folder) | verify_participants(folder)).values())
+    again = distsearch.evaluate(fields, folder / "participants/sub-02.tsv")
+    assert again["glm"]["least_gain"] == pytest.approx(summary["participants"][1]["least_gain"])
     fields["cohort"]["run_order"] = None
     with pytest.raises(InputError, match="run_order was 'balanced'"):
         distsearch.run(fields, folder)
 
 
-def test_trials_that_stand_for_blocks_get_a_latin_square_or_a_note(tmp_path, monkeypatch):
-    monkeypatch.setattr("distsearch.fmri.designs.trials.problem.WORK", 1e6)
+def test_trials_that_stand_for_blocks_get_a_latin_square_or_a_note(tmp_path):
     groups = [{"names": list("abcd"), "count": 2, "duration": 12.0}]
     fields = job(groups, {"iti": 0.0, "blocks": 2, "rest": 12.0}, cohort={"participants": 1}, **QUICK)
     assert any(

@@ -135,6 +135,14 @@ def test_unequal_counts_have_each_transition_within_one_of_its_expected_count(ba
         assert np.abs(seen - expected).max() <= 1
 
 
+def test_where_partners_hold_a_walk_in_place_every_kind_still_takes_each_place_alike():
+    """The three rules are alike but for their kinds, so by symmetry each has a third of all orders at any place."""
+    rules = tuple(Partners(frozenset([kind]), frozenset([kind + 3]), (2, 2)) for kind in range(3))
+    orders = Shuffler(Ordering(tuple("abcdef"), np.full((1, 6), 6), rules)).many(1000)
+    shares = np.array([np.mean(orders % 3 == kind, axis=0) for kind in range(3)])
+    assert np.abs(shares - 1 / 3).max() < 0.2
+
+
 def test_every_key_of_the_constraints_makes_a_rule_that_has_words():
     given = {
         "max_repeats": 9, "min_between": {"a": 1}, "max_between": {"a": 9}, "not_first": "a", "not_last": "a",

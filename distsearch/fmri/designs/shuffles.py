@@ -1,5 +1,6 @@
 """Equally likely orders of trials that keep the rules."""
 
+from contextlib import suppress
 from copy import copy
 from dataclasses import replace
 from functools import cached_property
@@ -15,6 +16,8 @@ from distsearch.wording import listing
 
 UNLIMITED = 10**9
 WALKS = 4  # from unrelated orders, in case tight rules keep one walk from reaching them all
+MOST_WALKS, WALKED_TRIALS = 100, 3000  # where that is seen to happen: at most so many, with so many trials in all
+STUCK = 0.15  # the share of its places by which a walk may agree more with its own past than with another walk
 BURN_IN, FRESH = 30, 5  # strides from a walk's start to its first order, and between orders that pass for independent
 REPAIR_STEPS = 400_000
 REPAIR_TEMPERATURES = (0.0, 0.2, 0.0, 0.35, 0.15, 0.0)
@@ -52,9 +55,13 @@ def rule_arrays(ordering: Ordering) -> OrderRules:
 class Shuffler:
     """Draws orders by Markov chain Monte Carlo. They depend only on the rules and on the generator given."""
 
-    def __init__(self, ordering: Ordering, known: np.ndarray | None = None) -> None:
-        """`known` is an order that keeps the rules, if one is at hand."""
-        self.ordering, self._known = ordering, known
+    def __init__(self, ordering: Ordering, known: np.ndarray | None = None, adds_walks: bool = True) -> None:
+        """`known` is an order that keeps the rules, if one is at hand.
+
+        Under tight rules, as where most trials have a partner, a walk stays near its start. A shuffler that
+        `adds_walks` then takes its orders from many more starts.
+        """
+        self.ordering, self._known, self._adds_walks = ordering, known, adds_walks
         self.rules = rule_arrays(ordering)
         self._order = empty_order(self.rules)
         self._saved = np.zeros_like(self._order.kinds)
@@ -94,7 +101,7 @@ class Shuffler:
         if self._known is not None and self.ordering.is_free:  # no chain is needed, and so no compiling
             runs = np.split(np.tile(self._known.astype(np.int8), (count, 1)), self.rules.run_start[1:-1], axis=1)
             return np.hstack([rng.permuted(run, axis=1) for run in runs])
-        return np.vstack([self._walk(start, rng, count // len(self.starts), 1) for start in self.starts])
+        return np.vstack([self._walk(start, rng, max(count // len(self.starts), 1), 1) for start in self.starts])
 
     @cached_property
     def starts(self) -> list[np.ndarray]:
@@ -102,10 +109,25 @@ class Shuffler:
         rng = np.random.default_rng(0)
         are_linked = self.rules.balanced and len(self.rules.pair_limits) == 1
         if self._known is None and len(self.ordering.counts) > 1 and not are_linked:
-            return [self._walk(kinds, rng, 1, BURN_IN)[0] for kinds in self._joined_starts()]
+            return self._joined_starts(rng)
+        found = self._repaired(rng, WALKS)
+        more = min(MOST_WALKS - WALKS, WALKED_TRIALS // len(self._saved))
+        if more and self._adds_walks and self._known is None and self._are_stuck(found, rng):
+            with suppress(InputError):  # The first few will do if no others are found.
+                found += self._repaired(rng, more)
+        return found
+
+    def _are_stuck(self, starts: list[np.ndarray], rng: np.random.Generator) -> bool:
+        if self.ordering.is_free or len(starts) < WALKS:  # in the second case, more starts would hardly be found
+            return False
+        later = np.array([self._walk(start, rng, 1, BURN_IN)[0] for start in starts])
+        return bool((later == starts).mean() - (np.roll(later, 1, axis=0) == starts).mean() > STUCK)
+
+    def _repaired(self, rng: np.random.Generator, count: int) -> list[np.ndarray]:
+        """Up to `count` valid orders, each from a deal of its own."""
         greeds = list(GREEDS)
         found: list[np.ndarray] = []
-        while greeds and len(found) < WALKS:
+        while greeds and len(found) < count:
             kinds = self._dealt(rng, greeds[0]) if self._known is None else self._known.copy()
             if self._repair(kinds, rng):
                 greeds.pop(0)
@@ -120,7 +142,7 @@ class Shuffler:
             )
         return found
 
-    def _joined_starts(self) -> list[np.ndarray]:
+    def _joined_starts(self, rng: np.random.Generator) -> list[np.ndarray]:
         """Runs that no rule links are solved one by one, and runs with the same contents only once."""
         solved: dict[bytes, list[np.ndarray]] = {}
         runs = []
@@ -128,9 +150,13 @@ class Shuffler:
             counts, quotas = self.ordering.counts[run : run + 1], self.ordering.quotas and (self.ordering.quotas[run],)
             key = np.hstack([counts[0], *(quota.least for quota in self.ordering.blocks(run))]).tobytes()
             if key not in solved:
-                solved[key] = Shuffler(replace(self.ordering, counts=counts, quotas=quotas)).starts
+                alone = replace(self.ordering, counts=counts, quotas=quotas)
+                solved[key] = Shuffler(alone, adds_walks=self._adds_walks).starts
             runs.append(solved[key])
-        return [np.concatenate([own[(at + n) % len(own)] for n, own in enumerate(runs)]) for at in range(WALKS)]
+        if max(map(len, runs)) > WALKS:
+            return [np.concatenate([own[rng.integers(len(own))] for own in runs]) for _ in range(MOST_WALKS)]
+        joined = [np.concatenate([own[(at + n) % len(own)] for n, own in enumerate(runs)]) for at in range(WALKS)]
+        return [self._walk(kinds, rng, 1, BURN_IN)[0] for kinds in joined]
 
     def _repair(self, kinds: np.ndarray, rng: np.random.Generator) -> int:
         """Reorder `kinds` in place towards keeping the rules, and return the breaches that are left."""

@@ -14,7 +14,6 @@ from distsearch.errors import InputError
 from distsearch.evaluation.assessment import Assessment, assess, completed, with_refined_min_re
 from distsearch.evaluation.gain import Typical
 from distsearch.fmri.criteria import Findings
-from distsearch.fmri.designs.pattern_statistics import REVISION
 from distsearch.fmri.designs.space import DesignSpace
 from distsearch.fmri.optima import OptimaTable, TableLayout
 from distsearch.job.study.budget import is_drawn
@@ -215,7 +214,11 @@ def conclude(
     return Result(
         job=state.job | {"search": state.job["search"] | {"islands": state.island_count}},
         summary=replace(summary, search=search).to_json(),
-        versions={"distsearch": __version__, "python": platform.python_version(), "predictability tests": str(REVISION)}
+        versions={
+            "distsearch": __version__,
+            "python": platform.python_version(),
+            "predictability tests": str(study.designs.tests_revision),
+        }
         | {name: version(name) for name in _LIBRARIES},
         designs=designs,
         fitness=fitness,

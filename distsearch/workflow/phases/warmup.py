@@ -17,7 +17,6 @@ from distsearch.job.study.budget import is_drawn
 from distsearch.job.study.study import Study, study_of
 from distsearch.parallel.local_ranks import usable_cores
 from distsearch.runner.control import Control, Observer
-from distsearch.workflow.editions import as_begun
 
 
 class _Announcer(event.Listener):
@@ -96,6 +95,8 @@ def shared_study(control: Control, source: JobSource, seed: int | None = None, f
 
     What an earlier release began in `folder` goes on under that release's edition.
     """
+    from distsearch.workflow.editions import as_begun  # It loads h5py, which `score` has no use for.
+
     study = control.kept_on_root(lambda: study_from(as_begun(read_job(source, seed), folder, control.observer), source))
     job = control.comm.broadcast(study and study.job)
     assert job

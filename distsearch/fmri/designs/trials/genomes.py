@@ -9,6 +9,7 @@ from itertools import combinations
 import numpy as np
 
 from distsearch.errors import InputError
+from distsearch.fmri.designs.pattern_statistics import WITHOUT_VIEWS
 from distsearch.fmri.designs.shuffles import Shuffler
 from distsearch.fmri.designs.trials.dealing import Cells, Dealer
 from distsearch.fmri.designs.trials.item_check import item_breaches
@@ -31,7 +32,7 @@ class Genomes:
     def __init__(self, task: Task) -> None:
         self.task = task
         self.templates = templates_of(task)
-        self.shuffler = Shuffler(task.ordering)
+        self.shuffler = Shuffler(task.ordering, adds_walks=task.tests_revision > WITHOUT_VIEWS)
         self.width = PAUSES + task.step_pool.shape[1]
         self.predictability = TrialPredictability(task, self.templates, self.shuffler)
         self.dealer = Dealer(task)
