@@ -70,7 +70,8 @@ def _remarks(summary: Summary, room: int) -> list[str]:
 
 def _figures(summary: Summary, room: int) -> list[str]:
     """As many blocks as fit, from the first, with tables that are as long as they then can be."""
-    blocks = [block for section in sections_of(summary) for block in section.blocks if block.shown == Shown.ALWAYS]
+    sections = sections_of(summary, by_importance=True)
+    blocks = [block for section in sections for block in section.blocks if block.shown == Shown.ALWAYS]
     while blocks:
         for rows in range(room, 0, -1):
             lines = block_lines([short for block in blocks for short in _shortened(block, rows)], Shown.ALWAYS)

@@ -18,7 +18,10 @@ SECTIONS = (
     shifts.of_one_design,
     designs.other_designs,
 )
+# The figures of the job's own analysis, which a run's short summary finds room for before any others.
+FOREMOST = (contrasts.under_glm, precision.own_analysis, power.people_needed)
 
 
-def sections_of(summary: Summary) -> list[Section]:
-    return [section for make in SECTIONS if (section := make(summary))]
+def sections_of(summary: Summary, by_importance: bool = False) -> list[Section]:
+    makers = dict.fromkeys((*FOREMOST, *SECTIONS)) if by_importance else SECTIONS
+    return [section for make in makers if (section := make(summary))]
