@@ -7,10 +7,10 @@ from cases import small_job
 
 import distsearch
 from distsearch import InputError
-from distsearch.report.files import DERIVED, OF_COHORTS
+from distsearch.report.files import DERIVED, OF_COHORTS, OF_DRAWS
 from distsearch.report.terminal import run_lines
 
-OF_ONE_DESIGN = {name for name in DERIVED if Path(name).stem not in OF_COHORTS}
+OF_ONE_DESIGN = {name for name in DERIVED if Path(name).stem not in (*OF_COHORTS, *OF_DRAWS)}
 
 
 def files_in(folder):
