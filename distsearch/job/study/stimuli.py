@@ -17,7 +17,7 @@ from distsearch.job.study.runs import KindLookup
 from distsearch.job.study.ties import with_ties
 from distsearch.job.study.unused_columns import unused_column_notes
 from distsearch.job.study.values import as_number
-from distsearch.wording import counted, listing, some
+from distsearch.wording import counted, listing, quoted
 
 
 @dataclass(frozen=True)
@@ -51,13 +51,13 @@ def stimuli_of(job: TrialJob, catalog: Catalog, ordering: Ordering) -> Stimuli:
 
 def _labelled(group: Group) -> Group:
     """Rows are items if some column of text differs in every row. Other rows are known by their number and cells."""
-    columns = [
-        cells
+    columns = sorted(  # so that the order of the columns does not tell two tables apart
+        list(map(str, cells))
         for cells in group.values.values()
         if len(set(cells)) == len(cells) > 1 and any(as_number(cell) is None for cell in cells)
-    ]
+    )
     if columns:
-        return replace(group, labels=tuple(zip(*(map(str, cells) for cells in columns), strict=True)), are_items=True)
+        return replace(group, labels=tuple(zip(*columns, strict=True)), are_items=True)
     rows = enumerate(zip(*group.values.values(), strict=True), 1)
     labels = ((f"row {row}", *(str(as_number(cell) or cell) for cell in cells)) for row, cells in rows)
     return replace(group, labels=tuple(labels))
@@ -145,35 +145,33 @@ def _unequal_showings(groups: tuple[Group, ...], pools: Pools, ordering: Orderin
 
 
 def _table_notes(job: TrialJob, groups: tuple[Group, ...], pools: Pools) -> Iterator[str]:
-    """Count the rows of each table of stimuli, and say how they are dealt."""
+    """Count the rows of each table of stimuli, and say how they are dealt, in one line of a short summary."""
     for number, (given, group) in enumerate(zip(job.trials, groups, strict=True), 1):
         own = [pool for pool in pools.all if set(pool.kinds) & set(group.kinds)]
         if not (given.duration_columns or any(isinstance(cells[0], str) for cells in group.values.values())):
             continue
-        note = f"trials[{number}].values has {counted(group.rows, 'row')} below the header {some(group.values, 6)}."
+        header = quoted(next(iter(group.values)))
+        note = f"trials[{number}].values has {counted(group.rows, 'row')} below the header {header}"
         if any(pool.spread for pool in own):
-            note += " Within each run and each block they come equally often, to within one"
-            note += ", and none twice in a row" if all(pool.gap for pool in own) else ""
-            note += "; spread_items = false lifts that."
+            note += ", spread over runs and blocks (spread_items)"
         elif group.are_items and own:
-            note += " With spread_items = false, a run or a block may show some of them often and others never."
-        yield note
+            note += ", not spread, as spread_items = false"
+        yield f"{note}."
 
 
 def _partner_notes(
     groups: tuple[Group, ...], stated: list[Pairing], by_rule: list[list[Pairing]], ordering: Ordering
 ) -> Iterator[str]:
     with_rows = {kind for group in groups if group.values for kind in group.kinds}
-    for rule, parts in zip(stated, by_rule, strict=True):
-        first, then = ordering.named(rule.first), ordering.named(rule.then)
-        if parts[0].same_row:
-            yield (
-                f"Each trial of {then} shows the same row of values as its partner of {first}. If they are to "
-                "differ, as a prime and its target do, add same_row = false to that rule of partners."
-            )
-        elif with_rows & (rule.first | rule.then):
-            yield (
-                f"A trial of {then} does not show the same row of values as its partner of {first}. If it is to "
-                "repeat its partner's stimulus, give both the same values, and add same_row = true to that rule of "
-                "partners."
-            )
+    same = {kind for parts in by_rule for part in parts if part.same_row for kind in part.then}
+    other = {kind for rule in stated if with_rows & (rule.first | rule.then) for kind in rule.then} - same
+    if same:
+        yield (
+            f"Each trial of {ordering.named(same)} shows the same row of values as its partner. If the two are to "
+            "differ, as a prime and its target do, add same_row = false to that rule of partners."
+        )
+    if other:
+        yield (
+            f"A trial of {ordering.named(other)} does not show the same row of values as its partner. If it is to "
+            "repeat that stimulus, give both the same values, and add same_row = true to that rule of partners."
+        )
