@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from distsearch.fmri.designs.pattern_words import NOTICEABLE
 from distsearch.fmri.drawing.budget import best_guess, surprise_of
 from distsearch.fmri.drawing.drawer import Request
 from distsearch.fmri.drawing.estimates import MOST_DISAGREEMENT
@@ -31,6 +32,7 @@ def information_of(
         bits=bits,
         standard_error=float(spent.error * per_trial),
         limit_bits=min(max(float(first.curve[0].nats * per_trial), 0.0), bits),
+        max_predictability=request.genomes.task.max_predictability,
         mean_gain=float(np.mean([each.spent.value / each.usual for each in coolings])),
         curve=[
             CurvePoint(bits=max(float(rung.nats * per_trial), 0.0), gain=rung.value / first.usual)
@@ -53,13 +55,14 @@ def information_notes(information: Information) -> list[str]:
             f"The chains have not mixed (R-hat {information.disagreement:.2f}), so the bits are uncertain and the gain "
             "may fall short of what the budget allows. Raise search.generations, or lower max_bits."
         )
+    is_tight = information.max_predictability is not None and information.max_predictability < NOTICEABLE
     if information.limit_bits > information.budget:
         texts.append(
             f"The limits on predictability and order effects cost {information.limit_bits:.3f} bits a trial by "
             "themselves, which is over the budget and leaves nothing for precision. Raise max_bits or "
             "max_predictability."
         )
-    elif information.limit_bits > DEAR_LIMITS * information.budget:
+    elif is_tight and information.limit_bits > DEAR_LIMITS * information.budget:
         texts.append(
             f"The limits on predictability and order effects take {information.limit_bits / information.budget:.0%} "
             "of the budget, and so much of the gain. A higher max_predictability or max_bits would win it back."

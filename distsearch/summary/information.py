@@ -15,6 +15,7 @@ class Information(Part):
     bits: float
     standard_error: float
     limit_bits: float  # the part of `bits` that the hard limits cost
+    max_predictability: float | None  # one of those limits
     mean_gain: float  # as in `curve`, at `bits`
     curve: list[CurvePoint]
     own_gains: list[float]  # the same measure, for this design or for each drawn participant's

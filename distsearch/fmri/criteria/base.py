@@ -27,6 +27,7 @@ from distsearch.wording import listing
 
 Measure = Callable[[np.ndarray], float]
 
+ENOUGH_DESIGNS = 3  # random ones that show every shape, after which no more are tried
 LEAST_SHARE_LEFT = 1e-3  # of the precision, once the shape is estimated too
 
 
@@ -150,7 +151,12 @@ class Criterion(ABC):
         """Refuse a range of shapes if at one of them every random design has a Phi of 0."""
         model = self.designs.model
         grid = self.frame.space.grid(1.0, np.zeros((1, model.regressors))).under_each(len(model.analyses))
-        missed = np.mean([EventScorer(model, self.designs.events(each)).phi(grid) <= 0 for each in designs], axis=0)
+        misses = []
+        for design in designs:
+            misses.append(EventScorer(model, self.designs.events(design)).phi(grid) <= 0)
+            if len(misses) == ENOUGH_DESIGNS and not np.any(misses):
+                return
+        missed = np.mean(misses, axis=0)
         if missed.min() > 0.5 and not model.analysis.has_shapes:
             raise InputError(
                 f"analysis.step: most random designs cannot estimate every lag of {model.analysis.words}. No scan may "

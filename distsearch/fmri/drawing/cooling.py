@@ -26,7 +26,7 @@ LONGEST_MEMORY, SLOWING = 14.0, 4.0  # sweeps, and times the memory of shuffles
 RETREAT, LEAST_SHARE = 0.7, 0.3  # of the budget
 MOST_ROUNDS = 200
 CAUTION = 2.0  # standard errors by which the estimate of the bits stays under the budget
-FURTHEST, MOST_BEYOND = 4.0, 10  # times the budget; rounds
+FURTHEST, MOST_BEYOND = 4.0, 7  # times the budget; rounds
 KEPT, ENOUGH_KEPT, MOST_TIGHTENINGS = 0.25, 0.12, 40  # shares of the samples that tighter limits leave
 
 

@@ -23,14 +23,14 @@ EXACT_CHAINS = 2  # whose last design of each round is also scored on the criter
 USUAL_DESIGNS = 31
 PILOTS, PILOT_SWEEPS = 6, 12  # designs that show which points bind
 # A round's length. The relative error of the bits depends on the moves that are made, whatever the number of trials.
-ROUND_MOVES, FEWEST_SWEEPS, MOST_SWEEPS = 3500, 10, 60  # for each chain
+ROUND_MOVES, FEWEST_SWEEPS, MOST_SWEEPS = 3000, 8, 40  # for each chain
 ROUND_WORK, FEWEST_DEAR_SWEEPS = 6e7, 6  # where moves are dear
-HOLD_FACTOR, BALANCE_FACTOR = 4, 2
+HOLD_FACTOR, BALANCE_FACTOR, BEYOND_FACTOR = 4, 2, 0.6
 HOLD_MEMORIES, LONGEST_HOLD = 16, 3  # chains that forget slowly are held for up to so many times as long
 SETTLING = 0.2  # of a round, whose samples are dropped
 MOST_SAMPLES = 200  # of a chain in a round
 # A draw's length, in sweeps, at its last temperature.
-DRAW_MEMORIES, SHORTEST_DRAW, LONGEST_DRAW = 10, 40, 400
+DRAW_MEMORIES, SHORTEST_DRAW, LONGEST_DRAW = 25, 80, 400
 LEAST_BETA = 1e-9
 RAMP = (0.25, 0.5, 0.7, 0.85)  # of the last tilt, each for an eighth of that length
 PRESSURES = (1.0, 2.0, 4.0, 8.0, 4.0, 8.0, 16.0, 32.0) * 3
@@ -163,6 +163,8 @@ class Drawer:
             sweeps = min(sweeps, max(ROUND_WORK / cooling.sweep_work, FEWEST_DEAR_SWEEPS))
         if self.request.is_balanced and cooling.stage not in (LIMITS, BEYOND):
             sweeps *= BALANCE_FACTOR
+        if cooling.stage == BEYOND:
+            sweeps *= BEYOND_FACTOR
         if cooling.stage == HOLDING:
             sweeps *= HOLD_FACTOR
             sweeps *= np.clip(HOLD_MEMORIES * cooling.latest.memory / sweeps, 1, LONGEST_HOLD)

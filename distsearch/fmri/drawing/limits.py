@@ -8,7 +8,7 @@ import numpy as np
 from distsearch.fmri.designs.order_effects import MOST_SHIFT, PLACE, Chance, Orders
 
 MARGIN = 0.94  # of a limit, since anyone who checks it has shuffles of their own, with slightly other means and SDs
-RARE_TAIL = 0.005  # of the shuffles, which a cell that is too rare to be judged by its SD may exclude
+RARE_TAIL = 0.001  # of the shuffles, which a cell that is too rare to be judged by its SD may exclude
 
 
 def shift_limits(chance: Chance) -> dict[str, float]:

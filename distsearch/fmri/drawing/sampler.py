@@ -62,8 +62,9 @@ def move_kinds(genomes: Genomes) -> np.ndarray:
         odds |= {moves.FAR_KINDS: 16, moves.NEAR_KINDS: 4}
     if any(map(task.rows_matter, range(len(task.kinds)))):
         odds[moves.ROWS] = 12
-    if any(pool.varies for pool in task.pools):
-        odds[moves.PAUSE_SWAP] = 4 * task.step_pool.shape[1]
+    if varying := [pool for pool in task.pools if pool.varies]:
+        # Most pauses of a chosen pool are alike, and a swap of two such is no move.
+        odds[moves.PAUSE_SWAP] = (24 if any(pool.is_free for pool in varying) else 6) * task.step_pool.shape[1]
     if len(genomes.shuffler.rules.spaced):  # between rare trials that must keep apart, swaps only creep
         odds[moves.ROTATE] = 8
     if genomes.shuffler.rules.balanced:
