@@ -44,7 +44,9 @@ def _numbers(text: str | None, option: str, wanted: str) -> list[float] | None:
 @with_reading_options
 @with_power_options
 def score(
-    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Timing files of one person, or a folder.")],
+    files: Annotated[
+        list[Path], typer.Argument(metavar="FILE...", help="Timing files of one person or several, or a folder.")
+    ],
     tr: Tr = None,
     contrast: Contrasts = None,
     model: ModelName = None,

@@ -11,15 +11,12 @@ from distsearch.draft.behaviour import says
 from distsearch.draft.kinds import TimedTrial
 from distsearch.errors import InputError
 from distsearch.timing.read.steps.cells import Event
+from distsearch.timing.read.steps.rests import LEAST_TRIALS, Cuts, rests_among
 from distsearch.timing.read.steps.structure import STEADY, TOGETHER
 from distsearch.wording import quoted
 
 _CUES = frozenset(["cue", "instruction", "instructions", "instr", "block", "ready"])
-_LEAST_TRIALS = 3  # in a block, unless all are of one size
-_LEAST_REST = 8.0  # seconds, unless it comes at regular places
 _EVIDENCE = 8.0  # log likelihood by which blocks with no rests between them must beat one mixture
-
-Cuts = list[list[int]]  # for each run, the trials that open a block, the first aside
 
 
 @dataclass(eq=False)
@@ -78,31 +75,13 @@ def _longest_pauses(run: list[TimedTrial], count: int) -> list[int]:
 
 
 def _rests(runs: list[list[TimedTrial]]) -> Cuts:
-    """Pauses that are longer than all others, and either come at regular places or are far longer."""
     pauses = [_last_pauses(run) for run in runs]
     for run, own in zip(runs, pauses, strict=True):
         counts = Counter(trial.kind.family for trial in run)
         for end in (0, -1):  # the pause after an instruction, or before a farewell, parts no blocks
             if counts[run[end].kind.family] == 1 and max(counts.values()) > 2:
                 own[end] = np.median(own)
-    lengths = np.unique(np.concatenate(pauses))
-    for below, least in pairwise(lengths.tolist()):
-        if least - below < 1:
-            continue
-        cuts = [(np.flatnonzero(own >= least) + 1).tolist() for own in pauses]
-        sizes = [np.diff([0, *own, len(run)]) for own, run in zip(cuts, runs, strict=True)]
-        # A run's first and last blocks may hold an instruction or a farewell, or be cut short.
-        size = Counter(np.concatenate(sizes).tolist()).most_common(1)[0][0]
-        is_even = all(len(own) > 1 and (own[1:-1] == size).all() and np.ptp(own) <= size // 6 for own in sizes)
-        is_far = least >= max(2 * below, below + 3)
-        is_shared = len(runs) > 2 and all(own == cuts[0] for own in cuts)
-        is_regular = (is_even or is_shared) and size > 1 and (is_far or sum(map(len, cuts)) >= 3)
-        # Twice as long is not enough here, since two null trials in a row give that.
-        is_long = least >= max(2.5 * below, _LEAST_REST)
-        is_clear = is_long and all(cuts) and np.mean(np.concatenate(sizes) >= _LEAST_TRIALS) >= 0.9
-        if is_regular or is_clear:
-            return cuts
-    return [[] for _ in runs]
+    return rests_among(pauses)
 
 
 def _covered(trials: list[TimedTrial], row: Event) -> list[int]:
@@ -132,7 +111,7 @@ def _cues(runs: list[list[TimedTrial]], cuts: Cuts) -> set[str]:
         {name for name in kinds if says(name, _CUES)},
         *(
             {name for order in orders for name in order[::period]}
-            for period in range(_LEAST_TRIALS + 1, len(orders[0]) // 2 + 1)
+            for period in range(LEAST_TRIALS + 1, len(orders[0]) // 2 + 1)
             if not any(len(order) % period for order in orders)
         ),
     ]
@@ -150,7 +129,7 @@ def _cues(runs: list[list[TimedTrial]], cuts: Cuts) -> set[str]:
             len(own) > 1 and own[0] == 0 and all(at in own or at - 1 in own for at in rests)
             for own, rests in zip(starts, cuts, strict=True)
         )
-        if is_plain and opens_all and sizes.min() > _LEAST_TRIALS:
+        if is_plain and opens_all and sizes.min() > LEAST_TRIALS:
             is_at_rests = [own[1:] for own in starts] == cuts
             if number == 1 or is_at_rests or not np.ptp(sizes):
                 return names
@@ -177,8 +156,8 @@ def _change_points(order: list[str]) -> tuple[list[int], float]:
     best = np.full(len(sums), -np.inf)
     best[0] = cost = 2.0  # of each cut
     previous = np.zeros(len(sums), dtype=int)
-    for stop in range(_LEAST_TRIALS, len(sums)):
-        starts = slice(stop - _LEAST_TRIALS + 1)
+    for stop in range(LEAST_TRIALS, len(sums)):
+        starts = slice(stop - LEAST_TRIALS + 1)
         scores = best[starts] + _log_marginal(sums[stop] - sums[starts], 0.2) - cost
         previous[stop] = scores.argmax()
         best[stop] = scores.max()

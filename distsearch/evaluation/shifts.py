@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from distsearch.fmri.designs.order_effects import MOST_SHIFT, PLACE, WAIT, Chance, Orders
+from distsearch.fmri.designs.order_effects import MOST_SHIFT, PLACE, WAIT, Chance, LargestShift, Orders
 from distsearch.summary.shifts import Shift, Transitions
 from distsearch.wording import listing
 
@@ -13,9 +13,17 @@ FEWEST_RUNS = 4  # in which a kind can be said to have a favourite place
 def shifts_of(chance: Chance, orders: Orders) -> dict[str, Shift]:
     """By family. One that cannot vary is left out."""
     people = len(orders.kinds)
-    typical, shifts = chance.typical_shifts(people), {}
-    for family, found in chance.largest_shifts(orders).items():
-        if family == PLACE and people * chance.effects.runs_at.max() < FEWEST_RUNS:
+    runs = people * chance.effects.runs_at.max()
+    return with_limits(chance.largest_shifts(orders), chance.typical_shifts(people), people, runs)
+
+
+def with_limits(
+    largest: dict[str, LargestShift], typical: dict[str, float], people: int, runs: int
+) -> dict[str, Shift]:
+    """`typical` is what as many shuffles have, and `runs` counts those of all the people."""
+    shifts = {}
+    for family, found in largest.items():
+        if family == PLACE and runs < FEWEST_RUNS:
             continue
         limit = MOST_AT_A_PLACE if family == PLACE else MOST_ERRORS / np.sqrt(people)
         shifts[family] = Shift(

@@ -17,3 +17,15 @@ class Shift(Part):
 class Transitions(Part):
     kinds: list[str]
     shifts: list[list[float]]  # with their signs; a row for each kind, and a column for each that comes straight after
+
+
+class SharedShifts(Part):
+    size: int
+    shifts: dict[str, Shift]  # by family
+
+
+class People(Part):
+    """Several people whose timing files were scored with no job."""
+
+    subjects: list[str]  # as the files name them
+    cohort: SharedShifts  # under the keys that a cohort's summary has

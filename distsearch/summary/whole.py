@@ -12,7 +12,7 @@ from distsearch.summary.information import Information
 from distsearch.summary.part import Json, Part, flat
 from distsearch.summary.precision import Efficiency, Merit, Proof, WorstCase
 from distsearch.summary.provenance import Provenance
-from distsearch.summary.shifts import Shift, Transitions
+from distsearch.summary.shifts import People, Shift, Transitions
 
 DRAW = "draw"  # the `method` of designs that were drawn
 
@@ -98,6 +98,7 @@ class Summary(Part):
     transitions: Transitions | None = None  # of this design, or of the whole cohort
     cohort: Cohort | None = None
     participants: list[ParticipantResult] | None = None  # those who are done
+    people: People | None = flat(default=None)
     provenance: Provenance | None = None  # earlier releases recorded none
     notes: list[Note]
 
@@ -130,4 +131,5 @@ class Summary(Part):
     def from_json(cls, data: Mapping[str, Any]) -> Self:
         """Of this release's JSON. `upgrade.upgraded` reads that of any."""
         notes = [Note(*pair) for pair in zip(data["note_codes"], data["notes"], strict=True)]
-        return replace(super().from_json(data), notes=notes)
+        summary = replace(super().from_json(data), notes=notes)
+        return replace(summary, cohort=None) if summary.people else summary  # that key is then the people's

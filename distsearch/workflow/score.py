@@ -22,12 +22,13 @@ from distsearch.runner.control import Observer
 from distsearch.store.versions import job_version
 from distsearch.summary.glm import AssumedNoise
 from distsearch.summary.whole import Order, Scanning, Summary
-from distsearch.timing import Discovered, Reading, discover_design
+from distsearch.timing import Discovered, Reading
 from distsearch.timing.read.steps.analysis import high_pass_of, model_keys_of
 from distsearch.timing.read.steps.options import plain
 from distsearch.timing.read.steps.sources import Frame, frames_among
 from distsearch.wording import quoted
 from distsearch.workflow.given_designs import PathLike, order_and_reading, paths_of
+from distsearch.workflow.given_people import design_and_group
 from distsearch.workflow.phases.warmup import announcing_compilation, compiling_beside
 
 
@@ -63,7 +64,8 @@ def score(
 
     Args:
         files: One person's timing files, or a folder of them; or a pandas DataFrame with the columns of a BIDS events
-            file, or a list with one for each run.
+            file, or a list with one for each run. For the files of several people, such as sub-01 and sub-02,
+            `cohort.shifts` has the order effects that they share.
         tr: Seconds between scans; by default a BIDS sidecar's.
         contrasts: Such as `["faces - houses"]`; by default each regressor against rest.
         rho: The autocorrelation of AR(1) noise, or its lowest and highest. By default a GLM has slow noise, and the
@@ -100,7 +102,7 @@ def score(
     if rho is not None and _given(slow_share=slow_share, slow_seconds=slow_seconds):
         raise InputError("--rho: is for AR(1) noise, and --slow-share and --slow-seconds replace it; give one kind")
     rhos = list(rho) if isinstance(rho, Sequence) else rho
-    design = discover_design(frames_among(files) or paths_of(files), tr, format, Reading.of(reading))
+    design, group = design_and_group(frames_among(files) or paths_of(files), tr, format, Reading.of(reading))
     stated = model_keys_of(design.analyses, design.notes) if model is None and not known_shape else {}
     high_pass = high_pass_of(design.analyses, design.notes) if high_pass is None else plain(high_pass) or None
     noise_keys = _given(
@@ -135,6 +137,7 @@ def score(
     )
     with announcing_compilation(observer or Observer()):
         summary = _summary_of(design, setting)
+    summary = replace(summary, people=group.people).noting("several-people", group.notes)
     if rho is None and not scored.slow_noise and design.tr < SHORT_TR:
         note = (
             "The nonlinear fit's figures assume AR(1) noise of 0.3, a default that flatters at a TR of "

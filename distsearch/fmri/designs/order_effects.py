@@ -119,6 +119,59 @@ class LargestShift(NamedTuple):
     expected: float
 
 
+def median_shifts(groups: Sequence[dict[str, LargestShift]]) -> dict[str, float]:
+    return {family: float(np.median([each[family].shift for each in groups])) for family in groups[0]}
+
+
+def precision_of(sd: np.ndarray) -> np.ndarray:
+    """1 / each cell's standard deviation, or 0 for one that cannot vary."""
+    return np.where(sd > 1e-7, 1 / np.maximum(sd, 1e-7), 0.0)
+
+
+class Expected(NamedTuple):
+    """What shuffles give for a group of so many designs."""
+
+    effects: OrderEffects
+    designs: int
+    mean: np.ndarray
+    precision: np.ndarray
+    place_shares: np.ndarray
+    runs_at: np.ndarray  # (places, 1): how many of all their runs have each place
+
+    @property
+    def place_error(self) -> np.ndarray:
+        """The standard error of a place's share. One run's worth of variance is added, as rare counts are skewed."""
+        return np.sqrt((self.place_shares * (1 - self.place_shares) + 1 / self.runs_at) / self.runs_at)
+
+    @property
+    def is_judged(self) -> np.ndarray:
+        """Which cells can vary, and are common enough among so many designs."""
+        judged = self.precision > 0
+        transitions = self.effects.families[TRANSITION]
+        judged[transitions] &= self.mean[transitions] * self.designs >= LEAST_EXPECTED
+        return judged
+
+    def largest(self, observed: np.ndarray, shares: np.ndarray) -> dict[str, LargestShift]:
+        """For a group whose cells have these means, and whose places have these shares."""
+        effects = self.effects
+        shifts = np.where(self.is_judged, abs(observed - self.mean) * self.precision, -1.0)
+        found = {}
+        for family, cells in effects.families.items():
+            if shifts[cells].max(initial=-1.0) >= 0:
+                at = cells.start + int(shifts[cells].argmax())
+                centre = effects.pool_means[(at - cells.start) // (2 * len(effects.names))] if family == WAIT else 0.0
+                found[family] = LargestShift(
+                    shifts[at], effects.words(at), centre + observed[at], centre + self.mean[at]
+                )
+        # The first place is left out, since a cohort deals it by a rule of its own.
+        if (self.place_shares[1:] % 1).any():
+            excess = ((shares - self.place_shares) / self.place_error)[1:]
+            place, kind = divmod(int(excess.argmax()) + len(effects.names), len(effects.names))
+            words = f"how often trial {place + 1} of a run is {effects.names[kind]!r}"
+            found[PLACE] = LargestShift(excess.max(), words, shares[place, kind], self.place_shares[place, kind])
+        return found
+
+
 @dataclass(frozen=True, eq=False)
 class Chance:
     """What shuffles give for each cell."""
@@ -142,18 +195,14 @@ class Chance:
 
     @cached_property
     def precision(self) -> np.ndarray:
-        """1 / each cell's standard deviation, or 0 for one that cannot vary."""
-        sd = self.values.std(axis=0)
-        return np.where(sd > 1e-7, 1 / np.maximum(sd, 1e-7), 0.0)
+        return precision_of(self.values.std(axis=0))
 
     @cached_property
     def place_shares(self) -> np.ndarray:
         return self.effects.place_shares(self.shuffles.kinds)
 
     def place_error(self, designs: int) -> np.ndarray:
-        """The standard error of a place's share. One run's worth of variance is added, as rare counts are skewed."""
-        runs, share = designs * self.effects.runs_at, self.place_shares
-        return np.sqrt((share * (1 - share) + 1 / runs) / runs)
+        return self._expected(designs).place_error
 
     def shifts(self, orders: Orders) -> np.ndarray:
         """Each cell's shift, with its sign."""
@@ -168,32 +217,14 @@ class Chance:
         rng = np.random.default_rng(0)
         cohorts = SHUFFLED_COHORTS if designs > 1 else 10 * SHUFFLED_COHORTS
         groups = rng.integers(len(self.values), size=(cohorts, designs))
-        found = [self._largest(self.values[group], self.shuffles.kinds[group]) for group in groups]
-        return {family: float(np.median([each[family].shift for each in found])) for family in found[0]}
+        return median_shifts([self._largest(self.values[group], self.shuffles.kinds[group]) for group in groups])
 
     def is_judged(self, designs: int) -> np.ndarray:
-        """Which cells can vary, and are common enough among so many designs."""
-        judged = self.precision > 0
-        transitions = self.effects.families[TRANSITION]
-        judged[transitions] &= self.mean[transitions] * designs >= LEAST_EXPECTED
-        return judged
+        return self._expected(designs).is_judged
+
+    def _expected(self, designs: int) -> Expected:
+        runs = designs * self.effects.runs_at
+        return Expected(self.effects, designs, self.mean, self.precision, self.place_shares, runs)
 
     def _largest(self, values: np.ndarray, kinds: np.ndarray) -> dict[str, LargestShift]:
-        effects, observed = self.effects, values.mean(axis=0)
-        shifts = np.where(self.is_judged(len(values)), abs(observed - self.mean) * self.precision, -1.0)
-        found = {}
-        for family, cells in effects.families.items():
-            if shifts[cells].max(initial=-1.0) >= 0:
-                at = cells.start + int(shifts[cells].argmax())
-                centre = effects.pool_means[(at - cells.start) // (2 * len(effects.names))] if family == WAIT else 0.0
-                found[family] = LargestShift(
-                    shifts[at], effects.words(at), centre + observed[at], centre + self.mean[at]
-                )
-        # The first place is left out, since a cohort deals it by a rule of its own.
-        if (self.place_shares[1:] % 1).any():
-            shares = effects.place_shares(kinds)
-            excess = ((shares - self.place_shares) / self.place_error(len(kinds)))[1:]
-            place, kind = divmod(int(excess.argmax()) + len(effects.names), len(effects.names))
-            words = f"how often trial {place + 1} of a run is {effects.names[kind]!r}"
-            found[PLACE] = LargestShift(excess.max(), words, shares[place, kind], self.place_shares[place, kind])
-        return found
+        return self._expected(len(values)).largest(values.mean(axis=0), self.effects.place_shares(kinds))

@@ -1,6 +1,6 @@
 """The order effects that a design has, or that a cohort shares."""
 
-from distsearch.evaluation.shifts import shift_words
+from distsearch.evaluation.shifts import shift_words, what_is_shared
 from distsearch.fmri.designs.order_effects import PLACE
 from distsearch.report.sections.blocks import Block, Picture, Section, Shown, Table, Text
 from distsearch.report.sentences import gain_percent
@@ -11,11 +11,11 @@ BALANCED = "transitions to the next trial and the one after, time on task, waits
 
 
 def of_a_cohort(summary: Summary) -> Section | None:
-    return _order_effects(summary) if summary.cohort else None
+    return _order_effects(summary) if summary.cohort or summary.people else None
 
 
 def of_one_design(summary: Summary) -> Section | None:
-    return None if summary.cohort else _order_effects(summary)
+    return None if summary.cohort or summary.people else _order_effects(summary)
 
 
 def _order_effects(summary: Summary) -> Section | None:
@@ -29,14 +29,13 @@ def _order_effects(summary: Summary) -> Section | None:
         "A shift is how far a count or a mean lies from that of shuffles, in standard deviations of one shuffle. For "
         "places it is the excess in standard errors."
     )
+    shuffled = "A shuffled cohort" if summary.cohort or summary.people else "A shuffle"
+    details = Shown.USUALLY if summary.people else Shown.VERBOSE
     blocks: list[Block] = [
-        *(Text(text, Shown.ALWAYS if summary.cohort else Shown.VERBOSE) for text in _opening(summary, shifts)),
-        Table("shifts", [["Order effect", "Largest shift", "As many shuffles", "Limit"], *rows], Shown.VERBOSE),
-        *(
-            Text(f"{family.capitalize()}: {shift_words(family, each)}.", Shown.VERBOSE)
-            for family, each in shifts.items()
-        ),
-        Text(units, Shown.VERBOSE, "note"),
+        *(Text(text, Shown.ALWAYS if summary.cohort else details) for text in _opening(summary, shifts)),
+        Table("largest-shifts", [["Order effect", "Largest shift", shuffled, "Limit"], *rows], details),
+        *(Text(f"{family.capitalize()}: {shift_words(family, each)}.", details) for family, each in shifts.items()),
+        Text(units, details, "note"),
         *(Text(text, Shown.VERBOSE) for text in _what_is_left(summary)),
     ]
     if summary.transitions:
@@ -48,11 +47,15 @@ def _order_effects(summary: Summary) -> Section | None:
 
 
 def _shifts(summary: Summary) -> dict[str, Shift]:
+    if summary.people:
+        return summary.people.cohort.shifts
     return (summary.cohort.shifts if summary.cohort else summary.shifts) or {}
 
 
 def _opening(summary: Summary, shifts: dict[str, Shift]) -> list[str]:
     information = summary.information
+    if summary.people:
+        return [f"Order effects of {summary.people.cohort.size:,} people. {what_is_shared(shifts)}"]
     if not summary.cohort:
         return ["Everyone who sees this design shares its order effects. A [cohort] would cancel them."]
     if not (information and information.is_balanced):

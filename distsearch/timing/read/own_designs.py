@@ -60,10 +60,15 @@ def is_design_table(path: Path) -> bool:
         return False
 
 
+def design_trials(path: Path) -> list[list[list[Line]]]:
+    """The lines of each trial of each run of a `design.tsv`."""
+    by_run = groupby((line for line in _design_lines(path) if not is_missing(line["trial"])), lambda line: line["run"])
+    return [[list(trial) for _, trial in groupby(run, lambda line: line["trial"])] for _, run in by_run]
+
+
 def read_design_table(path: Path, task: Task) -> np.ndarray:
     """The design, flat. It may break the job's rules, but its trials must be the job's, and its times must add up."""
-    by_run = groupby((line for line in _design_lines(path) if not is_missing(line["trial"])), lambda line: line["run"])
-    runs = [[list(trial) for _, trial in groupby(run, lambda line: line["trial"])] for _, run in by_run]
+    runs = design_trials(path)
     found, wanted = [len(run) for run in runs], task.ordering.counts.sum(axis=1).tolist()
     if found != wanted:
         raise InputError(
@@ -73,7 +78,7 @@ def read_design_table(path: Path, task: Task) -> np.ndarray:
     genes = np.array([_trial_genes(trial, task) for trial in trials], dtype=np.int32)
     for trial, onsets in zip(trials, onsets_of(task, genes), strict=True):
         for line, onset in zip(trial, onsets, strict=False):
-            if abs(_number(line, "onset") - onset) > _SLACK:
+            if abs(number_in(line, "onset") - onset) > _SLACK:
                 raise InputError(
                     f"{line[_PLACE]}: the onset is {line['onset']}, but the job's lead_in and rests and the durations "
                     f"and pauses above it add up to {onset:.10g}. Give the job that it was made for, or mend the times"
@@ -81,7 +86,7 @@ def read_design_table(path: Path, task: Task) -> np.ndarray:
     return genes.ravel()
 
 
-def _number(line: Line, column: str) -> float:
+def number_in(line: Line, column: str) -> float:
     return number(line[column], column, line[_PLACE])
 
 
@@ -96,16 +101,16 @@ def _trial_genes(lines: list[Line], task: Task) -> list[int]:
     if len(lines) != len(kind.steps):
         raise InputError(f"{place}: this trial has {len(lines)} rows, and the job gives it {len(kind.steps)} event(s)")
     rows = task.groups[kind.group].rows
-    row = 0.0 if is_missing(first["row"]) else _number(first, "row")
+    row = 0.0 if is_missing(first["row"]) else number_in(first, "row")
     if row not in (range(1, rows + 1) or [0]):
         raise InputError(f"{place}: the row is {first['row']!r}, and should be {f'1 to {rows}' if rows else ABSENT}")
     _check_values(first, task.groups[kind.group], int(row), task)
     pauses = np.zeros(task.step_pool.shape[1])
     for at, (line, step) in enumerate(zip(lines, kind.steps, strict=True)):
-        pauses[at] = _number(line, "pause")
+        pauses[at] = number_in(line, "pause")
         if not 0 <= pauses[at] <= _LONGEST_PAUSE:
             raise InputError(f"{line[_PLACE]}: the pause is {line['pause']}; give 0 to 2000 seconds")
-        if abs(_number(line, "duration") - (seconds := step.seconds_of(int(row)))) > _SLACK:
+        if abs(number_in(line, "duration") - (seconds := step.seconds_of(int(row)))) > _SLACK:
             raise InputError(
                 f"{line[_PLACE]}: the duration is {line['duration']}, and in the job {seconds:g}. Make them agree"
             )

@@ -11,12 +11,12 @@ from distsearch.fmri.model.events import Events
 from distsearch.timing.read.steps.cells import Event
 from distsearch.timing.read.steps.conditions import RESPONSE
 from distsearch.timing.read.steps.rules import has_word
-from distsearch.timing.read.steps.structure import Trial, UnclearTrials, structure_of
+from distsearch.timing.read.steps.structure import Structure, Trial, UnclearTrials, structure_of
 
 Contrasts = Sequence[Mapping[str, float]]  # each one's weights, by condition
-_MOST_KINDS = 32
+MOST_KINDS = 32
 _MEASURED = f"{RESPONSE}|rts?|reaction|latency|acc|accuracy|correct|ratings?|confidence|choice"
-_UNNOTICED = 0.07  # seconds
+UNNOTICED = 0.07  # seconds
 
 
 def predictability_metrics(
@@ -24,13 +24,9 @@ def predictability_metrics(
 ) -> dict[str, Any]:
     """`predictability` and `notes`, and the `trials` of each run that they are for. `starts` is --trial-start."""
     try:
-        structure = structure_of(_without_signed_rows(runs), starts)
+        trials, structure = shown_trials(runs, starts)
     except UnclearTrials as doubt:  # no other figure depends on what a trial is
         return {"predictability": None, "notes": [f"No predictability is given. {doubt}"], "trials": []}
-    if not starts and any(event.trial for run in runs for event in run):  # a block's cue is marked as no trial
-        trials = [[trial for trial in run if trial[0].trial] for run in structure.trials]
-    else:
-        trials = structure.without(structure.presses)
     value, pattern = predictability_of(trials, contrasts)
     notes = list(structure.notes)
     if pattern:
@@ -41,6 +37,14 @@ def predictability_metrics(
     if pattern and not (starts or structure.notes) and all(len(trial) == 1 for run in trials for trial in run):
         notes.append("Each row is taken as a trial. If several make up one, name its first with --trial-start.")
     return {"predictability": value, "notes": notes, "trials": trials}
+
+
+def shown_trials(runs: list[list[Event]], starts: Sequence[str]) -> tuple[list[list[Trial]], Structure]:
+    """Each run's trials without key presses and blocks' cues, and the structure that they were taken from."""
+    structure = structure_of(_without_signed_rows(runs), starts)
+    if not starts and any(event.trial for run in runs for event in run):  # a block's cue is marked as no trial
+        return [[trial for trial in run if trial[0].trial] for run in structure.trials], structure
+    return structure.without(structure.presses), structure
 
 
 def _without_signed_rows(runs: list[list[Event]]) -> list[list[Event]]:
@@ -62,7 +66,7 @@ def _without_signed_rows(runs: list[list[Event]]) -> list[list[Event]]:
 def predictability_of(runs: list[list[Trial]], contrasts: Contrasts = ()) -> tuple[float, str | None]:
     """Of the order of whole trials and the pauses between them, with any noticeable pattern in words."""
     kinds = list(dict.fromkeys(tuple(event.condition for event in trial) for run in runs for trial in run))
-    if len(kinds) > _MOST_KINDS:
+    if len(kinds) > MOST_KINDS:
         return predictability_of([[trial[:1] for trial in run] for run in runs], contrasts)
     timed = [
         Events.plain(
@@ -91,4 +95,4 @@ def _is_steady(runs: list[Events]) -> bool:
     """A log's times waver by a frame or two. Nobody notices, but a late trial makes a long pause and then a short."""
     gaps = np.concatenate([np.diff(run.onsets) for run in runs])
     lengths = np.concatenate([run.durations[:-1] for run in runs])
-    return len(gaps) > 0 and min(gaps.std(), (gaps - lengths).std()) < _UNNOTICED
+    return len(gaps) > 0 and min(gaps.std(), (gaps - lengths).std()) < UNNOTICED
