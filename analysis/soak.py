@@ -53,10 +53,16 @@ names = ["left", "right"]
 count = 8
 events = [{ name = "cue_{trial}", duration = 1.0, pause = [1.0, 3.0] }, { name = "target", duration = 0.5 }]
 [search]
-islands = 3
 generations = 8
 checkpoint_every = 0
 """
+SEARCHED_TRIAL_JOB = (
+    TRIAL_JOB
+    + """islands = 3
+[constraints]
+max_bits = "none"
+"""
+)
 # An anneal of trials takes about a second however small the job, so a soak would last hours.
 BRIEF_ANNEALS = """
 from distsearch.cli.main import main
@@ -171,7 +177,8 @@ def job_subject(path: Path, text: str, program: tuple[str, str] = ("-m", "distse
 
 SUBJECTS: dict[str, Callable[[Path], Subject]] = {
     "slots": lambda folder: job_subject(folder / "job.toml", SLOT_JOB),
-    "trials": lambda folder: job_subject(folder / "job.toml", TRIAL_JOB, ("-c", BRIEF_ANNEALS)),
+    "trials": lambda folder: job_subject(folder / "job.toml", SEARCHED_TRIAL_JOB, ("-c", BRIEF_ANNEALS)),
+    "draws": lambda folder: job_subject(folder / "job.toml", TRIAL_JOB),
     "run_search": lambda folder: Subject(["-c", SEARCH_SCRIPT], _search_outcome),
 }
 

@@ -4,7 +4,7 @@ import re
 
 from cases import small_job
 from numba.core.dispatcher import Dispatcher
-from trials.tasks import GLM_JOBS, JOBS
+from trials.tasks import GLM_JOBS, JOBS, searched
 
 import distsearch
 from distsearch.fmri import kernels
@@ -18,10 +18,13 @@ def test_no_kernel_is_compiled_twice_for_unlike_jobs(tmp_path, monkeypatch):
         small_job(objective={"criterion": "maximin-efficient", "optimality": "D"}, constraints={"counts": 9}),
         small_job(objective={"criterion": "bayesian"}, constraints={"min_gap": 7}),
         small_job(objective={"criterion": "linear", "weights": {"detection": 1, "estimation": 1, "frequency": 1}}),
-        JOBS["outcomes and modulators"] | {"search": {"generations": 1}},
-        *(fields | {"search": {"generations": 1}} for fields in list(GLM_JOBS.values())[:2]),
-        JOBS["self-paced partners"] | {"search": {"generations": 1}, "objective": {"criterion": "bayesian"}},
     ]
+    of_trials = [
+        JOBS["outcomes and modulators"],
+        *list(GLM_JOBS.values())[:2],
+        JOBS["self-paced partners"] | {"objective": {"criterion": "bayesian"}},
+    ]
+    jobs += [each | {"search": {"generations": 1}} for drawn in of_trials for each in (searched(drawn), drawn)]
     for number, job in enumerate(jobs):
         distsearch.run(job, tmp_path / str(number))
     found = pkgutil.walk_packages(kernels.__path__, f"{kernels.__name__}.")
@@ -31,7 +34,7 @@ def test_no_kernel_is_compiled_twice_for_unlike_jobs(tmp_path, monkeypatch):
     assert len(entry_points) >= 8
     again = {each.__name__: len(each.signatures) for each in entry_points if len(each.signatures) > 1}
     of_trial_sums = {
-        each.__name__ for each in entry_points if re.search(r"trials\.(gram|exact|anneal)$", each.__module__)
+        each.__name__ for each in entry_points if re.search(r"trials\.(gram|exact|anneal|draw)$", each.__module__)
     }
     # Those are compiled once for each analysis, and the slots' annealer once more for the points of a table.
     # One that only other kernels call has no signature at all if they were loaded from the cache.

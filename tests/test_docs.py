@@ -43,7 +43,7 @@ def test_the_python_examples_print_what_the_dense_reference_computes(tmp_path, m
     monkeypatch.chdir(tmp_path)
     printed = []
     names = {"print": lambda *values: printed.extend(values)}
-    running, reading, own_family = blocks("python.md", "python")[:3]  # the engine's has a test of its own
+    running, scoring, reading, own_family = blocks("python.md", "python")[:4]  # the engine's has a test of its own
 
     exec(running, names)
     design, min_phi, gap, alternating, files = printed
@@ -52,6 +52,10 @@ def test_the_python_examples_print_what_the_dense_reference_computes(tmp_path, m
     assert gap == pytest.approx(1 - min_phi / summary.proof.upper_bound) and 0 <= gap < 0.05
     assert 0 < alternating <= densely(job, [1, 2, 0] * 20, grid_at(summary.worst_case.worst)).item() < min_phi
     assert len(pd.read_csv(files[0], sep="\t")) == np.count_nonzero(design)
+
+    exec(scoring, names)
+    names["events"].to_csv("events.tsv", sep="\t", index=False)
+    assert printed[-1] == distsearch.score("events.tsv", tr=2.0, model="spm", contrasts=["a - b"])["min_phi"] > 0
 
     exec(reading, names)
     corner = replace(names["phi"].grid, shapes=np.array([[9.0, 0.0]]))

@@ -88,7 +88,8 @@ def test_a_stored_trial_run_opens_whole_and_can_be_gone_on_from(tmp_path):
     assert before.summary == json.loads((folder / "summary.json").read_text())
     assert all(then == pytest.approx(now, rel=1e-8) for then, now in verify(folder).values())
     assert verify_cache(folder / "optima.h5") == (before.optima.values.size, [])
-    as_then = job | {"constraints": job["constraints"] | {"edition": 1}}
+    as_then = tomllib.loads((folder / "job.toml").read_text())
+    as_then["constraints"] = as_then.get("constraints", {}) | {"edition": 1}
     assert distsearch.evaluate(as_then, folder / "design.tsv")["min_phi"] == pytest.approx(before.min_phi, rel=1e-8)
     assert distsearch.load_comparison(folder).entries[0].design.tolist() == before.design.tolist()
     job["search"]["generations"] += 1

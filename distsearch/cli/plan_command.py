@@ -30,7 +30,7 @@ def plan(
     walltime: Walltime = None,
     ranks: Ranks = None,
 ) -> None:
-    """Find the spacing, the scan time and the number of people, with a search for each combination of values.
+    """Find the spacing, the scan time and the number of people, with a design for each combination of values.
 
     With no values, it tries a few ITIs and scan times round the job's own.
     """

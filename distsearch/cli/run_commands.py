@@ -22,7 +22,7 @@ def run(
     ranks: Ranks = None,
     verbose: Annotated[bool, typer.Option("--verbose", help="Print all figures, and not a short summary.")] = False,
 ) -> None:
-    """Search for a design, or go on from the checkpoint in DIR."""
+    """Draw or search for the job's designs, or go on from the checkpoint in DIR."""
     with on_all_ranks(context, walltime, ranks) as control:
         from distsearch.cli.progress import mention_idle_cores
         from distsearch.report.terminal import run_lines

@@ -40,7 +40,7 @@ class Draft:
 
 def draft_of(design: Discovered, choices: Choices, notes: list[str]) -> Draft:
     """How the task was understood, and all that a job cannot keep, goes into `notes`."""
-    # A short block of one condition stays whole, so that the search can order the blocks.
+    # A short block of one condition stays whole, so that the job can order the blocks.
     structure = structure_of(design.trials, choices.trial_starts, SHORT_STREAK if choices.blocks else MOST_EVENTS)
     spans = [[event for event in run if event.condition in structure.spanning] for run in design.trials]
     remarks = list(structure.notes)
@@ -69,7 +69,7 @@ def draft_of(design: Discovered, choices: Choices, notes: list[str]) -> Draft:
         notes.append(f"A job has no weights, so those of {some(sorted(weighted))} are 1. --modulator keeps a column.")
     if lost := [each.name for each in design.modulators if each.name not in task.conditions]:
         notes.append(f"The job has no regressor for {some(lost)}.")
-    if rules := [key for key in fields["constraints"] if key != "max_predictability"]:
+    if rules := [key for key in fields["constraints"] if key != "max_bits"]:
         notes.append(f"Your order keeps rules, and so does the job: see {' and '.join(rules)} in its [constraints].")
     return Draft(fields, task, _minor(design, task), has_planned_repeats(structure.trials))
 

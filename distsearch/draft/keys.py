@@ -49,7 +49,7 @@ def job_fields(design: Discovered, runs: list[list[TimedBlock]]) -> dict[str, An
         "analysis": {},
         "noise": {},
         "objective": {},
-        "constraints": rules_of(runs) | {"max_predictability": 0},
+        "constraints": rules_of(runs) | {"max_bits": "default"},
     }
     for kind in kinds:
         if kind.family != kind.name:

@@ -15,14 +15,14 @@ _EXAMPLES = {
 }
 _COMMENTS = {
     "analysis.model": 'The GLM that you will fit, such as "glover", "fsl-gamma + derivative" or "afni-block".',
-    "experiment.iti": "The pauses between trials that you use now. The search deals them out anew.",
+    "experiment.iti": "The pauses between trials that you use now. They are dealt out anew.",
     "trials.outcomes": "How often each came about in these files. Put in the rates that you expect.",
     "objective.contrasts": "What you will test.",
     "constraints.max_repeats": "Your order keeps this limit. Remove it if that is by chance.",
     "constraints.not_next": "In your order the second never follows the first. Remove a pair if that is by chance.",
     "constraints.pinned": "Your runs have these trials at these places.",
     "constraints.partners": "In your order each repeat has a first showing so many trials before it.",
-    "constraints.max_predictability": '0 leaves no pattern to learn. "none" allows any, blocks included.',
+    "constraints.max_bits": 'How much may be foreseen, in bits a trial, such as 0.1. "none" sets no bound.',
     "source.checksum": "Your own design, to compare the result with under this job's analysis. Leave it as it is.",
 }
 

@@ -236,7 +236,7 @@ class TrialBaselines(Baselines):
         shuffle = self._median(self.random(count, lambda rng: self.designs.random(rng, design)))
         definition = f"The shuffle is the median of {count} with this design's own pauses."
         return [
-            self._typical("in a random order, with exponential pauses where the search chose this design's"),
+            self._typical("in a random order, with exponential pauses where this design's were chosen"),
             Contestant("typical shuffle of the result", "shuffle", shuffle, definition=definition),
         ]
 

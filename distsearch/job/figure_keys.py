@@ -31,12 +31,12 @@ def following(stored: Dump, file: Path) -> tuple[Dump, list[str]]:
     try:
         edited = json.loads(json.dumps(read_job(file).model_dump()))
     except InputError:
-        return stored, [f"{file.name} can no longer be read, so these figures are for the job as it was searched."]
+        return stored, [f"{file.name} can no longer be read, so these figures are for the job as it was run."]
     updated = with_figure_keys(stored, edited)
     if updated == stored:
         return stored, []
     if _task_and_model(updated) != _task_and_model(edited):
-        return stored, [f"{file.name} is now another job, so these figures are for the job as it was searched."]
+        return stored, [f"{file.name} is now another job, so these figures are for the job as it was run."]
     note = f"These figures follow an edit of {file.name}. Run it again to update summary.json, which needs no search."
     return updated, [note]
 

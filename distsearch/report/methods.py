@@ -35,7 +35,7 @@ def _search(study: Study, summary: Summary, version: str) -> str:
     search = summary.search
     assert search
     effort = f"{counted(search.islands, 'island')}, seed {search.seed}"
-    stopped = "" if search.finished else " The search was stopped before it had finished."
+    stopped = "" if search.finished else " The run was stopped before it had finished."
     if search.method == DRAW:
         return (
             f"The sequence was drawn at random with distsearch {version} (seed {search.seed}), by Markov chain Monte "
@@ -94,7 +94,7 @@ def _outcome(study: Study, summary: Summary) -> str:
     """By the job's own criterion, unless that is the gain."""
     if study.criterion.is_least_gain or not (merit := summary.merit):
         return ""
-    model = "" if summary.has_one_analysis else " of the model that was optimised"
+    model = "" if summary.has_one_analysis else " of the model that it was made for"
     text = (
         f"In the worst case{model}, the design's {summary.optimality}-optimality criterion was "
         f"{number(summary.worst_case.min_phi)}"

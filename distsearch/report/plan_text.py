@@ -71,9 +71,9 @@ def _ties(answer: Answer, plan: StudyPlan) -> list[str]:
         return []
     key = "effect_size" if answer.by_power else "precision"
     if key in plan.noise.deviations:
-        within = f"within the search's noise ({plan.noise.margin(key) - 1:.1%} in {key.replace('_', ' ')})"
+        within = f"within the noise between seeds ({plan.noise.margin(key) - 1:.1%} in {key.replace('_', ' ')})"
     else:
-        within = "(the search's noise could not be measured)"
+        within = "(the noise between seeds could not be measured)"
     if not answer.as_good:
         return [f"No other is as good {within}."]
     return [f"As good {within}: {_labels(answer.as_good)}."]
@@ -141,7 +141,7 @@ def notes(plan: StudyPlan) -> list[str]:
     elif first["is_nonlinear"]:
         lines.append(
             f'The designs and min Phi are for the nonlinear fit. All else is for a plain "{first["model"]}" GLM, which '
-            "alone has saturation. Set analysis.model to search for the GLM that you will fit."
+            "alone has saturation. Set analysis.model to design for the GLM that you will fit."
         )
     if len({row["asked"].get("experiment.tr") for row in plan.searched}) > 1:
         lines.append("Every TR is given the same noise in a scan. A real scanner's is larger at a shorter TR.")

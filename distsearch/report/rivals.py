@@ -86,6 +86,6 @@ def _split_gain(precisions: dict[str, float]) -> str:
     if not (usual and shuffle):
         return "A typical random order cannot estimate every regressor, so the gain cannot be split."
     return (
-        f"The pool of pauses that the search chose multiplies the usual worst-case precision by "
+        f"The pool of pauses that was chosen multiplies the usual worst-case precision by "
         f"{shuffle / usual:.2f}, and the order of the trials and pauses by a further {design / shuffle:.2f}."
     )

@@ -159,5 +159,5 @@ def _law(pool: PausePool) -> str:
     limits = span([pool.low, pool.high], " s")
     if pool.law == "uniform":
         return f"uniformly distributed from {limits}"
-    law = "optimised within" if pool.is_free else "exponentially distributed from"
+    law = "chosen for precision within" if pool.is_free else "exponentially distributed from"
     return f"{law} {limits}, with a mean of {pool.mean:g} s"

@@ -121,7 +121,7 @@ class CohortRun:
         self._in_tables = {number: self._roster.design_in_table(number) for number in designed - set(self._entries)}
         if gone := self._done_before() - designed:
             say(
-                f"Both files are gone for {participant_names(gone)}, whose designs are searched again and may come "
+                f"Both files are gone for {participant_names(gone)}, whose designs are made again and may come "
                 "out otherwise. If these people were scanned, put their files back over the new ones."
             )
 
@@ -251,8 +251,8 @@ class CohortRun:
         notes = []
         if over := [entry.participant for entry in entries if not entry.within_limit]:
             notes.append(
-                f"No order within max_predictability was found for {participant_names(over)}; each has the least "
-                "predictable that was. With few trials or tight rules there may be none. To search longer, raise "
+                f"No order within max_predictability was found for {participant_names(over)}; each has one that comes "
+                "near. With few trials or tight rules there may be none. To try for longer, raise "
                 f"search.generations, move both files of each who has not been scanned out of {PARTICIPANTS}/, and run "
                 "the job again."
             )

@@ -241,7 +241,7 @@ def _result_notes(study: Study, result: Result) -> list[str]:
     if cohort := result.metrics.cohort:
         notes = [f"Of this cohort's designs, that of participant {cohort.weakest} is compared, who gains least."]
     if (criterion := study.criterion).measure and not criterion.is_least_gain:
-        notes.append(f"The result was searched for by the {criterion.name} criterion, and not by its worst case.")
+        notes.append(f"The result was made for the {criterion.name} criterion, and not for its worst case.")
     return notes
 
 

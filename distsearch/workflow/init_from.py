@@ -42,7 +42,7 @@ def job_from_files(
     response_times: Sequence[str] = (),
     blocks: int | None = None,
 ) -> tuple[str, list[str]]:
-    """The job's text, and notes, of which the last gives the precision for a search to beat."""
+    """The job's text, and notes, of which the last gives the precision for a run to beat."""
     found = discover_design(paths, tr, format, Reading.of(reading))
     notes = [*reading_lines(found), *found.notes]
     design, names = _with_job_names(found, notes)
@@ -76,12 +76,13 @@ def job_from_files(
 def _search_notes(designs: DesignSpace, predictability: float) -> list[str]:
     rng = np.random.default_rng(0)
     if len({designs.random(rng).tobytes() for _ in range(20)}) == 1:
-        return ["The order and the pauses are all fixed, so there is nothing to search for. Free some in the job."]
+        return ["The order and the pauses are all fixed, so there is nothing to choose. Free some in the job."]
     if predictability <= NOTICEABLE:
         return []
     return [
-        "Your order or your pauses are patterned. Patterns raise precision, so a design that cannot be guessed may "
-        f"score less. For a like comparison, set max_predictability = {math.ceil(predictability)} in the job."
+        "Your order or your pauses are patterned. Patterns raise precision, so a design that is hard to guess may "
+        'score less. For a like comparison, set max_bits = "none" and '
+        f"max_predictability = {math.ceil(predictability)} in the job."
     ]
 
 

@@ -71,6 +71,6 @@ class Roster:
         except InputError as error:
             raise InputError(
                 f"{path} has lost its .h5, and cannot stand in for it: {str(error).rstrip('.')}. Put back either "
-                "file; or, if nobody was shown this design, move it away, and a new one is searched."
+                "file; or, if nobody was shown this design, move it away, and a new one is made."
             ) from None
         return design

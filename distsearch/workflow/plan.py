@@ -59,7 +59,7 @@ def plan(
     comm: Any = None,
     observer: Observer | None = None,
 ) -> list[Row]:
-    """Search a design for every combination of the values, write the plan into `out`, and return its rows.
+    """Make a design for every combination of the values, write the plan into `out`, and return its rows.
 
     job: a TOML file, nested mappings with the same keys, or a `Job`.
     out: the plan's folder. Candidates that it holds already are not searched again.
@@ -164,7 +164,7 @@ class _Planner:
         done = sum((self._out / search.file).exists() for search in self._searches.values())
         text = f"{counted(len(self._candidates), 'candidate')}, with {counted(different, 'job')} to search"
         if repeats := len(self._searches) - different:
-            text += f", and {repeats} repeats that measure the search's noise"
+            text += f", and {repeats} repeats that measure the noise between seeds"
         return f"{text}. Searches that are done already: {done}." if done else f"{text}."
 
     def conclude(self, setup_minutes: float, stopped_by: str | None) -> StudyPlan:

@@ -41,7 +41,7 @@ def run(
     comm: Any = None,
     observer: Observer | None = None,
 ) -> Result:
-    """Search for the job's design, or go on from the checkpoint in `out`, and write the result there.
+    """Draw or search for the job's design, or go on from the checkpoint in `out`, and write the result there.
 
     Under an MPI launcher every rank calls it and gets the result, whose `finished` is false after an early stop.
 
@@ -93,7 +93,7 @@ def _path_from(folder: Path, source: JobSource) -> str | None:
 def _run_single(phases: Phases, out: Path, job_file: str | None) -> Result | None:
     control = phases.control
     if stopped_by := phases.runner.run(phases.all()):
-        control.observer.say(f"Stopped by {stopped_by}, with a checkpoint. Scoring the best design so far.")
+        control.observer.say(f"Stopped by {stopped_by}, with a checkpoint. Scoring the design so far.")
 
     def write(result: Result) -> Result:
         result = replace(result, job_file=job_file)

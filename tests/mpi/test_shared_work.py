@@ -48,12 +48,14 @@ def test_bad_input_is_raised_on_every_rank_and_leaves_no_message(control, where)
     assert control.comm.receive() is None
 
 
-def test_a_trial_jobs_gains_do_not_depend_on_the_ranks(world, tmp_path):
+@pytest.mark.parametrize("bits", ["default", "none"])
+def test_a_trial_jobs_gains_do_not_depend_on_the_ranks(bits, world, tmp_path):
     job = {
         "experiment": {"tr": 2.0, "iti": [2.0, 4.0]},
         "trials": [{"names": ["a", "b"], "count": 4}],
         "analysis": {"model": "spm"},
         "hrf": {"time_to_peak": [5.0, 6.0], "time_to_onset": 0.0},
+        "constraints": {"max_bits": bits},
         "search": {"islands": 1, "generations": 1},
     }
     shared = distsearch.run(job, world.broadcast(tmp_path) / "shared", comm=world)

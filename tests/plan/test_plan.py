@@ -21,7 +21,6 @@ JOB = {
     "trials": [{"names": ["a", "b<i>"], "count": 8, "duration": 1.0}],
     "analysis": {"model": "spm"},
     "hrf": {"time_to_peak": [5.0, 6.0], "time_to_onset": 0.0},
-    "constraints": {"max_predictability": "none"},
     "power": {"tsnr": 80.0, "effect": 0.4, "spread": 0.3, "trial_spread": 0.3},
     "search": {"generations": 1},
 }

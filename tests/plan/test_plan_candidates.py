@@ -76,9 +76,10 @@ def test_rows_of_values_are_still_shown_equally_often():
 
 
 def test_pins_follow_their_blocks_and_switches_keep_their_share():
-    rules = {"pinned": {"1": "a", "22": "b", "-1": "a"}, "switches": 10}
+    limits = {"max_bits": 0.1, "max_predictability": 4}
+    rules = {"pinned": {"1": "a", "22": "b", "-1": "a"}, "switches": 10} | limits
     fitted = only(job_with(experiment={"blocks": 2}, constraints=rules), minutes=4.2)
-    assert fitted.fields["constraints"] == {"pinned": {"1": ["a"], "42": ["b"], "-1": ["a"]}, "switches": 20}
+    assert fitted.fields["constraints"] == {"pinned": {"1": ["a"], "42": ["b"], "-1": ["a"]}, "switches": 20} | limits
 
 
 def test_a_shorter_run_samples_a_sorted_list_of_pauses_evenly():

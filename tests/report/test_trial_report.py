@@ -25,6 +25,7 @@ CHOSEN = {
     "experiment": {"tr": 2.0, "iti": {"min": 0.5, "mean": 2.0, "max": 6.0}, "lead_out": 12.0},
     "trials": [{"names": ["a<b>left", "right"], "count": 20, "duration": 1.0}],
     "hrf": HRF,
+    "constraints": {"max_predictability": 2},
     "search": {"generations": 1},
     "power": {"tsnr": 60.0, "effect": 0.3, "spread": 0.2},
 }
@@ -60,16 +61,10 @@ def fewer_rivals(monkeypatch):
     monkeypatch.setattr("distsearch.evaluation.diagnostics.PARTICIPANTS", 60)
 
 
-def quick_run(job, folder):
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("distsearch.fmri.designs.trials.problem.WORK", 1e7)
-        return distsearch.run(job, folder)
-
-
 @pytest.fixture(scope="module")
 def chosen(tmp_path_factory):
     folder = tmp_path_factory.mktemp("chosen")
-    return folder, study_of(distsearch.load_job(CHOSEN)), quick_run(CHOSEN, folder)
+    return folder, study_of(distsearch.load_job(CHOSEN)), distsearch.run(CHOSEN, folder)
 
 
 def dense_worst(study, runs):
@@ -92,7 +87,7 @@ def test_the_gain_is_split_between_the_pool_and_the_order(chosen):
     assert list(map(float, shown.groups())) == pytest.approx([usual, shuffle, best], rel=2e-3)
     pool, order = map(float, re.search(r"precision by ([\d.]+), and the order .*? further ([\d.]+\d)", text).groups())
     assert (pool, order) == pytest.approx((shuffle / usual, result.min_phi / shuffle), abs=0.007)
-    assert "optimised within 0.5 to 6 s, with a mean of 2 s" in text
+    assert "chosen for precision within 0.5 to 6 s, with a mean of 2 s" in text
     assert "realised" not in text
     assert "<b>" not in page.read_text(encoding="utf-8")
 
@@ -116,12 +111,12 @@ def test_compare_meets_the_reports_typical_design(chosen):
     assert entries["typical"].min_phi == pytest.approx(result.summary["gain"]["measures"][0]["random"])
     assert entries["own"].min_phi == entries["result"].min_phi > entries["shuffle"].min_phi
     assert entries["result"].predictability == result.summary["predictability"]
-    assert entries["random-kept"].predictability <= 0
+    assert entries["random-kept"].predictability <= 2
     assert entries["random-kept"].min_phi <= entries["random-phi"].min_phi
 
 
 def test_outcomes_modulators_and_a_known_shape_are_described(tmp_path):
-    result, study = quick_run(RICH, tmp_path), study_of(distsearch.load_job(RICH))
+    result, study = distsearch.run(RICH, tmp_path), study_of(distsearch.load_job(RICH))
     text = words(write_report(tmp_path))
     phrases = [
         "offer (2 s; modulated by stake), a pause (1 or 3 s) and then won or lost (1 s)",

@@ -64,12 +64,14 @@ def test_a_job_goes_from_two_ranks_to_a_report_and_timing_files(command, tmp_pat
     assert list(tmp_path.glob("timing/*.mat"))
 
 
-def test_a_trial_job_is_searched(tmp_path, monkeypatch):
+@pytest.mark.parametrize("bits", ["default", "none"])
+def test_a_trial_job_is_drawn_or_searched(bits, tmp_path, monkeypatch):
     monkeypatch.setattr("distsearch.fmri.designs.trials.problem.WORK", 1e7)
     job = {
         "experiment": {"tr": 2.0, "iti": {"min": 1.0, "mean": 2.0, "max": 4.0}, "time_step": 0.5},
         "hrf": {"time_to_peak": 6.0, "time_to_onset": 0.0},
         "trials": [{"names": ["left", "right"], "count": 8, "duration": 1.0}],
+        "constraints": {"max_bits": bits},
         "search": {"generations": 1},
     }
     result = distsearch.run(job, tmp_path)

@@ -15,6 +15,11 @@ def simple(count=12, experiment=None, names=("a", "b"), **sections):
     return job([{"names": list(names), "count": count, "duration": 1.0}], experiment, **sections)
 
 
+def searched(fields):
+    """The job with no budget of information, so that its design is searched for and not drawn."""
+    return fields | {"constraints": fields.get("constraints", {}) | {"max_bits": "none"}}
+
+
 def space(fields):
     return load_study(fields).designs
 

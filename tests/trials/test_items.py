@@ -237,11 +237,13 @@ def test_rows_keep_their_runs_once_the_noted_line_is_added():
     assert [{t.values["Run"] for t in run.trials} for run in trials.planned(dealt(trials))] == [{"1"}, {"2"}]
 
 
-def test_a_search_keeps_the_rules_of_rows_that_have_their_own_durations(tmp_path, monkeypatch):
+@pytest.mark.parametrize("bits", ["default", "none"])
+def test_a_run_keeps_the_rules_of_rows_that_have_their_own_durations(bits, tmp_path, monkeypatch):
     monkeypatch.setattr("distsearch.fmri.designs.trials.problem.WORK", 2e7)
     values = words(12, secs=np.linspace(0.5, 6, 12).round(2).tolist())
     given = group(["a", "b", "again"], values, count=[9, 9, 2])
     rules = {"min_between_items": 3, "partners": [{"first": ["a", "b"], "then": "again", "after": [1, 2]}]}
+    rules["max_bits"] = bits
     fields = job(
         [given], {"runs": 2, "blocks": 2}, constraints=rules, analysis={"model": "spm"}, search={"generations": 1}
     )

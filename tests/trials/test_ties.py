@@ -82,11 +82,11 @@ def test_shuffles_and_crossover_keep_ties(runs):
         assert not trials.broken_by(child)
 
 
-@pytest.mark.parametrize("old_checkpoint", [False, True])
-def test_a_search_keeps_ties_and_its_design_file_shows_the_values(tmp_path, monkeypatch, old_checkpoint):
+@pytest.mark.parametrize(("bits", "old_checkpoint"), [("default", False), ("none", False), ("none", True)])
+def test_a_run_keeps_ties_and_its_design_file_shows_the_values(tmp_path, monkeypatch, bits, old_checkpoint):
     monkeypatch.setattr("distsearch.fmri.designs.trials.problem.WORK", 1e7)
     values = {"mood": MOODS, "level": [1, 2, 3, 4, 11, 13, 15, 17], "Onset": ["=1+1", 'a\t"b"'] * 4}
-    fields = pictures(values, modulators=["level"])
+    fields = pictures(values, modulators=["level"]) | {"constraints": {"max_bits": bits}}
     if old_checkpoint:
         with monkeypatch.context() as release:
             release.setattr("distsearch.job.study.ties._ties", lambda job, given: [])

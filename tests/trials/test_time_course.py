@@ -5,7 +5,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 from trials import dense_glm, dense_trials
-from trials.tasks import JOBS, simple
+from trials.tasks import JOBS, searched, simple
 
 import distsearch
 from distsearch.errors import InputError
@@ -121,7 +121,7 @@ def test_an_anneals_running_score_is_the_objective_of_its_design(fields, monkeyp
 
 def test_a_search_for_a_time_course_beats_random_designs_and_is_exported_in_afnis_words(tmp_path, monkeypatch):
     monkeypatch.setattr("distsearch.fmri.designs.trials.problem.EFFORT", 20)
-    fields = COURSES["bins"] | {"search": {"generations": 1}, "power": {"tsnr": 80.0}}
+    fields = searched(COURSES["bins"]) | {"search": {"generations": 1}, "power": {"tsnr": 80.0}}
     result = distsearch.run(fields, tmp_path)
     assert result.min_phi == pytest.approx(dense_phi(fields, load_study(fields), result.design, None), rel=1e-6)
     assert result.summary["glm"]["least_gain"] > 1.05

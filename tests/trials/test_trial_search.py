@@ -8,7 +8,7 @@ import h5py
 import numpy as np
 import pytest
 from trials import dense_trials
-from trials.tasks import GLM_JOBS, JOBS, job, simple, space
+from trials.tasks import GLM_JOBS, JOBS, job, searched, simple, space
 
 import distsearch
 from distsearch.fmri.designs.trials import annealing
@@ -50,7 +50,7 @@ def test_the_searchs_scorer_gives_the_reported_phi_under_a_glm(name):
 @pytest.mark.parametrize("name", JOBS | GLM_JOBS)
 def test_after_thousands_of_moves_the_running_sums_are_those_from_nothing(name, monkeypatch):
     study, rng, stage, accepted = (
-        load_study((JOBS | GLM_JOBS)[name]),
+        load_study(searched((JOBS | GLM_JOBS)[name])),
         np.random.default_rng(0),
         annealing.run_trial_stage,
         [],
@@ -82,7 +82,7 @@ def test_after_thousands_of_moves_the_running_sums_are_those_from_nothing(name, 
 
 @pytest.mark.parametrize("name", JOBS)
 def test_a_result_keeps_its_rules_and_is_read_back_the_same(name, tmp_path):
-    fields = JOBS[name] | {"search": QUICK}
+    fields = searched(JOBS[name]) | {"search": QUICK}
     result, study = distsearch.run(fields, tmp_path), load_study(fields)
     again = distsearch.evaluate(fields | {"search": {"seed": 9}}, tmp_path / "design.tsv")
     assert again["broken_constraints"] == []
@@ -106,7 +106,8 @@ def test_a_result_keeps_its_rules_and_is_read_back_the_same(name, tmp_path):
 
 @pytest.mark.parametrize(("counts", "limit"), [([5, 4], 0), ([5, 4], "none"), ([3, 2], -1)])
 def test_a_tiny_task_ends_on_the_best_of_all_orders(counts, limit, tmp_path):
-    fields = simple(counts, {"iti": 3.0}, constraints={"max_predictability": limit}, search={"generations": 3})
+    rules = {"max_predictability": limit, "max_bits": "none"}
+    fields = simple(counts, {"iti": 3.0}, constraints=rules, search={"generations": 3})
     result, study = distsearch.run(fields, tmp_path), load_study(fields)
     every = [
         np.array([(kind, 0, 3_000_000) for kind in order]).ravel()
@@ -129,7 +130,7 @@ def test_a_tiny_task_ends_on_the_best_of_all_orders(counts, limit, tmp_path):
     ids=str,
 )
 def test_each_criterion_reports_what_its_search_reached(sections, tmp_path):
-    result = distsearch.run(simple(search=QUICK, **sections), tmp_path)
+    result = distsearch.run(searched(simple(search=QUICK, **sections)), tmp_path)
     assert result.summary["value"] == pytest.approx(result.fitness[0], rel=2e-3)
     assert result.summary["predictability"] <= 0
     assert "^" not in result.summary["bound_note"]
@@ -137,7 +138,7 @@ def test_each_criterion_reports_what_its_search_reached(sections, tmp_path):
 
 def test_the_table_of_optima_holds_unpredictable_designs_and_is_shared(tmp_path, monkeypatch):
     sections = {"objective": {"criterion": "maximin-efficient"}, "optima": {"angle_step": 0.5}, "search": QUICK}
-    fields, cache = simple(8, **sections), tmp_path / "cache.h5"
+    fields, cache = searched(simple(8, **sections)), tmp_path / "cache.h5"
     result, trials = distsearch.run(fields, tmp_path / "cold", cache=cache), load_study(fields).designs
     for entry, design in enumerate(result.optimal_designs):
         phi = EventScorer(trials.model, trials.events(design)).phi(Grid.at(result.optima.grid.points(entry))).item()
@@ -149,7 +150,7 @@ def test_the_table_of_optima_holds_unpredictable_designs_and_is_shared(tmp_path,
 
 
 def test_several_designs_differ_and_each_keeps_the_limit(tmp_path):
-    fields = simple(search=QUICK | {"designs": 2})
+    fields = searched(simple(search=QUICK | {"designs": 2}))
     result = distsearch.run(fields, tmp_path)
     assert result.summary["least_difference"] >= 0.25
     for entry in result.summary["designs"]:
@@ -161,7 +162,7 @@ def test_several_designs_differ_and_each_keeps_the_limit(tmp_path):
 @pytest.mark.parametrize("sections", [{}, {"analysis": {"model": "spm"}, "objective": {"criterion": "maximin"}}])
 def test_a_default_search_beats_the_best_of_many_shuffles_within_the_limit(sections, tmp_path, monkeypatch):
     monkeypatch.setattr("distsearch.fmri.designs.trials.problem.EFFORT", EFFORT)
-    fields = simple(40, **sections)
+    fields = searched(simple(40, **sections))
     result, study, rng = distsearch.run(fields, tmp_path), load_study(fields), np.random.default_rng(0)
     trials, ranking = study.designs, study.designs.ranking(study.space)
     shuffles = sorted((trials.random(rng) for _ in range(5000)), key=ranking.value, reverse=True)
@@ -170,8 +171,10 @@ def test_a_default_search_beats_the_best_of_many_shuffles_within_the_limit(secti
     assert ranking.value(result.design) > 1.1 * ranking.value(best)
 
 
-def test_a_single_kind_with_one_pause_has_nothing_to_choose(tmp_path):
-    result = distsearch.run(job([{"names": "tone", "count": 10}], {"iti": 14.0}), tmp_path)
+@pytest.mark.parametrize("bits", ["none", "default"])
+def test_a_single_kind_with_one_pause_has_nothing_to_choose(bits, tmp_path):
+    fields = job([{"names": "tone", "count": 10}], {"iti": 14.0}, constraints={"max_bits": bits})
+    result = distsearch.run(fields, tmp_path)
     assert (result.summary["predictability"], result.finished) == (0, True)
     assert result.min_phi > 0
 
@@ -179,6 +182,7 @@ def test_a_single_kind_with_one_pause_has_nothing_to_choose(tmp_path):
 def test_time_limits_leave_the_design_as_it_would_have_been(tmp_path):
     fields = simple(
         experiment={"iti": {"min": 1.0, "mean": 2.0, "max": 6.0}},
+        constraints={"max_bits": "none"},
         search={"generations": 2, "islands": 2, "checkpoint_every": 0},
     )
     starts = 1
@@ -207,7 +211,7 @@ def test_evaluate_names_the_rules_that_an_edited_design_breaks(tmp_path):
 def test_a_stopped_run_offers_only_the_designs_that_it_has_searched(tmp_path, monkeypatch):
     monkeypatch.setattr("distsearch.fmri.designs.trials.problem.WORK", 1e7)
     monkeypatch.setattr("distsearch.runner.phases.SLICE_SECONDS", 0.0)
-    result = distsearch.run(simple(search={"designs": 5}), tmp_path, walltime=1e-6)
+    result = distsearch.run(searched(simple(search={"designs": 5})), tmp_path, walltime=1e-6)
     assert [path.name for path in tmp_path.glob("design*")] == ["design.tsv"]
     assert any("when 1 of its 5 designs had been searched" in note for note in result.summary["notes"])
     assert not any("rules" in note or "different" in note for note in result.summary["notes"])

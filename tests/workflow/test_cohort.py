@@ -28,10 +28,16 @@ def cohort(participants=PEOPLE, **sections):
         {"runs": 2, "iti": 2.0},
         hrf={"time_to_peak": 5.0, "time_to_onset": 0.0},
         analysis={"model": "spm"},
-        constraints={"not_first": "glad", "max_predictability": 1},
+        constraints={"not_first": "glad"},
         search={"generations": 1},
         cohort={"participants": participants},
     ) | sections  # fmt: skip
+
+
+def searched(participants=PEOPLE, **sections):
+    return cohort(
+        participants, constraints={"not_first": "glad", "max_bits": "none", "max_predictability": 1}, **sections
+    )
 
 
 def files(folder):
@@ -50,13 +56,21 @@ def finished(tmp_path_factory):
     return folder
 
 
+@pytest.fixture(scope="module")
+def finished_search(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("searched")
+    distsearch.run(searched(), folder)
+    return folder
+
+
 @pytest.fixture
 def copied(finished, tmp_path):
     return shutil.copytree(finished, tmp_path / "copy")
 
 
-def test_every_first_few_participants_are_balanced(finished):
-    met, opened = Counter(), Counter()
+@pytest.mark.parametrize("way", ["finished", "finished_search"])
+def test_every_first_few_participants_are_balanced(way, request):
+    finished, met, opened = request.getfixturevalue(way), Counter(), Counter()
     for number in range(1, PEOPLE + 1):
         for trial in trials_of(finished, number):
             assert trial["mood"] in ("n/a", trial["trial_name"])
@@ -78,24 +92,25 @@ def test_every_first_few_participants_are_balanced(finished):
     assert balance["openings"][1] == {kind: opened["2", kind] for kind in ("a", "b", "c", "sad", "glad")}
 
 
-def test_the_summary_has_what_evaluate_finds_in_a_participants_file(finished):
-    found = summary(finished)
+@pytest.mark.parametrize(("way", "fields", "limit"), [("finished", cohort(), 6), ("finished_search", searched(), 1)])
+def test_the_summary_has_what_evaluate_finds_in_a_participants_file(way, fields, limit, request):
+    found = summary(finished := request.getfixturevalue(way))
     entry = found["participants"][2]
-    again = distsearch.evaluate(cohort(), finished / entry["file"])
+    again = distsearch.evaluate(fields, finished / entry["file"])
     assert (again["glm"]["least_gain"], again["predictability"]) == (entry["least_gain"], entry["predictability"])
     assert again["broken_constraints"] == []
-    assert max(each["predictability"] for each in found["participants"]) <= 1
+    assert max(each["predictability"] for each in found["participants"]) <= limit
     assert found["glm"]["least_gain"] == min(each["least_gain"] for each in found["participants"])
     assert (found["format_version"], found["cohort"]["rotation"]) == (5, 12)
 
 
-def test_a_cohort_that_is_stopped_raised_and_killed_on_other_ranks_ends_the_same(finished, tmp_path):
-    out, path = tmp_path / "out", tmp_path / "job.toml"
-    stopped = distsearch.run(cohort(2), out, walltime=1e-6)
+def test_a_searched_cohort_that_is_stopped_raised_and_killed_on_other_ranks_ends_the_same(finished_search, tmp_path):
+    finished, out, path = finished_search, tmp_path / "out", tmp_path / "job.toml"
+    stopped = distsearch.run(searched(2), out, walltime=1e-6)
     assert (stopped.finished, [each["label"] for each in stopped.summary["participants"]]) == (False, ["01"])
     first = contents(out / "participants")
     assert len(first) == 2
-    path.write_text(tomlkit.dumps(cohort()))
+    path.write_text(tomlkit.dumps(searched()))
     with held(on(2), "searches:4", "run", path, "--out", out) as launch:
         launch.send("root")
         assert launch.finish() != 0
@@ -103,14 +118,15 @@ def test_a_cohort_that_is_stopped_raised_and_killed_on_other_ranks_ends_the_same
     exported = distsearch.export(out, "afni", tmp_path / "timing")
     assert [f"sub-{label}" for label in exported.subjects] == status(out)["done"]
     assert exported.notes[-1].startswith("Only 4 of 7")
-    assert distsearch.run(cohort(), out).summary["participants"] == summary(finished)["participants"]
+    assert distsearch.run(searched(), out).summary["participants"] == summary(finished)["participants"]
     assert files(out) == files(finished)
     assert first.items() <= contents(out / "participants").items()
     assert "done: 7 of 7 participants (sub-01 to sub-07)" in command([], "status", out)[1]
 
 
-def test_a_stop_before_anyone_is_done_offers_no_design(tmp_path):
-    result = distsearch.run(cohort(search={"generations": 3}), tmp_path, walltime=1e-6)
+@pytest.mark.parametrize("way", [cohort, searched])
+def test_a_stop_before_anyone_is_done_offers_no_design(way, tmp_path):
+    result = distsearch.run(way(search={"generations": 3}), tmp_path, walltime=1e-6)
     assert (result.finished, result.summary["participants"], len(result.designs)) == (False, [], 0)
     assert not files(tmp_path)
     assert not (tmp_path / "result.h5").exists()
@@ -135,7 +151,7 @@ def test_nobody_who_may_have_been_scanned_is_dropped_or_replaced(copied):
 
 def test_a_design_that_is_left_only_as_a_table_is_kept(copied, finished):
     (copied / "participants/sub-01.h5").unlink()
-    longer = cohort(search={"generations": 3})
+    longer = cohort(search={"generations": 2})
     table = copied / "participants/sub-01.tsv"
     whole = table.read_bytes()
     table.write_bytes(whole[: len(whole) // 2])

@@ -32,14 +32,12 @@ JOB = {
     "analysis": {"model": "glover + derivative"},
     "hrf": {"time_to_peak": 5.0, "time_to_onset": 0.0},
     "objective": {"contrasts": ["sad - glad"]},
-    "constraints": {"max_predictability": "none"},
     "search": {"generations": 1},
 }
 
 
-def searched(job, folder):
+def run_of(job, folder):
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("distsearch.fmri.designs.trials.problem.WORK", 1e6)
         patch.setattr("distsearch.fmri.designs.glm_baseline.COUNTS", (9,))
         distsearch.run(job, folder)
     return folder
@@ -47,7 +45,7 @@ def searched(job, folder):
 
 @pytest.fixture(scope="module")
 def cohort(tmp_path_factory):
-    return searched(JOB | {"cohort": {"participants": 3}}, tmp_path_factory.mktemp("cohort"))
+    return run_of(JOB | {"cohort": {"participants": 3}}, tmp_path_factory.mktemp("cohort"))
 
 
 def contents(folder):
@@ -113,7 +111,7 @@ def test_what_is_left_of_a_larger_export_is_named(cohort, tmp_path):
         "cohort": {"participants": 1},
         "search": {"generations": 1, "seed": 5},
     }
-    notes = " ".join(distsearch.export(searched(fewer, tmp_path / "run"), "bids", tmp_path, force=True).notes)
+    notes = " ".join(distsearch.export(run_of(fewer, tmp_path / "run"), "bids", tmp_path, force=True).notes)
     assert "also holds files for sub-02, sub-03," in notes
     assert "RepetitionTime is 2.0 and these designs are for 1 s" in notes
 
@@ -179,8 +177,8 @@ def test_bad_requests_write_nothing(cohort, tmp_path, given, words):
 def test_rows_that_contradict_their_trials_are_refused_or_if_old_warned_of(cohort, tmp_path, monkeypatch):
     with monkeypatch.context() as release:
         release.setattr("distsearch.job.study.ties._ties", lambda job, given: [])
-        searched(JOB | {"constraints": JOB.get("constraints", {}) | {"edition": 1}}, tmp_path / "old")
-        searched(JOB, tmp_path / "faulty")
+        run_of(JOB | {"constraints": JOB.get("constraints", {}) | {"edition": 1}}, tmp_path / "old")
+        run_of(JOB, tmp_path / "faulty")
     with pytest.raises(InputError, match=r"nothing was written: trial \d of run 1 shows .* which is for other trials"):
         distsearch.export(tmp_path / "faulty", "bids", tmp_path / "out")
     assert not list((tmp_path / "out").glob("*.tsv"))

@@ -40,7 +40,7 @@ def test_two_commands_show_the_gain(tmp_path, monkeypatch, capsys):
         main()
     now = distsearch.score(files, 2, contrasts="a-b", model="spm")
     assert f"precision of {now['min_phi']:.4g}" in capsys.readouterr().out
-    job = tomllib.loads((tmp_path / "my.toml").read_text()) | {"search": {"generations": 1, "islands": 1}}
+    job = tomllib.loads((tmp_path / "my.toml").read_text()) | {"search": {"generations": 1}}
     result = distsearch.run(job, "out")
     assert abs(sum(run["scans"] for run in result.summary["runs"]) - sum(now["scans"])) <= 1
     assert result.min_phi > now["min_phi"]
@@ -85,7 +85,7 @@ def test_what_a_job_cannot_keep_is_said(tmp_path):
         "onset duration type\n" + "".join(f"{8 * n} 1 {'ab'[n % 2]}\n" for n in range(40))
     )
     assert distsearch.score(file, 2)["predictability"] > 6
-    assert "nothing to search for" in "".join(job_from_files([file], 2)[1])
+    assert "nothing to choose" in "".join(job_from_files([file], 2)[1])
     file.write_text(file.read_text() + "".join(f"{16 * n} 0.{n + 1} tone\n" for n in range(9)))
     with pytest.raises(distsearch.InputError, match="starts together with the next event"):
         job_from_files([file], 2)
@@ -146,7 +146,7 @@ def test_a_job_that_leaves_nothing_free_gives_the_labs_own_design(tmp_path):
     (file := tmp_path / "a.tsv").write_text(
         "onset duration type\n" + "".join(f"{8 * n} 1 {'ab'[n % 2]}\n" for n in range(12))
     )
-    job = tomllib.loads(job_from_files([file], 2)[0]) | {"search": {"generations": 1, "islands": 1}}
+    job = tomllib.loads(job_from_files([file], 2)[0]) | {"search": {"generations": 1}}
     assert distsearch.run(job, tmp_path / "out").summary["source"]["least_gain"] == pytest.approx(1)
 
 

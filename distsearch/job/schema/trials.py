@@ -238,7 +238,7 @@ class RulesSection(Section):
             return given
         bits = given.get("max_bits")
         if bits is None:
-            bits = "none"
+            bits = "none" if given.get("max_predictability") == "none" else "default"
         return {"max_predictability": 0.0 if bits == "none" else DRAWN_LIMIT} | given | {"max_bits": bits}
 
 

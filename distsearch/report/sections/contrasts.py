@@ -39,7 +39,7 @@ def under_glm(summary: Summary) -> Section | None:
     if not all(each.efficiency for each in glm.contrasts):
         meanings += " A contrast with an efficiency of 0 cannot be estimated."
     advice = (
-        "A gain of +10% is worth 10% more scanning. The search serves all the contrasts together, and the least "
+        "A gain of +10% is worth 10% more scanning. The design serves all the contrasts together, and the least "
         "precise counts most; to favour one, multiply it by a number above 1."
     )
     if summary.has_one_analysis:

@@ -67,7 +67,7 @@ def headline(summary: Summary) -> list[str]:
     sentences += _losing_contrasts([(each.name, each.gain) for each in glm.contrasts if each.gain], RANDOM)
     sentences += _own_gains(summary, gain, leads=False)
     if not summary.has_one_analysis and (glm.least_gain or 0) < 1 + TOO_SMALL:
-        sentences.append('If you will fit a GLM, search for it: add [analysis] with model = "spm" to the job.')
+        sentences.append('If you will fit a GLM, design for it: add [analysis] with model = "spm" to the job.')
     return sentences
 
 

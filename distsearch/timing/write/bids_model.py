@@ -53,7 +53,7 @@ def stats_model(schedule: Schedule, spelt: Spelling, task: str, analysis: Planne
     return {
         "Name": task,
         "BIDSModelVersion": "1.0.0",
-        "Description": "The regressors and contrasts that distsearch optimised the design for.",
+        "Description": "The regressors and contrasts that distsearch made the design for.",
         "Input": {"task": [task]},
         "Nodes": [run, _mean("Subject", ["subject", "contrast"], "meta"), _mean("Dataset", ["contrast"], "glm")],
     }

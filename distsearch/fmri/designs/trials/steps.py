@@ -9,11 +9,11 @@ from distsearch.fmri.model.time_course import TimeCourse
 
 
 def check_steps(model: TrialModel) -> None:
-    """Refuse a search under "fir" that could gain by moving an onset across the edge of a bin."""
+    """Refuse a design for "fir" that could gain by moving an onset across the edge of a bin."""
     course = model.analysis
     if isinstance(course, TimeCourse) and not course.has_tents and not keeps_to_steps(model.experiment, course):
         raise InputError(
-            f'analysis.model: a search under "fir" needs every onset to lie on the steps of {course.step:g} s, since '
+            f'analysis.model: a design for "fir" needs every onset to lie on the steps of {course.step:g} s, since '
             'bins reward the least jitter across an edge as they do a whole step. Use "tent"; or make lead_in, any '
             "rest, and each duration with its pause a whole number of steps, and set time_step to one"
         )
