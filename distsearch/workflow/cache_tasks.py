@@ -20,7 +20,8 @@ from distsearch.runner.control import Control, Stopped
 from distsearch.store.cache import CachedCeilings, Optima, OptimaCache
 from distsearch.workflow.phases.table_filling import TableFiller, read_table
 from distsearch.workflow.phases.table_proving import TableProver, read_ceilings
-from distsearch.workflow.phases.warmup import announcing_compilation, shared_study, warm_up
+from distsearch.workflow.phases.warmup import announcing_compilation, warm_up
+from distsearch.workflow.shared_study import shared_study
 
 # Points are stored to 9 decimals, which moves Phi by about as much.
 VERIFY_TOLERANCE = 1e-7

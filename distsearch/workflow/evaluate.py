@@ -20,8 +20,9 @@ from distsearch.workflow.cache_tasks import complete_ceilings, complete_table
 from distsearch.workflow.given_designs import DesignSource, PathLike, load_design, paths_of
 from distsearch.workflow.phases import proof
 from distsearch.workflow.phases.table_filling import store_entries
-from distsearch.workflow.phases.warmup import announcing_compilation, shared_study
+from distsearch.workflow.phases.warmup import announcing_compilation
 from distsearch.workflow.run import DEFAULT_CACHE
+from distsearch.workflow.shared_study import shared_study
 
 
 def evaluate(

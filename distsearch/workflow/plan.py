@@ -39,8 +39,9 @@ from distsearch.runner.folder import claim_folder
 from distsearch.store.result import Result
 from distsearch.wording import counted
 from distsearch.workflow import plan_files
-from distsearch.workflow.phases.warmup import announcing_compilation, shared_study, warm_up
+from distsearch.workflow.phases.warmup import announcing_compilation, warm_up
 from distsearch.workflow.run import search_alone
+from distsearch.workflow.shared_study import shared_study
 
 SETUP_MINUTES = 15.0
 REPEATS = 4  # further searches with other seeds, from which the search's noise is measured

@@ -24,8 +24,9 @@ from distsearch.workflow.participants import Roster
 from distsearch.workflow.phases import result_files
 from distsearch.workflow.phases.sequence import Phases, fresh_state, why_no_bound
 from distsearch.workflow.phases.state import RunState, mend_islands, resume_or_start, resumed
-from distsearch.workflow.phases.warmup import announcing_compilation, shared_study
+from distsearch.workflow.phases.warmup import announcing_compilation
 from distsearch.workflow.restate import restate
+from distsearch.workflow.shared_study import shared_study
 
 DEFAULT_CACHE = "optima.h5"
 

@@ -5,16 +5,14 @@ import subprocess
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from pathlib import Path
 from typing import Any
 
 from numba.core import event
 
 from distsearch.fmri.drawing.compiling import compile_draw_moves, compile_draws
 from distsearch.fmri.kernels.compiler import kernel_folder
-from distsearch.job.read import JobSource, read_job, study_from
 from distsearch.job.study.budget import is_drawn
-from distsearch.job.study.study import Study, study_of
+from distsearch.job.study.study import Study
 from distsearch.parallel.local_ranks import usable_cores
 from distsearch.runner.control import Control, Observer
 
@@ -88,16 +86,3 @@ def _compile_all(study: Study) -> None:
         compile_draws(study.designs)
     if not is_drawn(study) or study.criterion.needs_table:
         study.criterion.compile_kernels()
-
-
-def shared_study(control: Control, source: JobSource, seed: int | None = None, folder: Path | None = None) -> Study:
-    """The root reads and checks the job; the other ranks, which may not see its file, then make their own.
-
-    What an earlier release began in `folder` goes on under that release's edition.
-    """
-    from distsearch.workflow.editions import as_begun  # It loads h5py, which `score` has no use for.
-
-    study = control.kept_on_root(lambda: study_from(as_begun(read_job(source, seed), folder, control.observer), source))
-    job = control.comm.broadcast(study and study.job)
-    assert job
-    return study or study_of(job)
