@@ -11,7 +11,9 @@ from analysis import scaling
 from analysis.benchmark import (
     bounds,
     experts,
+    group_study,
     growth,
+    guessing,
     islands,
     kernels,
     longer,
@@ -58,6 +60,8 @@ TASKS = {
     "experts": tuple(experts.TASKS),
     "measured": measured.TASKS,
     "models": models.TASKS,
+    "guessing": guessing.TASKS,
+    "group-study": group_study.TASKS,
 }
 
 
@@ -69,6 +73,8 @@ def _measure(name: str, folder: Path, chosen: list[str], given: argparse.Namespa
         "practice": partial(practice.measure, environment=given.peer, names=chosen, kept=kept, responses=responses),
         "price": partial(price.measure, names=chosen),
         "models": partial(models.measure, names=chosen),
+        "guessing": partial(guessing.measure, names=chosen),
+        "group-study": partial(group_study.measure, names=chosen),
         "experts": partial(experts.measure, given=given.experts, names=chosen, responses=responses),
         "measured": partial(measured.measure, data=given.data, names=chosen),
     }

@@ -1,9 +1,12 @@
 """What the parts of the benchmark share."""
 
+import json
 import os
 import subprocess
 import sys
 import time
+import tomllib
+from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 from pathlib import Path
@@ -17,6 +20,7 @@ from distsearch.fmri.anneal.objective import Objective
 from distsearch.fmri.criteria import Findings
 from distsearch.fmri.designs.slots.problem import NonlinearProblem
 from distsearch.job.study.study import study_of
+from distsearch.store.atomic import write_text
 
 JOBS = Path(__file__).parents[2] / "jobs"
 
@@ -25,14 +29,28 @@ def job_file(name: str) -> Path:
     return JOBS / f"{name}.toml"
 
 
+def job_fields(name: str) -> dict[str, Any]:
+    return tomllib.loads(job_file(name).read_text(encoding="utf-8"))
+
+
+def merged(fields: dict[str, Any], sections: dict[str, dict[str, Any]]) -> dict[str, Any]:
+    return fields | {name: fields.get(name, {}) | keys for name, keys in sections.items()}
+
+
 def changed(name: str, **sections: dict[str, Any]) -> Job:
-    """An example job with some keys replaced."""
-    return with_keys(load_job(job_file(name)), **sections)
+    """An example job with some keys replaced, as if in its file, so that defaults which depend on them follow."""
+    return load_job(merged(job_fields(name), sections))
 
 
 def with_keys(job: Job, **sections: dict[str, Any]) -> Job:
-    fields = job.model_dump()
-    return load_job(fields | {name: fields[name] | keys for name, keys in sections.items()})
+    return load_job(merged(job.model_dump(), sections))
+
+
+def kept_json(path: Path, measure: Callable[[], Any]) -> Any:
+    """What `measure` returns, from the file if an earlier run got so far."""
+    if not path.exists():
+        write_text(path, json.dumps(measure()))
+    return json.loads(path.read_text(encoding="utf-8"))
 
 
 def problem_of(job: Job) -> NonlinearProblem:

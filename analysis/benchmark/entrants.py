@@ -2,12 +2,14 @@
 
 import json
 import time
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
+from analysis.benchmark.common import with_keys
 from analysis.benchmark.responses import measured_gain, read_responses
 from distsearch import Job, load_job, run
 from distsearch.fmri.designs.trials.pauses import microseconds
@@ -18,7 +20,8 @@ from distsearch.fmri.model.glm_scorer import GlmScorer
 from distsearch.job.study.study import Study, study_of
 from distsearch.store.atomic import write_text
 
-SHUFFLES = 201  # that a typical predictability is the median of
+RANDOM_DESIGNS = 100_000  # that a careful lab picks its design from
+DRAWS = 12  # whose mean stands for a method that draws
 TINY = {
     "analysis": {"model": "spm"},
     "experiment": {"tr": 2, "iti": [2, 4], "lead_out": 12},
@@ -30,6 +33,7 @@ TINY = {
 class Entrant(NamedTuple):
     design: np.ndarray
     seconds: float  # of CPU time, that it took to find
+    more: Sequence[np.ndarray] = ()  # further draws of the same method
 
 
 class Scores(NamedTuple):
@@ -80,11 +84,24 @@ def score_columns(responses: Path | None) -> list[str]:
     return [*SCORE_COLUMNS, "gain on the measured responses"] if responses else SCORE_COLUMNS
 
 
-def score_cells(study: Study, design: np.ndarray, responses: Path | None) -> list[str]:
-    cells = scores_of(study, design).cells()
+def score_cells(study: Study, designs: Sequence[np.ndarray], responses: Path | None) -> list[str]:
+    """The designs' means."""
+    cells = Scores(*np.mean([scores_of(study, design) for design in designs], axis=0)).cells()
     if responses:
-        cells.append(f"{measured_gain(study, runs_of(study, design), read_responses(responses)):.3f}")
+        measured = read_responses(responses)
+        cells.append(f"{np.mean([measured_gain(study, runs_of(study, each), measured) for each in designs]):.3f}")
     return cells
+
+
+def bits_of_a_pick(among: int, trials: int) -> float:
+    """The divergence from shuffles of the best of so many, in bits a trial."""
+    return float((np.log2(among) - np.log2(np.e) * (1 - 1 / among)) / trials)
+
+
+def at_a_picks_bits(job: Job) -> Job:
+    """For draws that spend what the best of the random designs does, and like it have no limit on predictability."""
+    bits = bits_of_a_pick(RANDOM_DESIGNS, trials_of(study_of(job)).task.trials)
+    return with_keys(job, constraints={"max_bits": bits, "max_predictability": "none"}, search={"designs": DRAWS})
 
 
 def from_onsets(trials: TrialSpace, kinds: list[int], onsets: list[float]) -> np.ndarray:
@@ -113,20 +130,16 @@ def compile_search(folder: Path) -> None:
 def searched(job: Job, out: Path) -> Entrant:
     """A whole run, its final check and its files included."""
     began = time.process_time()
-    design = run(job, out, force=True).design
+    design, *more = run(job, out, force=True).designs[: job.search.designs]
     seconds = time.process_time() - began
     if broken := trials_of(study_of(job)).broken_by(design):
         raise AssertionError(f"{out}: the search's design does not keep {', '.join(broken)}")
-    return Entrant(design, seconds)
+    return Entrant(design, seconds, more)
 
 
 def random_design(study: Study, index: int) -> np.ndarray:
     """Each has a seed of its own, so that its index is all that need be kept."""
     return study.designs.random(np.random.default_rng([1, index]))
-
-
-def typical_predictability(study: Study) -> float:
-    return float(np.median([predictability_of(study, random_design(study, index)) for index in range(SHUFFLES)]))
 
 
 def random_efficiencies(job: Job, count: int, kept: Path) -> tuple[np.ndarray, float]:
@@ -152,7 +165,5 @@ def random_efficiencies(job: Job, count: int, kept: Path) -> tuple[np.ndarray, f
     return values, seconds
 
 
-def best_of_random(study: Study, efficiencies: np.ndarray, limit: float = np.inf) -> np.ndarray:
-    """The most efficient of the random designs whose predictability is within the limit."""
-    designs = (random_design(study, int(index)) for index in np.argsort(-efficiencies))
-    return next(design for design in designs if predictability_of(study, design) <= limit)
+def best_of_random(study: Study, efficiencies: np.ndarray) -> np.ndarray:
+    return random_design(study, int(efficiencies.argmax()))

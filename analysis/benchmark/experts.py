@@ -1,4 +1,4 @@
-"""The RDoC battery's designs, against a search that has only their trials and their pauses to deal out."""
+"""The RDoC battery's designs, against draws that have only their trials and their pauses to deal out."""
 
 import csv
 from collections.abc import Sequence
@@ -9,6 +9,9 @@ import numpy as np
 
 from analysis.benchmark.common import changed, two_workers, with_keys
 from analysis.benchmark.entrants import (
+    DRAWS,
+    RANDOM_DESIGNS,
+    at_a_picks_bits,
     compile_search,
     from_onsets,
     runs_of,
@@ -39,8 +42,9 @@ TASKS = {
 }
 CONTRASTS = {"first kind": [1, 0], "second kind": [0, 1], "difference": [-1, 1], "mean": [0.5, 0.5]}  # the battery's
 METHOD = (
-    "The search has the trials, pauses and blocks of the battery's most efficient pick, its four contrasts, and a "
-    "max_predictability of 0. All designs are scored under the model of the job `go-nogo`; the "
+    "The draws have the trials, pauses and blocks of the battery's most efficient pick, and its four contrasts. The "
+    f"battery picked from {RANDOM_DESIGNS:,} random designs, so they may spend the bits of the best of as many, and "
+    f"their row has the means of {DRAWS}. All designs are scored under the model of the job `go-nogo`; the "
     "message in each break counts as rest. The last four columns are each contrast's own efficiency, and the changes "
     "are from the pick that is best for that contrast."
 )
@@ -66,7 +70,7 @@ def own_job(job: Job, events: Path) -> tuple[Job, np.ndarray]:
     except (OSError, KeyError, ValueError) as error:
         raise InputError(f"{events}: is not the task's events file ({error}). --experts takes {SOURCE}") from None
     times = {"lead_in": onsets[0], "iti": np.sort(trials.genes(design)[:, PAUSES]) / PER_SECOND}
-    return with_keys(job, experiment=times, constraints={"max_predictability": 0}), design
+    return at_a_picks_bits(with_keys(job, experiment=times)), design
 
 
 class Pick(NamedTuple):
@@ -98,9 +102,10 @@ def measure(folder: Path, given: Path, names: Sequence[str], responses: Path | N
     rows, columns = [], score_columns(responses)
     for name, own, entrant in zip(names, picks, found, strict=True):
         study, best = study_of(own[0].job), np.max([pick.efficiencies for pick in own], axis=0)
-        theirs = [*score_cells(study, own[0].design, responses), *(f"{x:#.4g}" for x in own[0].efficiencies)]
-        pairs = zip(_efficiencies(study, entrant.design), best, strict=True)
-        ours = [*score_cells(study, entrant.design, responses), *(f"{x:#.4g} ({x / y - 1:+.1%})" for x, y in pairs)]
+        theirs = [*score_cells(study, [own[0].design], responses), *(f"{x:#.4g}" for x in own[0].efficiencies)]
+        draws = [entrant.design, *entrant.more]
+        pairs = zip(np.mean([_efficiencies(study, each) for each in draws], axis=0), best, strict=True)
+        ours = [*score_cells(study, draws, responses), *(f"{x:#.4g} ({x / y - 1:+.1%})" for x, y in pairs)]
         rows += [
             [f"`{name}`", "the battery's best pick", *theirs],
             ["", f"the best of its {len(own)} for each", *[""] * len(columns), *(f"{x:#.4g}" for x in best)],

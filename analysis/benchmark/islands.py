@@ -20,7 +20,9 @@ TOPOLOGIES = ("all-to-all",)
 
 
 def _island_bests(name: str, islands: int, search: dict) -> list[float]:
-    study = study_of(changed(f"tasks/{name}", search=search | {"generations": GENERATIONS}))
+    study = study_of(
+        changed(f"tasks/{name}", constraints={"max_bits": "none"}, search=search | {"generations": GENERATIONS})
+    )
     trials = trials_of(study)
     problem = TrialProblem(study.criterion.objective(Findings()), trials.genomes, WORK_SHARE)
     *_, last = evolve(problem, study.plan(islands))

@@ -1,10 +1,11 @@
-"""What a default trial search leaves behind: other seeds, and ten times the generations."""
+"""What a trial search without a budget leaves behind: other seeds, and ten times the generations."""
 
 from pathlib import Path
 
 import numpy as np
+import tomlkit
 
-from analysis.benchmark.common import job_file, whole_run
+from analysis.benchmark.common import job_fields, merged, whole_run
 from analysis.output import markdown_table
 
 TASKS = (
@@ -25,9 +26,11 @@ def _run(job: Path, out: Path, seed: int) -> tuple[float, int, float]:
 
 
 def _row(name: str, folder: Path) -> list[str]:
-    job, long_job = job_file(f"tasks/{name}"), folder / f"{name}.toml"
+    job, long_job = folder / f"{name}.toml", folder / f"{name}-long.toml"
+    fields = merged(job_fields(f"tasks/{name}"), {"constraints": {"max_bits": "none"}})
+    job.write_text(tomlkit.dumps(fields))
     values, generations, seconds = np.transpose([_run(job, folder / f"{name}-{seed}", seed) for seed in SEEDS])
-    long_job.write_text(f"{job.read_text()}\n[search]\ngenerations = {round(TIMES * generations.mean())}\n")
+    long_job.write_text(tomlkit.dumps(merged(fields, {"search": {"generations": round(TIMES * generations.mean())}})))
     best, _, long_seconds = _run(long_job, folder / f"{name}-long", SEEDS[0])
     default = [f"{seconds.mean():.0f} s", f"{values.min():.4g}", f"{values.mean():.4g}"]
     return [f"`{name}`", *default, f"{long_seconds:.0f} s", f"{best:.4g}", f"{best / values.mean() - 1:+.1%}"]

@@ -3,12 +3,13 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-import numpy as np
-
 from analysis.benchmark import templates
 from analysis.benchmark.common import changed, two_workers, with_keys
 from analysis.benchmark.entrants import (
+    DRAWS,
+    RANDOM_DESIGNS,
     Entrant,
+    at_a_picks_bits,
     best_of_random,
     compile_search,
     random_efficiencies,
@@ -16,20 +17,19 @@ from analysis.benchmark.entrants import (
     score_columns,
     searched,
     trials_of,
-    typical_predictability,
 )
 from analysis.output import markdown_table
 from distsearch import Job
 from distsearch.job.study.study import study_of
 
-RANDOM_DESIGNS = 100_000
 PEER_SECONDS = 120  # of CPU time, for each of its two stages
 # The peer's resolution must divide the TR, and its time and memory grow fast as that gets finer.
 GRAINS = {"go-nogo": 0.149, "stroop": 0.5, "reappraisal": 0.25}
 TASKS = tuple(GRAINS)
 CAVEATS = """\
 All sides have the same trials, order rules, laws of pauses, scans, TR, contrasts, noise and drift, and one seed. \
-One scorer scores them all, under SPM's response. "Typical" is the median predictability of random designs. \
+One scorer scores them all, under SPM's response. Where distsearch draws, its row has the means of {draws} \
+draws, and the time for all. The peer searches, so nothing bounds its bits, and its like is distsearch with no limit. \
 What is not alike:
 
 - For the peer's sake, and on all sides, `reappraisal` has one run of its six, and `stroop` has exponential pauses in \
@@ -65,21 +65,20 @@ def others(name: str, environment: Path, kept: Path) -> dict[str, Entrant]:
     study = study_of(job)
     kept.mkdir(parents=True, exist_ok=True)
     efficiencies, seconds = random_efficiencies(job, RANDOM_DESIGNS, kept / f"{name}-random.json")
-    entrants = {
-        f"best of {RANDOM_DESIGNS:,} random, {words}": Entrant(best_of_random(study, efficiencies, limit), seconds)
-        for words, limit in (("typical", typical_predictability(study)), ("no limit", np.inf))
-    }
+    entrants = {f"best of {RANDOM_DESIGNS:,} random": Entrant(best_of_random(study, efficiencies), seconds)}
     return entrants | templates.search(environment, job, GRAINS[name], PEER_SECONDS, kept / f"{name}-peer.json")
 
 
 def ours(name: str, folder: Path) -> dict[str, Entrant]:
     job = jobs()[name]
-    limits = {"default": 0.0, "typical": round(typical_predictability(study_of(job)), 2), "no limit": "none"}
+    ways = {
+        "default": with_keys(job, search={"designs": DRAWS}),
+        "at the random pick's bits": at_a_picks_bits(job),
+        "no limit": with_keys(job, constraints={"max_bits": "none", "max_predictability": "none"}),
+    }
     return {
-        f"distsearch, {words}": searched(
-            with_keys(job, constraints={"max_predictability": limit}), folder / f"{name}-{limit}"
-        )
-        for words, limit in limits.items()
+        f"distsearch, {words}": searched(own, folder / f"{name}-way-{number}")
+        for number, (words, own) in enumerate(ways.items(), 1)
     }
 
 
@@ -95,8 +94,8 @@ def measure(folder: Path, environment: Path | None, names: Sequence[str], kept: 
         study = study_of(jobs()[name])
         for number, (side, each) in enumerate((sides[0].result() | sides[1].result()).items()):
             (folder / f"{name}-{number + 1}.tsv").write_text(trials_of(study).text(each.design))
-            cells = score_cells(study, each.design, responses)
+            cells = score_cells(study, [each.design, *each.more], responses)
             rows.append(["" if number else f"`{name}`", side, f"{each.seconds:.0f} s", *cells])
     grains = ", ".join(f"{GRAINS[name]} s for `{name}`" for name in names)
     table = markdown_table(["task", "design", "CPU time", *score_columns(responses)], rows)
-    return f"{table}\n\n{CAVEATS.format(grains=grains)}"
+    return f"{table}\n\n{CAVEATS.format(grains=grains, draws=DRAWS)}"

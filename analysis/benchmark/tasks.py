@@ -1,4 +1,4 @@
-"""Every shipped task by default on two ranks: what it gains under its GLM, and in what time."""
+"""Every shipped task by default on two ranks: what one design gains under its GLM, for what bits and in what time."""
 
 from pathlib import Path
 
@@ -13,13 +13,15 @@ def measure(folder: Path) -> str:
     rows, gains, times = [], [], []
     for name, job in task_jobs().items():
         summary, seconds, megabytes = whole_run(job, folder / name)
-        gains.append(summary["glm"]["least_gain"] - 1)
-        times.append(seconds)
-        weakest = min(each["least_gain"] for each in summary["glm"]["contrasts"]) - 1
-        usage = [f"{seconds:.0f} s", f"{megabytes:.0f} MB"]
-        rows.append(
-            [f"`{name}`", f"{gains[-1]:+z.0%}", f"{weakest:+z.0%}", f"{summary['predictability']:z.2f}", *usage]
+        information, glm = summary["information"], summary["glm"]
+        gains.append(
+            [information["mean_gain"], glm["least_gain"], min(each["least_gain"] for each in glm["contrasts"])]
         )
-    rows.append(["median", f"{np.median(gains):+z.1%}", "", "", f"{np.median(times):.1f} s", ""])
-    header = ["job", "least gain", "that of its weakest contrast", "predictability", "time", "a rank's peak memory"]
-    return markdown_table(header, rows)
+        times.append(seconds)
+        bits = [f"{information['budget']:.3f}", f"{information['bits']:.3f}"]
+        usage = [f"{seconds:.0f} s", f"{megabytes:.0f} MB"]
+        rows.append([f"`{name}`", *bits, *(f"{gain - 1:+z.0%}" for gain in gains[-1]), *usage])
+    medians = [f"{gain - 1:+z.1%}" for gain in np.median(gains, axis=0)]
+    rows.append(["median", "", "", *medians, f"{np.median(times):.1f} s", ""])
+    header = ["job", "budget", "bits", "mean least gain", "this design's", "that of its weakest contrast"]
+    return markdown_table([*header, "time", "a rank's peak memory"], rows)

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from analysis.benchmark import __main__ as benchmark
-from analysis.benchmark import experts, practice, price, templates
+from analysis.benchmark import entrants, experts, practice, price, templates
 from analysis.benchmark.common import changed, with_keys
 from analysis.benchmark.entrants import (
     best_of_random,
@@ -15,7 +15,7 @@ from analysis.benchmark.entrants import (
     scores_of,
 )
 from analysis.benchmark.templates_driver import inverse_covariance, keeps_rules, with_counts
-from distsearch import InputError, evaluate, load_job
+from distsearch import InputError, evaluate, load_job, load_result
 from distsearch.fmri.kernels.trials.event_table import PAUSES
 from distsearch.job.read import load_study
 
@@ -72,14 +72,11 @@ def test_a_design_gains_no_scans_by_a_long_last_pause():
     assert scores_of(study, longer)[:2] == scores_of(study, design)[:2]
 
 
-def test_the_random_pick_is_the_most_efficient_within_its_limit(tmp_path):
+def test_the_random_pick_is_the_most_efficient(tmp_path):
     study = load_study(CUED)
     scores = [scores_of(study, random_design(study, index)) for index in range(8)]
     efficiencies, _ = random_efficiencies(study.job, 8, tmp_path / "kept.json")
     assert scores_of(study, best_of_random(study, efficiencies)) == max(scores)
-    limit = max(scores).predictability - 1e-6
-    within = [each for each in scores if each.predictability <= limit]
-    assert scores_of(study, best_of_random(study, efficiencies, limit)) == max(within)
 
 
 def test_kept_efficiencies_serve_only_their_own_job(tmp_path):
@@ -165,7 +162,8 @@ def test_events_that_are_not_the_jobs_are_refused(tmp_path, events, duration, wo
 def test_the_experts_part_reports_the_gain(tmp_path, monkeypatch):
     monkeypatch.setattr(experts, "two_workers", lambda: nullcontext(SimpleNamespace(map=map)))
     monkeypatch.setattr(experts, "compile_search", lambda folder: None)
-    monkeypatch.setattr("distsearch.fmri.designs.trials.problem.WORK", 1e7)
+    monkeypatch.setattr(entrants, "DRAWS", 2)
+    monkeypatch.setattr(entrants, "RANDOM_DESIGNS", 10)
     plain, events = given_folder(tmp_path)
     (tmp_path / "task_events_2.csv").write_text(events.read_text().replace("10.5", "9"))
     monkeypatch.setattr(experts, "TASKS", {"task": experts.BatteryTask(".", {})})
@@ -180,7 +178,9 @@ def test_the_experts_part_reports_the_gain(tmp_path, monkeypatch):
         line.split("|")[6:10] for line in experts.measure(tmp_path, tmp_path, ["task"]).splitlines()[2:5]
     )
     assert list(map(float, theirs)) == pytest.approx(best, rel=1e-3)
-    found = efficiencies(experts.picks_of(experts.TASKS["task"], tmp_path)[0].job, tmp_path / "task/design.tsv")
+    job, result = experts.picks_of(experts.TASKS["task"], tmp_path)[0].job, load_result(tmp_path / "task")
+    assert result.metrics.information.budget == entrants.bits_of_a_pick(10, 8)
+    found = np.mean([efficiencies(job, design) for design in result.designs[:2]], axis=0)
     changes = [float(cell.split("(")[1].strip(" %)")) for cell in ours]
     assert changes == pytest.approx(100 * (found / best - 1), abs=0.06)
 
@@ -204,8 +204,8 @@ def test_a_subset_of_the_tasks_is_not_taken_for_the_whole(tmp_path, monkeypatch,
         benchmark.main(["--out", str(tmp_path), "--only", "price", *tasks])
     assert [line for line in capsys.readouterr().out.splitlines() if line and line != "## price"] == [
         "measured ['go-nogo']",
-        "measured ['go-nogo', 'four-conditions']",
-        "Skipped: its tasks are go-nogo, four-conditions.",
+        "measured ['go-nogo', 'stroop', 'incentive-delay']",
+        "Skipped: its tasks are go-nogo, stroop, incentive-delay.",
     ]
 
 
@@ -216,15 +216,19 @@ def test_the_released_part_on_the_peer_is_still_there(tmp_path, monkeypatch, cap
     assert (tmp_path / "peer.md").read_text() == "## peer\n\npeer in venv\n"
 
 
-def test_the_price_shows_each_limits_own_design(monkeypatch):
-    monkeypatch.setattr(price, "LIMITS", (0, "none"))
-    monkeypatch.setattr(price, "SHUFFLES", 3)
-    study, rng = load_study(CUED), np.random.default_rng(0)
-    designs = [study.designs.random(rng) for _ in price.LIMITS]
-    curve = price.curve_of("cued", study, designs)
-    shuffled, *drawn = (bar.get_width() for bar in price.draw([curve]).axes[1].patches)
-    assert drawn == [scores_of(study, design).least_gain for design in designs]
-    rng = np.random.default_rng(0)
-    assert shuffled == np.median([scores_of(study, study.designs.random(rng, designs[0])).least_gain for _ in range(3)])
-    for design, line in zip(designs, price.table(curve).splitlines()[-2:], strict=True):
-        assert "".join("AB"[kind] for kind in study.designs.orders(design)[0]) in line
+def test_the_price_draws_a_runs_own_curve_and_marks_its_default(tmp_path, monkeypatch):
+    monkeypatch.setattr(price, "changed", lambda name, **sections: load_job(entrants.TINY | sections))
+    monkeypatch.setattr("distsearch.fmri.designs.trials.problem.WORK", 1e7)
+    found = price.price_of("tiny", tmp_path)
+    curve, default, _, unlimited = price.draw([found]).axes[0].lines
+    stored = load_result(tmp_path / "tiny").summary["information"]
+    assert curve.get_xydata().tolist() == [[point["bits"], point["gain"]] for point in stored["curve"]]
+    assert default.get_xydata().tolist() == [[stored["bits"], stored["mean_gain"]]]
+    assert unlimited.get_ydata()[0] > stored["mean_gain"]
+
+
+def test_practice_draws_at_the_bits_of_the_random_pick(tmp_path, monkeypatch):
+    monkeypatch.setattr(practice, "searched", lambda job, out: job.constraints)
+    default, equal, free = practice.ours("go-nogo", tmp_path).values()
+    assert (default.max_bits, free.max_bits, free.max_predictability) == ("default", "none", "none")
+    assert equal.max_bits == pytest.approx(np.log2(100_000 / np.e) / 189, rel=1e-4)
