@@ -21,7 +21,7 @@ from distsearch.summary.whole import Summary
 from distsearch.workflow.cohort import verify_participants
 from distsearch.workflow.phases.proof import verify
 
-QUICK = {"analysis": {"model": "spm"}}
+QUICK = {"analysis": {"model": "spm"}, "search": {"generations": 1}}
 
 
 @pytest.fixture(autouse=True)
@@ -141,9 +141,11 @@ def shown(folder, column):
     return people
 
 
-def test_a_grown_cohort_is_exported_verified_and_described_in_each_persons_own_order(tmp_path):
+@pytest.mark.parametrize("bits", ["default", "none"])
+def test_a_grown_cohort_is_exported_verified_and_described_in_each_persons_own_order(bits, tmp_path, monkeypatch):
+    monkeypatch.setattr("distsearch.fmri.designs.trials.problem.WORK", 1e6)
     cohort = {"block_order": "balanced", "run_order": "balanced", "participants": 1}
-    fields = blocked([list("ab"), list("abba")], cohort, {"runs": 2}, **QUICK)
+    fields = blocked([list("ab"), list("abba")], cohort, {"runs": 2}, constraints={"max_bits": bits}, **QUICK)
     distsearch.run(fields, folder := tmp_path / "run")
     first = (folder / "participants/sub-01.tsv").read_bytes()
     fields["cohort"]["participants"] = 4
@@ -157,6 +159,7 @@ def test_a_grown_cohort_is_exported_verified_and_described_in_each_persons_own_o
         orders.append(cues)
     assert sorted(orders) == ["ababba", "abbaab", "baabba", "babaab"]
     assert summary["cohort"]["balance"]["orders"]["participants"] == [[1, 1], [1, 1]]
+    assert [each.get("is_drawn", False) for each in summary["participants"]] == [bits == "default"] * 4
     assert all(then == pytest.approx(now) for then, now in (verify(folder) | verify_participants(folder)).values())
     again = distsearch.evaluate(fields, folder / "participants/sub-02.tsv")
     assert again["glm"]["least_gain"] == pytest.approx(summary["participants"][1]["least_gain"])

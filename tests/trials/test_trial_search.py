@@ -213,7 +213,7 @@ def test_a_stopped_run_offers_only_the_designs_that_it_has_searched(tmp_path, mo
     monkeypatch.setattr("distsearch.runner.phases.SLICE_SECONDS", 0.0)
     result = distsearch.run(searched(simple(search={"designs": 5})), tmp_path, walltime=1e-6)
     assert [path.name for path in tmp_path.glob("design*")] == ["design.tsv"]
-    assert any("when 1 of its 5 designs had been searched" in note for note in result.summary["notes"])
+    assert any("when 1 of its 5 designs had been made" in note for note in result.summary["notes"])
     assert not any("rules" in note or "different" in note for note in result.summary["notes"])
 
 
