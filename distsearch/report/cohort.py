@@ -8,6 +8,7 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from distsearch.evaluation.cohort import common_leaks, shared_leaks
 from distsearch.evaluation.glm_gain import baseline_of
+from distsearch.fmri.designs.pattern_words import NOTICEABLE
 from distsearch.job.study.study import Study
 from distsearch.report.sections.blocks import Rows
 from distsearch.report.sections.cohort import leak
@@ -53,8 +54,8 @@ def _spread(people: list[ParticipantResult]) -> Figure:
     scores.plot(numbers, [each.predictability for each in people], "o", markersize=size, color=colour_of(1))
     scores.set(ylabel="Predictability", xlabel="Participant")
     scores.xaxis.set_major_locator(MaxNLocator(integer=True))
-    for axes in (gains, scores):
-        axes.axhline(0, color=GREY, linewidth=0.8)
+    for axes, level in ((gains, 0), (scores, NOTICEABLE)):
+        axes.axhline(level, color=GREY, linewidth=0.8)
         axes.margins(y=0.12)
         open_frame(axes)
     return figure

@@ -38,7 +38,7 @@ def _gain_against_bits(information: Information) -> Figure:
     axes.axhline(0, color=GREY, linewidth=0.8)
     axes.set(xlabel="Bits a trial that could be foreseen (max_bits)", ylabel="Gain over a random design")
     axes.yaxis.set_major_formatter(PercentFormatter(1))
-    axes.legend(frameon=False, loc="lower right")
+    figure.legend(frameon=False, loc="outside upper center", ncols=3)
     open_frame(axes)
     return figure
 

@@ -1,5 +1,6 @@
 """A methods paragraph that says what this job did, and nothing else."""
 
+from distsearch.fmri.designs.trials.space import TrialSpace
 from distsearch.job.study.study import Study
 from distsearch.report import sentences
 from distsearch.report.data import ReportData
@@ -21,7 +22,7 @@ def methods(data: ReportData, summary: Summary, version: str) -> str:
     kept = data.constraints()
     rules = f"The order was constrained to have {('; ' if len(kept) > 2 else ' and ').join(kept)}." if kept else ""
     parts = [data.timing(), rules, _search(study, summary, version), _model(study, summary), _aim(study, summary)]
-    parts += [_gain(summary), _outcome(study, summary), information.methods(summary), _predictability(summary)]
+    parts += [information.methods(summary), _gain(summary), _outcome(study, summary), _predictability(summary)]
     parts += [cohort.methods(summary), shifts.methods(summary)]
     return " ".join(filter(None, parts))
 
@@ -71,10 +72,20 @@ def _aim(study: Study, summary: Summary) -> str:
     target = f"the {noun} {listing(contrasts)}" if contrasts else "the amplitudes"
     aim = study.criterion.phrase(f"the {study.model.optimality}-optimality criterion for {target}")
     if summary.search and summary.search.method == DRAW:
-        return f"A sequence's probability was proportional to a power of {aim}."
+        return f"A sequence's probability was proportional to a power of {aim}.{_hard_limits(study, summary)}"
     if summary.has_one_analysis:
         return f"The search maximised {aim}, adapting the approach of Kao et al. (2013)."
     return f"The search maximised {aim}."
+
+
+def _hard_limits(study: Study, summary: Summary) -> str:
+    """What a draw rules out. A balanced cohort has no limit on one design's order effects."""
+    assert isinstance(study.designs, TrialSpace)
+    limit = study.designs.task.max_predictability
+    faults = [] if limit is None else [f"a standard score above {limit:g} on tests for simple patterns"]
+    if summary.information and not summary.information.is_balanced:
+        faults.append("an outlying order effect")
+    return f" Sequences with {' or with '.join(faults)} were ruled out." if faults else ""
 
 
 def _gain(summary: Summary) -> str:

@@ -120,10 +120,12 @@ def status(folder: Path) -> dict[str, Any]:
         found["state"] = FINISHED
     if tree:
         state = State.from_tree(tree)
-        found |= {"phase": state.phase, "seconds": round(state.seconds, 1), "islands": state.island_count}
+        is_search = "coolings" not in tree  # draws have no islands or generations, and none of them is the best
+        found |= {"phase": state.phase, "seconds": round(state.seconds, 1)}
+        found["islands"] = state.island_count if is_search else None
         if state.phase == FINISHED and not running:
             found["state"] = FINISHED
-        if state.islands:
+        if state.islands and is_search:
             found["generation"] = state.generation
             best = max(float(island.fitness[0]) for island in state.islands)
             is_valid = best >= 0 if "job" in tree else best > -math.inf  # below 0, a job's only ranks invalid designs

@@ -16,7 +16,7 @@ def participants(summary: Summary) -> Section | None:
     if (different := summary.cohort.balance.different_designs) < len(summary.participants):
         own = f"They have {counted(different, 'design')} among them"
     rows = [[each.file, gain_percent(each.least_gain), score(each.predictability)] for each in summary.participants]
-    caption = "A dot for each participant. The lines are a typical random design, and the average shuffle on each test."
+    caption = "A dot for each participant. The lines are a typical random design, and where a clear pattern begins."
     blocks: list[Block] = [
         Text(f"{own}, with the same trials and rules.", Shown.ON_PAGE),
         Picture("participants", "Each participant's least gain and predictability", caption),
@@ -123,7 +123,7 @@ def shared_bias(summary: Summary) -> Section | None:
     text = (
         "A response is weaker soon after another. If one condition follows short pauses more often than the other, "
         "their contrast then shows a part of the response that they have in common, though they do not differ. Where "
-        "the sign varies between people, the group mean removes it. An optimiser may give everyone the same sign."
+        "the sign varies between people, the group mean removes it. Precise designs may all have the same sign."
     )
     if not (summary.cohort and summary.has_shapes):  # a time course is scored without saturation
         return None

@@ -32,7 +32,10 @@ def budget(summary: Summary) -> Section | None:
         "they looked for, in the trials and the pauses together. They hold on average over draws, and are an estimate, "
         f"with a standard error of {information.standard_error:.3f}."
     )
-    caption = "The line is the mean of many draws. One draw, such as the marked one, falls a little to either side."
+    caption = (
+        "The line is the mean of many draws, and single draws, which the crosses mark, fall to either side of it. It "
+        "starts at shuffles of the same pauses, so any gain from choosing those costs no bits."
+    )
     blocks: list[Block] = [
         Text(meaning, Shown.VERBOSE),
         Picture("information", "The mean gain of draws against the bits that they spend", caption),

@@ -22,6 +22,7 @@ from distsearch.wording import listing
 
 TOO_SMALL = 0.05  # a gain below this would change no study's plan
 RANDOM, SOURCE = "a random design", "your own design"
+WEAKEST = " in the participant who gains least"
 
 
 def verdict(summary: Summary) -> list[Block]:
@@ -64,7 +65,8 @@ def headline(summary: Summary) -> list[str]:
     if summary.cohort and (spread := summary.cohort.least_gain) and spread.least < spread.most:
         median, most = gain_percent(spread.median), gain_percent(spread.most)
         sentences.append(f"The median participant has {median}, and the best {most}.")
-    sentences += _losing_contrasts([(each.name, each.gain) for each in glm.contrasts if each.gain], RANDOM)
+    rival = RANDOM + (WEAKEST if summary.participants and summary.participants[1:] else "")
+    sentences += _losing_contrasts([(each.name, each.gain) for each in glm.contrasts if each.gain], rival)
     sentences += _own_gains(summary, gain, leads=False)
     if not summary.has_one_analysis and (glm.least_gain or 0) < 1 + TOO_SMALL:
         sentences.append('If you will fit a GLM, design for it: add [analysis] with model = "spm" to the job.')
@@ -90,7 +92,7 @@ def _for_whom(summary: Summary) -> str:
     if not (summary.glm and summary.participants and summary.participants[1:]):
         return ""
     if (summary.glm.least_gain or 0) < 1 + TOO_SMALL:
-        return " in the participant who gains least"
+        return WEAKEST
     return f" for each of {len(summary.participants):,} participants"
 
 

@@ -134,11 +134,16 @@ def _assess(
     return best, [replace(entries[at], file=file) for file, at in zip(files, order, strict=True)], order
 
 
-def _limit_notes(designs: DesignSpace, listed: list[ListedDesign], chosen: np.ndarray, finished: bool) -> list[str]:
+def _limit_notes(study: Study, listed: list[ListedDesign], chosen: np.ndarray, finished: bool) -> list[str]:
     notes = []
     for entry, design in zip(listed, chosen, strict=False):
-        if (over := designs.shortfall(design)) and not finished:
-            notes.append(f"{entry.file} is still {over:.2f} above max_predictability: let the search go on.")
+        if (over := study.designs.shortfall(design)) and not finished:
+            notes.append(f"{entry.file} is still {over:.2f} above max_predictability: let the run go on.")
+        elif over and is_drawn(study):
+            notes.append(
+                f"No order was found within max_predictability: {entry.file} is {over:.2f} above the limit. With few "
+                "trials or tight rules there may be none, so raise the limit."
+            )
         elif over:
             notes.append(
                 f"No order was found within max_predictability: {entry.file} is the least predictable one, "
@@ -152,7 +157,7 @@ def _count_notes(wanted: int, searched: int, different: int) -> list[str]:
     notes = []
     if wanted > searched:
         notes.append(
-            f"The run stopped when {searched} of its {wanted} designs had been searched, and the others are left out. "
+            f"The run stopped when {searched} of its {wanted} designs had been made, and the others are left out. "
             "The same command goes on."
         )
     if different < searched:
@@ -188,7 +193,7 @@ def conclude(
         )
     tables = _stored_table(study.frame.layout, table) if table else {}
     summary = with_proof(study, best.summary, state.bound, designs[0]).noting("optima-beaten", notes)
-    summary = summary.noting("over-limit", _limit_notes(study.designs, listed, designs, finished))
+    summary = summary.noting("over-limit", _limit_notes(study, listed, designs, finished))
     summary = summary.noting("fewer-designs", _count_notes(options.designs, max(len(searched), 1), asked))
     if finished:
         runs = study.designs.events(designs[0])
