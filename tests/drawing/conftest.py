@@ -1,7 +1,7 @@
 import pytest
 
 
-@pytest.fixture(scope="module", autouse=True)
+@pytest.fixture(scope="module")
 def few_random_designs():
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("distsearch.fmri.designs.glm_baseline.COUNTS", [25])

@@ -11,6 +11,8 @@ from drawing.small import notes, rows_of, small, tables
 import distsearch
 from distsearch.workflow.cohort import verify_participants
 
+pytestmark = pytest.mark.usefixtures("few_random_designs")
+
 STORED = Path(__file__).parents[1] / "stored"
 PEOPLE = 48
 
@@ -26,7 +28,7 @@ def balanced(tmp_path_factory):
 
 
 def cells(kinds, pauses):
-    """Eight transitions one and two trials on, trials of `a` in each quarter, and the mean pause before and after an `a`."""
+    """Eight transitions, the trials of `a` in each quarter, and the mean pause after and before an `a`."""
     is_a = np.array(kinds) == "a"
     transitions = [count for lag in (1, 2) for count in np.bincount(2 * is_a[:-lag] + is_a[lag:], minlength=4)]
     waits = [np.mean(pauses[is_a]), np.mean(pauses[:-1][is_a[1:]])]

@@ -18,6 +18,8 @@ from distsearch.report.terminal import run_lines
 from distsearch.runner.folder import status
 from distsearch.workflow.phases.proof import verify
 
+pytestmark = pytest.mark.usefixtures("few_random_designs")
+
 THREE = {"generations": 1, "designs": 3}
 
 
