@@ -19,6 +19,11 @@ def with_figure_keys(job: Dump, edited: Dump) -> Dump:
     return _taking(job, edited, _SECTIONS) | {name: _taking(job[name], edited[name], _KEYS[name]) for name in sections}
 
 
+def steering(job: Dump) -> str:
+    """The same text for all dumps that differ only in those keys."""
+    return json.dumps(with_figure_keys(job, {"hrf": {}}), sort_keys=True)
+
+
 def _taking(own: Dump, other: Dump, keys: tuple[str, ...]) -> Dump:
     kept = {key: value for key, value in own.items() if key not in keys}
     return kept | {key: other[key] for key in keys if key in other}

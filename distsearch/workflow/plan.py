@@ -26,20 +26,22 @@ from distsearch.job.candidates import (
     folder_name,
     searched_job,
 )
+from distsearch.job.figure_keys import steering
 from distsearch.job.read import JobSource, job_name
 from distsearch.job.scan_time import scan_seconds
 from distsearch.job.schema.common import Job
 from distsearch.job.study.budget import at_one_budget
-from distsearch.job.study.study import study_of
+from distsearch.job.study.study import Study, study_of
 from distsearch.job.variants import iti_range
 from distsearch.parallel.same_task import refusal_of_script, unlike_roots
 from distsearch.runner.control import Control, Observer, controlled
 from distsearch.runner.farm import Assignment, Search, scatter_searches
 from distsearch.runner.folder import claim_folder
-from distsearch.store.result import Result
+from distsearch.store.result import Result, load_result
 from distsearch.wording import counted
 from distsearch.workflow import plan_files
 from distsearch.workflow.phases.warmup import announcing_compilation, warm_up
+from distsearch.workflow.restate import restated
 from distsearch.workflow.run import search_alone
 from distsearch.workflow.shared_study import shared_study
 
@@ -99,6 +101,7 @@ def plan_controlled(
         searches = planner.searches() if planner else []
         control.on_root(lambda: stack.enter_context(claim_folder(out)))
         control.on_root(lambda: plan_files.open_folder(out, source, searches))
+        control.on_root(lambda: planner and planner.restate())
         if planner:
             control.observer.say(planner.announcement())
         warm_up(control, study)
@@ -118,14 +121,23 @@ def _search(assignment: Assignment) -> tuple[Row, Result | None]:
         result = search_alone(study, assignment)
     except InputError as error:
         return {"reason": without_source(error)}, None
+    return _metrics_of(study, result), result
+
+
+def _metrics_of(study: Study, result: Result) -> Row:
     own = {
-        "minutes": scan_seconds(job) / 60,
+        "minutes": scan_seconds(study.job) / 60,
         "trials": study.designs.trial_count(result.design),
-        "iti_range": iti_range(job),
+        "iti_range": iti_range(study.job),
         "is_nonlinear": not study.model.analysis.is_glm,
         "too_predictable": bool(study.designs.shortfall(result.design)),
     }
-    return own | comparable_metrics(result.metrics), result
+    return own | comparable_metrics(result.metrics)
+
+
+def _without_figures(job: Job) -> Job:
+    """The repeats are of the same candidates, whatever is edited in these sections."""
+    return job.model_copy(update={"power": None, "report": None})
 
 
 class _Planner:
@@ -140,7 +152,7 @@ class _Planner:
         self._own = [self._add(searched_job(each.fields), "") if each.fields else None for each in candidates]
         self._refuse_if_none([each.reason for each in candidates])
         # Ordering by digest is a random choice that mostly stands when candidates are added.
-        different = sorted(self._searches.values(), key=lambda search: digest(search.payload))
+        different = sorted(self._searches.values(), key=lambda search: digest(_without_figures(search.payload)))
         self._seeds = {search.name: [search] for search in different[:REPEATS]} if len(different) > 1 else {}
         groups = list(self._seeds.values())
         while groups and sum(len(group) - 1 for group in groups) < REPEATS:
@@ -159,6 +171,18 @@ class _Planner:
     def searches(self) -> list[Search]:
         """The longest first, so that the ranks end together."""
         return sorted(self._searches.values(), key=lambda search: -scan_seconds(search.payload))
+
+    def restate(self) -> None:
+        """A candidate that was searched before an edit of [power] or the like gets new figures, and no new search."""
+        waiting = [search for search in self._searches.values() if not (self._out / search.file).exists()]
+        done = plan_files.folders_by_steering(self._out) if waiting else {}
+        for search in waiting:
+            job = search.payload.model_dump()
+            job["search"]["islands"] = job["search"]["islands"] or 1  # as its result would have it
+            if folder := done.get(steering(job)):
+                study = study_of(search.payload)
+                result = restated(study, load_result(folder), folder)
+                plan_files.write_candidate(self._out / search.file, study.job, _metrics_of(study, result), result)
 
     def announcement(self) -> str:
         different = len({search.name for search in self._own if search})

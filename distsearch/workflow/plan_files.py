@@ -2,6 +2,7 @@
 
 import json
 import os
+from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
 
@@ -10,7 +11,8 @@ import tomlkit
 from distsearch.errors import InputError
 from distsearch.evaluation.planning import Row, StudyPlan
 from distsearch.job.candidates import MINUTES
-from distsearch.job.read import JobSource
+from distsearch.job.figure_keys import steering
+from distsearch.job.read import JobSource, read_job
 from distsearch.job.schema.common import Job
 from distsearch.job.study.study import study_of
 from distsearch.job.variants import Fields
@@ -21,7 +23,7 @@ from distsearch.runner.folder import RESULT, SEARCHES, status
 from distsearch.store import checkpoint
 from distsearch.store.atomic import cannot_write, make_folder, remove_leftovers, write_text
 from distsearch.store.outdated import set_aside
-from distsearch.store.result import Result
+from distsearch.store.result import Result, load_result
 from distsearch.workflow.phases.result_files import write_outputs
 
 FORMAT_VERSION = 4
@@ -56,6 +58,16 @@ def open_folder(folder: Path, source: JobSource, searches: list[Search]) -> None
 
 def _has_lost_result(path: Path) -> bool:
     return not path.with_name(RESULT).exists() and "outcomes" in (read_candidate(path) or {})
+
+
+def folders_by_steering(folder: Path) -> dict[str, Path]:
+    """The folder of each finished search, by the keys of its job that steered it."""
+    found = {}
+    for path in sorted([*folder.glob(f"*/{CANDIDATE}"), *folder.glob(f"{REPEATS}/*/{CANDIDATE}")]):
+        if path.with_name(RESULT).exists():
+            with suppress(InputError):
+                found[steering(read_job(load_result(path.parent).job).model_dump())] = path.parent
+    return found
 
 
 def write_candidate(path: Path, job: Job, metrics: Row, result: Result | None) -> None:

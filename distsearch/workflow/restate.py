@@ -24,8 +24,14 @@ def restate(study: Study, folder: Path, job_file: str | None, observer: Observer
         return result
     keys = listing(list(dict.fromkeys("[source]" if key.startswith("source") else key for key in edited)))
     observer.say(f"This run has already finished. Its figures now follow the edit of {keys}, with no new search.")
-    summary = refreshed(study_of_summary(study, result.metrics), result, folder)
-    summary = replace(summary, format_version=max(summary.format_version, job_version(job)))
-    result = replace(result, job=job, summary=summary.to_json(), job_file=job_file)
+    result = replace(restated(study, result, folder), job_file=job_file)
     write_figures(folder, result, observer)
     return result
+
+
+def restated(study: Study, result: Result, folder: Path) -> Result:
+    """The result in `folder`, with the figures of this study's job."""
+    job = with_figure_keys(result.job, study.job.model_dump())
+    summary = refreshed(study_of_summary(study, result.metrics), result, folder)
+    summary = replace(summary, format_version=max(summary.format_version, job_version(job)))
+    return replace(result, job=job, summary=summary.to_json())

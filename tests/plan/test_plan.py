@@ -66,6 +66,16 @@ def test_the_table_has_what_each_candidates_own_summary_says(planned):
     assert status(out)["state"] == "finished"
 
 
+def test_an_edit_of_the_effect_gives_new_people_for_the_same_designs(planned, copied, no_page, monkeypatch):
+    monkeypatch.setattr("distsearch.workflow.plan.search_alone", lambda *_: pytest.fail("a candidate was searched"))
+    edited = JOB | {"power": JOB["power"] | {"effect": 0.2}}
+    for before, row in zip(planned[1][1:], distsearch.plan(edited, copied, **VALUES)[1:], strict=True):
+        design = copied / row["folder"] / "design.tsv"
+        assert design.read_text() == (copied / before["folder"] / "design.tsv").read_text()
+        afresh = distsearch.evaluate(design.with_name("job.toml"), design)["glm"]["power"]
+        assert row["people"] == max(each["people"] for each in afresh["contrasts"]) > 2 * before["people"]
+
+
 def test_an_outcome_without_an_assumption_is_that_of_a_job_without_it(planned):
     out, (_, row, _) = planned
     job = tomllib.loads((out / row["folder"] / "job.toml").read_text())

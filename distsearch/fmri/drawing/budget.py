@@ -26,6 +26,8 @@ def surprise_of(shuffler: Shuffler) -> Surprise:
     """
     ordering = shuffler.ordering
     orders = shuffler.many(max(SAMPLED_TRIALS // len(ordering.run_of), FEWEST_SHUFFLES)).astype(np.int64)
+    if (orders == orders[0]).all():
+        return Surprise(0.0, 1.0)
     shown = np.eye(len(ordering.names))[orders]
     left = np.empty_like(shown)
     sizes = [quota.size for run in range(len(ordering.counts)) for quota in ordering.blocks(run)]
