@@ -55,12 +55,13 @@ def test_the_frequencies_and_the_bits_are_the_exact_ones(name):
     assert cooling.slack == 0
     assert nats_of(chances) == pytest.approx(cooling.spent.nats, abs=4 * cooling.spent.error + 0.02)
     assert nats_of(chances) > 0.5 * request.nats
-    assert cooling.chosen.beta == 0 or nats_of(chances) < 1.05 * request.nats
+    is_spent_by_the_limits = cooling.curve[0].nats > 0.9 * request.nats
+    assert is_spent_by_the_limits or nats_of(chances) < 1.05 * request.nats
     start, rng = designs[chances.argmax()], np.random.default_rng(1)
     found = drawer.sampler.run(request.genomes, start, rng, 1500, 8 * cooling.sweep, cooling.chosen, 0.0)
     counts = counts_of(found.genes, designs)
     assert agreement(counts, chances) > UNLIKELY
-    assert agreement(counts, exact_chances(drawer, designs, Tilt()) + 1e-12) < UNLIKELY or not cooling.chosen.beta
+    assert agreement(counts, exact_chances(drawer, designs, Tilt()) + 1e-12) < UNLIKELY or is_spent_by_the_limits
 
 
 @pytest.mark.parametrize(

@@ -20,6 +20,7 @@ from distsearch.fmri.drawing.state import BEYOND, COOLING, DONE, HOLDING, Coolin
 STEP, STEP_BEYOND, LAST_STEP = 1.3, 2.0, 0.6
 MOST_GROWTH = 1.5  # of beta in one step, for where few designs are left to choose from
 FACTORS = 301  # that a step chooses among
+LEAST_BETA = 1e-9  # any beta above 0 rules out the designs that show nothing of a contrast
 FLAT = 1e-7  # levels that differ by less are the same but for rounding
 HOLDS, BALANCING_HOLDS, FURTHER_HOLDS = 1, 4, 3
 LONGEST_MEMORY, SLOWING = 14.0, 4.0  # sweeps, and times the memory of shuffles
@@ -160,7 +161,7 @@ def after_cooling(
     if stage != HOLDING:
         curve = [*curve, rung]
     if stage != BEYOND and (rung.nats <= budget or not tilt.beta):
-        chosen, spent = tilt, rung
+        chosen, spent = tilt if tilt.beta else Tilt(LEAST_BETA), rung
     if is_stuck:
         stage = DONE
     elif stage == COOLING and (step.arrives or rung.nats > budget):

@@ -25,13 +25,12 @@ PILOTS, PILOT_SWEEPS = 6, 12  # designs that show which points bind
 # A round's length. The relative error of the bits depends on the moves that are made, whatever the number of trials.
 ROUND_MOVES, FEWEST_SWEEPS, MOST_SWEEPS = 3000, 8, 40  # for each chain
 ROUND_WORK, FEWEST_DEAR_SWEEPS = 6e7, 6  # where moves are dear
-HOLD_FACTOR, BALANCE_FACTOR, BEYOND_FACTOR = 4, 2, 0.6
+HOLD_FACTOR, BALANCE_FACTOR, BEYOND_FACTOR = 5, 2, 0.6
 HOLD_MEMORIES, LONGEST_HOLD = 16, 3  # chains that forget slowly are held for up to so many times as long
 SETTLING = 0.2  # of a round, whose samples are dropped
 MOST_SAMPLES = 200  # of a chain in a round
 # A draw's length, in sweeps, at its last temperature.
 DRAW_MEMORIES, SHORTEST_DRAW, LONGEST_DRAW = 25, 80, 400
-LEAST_BETA = 1e-9
 RAMP = (0.25, 0.5, 0.7, 0.85)  # of the last tilt, each for an eighth of that length
 PRESSURES = (1.0, 2.0, 4.0, 8.0, 4.0, 8.0, 16.0, 32.0) * 3
 
@@ -189,8 +188,6 @@ class Drawer:
             genes = last.genes[0]
             if self.sampler.excess(last)[0] <= cooling.slack:
                 break
-        # Any beta above 0 rules out the designs that show nothing of a contrast.
-        tilt = Tilt(max(cooling.chosen.beta, LEAST_BETA), cooling.chosen.multipliers)
         for factor in RAMP:
-            genes = run(genes, sweeps / 8, tilt.times(factor), PRESSURES[-1]).genes[-1]
-        return genomes.dealt(run(genes, sweeps, tilt, PRESSURES[-1]).genes[-1])
+            genes = run(genes, sweeps / 8, cooling.chosen.times(factor), PRESSURES[-1]).genes[-1]
+        return genomes.dealt(run(genes, sweeps, cooling.chosen, PRESSURES[-1]).genes[-1])
