@@ -25,6 +25,11 @@ def with_shifts(summary: Summary, genomes: Genomes, designs: Mapping[int, np.nda
         names = runs_of_names([f"sub-{each.label}" for each in summary.participants if not each.is_drawn])
         shared = what_is_shared(shifts_of(*cohort_orders(genomes, searched)))
         notes = [f"The order effects of {names} are not balanced, as an earlier release searched them. {shared}"]
+        notes.append(
+            f"The budget of information does not hold for {names}, whose orders may hold rules that can be learnt."
+        )
+    elif not (information or searched):  # the run was stopped while it cooled again
+        notes = []
     elif information and information.is_balanced:
         notes = missed_limits(shifts)
     else:

@@ -237,8 +237,10 @@ class CohortRun:
         summary = result.metrics
         assert summary.search
         search = replace(summary.search, designs=[replace(summary.search.designs[0], file=weakest.summary.file)])
+        if not self._drawn_values:  # an earlier release may have searched for everyone
+            search = replace(search, method=self._study.job.search.method)
         summary = replace(summary, search=search, cohort=cohort, participants=entries)
-        if self._draws and (information := self._draws.information(sorted(self._drawn_values))):
+        if self._draws and self._drawn_values and (information := self._draws.information(sorted(self._drawn_values))):
             summary = replace(summary, information=information).noting("information", information_notes(information))
             summary = summary.noting("unused-keys", unused_keys(self._study))
         summary = with_shifts(summary, self._space.genomes, dict(sorted(self._designs.items())))

@@ -9,6 +9,7 @@ import pytest
 from drawing.small import notes, rows_of, small, tables
 
 import distsearch
+from distsearch.report.sections.cohort import methods
 from distsearch.workflow.cohort import verify_participants
 
 pytestmark = pytest.mark.usefixtures("few_random_designs")
@@ -73,6 +74,9 @@ def test_a_cohort_grows_into_a_fresh_larger_one_with_or_without_its_checkpoints(
         if people == 3:
             for path in tmp_path.glob("checkpoint*"):
                 path.unlink()
+            stopped = distsearch.run(cohort(5), tmp_path, walltime=1e-6)
+            assert (len(stopped.metrics.participants), notes(stopped, "order-effects")) == (3, "")
+            assert "drawn in this way;" in methods(stopped.metrics)
 
 
 def test_a_cohort_of_release_one_keeps_its_people_and_draws_its_new_ones(tmp_path):
@@ -84,6 +88,8 @@ def test_a_cohort_of_release_one_keeps_its_people_and_draws_its_new_ones(tmp_pat
     assert [bool(each.is_drawn) for each in result.metrics.participants] == [False, False, True, True]
     assert len(result.metrics.information.own_gains) == 2
     assert "sub-01, sub-02 are not balanced, as an earlier release searched them" in notes(result, "order-effects")
+    assert "budget of information does not hold for sub-01, sub-02" in notes(result, "order-effects")
+    assert "drawn in this way except for 2, which an earlier release had optimised" in methods(result.metrics)
     checks = verify_participants(folder).items()
     assert all(then == pytest.approx(now, rel=0.02 if "gain" in key else 1e-6) for key, (then, now) in checks)
 

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from cluster.processes import summary
 from drawing.small import notes, rows_of, small, tables
-from trials.tasks import GLM_JOBS, JOBS
+from trials.tasks import GLM_JOBS
 
 import distsearch
 from distsearch.fmri.kernels.trials import moves
@@ -108,9 +108,9 @@ def test_more_generations_draw_again_and_keep_the_earlier_designs(drawn, tmp_pat
     assert earlier == tables(drawn[0]) != tables(folder)
 
 
-@pytest.mark.parametrize("name", [*list(JOBS)[::2], *list(GLM_JOBS)[1::2]])
+@pytest.mark.parametrize("name", GLM_JOBS)
 def test_a_draw_keeps_every_rule_and_is_read_back_the_same(name, tmp_path):
-    job = (JOBS | GLM_JOBS)[name] | {"search": {"generations": 1}}
+    job = GLM_JOBS[name] | {"search": {"generations": 1}}
     job["constraints"] = job.get("constraints", {}) | {"max_predictability": 6}
     assert_is_a_true_draw(job, tmp_path, distsearch.run(job, tmp_path))
 

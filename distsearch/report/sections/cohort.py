@@ -154,7 +154,10 @@ def methods(summary: Summary) -> str:
     who = f"Each of the {people:,} participants had a sequence of their own"
     if different < people:
         who = f"The {people:,} participants shared {counted(different, 'sequence')}"
-    how = f"{'drawn' if summary.information else 'optimised'} in this way"
+    searched = sum(not each.is_drawn for each in summary.participants)
+    how = f"{'drawn' if searched < people else 'optimised'} in this way"
+    if 0 < searched < people:
+        how += f" except for {searched:,}, which an earlier release had optimised with no budget of information"
     if cohort.balance.orders and cohort.balance.orders.blocks_are_trials:
         how = "whose order followed a Williams square and was not optimised"
     parts = [f"{who}, {how}; the figures above are for the one that gained least."]
