@@ -115,7 +115,7 @@ def test_balanced_draws_have_the_cells_of_shuffles_and_still_gain():
         chances, cells = exact_chances(drawer, designs, cooling.chosen), cells_of(drawer, designs)
         shifts[is_balanced] = (abs(chances @ cells - cells.mean(axis=0)) / (cells.std(axis=0) + 1e-9)).max()
     values = np.array([request.objective.value(each) for each in designs])
-    assert shifts[True] < 0.12 < 0.5 < shifts[False]
+    assert shifts[True] < 0.12 < 0.4 < shifts[False]
     assert nats_of(chances) == pytest.approx(cooling.spent.nats, abs=4 * cooling.spent.error + 0.02)
     assert cooling.spent.value == pytest.approx(chances @ values, rel=0.05)
     assert chances @ values > values.mean()

@@ -144,8 +144,9 @@ def after_cooling(
     back = log_mean_exp((seen.log_weight(cooling.previous) - weight)[:, measuring] / 2)
     log_partition, variance = cooling.log_partition - back.value, cooling.variance + back.variance
     mean = mean_of(weight)
-    nats = mean.value - log_partition - np.log(seen.is_usable.mean())
-    rung = _rung(seen, rounds, weight, nats, np.sqrt(variance + mean.variance))
+    usable = log_mean_exp(np.where(seen.is_usable, 0.0, -np.inf))
+    nats, error = mean.value - log_partition - usable.value, np.sqrt(variance + mean.variance + usable.variance)
+    rung = _rung(seen, rounds, weight, nats, error)
 
     if balancer and _is_too_cold_to_balance(cooling, rung):
         cooling = replace(cooling, share=RETREAT * cooling.share, stage_rounds=min(cooling.stage_rounds, 1))
