@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 from threadpoolctl import threadpool_limits
 
 from analysis.soak import MPIEXEC
-from distsearch import Job, load_job, load_result
+from distsearch import Job, Result, load_job, load_result, run
 from distsearch.fmri.anneal.objective import Objective
 from distsearch.fmri.criteria import Findings
 from distsearch.fmri.designs.slots.problem import NonlinearProblem
@@ -44,6 +44,14 @@ def changed(name: str, **sections: dict[str, Any]) -> Job:
 
 def with_keys(job: Job, **sections: dict[str, Any]) -> Job:
     return load_job(merged(job.model_dump(), sections))
+
+
+def finished_run(job: Job, out: Path) -> Result:
+    """A run that a signal stops returns what it has, which must not be kept as a measurement."""
+    result = run(job, out)
+    if not result.finished:
+        raise SystemExit(f"{out}: the run was stopped. The same command goes on.")
+    return result
 
 
 def kept_json(path: Path, measure: Callable[[], Any]) -> Any:

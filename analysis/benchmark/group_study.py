@@ -11,10 +11,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import linalg, special, stats
 
-from analysis.benchmark.common import job_fields, kept_json, merged
+from analysis.benchmark.common import finished_run, job_fields, kept_json, merged
 from analysis.benchmark.entrants import trials_of
 from analysis.output import markdown_table
-from distsearch import Job, load_job, run
+from distsearch import Job, load_job
 from distsearch.fmri.designs.trials.plan import PlannedRun
 from distsearch.job.study.study import study_of
 from distsearch.timing.read.own_designs import read_design_table
@@ -119,7 +119,7 @@ def _fits(name: str, source: str, out: Path) -> list[Fit]:
         rng = np.random.default_rng(0)
         designs = [trials.random(rng) for _ in range(RANDOM_ORDERS)]
     else:
-        files = [each["file"] for each in run(job, out).summary["participants"]]
+        files = [each["file"] for each in finished_run(job, out).summary["participants"]]
         designs = [read_design_table(out / file, trials.task) for file in files]
     contrast = dict(zip(trials.task.conditions, trials.model.contrast_matrix[0], strict=True))
     assert job.noise.high_pass

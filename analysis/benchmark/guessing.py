@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from analysis.benchmark.common import changed, kept_json
+from analysis.benchmark.common import changed, finished_run, kept_json
 from analysis.benchmark.entrants import RANDOM_DESIGNS, bits_of_a_pick, trials_of
 from analysis.benchmark.learner import foreseen
 from analysis.output import markdown_table
-from distsearch import Job, load_result, run
+from distsearch import Job, load_result
 from distsearch.fmri.criteria import Findings
 from distsearch.fmri.designs.trials.genomes import Genomes
 from distsearch.fmri.drawing.points import FixedCriterion, fixed_points
@@ -30,7 +30,7 @@ def job_for(name: str) -> Job:
 
 def judged(job: Job, out: Path) -> dict[str, Any]:
     """The summary's `information`, with the draws' least gains and what the learner `foreseen` of each question."""
-    result, study = run(job, out), study_of(job)
+    result, study = finished_run(job, out), study_of(job)
     designs, objective = list(result.designs[: job.search.designs]), study.criterion.objective(Findings())
     own = {"gains": list(map(objective.value, designs)), "foreseen": foreseen(trials_of(study), designs)}
     return result.summary["information"] | own | {"trials": trials_of(study).task.trials}

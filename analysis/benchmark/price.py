@@ -8,9 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
-from analysis.benchmark.common import changed
+from analysis.benchmark.common import changed, finished_run
 from analysis.output import markdown_table
-from distsearch import run
 from distsearch.report.style import GREY, colour_of, new_figure, open_frame, save_figure
 from distsearch.summary.information import Information
 
@@ -24,10 +23,10 @@ class Price(NamedTuple):
 
 
 def price_of(name: str, folder: Path) -> Price:
-    drawn = run(changed(f"tasks/{name}"), folder / name).metrics.information
+    drawn = finished_run(changed(f"tasks/{name}"), folder / name).metrics.information
     free = changed(f"tasks/{name}", constraints={"max_bits": "none", "max_predictability": "none"})
     assert drawn
-    return Price(name, drawn, run(free, folder / f"{name}-unlimited").summary["glm"]["least_gain"])
+    return Price(name, drawn, finished_run(free, folder / f"{name}-unlimited").summary["glm"]["least_gain"])
 
 
 def _percent(gain: float, _place: object = None) -> str:

@@ -1,5 +1,6 @@
 import json
 from collections import Counter
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -75,7 +76,7 @@ def test_guessing_reports_its_draws_and_goes_on_from_what_it_kept(tmp_path, monk
     _, bits, foreseen, gain = map(float, table.splitlines()[-1].replace("(not mixed)", "").split("|")[2:6])
     assert (bits, foreseen) == pytest.approx((summary["information"]["bits"], 0.04), abs=1e-3)
     assert gain == pytest.approx(np.mean([each["value"] for each in summary["designs"]]), abs=2e-3)
-    monkeypatch.setattr(guessing, "run", None)
+    monkeypatch.setattr(guessing, "finished_run", None)
     assert guessing.measure(tmp_path, ["tiny"]) == table
 
 
@@ -116,3 +117,10 @@ def test_the_group_study_fits_a_cohorts_own_files(tmp_path, monkeypatch):
     assert [row[1] for row in rows] == ["random orders", "drawn"]
     assert all(3 <= int(rate) <= 7 for row in rows for rate in row[2].replace("%", "").split(","))
     assert len({fit.error for fit in group_study.pool_of("ax-cpt", "drawn", tmp_path)}) == 3
+
+
+def test_a_stopped_run_is_not_kept_as_a_measurement(tmp_path, monkeypatch):
+    monkeypatch.setattr("analysis.benchmark.common.run", lambda job, out: SimpleNamespace(finished=False))
+    with pytest.raises(SystemExit, match="was stopped"):
+        group_study.pool_of("ax-cpt", "balanced", tmp_path)
+    assert not list(tmp_path.iterdir())
