@@ -12,6 +12,9 @@ from distsearch.fmri import kernels
 
 def test_no_kernel_is_compiled_twice_for_unlike_jobs(tmp_path, monkeypatch):
     monkeypatch.setattr("distsearch.fmri.designs.trials.problem.WORK", 1e7)
+    monkeypatch.setattr("distsearch.fmri.designs.glm_baseline.COUNTS", [9])
+    for name in ("ROUND_MOVES", "FEWEST_SWEEPS", "SHORTEST_DRAW", "LONGEST_DRAW"):  # any chain calls every kernel
+        monkeypatch.setattr(f"distsearch.fmri.drawing.drawer.{name}", 2)
     jobs = [
         small_job(),
         small_job(experiment={"conditions": 3, "run_offsets": [0.0, 1.0]}, search={"strategy": "cyclic"}),
