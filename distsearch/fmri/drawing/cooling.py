@@ -17,7 +17,8 @@ from distsearch.fmri.drawing.sampler import Samples, Tilt
 from distsearch.fmri.drawing.state import BEYOND, COOLING, DONE, HOLDING, Cooling, Rung
 
 # The lengths of steps are standard deviations of the change in a design's log weight.
-STEP, STEP_BEYOND, LAST_STEP = 1.3, 2.0, 0.6
+STEP, STEP_BEYOND, LAST_STEP = 1.3, 2.2, 0.6
+STEPS = 7  # to the budget, where that needs no longer ones than beyond it
 MOST_GROWTH = 1.5  # of beta in one step, for where few designs are left to choose from
 FACTORS = 301  # that a step chooses among
 LEAST_BETA = 1e-9  # any beta above 0 rules out the designs that show nothing of a contrast
@@ -25,6 +26,7 @@ FLAT = 1e-7  # levels that differ by less are the same but for rounding
 HOLDS, BALANCING_HOLDS, FURTHER_HOLDS = 1, 4, 3
 LONGEST_MEMORY, SLOWING = 14.0, 4.0  # sweeps, and times the memory of shuffles
 RETREAT, LEAST_SHARE = 0.7, 0.3  # of the budget
+HOPELESS = 1.4  # an R-hat that neither another hold nor a colder round would mend
 MOST_ROUNDS = 200
 CAUTION = 2.0  # standard errors by which the estimate of the bits stays under the budget
 FURTHEST, MOST_BEYOND = 4.0, 7  # times the budget; rounds
@@ -153,7 +155,8 @@ def after_cooling(
     aim = FURTHEST * budget if cooling.stage == BEYOND else budget
     if cooling.stage == HOLDING:
         aim = min(max(budget - CAUTION * rung.error, budget / 2), cooling.share * budget)
-    longest = STEP_BEYOND if cooling.stage == BEYOND else STEP
+    # A normal log weight spends half the square of the distance cooled, so a long design takes longer steps.
+    longest = STEP_BEYOND if cooling.stage == BEYOND else np.clip(np.sqrt(2 * budget) / STEPS, STEP, STEP_BEYOND)
     step = _step_towards(seen, tilt, seen.corrected(tilt, steering), rung.nats, aim, longest)
     change = np.where(seen.is_usable, seen.log_weight(step.tilt) - weight, -np.inf)
     is_stuck = np.ptp(seen.level) < FLAT or not step.tilt.beta or cooling.rounds >= MOST_ROUNDS
@@ -171,7 +174,7 @@ def after_cooling(
         if step.nats <= budget:
             value = rung.value * step.value / seen.value[seen.is_usable].mean()
             chosen, spent = step.tilt, rung._replace(nats=step.nats, value=float(value))
-        stage = BEYOND if goes_beyond else DONE
+        stage = BEYOND if goes_beyond and rung.disagreement < HOPELESS else DONE
         step = _step_towards(seen, tilt, step.tilt, rung.nats, FURTHEST * budget, STEP_BEYOND)
         change = seen.log_weight(step.tilt) - weight
     elif stage == BEYOND and (rung.nats > 0.8 * aim or cooling.stage_rounds + 1 >= MOST_BEYOND):
@@ -205,6 +208,8 @@ def _has_held(cooling: Cooling, rung: Rung, step: _Step, seen: _Seen) -> bool:
     further = cooling.stage_rounds + 1 - (BALANCING_HOLDS if seen.balancer else HOLDS)
     is_near = seen.balancer.is_near(seen.cells) if seen.balancer else step.length <= LAST_STEP
     is_settled = step.arrives and is_near and rung.disagreement <= MOST_DISAGREEMENT
+    if further >= 1 and rung.disagreement >= HOPELESS and rung.nats <= step.nats + 3 * rung.error:
+        return True
     return further >= FURTHER_HOLDS or (further >= 0 and is_settled)
 
 
