@@ -17,7 +17,7 @@ from distsearch.job.study.runs import KindLookup
 from distsearch.job.study.ties import with_ties
 from distsearch.job.study.unused_columns import unused_column_notes
 from distsearch.job.study.values import as_number
-from distsearch.wording import counted, listing, quoted
+from distsearch.wording import counted, listing, quoted, some
 
 
 @dataclass(frozen=True)
@@ -157,6 +157,8 @@ def _table_notes(job: TrialJob, groups: tuple[Group, ...], pools: Pools) -> Iter
         elif group.are_items and own:
             note += ", not spread, as spread_items = false"
         yield f"{note}."
+        if broken := [name for name, cells in group.values.items() if any("\n" in str(cell) for cell in cells)]:
+            yield f"Line breaks in {some(broken)} are spaces in a design's .tsv. Each export keeps them or says so."
 
 
 def _partner_notes(
