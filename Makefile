@@ -9,7 +9,7 @@ FLOORS := $(VENV)/floors
 PSYCHOPY := $(VENV)/psychopy
 WINDOWS := $(abspath $(VENV))/windows
 
-.PHONY: run setup test lint floors psychopy windows
+.PHONY: run setup test lint docs floors psychopy windows
 
 run: $(VENV)/.run
 	mpiexec -n $(RANKS) distsearch run jobs/paper-q3.toml --out results/paper-q3
@@ -27,6 +27,10 @@ lint: $(VENV)/.dev
 	ruff format --check .
 	mypy
 	lint-imports
+
+docs: $(VENV)/.dev
+	python -m manual.reference
+	mkdocs build
 
 # The lowest version of each dependency that pyproject.toml allows. Not all have wheels for Python 3.13 or later.
 floors: $(FLOORS)/.installed

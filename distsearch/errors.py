@@ -4,7 +4,10 @@ FAILED_CHECK, BAD_INPUT, CANNOT_WRITE, STOPPED_EARLY = 1, 2, 74, 75
 
 
 class InputError(ValueError):
-    """Bad input. The message names the file, the key or line, and the mend; the exit code is 2."""
+    """The input is bad. The message names the file, the key or the line, and says how to mend it.
+
+    It is a `ValueError`. On the command line it becomes the exit code 2.
+    """
 
 
 class _Placed(InputError):
@@ -32,7 +35,10 @@ def without_source(error: InputError) -> str:
 
 
 class StorageError(OSError):
-    """A file could not be written, as on a full disk. What was stored before is intact."""
+    """A file could not be written, as on a full disk. What was stored before is intact.
+
+    It is an `OSError`. On the command line it becomes the exit code 74.
+    """
 
 
 def exit_code(error: Exception) -> int:

@@ -2,6 +2,7 @@
 
 import json
 from pathlib import Path
+from typing import Annotated
 
 import typer
 
@@ -23,7 +24,10 @@ def list_cache(file: CacheFile, as_json: Json = False) -> None:
     show([json.dumps(tables, indent=2)] if as_json else lines)
 
 
-def merge(target: Path, sources: list[Path]) -> None:
+def merge(
+    target: Annotated[Path, typer.Argument(metavar="TARGET", help="The cache to add to.")],
+    sources: Annotated[list[Path], typer.Argument(metavar="SOURCE...", help="The caches to copy from.")],
+) -> None:
     """Copy new and better entries into TARGET."""
     from distsearch.store.cache import OptimaCache
 

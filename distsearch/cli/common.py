@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 JobFile = Annotated[Path, typer.Argument(metavar="JOB", help="A job file; `init` writes one.")]
 RunFolder = Annotated[Path, typer.Argument(metavar="DIR", help="A run's output folder.")]
-CacheFile = Annotated[Path, typer.Argument(metavar="FILE")]
+CacheFile = Annotated[Path, typer.Argument(metavar="FILE", help="A cache of local optima.")]
 Cache = Annotated[Path | None, typer.Option(metavar="FILE", help="A cache of local optima to use and add to.")]
 Walltime = Annotated[
     str | None,

@@ -27,10 +27,14 @@ JobSource = Job | Mapping[str, Any] | str | os.PathLike[str]
 
 
 def load_job(source: JobSource, *, seed: int | None = None) -> Job:
-    """Read and check a job.
+    """Read a job, check it, and fill in its defaults. A bad job raises `InputError`.
 
-    source: a TOML file, nested mappings with the same keys, or a `Job`. Times are in seconds.
-    seed: replaces the job's `search.seed`.
+    Args:
+        source: A job file's path, nested dictionaries with the same keys, or a `Job`.
+        seed: A seed to use in place of the job's `search.seed`.
+
+    Returns:
+        The checked job.
     """
     return load_study(source, seed).job
 

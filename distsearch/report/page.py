@@ -49,17 +49,22 @@ def write_report(
     trial_spread: float | None = None,
     groups: int | None = None,
 ) -> Path:
-    """Write `report.html` and `figures/` into a run's folder, and return the page's path.
+    """Write `report.html` and `figures/` into a run's folder.
+
+    The arguments after the folder stand in for the keys of the job's `[power]`.
 
     Args:
-        folder: the run's output folder, or any that holds its `result.h5`.
-        tsnr: the temporal signal-to-noise ratio. This and the rest stand in for the keys of the job's [power].
-        effect: a contrast's mean over people, in percent signal change.
-        spread: the SD of the effect between people, in percent signal change.
-        alpha: the two-sided significance level.
-        people: a group size whose power is wanted.
-        trial_spread: the SD of single events' amplitudes, in percent signal change.
-        groups: 2 if the effect is the difference between two groups; `people` are then for each.
+        folder: The run's folder, or any that holds its `result.h5`.
+        tsnr: The temporal signal-to-noise ratio.
+        effect: A contrast's mean over people, in percent signal change.
+        spread: The SD of the effect between people, in percent signal change.
+        alpha: The two-sided level of the test.
+        people: A group size whose power you want.
+        trial_spread: The SD of single events' amplitudes, in percent signal change.
+        groups: With 2, the effect is the difference between two groups, and `people` are for each.
+
+    Returns:
+        The path of the page.
     """
     power = {"tsnr": tsnr, "effect": effect, "spread": spread, "alpha": alpha}
     return write_page(Path(folder), power | {"people": people, "groups": groups, "trial_spread": trial_spread})[0]

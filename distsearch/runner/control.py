@@ -23,14 +23,20 @@ AGREEMENT_SECONDS = 10.0
 
 @dataclass(frozen=True)
 class Update:
-    """How far a phase has come. `total` is None when it runs until it stops gaining."""
+    """How far one phase of the work has come."""
 
     phase: str
+    """The name of the phase."""
     done: int
+    """The units of work that are done."""
     total: int | None
+    """The units in all, or None if the phase runs until it stops gaining."""
     unit: str
+    """What is counted, such as generations."""
     best: float | None = None
+    """The best value so far, if the phase has one."""
     seconds_left: float | None = None
+    """An estimate of the time that the phase still needs, if there is one."""
 
 
 def describe_duration(seconds: float) -> str:
@@ -40,13 +46,13 @@ def describe_duration(seconds: float) -> str:
 
 
 class Observer:
-    """Receives a task's messages and progress, on the root rank only. This one ignores it."""
+    """Receives messages and progress, on the root rank only. This class ignores both, so override what you want."""
 
     def say(self, text: str) -> None:
-        pass
+        """Receive a message that is meant for the user, such as that kernels are being compiled."""
 
     def update(self, update: Update) -> None:
-        pass
+        """Receive the progress of the present phase."""
 
 
 class Stopped(Exception):

@@ -60,17 +60,21 @@ def run_search(
     *,
     checkpoint_every: float = 10.0,
 ) -> Progress:
-    """Evolve `plan`'s islands over the ranks, or go on from the checkpoint in `out`, and write `result.h5` there.
+    """Maximise any problem on MPI ranks, with checkpoints, and write `result.h5`.
 
-    Every rank calls it and gets the last progress, whose `finished` is false after a time limit or a signal.
-    A plan that differs from the checkpoint's only in its `stopping` extends that search.
+    Every rank calls this function. It goes on from any checkpoint in `out`, and a plan that differs from the
+    checkpoint's only in its `stopping` extends that search. See docs/engine.md.
 
-    problem: what to maximise; the same on every rank.
-    plan: the seed, islands, breeding, migration and stopping rule.
-    out: the folder for checkpoints and the result.
-    walltime: seconds after which to save and return.
-    comm: an mpi4py communicator to use instead of the world.
-    checkpoint_every: seconds between checkpoints.
+    Args:
+        problem: What to maximise. It must be the same on every rank.
+        plan: The seed, the islands, the breeding, the migration and the stopping rule.
+        out: The folder for the checkpoints and the result.
+        walltime: The seconds after which to save and return.
+        comm: An mpi4py communicator to use in place of the world.
+        checkpoint_every: The seconds between two checkpoints.
+
+    Returns:
+        The last progress. Its `finished` is false after a time limit or a signal.
     """
     folder = Path(out)
     with controlled(walltime, None, comm) as control, ExitStack() as stack:

@@ -29,13 +29,18 @@ class Ranks(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class Progress:
-    """Where a search stands. `islands` are this rank's; the rest is the same on every rank."""
+    """Where a search stands. All but `islands` is the same on every rank."""
 
     islands: list[Island]
-    generation: int  # that every island has reached
+    """The islands that this rank holds."""
+    generation: int
+    """The generation that every island has reached."""
     best: np.ndarray
+    """The best genome so far."""
     best_fitness: float
+    """The fitness of that genome."""
     finished: bool
+    """Whether the stopping rule has been met."""
 
     @property
     def is_feasible(self) -> bool:
@@ -112,16 +117,20 @@ def evolve(
     seconds: float = 2.0,
     interrupted: Callable[[], bool] = lambda: False,
 ) -> Iterator[Progress]:
-    """Run an island-model genetic algorithm, yielding its progress on every rank together.
+    """Run an island-model genetic algorithm, with no files, and yield its progress on every rank together.
 
     Args:
         problem: What to maximise.
-        plan: The seed, islands, breeding, migration and stopping rule.
-        ranks: A communicator, such as `MPI.COMM_WORLD`; None for one process.
-        resume: The islands of any earlier yield, from all ranks. The search ends as it would have, on any ranks.
-            One whose fitness has been set to NaN, because the problem has changed, is scored again.
+        plan: The seed, the islands, the breeding, the migration and the stopping rule.
+        ranks: A communicator, such as `MPI.COMM_WORLD`, or None for one process.
+        resume: The islands of any earlier yield, from all ranks. The search then ends as it would have, on any
+            number of ranks. An island whose fitness has been set to NaN, because the problem has changed, is scored
+            again.
         seconds: About the longest time between two yields. It also yields at each migration.
-        interrupted: While this returns true, it yields without working.
+        interrupted: A function without arguments. While it returns true, the search yields without working.
+
+    Yields:
+        Where the search stands. The last one has `finished` set.
     """
     rank, size = (ranks.rank, ranks.size) if ranks else (0, 1)
     known = {island.index: island for island in resume}

@@ -19,34 +19,49 @@ Crossover = Callable[[np.ndarray, np.ndarray, np.random.Generator], np.ndarray]
 
 @dataclass(frozen=True)
 class Breeding:
-    """What a generation makes. The fittest `population` of parents and newcomers survive."""
+    """What one generation makes on an island."""
 
     population: int
-    breeders: int  # how many of the fittest may be parents
+    """How many genomes survive. They are the fittest different ones among the parents and the newcomers."""
+    breeders: int
+    """How many of the fittest genomes may be parents."""
     offspring: int
+    """How many children are bred."""
     immigrants: int
+    """How many fresh genomes are asked of the problem."""
     mutation: float
+    """The share of the children's genes that are mutated."""
     crossover: Crossover
+    """A function from two parents and a random generator to their child."""
     local_search: bool
+    """Whether each newcomer is passed through the problem's `improve`."""
 
 
 # Kao, Mandal, Lazar and Stufken (2009).
 PLAIN_GA = Breeding(20, 20, 20, 4, 0.01, cross_at_one_point, local_search=False)
+"""The breeding of the genetic algorithm of Kao, Mandal, Lazar and Stufken (2009), which has no local search."""
 MEMETIC = Breeding(5, 2, 3, 1, 0.0, graft_stretch, local_search=True)
+"""The breeding for an `Improvable` problem: a few genomes, each new one of which is improved by the local search."""
 
 
 @dataclass(frozen=True, eq=False)
 class Island:
-    """A subpopulation, best genome first, with all that its future depends on beside the seed."""
+    """One population, with all that its future depends on beside the seed."""
 
     index: int
+    """The island's number, from 0."""
     genomes: np.ndarray
+    """A row for each genome, with the best first."""
     fitness: np.ndarray
-    memory: np.ndarray  # of the problem's local search
-    history: np.ndarray  # the best fitness after each generation, the founders' first
+    """The fitness of each genome."""
+    memory: np.ndarray
+    """What the problem's local search carries from one call to the next."""
+    history: np.ndarray
+    """The best fitness after each generation, starting with that of the founders."""
 
     @property
     def generation(self) -> int:
+        """The number of generations that it has run."""
         return len(self.history) - 1
 
     def admit(self, genomes: np.ndarray, fitness: np.ndarray, population: int) -> "Island":

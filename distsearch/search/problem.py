@@ -11,40 +11,42 @@ def gene_type(alphabet: int) -> np.dtype:
 
 
 class Problem(Protocol):
-    """Each answer must depend on the arguments alone, or a seed would not fix the result.
+    """What the engine needs of a problem. Any object with these members will do.
 
-    It may also have `cross_genomes(mother, father, rng)` and `mutate_genome(genome, rng)`, each returning a genome.
-    They then take the place of the plan's crossover and mutation.
+    Each answer must depend on the arguments alone, or a seed would not fix the result. A problem may also have
+    `cross_genomes(mother, father, rng)` and `mutate_genome(genome, rng)`, each of which returns a genome. They then
+    take the place of the plan's crossover and mutation.
     """
 
     @property
     def alphabet(self) -> int:
-        """Genes are 0..alphabet - 1."""
+        """The number of values that a gene can take. Genes run from 0 to one less than this."""
 
     def seeds(self, rng: np.random.Generator, count: int) -> list[np.ndarray]:
-        """Valid genomes to begin with; the fittest `count` are kept."""
+        """Return valid genomes to begin with. The fittest `count` of them are kept."""
 
     def immigrant(self, rng: np.random.Generator) -> np.ndarray:
-        """A new valid genome."""
+        """Return a new valid genome."""
 
     def repair(self, genome: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        """A valid genome close to one that crossover and mutation made."""
+        """Return a valid genome that is close to one that crossover and mutation made."""
 
     def fitness(self, genome: np.ndarray, floor: float) -> float:
-        """Higher is better, and minus infinity means infeasible.
+        """Return the genome's fitness. Higher is better, and minus infinity means infeasible.
 
-        Once it is sure to be below `floor`, any value below `floor` will do.
+        Once the fitness is sure to be below `floor`, any value below `floor` will do.
         """
 
 
 @runtime_checkable
 class Improvable(Problem, Protocol):
-    """A problem with a local search."""
+    """A `Problem` that also has a local search, which `MEMETIC` breeding uses."""
 
     def improve(
         self, genome: np.ndarray, memory: np.ndarray, rng: np.random.Generator
     ) -> tuple[np.ndarray, float, np.ndarray]:
-        """A valid genome found from this one, its fitness, and the memory for the island's next call.
+        """Return a valid genome that was found from this one, its fitness, and the memory for the island's next
+        call.
 
-        `memory` is a flat float array, empty at first, which is checkpointed with the island.
+        The memory is a flat array of floats, which is empty at first and is checkpointed with the island.
         """

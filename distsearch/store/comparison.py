@@ -22,41 +22,62 @@ _APART = ("predictability", "minutes", "gain")
 
 @dataclass(frozen=True, eq=False)
 class Entry:
-    """One design. A measure is kept as its 101 percentiles over the grid, the worst case first."""
+    """One design of a comparison. Each measure is kept as its 101 percentiles over the grid, the worst case first."""
 
     name: str
-    kind: str  # result, own, or a baseline's: docs/results.md lists them
+    """What the comparison's tables call the design."""
+    kind: str
+    """Whether it is the result, your own, or one of the baselines. See docs/results.md#comparisonh5."""
     notes: list[str]
-    counts: np.ndarray  # (conditions,): trials in the first run
+    """The caveats about it, such as a rule that it breaks."""
+    counts: np.ndarray
+    """Its trials of each condition in the first run."""
     phi: np.ndarray
+    """The percentiles of its precision."""
     efficiency: np.ndarray | None = None
-    design: np.ndarray | None = None  # None for trials that were given as times
+    """The percentiles of its relative efficiency, if the comparison has a table of optima."""
+    design: np.ndarray | None = None
+    """Its genes, or None for trials that were given as times."""
     predictability: float | None = None
-    minutes: float | None = None  # of scanning
-    gain: np.ndarray | None = None  # a GLM's, over the median of a trial job's random designs
+    """The z-score of its strongest simple pattern."""
+    minutes: float | None = None
+    """The minutes for which it scans."""
+    gain: np.ndarray | None = None
+    """The percentiles of its gain in a GLM, over the median of a trial job's random designs."""
 
     @property
     def min_phi(self) -> float:
+        """Its worst-case precision."""
         return float(self.phi[0])
 
     @property
     def least_gain(self) -> float | None:
+        """Its gain for the least favourable shape of response."""
         return None if self.gain is None else float(self.gain[0])
 
     @property
     def min_re(self) -> float | None:
+        """Its least relative efficiency."""
         return None if self.efficiency is None else float(self.efficiency[0])
 
 
 @dataclass(frozen=True, eq=False)
 class Comparison:
+    """A result's design beside other designs, all scored under the same job."""
+
     job: dict[str, Any]
-    entries: list[Entry]  # the result's design first
+    """That job, as nested dictionaries."""
+    entries: list[Entry]
+    """The designs, with the result's first."""
     notes: list[str]
-    denominators: Surface | None = None  # of every entry's RE
+    """The caveats about the comparison as a whole."""
+    denominators: Surface | None = None
+    """The optima by which every entry's relative efficiency was divided."""
 
     def ranked(self, measure: Measure) -> list[Entry]:
-        """The entries that have this measure, the best worst case first."""
+        """The entries that have this measure, which is "phi", "efficiency" or "gain", with the best worst case
+        first.
+        """
         measured = [entry for entry in self.entries if getattr(entry, measure) is not None]
         return sorted(measured, key=lambda entry: -getattr(entry, measure)[0])
 
@@ -84,7 +105,14 @@ def _axes(comparison: Comparison) -> Axes:
 
 
 def load_comparison(path: str | os.PathLike[str]) -> Comparison:
-    """Read what `compare` stored. `path` is a `comparison.h5`, or the run's folder that holds one."""
+    """Read what `compare` stored.
+
+    Args:
+        path: A `comparison.h5`, or the run's folder that holds one.
+
+    Returns:
+        The comparison, as `compare` returned it.
+    """
     tree = read_tree(Path(path) / COMPARISON if Path(path).is_dir() else Path(path), _KIND)
     groups = [tree["entries"][number] for number in sorted(tree["entries"], key=int)]
     for key in _APART:

@@ -34,17 +34,26 @@ _CERTIFICATE_AXES = {
 
 @dataclass(frozen=True, eq=False)
 class Surface:
-    """Values over a grid, with axes (rho, time_to_peak, time_to_onset, direction) and their labels."""
+    """A figure, such as the precision, at every point of a grid of noises, response shapes and amplitudes."""
 
     values: np.ndarray
+    """The figure, with the axes that `dims` names."""
     rho: np.ndarray
+    """The noise's correlations along the first axis."""
     time_to_peak: np.ndarray
+    """The values of p1 along the second axis."""
     time_to_onset: np.ndarray
-    theta: np.ndarray  # (directions, conditions)
-    undershoot: np.ndarray | None = None  # under a GLM, one more axis before the direction
+    """The values of p6 along the third axis."""
+    theta: np.ndarray
+    """The amplitudes along the last axis, `direction`, with a row for each direction and a column for each
+    condition.
+    """
+    undershoot: np.ndarray | None = None
+    """Under a GLM, the undershoots along one more axis before the direction."""
 
     @property
     def dims(self) -> tuple[str, ...]:
+        """The names of the axes: `rho`, `time_to_peak`, `time_to_onset`, any `undershoot`, and `direction`."""
         return tuple(self.coords)
 
     @classmethod
@@ -55,7 +64,7 @@ class Surface:
 
     @property
     def coords(self) -> dict[str, np.ndarray]:
-        """With `values` and `dims`, what `xarray.DataArray` takes."""
+        """The labels along each axis. `xarray.DataArray` takes `values`, these and `dims`."""
         axes = {name: getattr(self, name) for name in ("rho", "time_to_peak", "time_to_onset", "undershoot")}
         return {name: axis for name, axis in axes.items() if axis is not None} | {
             "direction": np.arange(len(self.theta))
@@ -69,40 +78,61 @@ class Surface:
 
 @dataclass(frozen=True, eq=False)
 class Result:
-    """What a run found. The fields from `efficiency` on are None or empty where they do not apply."""
+    """What a run found, as `result.h5` stores it. What does not apply to the job is None or empty."""
 
-    job: dict[str, Any]  # with every default filled in
-    summary: dict[str, Any]  # as in summary.json. `metrics` has the same as attributes
+    job: dict[str, Any]
+    """The job as nested dictionaries, with every default filled in."""
+    summary: dict[str, Any]
+    """The contents of `summary.json`. See docs/reference/summary.md."""
     versions: dict[str, str]
-    designs: np.ndarray  # (n, genes): those asked for, best first, then a few runners-up
-    fitness: np.ndarray  # (n,): their objective on the search's own grid
-    history: np.ndarray  # (islands, generations + 1): best fitness; NaN where an island was stopped sooner
-    phi: Surface  # of the best design, on the fine grid
-    efficiency: Surface | None = None  # its RE
-    denominators: Surface | None = None  # on the same grid as `efficiency`
-    optima: Surface | None = None  # the table that the denominators are relabellings of
-    optimal_designs: np.ndarray | None = None  # (optima.values.size, slots)
-    certificate: dict[str, np.ndarray] | None = None  # the multipliers that prove the bound
-    ceilings: dict[str, np.ndarray] = field(default_factory=dict)  # on `optima`, with the multipliers that prove them
-    refinement: dict[str, np.ndarray] = field(default_factory=dict)  # optima between the shapes of `optima`
-    job_file: str | None = None  # its path from the result's folder
+    """The versions of the libraries and methods that made the result."""
+    designs: np.ndarray
+    """A row of genes for each design that was asked for. Draws stand in the order in which they were drawn. A
+    search's stand best first, and a few runners-up follow them.
+    """
+    fitness: np.ndarray
+    """Each design's value on the search's own grid."""
+    history: np.ndarray
+    """Each island's best fitness after each generation, with NaN where it was stopped sooner."""
+    phi: Surface
+    """The first design's precision over the fine grid."""
+    efficiency: Surface | None = None
+    """The first design's relative efficiency."""
+    denominators: Surface | None = None
+    """The optima by which `efficiency` was divided, on the same grid."""
+    optima: Surface | None = None
+    """The table of local optima, of which the denominators are relabellings."""
+    optimal_designs: np.ndarray | None = None
+    """The table's designs, in the flat order of its values."""
+    certificate: dict[str, np.ndarray] | None = None
+    """The multipliers that prove the bound. See docs/bound.md#the-certificate."""
+    ceilings: dict[str, np.ndarray] = field(default_factory=dict)
+    """The proven ceilings on `optima`, with the multipliers that prove them."""
+    refinement: dict[str, np.ndarray] = field(default_factory=dict)
+    """The optima that were added between the shapes of `optima`."""
+    job_file: str | None = None
+    """The path of the job's file, from the result's folder."""
 
     @property
     def design(self) -> np.ndarray:
-        """The best design: a label for each slot, 0 being rest."""
+        """The first design. For a slot job it has a label for each slot, where 0 is rest."""
         return self.designs[0]
 
     @property
     def metrics(self) -> Summary:
-        """The summary as named and documented attributes, whichever release stored it."""
+        """The summary with attributes in place of keys, as in `metrics.worst_case.min_phi`, whichever release stored
+        it.
+        """
         return upgraded(self.summary, self.job)
 
     @property
     def min_phi(self) -> float:
+        """The design's worst-case precision."""
         return float(self.summary["min_phi"])
 
     @property
     def finished(self) -> bool:
+        """Whether the run came to its end, and was not stopped by a time limit or a signal."""
         return bool(self.summary["finished"])
 
 
@@ -149,7 +179,14 @@ def _axes(result: Result) -> Axes:
 
 
 def load_result(path: str | os.PathLike[str]) -> Result:
-    """Read what a run found. `path` is a `result.h5`, or the run's folder that holds one."""
+    """Read what a run found. This needs no MPI, and opens the results of every earlier release.
+
+    Args:
+        path: A `result.h5`, or the run's folder that holds one.
+
+    Returns:
+        The designs, the summary and the arrays that the file holds.
+    """
     tree = read_tree(Path(path) / RESULT if Path(path).is_dir() else Path(path), _KIND)
     tree |= {name: json.loads(tree[name]) for name in _TEXTS}
     tree |= {name: Surface(**tree[name]) for name in _SURFACES if name in tree}

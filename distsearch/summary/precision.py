@@ -7,10 +7,15 @@ class Point(Part):
     """One setting of the noise, the response's shape and the amplitudes."""
 
     rho: float
+    """The correlation of the noise in neighbouring scans."""
     time_to_peak: float
+    """The response's p1, in seconds."""
     time_to_onset: float
+    """The response's p6, in seconds."""
     undershoot: float | None = None
-    theta: list[float]  # each regressor's amplitude; all are 0 where they play no part
+    """The weight of the response's undershoot, under a GLM."""
+    theta: list[float]
+    """Each regressor's amplitude. All are 0 where they play no part."""
 
     @property
     def shape(self) -> list[float]:
@@ -20,35 +25,58 @@ class Point(Part):
 class WorstCase(Part):
     """The least precision Phi over all that is unknown."""
 
-    min_phi: float  # on the fine grid
+    min_phi: float
+    """The least precision on the fine grid, under the job's analysis. See
+    docs/method.md#where-the-worst-case-is-taken.
+    """
     worst: Point
-    grid: str  # that grid, in words
-    refined_min_phi: float  # the least that was found between its points
+    """Where that least precision lies."""
+    grid: str
+    """That grid, in words."""
+    refined_min_phi: float
+    """The least precision that was found between the grid's points."""
     refined_worst: Point
+    """Where that lies."""
 
 
 class Efficiency(Part):
     """The least share that a design keeps of the precision of each point's best known design."""
 
     min_re: float
+    """The least relative efficiency, which is the precision over that of the best known design for the same point."""
     min_re_at: Point
-    re_grid: str  # in words
-    refined_min_re: float | None = None  # with shapes between the grid's as well, round those where it binds
-    min_re_proven: float | None = None  # against ceilings that no design can exceed
+    """Where that least efficiency lies."""
+    re_grid: str
+    """The grid that it is taken over, in words."""
+    refined_min_re: float | None = None
+    """The least efficiency once shapes are added between the grid's, round those where it is lowest."""
+    min_re_proven: float | None = None
+    """The least efficiency against ceilings that no design can exceed. See docs/bound.md#a-proven-min-re."""
 
 
 class Merit(Part):
     """A design's value by the criterion that its job names."""
 
     criterion: str
-    value: float | None  # None if it cannot be told yet
-    min_rg: float | None = None  # for the paper's two strategies
-    linear: dict[str, float] | None = None  # the terms of the linear criterion
-    linear_scales: dict[str, float] | None = None  # the best F_d and F_e, by which those are divided
+    """The job's criterion."""
+    value: float | None
+    """The design's value by that criterion, or null if that cannot be told yet."""
+    min_rg: float | None = None
+    """The share of its worst case that a design keeps outside the region that was searched. See
+    docs/method.md#strategies.
+    """
+    linear: dict[str, float] | None = None
+    """The terms of the linear criterion."""
+    linear_scales: dict[str, float] | None = None
+    """The best detection and estimation, by which those terms are divided."""
 
 
 class Proof(Part):
     """A value that no design exceeds."""
 
     upper_bound: float
-    gap: float  # 1 - value / upper_bound
+    """A value of the criterion that no design can exceed. See docs/bound.md."""
+    gap: float
+    """The share by which the design falls short of that bound. It is `1 - value / upper_bound`, or in a large job a
+    little more.
+    """

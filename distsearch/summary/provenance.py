@@ -20,12 +20,22 @@ _JOB_VARIABLES = ("SLURM_JOB_ID", "PBS_JOBID", "LSB_JOBID", "FLUX_JOB_ID")
 
 
 class Provenance(Part):
-    version: str  # of distsearch
-    commit: str | None  # of its source, with "-dirty" if that was edited; None unless it came from git
-    date: str  # the day, in UTC
-    cpu: str  # its kind, since another kind rounds differently and so ends on another design
-    mpi: str | None  # the library; None for a process that loaded none
-    job_id: str | None = None  # a scheduler's
+    """What made a summary. A cohort's is that of the run that last added to it."""
+
+    version: str
+    """The version of distsearch, as `distsearch --version` prints it."""
+    commit: str | None
+    """The commit of its source, with `-dirty` if that was edited. It is null unless the package came from git."""
+    date: str
+    """The day, in UTC."""
+    cpu: str
+    """The kind of CPU. Another kind rounds differently, so the same seed may end on another design of about the same
+    worth.
+    """
+    mpi: str | None
+    """The MPI library, or null for a process that loaded none."""
+    job_id: str | None = None
+    """The scheduler's job, under Slurm, PBS, LSF, Grid Engine or Flux."""
 
     @classmethod
     def now(cls) -> Self:

@@ -6,26 +6,42 @@ from distsearch.summary.part import Part
 class Shift(Part):
     """One family's cell that is furthest from its mean over shuffles."""
 
-    shift: float  # in standard deviations of one shuffle; for a place, in standard errors
-    cell: str  # in words
-    observed: float  # a count, a mean in seconds, or a share of runs
+    shift: float
+    """Its distance from that mean, in standard deviations of one shuffle. For a place it is in standard errors."""
+    cell: str
+    """The cell, in words."""
+    observed: float
+    """The cell's value, which is a count, a mean in seconds, or a share of runs."""
     expected: float
-    shuffled: float  # the largest shift that as many shuffles typically have
+    """The cell's mean value over shuffles."""
+    shuffled: float
+    """The largest shift that as many shuffles typically have."""
     limit: float
+    """The largest shift that passes without a note."""
 
 
 class Transitions(Part):
+    """The shift of every transition from one kind of trial to the next."""
+
     kinds: list[str]
-    shifts: list[list[float]]  # with their signs; a row for each kind, and a column for each that comes straight after
+    """The kinds of trial."""
+    shifts: list[list[float]]
+    """The shifts with their signs, in a row for each kind and a column for each kind that comes straight after it."""
 
 
 class SharedShifts(Part):
+    """The order effects of several people whose files were given to `score`."""
+
     size: int
-    shifts: dict[str, Shift]  # by family
+    """The number of people."""
+    shifts: dict[str, Shift]
+    """The largest order effect that they share, in each family."""
 
 
 class People(Part):
     """Several people whose timing files were scored with no job."""
 
-    subjects: list[str]  # as the files name them
-    cohort: SharedShifts  # under the keys that a cohort's summary has
+    subjects: list[str]
+    """The people whose files were given to `score`, as the files name them."""
+    cohort: SharedShifts
+    """With such files, the order effects that those people share."""

@@ -32,17 +32,21 @@ _UNFINISHED = "is unfinished. Run its command again to finish it"
 class Collection:
     """A table of results, which `pandas.DataFrame(collection.rows)` takes."""
 
-    rows: list[Row]  # one for each finished run or participant, all with the same keys
-    left_out: list[str]  # a sentence for each folder or file that is unfinished or cannot be read
+    rows: list[Row]
+    """A dictionary for each finished run or participant. All have the same keys."""
+    left_out: list[str]
+    """A sentence for each folder or file that is unfinished or cannot be read."""
 
 
 def collect(folders: PathLike | Iterable[PathLike]) -> Collection:
-    """A row for each finished run, or participant of a cohort, in these folders.
-
-    After the figures come the job keys in which the runs differ. A figure that does not apply is None.
+    """Gather many results into one table, with a row for each finished run or participant of a cohort.
 
     Args:
-        folders: runs' folders, folders above them at any depth, or `result.h5` files.
+        folders: The runs' folders, folders above them at any depth, or `result.h5` files.
+
+    Returns:
+        The rows, and what was left out. A row has the figures, with None for those that do not apply, and then the
+            job keys in which the runs differ. See docs/analysis.md.
     """
     left_out: list[str] = []
     parts = []

@@ -46,18 +46,22 @@ def compare(
     observer: Observer | None = None,
     reading: Reading | None = None,
 ) -> Comparison:
-    """Score a run's design beside the traditional ones, and write the comparison into its folder.
+    """Score a run's design beside the traditional ones and your own, and write the comparison into its folder.
 
     Args:
-        folder: the run's output folder.
-        designs: further designs, each a timing file, a folder of them, or another run's folder. Another run may
-            have any timing and TR; it is scored under this one's analysis, noise and contrasts.
-        format: of those files; detected by default.
-        random: the number of random designs to take the best of.
-        cache: a cache of local optima. It asks for RE where the result has no table of its own.
-        efficiency: whether to compare by RE too; by default, if there is a table. A missing one is searched for.
-        observer: hears of progress.
-        reading: how the files are read, as for `score`.
+        folder: The run's folder.
+        designs: Further designs, each a timing file, a folder of them, or another run's folder. Another run may have
+            any timing and TR, and is scored under this one's analysis, noise and contrasts.
+        format: The format of those files. By default it is detected.
+        random: The number of random designs to take the best of.
+        cache: A cache of local optima. Giving one asks for relative efficiencies too.
+        efficiency: Whether to compare by relative efficiency too. By default that is done if there is a table of
+            optima. A table that is missing is searched for.
+        observer: An `Observer` that receives messages and progress.
+        reading: How the files are read, as for `score`.
+
+    Returns:
+        Every design's figures. See docs/score.md#compare-a-result-with-other-designs.
     """
     with controlled(observer=observer) as control:
         return compare_controlled(control, folder, designs, format, random, cache, efficiency, reading)

@@ -35,17 +35,20 @@ def evaluate(
     observer: Observer | None = None,
     reading: Reading | Mapping[str, Any] | None = None,
 ) -> dict[str, Any]:
-    """The metrics of summary.json for a design that was made elsewhere, under a job's model.
+    """Score a design that was made elsewhere, under a job's model and rules.
 
     Args:
-        job: a job file's path, a mapping of its sections, or a `Job`.
-        design: slot labels (slots,), or the path of a design file, of timing files or of their folder.
-        format: of the files; detected by default.
-        cache: a cache of local optima, for a criterion that needs them; by default a run's, beside the design's
-            file. What is missing is searched for, and with `optima.prove` bounded.
-        bound: also prove how far the design is from the best.
-        observer: hears of progress.
-        reading: how the files are read, as for `score`.
+        job: A job file's path, nested dictionaries with the same keys, or a `Job`.
+        design: A label for each slot, or the path of a design file, of timing files or of their folder.
+        format: The format of the files. By default it is detected.
+        cache: A cache of local optima, for a criterion that needs them. By default it is a run's own, beside the
+            design's file. Optima that it lacks are searched for, and with `optima.prove` they are bounded.
+        bound: Whether to prove how far a slot design is from the best possible.
+        observer: An `Observer` that receives messages and progress.
+        reading: How the files are read, as for `score`.
+
+    Returns:
+        The keys of a summary that describe a design, and its `broken_constraints`. See docs/reference/summary.md.
     """
     with controlled(observer=observer) as control:
         store = None if cache is None else Path(cache)

@@ -38,15 +38,21 @@ def export(
     task: str | None = None,
     subject: str | int | None = None,
 ) -> Exported:
-    """Write a result's design or a cohort's as timing files, and return their paths with notes for the user.
+    """Write a result's design, or all of a cohort's, as timing files for another program.
 
-    folder: of a run.
-    format: the program that the files are for, such as "bids" or "spm". An unknown one is refused with the list.
-    out: the folder to write into.
-    design: which of the run's designs or participants, from 1; by default the best design, or every participant.
-    force: whether files with other content are replaced. They are then kept in `.outdated/`.
-    task: the task's name, for the files' names.
-    subject: the subject's label, for the files' names. In a cohort it picks the participant, unless `design` does.
+    Args:
+        folder: The run's folder.
+        format: The program that the files are for, such as "bids" or "spm". See docs/export.md.
+        out: The folder to write into.
+        design: Which of the run's designs or participants to write, from 1. By default it is the first design, or
+            every participant.
+        force: Whether to replace files that have other content. They are then kept in `.outdated/`.
+        task: The task's name, for the files' names.
+        subject: The subject's label, for the files' names. In a cohort it picks the participant, unless `design`
+            does.
+
+    Returns:
+        The paths of the files, and notes that say what to set in that program.
     """
     notes: list[str] = []
     task_label = _task_label(task, notes)

@@ -45,18 +45,21 @@ def fit_noise(
     """Fit white-plus-slow noise, and measure the tSNR, in runs that hold no task or whose task has been removed.
 
     Args:
-        files: One for each run: a 4D or surface image, or (scans, series) as a table of text or a `.npy` array.
-        tr: Seconds between scans.
-        mask: An image of the voxels to use; by default the bright ones.
-        drift_order: Of the polynomial drift that your analysis removes.
-        high_pass: The period of its filter, in seconds.
-        percent: Whether values without a mean are in percent signal change, which gives their tSNR.
-        series_in: "columns" or "rows" of a table or array; by default columns, unless that looks wrong.
-        columns: The columns of a table that hold signal, by header or number, with * for any text; by default all.
+        files: A file for each run. It is a 4D or surface image, or a table of text or `.npy` array with a row for
+            each scan.
+        tr: The seconds between scans.
+        mask: An image of the voxels to use. By default the bright ones are used.
+        drift_order: The order of the polynomial drift that your analysis removes.
+        high_pass: The period of your analysis's high-pass filter, in seconds.
+        percent: Whether values that have no mean are in percent signal change, which gives their tSNR.
+        series_in: Whether the series are the "columns" or the "rows" of a table or array. By default they are the
+            columns, unless that looks wrong.
+        columns: The columns of a table that hold signal, by header or number, where `*` stands for any text. By
+            default all are used.
 
     Returns:
-        What `noise --json` prints: `slow_share`, `slow_seconds`, `tsnr` (None for data without a mean), the drift
-        terms, the same three for each of the `files`, and `notes`.
+        What `noise --json` prints: `slow_share`, `slow_seconds` and `tsnr`, the drift terms, the same three figures
+            for each of the `files`, and `notes`. The tSNR is None for data without a mean.
     """
     paths = paths_of(files)
     _check_options(paths, tr, mask, drift_order, high_pass, series_in)

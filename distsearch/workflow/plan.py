@@ -62,17 +62,21 @@ def plan(
     comm: Any = None,
     observer: Observer | None = None,
 ) -> list[Row]:
-    """Make a design for every combination of the values, write the plan into `out`, and return its rows.
+    """Make a design for every combination of the given values, and say which timing to use. See docs/plan.md.
 
-    job: a TOML file, nested mappings with the same keys, or a `Job`.
-    out: the plan's folder. Candidates that it holds already are not searched again.
-    iti: mean pauses between trials, in seconds.
-    minutes: scan times for one person, over all runs. The counts are fitted to each.
-    vary: values for any numeric job keys, as in {"experiment.tr": [1, 2]}.
-    setup_minutes: the scanner time that each person takes beside the task.
-    walltime: seconds after which it saves and returns, with a `reason` in the rows that are not searched yet.
-    comm: an mpi4py communicator to use instead of the world. Every rank calls this, and gets the rows.
-    observer: receives messages and progress.
+    Args:
+        job: A job file's path, nested dictionaries with the same keys, or a `Job`.
+        out: The plan's folder. Candidates that it holds already are not made again.
+        iti: The mean pauses between trials to try, in seconds.
+        minutes: The scan times to try, for one person over all runs. The counts are fitted to each.
+        vary: The values to try for any numeric job keys, as in `{"experiment.tr": [1, 2]}`.
+        setup_minutes: The scanner time that each person takes beside the task.
+        walltime: The seconds after which to save and return. The rows that are not done then have a `reason`.
+        comm: An mpi4py communicator to use in place of the world. Every rank calls this function, and gets the rows.
+        observer: An `Observer` that receives messages and progress.
+
+    Returns:
+        A dictionary for each candidate, as in the `rows` of `plan.json`.
     """
     with controlled(walltime, observer, comm) as control:
         if refusal := refusal_of_script(control.comm, unlike_roots(control.comm, folder=Path(out))):

@@ -42,18 +42,22 @@ def run(
     comm: Any = None,
     observer: Observer | None = None,
 ) -> Result:
-    """Draw or search for the job's design, or go on from the checkpoint in `out`, and write the result there.
+    """Make the job's design or cohort, or go on from the checkpoint in `out`, and write the result there.
 
-    Under an MPI launcher every rank calls it and gets the result, whose `finished` is false after an early stop.
+    Under an MPI launcher, every rank calls this function and gets the result.
 
-    job: a job file's path, its content as a mapping, or what `load_job` returned.
-    out: the folder for checkpoints and the result.
-    seed: replaces the job's.
-    walltime: seconds after which to save and return.
-    cache: the file of local optima, if not `optima.h5` in `out`.
-    force: start afresh, and move the run that is in `out` to its `outdated/`.
-    comm: an mpi4py communicator to use instead of the world.
-    observer: receives messages and progress, on the root.
+    Args:
+        job: A job file's path, nested dictionaries with the same keys, or a `Job`.
+        out: The folder for the checkpoints and the result.
+        seed: A seed to use in place of the job's.
+        walltime: The seconds after which to save and return.
+        cache: The cache of local optima. By default it is `optima.h5` in `out`.
+        force: Whether to start afresh. The run that is in `out` then moves to its `outdated/`.
+        comm: An mpi4py communicator to use in place of the world.
+        observer: An `Observer` that receives messages and progress, on the root rank.
+
+    Returns:
+        The result. Its `finished` is false after an early stop, and the same call then goes on.
     """
     with controlled(walltime, observer, comm) as control:
         if refusal := refusal_of_script(control.comm, unlike_roots(control.comm, seed=seed, folder=Path(out))):

@@ -60,41 +60,42 @@ def score(
     step: float | None = None,
     runs: str | None = None,
 ) -> dict[str, Any]:
-    """The metrics of a design whose conditions, runs and lengths are taken from its timing files.
+    """Score a design from its timing files alone, which give its conditions, its runs and their lengths.
 
     Args:
-        files: One person's timing files, or a folder of them; or a pandas DataFrame with the columns of a BIDS events
-            file, or a list with one for each run. For the files of several people, such as sub-01 and sub-02,
-            `cohort.shifts` has the order effects that they share.
-        tr: Seconds between scans; by default a BIDS sidecar's.
-        contrasts: Such as `["faces - houses"]`; by default each regressor against rest.
-        rho: The autocorrelation of AR(1) noise, or its lowest and highest. By default a GLM has slow noise, and the
-            nonlinear fit 0.3.
-        drift_order: Of the polynomial drift.
-        high_pass: The filter's period in seconds, or 0 for none; by default that of a design.fsf or an SPM.mat.
+        files: One person's timing files, or a folder of them. A pandas DataFrame with the columns of a BIDS events
+            file will do too, or a list with one for each run. For the files of several people, such as sub-01 and
+            sub-02, `cohort.shifts` has the order effects that they share.
+        tr: The seconds between scans. By default it is taken from the files or from a BIDS sidecar.
+        contrasts: The contrasts, such as `["faces - houses"]`. By default each regressor is tested against rest.
+        rho: The autocorrelation of AR(1) noise, or its lowest and highest value. By default a GLM has slow noise,
+            and the nonlinear fit has 0.3.
+        drift_order: The order of the polynomial drift.
+        high_pass: The filter's period in seconds, or 0 for none. By default it is that of a `design.fsf` or an
+            `SPM.mat`.
         known_shape: Whether the nonlinear fit takes the response's shape as known.
-        tsnr: The temporal SNR, for standard errors and power.
-        effect: The true contrast in percent signal change, for the people needed.
-        spread: Its SD between people, in the same units.
-        alpha: The two-sided level; 0.05 by default.
-        format: The files' format, if it is not to be detected.
+        tsnr: The temporal signal-to-noise ratio, for standard errors and power.
+        effect: The contrast's mean over people in percent signal change, for the people needed.
+        spread: The SD of that effect between people, in the same units.
+        alpha: The two-sided level of the test, which is 0.05 by default.
+        format: The format of the files. By default it is detected.
         reading: The command's reading options by name, such as `{"ignore": ["response"], "scans": 240}`.
-        observer: Gets messages, such as that kernels are being compiled.
-        model: The GLM that will be fitted, such as "spm + derivative". By default it is that of a design.fsf or an
-            SPM.mat. Without any, `glm` is for "spm" and the other metrics are for the nonlinear fit.
+        observer: An `Observer` that receives messages, such as that kernels are being compiled.
+        model: The GLM that will be fitted, such as "spm + derivative". By default it is that of a `design.fsf` or an
+            `SPM.mat`. Without any, `glm` is for "spm" and the other metrics are for the nonlinear fit.
         slow_share: In place of `rho`, the share of the noise's variance that is slow.
-        slow_seconds: That part's time constant.
+        slow_seconds: The time constant of that slow part.
         saturation: The share that a brief response loses just after another.
         recovery: The seconds in which that loss falls by a factor of e.
         trial_spread: The SD of single events' amplitudes in percent signal change, for power and single trials.
-        people: A group size whose power is wanted.
-        groups: 2 if the effect is the difference between two groups; `people` are then for each.
-        window: Under the model "fir" or "tent", the first and last lag in seconds; by default 0 and 20.
-        step: The seconds between its lags; by default the TR.
+        people: A group size whose power you want.
+        groups: With 2, the effect is the difference between two groups, and `people` are for each.
+        window: Under the model "fir" or "tent", the first and the last lag in seconds. By default they are 0 and 20.
+        step: The seconds between those lags. By default it is the TR.
         runs: Whether the GLM's power is for runs that are fitted "apart", as by default, or "together".
 
     Returns:
-        What `score --json` prints. Read its `notes`: they say what was assumed.
+        What `score --json` prints. Read its `notes`, which say what was assumed. See docs/reference/summary.md.
     """
     tr, contrasts, rho = map(plain, (tr, contrasts, rho))
     power = _given(tsnr=tsnr, effect=effect, spread=spread, alpha=alpha, trial_spread=trial_spread, people=people)

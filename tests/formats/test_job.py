@@ -6,8 +6,6 @@ from cases import small_job, write_job
 
 from distsearch import InputError, load_job
 from distsearch.job.contrasts import parse_contrast
-from distsearch.job.read import _keys
-from distsearch.job.schema.common import Job
 
 ROOT = Path(__file__).parents[2]
 
@@ -16,11 +14,6 @@ ROOT = Path(__file__).parents[2]
 def test_every_example_is_valid_and_survives_being_stored(path):
     job = load_job(path)
     assert load_job(job.model_dump()) == job
-
-
-def test_the_manual_names_every_key():
-    manual = (ROOT / "docs/job-file.md").read_text()
-    assert [key for key in _keys(Job) if key.rpartition(".")[2] not in manual] == []
 
 
 @pytest.mark.parametrize(

@@ -126,7 +126,7 @@ def test_another_problem_or_an_fmri_run_is_refused(tmp_path):
 
 
 def test_the_manuals_example_survives_a_kill_and_a_signal_on_other_ranks(tmp_path):
-    manual = (Path(__file__).parents[2] / "docs/python.md").read_text()
+    manual = (Path(__file__).parents[2] / "docs/engine.md").read_text()
     (example,) = [block for block in re.findall(r"```python\n(.*?)```", manual, re.DOTALL) if "run_search(" in block]
 
     def script(name):

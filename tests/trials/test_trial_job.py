@@ -1,13 +1,9 @@
 """What a trial job may not say, and the message that it gets."""
 
-from pathlib import Path
-
 import pytest
 from trials.tasks import JOBS, job, simple, space
 
 from distsearch import InputError, Job, load_job
-from distsearch.job.read import _keys
-from distsearch.job.schema.trials import TrialJob
 
 
 def group(**keys):
@@ -104,8 +100,3 @@ def test_values_are_read_from_a_table_beside_the_job(tmp_path):
         "events = [{ name = 'a', modulators = ['size'] }]\n"
     )
     assert load_job(tmp_path / "job.toml").trials[0].values == {"picture": ["007", "b.png"], "size": [1, 2.5]}
-
-
-def test_the_manual_names_every_key():
-    manual = "".join((Path(__file__).parents[2] / f"docs/{page}.md").read_text() for page in ("trials", "cohort"))
-    assert [key for key in set(_keys(TrialJob)) - set(_keys(Job)) if key.rpartition(".")[2] not in manual] == []

@@ -23,20 +23,18 @@ Range = tuple[float, float]
 
 @dataclass(frozen=True)
 class HrfFamily:
-    """Responses to an impulse, indexed by a time to peak p1 and a time to onset p6.
-
-    Args:
-        name: What jobs call it in `hrf.family`.
-        curve: `curve(t, p1, p6)` takes n times in seconds and returns (n, 3): the response, and its derivatives in p1
-            and in p6. No time is earlier than both 0 and the least time to onset.
-        time_to_peak: The lowest and highest p1 that it accepts, in seconds.
-        time_to_onset: The same for p6.
-    """
+    """A family of haemodynamic responses to an impulse, indexed by a time to peak p1 and a time to onset p6."""
 
     name: str
+    """What jobs call the family in `hrf.family`."""
     curve: Curve
+    """The function `curve(t, p1, p6)`. It takes n times in seconds, and returns an array of shape (n, 3) with the
+    response and its derivatives in p1 and in p6. No time is earlier than both 0 and the least time to onset.
+    """
     time_to_peak: Range = (6.0, 9.0)
+    """The lowest and the highest p1 that the function accepts, in seconds."""
     time_to_onset: Range = (0.0, 2.0)
+    """The lowest and the highest p6 that the function accepts, in seconds."""
 
     @property
     def earliest(self) -> float:
@@ -134,10 +132,11 @@ _families = {family.name: family for family in (DOUBLE_GAMMA, INVERSE_LOGIT)}
 
 
 def register_hrf(family: HrfFamily) -> None:
-    """Let jobs name a family of responses in `hrf.family`.
+    """Let jobs name a family of responses in `hrf.family`, for as long as this process lives.
 
     Args:
-        family: Its derivatives are checked against finite differences, and a wrong one is an InputError.
+        family: The family. Its derivatives are checked against finite differences, and a wrong one raises
+            `InputError`.
     """
     if family.name in (DOUBLE_GAMMA.name, INVERSE_LOGIT.name):
         raise InputError(f"the HRF family {family.name!r} is built in; give yours another name")

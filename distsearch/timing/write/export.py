@@ -21,10 +21,16 @@ _OWNERS = re.compile(r"^(?:(?:sub|ses|task)-[A-Za-z0-9]+_)*")
 
 @dataclass(frozen=True)
 class Exported:
-    files: list[Path]  # those that hold the timings
-    notes: list[str]  # for the user to read
-    companions: list[Path] = field(default_factory=list)  # those that all share: sidecars, a model, a script
-    subjects: list[str] = field(default_factory=list)  # as in the files' names
+    """What an export wrote."""
+
+    files: list[Path]
+    """The files that hold the timings."""
+    notes: list[str]
+    """Sentences for the user to read, such as what to set in the program that takes the files."""
+    companions: list[Path] = field(default_factory=list)
+    """The files that all runs share, such as sidecars, a model or a script."""
+    subjects: list[str] = field(default_factory=list)
+    """The subjects' labels, as in the files' names."""
 
 
 def export_schedules(
