@@ -22,7 +22,10 @@ CacheFile = Annotated[Path, typer.Argument(metavar="FILE", help="A cache of loca
 Cache = Annotated[Path | None, typer.Option(metavar="FILE", help="A cache of local optima to use and add to.")]
 Walltime = Annotated[
     str | None,
-    typer.Option(metavar="90s|20m|12:00:00", help="Save and stop by then: work ends 5% sooner, or a minute at most."),
+    typer.Option(
+        metavar="90s|20m|12:00:00",
+        help="Save and stop within this time. The work ends 5% sooner, but by a minute at most.",
+    ),
 ]
 Ranks = Annotated[int | None, typer.Option(metavar="N", min=1, help="Start this many ranks on this machine.")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
@@ -30,7 +33,8 @@ Force = Annotated[bool, typer.Option("--force", help="Replace what is there.")]
 Format = Annotated[
     str | None,
     typer.Option(
-        help="bids, csv, psychopy, eprime, presentation, fsl, feat, afni, spm, optseq or labels; else detected."
+        help="One of bids, csv, psychopy, eprime, presentation, fsl, feat, afni, spm, optseq or labels. "
+        "By default it is detected."
     ),
 ]
 

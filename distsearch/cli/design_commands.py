@@ -14,7 +14,9 @@ from distsearch.cli.score_command import Contrasts, Tr, Verbose
 
 @with_reading_options
 def init(
-    paths: Annotated[list[Path] | None, typer.Argument(metavar="[JOB]", help="By default job.toml.")] = None,
+    paths: Annotated[
+        list[Path] | None, typer.Argument(metavar="[JOB]", help="The job file to write. By default it is job.toml.")
+    ] = None,
     force: Force = False,
     like: Annotated[
         str | None,
@@ -87,7 +89,9 @@ def init(
 def evaluate(
     context: typer.Context,
     job: JobFile,
-    design: Annotated[list[Path], typer.Argument(metavar="DESIGN_FILE...", help="Labels, timing files or a folder.")],
+    design: Annotated[
+        list[Path], typer.Argument(metavar="DESIGN_FILE...", help="A design file, timing files, or a folder of them.")
+    ],
     as_json: Json = False,
     format: Format = None,
     cache: Cache = None,
@@ -113,7 +117,10 @@ def compare(
     context: typer.Context,
     folder: RunFolder,
     designs: Annotated[
-        list[Path] | None, typer.Argument(metavar="[DESIGN]...", help="Files, or other results.")
+        list[Path] | None,
+        typer.Argument(
+            metavar="[DESIGN]...", help="Further designs, each a timing file, a folder of them, or another result."
+        ),
     ] = None,
     format: Format = None,
     random: Annotated[int, typer.Option(metavar="N", help="Take the best of this many random designs.")] = 100,

@@ -11,19 +11,24 @@ from distsearch.wording import counted
 
 Files = Annotated[
     list[Path],
-    typer.Argument(metavar="FILE...", help="A run each: an image, or a table with a row for each scan."),
+    typer.Argument(metavar="FILE...", help="A file for each run: an image, or a table with a row for each scan."),
 ]
 
 
 def noise(
     files: Files,
-    tr: Annotated[float, typer.Option(metavar="SECONDS", help="Between scans.")],
+    tr: Annotated[float, typer.Option(metavar="SECONDS", help="The seconds between scans.")],
     mask: Annotated[Path | None, typer.Option(metavar="FILE", help="An image of the voxels to use.")] = None,
-    drift_order: Annotated[int, typer.Option(metavar="N", help="Of the polynomial drift.")] = 2,
-    high_pass: Annotated[float | None, typer.Option(metavar="SECONDS", help="Your analysis's filter.")] = None,
+    drift_order: Annotated[int, typer.Option(metavar="N", help="The order of the polynomial drift.")] = 2,
+    high_pass: Annotated[
+        float | None, typer.Option(metavar="SECONDS", help="The period of your analysis's high-pass filter.")
+    ] = None,
     percent: Annotated[bool, typer.Option("--percent", help="The values are percent signal change.")] = False,
     series_in: Annotated[
-        str | None, typer.Option(metavar="columns|rows", help="Of a table; columns as a rule.")
+        str | None,
+        typer.Option(
+            metavar="columns|rows", help="Whether a table's series are its columns, as is usual, or its rows."
+        ),
     ] = None,
     column: Annotated[
         list[str] | None,

@@ -15,7 +15,12 @@ def export(
     folder: RunFolder,
     format: Annotated[str, typer.Option(help=f"One of {', '.join(EXPORT_FORMATS)}.")],
     out: Annotated[Path, typer.Option(metavar="FOLDER", help="Where to write the files.")],
-    design: Annotated[int | None, typer.Option(help="Which of several designs; the best by default.")] = None,
+    design: Annotated[
+        int | None,
+        typer.Option(
+            help="Which design or participant, from 1. By default it is the first design, or all participants."
+        ),
+    ] = None,
     force: Force = False,
     task: Annotated[str | None, typer.Option(metavar="NAME", help="The task, for the files' names.")] = None,
     subject: Annotated[

@@ -15,7 +15,7 @@ def run(
     context: typer.Context,
     job: JobFile,
     out: Annotated[Path, typer.Option(metavar="DIR", help="The output folder.")],
-    seed: Annotated[int | None, typer.Option(help="Instead of the job's seed.")] = None,
+    seed: Annotated[int | None, typer.Option(help="A seed to use in place of the job's.")] = None,
     walltime: Walltime = None,
     cache: Cache = None,
     force: Force = False,

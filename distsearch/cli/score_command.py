@@ -12,25 +12,56 @@ from distsearch.cli.reading_options import read_lines, with_reading_options
 
 _NEXT = "To see what a better order would gain: `distsearch init --from` with the same files, then `distsearch run`."
 
-Tr = Annotated[float | None, typer.Option(metavar="SECONDS", help="Between scans; by default the files' own.")]
+Tr = Annotated[
+    float | None,
+    typer.Option(metavar="SECONDS", help="The seconds between scans. By default it is taken from the files."),
+]
 Contrasts = Annotated[
-    list[str] | None, typer.Option(metavar="'A - B'", help="May be repeated; by default each condition against rest.")
+    list[str] | None,
+    typer.Option(
+        metavar="'A - B'", help="A contrast to test. May be repeated. By default each condition is tested against rest."
+    ),
 ]
 ModelName = Annotated[
     str | None, typer.Option(metavar="NAME", help="The GLM that you fit, such as spm, 'fsl-gamma + derivative' or fir.")
 ]
 Window = Annotated[
-    str | None, typer.Option(metavar="FIRST,LAST", help="For fir and tent: their lags; 0,20 by default.")
+    str | None,
+    typer.Option(
+        metavar="FIRST,LAST", help="The first and last lag of the models fir and tent. By default they are 0,20."
+    ),
 ]
-Step = Annotated[float | None, typer.Option(metavar="SECONDS", help="Between those lags; by default the TR.")]
-Runs = Annotated[str | None, typer.Option(metavar="HOW", help="For power: fitted apart, as by default, or together.")]
-SlowShare = Annotated[float | None, typer.Option(metavar="SHARE", help="The noise's slow part; 0.65 for a GLM.")]
-SlowSeconds = Annotated[float | None, typer.Option(metavar="SECONDS", help="Its time constant; 5 for a GLM.")]
-Rho = Annotated[str | None, typer.Option(metavar="R[,R]", help="Or AR(1) noise: its autocorrelation, or the range.")]
+Step = Annotated[
+    float | None, typer.Option(metavar="SECONDS", help="The seconds between those lags. By default it is the TR.")
+]
+Runs = Annotated[
+    str | None,
+    typer.Option(metavar="HOW", help="Whether power is for runs that are fitted apart, as by default, or together."),
+]
+SlowShare = Annotated[
+    float | None,
+    typer.Option(
+        metavar="SHARE", help="The share of the noise's variance that is slow. For a GLM it is 0.65 by default."
+    ),
+]
+SlowSeconds = Annotated[
+    float | None,
+    typer.Option(metavar="SECONDS", help="The time constant of that slow part. For a GLM it is 5 by default."),
+]
+Rho = Annotated[
+    str | None,
+    typer.Option(metavar="R[,R]", help="Assume AR(1) noise instead, with this autocorrelation or this range of it."),
+]
 Saturation = Annotated[
-    float | None, typer.Option(metavar="SHARE", help="For power: a response's loss just after another; 0.4 by default.")
+    float | None,
+    typer.Option(
+        metavar="SHARE", help="The share that a response loses just after another, for power. It is 0.4 by default."
+    ),
 ]
-Recovery = Annotated[float | None, typer.Option(metavar="SECONDS", help="That loss's time constant; 3 by default.")]
+Recovery = Annotated[
+    float | None,
+    typer.Option(metavar="SECONDS", help="The time constant with which that loss fades. It is 3 by default."),
+]
 Verbose = Annotated[bool, typer.Option("--verbose", help="Also say where the worst case lies.")]
 
 
@@ -56,9 +87,14 @@ def score(
     slow_share: SlowShare = None,
     slow_seconds: SlowSeconds = None,
     rho: Rho = None,
-    drift_order: Annotated[int, typer.Option(metavar="N", help="Of the polynomial drift.")] = 2,
-    high_pass: Annotated[float | None, typer.Option(metavar="SECONDS", help="The filter's period; 0 for none.")] = None,
-    known_shape: Annotated[bool, typer.Option("--known-shape", help="The analysis will not fit the HRF.")] = False,
+    drift_order: Annotated[int, typer.Option(metavar="N", help="The order of the polynomial drift.")] = 2,
+    high_pass: Annotated[
+        float | None,
+        typer.Option(metavar="SECONDS", help="The period of your analysis's high-pass filter, or 0 for none."),
+    ] = None,
+    known_shape: Annotated[
+        bool, typer.Option("--known-shape", help="Take the response's shape as known in the nonlinear fit.")
+    ] = False,
     saturation: Saturation = None,
     recovery: Recovery = None,
     as_json: Json = False,

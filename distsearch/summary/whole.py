@@ -78,7 +78,7 @@ class SearchRecord(Part):
     stopped_by: str | None
     """What stopped an unfinished run."""
     job_name: str | None = None
-    """The name of the job's file."""
+    """The name of the job's file, without its extension."""
     method: str
     """It is `draw` for a drawn design, and otherwise the job's `search.method`."""
     strategy: str
