@@ -129,3 +129,30 @@ def test_a_stored_plan_is_reused(tmp_path, monkeypatch):
     monkeypatch.delattr("distsearch.workflow.plan.search_alone")
     distsearch.plan(STORED / "v4/glm/job.toml", folder, iti=[3.0])
     assert (folder / "plan.tsv").read_text() == table
+
+
+@pytest.mark.parametrize("name", ["drawn", "cohort", "slots"])
+def test_a_stored_run_of_version_5_opens_whole_and_is_still_true(name, tmp_path):
+    folder = shutil.copytree(STORED / "v5" / name, tmp_path / "run")
+    result, pairs = distsearch.load_result(folder), verify(folder) | verify_participants(folder)
+    assert result.summary == json.loads((folder / "summary.json").read_text())
+    assert ("upper_bound" in pairs, "information" in result.summary) == (name == "slots", name != "slots")
+    assert all(then == pytest.approx(now, rel=0.02 if "gain" in key else 1e-6) for key, (then, now) in pairs.items())
+
+
+def test_a_stored_cooling_resumes_and_spends_its_budget_as_it_did_then(tmp_path):
+    folder = shutil.copytree(STORED / "v5/cooling", tmp_path / "run")
+    assert status(folder)["phase"] == "cooling"
+    then = distsearch.load_result(STORED / "v5/drawn").metrics.information
+    now = distsearch.run(folder / "job.toml", folder).metrics.information
+    assert now.budget == then.budget >= now.bits
+    assert now.mean_gain == pytest.approx(then.mean_gain, rel=0.05)
+
+
+def test_a_stored_drawn_cohort_grows_from_its_stored_cooling(tmp_path, monkeypatch):
+    folder = shutil.copytree(STORED / "v5/cohort", tmp_path / "run")
+    before = {path: path.read_bytes() for path in (folder / "participants").iterdir()}
+    monkeypatch.delattr("distsearch.fmri.drawing.drawer.Drawer.run_chain")
+    job = tomllib.loads((folder / "job.toml").read_text()) | {"cohort": {"participants": 3}}
+    assert [each.is_drawn for each in distsearch.run(job, folder).metrics.participants] == [True] * 3
+    assert {path: path.read_bytes() for path in before} == before
