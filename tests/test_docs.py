@@ -98,6 +98,7 @@ def follow(tmp_path, monkeypatch, capsys):
 
     def follow(name, smaller):
         page = (ROOT / "docs" / name).read_text()
+        assert "```text\n```" not in page, "python -m manual.tutorials fills in the output"
         for old, new in smaller.items():
             page, count = re.subn(old, new, page)
             assert count, old
