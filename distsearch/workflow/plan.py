@@ -105,7 +105,7 @@ def plan_controlled(
         searches = planner.searches() if planner else []
         control.on_root(lambda: stack.enter_context(claim_folder(out)))
         control.on_root(lambda: plan_files.open_folder(out, source, searches))
-        control.on_root(lambda: planner and planner.restate())
+        control.on_root(lambda: planner.restate() if planner else None)
         if planner:
             control.observer.say(planner.announcement())
         warm_up(control, study)
