@@ -1,6 +1,6 @@
 """What a job adds to a design's summary: its criterion, its table of optima, and the designs to gain over."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -82,11 +82,15 @@ def assess(study: Study, runs: list[Events], described: Json, found: Findings) -
 
 
 def with_refined_min_re(
-    study: Study, runs: list[Events], summary: Summary, table: OptimaTable
+    study: Study,
+    runs: list[Events],
+    summary: Summary,
+    table: OptimaTable,
+    map_over: Callable[..., Iterable[np.ndarray]] = map,
 ) -> tuple[Summary, Refinement]:
     assert summary.efficiency
     layout, scorer = study.frame.layout, EventScorer(study.model, runs)
-    refinement = refine(layout, table, scorer)
+    refinement = refine(layout, table, scorer, map_over)
     least_re = min(summary.efficiency.min_re, refinement.min_re(layout, scorer))
     return replace(summary, efficiency=replace(summary.efficiency, refined_min_re=least_re)), refinement
 

@@ -100,7 +100,8 @@ def affordable(count: int, trials: int) -> int:
 class Baselines(ABC):
     """Makes the designs to compare with, the same on every call. `left_out` says why some do not exist.
 
-    `heartbeat` is called between short steps, and may raise to end the work.
+    `heartbeat` is called between short steps, and may raise to end the work. A median's designs are scored through
+    `map_over`, which may be replaced by one that shares out that work.
     """
 
     def __init__(self, study: Study, heartbeat: Callable[[], None] = lambda: None) -> None:
@@ -108,6 +109,7 @@ class Baselines(ABC):
         self.designs = study.designs
         self._heartbeat = heartbeat
         self.left_out: list[str] = []
+        self.map_over: Callable[..., Iterable[float]] = map
 
     @abstractmethod
     def usual(self, design: np.ndarray) -> list[Contestant]:
@@ -146,8 +148,16 @@ class Baselines(ABC):
 
     def _median(self, designs: Iterable[np.ndarray]) -> np.ndarray:
         """By the worst case on a coarse grid."""
-        ranked = sorted(designs, key=self.designs.worst_case(self.study.space, coarse=True).value)
-        return ranked[len(ranked) // 2]
+        drawn = list(designs)
+        values = list(self.map_over(self._coarse_value, drawn))
+        return drawn[np.argsort(values, kind="stable")[len(drawn) // 2]]
+
+    def _coarse_value(self, design: np.ndarray) -> float:
+        return self._coarse_worst_case.value(design)
+
+    @cached_property
+    def _coarse_worst_case(self) -> Objective:
+        return self.designs.worst_case(self.study.space, coarse=True)
 
 
 class SlotBaselines(Baselines):

@@ -49,8 +49,7 @@ class Typical(NamedTuple):
     minutes: float
 
     @classmethod
-    def of(cls, baselines: Baselines) -> "Typical":
-        study, design = baselines.study, baselines.typical
+    def of(cls, study: Study, design: np.ndarray) -> "Typical":
         return cls(worst_case(study, design), minutes_of(study, study.designs.events(design)))
 
 
@@ -82,7 +81,7 @@ def gain_of(
             median = np.median([score(each) for each in baselines.random(baselines.median_count)])
             values.append((name, "criterion", float(reported or score(design)), float(median)))
     # A design that was given as times may be longer or shorter than the job's.
-    their_phi, theirs = typical() if typical else Typical.of(baselines)
+    their_phi, theirs = typical() if typical else Typical.of(study, baselines.typical)
     values.append(("Worst-case precision", "worst-case", summary.worst_case.min_phi, their_phi))
     measures = []
     for name, code, own, random in values:

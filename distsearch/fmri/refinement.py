@@ -1,6 +1,8 @@
 """Local optima between the shapes of a table, round those where a design's min-RE binds."""
 
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import partial
 from itertools import product
 
 import numpy as np
@@ -38,10 +40,13 @@ class Refinement:
         return float(_efficiency(scorer.phi(between.whole), between.on_whole_grid(self.values)).min())
 
 
-def refine(layout: TableLayout, table: OptimaTable, scorer: EventScorer) -> Refinement:
+def refine(
+    layout: TableLayout, table: OptimaTable, scorer: EventScorer, map_over: Callable[..., Iterable[np.ndarray]] = map
+) -> Refinement:
     """Add the shapes halfway between the table's where the scorer's design is least efficient.
 
     Each new point takes the best of its neighbours' designs, and those that come nearest to binding are annealed.
+    `map_over` stands in for `map`, and may share out the annealing.
     """
     by_point = scorer.phi(layout.whole) / layout.reference(table)
     by_shape = by_point.reshape(len(layout.grid.rhos), len(layout.grid.shapes), -1).min(axis=(0, 2))
@@ -52,7 +57,9 @@ def refine(layout: TableLayout, table: OptimaTable, scorer: EventScorer) -> Refi
         designs = table.designs.reshape(len(layout.grid.rhos), len(by_shape), -1, table.designs.shape[1])
         donors = between.donors(designs[:, neighbours].reshape(-1, designs.shape[3]))
         between.accept(optima, donors, *between.best_offers(enumerate(donors)))
-        _anneal_binding(between, optima, between.least_by_entry(scorer.phi(between.whole)))
+        entries = _binding(between, optima, between.least_by_entry(scorer.phi(between.whole)))
+        starts = [(entry, optima.designs[entry]) for entry in entries]
+        between.offer(optima, np.array(list(map_over(partial(_annealed, layout, shapes), starts))))
     return Refinement(shapes, optima.values, optima.designs)
 
 
@@ -76,13 +83,15 @@ def _spans(values: np.ndarray) -> list[list[float]]:
     return [ticks[start : start + size] for size in (1, 2) for start in range(len(ticks) - size + 1)]
 
 
-def _anneal_binding(layout: TableLayout, optima: OptimaTable, phi: np.ndarray) -> None:
+def _binding(layout: TableLayout, optima: OptimaTable, phi: np.ndarray) -> list[int]:
     efficiency = _efficiency(phi, optima.values)
     most = MOST_ANNEALS if layout.designs.neighbours_share_optima else MOST_SLOW_ANNEALS
     entries = np.argsort(efficiency, kind="stable")[:most]
-    entries = entries[efficiency[entries] <= (1 + MARGIN) * efficiency.min()]
-    found = [anneal_entry(layout, entry, optima.designs[entry], STAGE)[1] for entry in entries.tolist()]
-    layout.offer(optima, np.array(found))
+    return entries[efficiency[entries] <= (1 + MARGIN) * efficiency.min()].tolist()
+
+
+def _annealed(layout: TableLayout, shapes: np.ndarray, start: tuple[int, np.ndarray]) -> np.ndarray:
+    return anneal_entry(layout.at(shapes), *start, STAGE)[1]
 
 
 def _efficiency(phi: np.ndarray, optima: np.ndarray) -> np.ndarray:

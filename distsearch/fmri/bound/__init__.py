@@ -4,7 +4,7 @@ from distsearch.fmri.bound.ceilings import Ceiling, Ceilings, Prover
 from distsearch.fmri.bound.certificate import Certificate, recheck
 from distsearch.fmri.bound.column_generation import tighten
 from distsearch.fmri.bound.limits import why_no_bound, why_no_ceilings
-from distsearch.fmri.bound.pricing import Bound, Pricing, price
+from distsearch.fmri.bound.pricing import Bound, Start
 from distsearch.fmri.bound.scope import Scope
 
 __all__ = [
@@ -12,10 +12,9 @@ __all__ = [
     "Ceiling",
     "Ceilings",
     "Certificate",
-    "Pricing",
     "Prover",
     "Scope",
-    "price",
+    "Start",
     "recheck",
     "tighten",
     "why_no_bound",

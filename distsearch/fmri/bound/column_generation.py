@@ -9,7 +9,7 @@ import numpy as np
 from distsearch.fmri.bound.limits import QUICK_STEPS, steps, whole_band, why_no_bound, widest_band
 from distsearch.fmri.bound.mixture import MasterProblem
 from distsearch.fmri.bound.pool import MOST_DESIGNS, DesignPool, thinned
-from distsearch.fmri.bound.pricing import Blend, Bound, Pricing, price
+from distsearch.fmri.bound.pricing import Blend, Bound, Start, start_pricing
 from distsearch.fmri.bound.scope import Scope
 from distsearch.fmri.designs.slots.design_class import DesignClass
 from distsearch.fmri.designs.slots.experiment import SlotModel
@@ -26,14 +26,14 @@ NEW_POINTS, MOST_POINTS = 8, 64
 NEARBY = np.array([0.25, 0.8, 0.5])  # points this close in rho, p1 and p6 tell much the same
 
 
-def tighten(model: SlotModel, scope: Scope, pricing: Pricing | None = None) -> Iterator[Bound]:
+def tighten(model: SlotModel, scope: Scope, start: Start = partial) -> Iterator[Bound]:
     """Yield the best bound so far after each round, until it stops improving or the work is spent.
 
     Nothing is yielded if `why_no_bound` gives a reason, or if no design turns up that is regular over the whole grid.
     """
     if why_no_bound(model):
         return
-    state = _ColumnGeneration(model, scope, pricing or (lambda *arguments: partial(price, model, *arguments)))
+    state = _ColumnGeneration(model, scope, start)
     if not state.begin():
         return
     experiment, averaged = model.experiment, state.pool.averaged
@@ -94,8 +94,8 @@ def _scoring_work(scorer: SlotScorer) -> int:
 class _ColumnGeneration:
     """The pool of designs, their shares in the mixture, and the active points, from pass to pass."""
 
-    def __init__(self, model: SlotModel, scope: Scope, pricing: Pricing) -> None:
-        self.scope, self.pricing = scope, pricing
+    def __init__(self, model: SlotModel, scope: Scope, start: Start) -> None:
+        self.scope, self.start = scope, start
         reduced = scope.reduced(model)
         grid, reference = (reduced or scope).grid, (reduced or scope).reference
         self.scorer, self.reference = thinned(SlotScorer(model, grid), reference, averaged=reduced is not None)
@@ -128,7 +128,8 @@ class _ColumnGeneration:
             band=band if band < whole_band(experiment) else None,
         )
         needs_tail = widest_band(experiment, pool.averaged) < whole_band(experiment)
-        priced = self.pricing(certificate, Blend(pool.designs[: pool.count], mixture.shares) if needs_tail else None)
+        blend = Blend(pool.designs[: pool.count], mixture.shares) if needs_tail else None
+        priced = start_pricing(self.scorer.model, certificate, blend, self.start)
         self.shares = mixture.shares.copy()
         heaviest = np.argsort(-mixture.weights, kind="stable")[: MOST_POINTS - NEW_POINTS]
         self.points = self.points[heaviest[mixture.weights[heaviest] > min(self.gap, 0.05) / 50]]

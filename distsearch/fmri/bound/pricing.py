@@ -3,7 +3,7 @@
 import zlib
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -32,24 +32,39 @@ class Blend(NamedTuple):
     shares: np.ndarray
 
 
-# Begins `price` for a certificate and a blend, perhaps elsewhere, and returns a function that gives its result.
-Pricing = Callable[[Certificate, Blend | None], Callable[[], Bound]]
+# Begins a call of a function with some arguments, perhaps elsewhere, and returns a function that gives its result.
+Start = Callable[..., Callable[[], Any]]
 
 
-def price(model: SlotModel, certificate: Certificate, blend: Blend | None) -> Bound:
+def start_pricing(model: SlotModel, certificate: Certificate, blend: Blend | None, start: Start) -> Callable[[], Bound]:
     """The pricing problem: the bound that a certificate proves, with the design that comes nearest to it.
 
     Given a blend, the certificate first gains the tail that suits its band and those designs.
     """
-    form, constant = as_quadratic(model, certificate)
     if not (blend and certificate.band):
-        value, design = proven_by(certificate, form, constant)
-        return Bound(value, certificate, design[None])
-    annealed = _annealed(form, certificate.shortest_gaps, blend)
+        return start(_price, model, certificate)
+    form, constant = as_quadratic(model, certificate)
+    proven = start(_price_with_tail, certificate, form, constant, blend)
+    annealed = start(_annealed, form, certificate.shortest_gaps, blend)
+
+    def result() -> Bound:
+        design, bound = annealed(), proven()
+        return replace(bound, designs=np.array([*bound.designs, design]))
+
+    return result
+
+
+def _price(model: SlotModel, certificate: Certificate) -> Bound:
+    value, design = proven_by(certificate, *as_quadratic(model, certificate))
+    return Bound(value, certificate, design[None])
+
+
+def _price_with_tail(certificate: Certificate, form: Quadratic, constant: float, blend: Blend) -> Bound:
+    assert certificate.band
     scores, weights = fit_tail(form, certificate.band, certificate.is_averaged, *blend)
     certificate = replace(certificate, tail_scores=scores, tail_weights=weights)
     value, design = proven_by(certificate, form, constant)
-    return Bound(value, certificate, np.array([design, annealed]))
+    return Bound(value, certificate, design[None])
 
 
 def _annealed(form: Quadratic, shortest_gaps: np.ndarray | None, blend: Blend) -> np.ndarray:

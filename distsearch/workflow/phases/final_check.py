@@ -3,6 +3,7 @@
 import platform
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from importlib.metadata import version
 from itertools import combinations
 from typing import Any
@@ -18,6 +19,7 @@ from distsearch.fmri.designs.space import DesignSpace
 from distsearch.fmri.optima import OptimaTable, TableLayout
 from distsearch.job.study.budget import is_drawn
 from distsearch.job.study.study import Study
+from distsearch.runner.assistant import Assistants
 from distsearch.runner.phases import Runner
 from distsearch.search import MEMETIC, Island
 from distsearch.search.island import found, next_generation
@@ -106,8 +108,14 @@ def _stored_table(layout: TableLayout, table: OptimaTable) -> dict[str, Any]:
     }
 
 
+def _assessment(study: Study, findings: Findings, design: np.ndarray) -> Assessment:
+    if broken := study.designs.broken_by(design):
+        raise AssertionError(f"the search broke {broken}")
+    return assess(study, study.designs.events(design), study.designs.describe(design), findings)
+
+
 def _assess(
-    study: Study, findings: Findings, chosen: list[tuple[float, np.ndarray]]
+    study: Study, findings: Findings, chosen: list[tuple[float, np.ndarray]], assistants: Assistants
 ) -> tuple[Assessment, list[ListedDesign], list[int]]:
     """The best design's whole assessment; then, best first, a short entry for each design and its index in `chosen`.
 
@@ -116,10 +124,8 @@ def _assess(
     best = None
     entries = []
     merits: list[float] = []
-    for fitness, design in chosen:
-        if broken := study.designs.broken_by(design):
-            raise AssertionError(f"the search broke {broken}")
-        assessment = assess(study, study.designs.events(design), study.designs.describe(design), findings)
+    assessments = assistants.map_in_turns(partial(_assessment, study, findings), [design for _, design in chosen])
+    for (fitness, design), assessment in zip(chosen, assessments, strict=True):
         summary = assessment.summary
         merit = fitness if summary.value is None or study.designs.shortfall(design) else summary.value
         if is_drawn(study):
@@ -171,6 +177,7 @@ def conclude(
     cache: OptimaCache | None,
     runner: Runner,
     stopped_by: str | None,
+    assistants: Assistants,
     typical: Callable[[], Typical] | None = None,
 ) -> Result:
     """The state has a table and ceilings only if they are complete."""
@@ -184,7 +191,7 @@ def conclude(
     designs, fitness = np.array([design for _, design in chosen]), np.array([value for value, _ in chosen])
     table = state.table and _improved_table(study.frame.layout, state.table, designs, cache, notes)
     findings = Findings(table, state.scales, ceilings=state.ceilings.values if state.ceilings else None)
-    best, listed, order = _assess(study, findings, chosen[:asked])
+    best, listed, order = _assess(study, findings, chosen[:asked], assistants)
     designs[:asked], fitness[:asked] = designs[order], fitness[order]
     if finished and not best.summary.value:
         key, mend = study.designs.too_small
@@ -198,7 +205,7 @@ def conclude(
     if finished:
         runs = study.designs.events(designs[0])
         if table:
-            summary, refinement = with_refined_min_re(study, runs, summary, table)
+            summary, refinement = with_refined_min_re(study, runs, summary, table, assistants.map)
             tables["refinement"] = vars(refinement)
         summary = completed(study, runs, summary, designs[0], tables.get("denominators"), typical=typical)
     differences = [study.designs.difference(*pair) for pair in combinations(designs[:asked], 2)]

@@ -9,7 +9,7 @@ import numpy as np
 
 from distsearch.errors import InputError
 from distsearch.evaluation.glm_gain import least_gain
-from distsearch.fmri.bound import Bound, Ceilings, Certificate, Pricing, Prover, Scope, price, recheck, tighten
+from distsearch.fmri.bound import Bound, Ceilings, Certificate, Prover, Scope, Start, recheck, tighten
 from distsearch.fmri.bound.limits import is_short
 from distsearch.fmri.bound.scope import UNCONSTRAINED
 from distsearch.fmri.criteria import Aim, Criterion, Findings
@@ -33,7 +33,7 @@ PHASE = "bound"
 
 
 def prove(
-    criterion: Criterion, found: Findings, control: Control, pricing: Pricing | None = None, is_free: bool = False
+    criterion: Criterion, found: Findings, control: Control, start: Start = partial, is_free: bool = False
 ) -> Bound | None:
     """Find the job's bound, on the root. If interrupted, it ends early with one that is true but looser.
 
@@ -45,7 +45,7 @@ def prove(
     if _is_over_all_directions(criterion):
         scope = scope.with_equal_amplitudes(slots.model)
     bound = None
-    for rounds, bound in enumerate(tighten(slots.model, scope, pricing), 1):
+    for rounds, bound in enumerate(tighten(slots.model, scope, start), 1):
         control.observer.update(Update(PHASE, rounds, None, "rounds", bound.value))
         if control.interrupted():
             break
@@ -53,8 +53,9 @@ def prove(
 
 
 def prove_together(criterion: Criterion, found: Findings, control: Control) -> Bound | None:
-    """The same on every rank. A second one runs the dynamic program while the root checks each mixture on the grid."""
-    bound = assisted(control, partial(prove, criterion, found, control), partial(price, criterion.designs.model))
+    """The same on every rank. Others price each mixture while the root checks it on the grid."""
+    common = [criterion.designs.model]
+    bound = assisted(control, lambda assistants: prove(criterion, found, control, assistants.start), common)
     return control.comm.broadcast(bound)
 
 

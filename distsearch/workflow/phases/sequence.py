@@ -10,7 +10,8 @@ from distsearch.evaluation.gain import Typical
 from distsearch.fmri.criteria import Findings
 from distsearch.job.study.budget import is_drawn
 from distsearch.job.study.study import Study
-from distsearch.runner.assistant import assisted
+from distsearch.parallel.communicator import SingleProcess
+from distsearch.runner.assistant import Assistants, assisted
 from distsearch.runner.control import Update
 from distsearch.runner.dealing import mapped
 from distsearch.runner.phases import Runner
@@ -63,18 +64,25 @@ class Phases:
         return [*self.preparations(), self._draw if self._draws else self._search, self._prove_optima]
 
     def finish(self, stopped_by: str | None, write: Callable[[Result], Result]) -> Result | None:
-        """On every rank together: the root checks and writes the result, and the others score random designs for it."""
+        """On every rank together: the root checks and writes the result, and the others score designs for it."""
         if stopped_by:
             return self.control.kept_on_root(lambda: write(self.result(stopped_by)))
         self._draw_baseline()
-        return assisted(
-            self.control,
-            lambda start: write(self.result(None, typical=start())),
-            lambda: Typical.of(baselines_of(self.study)),
-        )
+        baselines = baselines_of(self.study)
+
+        def check(assistants: Assistants) -> Result:
+            baselines.map_over = assistants.map
+            typical = assistants.start(Typical.of, self.study, baselines.typical)
+            return write(self.result(None, assistants=assistants, typical=typical))
+
+        return assisted(self.control, check, [*self._common(), baselines])
 
     def result(
-        self, stopped_by: str | None, islands: list[Island] | None = None, typical: Callable[[], Typical] | None = None
+        self,
+        stopped_by: str | None,
+        islands: list[Island] | None = None,
+        assistants: Assistants | None = None,
+        typical: Callable[[], Typical] | None = None,
     ) -> Result:
         """The final check, on the root, of these islands or else of the state's."""
         if not stopped_by:
@@ -82,10 +90,15 @@ class Phases:
         state = replace(self.state, islands=islands or (self._draws.islands() if self._draws else self.state.islands))
         state = state if self._has_table else replace(state, table=None)
         state = state if self._has_ceilings else replace(state, ceilings=None)
-        result = conclude(self.study, state, self.cache, self.runner, stopped_by, typical)
+        assistants = assistants or Assistants(SingleProcess())
+        result = conclude(self.study, state, self.cache, self.runner, stopped_by, assistants, typical)
         if not self._draws:
             return result
         return replace(result, summary=self._draws.described(result.metrics, state.islands).to_json())
+
+    def _common(self) -> list[object]:
+        """What every rank has made for itself, so that the root need not send it."""
+        return [self.study, self.study.frame.layout] if self.criterion.needs_table else [self.study]
 
     def _warm_up(self) -> None:
         warm_up(self.control, self.study)
@@ -114,7 +127,8 @@ class Phases:
         study, state, table = self.study, self.state, self.state.table
         is_the_papers = study.frame.reduced or study.job.search.method != "memetic"
         if table and study.frame.slots and not (is_the_papers or state.refinement or state.islands):
-            state.refinement = self.control.on_root(lambda: table_filling.refined_for_search(study, table))
+            found = assisted(self.control, partial(table_filling.refined_for_search, study, table), self._common())
+            state.refinement = self.control.comm.broadcast(found)
 
     def _prove(self) -> None:
         state, control = self.state, self.control

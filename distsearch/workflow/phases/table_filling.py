@@ -14,6 +14,7 @@ from distsearch.fmri.model.scorer import EventScorer
 from distsearch.fmri.optima import FINAL_STAGE, OptimaTable, TableLayout
 from distsearch.fmri.refinement import Refinement, refine
 from distsearch.job.study.study import Study
+from distsearch.runner.assistant import Assistants
 from distsearch.runner.control import Control, Update, describe_duration
 from distsearch.runner.dealing import SAVE_SECONDS, Dealer
 from distsearch.search import MEMETIC
@@ -53,12 +54,13 @@ def store_entries(
         cache.add(layout.key, Optima(layout.grid.points(entries), *columns, ceilings))
 
 
-def refined_for_search(study: Study, table: OptimaTable) -> Refinement | None:
+def refined_for_search(study: Study, table: OptimaTable, assistants: Assistants) -> Refinement | None:
     """Refine the table where one generation's design binds, which is much where the last one's will."""
     problem, designs = study.criterion.problem(Findings(table)), study.designs
     breeding = replace(MEMETIC, offspring=1, immigrants=1)
     pilot = next_generation(problem, breeding, 0, found(problem, breeding, 0, 0), lambda: False).genomes[0]
-    refinement = refine(study.frame.layout, table, EventScorer(designs.model, designs.events(designs.expand(pilot))))
+    scorer = EventScorer(designs.model, designs.events(designs.expand(pilot)))
+    refinement = refine(study.frame.layout, table, scorer, assistants.map)
     return refinement if refinement.values.size and refinement.values.all() else None
 
 
