@@ -10,9 +10,11 @@ import sys
 import tempfile
 import time
 from collections import defaultdict
+from collections.abc import Callable
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -38,7 +40,8 @@ PAPER = {"experiment": {"conditions": 3, "slots": 255, "isi": 4.0, "tr": 2.0}}
 EFFICIENT = PAPER | {"objective": {"criterion": "maximin-efficient"}}
 TABLE_SHAPES = {"time_to_peak": [7.0, 7.6], "time_to_onset": [0.8, 1.4]}
 GENERATIONS, REPEATS = 12, 3
-PROJECTED_RANKS = (64, 1024)
+PROJECTED_RANKS = (64, 256, 1024)
+PARTS = ("paper", "table", "cohort", "plan")
 BYTES_A_SECOND = 1e9
 EXCHANGES_A_BATCH, EXCHANGES_A_GENERATION = 7, 5
 
@@ -55,7 +58,7 @@ def _work(job: dict[str, Any], out: Path) -> None:
         ("search", Phases, "_search"),
         ("generation", archipelago, "next_generation"),
         ("checkpoint", Control, "checkpoint"),
-        ("final check", Phases, "result"),
+        ("final check", Phases, "finish"),
     ]
     with ExitStack() as stack:
         for part in parts:
@@ -63,7 +66,7 @@ def _work(job: dict[str, Any], out: Path) -> None:
         distsearch.run(job, out)
     for name in ("point", "generation"):
         timings[name] = [each for part in connect().allgather(timings[name]) for each in part]
-    if timings["final check"]:  # only on the root
+    if connect().rank == 0:
         (out / "timings.json").write_text(json.dumps(timings))
 
 
@@ -84,14 +87,26 @@ def _overhead(cost: Cost, ranks: int, exchanges: int) -> float:
     return cost.seconds + cost.bytes / BYTES_A_SECOND + exchanges * math.log2(ranks) * HOP_SECONDS
 
 
-def _row(name: str, ranks: int, work: float, waited: float, cost: Cost, exchanges: int) -> list[str]:
-    seconds = waited + _overhead(cost, ranks, exchanges)
-    root = [f"{1e3 * cost.seconds:,.1f} ms", f"{cost.bytes / 1e6:.2f} MB"]
-    return [name, f"{ranks:,}", *root, f"{seconds:.2f} s", f"{work / ranks / seconds:.0%}"]
+class _Projected(NamedTuple):
+    name: str
+    ranks: int
+    work: float  # the seconds of all ranks together
+    waited: float  # for the slowest rank
+    cost: Cost
+    exchanges: int
+
+    @property
+    def seconds(self) -> float:
+        return self.waited + _overhead(self.cost, self.ranks, self.exchanges)
+
+    def row(self) -> list[str]:
+        root = [f"{1e3 * self.cost.seconds:,.1f} ms", f"{self.cost.bytes / 1e6:.2f} MB"]
+        efficiency = self.work / self.ranks / self.seconds
+        return [self.name, f"{self.ranks:,}", *root, f"{self.seconds:.2f} s", f"{efficiency:.0%}"]
 
 
-def _project_table(points: list[float], ranks: int) -> list[str]:
-    job = distsearch.load_job(EFFICIENT)
+def _project_table(points: list[float], ranks: int, fields: dict[str, Any] = EFFICIENT) -> _Projected:
+    job = distsearch.load_job(fields)
     layout, passes = study_of(job).frame.layout, FINAL_STAGE // 2
     size = int(layout.due(2).sum())  # in a pass
     designs = np.random.default_rng(0).integers(4, size=(size, job.experiment.slots), dtype=np.int8)
@@ -105,13 +120,16 @@ def _project_table(points: list[float], ranks: int) -> list[str]:
     work = passes * (size * float(np.mean(points)) + donors * scoring)
     waited = passes * (sum(_slowest(points, ranks, count) for count in batches) + math.ceil(donors / ranks) * scoring)
     exchanges = passes * (len(batches) + 1) * EXCHANGES_A_BATCH
-    return _row(f"table of {layout.grid.size:,} points", ranks, work, waited, table_cost(job, ranks), exchanges)
+    return _Projected(f"table of {layout.grid.size:,} points", ranks, work, waited, table_cost(job, ranks), exchanges)
 
 
 def _project_islands(generations: list[float], ranks: int) -> list[list[str]]:
     work, waited = ranks * float(np.mean(generations)), _slowest(generations, ranks, 1)
     costs = {name: migration_cost(255, ranks, way) for name, way in (("ring", ring), ("all-to-all", all_to_all))}
-    return [_row(f"a generation, {name}", ranks, work, waited, costs[name], EXCHANGES_A_GENERATION) for name in costs]
+    return [
+        _Projected(f"a generation, {name}", ranks, work, waited, cost, EXCHANGES_A_GENERATION).row()
+        for name, cost in costs.items()
+    ]
 
 
 def _project_checkpoints(out: Path, folder: Path) -> str:
@@ -145,7 +163,7 @@ def _measured(tables: list[Pair], searches: list[Pair]) -> str:
 def _serial(timings: Timings) -> str:
     bound, final, search = (sum(timings[name]) for name in ("bound", "final check", "search"))
     return (
-        f"More ranks do not shorten the bound ({bound:.1f} s), the final check ({final:.1f} s), or start-up and "
+        f"More ranks hardly shorten the bound ({bound:.1f} s), the final check ({final:.1f} s), or start-up and "
         f"exit ({sum(timings['all']) - bound - final - search:.1f} s). These are measured, on the maximin job."
     )
 
@@ -159,7 +177,7 @@ def report(folder: Path, generations: int) -> str:
         [[_measure(job, ranks, folder / f"{name}-{ranks}-{repeat}") for ranks in (1, 2)] for repeat in range(REPEATS)]
         for name, job in (("table", table_job), ("search", search_job))
     )
-    rows = [_project_table(tables[0][0]["point"], ranks) for ranks in PROJECTED_RANKS]
+    rows = [_project_table(tables[0][0]["point"], ranks).row() for ranks in PROJECTED_RANKS]
     rows += [row for ranks in PROJECTED_RANKS for row in _project_islands(searches[0][0]["generation"], ranks)]
     points = study_of(distsearch.load_job(table_job)).frame.layout.grid.size
     sections = [
@@ -176,10 +194,35 @@ def report(folder: Path, generations: int) -> str:
     return "\n\n".join(sections)
 
 
+def table_report(folder: Path, job: dict[str, Any] = EFFICIENT) -> str:
+    """A whole maximin-efficient run from an empty cache of optima, of which only the table is projected to shorten."""
+    brief = {"islands": 1, "generations": 1}
+    distsearch.run(job | {"hrf": {"time_to_peak": 7.0, "time_to_onset": 0.8}, "search": brief}, folder / "compile")
+    shared, alone = (_measure(job, ranks, folder / f"on-{ranks}") for ranks in (2, 1))
+    serial = sum(shared["all"]) - sum(shared["table"])
+    times = [("measured", ranks, sum(each["table"]), sum(each["all"])) for ranks, each in enumerate((alone, shared), 1)]
+    for ranks in scaling_farm.PROJECTED_RANKS:
+        table = _project_table(alone["point"], ranks, job).seconds
+        times.append(("projected", ranks, table, table + serial))
+    rows = [
+        [str(ranks), how, f"{table:.1f} s", f"{sum(alone['table']) / ranks / table:.0%}", f"{whole:.1f} s"]
+        for how, ranks, table, whole in times
+    ]
+    points = study_of(distsearch.load_job(job)).frame.layout.grid.size
+    words = (
+        f"Q = {job['experiment']['conditions']}: a maximin-efficient run from an empty cache, with {points:,} points. "
+        "The projected rows were not measured. They resample the points' measured times, add the root's real work on "
+        f"that many messages at {1e3 * HOP_SECONDS:.0f} ms a hop, and take the {serial:.1f} s that two ranks spent "
+        "outside the table as serial."
+    )
+    header = ["ranks", "how", "the table", "its efficiency", "whole command"]
+    return "\n\n".join(["### The whole table", words, markdown_table(header, rows)])
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m analysis.scaling", description=__doc__)
-    parser.add_argument("--only", choices=["paper", "cohort"], help="a search at Q = 3; or a cohort and a plan")
-    parser.add_argument("--participants", type=int, default=scaling_farm.PARTICIPANTS, help="and ten times as many")
+    parser.add_argument("--only", choices=PARTS, help="`paper` is a search and a part of the table at Q = 3")
+    parser.add_argument("--participants", type=int, default=scaling_farm.PARTICIPANTS, help="of the measured cohort")
     parser.add_argument("--generations", type=int, default=GENERATIONS)
     parser.add_argument("--work", nargs=2, help=argparse.SUPPRESS)
     options = parser.parse_args()
@@ -187,10 +230,14 @@ def main() -> None:
         _work(json.loads(options.work[0]), Path(options.work[1]))
         return
     with tempfile.TemporaryDirectory(prefix="distsearch-scaling-") as folder, threadpool_limits(1):
-        if options.only != "cohort":
-            print(report(Path(folder, "paper"), options.generations), end="\n\n")
-        if options.only != "paper":
-            print(scaling_farm.report(Path(folder, "cohort"), options.participants))
+        reports: dict[str, Callable[[Path], str]] = {
+            "paper": partial(report, generations=options.generations),
+            "table": table_report,
+            "cohort": partial(scaling_farm.cohort_report, participants=options.participants),
+            "plan": scaling_farm.plan_report,
+        }
+        for part in [options.only] if options.only else PARTS:
+            print(reports[part](Path(folder, part)), end="\n\n", flush=True)
 
 
 if __name__ == "__main__":

@@ -1,7 +1,8 @@
-"""A cohort and a plan on 1 and 2 ranks, and the projection of a large cohort from the root's measured work."""
+"""A balanced, drawn cohort and a plan on 1 and 2 ranks, and a large cohort's projection from the serial share."""
 
 import heapq
 import json
+import math
 import os
 import pickle
 import resource
@@ -22,6 +23,7 @@ import distsearch
 from analysis.output import markdown_table
 from analysis.scaling_root import HOP_SECONDS, Timings, timing_calls
 from analysis.soak import MPIEXEC
+from distsearch.fmri.drawing.drawer import CHAINS, Drawer
 from distsearch.parallel.communicator import SingleProcess
 from distsearch.parallel.launcher import connect
 from distsearch.runner import farm
@@ -29,9 +31,10 @@ from distsearch.store.cohort import load_participant, participant_file, particip
 from distsearch.workflow import cohort, plan
 
 JOB = Path(__file__).parents[1] / "jobs/tasks/go-nogo.toml"
-PARTICIPANTS, PROJECTED_PARTICIPANTS = 4, 2000
+PARTICIPANTS, PROJECTED_PARTICIPANTS = 40, 500
 PLAN_MINUTES, PLAN_SEARCH = (6, 8, 10, 12), {"generations": 2}
-PROJECTED_RANKS = (64, 256, 1024)
+PROJECTED_RANKS = (64, 256)
+EXCHANGES_A_ROUND = 6
 
 
 class _InstantWorkers(SingleProcess):
@@ -73,9 +76,12 @@ def timed_run(task: dict[str, Any], out: Path) -> None:
     with ExitStack() as stack:
         if workers:
             stack.enter_context(patch.object(cohort, "scatter_searches", workers.scatter_searches))
+            stack.enter_context(patch.object(cohort.CohortRun, "_cool"))  # it is the same for a cohort of any size
         for name, owner, attribute in [
             ("farm", cohort, "scatter_searches"),
             ("farm", plan, "scatter_searches"),
+            ("cooling", cohort.CohortRun, "_cool"),
+            ("chain", Drawer, "run_chain"),
             ("search", cohort.CohortRun, "_work"),
             ("search", plan, "_search"),
         ]:
@@ -114,58 +120,79 @@ def farm_seconds(searches: np.ndarray, workers: int, root_seconds: float) -> flo
     return written
 
 
-def _measured_row(name: str, ranks: int, timings: Timings, alone: Timings | None) -> list[str]:
-    (seconds,), (searching,) = timings["all"], timings["farm"]
-    return [
-        name,
-        str(ranks),
-        f"{seconds:.1f} s",
-        f"{searching:.1f} s",
-        f"{sum(timings['search']) / ranks / searching:.0%}",
-        f"{alone['all'][0] / ranks / seconds:.0%}" if alone else "",
-        f"{timings['megabytes'][0]:.0f} MB",
-    ]
+def cooling_seconds(alone: Timings, ranks: int) -> float:
+    """From a cooling on one rank: the root's own work, and in each round that of the rank whose chains take longest."""
+    rounds = np.reshape(alone["chain"], (-1, CHAINS))
+    slowest = np.max([rounds[:, rank::ranks].sum(axis=1) for rank in range(min(ranks, CHAINS))], axis=0)
+    messages = len(rounds) * EXCHANGES_A_ROUND * math.log2(ranks) * HOP_SECONDS
+    return float(sum(alone["cooling"]) - rounds.sum() + slowest.sum() + messages)
 
 
-def _projection(searches: list[float], root: Timings, participants: int) -> list[str]:
+def _measured(task: dict[str, Any], folder: Path) -> tuple[Timings, Timings, str]:
+    """The timings on one rank and on two, and their table."""
+    shared, alone = (_measure(task, ranks, folder / f"on-{ranks}") for ranks in (2, 1))
+    rows = []
+    for ranks, timings in enumerate((alone, shared), 1):
+        seconds, cooling, farming = (sum(timings.get(name, ())) for name in ("all", "cooling", "farm"))
+        times = [f"{each:.1f} s" for each in (seconds, cooling, farming, seconds - cooling - farming)]
+        shares = sum(timings["search"]) / ranks / farming, alone["all"][0] / ranks / seconds
+        rows.append([str(ranks), *times, *(f"{each:.0%}" for each in shares), f"{timings['megabytes'][0]:.0f} MB"])
+    header = ["ranks", "whole command", "shared cooling", "farm", "the rest", "ranks busy in the farm", "efficiency"]
+    return alone, shared, markdown_table([*header, "root's peak memory"], rows)
+
+
+def _projection(alone: Timings, shared: Timings, root: Timings, participants: int) -> list[str]:
+    draws = alone["search"]
     root_seconds = root["farm"][0] / participants
     serial = root["all"][0] - root["farm"][0]
-    rng = np.random.default_rng(0)
+    on_one = serial + sum(alone["cooling"]) + participants * (float(np.mean(draws)) + root_seconds)
+    samples = np.random.default_rng(0).choice(draws, (20, participants))
     rows = []
     for ranks in PROJECTED_RANKS:
-        samples = rng.choice(searches, (20, participants))
-        seconds = float(np.mean([farm_seconds(each, ranks - 1, root_seconds) for each in samples]))
-        ideal = participants * float(np.mean(searches)) / ranks
-        whole = f"{seconds + serial:.0f} s", f"{ideal / (seconds + serial):.0%}"
-        rows.append([f"{ranks:,}", f"{seconds:.0f} s", f"{ideal / seconds:.0%}", *whole])
+        cooling = cooling_seconds(alone, ranks)
+        drawing = float(np.mean([farm_seconds(each, ranks - 1, root_seconds) for each in samples]))
+        whole = serial + cooling + drawing
+        times = [f"{each:.1f} s" for each in (cooling, drawing, serial, whole)]
+        rows.append([f"{ranks:,}", *times, f"{on_one / whole:.0f}", f"{on_one / whole / ranks:.0%}"])
     return [
-        f"### Projection for {participants:,} participants\n\nNot measured on so many ranks. The root's real code took "
-        f"{1e3 * root_seconds:.1f} ms for each of {participants:,} copies of one participant, files included, and "
-        f"{root['megabytes'][0]:.0f} MB in all. Start-up and the final check took {serial:.1f} s. Searches are drawn "
-        f"from the {len(searches)} measured ({min(searches):.1f} to {max(searches):.1f} s), and a message is assumed "
-        f"to take {1e3 * HOP_SECONDS:.0f} ms. A slower file system, or a slower start on many nodes, would cost more.",
-        markdown_table(["ranks", "searches", "their efficiency", "whole command", "its efficiency"], rows),
+        f"### Projection for {participants:,} participants\n\nNot measured on so many ranks. At most {CHAINS} ranks "
+        "share the cooling, and all but the root share the draws. The cooling is projected from its chains' times on "
+        f"one rank, which give {cooling_seconds(alone, 2):.1f} s for two ranks, where {sum(shared['cooling']):.1f} s "
+        f"were measured. The root's real code took {1e3 * root_seconds:.1f} ms for each of {participants:,} copies of "
+        f"one participant, files included, and {root['megabytes'][0]:.0f} MB in all. That run's start-up and final "
+        f"check are the serial part. The draws' times are resampled from the {len(draws)} measured ({min(draws):.1f} "
+        f"to {max(draws):.1f} s), and a message is assumed to take {1e3 * HOP_SECONDS:.0f} ms. A slower file system, "
+        "or a slower start on many nodes, would cost more.",
+        markdown_table(["ranks", "cooling", "draws", "serial", "whole command", "speed-up", "efficiency"], rows),
     ]
 
 
-def report(folder: Path, participants: int = PARTICIPANTS, projected: int = PROJECTED_PARTICIPANTS) -> str:
-    job = tomllib.loads(JOB.read_text())
+def cohort_report(
+    folder: Path, participants: int = PARTICIPANTS, projected: int = PROJECTED_PARTICIPANTS, job_file: Path = JOB
+) -> str:
+    job = _compiled(job_file, folder)
 
     def of(count: int) -> dict[str, Any]:
-        return {"job": job | {"cohort": {"participants": count}}}
+        return {"job": job | {"cohort": {"participants": count, "balance": True}}}
 
+    alone, shared, table = _measured(of(participants), folder)
+    root = _measure(of(projected) | {"copy": str(folder / "on-2")}, 1, folder / "root")
+    heading = f"### A balanced cohort, measured\n\n{participants} participants, drawn for `{job_file.name}`."
+    return "\n\n".join([heading, table, *_projection(alone, shared, root, projected)])
+
+
+def plan_report(folder: Path) -> str:
+    job = _compiled(JOB, folder) | {"search": PLAN_SEARCH}
+    *_, table = _measured({"job": job, "minutes": PLAN_MINUTES}, folder)
+    words = f"{len(PLAN_MINUTES)} candidates and {plan.REPEATS} repeats for `{JOB.name}`, each with its own cooling."
+    return f"### A plan, measured\n\n{words}\n\n{table}"
+
+
+def _compiled(job_file: Path, folder: Path) -> dict[str, Any]:
+    """The job, once its kernels are in the cache."""
+    job = tomllib.loads(job_file.read_text(encoding="utf-8"))
     distsearch.run(job | {"search": {"generations": 1}}, folder / "compile")
-    candidates = {"job": job | {"search": PLAN_SEARCH}, "minutes": PLAN_MINUTES}
-    rows = []
-    for name, task in ((f"cohort of {participants}", of(participants)), (f"plan of {len(PLAN_MINUTES)}", candidates)):
-        alone, shared = (_measure(task, ranks, folder / f"{name} on {ranks}") for ranks in (1, 2))
-        rows += [_measured_row(name, 1, alone, None), _measured_row(name, 2, shared, alone)]
-    large = _measure(of(10 * participants), 2, folder / "large")
-    rows.insert(2, _measured_row(f"cohort of {10 * participants}", 2, large, None))
-    root = _measure(of(projected) | {"copy": str(folder / "large")}, 1, folder / "root")
-    header = ["job", "ranks", "whole command", "searches", "ranks busy in those", "efficiency", "root's peak memory"]
-    measured = f"### A cohort and a plan, measured\n\n`{JOB.name}`. A plan also makes {plan.REPEATS} repeats."
-    return "\n\n".join([measured, markdown_table(header, rows), *_projection(large["search"], root, projected)])
+    return job
 
 
 if __name__ == "__main__":

@@ -7,7 +7,7 @@ import pytest
 from cases import small_job
 
 import distsearch
-from analysis.scaling_farm import farm_seconds, timed_run
+from analysis.scaling_farm import cooling_seconds, farm_seconds, timed_run
 from analysis.scaling_root import table_cost
 
 
@@ -20,6 +20,12 @@ def test_the_roots_traffic_for_a_table_is_counted_for_every_rank():
 def test_the_simulated_farm_is_limited_by_its_slowest_worker_or_by_its_root():
     assert farm_seconds(np.array([4.0, 1.0, 1.0, 1.0]), 2, 0.0) == pytest.approx(4.0, abs=0.01)
     assert farm_seconds(np.ones(100), 100, 0.5) == pytest.approx(1.5 + 100 * 0.5, abs=0.01)
+
+
+def test_a_projected_cooling_keeps_its_serial_part_and_gains_nothing_past_eight_ranks():
+    alone = {"cooling": [120.0], "chain": [10.0] * 7 + [30.0]}
+    seconds = [cooling_seconds(alone, ranks) for ranks in (1, 2, 8, 256)]
+    assert seconds == pytest.approx([120, 20 + 60, 20 + 30, 20 + 30], abs=0.1)
 
 
 def test_the_root_is_timed_over_a_cohort_that_it_does_not_search(tmp_path):
