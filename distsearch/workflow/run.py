@@ -1,7 +1,7 @@
 """One run of a job: its folder, its phases and its files."""
 
 import os
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -24,7 +24,7 @@ from distsearch.workflow.participants import Roster
 from distsearch.workflow.phases import result_files
 from distsearch.workflow.phases.sequence import Phases, fresh_state, why_no_bound
 from distsearch.workflow.phases.state import RunState, mend_islands, resume_or_start, resumed
-from distsearch.workflow.phases.warmup import announcing_compilation
+from distsearch.workflow.phases.warmup import Compilers, announcing_compilation
 from distsearch.workflow.restate import restate
 from distsearch.workflow.shared_study import shared_study
 
@@ -71,7 +71,8 @@ def run_controlled(
 ) -> Result | None:
     """The result on the root, and None on the other ranks."""
     with announcing_compilation(control.observer), ExitStack() as stack:
-        study = shared_study(control, source, seed, None if force else out)
+        compilers = stack.enter_context(closing(Compilers()))
+        study = shared_study(control, source, seed, None if force else out, compilers.start_for)
         with blaming(source):
             why_no_bound(study)
             if study.criterion.needs_table:
@@ -83,7 +84,8 @@ def run_controlled(
         job_file = _path_from(out, source)
         if state.phase == FINISHED:
             return control.kept_on_root(lambda: restate(study, out, job_file, control.observer))
-        phases = Phases(study, Runner.in_folder(control, out, state, study.job.search.checkpoint_every), optima)
+        runner = Runner.in_folder(control, out, state, study.job.search.checkpoint_every)
+        phases = Phases(study, runner, optima, compilers)
         return _run_cohort(phases, out, job_file) if study.participants else _run_single(phases, out, job_file)
 
 

@@ -112,14 +112,9 @@ class DesignSpace(ABC):
     def memetic(self) -> tuple[Breeding, Stopping]:
         """What a generation of the default search makes, and when the search has stopped gaining."""
 
-    @property
-    @abstractmethod
-    def second_core_compiles(self) -> str:
-        """The name of a part of the kernels that `compile_moves` does not need."""
-
     @abstractmethod
     def compile_moves(self) -> None:
-        """Begin `compile_kernels`, while another process compiles that part."""
+        """Begin `compile_kernels`, while other processes compile the parts that the moves do not need."""
 
     @abstractmethod
     def compile_kernels(self) -> None:

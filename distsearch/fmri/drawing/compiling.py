@@ -20,10 +20,11 @@ def compile_draw_moves(space: DesignSpace) -> None:
     genomes, rng = space.genomes, np.random.default_rng(0)
     genes, predictability = genomes.random(rng), genomes.predictability
     moves, patterns = draw_moves(genomes, np.ones(len(space.task.kinds))), predictability.new_patterns()
-    penalty = predictability.penalty(patterns, genes, predictability.equal_weights(1.0), rough=True)
     rules, order, sides = genomes.shuffler.rules, genomes.shuffler.loaded(genes[:, 0])[0], np.array([genes, genes])
     compile_for(propose_reversibly, genomes.templates, rules, order, moves, sides, new_stream(rng))
     compile_for(keeps_rules, rules, moves.items, order, sides, moves.stretches)
+    # The tests of predictability come last, as a further process may be compiling their sums.
+    penalty = predictability.penalty(patterns, genes, predictability.equal_weights(1.0), rough=True)
     compile_for(penalty_after, genomes.templates, penalty, patterns, genes, moves.stretches)
 
 

@@ -22,7 +22,7 @@ from distsearch.workflow.phases import proof, table_filling, table_proving
 from distsearch.workflow.phases.drawing import Draws
 from distsearch.workflow.phases.final_check import conclude, contenders
 from distsearch.workflow.phases.state import RunState
-from distsearch.workflow.phases.warmup import warm_up
+from distsearch.workflow.phases.warmup import Compilers, warm_up
 
 FINAL_CHECK = "final check"
 
@@ -44,7 +44,9 @@ def why_no_bound(study: Study) -> str | None:
 class Phases:
     """The runner's ranks go through these together. Each phase skips what the state shows to be done."""
 
-    def __init__(self, study: Study, runner: Runner, cache: OptimaCache | None) -> None:
+    def __init__(
+        self, study: Study, runner: Runner, cache: OptimaCache | None, compilers: Compilers | None = None
+    ) -> None:
         assert isinstance(runner.state, RunState)
         self.study = study
         self.runner = runner
@@ -53,6 +55,7 @@ class Phases:
         self.control = runner.control
         self.criterion = study.criterion
         self._draws = Draws(study, self.state, self.control) if is_drawn(study) and not study.participants else None
+        self._compilers = compilers
         self._has_table = self._has_ceilings = False
 
     def preparations(self) -> list[Callable[[], None]]:
@@ -101,7 +104,7 @@ class Phases:
         return [self.study, self.study.frame.layout] if self.criterion.needs_table else [self.study]
 
     def _warm_up(self) -> None:
-        warm_up(self.control, self.study)
+        warm_up(self.control, self.study, self._compilers)
 
     def _draw_baseline(self) -> None:
         """The ranks share the scoring of a trial job's random designs, which each would else do alone."""

@@ -55,7 +55,6 @@ class SlotSpace(DesignSpace):
     units = "trial slots"
     too_small = "experiment.slots", "Add slots or lead_out, or loosen the constraints"
     neighbours_share_optima = True
-    second_core_compiles = "slot-predictability"
 
     @cached_property
     def members(self) -> DesignClass:

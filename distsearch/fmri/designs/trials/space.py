@@ -176,10 +176,6 @@ class TrialSpace(DesignSpace):
             return MEMETIC, Stopping(patience=3, tolerance=1e-3)
         return in_a_row, Stopping(patience=4, tolerance=1e-3)
 
-    @property
-    def second_core_compiles(self) -> str:
-        return "glm-scores" if self.model.analysis.is_glm else "nonlinear-scores"
-
     def compile_moves(self) -> None:
         self._annealer_of_one_shape().compile_moves()
 
