@@ -160,7 +160,8 @@ def _projection(alone: Timings, shared: Timings, root: Timings, participants: in
         f"one rank, which give {cooling_seconds(alone, 2):.1f} s for two ranks, where {sum(shared['cooling']):.1f} s "
         f"were measured. The root's real code took {1e3 * root_seconds:.1f} ms for each of {participants:,} copies of "
         f"one participant, files included, and {root['megabytes'][0]:.0f} MB in all. That run's start-up and final "
-        f"check are the serial part. The draws' times are resampled from the {len(draws)} measured ({min(draws):.1f} "
+        "check are taken as serial, though ranks would share the scoring of its random designs. "
+        f"The draws' times are resampled from the {len(draws)} measured ({min(draws):.1f} "
         f"to {max(draws):.1f} s), and a message is assumed to take {1e3 * HOP_SECONDS:.0f} ms. A slower file system, "
         "or a slower start on many nodes, would cost more.",
         markdown_table(["ranks", "cooling", "draws", "serial", "whole command", "speed-up", "efficiency"], rows),
