@@ -109,7 +109,8 @@ def _project_table(points: list[float], ranks: int, fields: dict[str, Any] = EFF
     job = distsearch.load_job(fields)
     layout, passes = study_of(job).frame.layout, FINAL_STAGE // 2
     size = int(layout.due(2).sum())  # in a pass
-    designs = np.random.default_rng(0).integers(4, size=(size, job.experiment.slots), dtype=np.int8)
+    labels = layout.designs.model.regressors + 1
+    designs = np.random.default_rng(0).integers(labels, size=(size, job.experiment.slots), dtype=np.int8)
     donors = len(layout.donors(designs))
     layout.scorer.phi(designs[0])
     began = time.perf_counter()
