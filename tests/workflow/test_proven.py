@@ -145,7 +145,7 @@ def test_the_commands_show_it(proven, tmp_path, command):
     figure = f"{np.floor(distsearch.load_result(proven).summary['min_re_proven'] * 1e4) / 1e4:.4f}"
     assert f"at least {figure}" in command("evaluate", job, proven / "design.txt", "--cache", cache)[1]
     assert command("verify", proven)[0] == 0
-    for name, version in (("result.h5", 5), ("checkpoint.h5", 5), ("optima.h5", 3)):
+    for name, version in (("result.h5", 3), ("checkpoint.h5", 5), ("optima.h5", 3)):
         with h5py.File(proven / name, locking=False) as file:
             assert file.attrs["format_version"] == version
 

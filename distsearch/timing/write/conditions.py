@@ -38,6 +38,10 @@ class ConditionsWriter(TableWriter):
                 row += [""] * 3 * (blocks - len(trial.block))
             yield row + self.trial_cells(trial, number, more, "")
 
+    def model_notes(self) -> list[str]:
+        """These programs present the stimuli, and fit no model."""
+        return []
+
     def duration_notes(self) -> list[str]:
         if impulses := self.impulses():
             return [f"The job gives a duration of 0, so set the display time in {self.program}: {impulses}."]

@@ -123,9 +123,9 @@ def check_parts(found: Found, conditions: Mapping[str, str]) -> None:
 
 
 def condition_stems(paths: Sequence[Path]) -> list[str]:
-    """The files' stems, without a start such as sub-01_task-faces_ that they all share."""
-    stems = [re.sub(r"^(sub-[^_]+_)?task-[^_]+_", "", path.stem) for path in paths]
-    starts = {path.stem.removesuffix(stem) for path, stem in zip(paths, stems, strict=True)}
+    """The files' stems, without a start such as sub-01_task-faces_ that they all share, their sessions aside."""
+    stems = [re.sub(r"^(sub-[^_]+_)?(ses-[^_]+_)?task-[^_]+_", "", path.stem) for path in paths]
+    starts = {re.sub("ses-[^_]+_", "", path.stem.removesuffix(stem)) for path, stem in zip(paths, stems, strict=True)}
     return stems if len(starts) == 1 else [path.stem for path in paths]
 
 
