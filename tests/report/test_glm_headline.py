@@ -132,6 +132,7 @@ def headline_with(name, glm, source=None):
     [
         (gains(1.289, 1.4, 1.0), None, "Gain: at least +28% over a random design", "lose"),
         (gains(1.289, 1.4, 1.0), None, "needs 12.8 min or more", "too small"),
+        (gains(14.0, 15.0, 1.0), None, "Gain: at least +900% over", "needs"),
         (gains(1.02, 1.04, 1.0), None, "too small to matter", "needs"),
         (gains(1.02, 1.3, 1.0), None, "some shapes gain up to +30%", "needs"),
         (gains(0.921, 1.1, 1.0), None, "Loss: -8% against a random design", "Gain"),
