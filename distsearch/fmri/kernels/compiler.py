@@ -106,5 +106,5 @@ def compile_for(function: Any, *arguments: Any) -> None:
 
 
 # For functions that Python calls, and for the small steps that only kernels call.
-kernel = partial(_compile, nogil=True)
+kernel = partial(_compile, nogil=True, no_cfunc_wrapper=True)
 step = partial(_compile, forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True)

@@ -44,15 +44,10 @@ class DrawnChain(NamedTuple):
 
 
 @step
-def _score(
-    templates: Templates, exact: ExactSums, table: EventTable, stretches: np.ndarray, stage: TrialStage, least: float
-) -> tuple[float, float, int]:
-    """As `score_exactly`, but the directions always climb from the same start."""
-    level, loss, work = score_exactly(templates, exact, table, stretches, stage, least)
-    if stage.climbs and level >= least:
-        for block in range(len(exact.saved_thetas)):
-            copy_block(exact.saved_thetas, exact.soft_min.thetas, block)
-    return level, loss, work
+def _restore_directions(exact: ExactSums, stage: TrialStage) -> None:
+    """After `score_exactly` has taken a move, so that the directions always climb from the same start."""
+    for block in range(len(exact.saved_thetas) if stage.climbs else 0):
+        copy_block(exact.saved_thetas, exact.soft_min.thetas, block)
 
 
 @step
@@ -86,7 +81,8 @@ def run_draws(
     valid = work = 0
     level = loss = 0.0
     if walk.is_scored:
-        level, loss, _ = _score(templates, exact, table, moves.stretches[:0], stage, -np.inf)
+        level, loss, _ = score_exactly(templates, exact, table, moves.stretches[:0], stage, -np.inf)
+        _restore_directions(exact, stage)
     outliers = load_cells(templates, cells, genes[NOW])
     excess = penalty_of(penalty, NOW)[0]
     for proposal in range(len(walk.genes) * walk.steps + 1):
@@ -120,11 +116,12 @@ def run_draws(
         if passed and walk.is_scored:
             least = level - allowance / walk.beta if walk.beta else -np.inf
             lay_out_stretches(templates, table, stretches)
-            reached, reached_loss, spent = _score(templates, exact, table, stretches, stage, least)
+            reached, reached_loss, spent = score_exactly(templates, exact, table, stretches, stage, least)
             work += spent
             passed = reached >= least
             if passed:
                 level, loss = reached, reached_loss
+                _restore_directions(exact, stage)
 
         finish_cells(cells, passed)
         if not passed:
