@@ -1,10 +1,12 @@
 """Pools of pauses, and the laws of durations that the participant sets. Pools are in whole microseconds."""
 
+from bisect import bisect_left
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import betaincinv, roots_jacobi
 
+RATE_TICKS = 2**48  # to one unit of a rate's log
 PER_SECOND = 1_000_000
 
 
@@ -37,9 +39,9 @@ def exponential_quantiles(count: int, low: float, mean: float, high: float) -> n
 
     if not at(30).mean() < mean < at(-20).mean():  # all but uniform, or all at the least
         return at(-20) if mean > at(0).mean() else np.full(count, low)
-    from scipy.optimize import brentq  # slow to import
-
-    return at(brentq(lambda log_rate: at(log_rate).mean() - mean, -20, 30, xtol=1e-13))
+    # The mean falls as the rate rises. SciPy's root finders would take longer to import than a short run's checks.
+    ticks = range(-20 * RATE_TICKS, 30 * RATE_TICKS)
+    return at(ticks[bisect_left(ticks, -mean, key=lambda tick: -at(tick / RATE_TICKS).mean())] / RATE_TICKS)
 
 
 @dataclass(frozen=True)
