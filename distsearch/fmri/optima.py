@@ -21,6 +21,7 @@ FINAL_STAGE = 7
 MOST_DONORS = 1500
 MOST_POINTS = 200_000
 FEWEST_SHAPES_FOR_TURNS, MOST_TURNS = 64, 5
+MANY_RELABELLINGS = 6  # with more, each new design serves so many points that half the anneals will do
 
 
 @dataclass(eq=False)
@@ -74,6 +75,7 @@ class TableLayout:
         dense = shape_step <= COARSE_SHAPE_STEP and len(self.grid.shapes) >= FEWEST_SHAPES_FOR_TURNS
         turns = min(math.ceil(math.sqrt(len(self.grid.thetas))), MOST_TURNS)  # more directions, more neighbours
         self.turns = turns if dense and designs.neighbours_share_optima else 1
+        self._thinning = 2 if len(self.whole.thetas) > MANY_RELABELLINGS * len(self.grid.thetas) else 1
         if self.grid.size > MOST_POINTS:
             scenarios, directions = self.grid.shape
             raise InputError(
@@ -123,15 +125,15 @@ class TableLayout:
         """Which entries an even stage anneals.
 
         On a dense grid a point gains more from its neighbours' new designs than from another anneal of its own, so
-        neighbours take turns. The earliest and the latest peak never sit out: their optima are the most unusual,
-        so min-RE binds there.
+        neighbours take turns. Every point at the earliest and the latest peak has a turn: their optima are the most
+        unusual, so min-RE binds there.
         """
         if self.turns == 1 or stage > FINAL_STAGE:
             return np.ones(self.grid.size, dtype=bool)
         peak, onset = (np.unique(axis, return_inverse=True)[1] for axis in self.grid.shapes.T)
         rho, shape, direction = np.indices((len(self.grid.rhos), len(peak), len(self.grid.thetas))).reshape(3, -1)
-        in_turn = (rho + peak[shape] + onset[shape] + direction - stage // 2) % self.turns == 0
-        return in_turn | np.isin(peak, (0, peak.max()))[shape]
+        turns = self._thinning * np.where(np.isin(peak, (0, peak.max())), 1, self.turns)
+        return (rho + peak[shape] + onset[shape] + direction - stage // 2) % turns[shape] == 0
 
     def donors(self, designs: np.ndarray) -> np.ndarray:
         """The different designs among these, thinned evenly if scoring them all would take too long."""

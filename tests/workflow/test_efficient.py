@@ -113,6 +113,17 @@ def test_points_that_take_turns_end_on_the_optima_of_brute_force(tmp_path, monke
     assert np.array_equal(distsearch.run(job, tmp_path / "stopped").optimal_designs, result.optimal_designs)
 
 
+@pytest.mark.parametrize(("conditions", "fewest"), [(3, 3), (4, 1)])
+def test_every_point_at_the_earliest_and_the_latest_peak_is_annealed(conditions, fewest):
+    experiment = {"conditions": conditions, "slots": 255, "isi": 4.0, "tr": 2.0}
+    job = distsearch.load_job({"experiment": experiment, "objective": {"criterion": "maximin-efficient"}})
+    layout = study_of(job).frame.layout
+    peaks = layout.grid.points(np.arange(layout.grid.size))[:, 1]
+    anneals = sum(layout.due(stage).astype(int) for stage in (2, 4, 6))
+    assert anneals[np.isin(peaks, (peaks.min(), peaks.max()))].min() == fewest
+    assert anneals.mean() < 1
+
+
 def test_one_condition_starts_from_designs_that_beat_blocks_and_chance():
     layout = study_of(efficient(experiment={"conditions": 1, "slots": 60})).frame.layout
     regular = periodic_designs(layout.designs, layout.grid, layout.starting_designs[-1])
