@@ -1,4 +1,4 @@
-"""Every shipped task by default on two ranks: what one design and a balanced cohort gain, for what bits and time."""
+"""Every shipped task with its defaults: what one design gains and in what time, and what a balanced cohort gains."""
 
 from functools import partial
 from pathlib import Path
@@ -7,46 +7,55 @@ from typing import Any
 import numpy as np
 import tomlkit
 
-from analysis.benchmark.common import job_fields, kept_json, merged, whole_run
+from analysis.benchmark.common import changed, finished_run, job_fields, kept_json, two_workers, whole_run
 from analysis.output import markdown_table
 from distsearch.workflow.init import task_jobs
 
 PARTICIPANTS = 12
+GAIN = "{:+z.1%}"
+
+Figures = dict[str, float]
 
 
-def _figures(name: str, participants: int, out: Path) -> dict[str, float]:
-    """Of a cohort, or of one design if there are no participants."""
-    fields, job = job_fields(f"tasks/{name}"), out.with_suffix(".toml")
-    if participants:
-        fields = merged(fields, {"cohort": {"participants": participants}})
-    else:
-        fields.pop("cohort", None)
-    job.write_text(tomlkit.dumps(fields), encoding="utf-8")
+def _of_one_design(name: str, out: Path) -> Figures:
+    job, fields = out.with_suffix(".toml"), job_fields(f"tasks/{name}")
+    job.write_text(tomlkit.dumps({key: fields[key] for key in fields if key != "cohort"}), encoding="utf-8")
     summary, seconds, megabytes = whole_run(job, out)
-    own: dict[str, Any] = summary["information"]
-    gains = [each["least_gain"] for each in summary.get("participants") or [summary["glm"]]]
-    figures = {"expected": own["mean_gain"], "mean": np.mean(gains), "least": min(gains)}
-    return figures | {"bits": own["bits"], "seconds": seconds, "megabytes": megabytes}
+    drawn: dict[str, Any] = summary["information"]
+    gains = {"mean": drawn["mean_gain"] - 1, "own": summary["glm"]["least_gain"] - 1}
+    return gains | {"bits": drawn["bits"], "seconds": seconds, "megabytes": megabytes}
 
 
-def _table(folder: Path, participants: int, gains: dict[str, str]) -> str:
-    """`gains` are the headings of those of `_figures` that are shown."""
-    found = {
-        f"`{name}`": kept_json(folder / f"{name}.json", partial(_figures, name, participants, folder / name))
-        for name in task_jobs()
-    }
-    every = list(found.values())
-    found["median"] = {key: np.median([own[key] for own in every]) for key in every[0]}
-    rows = []
-    for name, own in found.items():
-        usage = f"{own['seconds']:.0f} s", f"{own['megabytes']:.0f} MB"
-        rows.append([name, f"{own['bits']:.3f}", *(f"{own[key] - 1:+z.1%}" for key in gains), *usage])
-    return markdown_table(["task", "bits", *gains.values(), "time", "a rank's peak memory"], rows)
+def _of_a_cohort(name: str, out: Path) -> Figures:
+    summary = finished_run(changed(f"tasks/{name}", cohort={"participants": PARTICIPANTS}), out).summary
+    gains = [each["least_gain"] - 1 for each in summary["participants"]]
+    return {"bits": summary["information"]["bits"], "mean": float(np.mean(gains)), "least": min(gains)}
+
+
+def _table(found: dict[str, Figures], columns: dict[str, tuple[str, str]]) -> str:
+    """`columns` has the heading and the format of each figure."""
+    medians = {key: np.median([own[key] for own in found.values()]) for key in columns}
+    rows = [
+        [name, *(form.format(own[key]) for key, (_, form) in columns.items())]
+        for name, own in [*((f"`{name}`", own) for name, own in found.items()), ("median", medians)]
+    ]
+    return markdown_table(["task", *(heading for heading, _ in columns.values())], rows)
 
 
 def one_design(folder: Path) -> str:
-    return _table(folder, 0, {"expected": "mean gain of such draws", "mean": "this design's"})
+    """Whole commands on two ranks."""
+    found = {
+        name: kept_json(folder / f"{name}.json", partial(_of_one_design, name, folder / name)) for name in task_jobs()
+    }
+    gains = {"bits": ("bits", "{:.3f}"), "mean": ("mean gain of such draws", GAIN), "own": ("this design's", GAIN)}
+    return _table(found, gains | {"seconds": ("time", "{:.0f} s"), "megabytes": ("a rank's peak memory", "{:.0f} MB")})
 
 
 def cohorts(folder: Path) -> str:
-    return _table(folder, PARTICIPANTS, {"mean": f"mean gain of {PARTICIPANTS} participants", "least": "the least"})
+    with two_workers() as pool:
+        begun = {
+            name: pool.submit(kept_json, folder / f"{name}.json", partial(_of_a_cohort, name, folder / name))
+            for name in task_jobs()
+        }
+    columns = {"bits": ("bits", "{:.3f}"), "mean": (f"mean gain of {PARTICIPANTS}", GAIN), "least": ("the least", GAIN)}
+    return _table({name: each.result() for name, each in begun.items()}, columns)
