@@ -114,6 +114,18 @@ def test_an_effect_over_a_streak_needs_as_many_people_as_the_same_block_written_
     assert blocks["people"] == pictures["people"] < power(16.0, 0.05)["people"] / 4
 
 
+def test_equally_long_streaks_count_alike_whichever_comes_first(tmp_path):
+    def effect(*spacings):
+        onsets = np.concatenate([20.0 + 60 * at + apart * np.arange(4) for at, apart in enumerate(spacings)])
+        events = pd.DataFrame({"onset": onsets, "duration": 1.0, "trial_type": "face"})
+        events.to_csv(path := tmp_path / "a_events.tsv", sep="\t", index=False)
+        power = distsearch.score(path, 2.0, model="spm", tsnr=30, effect=0.2, spread=0, reading={"scans": 80})["power"]
+        return power["contrasts"][0]["streak_effect"]
+
+    assert effect(2, 2) > 1.3 * effect(7, 7)
+    assert [effect(2, 7), effect(7, 2)] == pytest.approx([(effect(2, 2) + effect(7, 7)) / 2] * 2)
+
+
 def test_a_trial_that_the_runs_end_cuts_off_does_not_swamp_the_single_trials(tmp_path):
     onsets = 4.0 + 8 * np.arange(30)
     events = pd.DataFrame({"onset": [*onsets, 253.5], "duration": 0.5, "trial_type": "a"})

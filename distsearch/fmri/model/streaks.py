@@ -20,12 +20,17 @@ class Streak(NamedTuple):
 
 
 def longest_streak(name: str, runs: Sequence[Events], row: np.ndarray, saturation: Saturation) -> Streak:
-    """The first of the longest among a contrast's regressors, under the GLM `name`. Outcomes make no streaks."""
+    """The mean of the longest among a contrast's regressors, under the GLM `name`. Outcomes make no streaks."""
     labels = (np.flatnonzero(row) + 1).tolist()
     streaks = [(run, each) for run in runs for label in labels for each in _streaks(run, label)]
-    run, events = max(streaks, key=lambda pair: len(pair[1]), default=(runs[0], np.empty(0, int)))
-    if len(events) < 2:
+    longest = max((len(events) for _, events in streaks), default=0)
+    if longest < 2:
         return Streak(1, 1.0)
+    heights = [_height(name, run, events, saturation) for run, events in streaks if len(events) == longest]
+    return Streak(longest, float(np.mean(heights)))
+
+
+def _height(name: str, run: Events, events: np.ndarray, saturation: Saturation) -> float:
     onsets, durations = run.onsets[events] - run.onsets[events[0]], run.durations[events]
     kept = np.append(1.0, saturation.kept(run)[events[1:]])
     times = np.arange(0, onsets[-1] + durations[-1] + HRF_SECONDS / 2, _TIME_STEP)
@@ -34,7 +39,7 @@ def longest_streak(name: str, runs: Sequence[Events], row: np.ndarray, saturatio
     for onset, seconds, share in zip(onsets, durations, kept, strict=True):
         lasting = np.interp(times - onset, LAGS, areas) - np.interp(times - onset - seconds, LAGS, areas)
         total += share * (lasting if seconds else np.interp(times - onset, LAGS, heights))
-    return Streak(len(events), float(total.max() / peak_heights(name, durations.mean(keepdims=True))[0]))
+    return float(total.max() / peak_heights(name, durations.mean(keepdims=True))[0])
 
 
 def _streaks(run: Events, label: int) -> Iterator[np.ndarray]:
