@@ -148,8 +148,8 @@ def notes(plan: StudyPlan) -> list[str]:
     asked = [(row["asked"].get("minutes", 0), row["minutes"]) for row in plan.searched]
     if short := [f"{real:.1f} of {most:g}" for most, real in dict.fromkeys(asked) if real < NOTABLY_SHORT * most]:
         lines.append(
-            f"Larger counts in the job's proportions and rules would not fit, so only {listing(short[:MOST_NAMED])} "
-            "minutes are used. Other numbers of runs may come closer (--vary experiment.runs)."
+            f"Larger counts in the job's proportions and rules would not fit, so some candidates use only "
+            f"{listing(short[:MOST_NAMED])} minutes. Other numbers of runs may come closer (--vary experiment.runs)."
         )
     if hidden := [row for row in plan.searched if row.get("least_capture", 1.0) < POOR_CAPTURE]:
         lines.append(
@@ -244,7 +244,8 @@ def plan_lines(plan: StudyPlan, out: Path) -> list[str]:
     lines = []
     for answer in plan.answers:
         lines += [headline(answer), *explanation(answer, plan), f"Its design is in {out / answer.best['folder']}.", ""]
-    lines += [*aligned(overview(plan)), "* marks the answer, and = those that are as good.", ""]
+    lines += [*aligned(overview(plan)), "* marks the answer, and = those that are as good."]
+    lines += ["min Phi is the worst-case precision. Only the precision a minute allows for saturation.", ""]
     lines += refusals(plan)
     lines += [f"Note: {note}" for note in notes(plan)]
     lines.append(f"{out / PAGE} has pictures and each contrast; {out / TABLE} has the table.")

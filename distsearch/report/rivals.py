@@ -32,6 +32,10 @@ def against_the_usual(study: Study, result: Result, summary: Summary, rivals: li
     designs = [result.design, *(each.design for each in rivals if each.design is not None)]
     columns = {"Design": ["this design", *(each.name for each in rivals)]}
     notes = ["The others keep the same runs and rules, but no limit on predictability."]
+    if summary.information:
+        notes.append("Nor is their order held to a budget of bits or balanced, so the best of many may gain more.")
+    if summary.cohort:
+        notes.append("This design is that of the participant who gains least.")
     notes += [text for each in rivals for text in (each.definition, *each.notes)]
     if glm:
         columns["Gain over random"] = [gain_range(gain_of_runs(study, study.designs.events(each))) for each in designs]

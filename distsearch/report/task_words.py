@@ -43,6 +43,16 @@ def timing(task: Task, factors: list[Factors]) -> str:
     return " ".join(filter(None, sentences))
 
 
+def chosen_pauses(name: str, seconds: np.ndarray) -> str:
+    """A pool that was chosen for precision is often far from the even spread that its limits suggest."""
+    seconds = seconds.round(3)
+    shortest, others = seconds.min(), seconds[seconds > seconds.min()]
+    if not len(others):
+        return f"As chosen, {name} was always {shortest:g} s."
+    share, otherwise = 1 - len(others) / len(seconds), span([others.min(), others.max()], " s")
+    return f"As chosen, {name} was {shortest:g} s in {share:.0%} of cases, and otherwise {otherwise}."
+
+
 def _stimuli(task: Task) -> Iterator[str]:
     if any(pool.spread for pool in task.row_pools):
         yield "Within each run and block, the eligible stimuli were shown equally often, to within one."

@@ -36,7 +36,8 @@ class TrialReportData(ReportData):
         return self._labels.regressors()
 
     def timing(self) -> str:
-        return task_words.timing(self.designs.task, self._factors)
+        chosen = [task_words.chosen_pauses(each.name, each.seconds) for each in self.pauses() if each.usual is not None]
+        return " ".join([task_words.timing(self.designs.task, self._factors), *chosen])
 
     def constraints(self) -> list[str]:
         ordering = self.designs.task.ordering

@@ -88,6 +88,10 @@ def test_the_gain_is_split_between_the_pool_and_the_order(chosen):
     pool, order = map(float, re.search(r"precision by ([\d.]+), and the order .*? further ([\d.]+\d)", text).groups())
     assert (pool, order) == pytest.approx((shuffle / usual, result.min_phi / shuffle), abs=0.007)
     assert "chosen for precision within 0.5 to 6 s, with a mean of 2 s" in text
+    table = np.genfromtxt(folder / "design.tsv", names=True, delimiter="\t")
+    shortest, share = re.search(r"the pause between trials was ([\d.]+) s in (\d+)% of cases", text).groups()
+    assert float(shortest) == table["pause"].min()
+    assert int(share) == round(100 * np.mean(table["pause"] == float(shortest)))
     assert "realised" not in text
     assert "<b>" not in page.read_text(encoding="utf-8")
 

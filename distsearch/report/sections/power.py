@@ -69,7 +69,9 @@ def _assumed(glm: GlmResult, power: Power) -> str:
     text = f"Each figure is for the response {power.lag or 0:g} s after the onset, with a capture of 1."
     if glm.hrf:
         text = "Each figure is for the mean capture over shapes; in brackets, for the least."
-        rough = f"{glm.hrf.saturation:g}, recovering over {glm.hrf.recovery:g} s"
+        rough = (
+            f"a response loses up to {glm.hrf.saturation:.0%} after another, and recovers over {glm.hrf.recovery:g} s"
+        )
         allowed.insert(0, f"for saturation, by a rough model ({rough}),")
     text += f" They allow {listing(allowed)}."
     if power.runs == "apart":

@@ -8,12 +8,16 @@ from distsearch.summary.precision import Merit, Point
 from distsearch.summary.whole import Summary
 from distsearch.wording import listing
 
+NOTABLE_DROP = 0.001
+
 
 def own_analysis(summary: Summary) -> Section:
     """The page folds it where the GLM's table has said what a lab needs."""
     analysis, min_phi = analysis_of(summary), summary.worst_case.min_phi
     measure = "Worst-case precision (min " if summary.has_shapes else "Precision of the time course ("
     sentences = [f"{measure}Phi_{summary.optimality}; higher is better): {precise(min_phi)}"]
+    if (refined := summary.worst_case.refined_min_phi) < (1 - NOTABLE_DROP) * min_phi:
+        sentences[0] += f" on the grid, and {precise(refined)} between its points"
     if not min_phi and summary.has_shapes:
         sentences.append("This design cannot estimate every condition; one may have too few trials, or none.")
     if summary.merit:

@@ -64,7 +64,7 @@ def _opening(summary: Summary, shifts: dict[str, Shift]) -> list[str]:
     text = f"Order effects: drawn to cancel{' among the later participants' if is_mixed else ''}."
     if counted := [each for family, each in shifts.items() if family != PLACE]:
         largest = max(counted, key=lambda each: each.shift)
-        text += f" The largest shift is {largest.shift:.2f} SD, and a shuffled cohort has {largest.shuffled:.2f}."
+        text += f" The largest shift is {largest.shift:.2f} SD, and chance may give up to {largest.limit:.2f}."
     if information.unbalanced_gain is not None:
         gains = gain_percent(information.mean_gain), gain_percent(information.unbalanced_gain)
         text += f" The mean gain is {gains[0]} with that balance, and would be {gains[1]} without."

@@ -199,7 +199,7 @@ def conclude(
             f"{key}: no design was found that can estimate every condition for every response shape. {mend}"
         )
     tables = _stored_table(study.frame.layout, table) if table else {}
-    summary = with_proof(study, best.summary, state.bound, designs[0]).noting("optima-beaten", notes)
+    summary = with_proof(study, best.summary, state.bound, designs[0], finished).noting("optima-beaten", notes)
     summary = summary.noting("over-limit", _limit_notes(study, listed, designs, finished))
     summary = summary.noting("fewer-designs", _count_notes(options.designs, max(len(searched), 1), asked))
     if finished:

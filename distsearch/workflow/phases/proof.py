@@ -64,10 +64,12 @@ def _is_over_all_directions(criterion: Criterion) -> bool:
     return criterion.is_min_phi and criterion.estimates_shape
 
 
-def with_proof(study: Study, summary: Summary, bound: Bound | None, design: np.ndarray | None) -> Summary:
+def with_proof(
+    study: Study, summary: Summary, bound: Bound | None, design: np.ndarray | None, finished: bool = True
+) -> Summary:
     slots = study.frame.slots
     if bound is None or summary.value is None or design is None or slots is None:
-        return replace(summary, bound_note=study.criterion.why_no_bound() or _why_none_was_found(study))
+        return replace(summary, bound_note=study.criterion.why_no_bound() or _why_none_was_found(study, finished))
     value, points = summary.value, bound.certificate.points
     if _is_over_all_directions(study.criterion) and study.model.regressors > 2:
         # The grid may lack equal amplitudes. Where the proof uses them, the design must answer for them too.
@@ -77,10 +79,12 @@ def with_proof(study: Study, summary: Summary, bound: Bound | None, design: np.n
     return replace(summary, proof=proof, bound_note=_caveat(slots, bound.certificate))
 
 
-def _why_none_was_found(study: Study) -> str:
+def _why_none_was_found(study: Study, finished: bool) -> str:
     if not study.job.search.bound:
         return "There is no bound, as search.bound is false."
-    return "There is no bound: the run was stopped before its proof, or no random design can estimate the model."
+    if not finished:
+        return "There is no bound yet, as the run was stopped before its proof."
+    return "There is no bound, as no random design can estimate the model."
 
 
 def _caveat(slots: SlotSpace, certificate: Certificate) -> str | None:
