@@ -193,6 +193,7 @@ def test_the_papers_bounds_are_as_tight_as_they_were(types, slots, found, releas
     model = paper_model(types, slots)
     *_, bound = tighten(model, Scope.of(ParameterSpace().fine_grid(types)).with_equal_amplitudes(model))
     assert found < bound.value < released
+    assert SlotScorer(model, ParameterSpace().fine_grid(types)).phi(bound.designs[0]).min() > 0.86 * bound.value
 
 
 @pytest.fixture(scope="module")

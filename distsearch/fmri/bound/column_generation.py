@@ -163,14 +163,20 @@ class _ColumnGeneration:
         self.generated[index] = True
 
     def seeds(self) -> np.ndarray:
-        """Stretches of the main designs in proportion to their shares, and then the heaviest ones whole."""
+        """Stretches of the main designs in proportion to their shares, and then the heaviest ones whole.
+
+        In an averaged pool a design stands for its relabellings too, so the stretches come once under each rotation.
+        """
         order = np.argsort(-self.shares, kind="stable")
         if self.generated.any():
             order = order[self.generated[order]]
         designs, slots = self.pool.designs[order], np.arange(self.pool.designs.shape[1])
         ends = np.cumsum(self.shares[order[: 2 * SEEDS]])
-        spliced = designs[np.searchsorted(ends, ends[-1] * (slots + 0.5) / len(slots)), slots]
-        return np.vstack([spliced, designs[:SEEDS]])
+        types = self.scorer.model.experiment.types
+        rotation, place = np.divmod(slots * (types if self.pool.averaged else 1), len(slots))
+        spliced = designs[np.searchsorted(ends, ends[-1] * (place + 0.5) / len(slots)), slots]
+        rotated = np.where(spliced > 0, (spliced - 1 + rotation) % types + 1, 0).astype(designs.dtype)
+        return np.vstack([rotated, designs[:SEEDS]])
 
 
 def _worst_apart(grid: Grid, ratios: np.ndarray, level: float) -> np.ndarray:
