@@ -24,6 +24,7 @@ _DIFFERENCE = {"contrasts": ["a - b"]}
 _WAIT = [{"name": "cue", "duration": 1.0, "pause": [1.0, 3.0]}, {"name": "go", "duration": 0.5}]
 _STAKES = {"events": [{"name": "{trial}", "duration": 1.0, "modulators": ["stake"]}], "values": {"stake": [1, 2, 4, 9]}}
 _FEEDBACK = {"outcomes": {"hit": 0.7, "miss": 0.3}, "events": [{"name": "{trial}_{outcome}", "duration": 1.0}]}
+_COUPLES = {"partners": [{"first": first, "then": then, "after": [1, 3]} for first, then in ("ac", "bd")]}
 JOBS = {
     "kinds and pauses": _job(_kinds("ab", [3, 2]), [1.0, 1.0, 4.0], objective=_DIFFERENCE),
     "unequal trials": _job([*_kinds("a", 2), {"names": "b", "count": 2, "events": _WAIT}], [1.0, 5.0]),
@@ -41,6 +42,8 @@ JOBS = {
     "switches": _job(_kinds("ab", 5), constraints={"switches": 4}),
     "balanced transitions": _job(_kinds("abc", [4, 3, 3]), constraints={"balanced_transitions": "run"}),
     "partners": _job(_kinds("abc", [2, 2, 3]), constraints={"partners": {"first": "a", "then": "b", "after": [1, 3]}}),
+    "couples": _job(_kinds("abcd", 2), objective=_DIFFERENCE, constraints=_COUPLES),
+    "unequal couples": _job([*_kinds("abc", 2), *_kinds("d", 2, duration=3.0)], constraints=_COUPLES),
     "predictability": _job(_kinds("ab", 5), objective=_DIFFERENCE, constraints={"max_predictability": 0.5}),
 }
 

@@ -77,6 +77,8 @@ def test_the_frequencies_and_the_bits_are_the_exact_ones(name):
         ("kinds and pauses", moves.REVERSE),
         ("balanced transitions", moves.REJOIN),
         ("balanced transitions", reversible.LOOPS),
+        ("couples", reversible.COUPLES),
+        ("unequal couples", reversible.COUPLES),
     ],
 )
 def test_each_move_alone_keeps_the_distribution_among_the_designs_that_it_reaches(name, move, monkeypatch):

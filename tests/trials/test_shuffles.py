@@ -135,6 +135,23 @@ def test_unequal_counts_have_each_transition_within_one_of_its_expected_count(ba
         assert np.abs(seen - expected).max() <= 1
 
 
+def test_shuffles_that_move_partners_together_are_even():
+    rules = Partners(A, C, (1, 3)), Partners(B, frozenset([3]), (1, 3))
+    ordering = Ordering(tuple("abcd"), np.array([[2, 2, 2, 1]]), rules)
+    seen = Counter(map(tuple, Shuffler(ordering).many(120_000)[::20].tolist()))
+    assert set(seen) == {order for order in permutations([0, 0, 1, 1, 2, 2, 3]) if not ordering.broken_by([order])}
+    assert chisquare(list(seen.values())).pvalue > 1e-3
+
+
+def test_one_walk_forgets_its_start_though_every_trial_has_a_partner():
+    lags = (1, 1), (1, 1), (5, 12), (5, 12)
+    rules = tuple(Partners(frozenset([kind]), frozenset([kind + 4]), lags[kind]) for kind in range(4))
+    shuffler = Shuffler(Ordering(tuple("abcdefgh"), np.full((1, 8), 8), rules))
+    walks = shuffler.many(2000).reshape(len(shuffler.starts), -1, 64)
+    assert len(walks) == 4
+    assert (walks[:, 100:] == walks[:, :-100]).mean() == pytest.approx((walks[1:] == walks[:-1]).mean(), abs=0.02)
+
+
 def test_where_partners_hold_a_walk_in_place_every_kind_still_takes_each_place_alike():
     """The three rules are alike but for their kinds, so by symmetry each has a third of all orders at any place."""
     rules = tuple(Partners(frozenset([kind]), frozenset([kind + 3]), (2, 2)) for kind in range(3))

@@ -9,7 +9,7 @@ import numpy as np
 
 from distsearch.errors import InputError
 from distsearch.fmri.designs.ordering import Ordering
-from distsearch.fmri.kernels.orders.rules import Order, OrderRules, empty_order, load_order
+from distsearch.fmri.kernels.orders.rules import FIRST, THEN, Order, OrderRules, empty_order, load_order
 from distsearch.fmri.kernels.orders.shuffle import draw_orders, walk
 from distsearch.fmri.kernels.rng import new_stream
 from distsearch.wording import listing
@@ -45,11 +45,21 @@ def rule_arrays(ordering: Ordering) -> OrderRules:
         switch_limits=np.zeros((runs, 2), np.int64),
         partner_kinds=np.zeros((0, 2, kinds), bool),
         partner_lags=np.zeros((0, 2), np.int64),
+        couples=np.zeros((0, kinds), np.int64),
+        couple_lags=np.zeros((0, 2), np.int64),
         balanced=False,
     )
     for rule in ordering.rules:
         arrays = rule.encode(ordering, arrays)
     return arrays
+
+
+def _with_couples(arrays: OrderRules) -> OrderRules:
+    """Partner rules that have the same lags let a trial and its partner change places with another such couple."""
+    lags, which = np.unique(arrays.partner_lags, axis=0, return_inverse=True)
+    roles = np.zeros((len(lags), arrays.allowed.shape[1]), np.int64)
+    np.bitwise_or.at(roles, which.ravel(), FIRST * arrays.partner_kinds[:, 0] + THEN * arrays.partner_kinds[:, 1])
+    return arrays._replace(couples=roles, couple_lags=lags)
 
 
 class Shuffler:
@@ -59,10 +69,10 @@ class Shuffler:
         """`known` is an order that keeps the rules, if one is at hand.
 
         Under tight rules, as where most trials have a partner, a walk stays near its start. A shuffler that
-        `adds_walks` then takes its orders from many more starts.
+        `adds_walks` then moves partners together, and takes its orders from many more starts.
         """
         self.ordering, self._known, self._adds_walks = ordering, known, adds_walks
-        self.rules = rule_arrays(ordering)
+        self.rules = _with_couples(rule_arrays(ordering)) if adds_walks else rule_arrays(ordering)
         self._order = empty_order(self.rules)
         self._saved = np.zeros_like(self._order.kinds)
         balancing = 4 * len(ordering.names) ** 2 * len(ordering.counts) if self.rules.balanced else 0

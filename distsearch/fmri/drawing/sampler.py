@@ -18,7 +18,7 @@ from distsearch.fmri.kernels.trials.cells import Cells
 from distsearch.fmri.kernels.trials.draw import DISTANCES, LEVEL, LOSS, DrawnChain, Walk, run_draws
 from distsearch.fmri.kernels.trials.event_table import KIND
 from distsearch.fmri.kernels.trials.penalty import INSIDE
-from distsearch.fmri.kernels.trials.reversible import LOOPS
+from distsearch.fmri.kernels.trials.reversible import COUPLES, LOOPS
 
 PROBES, LEAST_WEIGHT = 16, 0.1
 PROPOSALS_AT_ONCE = 100_000  # between two looks for a request to stop
@@ -56,7 +56,7 @@ class Samples(NamedTuple):
 
 def move_kinds(genomes: Genomes) -> np.ndarray:
     """The moves that can change this task, each repeated in proportion to its probability."""
-    task = genomes.task
+    task, rules = genomes.task, genomes.shuffler.rules
     odds = {moves.ROTATE: 2, moves.REVERSE: 1}
     if len(task.kinds) > 1:
         odds |= {moves.FAR_KINDS: 16, moves.NEAR_KINDS: 4}
@@ -65,9 +65,11 @@ def move_kinds(genomes: Genomes) -> np.ndarray:
     if varying := [pool for pool in task.pools if pool.varies]:
         # Most pauses of a chosen pool are alike, and a swap of two such is no move.
         odds[moves.PAUSE_SWAP] = (24 if any(pool.is_free for pool in varying) else 6) * task.step_pool.shape[1]
-    if len(genomes.shuffler.rules.spaced):  # between rare trials that must keep apart, swaps only creep
+    if len(rules.spaced):  # between rare trials that must keep apart, swaps only creep
         odds[moves.ROTATE] = 8
-    if genomes.shuffler.rules.balanced:
+    if 0 < len(rules.couples) < len(rules.partner_lags):  # most trials have a partner, and can hardly move alone
+        odds |= {COUPLES: 96, moves.ROTATE: 24, moves.NEAR_KINDS: 24}
+    if rules.balanced:
         odds |= {LOOPS: 4, moves.REJOIN: 8 * len(task.kinds)}
     return np.repeat(list(odds), list(odds.values()))
 

@@ -9,6 +9,8 @@ import numpy as np
 
 from distsearch.fmri.kernels.compiler import kernel, step
 
+FIRST, THEN = 1, 2  # bits
+
 
 class OrderRules(NamedTuple):
     """An `Ordering` as arrays. Trials are numbered through all runs. Limits end in an axis of (least, most)."""
@@ -29,6 +31,8 @@ class OrderRules(NamedTuple):
     switch_limits: np.ndarray  # (runs, 2)
     partner_kinds: np.ndarray  # (partner rules, 2, kinds): those that come first, and those that follow
     partner_lags: np.ndarray  # (partner rules, 2)
+    couples: np.ndarray  # (different lags, kinds): FIRST, THEN or both, in the partner rules that have those lags
+    couple_lags: np.ndarray  # (different lags, 2). Both are empty for a walk that moves no partners together
     balanced: bool  # pairs have limits that a swap will rarely keep
 
 

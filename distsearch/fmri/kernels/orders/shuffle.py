@@ -4,6 +4,8 @@ import numpy as np
 
 from distsearch.fmri.kernels.compiler import kernel, step
 from distsearch.fmri.kernels.orders.rules import (
+    FIRST,
+    THEN,
     Order,
     OrderRules,
     exchange_breaches,
@@ -14,6 +16,7 @@ from distsearch.fmri.kernels.orders.rules import (
 from distsearch.fmri.kernels.rng import below, uniform
 
 NEAR = 6
+SEEKS = 8  # for a trial that can take a certain part in a move
 CARRIES = 16  # under rules on spacing, about so many trials of a run are carried far in as many steps as it has trials
 
 
@@ -35,6 +38,53 @@ def draw_cuts(stream: np.ndarray, start: int, stop: int) -> tuple[int, int, int,
         if b == c:
             a = d
     return (start + a, start + b, start + c, start + d) if a < b and c < d else (start, start, start, start)
+
+
+@step
+def _seek(stream: np.ndarray, roles: np.ndarray, kinds: np.ndarray, role: int, low: int, high: int) -> int:
+    """A trial of low..high that has this role; -1 if none is found."""
+    for _ in range(SEEKS if low < high else 0):
+        trial = low + below(stream, high - low)
+        if roles[kinds[trial]] & role:
+            return trial
+    return -1
+
+
+@step
+def draw_couples(
+    rules: OrderRules, kinds: np.ndarray, stream: np.ndarray, start: int, stop: int
+) -> tuple[int, int, int, int]:
+    """Two trials a < c of start..stop, each with a possible partner after it, b and d; a == c if none was drawn.
+
+    Where rules have the same lags, such couples can change places, though no trial could alone. That leaves each
+    place its role, so the same four are as likely to be drawn again.
+    """
+    which = below(stream, len(rules.couples))
+    roles, (least, most) = rules.couples[which], rules.couple_lags[which]
+    one, other = _seek(stream, roles, kinds, FIRST, start, stop), _seek(stream, roles, kinds, FIRST, start, stop)
+    a, c = min(one, other), max(one, other)
+    if a < 0 or kinds[a] == kinds[c] or roles[kinds[a]] != roles[kinds[c]]:
+        return start, start, start, start
+    b = _seek(stream, roles, kinds, THEN, a + least, min(a + most + 1, stop))
+    d = _seek(stream, roles, kinds, THEN, c + least, min(c + most + 1, stop))
+    if min(b, d) < 0 or b in (c, d) or roles[kinds[b]] != roles[kinds[d]]:
+        return start, start, start, start
+    return a, b, c, d
+
+
+@step
+def _swap_couples(rules: OrderRules, order: Order, couples: tuple[int, int, int, int], room: float) -> int:
+    """It is undone if it adds more than `room` breaches."""
+    for undo in (False, True):
+        breaches = 0
+        old = order.kinds[couples[0]], order.kinds[couples[1]], order.kinds[couples[2]], order.kinds[couples[3]]
+        for at in range(4):
+            breaches += set_kind(rules, order, couples[at], old[(at + 2) % 4])
+        if not undo:
+            change = with_partners(rules, order, rules.run_of[couples[0]], breaches, room)
+            if change <= room:
+                return change
+    return 0
 
 
 @step
@@ -95,6 +145,13 @@ def walk(
             middle = trial + 1 if trial < other else trial
             cuts = min(trial, other), middle, middle, max(trial, other) + 1
             wanted = trial != other
+        elif 0 < len(rules.couples) < len(rules.partner_lags) and not below(stream, 4):
+            cuts, wanted = draw_couples(rules, kinds, stream, start, stop), False
+            if cuts[0] < cuts[2]:
+                breaches += _swap_couples(rules, order, cuts, room)
+        elif len(rules.couples) and below(stream, 2):  # a short trade can carry close partners along together
+            cuts = draw_cuts(stream, max(start, trial - NEAR), min(stop, trial + NEAR))
+            wanted = cuts[0] < cuts[3]
         elif rules.balanced and below(stream, 4):
             cuts = draw_cuts(stream, start, stop)
             wanted = cuts[0] < cuts[3] and exchange_breaches(rules, order, cuts) <= room

@@ -7,7 +7,7 @@ import numpy as np
 
 from distsearch.fmri.kernels.compiler import step
 from distsearch.fmri.kernels.orders.rules import Order, OrderRules, exchange_breaches
-from distsearch.fmri.kernels.orders.shuffle import draw_cuts
+from distsearch.fmri.kernels.orders.shuffle import draw_couples, draw_cuts
 from distsearch.fmri.kernels.rng import below, uniform
 from distsearch.fmri.kernels.trials.event_table import KIND, NEW, NOW, PAUSES, Templates
 from distsearch.fmri.kernels.trials.moves import (
@@ -27,7 +27,7 @@ from distsearch.fmri.kernels.trials.moves import (
     trade,
 )
 
-LOOPS = -1  # a kind of move that only a draw has
+LOOPS, COUPLES = -1, -2  # kinds of move that only a draw has
 
 
 @step
@@ -73,6 +73,22 @@ def _swap_pauses(
 
 
 @step
+def _swap_couples(
+    templates: Templates, moves: TrialMoves, genes: np.ndarray, couples: tuple[int, int, int, int]
+) -> int:
+    a, b, c, d = couples
+    if a == c:
+        return 0
+    stretches = 0
+    for low, high in ((a, c), (min(b, d), max(b, d))):
+        stretches += swap_kinds(templates, moves, genes, low, high)
+    if stretches < 4 or c <= b + 1:  # trials between them are pushed along, or the couples touch
+        return one_stretch(moves, a, max(b, d) + 1)
+    moves.stretches[1, 0], moves.stretches[1, 1] = c, d + 1
+    return 1 + one_stretch(moves, a, b + 1)
+
+
+@step
 def _later_of_its_kind(genes: np.ndarray, trial: int, stop: int, count: int) -> int:
     """The `count`-th later trial of the same kind, or `stop`."""
     for later in range(trial + 1, stop):
@@ -97,6 +113,8 @@ def propose_reversibly(
     start, stop = templates.run_start[templates.run_of[trial]], templates.run_start[templates.run_of[trial] + 1]
     if kind == PAUSE_SWAP:
         return _swap_pauses(templates, moves, genes, stream, trial, stop)
+    if kind == COUPLES:
+        return _swap_couples(templates, moves, genes, draw_couples(rules, order.kinds, stream, start, stop))
     other = start + below(stream, stop - start) if kind in (FAR_KINDS, ROWS) else trial + _distance(stream)
     if kind in (ROTATE, REVERSE) and not below(stream, 2 * (stop - start)):  # some rules tie a run's two ends together
         trial, other = start, stop - 1
