@@ -27,12 +27,10 @@ def with_chosen_pools(genomes: Genomes, criterion: FixedCriterion, nats: float) 
         candidates = list(zip(*by_run, strict=True))
         for count, kept in ROUNDS:
             shuffles = [genomes.random(rng, like) for _ in range(count)]
-            promises = [
-                _promise([criterion.level(_with_pool(genomes, each, index, own)) for each in shuffles], nats)
-                for own in candidates
-            ]
+            levels = [list(map(criterion.level, _with_pools(genomes, each, index, candidates))) for each in shuffles]
+            promises = [_promise(own, nats) for own in np.transpose(levels)]
             candidates = [candidates[at] for at in np.argsort(promises, kind="stable")[::-1][:kept]]
-        like = _with_pool(genomes, like, index, candidates[0])
+        like = _with_pools(genomes, like, index, candidates)[0]
     return like
 
 
@@ -50,18 +48,21 @@ def _candidates(pool: PausePool, count: int) -> Iterator[np.ndarray]:
             yield np.sort(on_grid(pool.low + seconds, pool.low, pool.high, pool.step)) if spare else usual
 
 
-def _with_pool(genomes: Genomes, genes: np.ndarray, index: int, runs: tuple[np.ndarray, ...]) -> np.ndarray:
-    """The same design with other pauses of the same ranks, so that candidates are compared on the same shuffles."""
-    genes = genes.copy()
-    for span, pauses in zip(genomes.task.spans, runs, strict=True):
+def _with_pools(
+    genomes: Genomes, genes: np.ndarray, index: int, candidates: list[tuple[np.ndarray, ...]]
+) -> np.ndarray:
+    """The design with each candidate's pauses at the ranks of its own, so that all meet the same shuffles."""
+    designs = np.repeat(genes[None], len(candidates), axis=0)
+    for span, pauses in zip(genomes.task.spans, zip(*candidates, strict=True), strict=True):
         own = genomes.pool_in(genes[span], index)
         ties = np.random.default_rng(genes[span].ravel()).random(len(own))
         ranks = np.argsort(np.lexsort((ties, own)))
-        genes[span, PAUSES:][genomes.task.step_pool[genes[span, KIND]] == index] = pauses[ranks]
-    return genes
+        is_of_pool = genomes.task.step_pool[genes[span, KIND]] == index
+        designs[:, span, PAUSES:][:, is_of_pool] = np.array(pauses)[:, ranks]
+    return designs
 
 
-def _promise(levels: list[float], nats: float) -> float:
+def _promise(levels: np.ndarray, nats: float) -> float:
     """If the shuffles' levels are normal, a draw is sqrt(2 * nats) standard deviations above their mean.
 
     Only their better half is looked at, since that is where a draw goes.
