@@ -145,9 +145,9 @@ def _check_length(path: Path, series: np.ndarray, tr: float, drift: Drift) -> No
 
 
 def _usable(path: Path, series: np.ndarray, notes: list[str]) -> np.ndarray:
-    """Without the series that are no signal, and the first scans if they stand far from the rest."""
+    """Without the series that are no signal, and the first and last scans if they stand far from the rest."""
     is_whole = np.isfinite(series).all(axis=0)
-    is_signal = is_whole & varies(series[_MOST_UNSTEADY:])
+    is_signal = is_whole & varies(series[_MOST_UNSTEADY:-_MOST_UNSTEADY])
     left_out = {"with missing values": (~is_whole).sum(), "constant or only counting": (is_whole & ~is_signal).sum()}
     causes = " and ".join(f"{count:,} {cause}" for cause, count in left_out.items() if count)
     if not is_signal.any():
@@ -155,14 +155,25 @@ def _usable(path: Path, series: np.ndarray, notes: list[str]) -> np.ndarray:
     if causes:
         notes.append(f"{path}: of {series.shape[1]:,} series, left out {causes}.")
     series = series[:, is_signal]
-    early = series[:_MOST_UNSTEADY] - np.median(series[_MOST_UNSTEADY : 4 * _MOST_UNSTEADY], axis=0)
-    is_far = np.median(np.abs(early) / series[_MOST_UNSTEADY:].std(axis=0), axis=1) > 4
-    if unsteady := int(np.cumprod(is_far).sum()):
+    if unsteady := int(np.cumprod(_starts_far(series)).sum()):
         notes.append(
             f"{path}: left out the first {counted(unsteady, 'scan')}, far from the rest, as before a steady state "
             "or in a header of numbers."
         )
-    return series[unsteady:]
+    # A row of means is not far itself, and may stand below one that is.
+    if foot := int(np.flatnonzero(_starts_far(series[::-1])).max(initial=-1)) + 1:
+        notes.append(
+            f"{path}: left out the last {counted(foot, 'scan')}, where the values fall far outside the rest, as in a "
+            "row of SDs or sums. Remove every row that is no scan, since one of means would go unnoticed."
+        )
+    return series[unsteady : len(series) - foot]
+
+
+def _starts_far(series: np.ndarray) -> np.ndarray:
+    """Which of the first scans stand far from those that follow."""
+    middle = series[_MOST_UNSTEADY:-_MOST_UNSTEADY]
+    early = series[:_MOST_UNSTEADY] - np.median(middle[: 3 * _MOST_UNSTEADY], axis=0)
+    return np.asarray(np.median(np.abs(early) / middle.std(axis=0), axis=1) > 4)
 
 
 def _fit_run(path: Path, series: np.ndarray, tr: float, drift: Drift, percent: bool, notes: list[str]) -> _Run:

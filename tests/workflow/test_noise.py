@@ -171,6 +171,23 @@ def test_a_column_that_is_unlike_the_rest_is_asked_about(tmp_path, expected, tit
     assert "columns used are 'region0', 'region1'" in fit["notes"][0]
 
 
+@pytest.mark.parametrize(("labels", "columns"), [("12", ()), (["pre", "post"], "region*")])
+def test_a_column_that_marks_runs_is_refused(tmp_path, labels, columns):
+    header = ",".join(["part", *NAMES]) + "\n"
+    (file := tmp_path / "a.csv").write_text(text(",", header, lambda scan: [labels[scan // 120]]))
+    with pytest.raises(InputError, match=r"'part' is constant within 2 stretches.* 120 scans\. Give each run its own"):
+        fit_noise(file, 2.0, columns=columns)
+    with pytest.raises(InputError, match="'25' is constant within 2 stretches"):
+        fit_noise(saved(tmp_path, np.column_stack([TABLE, np.arange(200) // 120])), 2.0)
+
+
+@pytest.mark.parametrize("summaries", [(np.mean, np.std), (np.std, np.mean), (np.sum, np.std)])
+def test_rows_of_summaries_at_the_foot_are_named_and_do_not_bend_the_fit(tmp_path, expected, summaries):
+    fit = fit_noise(saved(tmp_path, np.vstack([TABLE, *(each(TABLE, axis=0) for each in summaries)])), 2.0)
+    assert keys(fit) == pytest.approx(expected.expected, rel=0.02)
+    assert "left out the last" in fit["notes"][0]
+
+
 def test_a_header_tells_one_column_with_decimal_commas_from_two(tmp_path):
     rows = "".join(f"{x:.2f}\n".replace(".", ",") for x in TABLE[:, 0])
     (tmp_path / "a.txt").write_text("region\n" + rows)

@@ -8,7 +8,7 @@ import numpy as np
 from distsearch.errors import InputError
 from distsearch.timing.time_series.images import is_image, read_image
 from distsearch.timing.time_series.limits import check_scans, even_sample, reading
-from distsearch.timing.time_series.tables import read_table
+from distsearch.timing.time_series.tables import check_one_run, read_table, varies
 
 
 def read_series(
@@ -29,7 +29,11 @@ def read_series(
     if in_rows:
         table = table.T
     check_scans(path, len(table), " If each row is a series, give --series-in rows." * (not in_rows))
-    return np.array(table[:, even_sample(*table.shape)], dtype=float)
+    kept = even_sample(*table.shape)
+    series = np.array(table[:, kept], dtype=float)
+    if suffix == ".npy" and not in_rows:
+        check_one_run(path, ((str(kept[at] + 1), series[:, at].tolist()) for at in np.flatnonzero(~varies(series))))
+    return series
 
 
 def _array(path: Path) -> np.ndarray:

@@ -2,8 +2,8 @@
 
 import csv
 import re
-from collections.abc import Sequence
-from itertools import pairwise
+from collections.abc import Iterable, Sequence
+from itertools import groupby, pairwise
 from pathlib import Path
 
 import numpy as np
@@ -35,7 +35,9 @@ def read_table(path: Path, in_rows: bool, chosen: Sequence[str], notes: list[str
             raise InputError(f"--column: {path} has no column {quoted(pattern)}. It has {some(names, 40)}.")
         wanted.update(found)
     places = [f"{path}, line {number}" for number in rows]
-    columns = zip(names, zip(*rows.values(), strict=True), strict=True)
+    columns = list(zip(names, zip(*rows.values(), strict=True), strict=True))
+    if not in_rows:
+        check_one_run(path, columns)
     numbers = [(name, _numbers(cells, places)) for name, cells in columns if name in wanted and any(cells)]
     if not (numeric := [(name, values) for name, values in numbers if values is not None]):
         raise InputError(f"{path}: has no column of numbers. Give a table with a row for each scan.")
@@ -55,6 +57,18 @@ def varies(series: np.ndarray) -> np.ndarray:
     """Which series are whole, and both rise and fall, unlike a constant or a count of the scans."""
     steps = np.diff(np.where(np.isfinite(series).all(axis=0), series, 0.0), axis=0)
     return np.logical_and((steps > 0).any(axis=0), (steps < 0).any(axis=0))
+
+
+def check_one_run(path: Path, columns: Iterable[tuple[str, Sequence[object]]]) -> None:
+    """The step from one run's mean to the next would be fitted as slow noise."""
+    for name, cells in columns:
+        stretches = [len(list(own)) for _, own in groupby(cells)]
+        if len(stretches) == len(set(cells)) > 1 and min(stretches) > 1:
+            raise InputError(
+                f"{path}: the column {quoted(name)} is constant within {len(stretches)} stretches, as if it marked "
+                f"runs, and first changes after {stretches[0]:,} scans. Give each run its own file; or remove the "
+                "column if all are one run."
+            )
 
 
 def _check_alike(path: Path, names: list[str], table: np.ndarray) -> None:
