@@ -12,7 +12,7 @@ from distsearch.draft.choices import Choices
 from distsearch.draft.grouping import MOST_EVENTS, whole_trials
 from distsearch.draft.keys import job_fields, schedule_of
 from distsearch.draft.kinds import timed_trials
-from distsearch.draft.rules import LEAST_SUCCESSIONS, has_planned_repeats
+from distsearch.draft.rules import LEAST_SUCCESSIONS, planned_repeats
 from distsearch.errors import InputError, without_source
 from distsearch.fmri.designs.trials.task import Task
 from distsearch.fmri.kernels.trials.event_table import KIND
@@ -35,7 +35,7 @@ class Draft:
     fields: dict[str, Any]  # the job's keys
     task: Task
     minor: set[str]  # regressors that nobody would test: errors, and events that hardly occur
-    loses_repeats: bool  # of stimuli, so that the job is another task than the lab's
+    lost_repeats: list[str]  # the columns of stimuli whose repeats it loses, so that it is another task than the lab's
 
 
 def draft_of(design: Discovered, choices: Choices, notes: list[str]) -> Draft:
@@ -71,7 +71,7 @@ def draft_of(design: Discovered, choices: Choices, notes: list[str]) -> Draft:
         notes.append(f"The job has no regressor for {some(lost)}.")
     if rules := [key for key in fields["constraints"] if key != "max_bits"]:
         notes.append(f"Your order keeps rules, and so does the job: see {' and '.join(rules)} in its [constraints].")
-    return Draft(fields, task, _minor(design, task), has_planned_repeats(structure.trials))
+    return Draft(fields, task, _minor(design, task), planned_repeats(structure.trials, notes))
 
 
 def _minor(design: Discovered, task: Task) -> set[str]:

@@ -8,7 +8,9 @@ import numpy as np
 
 from distsearch.draft.behaviour import says, words
 from distsearch.draft.blocks import TimedBlock
+from distsearch.timing.read.steps.cells import Event
 from distsearch.timing.read.steps.structure import Trial
+from distsearch.wording import some
 
 LEAST_SUCCESSIONS = 3  # times that one kind must have followed another, and no other, for that to be a rule
 _SHUFFLES = 400
@@ -39,7 +41,7 @@ def rules_of(runs: list[list[TimedBlock]]) -> dict[str, Any]:
         if name in wholes or _is_rare([own[name] <= longest for own in shuffled_streaks], len(streaks)):
             limits[name] = longest
     barred = _barred(orders, shuffles, events)
-    limits |= {first: 1 for first, second in barred if first == second}
+    limits |= {first: 1 for first, second in sorted(barred) if first == second}
     rules = {
         "max_repeats": limits,
         "not_next": [list(pair) for pair in sorted(barred) if pair[0] != pair[1]],
@@ -149,15 +151,32 @@ def _partners(orders: list[Order]) -> list[dict[str, Any]]:
     return rules
 
 
-def has_planned_repeats(runs: list[list[Trial]]) -> bool:
-    """Whether stimuli return in later trials sooner than in any shuffle of them. If not, any order suits them."""
+def planned_repeats(runs: list[list[Trial]], notes: list[str]) -> list[str]:
+    """The columns whose stimuli come again sooner than by chance."""
+    repeated: list[str] = []
+    labels: list[str] = []
+    for column in sorted({column for run in runs for trial in run for event in trial for column in event.items}):
+        shown = [[event for trial in run for event in [e for e in trial if column in e.items][:1]] for run in runs]
+        if _return_soon(shown, column):
+            stays = [len(list(own)) for run in shown for _, own in groupby(event.items[column] for event in run)]
+            # What never stands alone or as a pair is more likely a block's or a problem's name than a repeat.
+            (labels if min(stays) > 2 and column != "stim_file" else repeated).append(column)
+    if labels:
+        notes.append(
+            f"The values under {some(labels)} stay for several trials in a row, and are taken for labels that the job "
+            "need not keep. If they are repeated stimuli, name their column stim_file."
+        )
+    return repeated
+
+
+def _return_soon(runs: list[list[Event]], column: str) -> bool:
+    """Whether its items return in later trials sooner than in any shuffle of them. If not, any order suits them."""
     rng = np.random.default_rng(0)
     lags = np.zeros(1 + _SHUFFLES)  # summed, in the files and then in each shuffle
-    for run in runs:
-        shown = [event for trial in run for event in [each for each in trial if each.stimulus][:1]]
+    for shown in runs:
         for name in sorted({event.condition for event in shown}):
             places = np.flatnonzero([event.condition == name for event in shown])
-            stimuli = np.unique([shown[at].stimulus for at in places], return_inverse=True)[1]
+            stimuli = np.unique([shown[at].items[column] for at in places], return_inverse=True)[1]
             for number in range(len(lags)):
                 dealt = rng.permutation(stimuli) if number else stimuli
                 order = np.argsort(dealt, kind="stable")

@@ -62,12 +62,13 @@ def job_from_files(
     predictability = study.designs.describe(source_genes(draft.task, study.job.source).ravel())["predictability"]
     notes += source.notes + _search_notes(study.designs, predictability)
     present = f"a worst-case precision of {number(precision)} and a predictability of {predictability:z.1f}"
-    if draft.loses_repeats:
+    if draft.lost_repeats:
         del draft.fields["source"]
         notes.append(
-            "Stimuli under stim_file come again sooner than by chance. The job does not keep those repeats, so it is "
-            "another task, and no gain over your design will be claimed. To keep them, give second showings a kind of "
-            "their own in the job, and a rule of `partners` with same_row."
+            f"Stimuli under {some(draft.lost_repeats)} come again sooner than by chance. The job does not keep those "
+            "repeats, so it is another task, and no gain over your design will be claimed. To keep them, give second "
+            "showings a kind of their own in the job, and a rule of `partners` with same_row. If a column holds no "
+            "stimuli, remove it from the files."
         )
     text = f"# Made from a design that had {present}.\n\n{job_text(draft.fields)}"
     return text, [*notes, f"Under this job's GLM, your design has {present}."]

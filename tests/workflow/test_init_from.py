@@ -150,14 +150,23 @@ def test_a_job_that_leaves_nothing_free_gives_the_labs_own_design(tmp_path):
     assert distsearch.run(job, tmp_path / "out").summary["source"]["least_gain"] == pytest.approx(1)
 
 
-@pytest.mark.parametrize("is_planned", [True, False])
-def test_no_gain_is_claimed_over_a_design_whose_repeats_are_lost(tmp_path, is_planned):
+@pytest.mark.parametrize(("is_planned", "title"), [(True, "stim_file"), (True, "word"), (False, "word")])
+def test_no_gain_is_claimed_over_a_design_whose_repeats_are_lost(tmp_path, is_planned, title):
     rng = np.random.default_rng(0)
     pictures = (
         np.tile(rng.permutation(20).reshape(-1, 2), 2).ravel() if is_planned else rng.permutation(np.arange(40) // 2)
     )
     rows = "".join(f"{4 * at}\t1\t{'ab'[picture % 2]}\t{picture}.png\n" for at, picture in enumerate(pictures))
-    (file := tmp_path / "a.tsv").write_text("onset\tduration\ttrial_type\tstim_file\n" + rows)
+    (file := tmp_path / "a.tsv").write_text(f"onset\tduration\ttrial_type\t{title}\n" + rows)
     text, notes = job_from_files([file], 2)
-    assert any("does not keep those repeats" in note for note in notes) == is_planned
+    assert any(f"Stimuli under '{title}' come again" in note for note in notes) == is_planned
     assert ("source" in tomllib.loads(text)) != is_planned
+
+
+@pytest.mark.parametrize("title", ["part", "stim_file"])
+def test_a_value_that_stays_for_many_trials_is_a_label_unless_its_header_says_otherwise(tmp_path, title):
+    kinds = np.random.default_rng(0).permutation(list("ab" * 20))
+    rows = "".join(f"{4 * at} 1 {kind} p{at // 8}\n" for at, kind in enumerate(kinds))
+    (file := tmp_path / "a.tsv").write_text(f"onset duration type {title}\n" + rows)
+    text, notes = job_from_files([file], 2)
+    assert any("taken for labels" in note for note in notes) == ("source" in tomllib.loads(text)) == (title == "part")

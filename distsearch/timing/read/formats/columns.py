@@ -1,11 +1,12 @@
 """Decide what each of a table's columns means."""
 
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from distsearch.errors import InputError
 from distsearch.fmri.designs.trials.plan import COLUMNS as DESIGN_COLUMNS
 from distsearch.timing.read.formats import psychopy
+from distsearch.timing.read.steps.cells import as_number
 from distsearch.timing.read.steps.conditions import RESPONSE
 from distsearch.timing.read.steps.headers import HEADERS, Table, is_logged, kind_columns, rank, word
 from distsearch.timing.read.steps.options import Reading
@@ -39,7 +40,7 @@ class Columns:
     run: int | None
     trial: int | None = None  # where a column marks the rows of each trial
     is_plan: bool = False  # whether distsearch wrote the table for a trial job
-    stimulus: int | None = None  # BIDS's stim_file
+    items: dict[str, int] = field(default_factory=dict)  # those that may name stimuli, by header
 
     def by_role(self) -> dict[str, list[int]]:
         roles = {role: [getattr(own, role) for own in self.events] for role in ("onset", "duration", "end")}
@@ -61,9 +62,12 @@ def choose_columns(table: Table, reading: Reading, notes: list[str]) -> Columns:
     if weight is not None and reading.weight_column is None and all(x is None for x in table.numbers(weight)):
         weight = None
     trial = titles.index("trial" if is_design else "trial_number") if is_plan else None
-    return Columns(
-        events, weight, _column(table, "run", reading.run_column, notes), trial, is_plan, table.find("stim_file")
-    )
+    items = {title: index for index, title in enumerate(titles) if _holds_items(table, index)}
+    return Columns(events, weight, _column(table, "run", reading.run_column, notes), trial, is_plan, items)
+
+
+def _holds_items(table: Table, index: int) -> bool:
+    return index == table.find("stim_file") or any(as_number(cell) is None for cell in table.levels(index))
 
 
 def named_column(table: Table, title: str, option: str) -> int:

@@ -175,12 +175,10 @@ def _event(
         is_of_block = cells.is_missing(row.cells[columns.trial]) or own.of_block
         trial = "" if is_of_block else row.cells[columns.trial]
     values = {title: value for title, index in modulators.items() if (value := number(index, title)) is not None}
-    shown = row.cells[columns.stimulus] if columns.stimulus is not None and columns.stimulus < len(row.cells) else ""
-    stimulus = "" if cells.is_missing(shown) else shown
+    items = {title: row.cells[index] for title, index in columns.items.items() if index < len(row.cells)}
+    items = {title: cell for title, cell in items.items() if not cells.is_missing(cell)}
     weight = number(columns.weight, "weight")
-    return Event(
-        row.place, onset, duration, name, None, 1.0 if weight is None else weight, values, trial, stimulus=stimulus
-    )
+    return Event(row.place, onset, duration, name, None, 1.0 if weight is None else weight, values, trial, items=items)
 
 
 def _name(prefix: str, parts: list[str], context: Context) -> str:

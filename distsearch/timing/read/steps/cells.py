@@ -34,7 +34,7 @@ class Event:
     values: dict[str, float] = field(default_factory=dict)  # of its modulators, by column
     trial: str = ""  # the same for the events of one trial in a run, where the file marks trials
     orthogonalised: bool = False  # whether the analysis that it is from orthogonalises its modulators
-    stimulus: str = ""  # from a column stim_file
+    items: dict[str, str] = field(default_factory=dict)  # its cells in the columns that may name stimuli
 
     @property
     def end(self) -> float:
