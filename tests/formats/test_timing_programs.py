@@ -13,6 +13,7 @@ from timing_files import cells, text
 
 from distsearch.errors import InputError
 from distsearch.timing import Reading, discover_design
+from distsearch.timing.read.steps.analysis import model_keys_of
 
 ONSETS = [4.0, 9.5, 17.25, 24.0, 31.0, 38.5, 44.0, 52.0]
 NAMES = ["go", "no", "go", "go", "no", "go", "no", "go"]
@@ -216,13 +217,29 @@ def feat(**settings):
     [
         ({}, "fsl-gamma", 120),
         ({"convolve1": 3, "convolve2": 3, "deriv_yn1": 1, "deriv_yn2": 1, "temphp_yn": 0}, "spm + derivative", None),
-        ({"deriv_yn1": 1}, None, 120),
-        ({"gammadelay1": 4, "gammadelay2": 4}, None, 120),
     ],
 )
 def test_feat_states_its_analysis(read, settings, model, high_pass):
     [stated] = read(feat(**settings), None, ["a.fsf"]).analyses
-    assert (stated.model, stated.high_pass) == (model, high_pass)
+    assert (stated.model, stated.high_pass, stated.unmet) == (model, high_pass, ())
+
+
+@pytest.mark.parametrize(
+    ("settings", "model", "cause"),
+    [
+        ({"deriv_yn1": 1}, "fsl-gamma + derivative", "derivative for only 1 of its 2 EVs"),
+        ({"gammadelay1": 4, "gammadelay2": 4}, "fsl-gamma", "lag of 4 s"),
+        ({"convolve_phase2": -1.5}, "fsl-gamma", "phase of -1.5 s"),
+        ({"convolve1": 3}, "spm", "different responses"),
+        ({"convolve1": 6, "convolve2": 6}, None, "basis set"),
+    ],
+)
+def test_what_is_not_applied_of_feats_model_is_named(read, settings, model, cause):
+    notes = []
+    assert model_keys_of(read(feat(**settings), None, ["a.fsf"]).analyses, notes).get("model") == model
+    [note] = notes
+    assert cause in note
+    assert "not applied" in note
 
 
 def test_feat_designs(read):

@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
+from statistics import mode
 
 import numpy as np
 
@@ -19,7 +20,8 @@ from distsearch.wording import quoted
 
 _SETTING = re.compile(r'(?m)^\s*set\s+fmri\(([\w.]+)\)\s+"?(.*?)"?\s*$')
 _SQUARE, _BY_VOLUME, _THREE_COLUMNS, _EMPTY = 0, 2, 3, 10  # an EV's shape
-_GAMMA, _DOUBLE_GAMMA = 2, 3  # its response; FEAT's double gamma has the parameters of SPM's
+_GAMMA, _DOUBLE_GAMMA = 2, 3  # its response
+_MODELS = {_GAMMA: "fsl-gamma", _DOUBLE_GAMMA: "spm"}  # FEAT's double gamma has the parameters of SPM's
 
 
 def is_design(text: str) -> bool:
@@ -44,7 +46,7 @@ def _run(source: Source, context: Context) -> Run:
     evs = [int(key[5:]) for key in settings if re.fullmatch(r"shape\d{1,4}", key)]
     titles = {ev: settings.get(f"evtitle{ev}") or f"ev{ev}" for ev in evs if ev <= number("evs_orig", ev)}
     events = []
-    models = set()
+    convolved = []
     for ev, title in titles.items():
         name = title if list(titles.values()).count(title) == 1 else f"{title}_ev{ev}"
         place = f"{source}, EV {ev}"
@@ -53,7 +55,7 @@ def _run(source: Source, context: Context) -> Run:
             context.leave_out([place], "no stimulus", f"{quoted(name)} is empty or not convolved, and is left out")
             continue
         if f"convolve{ev}" in settings:
-            models.add(_model(ev, number))
+            convolved.append(ev)
         if shape in (_BY_VOLUME, _THREE_COLUMNS):
             file = _timing_file(source.path.parent, ev, settings.get(f"custom{ev}", ""), place)
             events += fsl.read_run(rows_of(open_sources(file, None)[0], context.notes), name, context).events
@@ -67,19 +69,30 @@ def _run(source: Source, context: Context) -> Run:
             raise InputError(f"{place}: its shape, {shape:g}, is no list of events. Give the EVs' files of 3 columns.")
     if any(key.startswith("ortho") and not key.endswith(".0") and value == "1" for key, value in settings.items()):
         context.notes.append(f"{source}: FEAT orthogonalises some of these EVs. They are scored without that.")
-    if models:
+    if convolved:
         period = number("paradigm_hp", 100) * number("temphp_yn", 0)
         remark = f", whose running-line filter of {period:g} s removes about as much"
-        model = models.pop() if len(models) == 1 else None
-        context.analyses.append(StatedAnalysis(str(source), model, 2 * period or None, remark))
+        model, unmet = _model(sorted(convolved), number)
+        context.analyses.append(StatedAnalysis(str(source), model, 2 * period or None, remark, unmet=unmet))
     return Run(events, scans=scans if scans > 1 else None, scans_from=source.path.name)
 
 
-def _model(ev: int, number: Callable[[str, float], float]) -> str | None:
-    """The name of an EV's response, if it has one of ours."""
-    is_usual = (number(f"gammadelay{ev}", 6), number(f"gammasigma{ev}", 3)) == (6, 3)
-    name = {_GAMMA: "fsl-gamma" if is_usual else None, _DOUBLE_GAMMA: "spm"}.get(int(number(f"convolve{ev}", 0)))
-    return f"{name} + derivative" if name and number(f"deriv_yn{ev}", 0) else name
+def _model(evs: list[int], number: Callable[[str, float], float]) -> tuple[str | None, tuple[str, ...]]:
+    """Our model for the response of most of these EVs, and what they fit that it does not."""
+    responses = [int(number(f"convolve{ev}", 0)) for ev in evs]
+    if not (name := _MODELS.get(mode(responses))):
+        return None, ("a Gaussian response or a basis set",)
+    unmet = ["different responses to different EVs"] if len(set(responses)) > 1 else []
+    for ev, response in zip(evs, responses, strict=True):
+        lag, sd = number(f"gammadelay{ev}", 6), number(f"gammasigma{ev}", 3)
+        if response == _GAMMA and (lag, sd) != (6, 3):
+            unmet.append(f"a gamma with a lag of {lag:g} s and an SD of {sd:g} s, where ours has 6 s and 3 s")
+        if phase := number(f"convolve_phase{ev}", 0):
+            unmet.append(f"a response that is shifted by a phase of {phase:g} s")
+    derivatives = sum(bool(number(f"deriv_yn{ev}", 0)) for ev in evs)
+    if 0 < derivatives < len(evs):
+        unmet.append(f"a temporal derivative for only {derivatives} of its {len(evs)} EVs")
+    return f"{name} + derivative" if derivatives else name, tuple(dict.fromkeys(unmet))
 
 
 def _timing_file(folder: Path, ev: int, named: str, place: str) -> Path:

@@ -97,7 +97,8 @@ def _model_runs(path: Path, model: Any, context: Context) -> list[Run]:
     if "name" in basis.dtype.names:
         lags = _fir_lags(basis)
         name = "fir" if lags else _MODELS.get(_text(basis["name"]))
-        context.analyses.append(StatedAnalysis(str(path), name, _high_pass(model), lags=lags))
+        unmet = () if name else (f"the basis set {_text(basis['name'])!r}",)
+        context.analyses.append(StatedAnalysis(str(path), name, _high_pass(model), lags=lags, unmet=unmet))
     sessions = []
     for number, session in enumerate(model["Sess"].ravel(), 1):
         conditions = []

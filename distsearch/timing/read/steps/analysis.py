@@ -12,6 +12,7 @@ class StatedAnalysis(NamedTuple):
     high_pass: float | None  # the period of the cosine filter that is like the file's own
     remark: str = ""  # on how that period follows from the file's
     lags: tuple[float, int] | None = None  # of a finite impulse response: its seconds, and its number of steps
+    unmet: tuple[str, ...] = ()  # what the file fits and `model` does not; there is some wherever that is None
 
 
 def model_keys_of(stated: Sequence[StatedAnalysis], notes: list[str]) -> dict[str, Any]:
@@ -19,7 +20,12 @@ def model_keys_of(stated: Sequence[StatedAnalysis], notes: list[str]) -> dict[st
     if other := next((each for each in stated if (each.model, each.lags) != (stated[0].model, stated[0].lags)), None):
         raise InputError(f"{stated[0].source} and {other.source} fit different responses. Choose one with --model.")
     keys: dict[str, Any] = {"model": stated[0].model} if stated and stated[0].model else {}
-    if keys and stated[0].lags:
+    if inexact := next((each for each in stated if each.unmet), None):
+        notes.append(
+            f"{inexact.source} fits {', and '.join(inexact.unmet)}. That is not applied: the figures are for the "
+            f"{f'model {inexact.model!r}' if keys else 'default model'}. Choose another with --model."
+        )
+    elif keys and stated[0].lags:
         seconds, steps = stated[0].lags
         keys |= {"window": [0.0, seconds], "step": seconds / steps}
         notes.append(
@@ -28,11 +34,6 @@ def model_keys_of(stated: Sequence[StatedAnalysis], notes: list[str]) -> dict[st
         )
     elif keys:
         notes.append(f"The model {stated[0].model!r} is that of {stated[0].source}.")
-    elif stated:
-        notes.append(
-            f"{stated[0].source} fits several responses, a basis set or a curve of its own. That is not read, so the "
-            "default model is used. Name the nearest with --model."
-        )
     return keys
 
 
@@ -41,6 +42,6 @@ def high_pass_of(stated: Sequence[StatedAnalysis], notes: list[str]) -> float | 
     if other := next((each for each in stated if each.high_pass != stated[0].high_pass), None):
         raise InputError(f"{stated[0].source} and {other.source} have different filters. Choose one with --high-pass.")
     if stated and stated[0].high_pass:
-        source, _, seconds, remark, _ = stated[0]
+        source, _, seconds, remark, *_ = stated[0]
         notes.append(f"The high-pass filter of {seconds:g} s is that of {source}{remark}.")
     return stated[0].high_pass if stated else None
