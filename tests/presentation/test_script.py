@@ -79,9 +79,45 @@ def test_onsets_stay_with_the_volumes(present, slices, slowness, busy, lost):
     times = TR * (np.arange(160)[:, None] + busy * np.arange(slices) / slices).ravel()
     heard = times[(np.random.default_rng(0).random(len(times)) >= lost) | (times == 0)]
     room = Room((FIRST_PULSE + slowness * time, "5") for time in heard)
-    planned = present(room, "--dummies", "2", count=100)
+    planned = present(room, "--dummies", "2", *(["--pulses", str(slices)] if slices > 1 else []), count=100)
     shown = np.array([time for time, text in room.shown if text in ("x", "y")])
     assert (shown - FIRST_PULSE) / slowness - 2 * TR == pytest.approx(planned, abs=0.06)
+
+
+def followed(real, slices, count, jitter=0.0, lost=0.0):
+    """The script's error after 150 volumes, and what it says."""
+    rng = np.random.default_rng(0)
+    times = real * np.arange(1, 160 * slices) / slices
+    room = Room((time + rng.uniform(0, jitter), "5") for time in times if rng.random() >= lost)
+    scanner = psychopy_script.Scanner(SimpleNamespace(getTime=lambda: room.time), room, "5", 0.0, 0, TR, count)
+    while room.time < 150 * real:
+        room.time += 0.01
+        scanner.wait_until(-np.inf, None)
+    return scanner.now() - 150 * TR, scanner.account()
+
+
+@pytest.mark.parametrize(
+    ("real", "slices", "count", "jitter", "lost"),
+    [
+        (2.02, 64, 64, 0, 0),
+        (1.98, 80, 80, 0, 0),
+        (2.02, 64, 64, 0.016, 0),
+        (2.02, 64, 64, 0, 0.001),
+        (2.02, 4, 0, 0, 0),
+    ],
+)
+def test_the_pulses_of_slices_are_counted(real, slices, count, jitter, lost):
+    error, said = followed(real, slices, count, jitter, lost)
+    assert abs(error) < 0.08
+    assert float(said.split("were ")[1].split()[0]) == pytest.approx(real, abs=0.005)
+
+
+def test_no_tr_is_given_that_the_pulses_leave_open():
+    error, said = followed(2.02, 64, count=0)
+    assert error == pytest.approx(150 * 0.02, abs=0.02)  # as without any correction
+    for account in (said, followed(2.02, 64, 64, lost=0.02)[1], followed(2.02, 16, count=64)[1]):
+        assert "--pulses" in account
+        assert "apart" not in account
 
 
 @pytest.mark.parametrize(("trigger", "key"), [("=", "equal"), ("5", "num_5"), ("T", "t"), ("f12", "f12")])

@@ -11,6 +11,7 @@ from __future__ import annotations
 import argparse
 import csv
 import io
+import math
 import re
 import statistics
 import sys
@@ -116,15 +117,20 @@ def wait_for_trigger(clock: Any, keyboard: Any, trigger: str, say: Callable[[str
 class Scanner:
     """Seconds from the first stored volume. The pulse of each later volume pulls this clock towards the scanner's.
 
-    A scanner may send a pulse for every slice. So a volume's pulse is the one that is nearest to when it was due.
+    A scanner may send a pulse for every slice. Their times do not say which begins a volume: 60 pulses in 2.02 s look
+    like 59 in 1.986 s. So they are counted, and are not followed unless their number is given.
     """
 
-    def __init__(self, clock: Any, keyboard: Any, trigger: str, first: float, dummies: int, tr: float) -> None:
-        """`first` is the time of the first pulse, and `tr` the time between volumes that is expected."""
+    def __init__(
+        self, clock: Any, keyboard: Any, trigger: str, first: float, dummies: int, tr: float, count: int = 0
+    ) -> None:
+        """`first` is the time of the first pulse, `tr` the expected TR, and `count` a volume's pulses, if known."""
         self.clock, self.keyboard, self.trigger = clock, keyboard, key_names(trigger)
         self.zero = first + dummies * TR
-        self.periods = [tr]  # between the volumes' pulses
+        self.tr, self.count = tr, count
+        self.periods: list[float] = []  # between the volumes' pulses
         self.heard = 0  # pulses after the first
+        self.followed: list[bool] = []  # whether each later volume's pulse was found
         self._volume = -dummies  # the latest
         self._began = first  # when that one did
         self._pulses: list[float] = []  # since then
@@ -147,25 +153,40 @@ class Scanner:
                 return
             time.sleep(0.0005)
 
+    def _due(self) -> float:
+        return self._began + statistics.median(self.periods[-15:] or [self.tr])  # one lost pulse does not move it
+
     def _follow(self) -> None:
-        period = statistics.median(self.periods[-15:])  # which one late or lost pulse does not move
-        due, reach = self._began + period, min(0.1, TR / 4)
+        due, reach = self._due(), min(0.1, TR / 4)
         if self.clock.getTime() < due + reach:
             return
         self._volume += 1
-        near = [pressed for pressed in self._pulses if abs(pressed - due) < reach]  # any other is a slice or a stray
-        self._pulses = [pressed for pressed in self._pulses if pressed > due + reach]
-        began = min(near, key=lambda pressed: abs(pressed - due), default=due)
-        if near:
-            self.periods.append(began - self._began)
-        self._began = began
-        self.zero += (began - self.zero - self._volume * TR) / 2
+        pulses = [pressed for pressed in self._pulses if pressed < due + reach]
+        gap = statistics.median([b - a for a, b in zip([self._began, *pulses], pulses, strict=False)] or [TR])
+        if self.count:
+            pulses = pulses[self.count - 1 : self.count]
+        elif len(pulses) > TR / (2 * reach):  # more than one could be within reach
+            pulses = []
+        pulse = min(pulses, key=lambda pressed: abs(pressed - due), default=-math.inf)
+        if abs(pulse - due) < reach:
+            self.periods.append(pulse - self._began)
+        due = self._due()
+        # A lost or stray pulse puts the count out by a whole gap. It then starts again from when the volume was due.
+        self.followed.append(found := abs(pulse - due) < min(reach, 0.75 * gap))
+        self._began = pulse if found else due
+        self._pulses = [pressed for pressed in self._pulses if pressed > (pulse if found else due + gap / 2)]
+        self.zero += (self._began - self.zero - self._volume * TR) / 2
 
     def account(self) -> str:
-        if len(self.periods) == 1:
-            return "No pulse came when a volume was due, so the run was timed from the first pulse alone."
+        came = f"{self.heard + 1} pulse(s) came in about {len(self.followed) + 1} volumes"
+        advice = "If the scanner sends several for each volume, give their exact number as --pulses."
+        if not self.periods:
+            return f"{came}. None was known to begin a volume, so the run was timed from the first alone. {advice}"
+        if statistics.mean(self.followed) < 0.8:
+            return f"{came}, and many were lost or out of step. The TR is unknown, and the log may be off. {advice}"
+        counted = f"At {self.count} to a volume, as --pulses says, the" if self.count else "The"
         return (
-            f"{self.heard + 1} pulses came, and the volumes were {statistics.median(self.periods[1:]):.3f} s apart. "
+            f"{came}. {counted} volumes were {statistics.median(self.periods):.3f} s apart. "
             f"The log is on the scanner's clock, on which they are {TR:g} s apart."
         )
 
@@ -255,6 +276,7 @@ def options() -> argparse.Namespace:
     parser.add_argument("conditions", type=Path, nargs="?", help="one run's file; without it, a dialog asks")
     parser.add_argument("--trigger", default=TRIGGER, metavar="KEY", help=f"the scanner's key (default: {TRIGGER})")
     parser.add_argument("--dummies", type=int, default=0, metavar="N", help="volumes with pulses that are not stored")
+    parser.add_argument("--pulses", type=int, default=0, metavar="N", help="in each volume, if every slice sends one")
     parser.add_argument("--tr", type=float, default=TR, help=f"the scanner's real TR, if it is not quite {TR:g} s")
     parser.add_argument("--show", metavar="COLUMN", help="the values to show")
     parser.add_argument("--pictures", type=Path, default=Path(__file__).parent, metavar="FOLDER", help="of their paths")
@@ -262,6 +284,8 @@ def options() -> argparse.Namespace:
     given = parser.parse_args()
     if not abs(given.tr / TR - 1) <= 0.05:
         parser.error(f"this design is for a TR of {TR:g} s. For another, change the job and export it again")
+    if given.pulses < 0:
+        parser.error("--pulses is the number of pulses in each volume, and cannot be negative")
     if not given.conditions:
         from psychopy import gui
 
@@ -312,7 +336,7 @@ def main() -> None:
     with closing(window), closing(Log(given.conditions.parent / "logs" / f"{name}_events.tsv", events)) as log:
         try:
             first = wait_for_trigger(clock, keyboard, given.trigger, say)
-            scanner = Scanner(clock, keyboard, given.trigger, first, given.dummies, given.tr)
+            scanner = Scanner(clock, keyboard, given.trigger, first, given.dummies, given.tr, given.pulses)
             play(events, [made[text] for text in contents], made["+"], scanner, log)
             scanner.wait_until(end, log.press)
         except KeyboardInterrupt:
