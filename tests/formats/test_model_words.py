@@ -26,9 +26,9 @@ JOB = {
 }
 
 
-def exported(folder, format, **analysis):
+def exported(folder, format, job=JOB, **analysis):
     """The export's notes and files, the run, and the contrast's variance as it was scored."""
-    trials = load_study(JOB | {"analysis": analysis}).designs
+    trials = load_study(job | {"analysis": analysis}).designs
     design = trials.random(np.random.default_rng(0))
     planned = PlannedAnalysis("spm", [], None, trials.model.analyses)
     written = export_schedules(
@@ -65,6 +65,14 @@ def test_afnis_models_and_weights_give_the_scored_variance(model, tmp_path):
         columns.append(summed(response / response.max(), np.loadtxt(tmp_path / f"{name}.1D"), run.scans))
         weights.append(sign / float(re.search(rf"{name} (\d\.\d+)", notes)[1]))
     assert variance(np.transpose(columns), weights) == pytest.approx(scored, rel=3e-3)
+
+
+@pytest.mark.parametrize("model", ["spm + derivative", "afni-gam", "afni-block"])
+def test_afni_is_said_to_lack_the_model_where_durations_vary(model, tmp_path):
+    film = {"names": "film", "count": 4, "duration": "length", "values": {"length": [2.5, 7.0]}}
+    notes = exported(tmp_path, "afni", JOB | {"trials": [JOB["trials"][0], film]}, model=model)[0]
+    assert ("AFNI has no such model for film, whose durations vary" in notes) == (model != "afni-block")
+    assert "word 'UBLOCK(2)', film 'dmUBLOCK'" in notes
 
 
 @pytest.mark.parametrize("model", ["fsl-gamma", "afni-block", "afni-gam"])

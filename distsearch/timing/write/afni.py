@@ -76,14 +76,24 @@ class AfniWriter(Writer):
         form = (glm.derivative and glm.response.afni_with_derivative) or form
         seconds = self._fixed_durations()
         listed = ", ".join(f"{self.spelt(name)} '{form.format(d=seconds_text(own))}'" for name, own in seconds.items())
-        note = f"{scored}, which in 3dDeconvolve is {listed or repr(form.format(d='d'))}.{lacks}"
+        note = f"{scored}, which in 3dDeconvolve is {listed}.{lacks}" if listed else f"{scored}."
         if len(set(seconds.values())) > 1:
             heights = zip(seconds, peak_heights(glm.name, np.array(list(seconds.values()))), strict=True)
             note += (
                 " AFNI scales each to a peak of 1, so in a contrast divide a condition's weight by the height that was "
                 f"scored: {', '.join(f'{self.spelt(name)} {height:.4g}' for name, height in heights)}."
             )
+        if varied := ", ".join(self.spelt(name) for name in self._varied()):
+            note += (
+                f" AFNI has no such model for {varied}, whose durations vary: only its BLOCK takes a duration for each "
+                "event. The nearest is 'dmUBLOCK', which has another shape (a peak at 4 s, no undershoot and no "
+                "derivative), so the design may be less precise than was scored. Its heights are on another scale too, "
+                "so give every condition of a contrast the BLOCK model below."
+            )
         return note
+
+    def _varied(self) -> list[str]:
+        return [name for name in self.schedule.names if self.schedule.needs_durations(name)]
 
     def _fixed_durations(self) -> dict[str, float]:
         """Of the conditions whose events all last the same."""
@@ -94,8 +104,7 @@ class AfniWriter(Writer):
         if self._course:
             return []
         schedule, notes = self.schedule, []
-        varied = [name for name in schedule.names if schedule.needs_durations(name)]
-        fixed = self._fixed_durations()
+        varied, fixed = self._varied(), self._fixed_durations()
         models = {name: _BLOCK.format(d=seconds_text(own)) if own else _IMPULSE_MODEL for name, own in fixed.items()}
         models |= dict.fromkeys(varied, "dmUBLOCK")
         is_block = any(isinstance(model, Glm) and model.response.afni == _BLOCK for model in self.models)
