@@ -137,6 +137,16 @@ def test_a_trial_that_the_runs_end_cuts_off_does_not_swamp_the_single_trials(tmp
     assert found[1] == pytest.approx(found[0] | {"cut_off": 1}, abs=0.01)
 
 
+def test_trials_that_are_cut_off_leave_the_last_scans_to_the_one_before(tmp_path):
+    events = pd.DataFrame({"onset": [*(4.0 + 8 * np.arange(14)), 121, 123, 125], "duration": 0.5, "trial_type": "a"})
+    found = []
+    for count in (15, 17):
+        events[:count].to_csv(path := tmp_path / f"{count}_events.tsv", sep="\t", index=False)
+        summary = distsearch.score(path, 2.0, model="spm", tsnr=80, trial_spread=1.0, reading={"scans": 64})
+        found.append(summary["glm"]["single_trials"])
+    assert found[1] == pytest.approx(found[0] | {"cut_off": 2}, abs=0.01)
+
+
 def test_a_trial_jobs_runs_are_scored_as_given(tmp_path):
     fields = simple(16, {"runs": 3}, analysis={"model": "spm"})
     trials = load_study(fields).designs

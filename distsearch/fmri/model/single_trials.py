@@ -19,8 +19,8 @@ def single_trial_correlations(scorer: GlmScorer, ratio: float) -> SingleTrials:
     """Each method's correlation of estimated with true amplitudes, within each tested regressor and run.
 
     `ratio` is the amplitudes' SD at the peak of SPM's response, over that of the whitened noise. A correlation is
-    None if no regressor that a contrast names has two events in a run. Events that the run's end cuts off are fitted,
-    but their estimates are not counted, since one all but unscanned event would swamp the rest.
+    None if no regressor that a contrast names has two events in a run. Events that the run's end cuts off are neither
+    fitted nor counted, and only disturb the others. A column for one would take the last scans from the event before.
     """
     is_tested = scorer.model.contrast_matrix.any(axis=0)
     sums, cut_off = np.zeros((len(METHODS), 3)), 0.0
@@ -36,7 +36,7 @@ def single_trial_correlations(scorer: GlmScorer, ratio: float) -> SingleTrials:
         cut_off += run.share * loadings[~is_scanned][:, is_tested].any(axis=1).sum()
         counted = loadings * is_scanned[:, None]
         centring = (np.eye(len(loadings)) - counted @ _pinv(counted))[counted[:, is_tested].any(axis=1)]
-        for own, estimator in zip(sums, _estimators(columns, loadings, ratio), strict=True):
+        for own, estimator in zip(sums, _estimators(columns * is_scanned, loadings, ratio), strict=True):
             noise = centring @ estimator
             signal = ratio * noise @ columns
             moments = (signal * centring).sum(), (centring**2).sum(), (signal**2).sum() + (noise**2).sum()
