@@ -3,7 +3,7 @@
 import os
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +21,7 @@ from distsearch.timing.read.steps.cells import Event
 from distsearch.timing.read.steps.predictability import predictability_metrics
 from distsearch.timing.read.steps.summary import Summary, summary_lines, with_trials
 from distsearch.timing.read.trial_designs import order_metrics, plan_summary, read_trial_files
+from distsearch.workflow.given_lists import TrialLists
 
 PathLike = str | os.PathLike[str]
 DesignSource = PathLike | Sequence[PathLike] | Sequence[int] | np.ndarray
@@ -79,7 +80,7 @@ def _of_trials(source: DesignSource, trials: TrialSpace, format: str | None, rea
             raise InputError(f"{paths[0]}: a design file is read as it is. Leave out the reading options.")
         design = read_design_table(paths[0], trials.task)
     elif paths:
-        if reading != Reading() or (plan := planned_design(paths, trials.task, format, notes)) is None:
+        if reading != Reading() or (plan := _plan(paths, trials, format, notes)) is None:
             return _timed(paths, trials.task, format, reading)
         design = plan
         notes.append("These files are a plan of this job, and are scored as its design.tsv would be.")
@@ -93,6 +94,13 @@ def _of_trials(source: DesignSource, trials: TrialSpace, format: str | None, rea
     if paths:
         metrics["read"] = what_was_read(*plan_summary(trials.task, trials.planned(design)), reading)
     return Given(trials.events(design), design, broken, metrics | {"notes": metrics["notes"] + notes})
+
+
+def _plan(paths: list[Path], trials: TrialSpace, format: str | None, notes: list[str]) -> np.ndarray | None:
+    if (plan := planned_design(paths, trials.task, format, notes)) is not None:
+        return plan
+    lists = TrialLists.among(paths, format)
+    return lists.trial_design(trials) if lists else None
 
 
 def _timed(paths: list[Path], task: Task, format: str | None, reading: Reading) -> Given:
@@ -113,6 +121,10 @@ def _on_slots(source: DesignSource, slots: SlotSpace, format: str | None, readin
     experiment = slots.model.experiment
     if paths := paths_of(source):
         read = read_design(paths, experiment, format, reading)
+        lists = TrialLists.among(paths, format) if reading == Reading() else None
+        if lists and (plan := lists.slot_labels(experiment, read.runs[0])) is not None:
+            notes = [note for note in read.notes if "not comparable" not in note]  # only the rounding differed
+            read = replace(read, runs=slots.events(plan), notes=notes)
     elif slots.is_design(labels := np.asarray(source)):
         read = Imported(slots.events(labels), labels.astype(np.int8), [])
     else:

@@ -53,6 +53,12 @@ def test_a_list_has_every_value_and_gives_the_design_back(format, tmp_path):
         assert np.array_equal(load_design(tmp_path, space, given).design, design)
 
 
+def test_a_path_that_gets_slashes_is_named(format, tmp_path):
+    *_, exported = export(format, tmp_path, picture=["a\\new.png", "b/old.png"])
+    (note,) = (note for note in exported.notes if note.startswith("Paths"))
+    assert note.endswith(': "a\\new.png".')
+
+
 def test_rounding_does_not_add_up(format, tmp_path):
     space, design, exported = export(format, tmp_path, iti=[2.0004])
     cells = [row[f"event{at}_onset_ms"] for row in rows_of(format, exported.files[0]) for at in (1, 2)]
@@ -60,6 +66,33 @@ def test_rounding_does_not_add_up(format, tmp_path):
     assert [int(cell) for cell in cells if cell] == pytest.approx(1000 * np.sort(scored.onsets), abs=0.5)
     assert np.sort(read.onsets) == pytest.approx(np.sort(scored.onsets), abs=0.0005)
     assert "Times are rounded to whole milliseconds." in exported.notes
+
+
+THIRDS = {"names": ["a", "b"], "count": 3, "values": {"word": ["[x]", '"y"', " z", "=1+1", "", "p\\n.png"]}}
+THIRDS["events"] = [{"name": "cue", "duration": 0.1667, "pause": [0.6667, 1.3335]}, {"name": "{trial}", "duration": 1}]
+JITTER = {"law": "uniform", "min": 1.0, "max": 3.0}
+
+
+@pytest.mark.parametrize(
+    "job",
+    [
+        {"experiment": {"tr": 2.0, "runs": 2, "iti": JITTER, "time_step": 0.0167}, "trials": [THIRDS]},
+        {"experiment": {"tr": 2.0, "conditions": ["a", "b"], "slots": 30, "isi": 2.6667, "durations": 0.1667}},
+    ],
+    ids=["trials", "slots"],
+)
+def test_rounded_times_are_read_as_the_plan_and_edited_ones_are_not(format, job, tmp_path):
+    space = load_study(job).designs
+    design = space.random(np.random.default_rng(0))
+    file, *_ = export_schedules([("", schedule_of(space, design))], format, tmp_path).files
+    given = load_design(tmp_path, space)
+    for read, scored in zip(given.runs, space.events(design), strict=True):
+        assert np.array_equal([read.onsets, read.durations], [scored.onsets, scored.durations])
+    assert given.design is None or np.array_equal(given.design, design)
+    assert given.broken == space.broken_by(design)
+    assert not any("not comparable" in note or "not checked" in note for note in given.metrics["notes"])
+    file.write_text(file.read_text().replace("\t167\t", "\t169\t"))
+    assert any("not comparable" in note for note in load_design(tmp_path, space).metrics["notes"])
 
 
 def test_text_that_a_program_would_take_for_syntax_is_changed_and_named(format, tmp_path):

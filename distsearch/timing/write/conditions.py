@@ -42,6 +42,11 @@ class ConditionsWriter(TableWriter):
         """These programs present the stimuli, and fit no model."""
         return []
 
+    def path_notes(self) -> list[str]:
+        if paths := [text for text in self.texts() if with_slashes(text) != text]:
+            return [f"Paths are written with / for \\, which {self.program} may take for an escape: {named(paths)}."]
+        return []
+
     def duration_notes(self) -> list[str]:
         if impulses := self.impulses():
             return [f"The job gives a duration of 0, so set the display time in {self.program}: {impulses}."]

@@ -41,9 +41,7 @@ class PsychopyWriter(ConditionsWriter):
         return f"task-{self.task}_present.py" if self.task else "present.py"
 
     def value_notes(self) -> list[str]:
-        notes, texts = super().value_notes(), self.texts()
-        if paths := [text for text in texts if with_slashes(text) != text]:
-            notes.append(f"Paths are written with / for \\, which PsychoPy may take for an escape: {named(paths)}.")
+        notes, texts = super().value_notes() + self.path_notes(), self.texts()
         if altered := [cell for cell in map(self.cell, texts) if _builder_alters(cell)]:
             notes.append(
                 "PsychoPy's Builder would refuse these values, or read them as numbers, as None or with a line break. "

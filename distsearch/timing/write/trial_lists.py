@@ -38,11 +38,13 @@ class ListWriter(ConditionsWriter):
             files[f"{tag}_{self.ending}"] = text.encode("ascii" if text.isascii() else "utf-8-sig")
         return files
 
+    @classmethod
+    def text(cls, value: str) -> str:
+        """It gets no apostrophe against spreadsheets, since the participant would see that."""
+        return with_slashes(on_one_line(value)).translate(str.maketrans(cls.stand_ins))
+
     def cell(self, value: str | float) -> str:
-        """Text gets no apostrophe against spreadsheets, since the participant would see it."""
-        if not isinstance(value, str):
-            return super().cell(value)
-        return with_slashes(on_one_line(value)).translate(str.maketrans(self.stand_ins))
+        return self.text(value) if isinstance(value, str) else super().cell(value)
 
     def duration_notes(self) -> list[str]:
         times = (cell for run in self.schedule.runs for row in self.rows(run) for cell in row)
@@ -51,7 +53,7 @@ class ListWriter(ConditionsWriter):
         return super().duration_notes()
 
     def value_notes(self) -> list[str]:
-        notes, texts = [], self.texts()
+        notes, texts = self.path_notes(), self.texts()
         for column in self.schedule.value_columns:
             if (header := list_header(self.spelt.column(column))) != column:
                 notes.append(f"Column {quoted(column)} is written as {header}.")
