@@ -1,6 +1,7 @@
 """The commands that start and watch runs."""
 
 import json
+import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -25,7 +26,7 @@ def run(
     """Draw or search for the job's designs, or go on from the checkpoint in DIR."""
     with on_all_ranks(context, walltime, ranks) as control:
         from distsearch.cli.progress import mention_idle_cores
-        from distsearch.report.terminal import run_lines
+        from distsearch.report.terminal import run_lines, spilled_lines
         from distsearch.workflow.run import run_controlled
 
         if ranks is None:
@@ -33,6 +34,8 @@ def run(
         result = run_controlled(control, job, out, seed, cache, force)
         finished = control.comm.broadcast(result and result.finished)
     if result and len(result.designs):
+        for line in [] if verbose else spilled_lines(result.metrics):
+            print(line, file=sys.stderr, flush=True)
         show(run_lines(result.metrics, out, verbose))
     elif result:
         show([f"Stopped early by {result.summary['stopped_by']}, with no participant done. The same command goes on."])

@@ -3,16 +3,18 @@
 import textwrap
 from collections.abc import Iterable
 from dataclasses import replace
+from itertools import chain
 
 from distsearch.report.sections.blocks import Block, Rows, Shown, Table, Text
 from distsearch.report.sections.contents import sections_of
-from distsearch.report.sections.verdict import verdict, warnings
+from distsearch.report.sections.power import people_needed
+from distsearch.report.sections.verdict import headline, verdict, warnings
 from distsearch.summary.whole import DRAW, Summary
 from distsearch.wording import counted, runs_of_names
 
 WIDTH = 120
 MOST_LINES = 17  # of a run's short summary
-FOR_FIGURES = 4  # of those lines, which warnings may not take
+FOR_FIGURES, FOR_POWER = 4, 8  # of those lines, which warnings may not take; up to the second if the job has [power]
 
 
 def printable(text: str) -> str:
@@ -52,20 +54,28 @@ def run_lines(summary: Summary, folder: object, verbose: bool = False) -> list[s
     ending = f"{where}. Next: `distsearch report` or `distsearch export`"
     if verbose:
         return [_opening(summary), *summary_lines(summary, verbose=True), "", f"{ending}."]
-    remarks = _remarks(summary, MOST_LINES - 2 - FOR_FIGURES)
+    remarks = _remarks(summary)[0]
     figures = _figures(summary, MOST_LINES - 2 - len(remarks))
     return [_opening(summary), *remarks, *figures, f"{ending}; --verbose says more."]
 
 
-def _remarks(summary: Summary, room: int) -> list[str]:
-    """The verdict and the warnings. If they do not fit, the longest give way to a line that counts them."""
-    each = [lines for block in verdict(summary) + warnings(summary) if (lines := block_lines([block], Shown.ALWAYS))]
-    left_out = 0
-    while sum(map(len, each)) + bool(left_out) > room and each[1:]:
-        each.remove(max(reversed(each[1:]), key=len))
-        left_out += 1
-    more = [f"Note: {counted(left_out, 'more warning')}, too long to show here. Add --verbose."] if left_out else []
-    return [line for lines in each for line in lines] + more
+def spilled_lines(summary: Summary) -> list[str]:
+    """The warnings that a run's short summary has no room for. They are printed before it, so that none is hidden."""
+    return _remarks(summary)[1]
+
+
+def _remarks(summary: Summary) -> tuple[list[str], list[str]]:
+    """The verdict and the warnings. If they do not fit, the longest warnings are set apart, and a line counts them."""
+    gains = headline(summary)  # as one paragraph, which takes fewer lines
+    opening = block_lines([Text(" ".join(gains), Shown.ALWAYS), *verdict(summary)[len(gains) :]], Shown.ALWAYS)
+    asked_for = len(block_lines(people_needed(summary).blocks, Shown.ALWAYS))
+    room = MOST_LINES - 2 - len(opening) - min(max(asked_for, FOR_FIGURES), FOR_POWER)
+    kept, spilled = [block_lines([block], Shown.ALWAYS) for block in warnings(summary)], list[list[str]]()
+    while kept and sum(map(len, kept)) + bool(spilled) > room:
+        spilled.append(max(kept, key=len))
+        kept.remove(spilled[-1])
+    more = [f"Note: See {counted(len(spilled), 'more warning')} above this summary."] if spilled else []
+    return [*opening, *chain(*kept), *more], [*chain(*spilled)]
 
 
 def _figures(summary: Summary, room: int) -> list[str]:

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 import distsearch
-from distsearch.report.terminal import run_lines
+from distsearch.report.terminal import run_lines, spilled_lines
 
 STORED = Path(__file__).parents[1] / "stored"
 
@@ -33,7 +33,7 @@ def test_it_has_the_verdict_the_jobs_own_figures_and_the_next_command(name, phra
 
 @pytest.mark.parametrize("notes", [0, 2, 5, 40])
 @pytest.mark.parametrize("copies", [1, 3, 50])
-def test_what_does_not_fit_is_counted_and_is_all_there_under_verbose(copies, notes):
+def test_what_does_not_fit_is_counted_and_no_warning_is_hidden(copies, notes):
     summary = stored("v4/glm")
     glm = replace(summary.glm, contrasts=copies * summary.glm.contrasts)
     summary = replace(summary, glm=glm, contrasts=copies * summary.contrasts)
@@ -41,8 +41,11 @@ def test_what_does_not_fit_is_counted_and_is_all_there_under_verbose(copies, not
     lines = run_lines(summary, "out")
     assert len(lines) <= 17 and lines[1].startswith("Gain: at least")
     assert any(line.startswith("Predictability") for line in lines)
-    counted = sum(int(line.split()[1]) for line in lines if "more warning" in line)
+    counted = sum(int(line.split()[2]) for line in lines if "more warning" in line)
     assert sum("Warning" in line for line in lines) + counted == notes
+    assert sum("Warning" in line for line in spilled_lines(summary)) == counted
+    assert any("People needed" in line for line in lines)
+    lines = run_lines(replace(summary, glm=replace(glm, power=None), power=None), "out")
     start = next(at for at, line in enumerate(lines) if "Gain over random" in line)
     rows = [line for line in lines[start:] if line.startswith(("faces ", "houses ")) and "% to " in line]
     assert len(rows) + sum(int(line.split()[2]) for line in lines if line.startswith("...")) == 2 * copies

@@ -19,7 +19,7 @@ SECTIONS = (
     designs.other_designs,
 )
 # The figures of the job's own analysis, which a run's short summary finds room for before any others.
-FOREMOST = (contrasts.under_glm, precision.own_analysis, power.people_needed)
+FOREMOST = (power.people_needed, contrasts.under_glm, precision.own_analysis)
 
 
 def sections_of(summary: Summary, by_importance: bool = False) -> list[Section]:

@@ -84,7 +84,8 @@ def gain_sentence(gain: GainRange, rival: str, basis: str) -> str:
         at_best = f" for the least favourable shape of response, and {gain_percent(most)} for the most favourable"
         return f"Loss: {gain_percent(least)} against {rival}{'' if least == most else at_best}, {basis}."
     whichever = "" if least == most else ", whichever of these shapes the response has"
-    return f"Gain: at least {gain_percent(min(least, LARGEST_FACTOR))} over {rival}{whichever}, {basis}."
+    bound = "at least" if least >= 1 else "about"  # the shortfall is within the error of the random designs' median
+    return f"Gain: {bound} {gain_percent(min(least, LARGEST_FACTOR))} over {rival}{whichever}, {basis}."
 
 
 def _for_whom(summary: Summary) -> str:
