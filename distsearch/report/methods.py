@@ -37,13 +37,16 @@ def _search(study: Study, summary: Summary, version: str) -> str:
     assert search
     effort = f"{counted(search.islands, 'island')}, seed {search.seed}"
     stopped = "" if search.finished else " The run was stopped before it had finished."
+    subject = "The sequence was"
+    if cohort.has_fixed_orders(summary):
+        subject = "The order of the trials was fixed. Any pauses or stimuli that could vary were"
     if search.method == DRAW:
         return (
-            f"The sequence was drawn at random with distsearch {version} (seed {search.seed}), by Markov chain Monte "
+            f"{subject} drawn at random with distsearch {version} (seed {search.seed}), by Markov chain Monte "
             f"Carlo, from a distribution that favours precise designs.{stopped}"
         )
     return (
-        f"The sequence was optimised with distsearch {version}, by {_SEARCHES[search.method]}"
+        f"{subject} optimised with distsearch {version}, by {_SEARCHES[search.method]}"
         f"{_STRATEGIES[search.strategy]} ({effort}).{stopped}"
     )
 

@@ -45,7 +45,7 @@ class CohortDraws:
 
     def cool(self, control: Control) -> None:
         """On every rank together."""
-        if self._is_balanced:
+        if self._is_balanced and not self._task.orders.kinds:
             request = self._request(1)
             effort = LEAST_EFFORT * request.effort
             cooled(

@@ -16,17 +16,14 @@ from distsearch.fmri.designs.trials.squares import crossed, williams_square
 from distsearch.fmri.kernels.trials.event_table import KIND, ROW
 from distsearch.job.read import load_study
 from distsearch.job.study.participants import participant_study
+from distsearch.report.page import write_page
 from distsearch.report.sections.cohort import methods
 from distsearch.summary.whole import Summary
 from distsearch.workflow.cohort import verify_participants
 from distsearch.workflow.phases.proof import verify
 
+pytestmark = pytest.mark.usefixtures("few_random_designs")
 QUICK = {"analysis": {"model": "spm"}, "search": {"generations": 1}}
-
-
-@pytest.fixture(autouse=True)
-def few_random_designs(monkeypatch):
-    monkeypatch.setattr("distsearch.fmri.designs.glm_baseline.COUNTS", (25,))
 
 
 def blocked(order, cohort, experiment=None, values=None, **sections):
@@ -183,3 +180,6 @@ def test_trials_that_stand_for_blocks_get_a_latin_square_or_a_note(tmp_path):
     words = methods(Summary.from_json(summary))
     assert "The 5 participants shared 4 sequences, whose order followed a Williams square" in words
     assert "with 1 to 2 in each of 4 orders" in words
+    page = write_page(tmp_path / "run", {})[0].read_text()
+    assert "The order of the trials was fixed" in page
+    assert not any(claim in page for claim in ("drawn to cancel", "draws were weighted", "sequence was drawn"))

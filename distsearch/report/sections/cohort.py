@@ -9,6 +9,11 @@ from distsearch.summary.whole import Summary
 from distsearch.wording import counted, listing, span
 
 
+def has_fixed_orders(summary: Summary) -> bool:
+    """Whether each trial stands for a block, so that a Williams square gives everyone's whole order."""
+    return bool(summary.cohort and summary.cohort.balance.orders and summary.cohort.balance.orders.blocks_are_trials)
+
+
 def participants(summary: Summary) -> Section | None:
     if not (summary.cohort and summary.participants):
         return None
@@ -158,7 +163,7 @@ def methods(summary: Summary) -> str:
     how = f"{'drawn' if searched < people else 'optimised'} in this way"
     if 0 < searched < people:
         how += f" except for {searched:,}, which an earlier release had optimised with no budget of information"
-    if cohort.balance.orders and cohort.balance.orders.blocks_are_trials:
+    if has_fixed_orders(summary):
         how = "whose order followed a Williams square and was not optimised"
     parts = [f"{who}, {how}; the figures above are for the one that gained least."]
     parts += _order_sentences(cohort.balance.orders)

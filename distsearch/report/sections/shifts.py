@@ -3,6 +3,7 @@
 from distsearch.evaluation.shifts import shift_words, what_is_shared
 from distsearch.fmri.designs.order_effects import PLACE
 from distsearch.report.sections.blocks import Block, Picture, Section, Shown, Table, Text
+from distsearch.report.sections.cohort import has_fixed_orders
 from distsearch.report.sentences import gain_percent
 from distsearch.summary.shifts import Shift
 from distsearch.summary.whole import Summary
@@ -58,6 +59,8 @@ def _opening(summary: Summary, shifts: dict[str, Shift]) -> list[str]:
         return [f"Order effects of {summary.people.cohort.size:,} people. {what_is_shared(shifts)}"]
     if not summary.cohort:
         return ["Everyone who sees this design shares its order effects. A [cohort] would cancel them."]
+    if has_fixed_orders(summary):
+        return ["Order effects: the orders are the rows of a Williams square, and were not drawn."]
     if not (information and information.is_balanced):
         return []
     is_mixed = not all(each.is_drawn for each in summary.participants or [])
@@ -65,14 +68,16 @@ def _opening(summary: Summary, shifts: dict[str, Shift]) -> list[str]:
     if counted := [each for family, each in shifts.items() if family != PLACE]:
         largest = max(counted, key=lambda each: each.shift)
         text += f" The largest shift is {largest.shift:.2f} SD, and chance may give up to {largest.limit:.2f}."
-    if information.unbalanced_gain is not None:
-        gains = gain_percent(information.mean_gain), gain_percent(information.unbalanced_gain)
-        text += f" The mean gain is {gains[0]} with that balance, and would be {gains[1]} without."
+    gains = gain_percent(information.mean_gain), gain_percent(information.unbalanced_gain)
+    if (information.unbalanced_gain or 0) > information.mean_gain and gains[0] != gains[1]:
+        text += f" The mean gain is {gains[0]} with that balance, and would be about {gains[1]} without."
+    elif information.unbalanced_gain is not None:
+        text += f" The mean gain is {gains[0]}, and a short trial without that balance showed no higher one."
     return [text]
 
 
 def _what_is_left(summary: Summary) -> list[str]:
-    if not (summary.information and summary.information.is_balanced):
+    if has_fixed_orders(summary) or not (summary.information and summary.information.is_balanced):
         return []
     return [
         f"All gain comes from some structure that people share, so balance costs part of it. Only {BALANCED} are "
@@ -88,7 +93,9 @@ def methods(summary: Summary) -> str:
         return ""
     largest = max(counted, key=lambda each: each.shift)
     done = "Order effects were not balanced across participants."
-    if information and information.is_balanced:
+    if has_fixed_orders(summary):
+        done = "The square alone balanced the order effects."
+    elif information and information.is_balanced:
         done = f"The draws were weighted so that the expected {BALANCED} were those of uniform shuffles."
     if information and (searched := sum(not each.is_drawn for each in summary.participants or [])):
         done += f" That does not hold for {searched:,} earlier participants, whose sequences were searched."
