@@ -23,6 +23,10 @@ class ParticipantResult(Part):
     """What each contrast shows, under saturation, of a response that all events share."""
     saturation: list[float] | None = None
     """The `hrf.saturation` and `hrf.recovery` that those leaks are for."""
+    value: float | None = None
+    """Their design's value by the job's criterion. Release 0.1 did not store it."""
+    min_phi: float | None = None
+    """Their design's worst-case precision. Release 0.1 did not store it."""
     is_drawn: bool | None = None
     """It is true for a drawn design, and absent for a searched one."""
     block_order: int | None = None

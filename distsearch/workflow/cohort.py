@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from distsearch.errors import InputError
+from distsearch.evaluation.assessment import assess
 from distsearch.evaluation.cohort import cohort_of, participant_result, under_this_job
 from distsearch.evaluation.cohort_shifts import with_shifts
 from distsearch.evaluation.information import information_notes
@@ -119,23 +120,25 @@ class CohortRun:
             say(f"Done already, and left as they are: {participant_names(self._entries)}.")
         designed = set(designed_participants(self._folder))
         self._in_tables = {number: self._roster.design_in_table(number) for number in designed - set(self._entries)}
-        if gone := self._done_before() - designed:
+        if gone := set(self._done_before()) - designed:
             say(
                 f"Both files are gone for {participant_names(gone)}, whose designs are made again and may come "
                 "out otherwise. If these people were scanned, put their files back over the new ones."
             )
 
-    def _done_before(self) -> set[int]:
+    def _done_before(self) -> dict[int, ParticipantResult]:
         """Those whom the folder's last result lists."""
         with suppress(InputError):
-            return {each.participant for each in load_result(self._folder / RESULT).metrics.participants or []}
-        return set()
+            return {each.participant: each for each in load_result(self._folder / RESULT).metrics.participants or []}
+        return {}
 
     def _recover(self) -> None:
         """Someone may have been shown the design in a .tsv, so it is scored and stored again, and not searched."""
+        listed = self._done_before() if self._in_tables else {}
         for number, design in self._in_tables.items():
             history = np.array([self._objective_of(number).value(self._space.genes(design))])
             participant = self._participant(number, design, history, self._is_drawn_throughout)
+            self._roster.check_owner(participant.summary, listed)
             write_bytes(self._folder / participant_file(number), participant.image())
             self._count_in(participant)
         if self._in_tables:
@@ -185,7 +188,12 @@ class CohortRun:
         return FinishedParticipant(participant, participant.image(), self._roster.space(number).text(best))
 
     def _participant(self, number: int, design: np.ndarray, history: np.ndarray, drawn: bool) -> Participant:
-        entry = replace(participant_result(self._study, number, design), is_drawn=drawn or None)
+        study, state = participant_study(self._study, number), self._phases.state
+        found = Findings(state.table, state.scales)
+        own = assess(study, study.designs.events(design), study.designs.describe(design), found).summary
+        assert own.merit
+        entry = participant_result(self._study, number, design)
+        entry = replace(entry, value=own.merit.value, min_phi=own.worst_case.min_phi, is_drawn=drawn or None)
         return Participant(design, entry, history, self._roster.digest)
 
     def _search(self, number: int, assignment: Assignment) -> tuple[np.ndarray, np.ndarray]:

@@ -24,6 +24,7 @@ COLUMNS = (
     *("generations", "ranks", "seconds"),
 )
 _OF_A_WHOLE_COHORT = ("seed", "criterion", "ranks", "seconds")
+_OF_A_PARTICIPANT = ("participant", "value", "min_phi", "least_gain", "predictability")
 _IDLE_KEYS = ("search.seed", "search.checkpoint_every", "optima.prove")
 _UNFINISHED = "is unfinished. Run its command again to finish it"
 
@@ -107,7 +108,7 @@ def _rows(file: Path, result: Result, left_out: list[str]) -> list[Row]:
         return [{name: figures.get(name) for name in COLUMNS}] if result.finished else []
     shared = dict.fromkeys(COLUMNS) | {name: figures.get(name) for name in ("folder", *_OF_A_WHOLE_COHORT)}
     return [
-        shared | {"participant": each.participant, "least_gain": each.least_gain, "predictability": each.predictability}
+        shared | {name: getattr(each, name) for name in _OF_A_PARTICIPANT}
         for each in _participants(file.parent, summary.participants, left_out)
     ]
 

@@ -2,7 +2,8 @@
 
 import hashlib
 import json
-from collections.abc import Iterable
+import math
+from collections.abc import Iterable, Mapping
 from dataclasses import astuple
 from pathlib import Path
 
@@ -14,6 +15,7 @@ from distsearch.fmri.designs.trials.task import CohortOrders
 from distsearch.job.study.participants import participant_study
 from distsearch.job.study.study import Study
 from distsearch.store.cohort import Participant, load_participant, participant_file, participant_label
+from distsearch.summary.cohort import ParticipantResult
 from distsearch.wording import runs_of_names
 from distsearch.workflow.given_designs import load_design
 
@@ -60,6 +62,16 @@ class Roster:
         else:
             return participant
         raise InputError(f"{path} {problem}, move it away and run the job, which keeps any design in its .tsv.")
+
+    def check_owner(self, found: ParticipantResult, listed: Mapping[int, ParticipantResult]) -> None:
+        """A .tsv names nobody, so its gain is held against those that the cohort's last result lists."""
+        gain, number = found.least_gain or 0.0, found.participant
+        owners = [each for each, own in listed.items() if math.isclose(own.least_gain or 0.0, gain, rel_tol=1e-8)]
+        if owners and number in listed and number not in owners:
+            raise InputError(
+                f"{self._folder / found.file} has lost its .h5, and holds the design of {participant_names(owners)}. "
+                "Put back its own file; or, if nobody has this number yet, move it away, and a new one is made."
+            )
 
     def design_in_table(self, number: int) -> np.ndarray:
         """The design of a participant who has only their .tsv left."""

@@ -163,6 +163,20 @@ def test_a_design_that_is_left_only_as_a_table_is_kept(copied, finished):
     assert (load_participant(copied, 1).design == load_participant(finished, 1).design).all()
 
 
+def test_another_persons_table_cannot_stand_in_for_a_lost_file(copied):
+    (copied / "participants/sub-02.h5").unlink()
+    (copied / "participants/sub-02.tsv").write_bytes((copied / "participants/sub-01.tsv").read_bytes())
+    with pytest.raises(InputError, match=r"sub-02\.tsv has lost its \.h5, and holds the design of sub-01"):
+        distsearch.run(cohort(), copied)
+    assert not (copied / "participants/sub-02.h5").exists()
+
+
+def test_collect_has_each_participants_own_figures(finished):
+    row = distsearch.collect(finished).rows[1]
+    alone = distsearch.evaluate(cohort(), finished / "participants/sub-02.tsv")
+    assert [row["value"], row["min_phi"]] == pytest.approx([alone["value"], alone["min_phi"]])
+
+
 @pytest.mark.parametrize("lost", ["checkpoint*", "*.h5"])
 def test_a_cohort_grows_without_its_checkpoints(copied, lost):
     for path in copied.glob(lost):
