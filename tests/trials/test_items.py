@@ -20,6 +20,8 @@ from distsearch.fmri.kernels.trials.event_table import KIND, ROW
 from distsearch.job.read import stored_study
 from distsearch.workflow.init import task_text
 
+pytestmark = pytest.mark.usefixtures("few_random_designs")
+
 
 def words(count, **columns):
     return {"word": [f"w{number}" for number in range(count)]} | columns
@@ -228,6 +230,12 @@ def test_the_line_that_a_note_gives_ties_the_column(names, column, cell_of):
     assert "ties." not in " ".join(space(job([fields["trials"][0] | {"untied": list(column)}])).task.value_notes)
     trials = space(job([fields["trials"][0] | tomllib.loads(line)]))
     assert all(t.values[min(column)] == cell_of(t.name) for t in trials.planned(dealt(trials))[0].trials)
+
+
+@pytest.mark.parametrize("header", ["isNotSad", "non_sad"])
+def test_a_note_guesses_no_tie_from_a_header_with_further_words(header):
+    fields = job([group(["sad", "glad"], words(12, **{header: ["0", "1"] * 6}), count=12)])
+    assert '{ 0 = "KIND", 1 = "KIND" }' in space(fields).task.value_notes[0]
 
 
 def test_rows_keep_their_runs_once_the_noted_line_is_added():

@@ -84,7 +84,8 @@ def _meaning(cell: str, header: str, given: GroupSection, lookup: KindLookup) ->
     word, factors = plain(cell), factors_of(given)
     kinds = factors[-1].of_kind
     for factor in factors:
-        named = [level for level in factor.levels if f"_{plain(level)}_" in f"_{header}_"]
+        # Any further word, as in is_not_sad, might turn the meaning round.
+        named = [level for level in factor.levels if plain(level) == re.sub("^(is|was|has)_", "", header)]
         if len(named) == 1 and word in _YES + _NO:
             return _one_or_list(named if word in _YES else [level for level in factor.levels if level not in named])
     names = [name for name in lookup.known if any(lookup.names[kind] in kinds for kind in lookup.known[name])]
