@@ -3,7 +3,7 @@
 import os
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -123,8 +123,7 @@ def _on_slots(source: DesignSource, slots: SlotSpace, format: str | None, readin
         read = read_design(paths, experiment, format, reading)
         lists = TrialLists.among(paths, format) if reading == Reading() else None
         if lists and (plan := lists.slot_labels(experiment, read.runs[0])) is not None:
-            notes = [note for note in read.notes if "not comparable" not in note]  # only the rounding differed
-            read = replace(read, runs=slots.events(plan), notes=notes)
+            read = Imported(slots.events(plan), plan, [])  # only their rounding differs from the plan
     elif slots.is_design(labels := np.asarray(source)):
         read = Imported(slots.events(labels), labels.astype(np.int8), [])
     else:
