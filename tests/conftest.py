@@ -1,7 +1,7 @@
 import gc
 import os
 
-os.environ["OPENBLAS_NUM_THREADS"] = "1"  # the tests run two at a time
+os.environ.update(OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1")  # the tests run two at a time
 
 import pytest
 from hypothesis import settings
@@ -19,4 +19,12 @@ def short_linear_searches():
     with pytest.MonkeyPatch.context() as patch:
         linear = SlotBaselines.linear
         patch.setattr(SlotBaselines, "linear", lambda self, generations=0: linear(self, generations))
+        yield
+
+
+@pytest.fixture(scope="module")
+def few_random_designs():
+    """A tiny job's gains are otherwise over hundreds, which take longer than all else that it does."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("distsearch.fmri.designs.glm_baseline.COUNTS", [25])
         yield

@@ -1,10 +1,13 @@
 import re
 
 import numpy as np
+import pytest
 from scipy.linalg import toeplitz
 from scipy.stats import gamma
 
 from analysis.benchmark import measured
+
+pytestmark = pytest.mark.usefixtures("few_random_designs")
 
 JOB = """
 experiment = { tr = 2.0, lead_out = 12.0, iti = [1.0, 2.0, 5.0] }

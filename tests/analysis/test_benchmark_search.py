@@ -3,6 +3,8 @@ import pytest
 
 from analysis.benchmark import growth, islands
 
+pytestmark = pytest.mark.usefixtures("few_random_designs")
+
 
 @pytest.fixture(autouse=True)
 def brief(monkeypatch):

@@ -13,6 +13,7 @@ from distsearch.fmri.drawing.sampler import Tilt
 from distsearch.fmri.drawing.state import DONE
 from distsearch.fmri.kernels.trials import moves, reversible
 
+pytestmark = pytest.mark.usefixtures("few_random_designs")
 UNLIKELY = 1e-4
 
 

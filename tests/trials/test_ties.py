@@ -13,6 +13,7 @@ from distsearch.job.read import stored_study
 from distsearch.job.study.ties import contradiction
 from distsearch.timing.read.own_designs import read_design_table
 
+pytestmark = pytest.mark.usefixtures("few_random_designs")
 FACTORS = {"mood": ["sad", "glad"], "scene": ["in", "out"]}
 MOODS = ["sad"] * 4 + ["glad"] * 4
 

@@ -19,6 +19,7 @@ from distsearch.job.read import load_job, load_study
 from distsearch.job.study.study import designs_of
 from distsearch.store.versions import job_version, least_version
 
+pytestmark = pytest.mark.usefixtures("few_random_designs")
 ON_STEPS = {"tr": 2.0, "time_step": 1.0, "iti": {"min": 1.0, "mean": 3.0, "max": 9.0}}
 LIST = ["spm", "fsl-gamma + derivative", "afni-block"]
 
@@ -33,11 +34,6 @@ COURSES = {
     "outcomes": course(JOBS["outcomes and modulators"], window=(1.0, 7.0)),
     "determinant": course(JOBS["a free pool and unequal runs"], window=(0.0, 16.0), step=2.0),
 }
-
-
-@pytest.fixture(autouse=True)
-def few_random_designs(monkeypatch):
-    monkeypatch.setattr("distsearch.fmri.designs.glm_baseline.COUNTS", (25,))
 
 
 def dense_phi(fields, study, design, rho):
