@@ -54,7 +54,7 @@ def test_in_a_williams_square_each_takes_each_place_and_follows_each_other_equal
 
 
 def test_three_factors_are_crossed_and_each_is_even_wherever_a_cohort_stops():
-    for blocks, runs, lists in product((1, 2, 4, 6), (1, 2, 4), (1, 2, 3, 4, 12)):
+    for blocks, runs, lists in product((1, 2, 3, 4, 6, 10), (1, 2, 4, 6, 8), (1, 2, 3, 4, 8, 9, 12)):
         levels = np.array([crossed(person, (blocks, runs), lists) for person in range(blocks * runs * lists)])
         assert len({(*own, person % lists) for person, own in enumerate(levels.tolist())}) == len(levels)
         assert len(np.unique(levels[: blocks * runs], axis=0)) == blocks * runs

@@ -1,8 +1,6 @@
 """Latin squares for counterbalancing, and the crossing of several counterbalanced factors over a growing cohort."""
 
 import math
-from functools import cache
-from itertools import product
 
 Levels = tuple[int, int]
 
@@ -24,34 +22,15 @@ def crossed(person: int, sizes: Levels, rotation: int) -> Levels:
     of as many people as there are combinations has every combination once. A third factor goes round by itself every
     `rotation` people. Each group's levels are shifted, so that all three are crossed and none keeps step with another.
     """
-    size = math.prod(sizes)
-    shifts = _shifts(sizes, math.gcd(size, rotation))
-    turn, group = divmod(person // size, rotation // len(shifts))
+    size, cycle = math.prod(sizes), math.lcm(*sizes)
+    turns = math.gcd(size, rotation)  # that it takes for every combination to meet every place in the rotation
+    turn, group = divmod(person // size, rotation // turns)
     # The sum of the digits has no period, so it keeps step with none of the shorter cycles within a rotation.
-    while group and len(shifts) > 1:
-        group, digit = divmod(group, len(shifts))
+    while group and turns > 1:
+        group, digit = divmod(group, turns)
         turn += digit
-    return _levels(person % size, shifts[turn % len(shifts)], sizes)
-
-
-def _levels(member: int, shift: Levels, sizes: Levels) -> Levels:
-    """Both factors cycle, and the second slips by one whenever a combination would come again."""
-    return (member + shift[0]) % sizes[0], (member + member // math.lcm(*sizes) + shift[1]) % sizes[1]
-
-
-@cache
-def _shifts(sizes: Levels, phases: int) -> list[Levels]:
-    """Shifts that between them give each combination to each of a group's `phases` in the rotation."""
-    members = range(math.prod(sizes))
-    left = list(product(range(sizes[0]), range(sizes[1])))
-    chosen: list[Levels] = []
-    met: set[tuple[int, Levels]] = set()
-
-    def meetings(shift: Levels) -> set[tuple[int, Levels]]:
-        return {(member % phases, _levels(member, shift, sizes)) for member in members}
-
-    for _ in range(phases):
-        chosen.append(next((shift for shift in left if met.isdisjoint(meetings(shift))), left[0]))
-        left.remove(chosen[-1])
-        met |= meetings(chosen[-1])
-    return chosen
+    # Both factors cycle, and the second slips by one whenever a combination would come again.
+    slips, step = divmod(person % size, cycle)
+    more_slips, more_steps = divmod(turn % turns, math.gcd(turns, cycle))
+    slips, step = (slips + more_slips) % (size // cycle), step + more_steps
+    return step % sizes[0], (step + slips) % sizes[1]
