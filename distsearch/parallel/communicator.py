@@ -238,6 +238,14 @@ def on_root(comm: Communicator, action: Callable[[], T]) -> T:
     return value
 
 
+def is_lost_contact(error: BaseException) -> bool:
+    """Whether MPI could not reach another rank. A wrong call, such as one to no rank, has an error class of its own."""
+    mpi = sys.modules.get("mpi4py.MPI")
+    if mpi is None or not isinstance(error, mpi.Exception):
+        return False
+    return error.Get_error_class() in (mpi.ERR_OTHER, mpi.ERR_PROC_FAILED)
+
+
 def _sendable(error: Exception) -> Exception:
     """The error itself if it survives pickling, or else its message in the nearest class that does."""
     with suppress(Exception):

@@ -11,7 +11,7 @@ from typing import Any, NoReturn, TypeVar
 from threadpoolctl import threadpool_limits
 
 from distsearch.errors import InputError, StorageError, exit_code
-from distsearch.parallel.communicator import Communicator, MpiCommunicator, SingleProcess, on_root
+from distsearch.parallel.communicator import Communicator, MpiCommunicator, SingleProcess, is_lost_contact, on_root
 from distsearch.parallel.launcher import connect
 from distsearch.parallel.stop import TIME_LIMIT, StopRequest, slurm_seconds_left
 
@@ -140,6 +140,15 @@ def _working_time(limit: float | None, reserve: float) -> float:
     return float("inf") if limit is None else limit - min(max(0.05 * limit, reserve), 60.0)
 
 
+def _last_words(rank: int, error: BaseException) -> str:
+    if is_lost_contact(error):
+        return (
+            f"Rank {rank} lost contact with another rank, which ends the job. That rank was probably killed, or its "
+            f"host or link failed. What was stored is intact, so start the command again. MPI reports:\n{error}"
+        )
+    return f"Rank {rank} failed, which ends the job:\n" + "".join(traceback.format_exception(error))
+
+
 def _end_job(ranks: Communicator, message: str, code: int) -> NoReturn:
     print(message, file=sys.__stderr__)
     ranks.abort(code)
@@ -169,7 +178,7 @@ def controlled(
             if not ranks.all_arrive(AGREEMENT_SECONDS):
                 _end_job(ranks, f"distsearch: {error}", exit_code(error))
             raise
-        except (Exception, SystemExit):
+        except (Exception, SystemExit) as error:
             if ranks.size == 1:
                 raise
-            _end_job(ranks, f"Rank {ranks.rank} failed, which ends the job:\n{traceback.format_exc()}", 1)
+            _end_job(ranks, _last_words(ranks.rank, error), 1)

@@ -2,6 +2,7 @@
 
 import signal
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -72,6 +73,38 @@ def test_two_writers_both_keep_their_entries(job, tmp_path):
 def test_an_error_on_one_rank_ends_the_job(kind, code, job, out):
     ended, log = command(on(2), "run", job, "--out", out, program=HOLDING, environment={"FAIL": kind})
     assert (ended, log.count("struck one rank\n")) == (code, 1), log
+
+
+KILLED_IN_MID_MESSAGE = """
+import os, signal, time
+from distsearch.runner.control import controlled
+
+with controlled() as control:
+    from mpi4py import MPI
+    root = control.comm.broadcast(os.getpid())
+    if control.is_root:
+        control.comm.send(bytes(10**6), 1)
+    MPI.COMM_WORLD.Probe()
+    os.kill(root, signal.SIGKILL)
+    while os.path.exists(f"/proc/{root}"):
+        time.sleep(0.01)
+    control.comm.receive()
+"""
+
+
+def ranks_read_each_others_memory():
+    """Only then does MPICH notice a dead sender before the launcher does."""
+    scope = Path("/proc/sys/kernel/yama/ptrace_scope")
+    return sys.platform == "linux" and (not scope.exists() or int(scope.read_text()) == 0)
+
+
+@pytest.mark.skipif(not ranks_read_each_others_memory(), reason="needs Linux's cross-memory attach")
+def test_a_rank_that_outlives_a_killed_one_does_not_take_the_blame():
+    # The shell outlives the root, so that the launcher does not end the other rank first.
+    lingering = ["sh", "-c", '"$@"; exec sleep 60', "sh", sys.executable]
+    code, log = command(on(2), "-c", KILLED_IN_MID_MESSAGE, program=lingering)
+    assert code != 0
+    assert (log.count("Rank 1 lost contact"), log.count("Traceback")) == (1, 0), log
 
 
 def test_bad_input_is_explained_once(tmp_path, out):
