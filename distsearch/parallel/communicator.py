@@ -243,7 +243,7 @@ def is_lost_contact(error: BaseException) -> bool:
     mpi = sys.modules.get("mpi4py.MPI")
     if mpi is None or not isinstance(error, mpi.Exception):
         return False
-    return error.Get_error_class() in (mpi.ERR_OTHER, mpi.ERR_PROC_FAILED)
+    return error.Get_error_class() == mpi.ERR_OTHER
 
 
 def _sendable(error: Exception) -> Exception:
